@@ -1,0 +1,61 @@
+"""Optimal power flow for teaching: load a case, build a model, solve it and read a checked answer."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING, Any
+
+from opflab import _registration
+from opflab.errors import CaseError, CaseWarning, InfeasibleError, SolveError
+
+if TYPE_CHECKING:
+    from opflab import matrices, models
+    from opflab.io.cases import list_cases, load_case
+    from opflab.models import build
+    from opflab.network.tables import Network
+    from opflab.results.result import Result
+    from opflab.results.solution import Solution
+    from opflab.solving import solve
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CaseError",
+    "CaseWarning",
+    "InfeasibleError",
+    "Network",
+    "Result",
+    "Solution",
+    "SolveError",
+    "build",
+    "list_cases",
+    "load_case",
+    "matrices",
+    "models",
+    "solve",
+]
+
+# Imported on first use, so that `opflab --help` does not wait for pandas and Pyomo.
+_MODULES = {"matrices", "models"}
+_HOMES = {
+    "Network": "network.tables",
+    "Result": "results.result",
+    "Solution": "results.solution",
+    "build": "models",
+    "list_cases": "io.cases",
+    "load_case": "io.cases",
+    "solve": "solving",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return _import_module(f"opflab.{name}")
+    if name in _HOMES:
+        return getattr(_import_module(f"opflab.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'opflab' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+_registration.register_with_pyomo()

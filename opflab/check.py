@@ -1,0 +1,215 @@
+"""The physics check: recomputes balance, flows, limits and cost from an answer's numbers.
+
+It shares no equation with `opflab.models`, so that a slip in a model cannot hide itself.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from opflab.display import Block, Readable, amount
+from opflab.formulations import Physics
+from opflab.network.arrays import Arrays, Point
+from opflab.network.elements import TABLES, Label
+
+TOLERANCE = 1e-5  # in per unit and radians; for powers, as a share of the network's typical load
+
+
+class Violation(NamedTuple):
+    rule: str
+    element: str
+    label: Label | None
+    amount: float
+    unit: str
+
+    def __str__(self) -> str:
+        place = self.element if self.label is None else f"{self.element} {self.label}"
+        return f"{place}: {self.rule} by {amount(self.amount, self.unit)}"
+
+
+@dataclass(frozen=True, repr=False)
+class Check(Readable):
+    """What the check found. It is true when it passed."""
+
+    _found: tuple[Violation, ...]
+
+    @property
+    def passed(self) -> bool:
+        return not self._found
+
+    @property
+    def violations(self) -> pd.DataFrame:
+        """One row for each thing that is broken: `rule`, `element`, `label`, `amount` and `unit`."""
+        return pd.DataFrame(self._found, columns=Violation._fields)
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def _blocks(self) -> Iterator[Block]:
+        if self.passed:
+            yield "Check passed: the balance, the flows and every limit hold when recomputed."
+            return
+        yield "Check FAILED. Measured against the network's own data:"
+        yield from (f"- {violation}" for violation in self._found[:10])
+        if len(self._found) > 10:
+            yield f"- and {len(self._found) - 10} more, in check.violations"
+
+
+class Test(NamedTuple):
+    rule: str
+    table: str
+    excess: np.ndarray  # for each row; above 0 where the rule is broken
+    unit: str
+
+
+def check(grid: Arrays, point: Point, physics: Physics, line_limit: str, cost: float | None = None) -> Check:
+    """Test the point against everything that `physics` promises, and against the `cost` claimed for it."""
+    tests = [*_balance(grid, point, physics), *_supply_limits(grid, point)]
+    if physics >= Physics.TRANSPORT:
+        tests += _line_limits(grid, point, line_limit)
+    if physics >= Physics.DC:
+        tests += _angle_limits(grid, point, physics)
+    if physics == Physics.DC:
+        tests += _dc_flows(grid, point)
+    if physics == Physics.AC:
+        tests += [*_reactive_limits(grid, point), *_ac_flows(grid, point)]
+
+    found = []
+    for rule, table, excess, unit in tests:
+        allowed = TOLERANCE * {"pu": 1, "degrees": np.degrees(1)}.get(unit, grid.typical_mw)
+        for n in np.flatnonzero(~(excess <= allowed)):  # written so that a NaN fails
+            place = (TABLES[table].noun.replace("_", " "), grid.labels[table][n]) if table else ("the system", None)
+            found.append(Violation(rule, *place, float(excess[n]), unit))
+    if cost is not None:
+        parts = np.concatenate(costs(grid, point, physics))
+        scale = abs(parts).sum() + grid.typical_mw * max(1, np.nanmax(abs(grid.generators.cost_per_mwh), initial=1))
+        if not (error := abs(cost - parts.sum())) <= TOLERANCE * scale:
+            found.append(Violation("differs from that of the offers", "the cost", None, float(error), "per hour"))
+    return Check(tuple(found))
+
+
+class Costs(NamedTuple):
+    """Per hour, for each row. A price-sensitive load's is negative: the benefit of what it takes."""
+
+    generators: np.ndarray
+    loads: np.ndarray
+    grid_connections: np.ndarray
+
+
+def costs(grid: Arrays, point: Point, physics: Physics) -> Costs:
+    units, loads, pccs = grid.generators, grid.loads, grid.grid_connections
+    p, q, served, bought = point.made.real, point.made.imag, point.taken.real, point.bought.real
+    making = units.cost_per_h + np.nan_to_num(units.cost_per_mwh) * p + units.cost_per_mw2h * p**2
+    making += _further_costs(p, units.cost_higher_terms, units.cost_points)
+    making[np.isnan(units.cost_per_mwh) & np.array([not points for points in units.cost_points], dtype=bool)] = np.nan
+    if physics > Physics.DC:
+        making += units.q_cost_per_h + units.q_cost_per_mvarh * q + units.q_cost_per_mvar2h * q**2
+        making += _further_costs(q, units.q_cost_higher_terms, units.q_cost_points)
+    shedding = np.nan_to_num(loads.shed_cost_per_mwh) * (loads.p_mw - served)
+    benefit = (np.nan_to_num(loads.bid_per_mwh) - loads.bid_slope_per_mw2h * served / 2) * served * (loads.p_mw > 0)
+    return Costs(making, shedding - benefit, bought * np.where(bought > 0, pccs.buy_per_mwh, pccs.sell_per_mwh))
+
+
+def _further_costs(outputs: np.ndarray, higher_terms: tuple, curves: tuple) -> np.ndarray:
+    total = np.zeros(len(outputs))
+    for n, (terms, points) in enumerate(zip(higher_terms, curves, strict=True)):
+        if terms or points:
+            x = outputs[n]
+            on_lines = (c1 + (c2 - c1) * (x - x1) / (x2 - x1) for (x1, c1), (x2, c2) in pairwise(points))
+            total[n] = sum(c * x**power for power, c in terms) + max(on_lines, default=0)
+    return total
+
+
+def _balance(grid: Arrays, point: Point, physics: Physics) -> Iterator[Test]:
+    lines, buses = grid.branches, grid.buses
+    surplus = (
+        grid.at_buses(grid.generators.bus, point.made)
+        + grid.at_buses(grid.grid_connections.bus, point.bought)
+        - grid.at_buses(grid.loads.bus, point.taken)
+        - (buses.g_shunt_mw - 1j * buses.b_shunt_mvar) * point.vm_pu**2
+    )
+    if physics == Physics.COPPER_PLATE:
+        yield Test("is out of balance", "", abs(surplus.real.sum(keepdims=True)), "MW")
+        return
+    surplus -= grid.at_buses(lines.from_bus, point.into_from) + grid.at_buses(lines.to_bus, point.into_to)
+    yield Test("is out of balance", "buses", abs(surplus.real), "MW")
+    if physics > Physics.DC:
+        yield Test("is out of reactive balance", "buses", abs(surplus.imag), "MVAr")
+
+
+def _supply_limits(grid: Arrays, point: Point) -> Iterator[Test]:
+    units, loads, pccs = grid.generators, grid.loads, grid.grid_connections
+    yield Test("is above p_max_mw", "generators", point.made.real - units.p_max_mw, "MW")
+    yield Test("is below p_min_mw", "generators", units.p_min_mw - point.made.real, "MW")
+    may_sell = np.minimum(pccs.p_max_mw, pccs.export_max_mw)
+    yield Test("buys above its limit", "grid_connections", point.bought.real - pccs.p_max_mw, "MW")
+    yield Test("sells above its limit", "grid_connections", -point.bought.real - may_sell, "MW")
+    is_fixed = np.isnan(loads.bid_per_mwh) & np.isnan(loads.shed_cost_per_mwh)
+    least = np.where(is_fixed, loads.p_mw, np.minimum(loads.p_mw, 0))
+    yield Test("is above p_mw", "loads", point.taken.real - loads.p_mw, "MW")
+    yield Test("is short of what it must take", "loads", least - point.taken.real, "MW")
+
+
+def _reactive_limits(grid: Arrays, point: Point) -> Iterator[Test]:
+    units, p, q = grid.generators, point.made.real, point.made.imag
+    for table, output in (("generators", q), ("grid_connections", point.bought.imag)):
+        yield Test("is above q_max_mvar", table, output - getattr(grid, table).q_max_mvar, "MVAr")
+        yield Test("is below q_min_mvar", table, getattr(grid, table).q_min_mvar - output, "MVAr")
+    yield Test("is off its power factor", "generators", np.nan_to_num(abs(q - units.q_per_p * p)), "MVAr")
+    outside = np.zeros(len(p))
+    for n, curve in enumerate(units.capability_curve):
+        if curve:
+            first, second = np.array(curve)
+            _, lowest, highest = first + (second - first) * (p[n] - first[0]) / (second[0] - first[0])
+            outside[n] = max(lowest - q[n], q[n] - highest)
+    yield Test("is outside its capability curve", "generators", outside, "MVAr")
+    yield Test("is above vm_max_pu", "buses", point.vm_pu - grid.buses.vm_max_pu, "pu")
+    yield Test("is below vm_min_pu", "buses", grid.buses.vm_min_pu - point.vm_pu, "pu")
+
+
+def line_use(grid: Arrays, point: Point, line_limit: str) -> np.ndarray:
+    """What each branch's rating is compared with, at its busier end."""
+    ends = np.array([point.into_from, point.into_to])
+    if line_limit == "current":
+        ends = ends / np.maximum(point.vm_pu[[grid.branches.from_bus, grid.branches.to_bus]], 1e-12)
+    return abs(ends.real if line_limit == "active" else ends).max(axis=0)
+
+
+def _line_limits(grid: Arrays, point: Point, line_limit: str) -> Iterator[Test]:
+    unit = "MVA" if point.into_from.imag.any() and line_limit != "active" else "MW"
+    yield Test("is above its rating", "branches", line_use(grid, point, line_limit) - grid.branches.rating_mva, unit)
+
+
+def _angle_limits(grid: Arrays, point: Point, physics: Physics) -> Iterator[Test]:
+    lines, buses, angles = grid.branches, grid.buses, np.degrees(point.va_rad)
+    across, off = angles[lines.from_bus] - angles[lines.to_bus], angles - buses.va_deg
+    if physics == Physics.AC:  # a phasor is the same after a whole turn
+        off = (off + 180) % 360 - 180
+    yield Test("is above angle_max_deg", "branches", across - lines.angle_max_deg, "degrees")
+    yield Test("is below angle_min_deg", "branches", lines.angle_min_deg - across, "degrees")
+    yield Test("is off its reference angle", "buses", abs(off) * buses.is_reference, "degrees")
+
+
+def _dc_flows(grid: Arrays, point: Point) -> Iterator[Test]:
+    lines = grid.branches
+    across = point.va_rad[lines.from_bus] - point.va_rad[lines.to_bus] - np.radians(lines.shift_deg)
+    is_short = lines.x_pu == 0
+    driven = across * grid.base_mva / np.where(is_short, 1, lines.x_pu * lines.tap)
+    yield Test("breaks Ohm's law", "branches", abs(point.into_from.real - driven) * ~is_short, "MW")
+    yield Test("has an angle across no reactance", "branches", np.degrees(abs(across)) * is_short, "degrees")
+
+
+def _ac_flows(grid: Arrays, point: Point) -> Iterator[Test]:
+    """Follow the current: through the ideal transformer, then through the series impedance and the two shunts."""
+    lines, voltages = grid.branches, point.voltages
+    behind = voltages[lines.from_bus] / (lines.tap * np.exp(1j * np.radians(lines.shift_deg)))
+    far = voltages[lines.to_bus]
+    series = (behind - far) / (lines.r_pu + 1j * lines.x_pu)
+    into_from = grid.base_mva * behind * np.conj(series + 0.5j * lines.b_pu * behind)
+    into_to = grid.base_mva * far * np.conj(-series + 0.5j * lines.b_pu * far)
+    error = np.maximum(abs(into_from - point.into_from), abs(into_to - point.into_to))
+    yield Test("breaks Ohm's law", "branches", error, "MVA")

@@ -1,0 +1,48 @@
+"""The `opflab` command. Each subcommand is a module here, imported only when it runs, so that --help is instant."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+from opflab.cli.arguments import make_parser
+from opflab.errors import CaseError, SolveError
+
+BAD_INPUT, UNSOLVED, INTERRUPTED = 2, 3, 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a Windows pipe may have no letter for a user's label
+            stream.reconfigure(errors="backslashreplace")
+    parser = make_parser()
+    arguments = parser.parse_args(argv)
+    if not arguments.command:
+        parser.print_help()
+        return 0
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            status = import_module(f"opflab.cli.{arguments.command}").run(arguments)
+        sys.stdout.flush()
+        return status or 0
+    except (CaseError, SolveError) as error:
+        _complain(str(error))
+        return BAD_INPUT if isinstance(error, CaseError) else UNSOLVED
+    except KeyboardInterrupt:
+        _complain("interrupted")
+        return INTERRUPTED
+    except BrokenPipeError:  # as after `| head`; Python would try the pipe again on its way out
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+
+
+def _show_warning(message: Any, *where: Any, **more: Any) -> None:
+    _complain(f"warning: {message}")
+
+
+def _complain(message: str) -> None:
+    shown = "".join(letter if letter.isprintable() or letter == "\n" else repr(letter)[1:-1] for letter in message)
+    print(f"opflab: {shown}", file=sys.stderr)

@@ -1,0 +1,60 @@
+"""The errors and warnings that opflab raises, and helpers for wording them."""
+
+import inspect
+import warnings
+from collections.abc import Collection, Iterable, Sequence
+from difflib import get_close_matches
+
+
+class CaseError(ValueError):
+    """The input is wrong: a file, a table, a name or an option."""
+
+
+class SolveError(RuntimeError):
+    """No answer was reached."""
+
+
+class InfeasibleError(SolveError):
+    """It has been shown that no answer exists."""
+
+
+class CaseWarning(UserWarning):
+    """Part of the input is not used, or may not mean what was intended."""
+
+
+def warn(message: str) -> None:
+    """Warn at the user's own line of code, however deep in opflab the cause was found."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("opflab", "pyomo"):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, CaseWarning, stacklevel=level)
+
+
+def refuse(faults: Sequence[str], most: int = 20) -> None:
+    """Raise one CaseError that lists the faults, if there are any."""
+    if len(faults) == 1:
+        raise CaseError(faults[0])
+    if faults:
+        rest = [f"and {len(faults) - most} more"] if len(faults) > most else []
+        raise CaseError("\n  ".join([f"{len(faults)} faults:", *faults[:most], *rest]))
+
+
+def nearest(word: object, known: Iterable[str], cutoff: float = 0.6) -> list[str]:
+    """The known names that `word` may be a misspelling of, best first."""
+    by_lower_case = {name.lower(): name for name in known}
+    return [by_lower_case[match] for match in get_close_matches(str(word).lower(), by_lower_case, 3, cutoff)]
+
+
+def require_choice(what: str, given: object, choices: Collection[str]) -> None:
+    """Refuse a name that is not one of the choices, and suggest the nearest."""
+    if not isinstance(given, str) or given not in choices:
+        hint = "".join(f" Did you mean {match!r}?" for match in nearest(given, choices)[:1])
+        raise CaseError(f"Unknown {what} {given!r}.{hint} The choices are: {', '.join(choices)}.")
+
+
+def listing(items: Iterable[object], most: int = 5) -> str:
+    """Items in a sentence: "1, 2 and 3", or "1, 2 and 40 more"."""
+    words = [str(item) for item in items]
+    if len(words) > most:
+        words = [*words[:most], f"{len(words) - most} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

@@ -1,0 +1,1 @@
+"""What several formulations share. Each function adds components to a model."""

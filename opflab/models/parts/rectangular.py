@@ -1,0 +1,48 @@
+"""Voltages in rectangular coordinates, V = v + jw, with their limits and the reference."""
+
+from math import cos, radians, sin
+
+import pyomo.environ as pyo
+
+from opflab.models.parts.angles import flat_angles
+from opflab.models.parts.base import Model, Quantity, Relation
+from opflab.network.elements import Label
+from opflab.network.grid import Grid
+
+
+def add_rectangular_voltages(m: Model, grid: Grid) -> None:
+    angle = flat_angles(grid)
+    m.v = pyo.Var(m.buses, initialize=lambda m, i: grid.buses[i].flat_vm_pu * cos(angle[i]), doc="pu")
+    m.w = pyo.Var(m.buses, initialize=lambda m, i: grid.buses[i].flat_vm_pu * sin(angle[i]), doc="pu")
+
+    @m.Expression(m.buses, doc="pu")
+    def vm_squared(m: Model, i: Label) -> Quantity:
+        return m.v[i] ** 2 + m.w[i] ** 2
+
+    @m.Constraint(m.buses, doc=r"\underline{V}_i^2 \le v_i^2 + w_i^2 \le \overline{V}_i^2")
+    def voltage_limit(m: Model, i: Label) -> Relation:
+        return grid.buses[i].vm_min_pu ** 2, m.vm_squared[i], grid.buses[i].vm_max_pu ** 2
+
+    # With a reference angle of 0, these two say w = 0 and v >= 0.
+    @m.Constraint(list(grid.reference_angles), doc=r"w_r \cos\theta^{ref}_r - v_r \sin\theta^{ref}_r = 0")
+    def reference(m: Model, i: Label) -> Relation:
+        return m.w[i] * cos(grid.reference_angles[i]) - m.v[i] * sin(grid.reference_angles[i]) == 0
+
+    @m.Constraint(list(grid.reference_angles), doc=r"v_r \cos\theta^{ref}_r + w_r \sin\theta^{ref}_r \ge 0")
+    def reference_side(m: Model, i: Label) -> Relation:
+        return m.v[i] * cos(grid.reference_angles[i]) + m.w[i] * sin(grid.reference_angles[i]) >= 0
+
+    @m.Constraint(
+        m.branches,
+        ["min", "max"],
+        doc=r"\mathrm{Im}(V_i V_j^* e^{-j\underline{\theta}_k}) \ge 0 \ge \mathrm{Im}(V_i V_j^* e^{-j\overline{\theta}_k})",
+    )
+    def angle_limit(m: Model, k: Label, side: str) -> Relation:
+        line = grid.branches[k]
+        sign, limit = (-1, line.angle_min_deg) if side == "min" else (1, line.angle_max_deg)
+        if sign * limit > 90:  # this half-plane would cut off ordinary angles; the check still tests the limit
+            return pyo.Constraint.Skip
+        i, j = line.from_bus, line.to_bus
+        real, imaginary = m.v[i] * m.v[j] + m.w[i] * m.w[j], m.w[i] * m.v[j] - m.v[i] * m.w[j]
+        beyond = imaginary * cos(radians(limit)) - real * sin(radians(limit))  # |Vi| |Vj| sin(θi - θj - limit)
+        return beyond >= 0 if side == "min" else beyond <= 0

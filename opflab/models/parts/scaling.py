@@ -1,0 +1,40 @@
+"""Scaling behind the model: its equations stay in MW, and solvers see numbers near 1."""
+
+from statistics import median
+
+import pyomo.environ as pyo
+
+from opflab.formulations import Physics
+from opflab.models.parts.base import Model
+from opflab.network.grid import Grid
+
+NOT_POWERS = ("voltage_limit", "reference", "reference_side", "angle_limit")  # in per unit or radians already
+
+
+def scaled(m: Model, grid: Grid) -> Model:
+    """Fill in Pyomo's `scaling_factor` suffix, by the size of this network's own powers and prices."""
+    mw, price = grid.typical_mw, _typical_price(grid)
+    by_unit = {"MW": 1 / mw, "MVAr": 1 / mw, "per hour": 1 / (mw * price)}
+    factors = m.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    for variable in m.component_objects(pyo.Var):
+        factors.set_value(variable, by_unit.get(variable.doc, 1.0), expand=False)
+    for constraint in m.component_objects(pyo.Constraint):
+        factors.set_value(constraint, 1.0 if constraint.name in NOT_POWERS else 1 / mw, expand=False)
+    if hasattr(m, "cost_segment"):
+        factors.set_value(m.cost_segment, by_unit["per hour"], expand=False)
+    for objective in m.component_objects(pyo.Objective):
+        factors[objective] = 10 * by_unit[objective.doc]
+    if m._origin.physics == Physics.AC and m._origin.options["line_limit"] != "active":
+        for (k, _), limit in m.line_limit.items():  # squared, so that its slope at the limit is twice the rating
+            factors[limit] = 1 / (2 * mw * (grid.branches[k].rating_mva or 1e-6 * mw))
+    return m
+
+
+def _typical_price(grid: Grid) -> float:
+    prices = [pcc.buy_per_mwh for pcc in grid.grid_connections.values()]
+    for unit in grid.generators.values():
+        terms, points = unit.p_cost
+        prices.append(sum(degree * c * grid.typical_mw ** (degree - 1) for degree, c in terms if degree))
+        if points:
+            prices.append((points[-1][1] - points[0][1]) / (points[-1][0] - points[0][0]))
+    return median([abs(price) for price in prices if price] or [1.0])

@@ -1,0 +1,59 @@
+"""A grid and its operating point as numpy arrays, for physics that is computed and not modelled."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from opflab.network import cells
+from opflab.network.elements import TABLES, Label
+from opflab.network.grid import Grid
+
+
+class Arrays(NamedTuple):
+    """Each table is one element whose fields are arrays, as in `branches.x_pu[k]`. A bus is given by its position."""
+
+    base_mva: float
+    typical_mw: float
+    labels: dict[str, list[Label]]
+    buses: Any
+    generators: Any
+    loads: Any
+    branches: Any
+    grid_connections: Any
+
+    def at_buses(self, positions: np.ndarray, amounts: np.ndarray) -> np.ndarray:
+        """The amounts, added up at each bus."""
+        total = np.zeros(len(self.labels["buses"]), dtype=amounts.dtype)
+        np.add.at(total, positions, amounts)
+        return total
+
+
+class Point(NamedTuple):
+    """An operating point, in the order of the grid's tables. Powers are complex: MW + j MVAr."""
+
+    vm_pu: np.ndarray
+    va_rad: np.ndarray
+    made: np.ndarray  # by each generator
+    taken: np.ndarray  # by each load
+    bought: np.ndarray  # at each grid connection; negative when selling
+    into_from: np.ndarray  # entering each branch at its from end
+    into_to: np.ndarray
+
+    @property
+    def voltages(self) -> np.ndarray:
+        return self.vm_pu * np.exp(1j * self.va_rad)
+
+
+def arrays_of(grid: Grid) -> Arrays:
+    position = {i: n for n, i in enumerate(grid.buses)}
+    tables = {}
+    for table, kind in TABLES.items():
+        rows = getattr(grid, table).values()
+        columns: list[Any] = list(zip(*rows, strict=True)) or [()] * len(kind.element._fields)
+        for n, read in enumerate(cells.column_readers(kind.element).values()):
+            if read is cells.read_label:
+                columns[n] = np.array([position[i] for i in columns[n]], dtype=int)
+            elif read in (cells.read_number, cells.read_limit, cells.read_yes_or_no):
+                columns[n] = np.array(columns[n], dtype=bool if read is cells.read_yes_or_no else float)
+        tables[table] = kind.element(*columns)
+    return Arrays(grid.base_mva, grid.typical_mw, {table: list(getattr(grid, table)) for table in TABLES}, **tables)

@@ -1,0 +1,86 @@
+"""What one cell of a table may hold. Each reader returns the value, or raises a ValueError that says what is wrong."""
+
+import math
+import numbers
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any, get_type_hints
+
+import numpy as np
+import pandas as pd
+
+from opflab.network.elements import BusLabel, Label, Limit, Pairs, Triples
+
+YES_OR_NO = {"true": True, "yes": True, "1": True, "1.0": True, "false": False, "no": False, "0": False, "0.0": False}
+
+
+def is_blank(cell: object) -> bool:
+    if isinstance(cell, str):
+        return not cell.strip()
+    return cell is None or cell is pd.NA or (isinstance(cell, float | np.floating) and math.isnan(cell))
+
+
+def read_limit(cell: Any) -> float:
+    if isinstance(cell, str):
+        cell = cell.replace("\N{MINUS SIGN}", "-")
+    try:
+        number = math.nan if isinstance(cell, bool | np.complexfloating) else float(cell)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if math.isnan(number):
+        comma = isinstance(cell, str) and "," in cell
+        raise ValueError(f"is {cell!r}, which is not a number" + ("; write it with a point and no comma" * comma))
+    return number
+
+
+def read_number(cell: object) -> float:
+    number = read_limit(cell)
+    if math.isinf(number):
+        raise ValueError("must be finite")
+    return number
+
+
+def read_yes_or_no(cell: object) -> bool:
+    try:
+        return YES_OR_NO[str(cell).strip().lower()]
+    except KeyError:
+        raise ValueError(f"is {cell!r}, and must be True or False") from None
+
+
+def read_label(cell: object) -> Label:
+    if isinstance(cell, str):
+        return str(cell)
+    if isinstance(cell, numbers.Integral) and not isinstance(cell, bool):
+        return int(cell)
+    if isinstance(cell, float) and cell.is_integer():  # pandas turns whole numbers into floats when a row is added
+        return int(cell)
+    raise ValueError(f"is {cell!r}, and a label must be a whole number or text")
+
+
+def read_points(cell: Any, width: int) -> Pairs:
+    """Groups of numbers, as a list of tuples or as text: "0 0; 100 1500"."""
+    try:
+        groups = [group.split() for group in cell.split(";") if group.strip()] if isinstance(cell, str) else cell
+        points = tuple(tuple(read_number(number) for number in group) for group in groups)
+        if all(len(point) == width for point in points):
+            return points
+    except (TypeError, ValueError):
+        pass
+    example = "; ".join(" ".join(numbers[:width]) for numbers in (("0", "0", "50"), ("100", "20", "30")))
+    raise ValueError(f"is {cell!r}, and must be groups of {width} numbers, such as {example!r}")
+
+
+READERS: dict[object, Callable[[Any], Any]] = {
+    float: read_number,
+    Limit: read_limit,
+    bool: read_yes_or_no,
+    BusLabel: read_label,
+    Pairs: partial(read_points, width=2),
+    Triples: partial(read_points, width=3),
+}
+
+
+@cache
+def column_readers(element: type) -> dict[str, Callable[[Any], Any]]:
+    """The reader for each column of a table, from the types of its element's fields."""
+    return {column: READERS[kind] for column, kind in get_type_hints(element, include_extras=True).items()}

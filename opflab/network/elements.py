@@ -1,0 +1,148 @@
+"""One row of each table. The fields are the table's columns, and their defaults are what a blank cell means."""
+
+from math import inf, isnan, nan
+from typing import Annotated, Any, NamedTuple
+
+Label = int | str
+BusLabel = Annotated[Label, "bus"]
+Limit = Annotated[float, "limit"]  # unlike other numbers, may be infinite
+Pairs = Annotated[tuple[tuple[float, ...], ...], 2]
+Triples = Annotated[tuple[tuple[float, ...], ...], 3]
+
+
+class Bus(NamedTuple):
+    vn_kv: float = nan  # nominal voltage, line to line
+    vm_min_pu: float = 0.9
+    vm_max_pu: Limit = 1.1
+    is_reference: bool = False
+    g_shunt_mw: float = 0.0  # drawn at 1 pu
+    b_shunt_mvar: float = 0.0  # given at 1 pu
+    vm_pu: float = 1.0
+    va_deg: float = 0.0  # a reference bus is held at this angle
+    in_service: bool = True
+
+    @property
+    def flat_vm_pu(self) -> float:
+        """The allowed voltage that is nearest to 1."""
+        return min(max(1.0, self.vm_min_pu), self.vm_max_pu)
+
+
+class CostCurve(NamedTuple):
+    """A cost per hour as a function of output: a polynomial, or straight lines between points."""
+
+    terms: tuple[tuple[int, float], ...]  # (power, coefficient)
+    points: Pairs
+
+
+class Generator(NamedTuple):
+    bus: BusLabel
+    p_max_mw: Limit
+    p_min_mw: Limit = 0.0
+    q_min_mvar: Limit = -inf
+    q_max_mvar: Limit = inf
+    cost_per_h: float = 0.0
+    cost_per_mwh: float = nan
+    cost_per_mw2h: float = 0.0
+    cost_higher_terms: Pairs = ()
+    cost_points: Pairs = ()
+    q_cost_per_h: float = 0.0
+    q_cost_per_mvarh: float = 0.0
+    q_cost_per_mvar2h: float = 0.0
+    q_cost_higher_terms: Pairs = ()
+    q_cost_points: Pairs = ()
+    q_per_p: float = nan  # holds the power factor
+    capability_curve: Triples = ()  # (MW, least MVAr, most MVAr) at two outputs
+    p_mw: float = 0.0
+    q_mvar: float = 0.0
+    vm_set_pu: float = nan
+    in_service: bool = True
+
+    @property
+    def has_cost(self) -> bool:
+        return bool(self.cost_points) or not isnan(self.cost_per_mwh)
+
+    @property
+    def p_cost(self) -> CostCurve:
+        lowest_first = (self.cost_per_h, self.cost_per_mwh, self.cost_per_mw2h)
+        return _cost_curve(lowest_first, self.cost_higher_terms, self.cost_points)
+
+    @property
+    def q_cost(self) -> CostCurve:
+        lowest_first = (self.q_cost_per_h, self.q_cost_per_mvarh, self.q_cost_per_mvar2h)
+        return _cost_curve(lowest_first, self.q_cost_higher_terms, self.q_cost_points)
+
+
+def _cost_curve(lowest_first: tuple[float, ...], higher_terms: Pairs, points: Pairs) -> CostCurve:
+    terms = [*enumerate(lowest_first), *higher_terms]
+    return CostCurve(tuple((int(power), c) for power, c in terms if c and not isnan(c)), points)
+
+
+class Load(NamedTuple):
+    bus: BusLabel
+    p_mw: float  # for a flexible load, the most that it takes
+    q_mvar: float = 0.0
+    bid_per_mwh: float = nan  # what the first MW is worth
+    bid_slope_per_mw2h: float = 0.0  # how much less each further MW is worth
+    shed_cost_per_mwh: float = nan
+    in_service: bool = True
+
+    @property
+    def is_price_sensitive(self) -> bool:
+        return not isnan(self.bid_per_mwh)
+
+    @property
+    def can_be_shed(self) -> bool:
+        return not isnan(self.shed_cost_per_mwh)
+
+    @property
+    def is_flexible(self) -> bool:
+        return self.p_mw > 0 and (self.is_price_sensitive or self.can_be_shed)
+
+
+class Branch(NamedTuple):
+    from_bus: BusLabel
+    to_bus: BusLabel
+    r_pu: float = 0.0
+    x_pu: float = nan  # a network flow needs none
+    b_pu: float = 0.0  # total charging, half at each end
+    rating_mva: Limit = inf
+    tap: float = 1.0  # an ideal transformer at the from end
+    shift_deg: float = 0.0
+    angle_min_deg: Limit = -inf
+    angle_max_deg: Limit = inf
+    in_service: bool = True
+
+
+class GridConnection(NamedTuple):
+    """The point of common coupling (PCC), where a microgrid trades with the public grid."""
+
+    bus: BusLabel
+    buy_per_mwh: float
+    sell_per_mwh: float
+    p_max_mw: Limit = inf  # in either direction
+    export_max_mw: Limit = inf  # a tighter limit on selling
+    q_min_mvar: Limit = -inf
+    q_max_mvar: Limit = inf
+    in_service: bool = True
+
+
+class TableKind(NamedTuple):
+    element: Any
+    noun: str
+    rare_columns: tuple[str, ...] = ()  # left out of a table until a row uses them
+
+
+TABLES = {
+    "buses": TableKind(Bus, "bus", ("vm_pu",)),
+    "generators": TableKind(
+        Generator,
+        "generator",
+        (
+            *(column for column in Generator._fields if column.startswith("q_cost")),
+            *("cost_higher_terms", "cost_points", "q_per_p", "capability_curve", "p_mw", "q_mvar", "vm_set_pu"),
+        ),
+    ),
+    "loads": TableKind(Load, "load"),
+    "branches": TableKind(Branch, "branch"),
+    "grid_connections": TableKind(GridConnection, "grid_connection"),
+}

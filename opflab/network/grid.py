@@ -1,0 +1,163 @@
+"""`Grid`: the part of a network that is in service, laid out for writing equations."""
+
+from cmath import phase, rect
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from math import hypot, inf, isnan, radians
+from typing import Any
+
+import numpy as np
+
+from opflab.errors import listing, refuse, warn
+from opflab.network.elements import Branch, Bus, Generator, GridConnection, Label, Load
+from opflab.network.tables import Network, elements_of
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    network: Network  # a copy, as it stood when this was made
+    base_mva: float
+    buses: dict[Label, Bus]
+    generators: dict[Label, Generator]
+    loads: dict[Label, Load]
+    branches: dict[Label, Branch]
+    grid_connections: dict[Label, GridConnection]
+
+    @cached_property
+    def generators_at(self) -> dict[Label, list[Label]]:
+        return self._by_bus(self.generators, "bus")
+
+    @cached_property
+    def loads_at(self) -> dict[Label, list[Label]]:
+        return self._by_bus(self.loads, "bus")
+
+    @cached_property
+    def grid_connections_at(self) -> dict[Label, list[Label]]:
+        return self._by_bus(self.grid_connections, "bus")
+
+    @cached_property
+    def branches_into(self) -> dict[Label, list[Label]]:
+        return self._by_bus(self.branches, "to_bus")
+
+    @cached_property
+    def branches_out_of(self) -> dict[Label, list[Label]]:
+        return self._by_bus(self.branches, "from_bus")
+
+    @cached_property
+    def islands(self) -> dict[Label, list[Label]]:
+        """The buses of each connected part, under its reference bus.
+
+        Where no bus is marked as the reference, it is the bus of the PCC, or else that of the largest unit.
+        """
+        by_size = sorted(self.generators.values(), key=lambda unit: -unit.p_max_mw)
+        candidates = [
+            *(i for i, bus in self.buses.items() if bus.is_reference),
+            *(pcc.bus for pcc in self.grid_connections.values()),
+            *(unit.bus for unit in by_size),
+            *self.buses,
+        ]
+        islands: dict[Label, list[Label]] = {}
+        seen: set[Label] = set()
+        for root in candidates:
+            if root not in seen:
+                islands[root] = [root, *(far for _, _, far in self.walk(root))]
+                seen.update(islands[root])
+        return islands
+
+    @cached_property
+    def reference_angles(self) -> dict[Label, float]:
+        """The buses whose angle is held, and that angle in radians."""
+        return {i: radians(bus.va_deg) for i, bus in self.buses.items() if bus.is_reference or i in self.islands}
+
+    @cached_property
+    def typical_mw(self) -> float:
+        """The size of this network's powers: kilowatts in a microgrid, tens of megawatts in a transmission grid."""
+        loads = [hypot(load.p_mw, load.q_mvar) for load in self.loads.values()]
+        units = [max(unit.p_max_mw, -unit.p_min_mw) for unit in self.generators.values()]
+        connections = [pcc.p_max_mw for pcc in self.grid_connections.values()]
+        for sizes in (loads, units + connections):
+            if usable := [size for size in sizes if 0 < size < inf]:
+                return sum(usable) / len(usable)
+        return 1.0
+
+    def walk(self, root: Label) -> Iterator[tuple[Label, Label, Label]]:
+        """A spanning tree of the root's island, as (branch, bus already reached, new bus)."""
+        reached, queue = {root}, [root]
+        for near in queue:
+            for k in self.branches_out_of[near] + self.branches_into[near]:
+                line = self.branches[k]
+                far = line.to_bus if line.from_bus == near else line.from_bus
+                if far not in reached:
+                    reached.add(far)
+                    queue.append(far)
+                    yield k, near, far
+
+    def path_from_reference(self, bus: Label) -> tuple[Label, list[tuple[Label, int]]]:
+        """The island's reference, and the branches from there to the bus: 1 along a branch, -1 against it."""
+        root = next(root for root, island in self.islands.items() if bus in island)
+        steps_back = {far: (k, near) for k, near, far in self.walk(root)}
+        path = []
+        while bus != root:
+            k, bus = steps_back[bus]
+            path.append((k, 1 if self.branches[k].from_bus == bus else -1))
+        return root, path[::-1]
+
+    def angles_from(self, drops: Iterable[float], at_roots: Mapping[Label, float]) -> np.ndarray:
+        """The bus angles that give these θ_from - θ_to along a spanning tree of each island."""
+        drop, angle = dict(zip(self.branches, drops, strict=True)), {}
+        for root in self.islands:
+            angle[root] = at_roots[root]
+            for k, near, far in self.walk(root):
+                angle[far] = angle[near] + (drop[k] if self.branches[k].to_bus == near else -drop[k])
+        return np.array([angle[i] for i in self.buses], dtype=float)
+
+    def unwrapped_angles(self, phasors: np.ndarray) -> np.ndarray:
+        """The angles of the bus voltages, with no jump at 180 degrees."""
+        at = dict(zip(self.buses, phasors.tolist(), strict=True))
+        drops = [phase(at[line.from_bus] * at[line.to_bus].conjugate()) for line in self.branches.values()]
+        wanted = self.reference_angles
+        return self.angles_from(drops, {i: wanted[i] + phase(at[i] / rect(1, wanted[i])) for i in self.islands})
+
+    def require_reactances(self) -> None:
+        name = self.network.name
+        blank = [k for k, line in self.branches.items() if isnan(line.x_pu)]
+        refuse([f"{name}: branch {k!r}: x_pu is blank, and the DC and AC equations need it" for k in blank])
+
+    def _by_bus(self, elements: Mapping[Label, Any], column: str) -> dict[Label, list[Label]]:
+        at_bus: dict[Label, list[Label]] = {i: [] for i in self.buses}
+        for label, element in elements.items():
+            at_bus[getattr(element, column)].append(label)
+        return at_bus
+
+
+def in_service(network: Network) -> Grid:
+    """Validate the tables, and keep what is switched on at buses that are switched on."""
+    elements = elements_of(network)
+    live = {i for i, bus in elements["buses"].items() if bus.in_service}
+
+    def is_on(row: Any) -> bool:
+        ends = (row.from_bus, row.to_bus) if isinstance(row, Branch) else (row.bus,)
+        return row.in_service and live.issuperset(ends)
+
+    tables = {
+        table: {label: row for label, row in rows.items() if (label in live if table == "buses" else is_on(row))}
+        for table, rows in elements.items()
+    }
+    grid = Grid(network.copy(), float(network.base_mva), **tables)
+    if closed := [k for k, line in grid.branches.items() if line.rating_mva == 0]:
+        warn(f"{network.name}: a rating of 0 lets nothing flow on branch {listing(closed)}. For no limit, use inf.")
+    return grid
+
+
+def energised(grid: Grid) -> Grid:
+    """Without the islands that have neither supply nor demand: they have no voltage and no price."""
+    used = {element.bus for table in (grid.generators, grid.grid_connections) for element in table.values()}
+    used |= {load.bus for load in grid.loads.values() if load.p_mw or load.q_mvar}
+    dead = {i for island in grid.islands.values() if used.isdisjoint(island) for i in island}
+    if not dead:
+        return grid
+    buses = {i: bus for i, bus in grid.buses.items() if i not in dead}
+    loads = {label: load for label, load in grid.loads.items() if load.bus not in dead}
+    branches = {k: line for k, line in grid.branches.items() if line.from_bus not in dead}
+    return Grid(grid.network, grid.base_mva, buses, grid.generators, loads, branches, grid.grid_connections)

@@ -1,0 +1,31 @@
+"""A result as plain dictionaries and lists, ready for JSON."""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from opflab.network.elements import TABLES
+from opflab.results.result import Result
+
+
+def as_record(result: Result) -> dict[str, Any]:
+    return {
+        "status": "solved",
+        "case": result.network.name,
+        "model": result.formulation,
+        "solver": result.solver,
+        **{name: _plain(getattr(result, name)) for name in ("cost", "objective", "losses_mw")},
+        "check": {"passed": result.check.passed, "violations": rows_of(result.check.violations)},
+        **{table: rows_of(getattr(result, table)) for table in TABLES},
+    }
+
+
+def rows_of(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    """A list of rows, and not a dictionary, whose keys would turn the label 1 into "1"."""
+    labelled = frame.reset_index() if any(frame.index.names) else frame
+    return [{name: _plain(cell) for name, cell in row.items()} for row in labelled.to_dict("records")]
+
+
+def _plain(cell: Any) -> Any:
+    return None if isinstance(cell, float) and not math.isfinite(cell) else cell

@@ -1,0 +1,36 @@
+"""`Solution`: the answer to a Pyomo model that the user wrote."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from opflab.display import Block, Readable, Table, amount
+from opflab.solvers.run import Solved
+
+
+class Solution(Readable):
+    """The `objective`, the `solver`, and the tables `variables` and `constraints`. `opflab.solve` makes it.
+
+    A dual is the rise in the objective when the constraint's right-hand side rises by one, and a reduced cost is the
+    same for a variable's bound. The model itself holds the same numbers, in its variables and in `model.dual`.
+    """
+
+    def __init__(self, solved: Solved) -> None:
+        reading, problem, x = solved.reading, solved.reading.problem, solved.answer.x
+        self.objective: float = solved.objective
+        self.solver: str = solved.answer.solver
+        self.variables: pd.DataFrame = pd.DataFrame(
+            {"value": x + 0.0, "lower": problem.lower, "upper": problem.upper, "reduced_cost": solved.reduced_costs},
+            index=pd.Index([variable.name for variable in reading.variables], name="variable"),
+        )
+        sides = {"value": problem.rows(x), "lower": problem.row_lower, "upper": problem.row_upper}
+        self.constraints: pd.DataFrame = pd.DataFrame(
+            {name: side + reading.row_constants for name, side in sides.items()} | {"dual": solved.duals},
+            index=pd.Index([constraint.name for constraint in reading.constraints], name="constraint"),
+        )
+
+    def _blocks(self) -> Iterator[Block]:
+        yield f"Solved by {self.solver}"
+        yield f"Objective: {amount(self.objective)}"
+        yield Table("Variables", self.variables)
+        yield Table("Constraints", self.constraints)

@@ -1,0 +1,97 @@
+"""An operating point as tables, with a row for each row of the network."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from opflab.check import line_use
+from opflab.display import MOST_ROWS, Table
+from opflab.formulations import Physics
+from opflab.network.arrays import Arrays, Point
+from opflab.network.elements import TABLES
+from opflab.network.grid import Grid
+from opflab.network.tables import Network
+
+
+class State:
+    """The tables of a solved network. A row that is out of service has no power, and no voltage or price."""
+
+    def __init__(self, grid: Grid, arrays: Arrays, point: Point, physics: Physics, line_limit: str) -> None:
+        self._grid, self._arrays, self._point = grid, arrays, point
+        self._physics, self._line_limit = physics, line_limit
+        self._more_columns: dict[str, dict[str, np.ndarray]] = {table: {} for table in TABLES}
+
+    @cached_property
+    def network(self) -> Network:
+        """The network as it was solved. Later edits to the original do not reach it."""
+        return self._grid.network.copy()
+
+    @property
+    def losses_mw(self) -> float:
+        """The active power that enters the branches and never leaves them."""
+        return float(np.nansum((self._point.into_from + self._point.into_to).real))
+
+    @cached_property
+    def buses(self) -> pd.DataFrame:
+        vm_pu = self._point.vm_pu if self._physics >= Physics.DC else np.full(len(self._grid.buses), np.nan)
+        columns = {"vm_pu": vm_pu, "va_deg": np.degrees(self._point.va_rad)}
+        return self._frame("buses", self._more_columns["buses"] | columns)
+
+    @cached_property
+    def generators(self) -> pd.DataFrame:
+        return self._frame("generators", self._powers(self._point.made) | self._more_columns["generators"])
+
+    @cached_property
+    def loads(self) -> pd.DataFrame:
+        unserved = {"unserved_mw": self._arrays.loads.p_mw - self._point.taken.real}
+        return self._frame("loads", self._powers(self._point.taken) | unserved)
+
+    @cached_property
+    def grid_connections(self) -> pd.DataFrame:
+        return self._frame("grid_connections", self._powers(self._point.bought))
+
+    @cached_property
+    def branches(self) -> pd.DataFrame:
+        ratings, use = self._arrays.branches.rating_mva, line_use(self._arrays, self._point, self._line_limit)
+        loading = np.divide(use, ratings, out=np.full(len(use), np.nan), where=(ratings > 0) & (ratings < np.inf))
+        flows = self._powers(self._point.into_from, "_from") | self._powers(self._point.into_to, "_to")
+        return self._frame("branches", flows | {"loading": loading} | self._more_columns["branches"])
+
+    def _powers(self, powers: np.ndarray, end: str = "") -> dict[str, np.ndarray]:
+        reactive = powers.imag if self._physics > Physics.DC else np.full(len(powers), np.nan)
+        return {f"p{end}_mw": powers.real, f"q{end}_mvar": reactive}
+
+    def _frame(self, table: str, columns: dict[str, np.ndarray]) -> pd.DataFrame:
+        given = getattr(self._grid.network, table)
+        labels = self._arrays.labels[table]
+        rows = slice(None) if len(labels) == len(given) else given.index.get_indexer(labels)
+        full: dict[str, Any] = {name: given[name].array for name in ("bus", "from_bus", "to_bus") if name in given}
+        for name, column in columns.items():
+            if column.dtype == bool:
+                full[name] = np.zeros(len(given), dtype=bool)
+                full[name][rows] = column
+                continue
+            is_modelled = not np.isnan(column).all() or name == "p_mw"
+            is_zero_when_off = is_modelled and name.endswith(("_mw", "_mvar", "shadow_price"))
+            full[name] = np.full(len(given), 0.0 if is_zero_when_off else np.nan)
+            full[name][rows] = column + 0.0  # adding 0 turns -0.0 into 0.0
+        return pd.DataFrame(full, index=given.index.rename(TABLES[table].noun))
+
+    def _tables(self) -> list[Table]:
+        """For reading: without what repeats the input, and with the busiest of many branches first."""
+        buses, loads, branches, title = self.buses, self.loads, self.branches, "Branches"
+        if self._physics <= Physics.DC:
+            buses, branches = buses.drop(columns="vm_pu"), branches.drop(columns="p_to_mw")
+        if len(branches) > MOST_ROWS and branches["loading"].notna().any():
+            order = np.argsort(-branches["loading"].round(4).to_numpy(), kind="stable")
+            branches, title = branches.iloc[order], "Branches, busiest first"
+        is_flexible = any(load.is_flexible for load in self._grid.loads.values())
+        return [
+            Table("Buses", buses),
+            Table("Generators", self.generators),
+            Table("Grid connections (buying is positive)", self.grid_connections),
+            Table("Loads", loads if is_flexible else loads.head(0)),
+            Table(title, branches if self._physics > Physics.COPPER_PLATE else branches.head(0)),
+        ]

@@ -1,0 +1,75 @@
+"""HiGHS, for linear and mixed-integer linear programs."""
+
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from opflab.errors import CaseError, InfeasibleError, SolveError
+from opflab.solvers.problem import Answer, Problem, Settings, TimeLimitError, UnboundedError
+
+Status = highspy.HighsModelStatus
+VERDICTS = (Status.kOptimal, Status.kInfeasible, Status.kUnbounded, Status.kTimeLimit)
+
+
+def solve(problem: Problem, settings: Settings) -> Answer:
+    highs = _run(problem, settings, {})
+    status = highs.getModelStatus()
+    if status not in VERDICTS:  # presolve cannot always tell infeasible from unbounded
+        highs = _run(problem, settings, {"presolve": "off"})
+        status = highs.getModelStatus()
+    if status == Status.kUnboundedOrInfeasible:
+        solve(problem.without_objective(), settings)  # raises if it is infeasible
+        status = Status.kUnbounded
+
+    if status == Status.kInfeasible:
+        raise InfeasibleError("No point satisfies all of the constraints.")
+    if status == Status.kUnbounded:
+        raise UnboundedError
+    if status == Status.kTimeLimit:
+        raise TimeLimitError
+    if status != Status.kOptimal:
+        hint = ' Its QP solver is fragile: use solver="clarabel".' if problem.objective.degree == 2 else ""
+        raise SolveError(f"HiGHS stopped without an answer: {highs.modelStatusToString(status)}.{hint}")
+    solution = highs.getSolution()
+    return Answer(np.array(solution.col_value), np.array(solution.row_dual), f"HiGHS {highs.version()}")
+
+
+def _run(problem: Problem, settings: Settings, more_options: dict[str, Any]) -> Any:
+    highs = highspy.Highs()
+    options = {
+        "output_flag": settings.log,
+        "log_to_console": False,
+        "time_limit": settings.seconds_left(),
+        "mip_rel_gap": 1e-7,
+        "qp_iteration_limit": 1000 + 20 * len(problem.start),  # it can cycle
+        "qp_regularization_value": 1e-12,  # the default shows in the prices
+    }
+    highs.setOptionValue("output_flag", False)
+    for name, value in (options | more_options | settings.options).items():
+        if highs.setOptionValue(name, value) == highspy.HighsStatus.kError and name in settings.options:
+            raise CaseError(f"HiGHS does not take the option {name} = {value!r}")
+    if settings.log:  # through Python, so that a notebook shows it
+        highs.cbLogging.subscribe(lambda event: print(event.message, end=""))
+    if highs.passModel(_model(problem)) == highspy.HighsStatus.kError:
+        raise SolveError("HiGHS refuses the model, most likely for a coefficient above 1e15.")
+    highs.run()
+    return highs
+
+
+def _model(problem: Problem) -> Any:
+    model, matrix = highspy.HighsModel(), problem.rows.linear.tocsc()
+    lp = model.lp_
+    lp.num_row_, lp.num_col_ = matrix.shape
+    lp.col_cost_, lp.col_lower_, lp.col_upper_ = problem.cost_vector, problem.lower, problem.upper
+    lp.row_lower_, lp.row_upper_ = problem.row_lower, problem.row_upper
+    lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
+    if problem.is_integer.any():
+        kinds = highspy.HighsVarType
+        lp.integrality_ = [kinds.kInteger if whole else kinds.kContinuous for whole in problem.is_integer]
+    if problem.objective.degree == 2:
+        hessian, triangle = model.hessian_, sparse.tril(problem.objective.hessian(), format="csc")
+        hessian.dim_ = lp.num_col_
+        hessian.start_, hessian.index_, hessian.value_ = triangle.indptr, triangle.indices, triangle.data
+    return model

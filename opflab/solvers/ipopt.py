@@ -1,0 +1,48 @@
+"""What the two ways of running Ipopt share."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from opflab.errors import SolveError
+from opflab.solvers.problem import Problem, UnboundedError
+
+OPTIONS: dict[str, Any] = {
+    "constr_viol_tol": 1e-7,
+    # Where rounding stalls it short of `tol`, Ipopt settles for these. Its own defaults would let wrong numbers pass.
+    "acceptable_constr_viol_tol": 1e-6,
+    "acceptable_compl_inf_tol": 1e-4,
+    "max_iter": 1000,
+}
+
+
+def gave_up(reason: str) -> SolveError:
+    """Ipopt searches locally, so even its "infeasible" is no proof."""
+    if "invalid number" in reason.lower():
+        advice = "A function could not be evaluated: give the variables in a log, root or divisor a starting value."
+    else:
+        advice = "There may be no solution, but this does not prove it."
+    return SolveError(f"No solution was found (Ipopt: {reason.strip(' .!').lower()}). {advice}")
+
+
+def diverged() -> SolveError:
+    return UnboundedError("Ipopt's values grew without limit, so the objective is most likely unbounded.")
+
+
+def with_implied_bounds(problem: Problem) -> Problem:
+    """From a row such as x² + y² ≤ r², bound x and y a little outside ±r.
+
+    Ipopt's steps may break rows, and never break bounds, so this keeps it near sensible points. The bounds cannot
+    bind, so they take nothing from the row's dual, and they go when the row is deactivated.
+    """
+    rows, entries = problem.rows, problem.rows.quadratic.tocoo()
+    is_square = (rows.left[entries.col] == rows.right[entries.col]) & (entries.data > 0)
+    is_ball = (rows.degrees == 2) & (np.diff(rows.linear.indptr) == 0) & (problem.row_upper > 0)
+    is_ball[entries.row[~is_square]] = False
+    use = is_ball[entries.row]
+    radius = np.full(len(problem.start), np.inf)
+    reach = 1.01 * np.sqrt(problem.row_upper[entries.row[use]] / entries.data[use])
+    np.minimum.at(radius, rows.left[entries.col[use]], reach)
+    radius[(problem.lower >= radius) | (problem.upper <= -radius)] = np.inf  # infeasible: leave that to the solver
+    return replace(problem, lower=np.maximum(problem.lower, -radius), upper=np.minimum(problem.upper, radius))

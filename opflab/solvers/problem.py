@@ -1,0 +1,159 @@
+"""The one form in which every solver receives a model, and the form in which it answers."""
+
+import time
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from opflab.errors import SolveError
+from opflab.solvers.translation import Translation
+
+
+class UnboundedError(SolveError):
+    def __init__(self, message: str = "The objective is unbounded: it can be improved without end.") -> None:
+        super().__init__(message)
+
+
+class TimeLimitError(SolveError):
+    def __init__(self, message: str = "The time limit passed before the solver reached an answer.") -> None:
+        super().__init__(message)
+
+
+@dataclass(frozen=True, eq=False)
+class Functions:
+    """A vector of functions of x: `linear @ x + quadratic @ (x[left] * x[right]) + general @ terms(x)`.
+
+    The terms are whatever is neither linear nor quadratic, such as a sine.
+    """
+
+    linear: sparse.csr_array
+    quadratic: sparse.csr_array
+    left: np.ndarray
+    right: np.ndarray
+    general: sparse.csr_array
+    terms: Translation
+
+    @classmethod
+    def of_matrix(cls, matrix: Any) -> "Functions":
+        linear = sparse.csr_array(matrix)
+        nothing, none = sparse.csr_array((linear.shape[0], 0)), np.zeros(0, dtype=int)
+        return cls(linear, nothing, none, none, nothing, Translation((), {}, np.zeros(0)))
+
+    @cached_property
+    def degrees(self) -> np.ndarray:
+        """For each function: 0 if constant, 1 if linear, 2 if quadratic, 3 for anything else."""
+        parts = (self.linear, self.quadratic, self.general)
+        return np.max([degree * (np.diff(part.indptr) > 0) for degree, part in enumerate(parts, 1)], axis=0)
+
+    @property
+    def degree(self) -> int:
+        return int(self.degrees.max(initial=0))
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        values = self.linear @ x + self.quadratic @ (x[self.left] * x[self.right])
+        return values + self.general @ self.terms.values(x) if self.general.nnz else values
+
+    def jacobian(self, x: np.ndarray) -> sparse.csr_array:
+        pairs = np.tile(np.arange(len(self.left)), 2)
+        slopes = np.r_[x[self.right], x[self.left]], (pairs, np.r_[self.left, self.right])
+        matrix = self.linear + self.quadratic @ sparse.csr_array(slopes, shape=(len(self.left), len(x)))
+        return matrix + self.general @ self.terms.jacobian(x) if self.general.nnz else matrix
+
+    def hessian(self) -> sparse.csc_array:
+        """Of a single quadratic function."""
+        size = self.linear.shape[1]
+        half = sparse.csc_array((self.quadratic.toarray()[0], (self.left, self.right)), shape=(size, size))
+        return half + half.T
+
+    def mixed(self, weights: Any) -> "Functions":
+        """The functions `weights @ self`: a choice of rows, or rows scaled or added."""
+        parts = {name: sparse.csr_array(weights @ getattr(self, name)) for name in ("linear", "quadratic", "general")}
+        return replace(self, **parts)
+
+    def in_units(self, units: np.ndarray) -> "Functions":
+        """The same functions of z, where `x = units * z`."""
+        return replace(
+            self,
+            linear=sparse.csr_array(self.linear @ diagonal(units)),
+            quadratic=sparse.csr_array(self.quadratic @ diagonal(units[self.left] * units[self.right])),
+            terms=self.terms.in_units(units),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Minimise `objective(x)`, with `row_lower <= rows(x) <= row_upper` and `lower <= x <= upper`."""
+
+    objective: Functions
+    rows: Functions
+    row_lower: np.ndarray
+    row_upper: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    start: np.ndarray
+    is_integer: np.ndarray
+
+    @property
+    def cost_vector(self) -> np.ndarray:
+        return self.objective.linear.toarray()[0]
+
+    def without_objective(self) -> "Problem":
+        return replace(self, objective=Functions.of_matrix((1, len(self.start))))
+
+    def with_rows(self, keep: np.ndarray) -> "Problem":
+        rows = self.rows.mixed(diagonal(np.ones(len(self.row_lower)))[keep])
+        return replace(self, rows=rows, row_lower=self.row_lower[keep], row_upper=self.row_upper[keep])
+
+    def with_fixed(self, which: np.ndarray, x: np.ndarray) -> "Problem":
+        lower, upper = np.where(which, x, self.lower), np.where(which, x, self.upper)
+        return replace(self, lower=lower, upper=upper, is_integer=self.is_integer & ~which)
+
+    def extended(self, columns: Any, lower: np.ndarray, upper: np.ndarray, cost: np.ndarray) -> "Problem":
+        """With new variables, which enter the rows through `columns`, and an objective in those variables alone."""
+        return replace(
+            self,
+            objective=Functions.of_matrix(np.r_[np.zeros(len(self.start)), cost][None]),
+            rows=replace(self.rows, linear=sparse.csr_array(sparse.hstack([self.rows.linear, columns]))),
+            lower=np.r_[self.lower, lower],
+            upper=np.r_[self.upper, upper],
+            start=np.r_[self.start, np.zeros(len(cost))],
+            is_integer=np.r_[self.is_integer, np.zeros(len(cost), dtype=bool)],
+        )
+
+    def with_linear_rows(self, matrix: Any, lower: np.ndarray, upper: np.ndarray) -> "Problem":
+        def stacked(old: sparse.csr_array, new: Any = None) -> sparse.csr_array:
+            new = sparse.csr_array((len(lower), old.shape[1])) if new is None else new
+            return sparse.csr_array(sparse.vstack([old, new]))
+
+        old = self.rows
+        rows = replace(
+            old, linear=stacked(old.linear, matrix), quadratic=stacked(old.quadratic), general=stacked(old.general)
+        )
+        return replace(self, rows=rows, row_lower=np.r_[self.row_lower, lower], row_upper=np.r_[self.row_upper, upper])
+
+
+class Answer(NamedTuple):
+    x: np.ndarray
+    duals: np.ndarray  # the rise in the objective for each unit by which a row's bounds rise
+    solver: str
+
+
+@dataclass(frozen=True)
+class Settings:
+    deadline: float = np.inf  # on the clock of time.monotonic()
+    log: bool = False
+    options: dict[str, Any] = field(default_factory=dict)  # passed to the solver as they are
+
+    def seconds_left(self) -> float:
+        seconds = self.deadline - time.monotonic()
+        if seconds <= 0:
+            raise TimeLimitError
+        return min(seconds, 1e9)
+
+
+def diagonal(entries: np.ndarray) -> sparse.csr_array:
+    size = len(entries)
+    return sparse.csr_array((entries, np.arange(size), np.arange(size + 1)), shape=(size, size))

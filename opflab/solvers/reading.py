@@ -1,0 +1,179 @@
+"""Reads the coefficients of a Pyomo model, once, into a `Problem`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.component import ActiveComponent
+from pyomo.core.expr.visitor import identify_variables
+from pyomo.repn import generate_standard_repn
+from scipy import sparse
+
+from opflab.errors import CaseError, listing
+from opflab.solvers.problem import Functions, Problem
+from opflab.solvers.translation import Translation
+
+UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """A model as numbers, in the model's own units, and the Pyomo component behind each row and column."""
+
+    problem: Problem
+    variables: list[Any]
+    constraints: list[Any]
+    objective: Any  # None when any feasible point will do
+    sense: int  # 1 to minimise, -1 to maximise
+    objective_constant: float
+    row_constants: np.ndarray  # moved from each row's body into its bounds
+
+    def is_same_model(self, other: "Reading") -> bool:
+        """Whether the two ask the same question. Starting values do not count."""
+        pairs = zip(self._contents(), other._contents(), strict=True)
+        return all(np.array_equal(ours, theirs) for ours, theirs in pairs)
+
+    def _contents(self) -> list[Any]:
+        p = self.problem
+        contents = [p.lower, p.upper, p.row_lower, p.row_upper, p.is_integer, self.objective_constant]
+        for functions in (p.objective, p.rows):
+            for matrix in (functions.linear, functions.quadratic, functions.general):
+                contents += [matrix.indptr, matrix.indices, matrix.data]
+            contents += [functions.left, functions.right, [str(term) for term in functions.terms.expressions]]
+        return contents
+
+
+def read_model(model: pyo.ConcreteModel) -> Reading:
+    _refuse_what_no_solver_takes(model)
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) > 1:
+        names = listing(objective.name for objective in objectives)
+        raise CaseError(f"The model has several active objectives: {names}. Call .deactivate() on all but one.")
+    objective = objectives[0] if objectives else None
+    sense = -1 if objective is not None and objective.sense == pyo.maximize else 1
+    constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+
+    columns = _Columns()
+    goal, rows = _Collector(columns), _Collector(columns)
+    goal.add(objective, 0.0 if objective is None else objective.expr)
+    bounds = [rows.add_constraint(constraint) for constraint in constraints]
+    row_lower, row_upper = _bounds(bounds)
+    variables = columns.variables
+    lower, upper = _bounds([variable.bounds for variable in variables])
+    start = np.array([variable.value for variable in variables], dtype=float)
+
+    constants = np.array(rows.constants)
+    problem = Problem(
+        objective=goal.functions().mixed(sparse.csr_array([[sense]])),
+        rows=rows.functions(),
+        row_lower=row_lower - constants,
+        row_upper=row_upper - constants,
+        lower=lower,
+        upper=upper,
+        start=np.where(np.isfinite(start), start, 0.0),
+        is_integer=np.array([not variable.is_continuous() for variable in variables], dtype=bool),
+    )
+    for variable in (variables[j] for j in np.flatnonzero(problem.is_integer)):
+        if not variable.is_integer():
+            raise CaseError(f"{variable.name} has the domain {variable.domain}; use reals, integers or binaries")
+    return Reading(problem, variables, constraints, objective, sense, goal.constants[0], constants)
+
+
+def _refuse_what_no_solver_takes(model: pyo.ConcreteModel) -> None:
+    if not model.is_constructed():
+        raise CaseError("This is an abstract model. Solve model.create_instance(data) instead.")
+    for kind in model.collect_ctypes(active=True):
+        if issubclass(kind, ActiveComponent) and kind not in UNDERSTOOD:
+            for component in model.component_data_objects(kind, active=True):
+                hint = ' For a Piecewise, pass pw_repn="INC".' if kind is pyo.SOSConstraint else ""
+                raise CaseError(f"{component.name} is a {kind.__name__}, which opflab's solvers do not take.{hint}")
+
+
+def _bounds(pairs: list[tuple[Any, Any]]) -> tuple[np.ndarray, np.ndarray]:
+    lower = np.array([-np.inf if low is None else low for low, _ in pairs], dtype=float)
+    upper = np.array([np.inf if high is None else high for _, high in pairs], dtype=float)
+    return lower, upper
+
+
+class _Columns:
+    """Numbers the variables in the order in which they are met."""
+
+    def __init__(self) -> None:
+        self.variables: list[Any] = []
+        self.positions: dict[int, int] = {}
+
+    def of(self, variable: Any) -> int:
+        position = self.positions.get(id(variable))
+        if position is None:
+            position = self.positions[id(variable)] = len(self.variables)
+            self.variables.append(variable)
+        return position
+
+
+class _Collector:
+    """Gathers expressions, row by row, as the three parts of `Functions`."""
+
+    def __init__(self, columns: _Columns) -> None:
+        self.columns = columns
+        self.components: list[Any] = []
+        self.constants: list[float] = []
+        self.linear: tuple[list[float], list[int], list[int]] = [], [], [0]  # as a CSR matrix
+        self.quadratic: tuple[list[float], list[int], list[int]] = [], [], [0]
+        self.general: tuple[list[float], list[int], list[int]] = [], [], [0]
+        self.pairs: dict[tuple[int, int], int] = {}
+        self.terms: list[tuple[Any, Any]] = []
+
+    def add_constraint(self, constraint: Any) -> tuple[Any, Any]:
+        try:
+            lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+        except ValueError as error:
+            raise CaseError(f"{constraint.name} cannot be read: {error}") from None
+        self.add(constraint, 0.0 if body is None else body)
+        return lower, upper
+
+    def add(self, component: Any, expression: Any) -> None:
+        try:
+            parts = generate_standard_repn(expression, quadratic=True)
+            self.constants.append(float(parts.constant))
+        except (ValueError, TypeError, ArithmeticError) as error:
+            raise CaseError(f"{component.name} cannot be read: {error}") from None
+        self.components.append(component)
+        column = self.columns.of
+        self.linear[0].extend(parts.linear_coefs)
+        self.linear[1].extend(map(column, parts.linear_vars))
+        self.quadratic[0].extend(parts.quadratic_coefs)
+        for first, second in parts.quadratic_vars:
+            i, j = column(first), column(second)
+            self.quadratic[1].append(self.pairs.setdefault((i, j) if i <= j else (j, i), len(self.pairs)))
+        if parts.nonlinear_expr is not None:
+            for variable in identify_variables(parts.nonlinear_expr, include_fixed=False):
+                column(variable)
+            self.general[0].append(1.0)
+            self.general[1].append(len(self.terms))
+            self.terms.append((component, parts.nonlinear_expr))
+        for coefficients, _, row_ends in (self.linear, self.quadratic, self.general):
+            row_ends.append(len(coefficients))
+
+    def functions(self) -> Functions:
+        for row in np.flatnonzero(~np.isfinite(self.constants)):
+            raise CaseError(f"{self.components[row].name} has a constant that is {self.constants[row]}")
+        left, right = np.array(list(self.pairs), dtype=int).reshape(-1, 2).T
+        return Functions(
+            linear=self._matrix(self.linear, len(self.columns.variables)),
+            quadratic=self._matrix(self.quadratic, len(self.pairs)),
+            left=left,
+            right=right,
+            general=self._matrix(self.general, len(self.terms)),
+            terms=Translation.of(self.terms, self.columns.positions),
+        )
+
+    def _matrix(self, parts: tuple[list[float], list[int], list[int]], width: int) -> sparse.csr_array:
+        coefficients, columns, row_ends = np.array(parts[0], dtype=float), np.array(parts[1], dtype=int), parts[2]
+        for entry in np.flatnonzero(~np.isfinite(coefficients)):
+            component = self.components[np.searchsorted(row_ends, entry, side="right") - 1]
+            raise CaseError(f"{component.name} has a coefficient that is {coefficients[entry]}")
+        matrix = sparse.csr_array((coefficients, columns, row_ends), shape=(len(self.components), width))
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        return matrix
