@@ -82,8 +82,8 @@ def check(grid: Arrays, point: Point, physics: Physics, line_limit: str, cost: f
     for rule, table, excess, unit in tests:
         allowed = TOLERANCE * {"pu": 1, "degrees": np.degrees(1)}.get(unit, grid.typical_mw)
         for n in np.flatnonzero(~(excess <= allowed)):  # written so that a NaN fails
-            place = (TABLES[table].noun.replace("_", " "), grid.labels[table][n]) if table else ("the system", None)
-            found.append(Violation(rule, *place, float(excess[n]), unit))
+            element = TABLES[table].noun.replace("_", " ") if table else "the system"
+            found.append(Violation(rule, element, grid.labels[table][n] if table else None, float(excess[n]), unit))
     if cost is not None:
         parts = np.concatenate(costs(grid, point, physics))
         scale = abs(parts).sum() + grid.typical_mw * max(1, np.nanmax(abs(grid.generators.cost_per_mwh), initial=1))

@@ -59,7 +59,9 @@ class OpflabSolver:
     ) -> SolverResults:
         """Like Pyomo's solvers, it reports a failure in its results. It then warns, and clears the variables."""
         if unknown := sorted(others.keys() - ABOUT_FILES):
-            raise CaseError(f"The opflab solver takes tee, options, timelimit and load_solutions, not {listing(unknown)}.")
+            raise CaseError(
+                f"The opflab solver takes tee, options, timelimit and load_solutions, not {listing(unknown)}."
+            )
         results = SolverResults()
         results.solver.name = self.name
         settings = {"log": tee, "time_limit": timelimit, "solver_options": {**self.options, **(options or {})}}

@@ -40,7 +40,9 @@ def load_case(case: str | os.PathLike[str]) -> Network:
 
 def list_cases() -> pd.DataFrame:
     """The cases that `load_case` knows by name, with their `collection`, `description` and `path`."""
-    rows = [(name, "opflab", read_settings(path).get("description", ""), str(path)) for name, path in _bundled().items()]
+    rows = [
+        (name, "opflab", read_settings(path).get("description", ""), str(path)) for name, path in _bundled().items()
+    ]
     rows += [(name, title, "", str(path)) for title in COLLECTIONS for name, path in _standard(title).items()]
     return pd.DataFrame(rows, columns=["case", "collection", "description", "path"]).set_index("case")
 

@@ -69,7 +69,9 @@ def build(
     # An island may have several reference buses. Then the angles along a path between them must add up.
     further_references = [i for i in grid.reference_angles if i not in grid.islands]
 
-    @m.Constraint(further_references, doc=r"\sum_{k \in path} \pm (f_k / b_k + \phi_k) = \theta^{ref}_r - \theta^{ref}_i")
+    @m.Constraint(
+        further_references, doc=r"\sum_{k \in path} \pm (f_k / b_k + \phi_k) = \theta^{ref}_r - \theta^{ref}_i"
+    )
     def reference(m: Model, i: Label) -> Relation:
         root, path = grid.path_from_reference(i)
         drop = sum(direction * angle_across(k) for k, direction in path)

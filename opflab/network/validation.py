@@ -29,7 +29,7 @@ def meant_column(table: str, header: object) -> str | None:
     if header in known or header in ADDED_BY_READERS:
         return None
     other_unit = [column for column in known if column.rpartition("_")[0] in (word, word.rpartition("_")[0] or word)]
-    return next(iter(nearest(word, known, cutoff=0.8) + other_unit), None)
+    return next(iter(other_unit + nearest(word, known, cutoff=0.8)), None)
 
 
 def read_base_power(base_mva: object, place: str) -> float:

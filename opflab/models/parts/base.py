@@ -1,7 +1,7 @@
 """The empty model, and its record of where it came from."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import pyomo.environ as pyo
 
@@ -9,7 +9,7 @@ from opflab.errors import CaseError, require_choice
 from opflab.formulations import FORMULATIONS, LINE_LIMITS, OBJECTIVES, Physics
 from opflab.network.grid import Grid
 
-Model = pyo.ConcreteModel
+Model: TypeAlias = pyo.ConcreteModel
 Relation = Any  # what a constraint's rule returns: an equation, an inequality or Constraint.Skip
 Quantity = Any  # a number, a variable, or an expression of them
 

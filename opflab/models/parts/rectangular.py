@@ -35,7 +35,7 @@ def add_rectangular_voltages(m: Model, grid: Grid) -> None:
     @m.Constraint(
         m.branches,
         ["min", "max"],
-        doc=r"\mathrm{Im}(V_i V_j^* e^{-j\underline{\theta}_k}) \ge 0 \ge \mathrm{Im}(V_i V_j^* e^{-j\overline{\theta}_k})",
+        doc=r"\tan\underline{\theta}_k \le \mathrm{Im}(V_i V_j^*) / \mathrm{Re}(V_i V_j^*) \le \tan\overline{\theta}_k",
     )
     def angle_limit(m: Model, k: Label, side: str) -> Relation:
         line = grid.branches[k]

@@ -1,0 +1,77 @@
+"""The physics check finds what a changed model breaks, and refuses a solver's wrong answer."""
+
+import pyomo.environ as pyo
+import pytest
+from helpers import AC_MODELS, random_network
+from pytest import approx
+
+import opflab
+from opflab.solvers import highs
+
+
+def test_a_dropped_limit_is_reported_with_its_amount():
+    model = opflab.build(opflab.load_case("two_bus"))
+    model.line_limit.deactivate()
+    result = opflab.solve(model)
+    assert result.cost == approx(2000)
+    assert not result.check
+    assert result.check.violations.to_numpy().tolist() == [["is above its rating", "branch", 1, approx(300), "MW"]]
+    assert "branch 1: is above its rating by 300 MW" in str(result)
+
+
+@pytest.mark.parametrize(
+    ("formulation", "dropped", "rule"),
+    [
+        ("dispatch", "balance", "is out of balance"),
+        ("dc", "ohms_law", "breaks Ohm's law"),
+        ("ptdf", "distribution", "breaks Ohm's law"),
+        ("ac_branch_flow", "q_ohms_law", "breaks Ohm's law"),
+        *((model, "q_balance", "is out of reactive balance") for model in AC_MODELS),
+        *((model, "line_limit", "is above its rating") for model in AC_MODELS),
+    ],
+)
+def test_each_law_is_checked(formulation, dropped, rule):
+    model = opflab.build(random_network(0), formulation)
+    model.del_component(dropped)
+    assert rule in opflab.solve(model).check.violations["rule"].tolist()
+
+
+def test_dropped_voltage_limits_are_reported_on_both_sides():
+    model = opflab.build(opflab.load_case("microgrid"), "ac")
+    for bus in ("farm", "dairy"):
+        model.voltage_limit[bus].deactivate()
+    found = opflab.solve(model).check.violations.set_index("label")["rule"]
+    assert found.to_dict() == {"farm": "is above vm_max_pu", "dairy": "is below vm_min_pu"}
+
+
+def test_a_changed_bound_and_a_changed_cost_are_reported():
+    model = opflab.build(opflab.load_case("two_bus"), "dispatch")
+    model.p_gen[2].setlb(-10)
+    model.cost.expr += 2 * model.p_gen[2]
+    found = opflab.solve(model).check.violations.set_index("element")["amount"]
+    assert found.to_dict() == approx({"generator": 10, "the cost": 20})
+
+
+def test_a_users_own_objective_gives_a_cost_and_no_prices():
+    model = opflab.build(opflab.load_case("two_bus"))
+    model.cost.deactivate()
+    model.local = pyo.Objective(expr=model.p_gen[2], sense=pyo.maximize)
+    result = opflab.solve(model)
+    assert (result.objective, result.cost) == approx((400, 2400))
+    assert result.buses["price"].isna().all()
+
+
+def test_a_wrong_answer_to_an_unchanged_model_is_an_error(monkeypatch):
+    honest = highs.solve
+    monkeypatch.setattr(highs, "solve", lambda *given: (answer := honest(*given))._replace(x=answer.x * 1.01))
+    with pytest.raises(opflab.SolveError, match=r"cannot be trusted(.|\n)*out of balance"):
+        opflab.solve(opflab.load_case("two_bus"))
+
+
+def test_users_text_stays_text():
+    net = opflab.load_case("two_bus")
+    net.generators.index = ["<b>$x$", "\x1b[2J"]
+    result = opflab.solve(net)
+    assert "&lt;b&gt;" in result._repr_html_()
+    assert "$x$" not in result._repr_html_()
+    assert "\x1b" not in str(result)

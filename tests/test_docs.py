@@ -1,0 +1,55 @@
+"""The docs' examples run and print what they say, and the docs describe the code as it is."""
+
+import ast
+import re
+import shlex
+
+import pytest
+from helpers import ROOT
+
+from opflab.cli import main
+from opflab.network.elements import TABLES
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+
+
+def text_of(page):
+    return page.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(text_of(page))], ids=lambda page: page.name)
+def test_examples(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    names, printed = {"__name__": "__docs__"}, ""
+    for language, code in BLOCK.findall(text_of(page)):
+        if language == "python":
+            exec(code, names)
+        elif language == "sh":
+            for command in re.findall(r"(?:^|&& )opflab (.*)", code, re.MULTILINE):
+                assert main(shlex.split(command, comments=True)) == 0
+        elif language == "text":
+            assert printed.split() == code.split()
+        printed = capsys.readouterr().out
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", text_of(page))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_every_column_is_documented():
+    page = text_of(ROOT / "docs" / "tables.md")
+    assert [name for kind in TABLES.values() for name in kind.element._fields if f"`{name}`" not in page] == []
+
+
+def test_imports_run_the_way_the_architecture_says():
+    rows = re.findall(r"^\| (`.*?`) \|", text_of(ROOT / "docs" / "architecture.md"), re.MULTILINE)
+    level = {name: n for n, row in enumerate(rows) for name in re.findall(r"`(\w+)`", row)}
+    for path in (ROOT / "opflab").rglob("*.py"):
+        home = path.relative_to(ROOT / "opflab").parts[0].removesuffix(".py")
+        imports = [node for node in ast.walk(ast.parse(text_of(path))) if isinstance(node, ast.ImportFrom)]
+        dotted = [f"{node.module}.{alias.name}".split(".") for node in imports for alias in node.names]
+        used = {name[1] for name in dotted if name[0] == "opflab" and not name[1].startswith("_")} - {home}
+        assert home.startswith("_") or all(level[name] < level[home] for name in used), path
