@@ -7,13 +7,20 @@ from opflab import _registration
 from opflab.errors import CaseError, CaseWarning, InfeasibleError, SolveError
 
 if TYPE_CHECKING:
-    from opflab import matrices, models
+    from opflab import markets, matrices, models
+    from opflab.algorithms.certify import certify
+    from opflab.algorithms.redispatch import redispatch
+    from opflab.explanation import explain
     from opflab.io.cases import list_cases, load_case
     from opflab.models import build
     from opflab.network.tables import Network
+    from opflab.results.comparison import compare
+    from opflab.results.flows import power_flow
     from opflab.results.result import Result
+    from opflab.results.security import screen_outages
     from opflab.results.solution import Solution
     from opflab.solving import solve
+    from opflab.typesetting.equations import equations
 
 __version__ = "0.1.0"
 
@@ -26,22 +33,37 @@ __all__ = [
     "Solution",
     "SolveError",
     "build",
+    "certify",
+    "compare",
+    "equations",
+    "explain",
     "list_cases",
     "load_case",
+    "markets",
     "matrices",
     "models",
+    "power_flow",
+    "redispatch",
+    "screen_outages",
     "solve",
 ]
 
 # Imported on first use, so that `opflab --help` does not wait for pandas and Pyomo.
-_MODULES = {"matrices", "models"}
+_MODULES = {"markets", "matrices", "models"}
 _HOMES = {
     "Network": "network.tables",
     "Result": "results.result",
     "Solution": "results.solution",
     "build": "models",
+    "certify": "algorithms.certify",
+    "compare": "results.comparison",
+    "equations": "typesetting.equations",
+    "explain": "explanation",
     "list_cases": "io.cases",
     "load_case": "io.cases",
+    "power_flow": "results.flows",
+    "redispatch": "algorithms.redispatch",
+    "screen_outages": "results.security",
     "solve": "solving",
 }
 

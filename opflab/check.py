@@ -36,6 +36,7 @@ class Check(Readable):
     """What the check found. It is true when it passed."""
 
     _found: tuple[Violation, ...]
+    _is_whole: bool = True
 
     @property
     def passed(self) -> bool:
@@ -50,6 +51,9 @@ class Check(Readable):
         return self.passed
 
     def _blocks(self) -> Iterator[Block]:
+        if self.passed and not self._is_whole:
+            yield "Check passed for the balance and the model's limits. Ohm's law is not exact in this model."
+            return
         if self.passed:
             yield "Check passed: the balance, the flows and every limit hold when recomputed."
             return
@@ -69,14 +73,16 @@ class Test(NamedTuple):
 def check(grid: Arrays, point: Point, physics: Physics, line_limit: str, cost: float | None = None) -> Check:
     """Test the point against everything that `physics` promises, and against the `cost` claimed for it."""
     tests = [*_balance(grid, point, physics), *_supply_limits(grid, point)]
-    if physics >= Physics.TRANSPORT:
+    if physics >= Physics.TRANSPORT and point.vm_squared is None:  # a linearisation limits only a flow's tangent
         tests += _line_limits(grid, point, line_limit)
     if physics >= Physics.DC:
         tests += _angle_limits(grid, point, physics)
     if physics == Physics.DC:
         tests += _dc_flows(grid, point)
+    if physics > Physics.DC:
+        tests += _reactive_limits(grid, point)
     if physics == Physics.AC:
-        tests += [*_reactive_limits(grid, point), *_ac_flows(grid, point)]
+        tests += _ac_flows(grid, point)
 
     found = []
     for rule, table, excess, unit in tests:
@@ -89,7 +95,17 @@ def check(grid: Arrays, point: Point, physics: Physics, line_limit: str, cost: f
         scale = abs(parts).sum() + grid.typical_mw * max(1, np.nanmax(abs(grid.generators.cost_per_mwh), initial=1))
         if not (error := abs(cost - parts.sum())) <= TOLERANCE * scale:
             found.append(Violation("differs from that of the offers", "the cost", None, float(error), "per hour"))
-    return Check(tuple(found))
+    return Check(tuple(found), physics != Physics.NEAR_AC)
+
+
+def total_excess(grid: Arrays, point: Point, line_limit: str) -> float:
+    """How much an AC point breaks in all: powers in typical loads, voltages in per unit and angles in radians."""
+    tests = [*_supply_limits(grid, point), *_reactive_limits(grid, point), *_angle_limits(grid, point, Physics.AC)]
+    for end in (point.into_from, point.into_to):
+        other = {"into_to" if end is point.into_from else "into_from": 0 * end}
+        tests += _line_limits(grid, point._replace(**other), line_limit)
+    size = {"pu": 1, "degrees": np.degrees(1)}
+    return float(sum(np.maximum(test.excess, 0).sum() / size.get(test.unit, grid.typical_mw) for test in tests))
 
 
 class Costs(NamedTuple):
@@ -130,7 +146,8 @@ def _balance(grid: Arrays, point: Point, physics: Physics) -> Iterator[Test]:
         grid.at_buses(grid.generators.bus, point.made)
         + grid.at_buses(grid.grid_connections.bus, point.bought)
         - grid.at_buses(grid.loads.bus, point.taken)
-        - (buses.g_shunt_mw - 1j * buses.b_shunt_mvar) * point.vm_pu**2
+        - (buses.g_shunt_mw - 1j * buses.b_shunt_mvar)
+        * (point.vm_pu**2 if point.vm_squared is None else point.vm_squared)
     )
     if physics == Physics.COPPER_PLATE:
         yield Test("is out of balance", "", abs(surplus.real.sum(keepdims=True)), "MW")
@@ -181,7 +198,8 @@ def line_use(grid: Arrays, point: Point, line_limit: str) -> np.ndarray:
 
 def _line_limits(grid: Arrays, point: Point, line_limit: str) -> Iterator[Test]:
     unit = "MVA" if point.into_from.imag.any() and line_limit != "active" else "MW"
-    yield Test("is above its rating", "branches", line_use(grid, point, line_limit) - grid.branches.rating_mva, unit)
+    ratings = np.where(grid.branches.in_service, grid.branches.rating_mva, 0)  # a model may have opened a branch
+    yield Test("is above its rating", "branches", line_use(grid, point, line_limit) - ratings, unit)
 
 
 def _angle_limits(grid: Arrays, point: Point, physics: Physics) -> Iterator[Test]:
@@ -189,14 +207,21 @@ def _angle_limits(grid: Arrays, point: Point, physics: Physics) -> Iterator[Test
     across, off = angles[lines.from_bus] - angles[lines.to_bus], angles - buses.va_deg
     if physics == Physics.AC:  # a phasor is the same after a whole turn
         off = (off + 180) % 360 - 180
-    yield Test("is above angle_max_deg", "branches", across - lines.angle_max_deg, "degrees")
-    yield Test("is below angle_min_deg", "branches", lines.angle_min_deg - across, "degrees")
-    yield Test("is off its reference angle", "buses", abs(off) * buses.is_reference, "degrees")
+    if point.across_rad is None:
+        yield Test("is off its reference angle", "buses", abs(off) * buses.is_reference, "degrees")
+    else:
+        across = np.degrees(point.across_rad)
+    for rule, excess in (
+        ("above angle_max", across - lines.angle_max_deg),
+        ("below angle_min", lines.angle_min_deg - across),
+    ):
+        yield Test(f"is {rule}_deg", "branches", np.where(lines.in_service, excess, 0), "degrees")
 
 
 def _dc_flows(grid: Arrays, point: Point) -> Iterator[Test]:
     lines = grid.branches
     across = point.va_rad[lines.from_bus] - point.va_rad[lines.to_bus] - np.radians(lines.shift_deg)
+    across *= lines.in_service
     is_short = lines.x_pu == 0
     driven = across * grid.base_mva / np.where(is_short, 1, lines.x_pu * lines.tap)
     yield Test("breaks Ohm's law", "branches", abs(point.into_from.real - driven) * ~is_short, "MW")

@@ -4,6 +4,7 @@ import inspect
 import warnings
 from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
+from typing import Any
 
 
 class CaseError(ValueError):
@@ -11,7 +12,16 @@ class CaseError(ValueError):
 
 
 class SolveError(RuntimeError):
-    """No answer was reached."""
+    """No answer was reached.
+
+    `relaxation` is a table of the least changes that would allow one, where that was found, and otherwise None.
+    """
+
+    relaxation: Any = None
+    _nearest: Any = None  # the solved model that needs those changes
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self.args, {"relaxation": self.relaxation}  # a Pyomo model cannot be pickled
 
 
 class InfeasibleError(SolveError):

@@ -10,7 +10,8 @@ class Physics(IntEnum):
     COPPER_PLATE = 1  # supply meets demand
     TRANSPORT = 2  # at every bus, within the line ratings
     DC = 3  # with flows that follow the angles
-    AC = 4  # with voltages, losses and reactive power
+    NEAR_AC = 4  # with voltages, losses and reactive power, and Ohm's law linearised or relaxed
+    AC = 5  # with Ohm's law as it is
 
 
 class Formulation(NamedTuple):
@@ -27,7 +28,23 @@ FORMULATIONS = {
     "ac_bus_injection": Formulation(Physics.AC, "AC-OPF, bus injection model"),
     "ac_branch_flow": Formulation(Physics.AC, "AC-OPF, branch flow model"),
     "ac_polar": Formulation(Physics.AC, "AC-OPF, polar model"),
+    "linearized": Formulation(Physics.NEAR_AC, "linearised OPF"),
+    "socp": Formulation(Physics.NEAR_AC, "SOCP relaxation"),
+    "sdp": Formulation(Physics.NEAR_AC, "SDP relaxation"),
+    "planning": Formulation(Physics.DC, "expansion planning"),
+    "switching": Formulation(Physics.DC, "DC-OPF with line switching"),
+    "secure_dc": Formulation(Physics.DC, "N-1 secure DC-OPF"),
 }
+METHODS = (*FORMULATIONS, "slp")  # what `solve` takes
 LINE_LIMITS = ("apparent", "current", "active")
-OBJECTIVES = ("cost", "losses")
+EXACT_AC = ("ac_branch_flow", "ac_bus_injection", "ac_polar")
+RELAXATIONS = ("socp", "sdp")
+OBJECTIVES = {  # and the models that take each
+    "cost": tuple(FORMULATIONS),
+    "losses": (*EXACT_AC, *RELAXATIONS, "linearized"),
+    "reactive_losses": (*EXACT_AC, *RELAXATIONS, "linearized"),
+    "voltage_deviation": (*EXACT_AC, "linearized"),
+    "line_upgrade": EXACT_AC,
+    "investment": ("planning",),
+}
 SOLVERS = ("highs", "clarabel", "ipopt", "ipopt-casadi", "ipopt-executable")

@@ -11,7 +11,7 @@ from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCo
 from opflab import __version__
 from opflab.answering import solve_unloaded
 from opflab.errors import CaseError, InfeasibleError, SolveError, listing, warn
-from opflab.solvers.problem import TimeLimitError, UnboundedError
+from opflab.solvers.problem import Settings, TimeLimitError, UnboundedError
 from opflab.solvers.run import Solved, forget_duals, load_answer
 
 CONDITIONS = {
@@ -64,9 +64,9 @@ class OpflabSolver:
             )
         results = SolverResults()
         results.solver.name = self.name
-        settings = {"log": tee, "time_limit": timelimit, "solver_options": {**self.options, **(options or {})}}
+        settings = Settings.of(self._solver, timelimit, tee, {**self.options, **(options or {})})
         try:
-            solved = solve_unloaded(model, solver=self._solver, **settings)
+            solved = solve_unloaded(model, settings)
         except SolveError as error:
             condition = next((CONDITIONS[kind] for kind in CONDITIONS if isinstance(error, kind)), None)
             results.solver.status = SolverStatus.warning

@@ -6,12 +6,16 @@ from typing import Any
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.block import BlockData
 
+from opflab.algorithms.lazy import solve_lazily
+from opflab.algorithms.slp import solve_slp
 from opflab.answering import checked_result, solve_and_load
-from opflab.errors import CaseError, listing
+from opflab.errors import CaseError, listing, require_choice
+from opflab.formulations import METHODS
 from opflab.models import build
 from opflab.models.parts.base import Model, origin_of
 from opflab.network.tables import Network
 from opflab.results.solution import Solution
+from opflab.solvers.problem import Settings
 
 
 def solve(
@@ -34,15 +38,29 @@ def solve(
 
     Raises `CaseError` for bad input, `InfeasibleError` when no answer exists, and `SolveError` when none was found.
     """
-    settings = {"solver": solver, "time_limit": time_limit, "log": log, "solver_options": solver_options}
+    settings = Settings.of(solver, time_limit, log, solver_options)
     with PauseGC():
-        if not isinstance(problem, BlockData):
-            model = build(problem, "dc" if formulation is None else formulation, **options)
-        elif formulation is not None or options:
-            given = listing([*options] or ["a formulation"])
-            raise CaseError(f"This model is built already, so it is too late for {given}. Pass that to opflab.build.")
-        else:
-            model = problem
-        if origin := origin_of(model):
-            return checked_result(model, origin, **settings)
-        return Solution(solve_and_load(model, **settings))
+        if isinstance(problem, BlockData):
+            if formulation is not None or options:
+                given = listing([*options] or ["a formulation"])
+                raise CaseError(
+                    f"This model is built already, so it is too late for {given}. Pass that to opflab.build."
+                )
+            return _solve_model(problem, settings)
+        formulation = "dc" if formulation is None else formulation
+        require_choice("model", formulation, METHODS)
+        if formulation == "slp":
+            return solve_slp(problem, settings, options)
+        if formulation == "secure_dc" or (formulation == "ptdf" and _is_large(problem)):
+            return solve_lazily(problem, formulation, settings, options)
+        return _solve_model(build(problem, formulation, **options), settings)
+
+
+def _solve_model(model: Model, settings: Settings) -> Any:
+    solved, origin = solve_and_load(model, settings), origin_of(model)
+    return checked_result(model, origin, solved) if origin else Solution(solved)
+
+
+def _is_large(network: Any) -> bool:
+    """Whether its whole PTDF matrix is not worth writing out."""
+    return isinstance(network, Network) and len(network.buses) > 100

@@ -56,7 +56,9 @@ def test_integers_are_fixed_to_get_duals():
     m.cost = pyo.Objective(expr=500 * m.on + 10 * m.cheap + 30 * m.dear)
     assert (opflab.solve(m).objective, m.on.value, m.dual[m.balance]) == approx((1100, 1, 10))
     m.cost.expr += m.cheap**2
-    with pytest.raises(opflab.CaseError, match="integer variables and quadratic"):
+    assert (opflab.solve(m).objective, m.on.value) == approx((1800, 0))  # on, the best is 2200, at cheap = 10
+    m.bend = pyo.Constraint(expr=m.cheap * m.dear <= 5)
+    with pytest.raises(opflab.CaseError, match="integer variables and nonlinear"):
         opflab.solve(m)
 
 

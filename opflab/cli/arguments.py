@@ -4,7 +4,7 @@ from argparse import ArgumentParser
 from typing import Any
 
 from opflab import __version__
-from opflab.formulations import FORMULATIONS, LINE_LIMITS, OBJECTIVES, SOLVERS
+from opflab.formulations import LINE_LIMITS, METHODS, OBJECTIVES, SOLVERS
 
 CASE_HELP = "a name from `opflab cases`, a MATPOWER file or a folder of CSV tables"
 
@@ -24,11 +24,12 @@ def make_parser() -> ArgumentParser:
 
     solve = command("solve", "solve a case, and show its dispatch, flows and prices")
     solve("case", metavar="CASE", help=CASE_HELP)
-    solve("--model", default="dc", help=f"{', '.join(FORMULATIONS)} (default: dc)")
+    solve("--model", default="dc", help=f"{', '.join(METHODS)} (default: dc)")
     solve("--objective", help=f"{', '.join(OBJECTIVES)} (default: cost)")
     solve("--line-limit", metavar="KIND", help=f"what a rating limits: {', '.join(LINE_LIMITS)} (default: apparent)")
     solve("--solver", help=f"{', '.join(SOLVERS)} (default: the best for the model)")
     solve("--time-limit", type=float, metavar="SECONDS", help="give up after this long")
+    solve("--explain", action="store_true", help="give the reasons for the prices")
     solve("--all", action="store_true", help="show every row of long tables")
     solve("--log", action="store_true", help="show the solver's log")
     solve("--json", action="store_true", help="print JSON, with every row")

@@ -8,10 +8,11 @@ from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, redirect_stdout
 
-from opflab.display import MOST_ROWS, as_text
+from opflab.display import MOST_ROWS, Table, as_text
 from opflab.errors import CaseError, InfeasibleError, SolveError
+from opflab.explanation import explain
 from opflab.io.cases import load_case
-from opflab.results.records import as_record
+from opflab.results.records import as_record, rows_of
 from opflab.solving import solve
 
 OPTIONS = ("objective", "line_limit", "solver", "time_limit", "log")
@@ -19,6 +20,7 @@ OPTIONS = ("objective", "line_limit", "solver", "time_limit", "log")
 
 def run(arguments: Namespace) -> None:
     options = {name: value for name in OPTIONS if (value := getattr(arguments, name)) is not None}
+    most_rows = math.inf if arguments.all else MOST_ROWS
     try:
         with _log_to_stderr() if arguments.json and arguments.log else nullcontext():
             result = solve(load_case(arguments.case), arguments.model, **options)
@@ -26,12 +28,18 @@ def run(arguments: Namespace) -> None:
         if arguments.json:
             failed = "infeasible" if isinstance(error, InfeasibleError) else "unsolved"
             status = "bad_input" if isinstance(error, CaseError) else failed
-            print(json.dumps({"status": status, "cost": None, "message": str(error)}, indent=2))
+            record: dict[str, object] = {"status": status, "cost": None, "message": str(error)}
+            if (relaxation := getattr(error, "relaxation", None)) is not None:
+                record["relaxation"] = rows_of(relaxation)
+            print(json.dumps(record, indent=2))
+        elif arguments.explain and (relaxation := getattr(error, "relaxation", None)) is not None:
+            print(as_text([Table("The least changes that would allow a solution", relaxation)], most_rows))
         raise
+    reasons = as_text(explain(result)._blocks(), most_rows) if arguments.explain else ""
     if arguments.json:
-        print(json.dumps(as_record(result), indent=2, allow_nan=False))
+        print(json.dumps(as_record(result) | ({"explanation": reasons} if reasons else {}), indent=2, allow_nan=False))
     else:
-        print(as_text(result._blocks(), math.inf if arguments.all else MOST_ROWS))
+        print(f"{as_text(result._blocks(), most_rows)}\n\n{reasons}".rstrip())
 
 
 @contextmanager

@@ -4,6 +4,7 @@ import pyomo.environ as pyo
 
 from opflab.models.parts.ac_network import add_ac_balance, add_ac_objective, add_line_limits
 from opflab.models.parts.base import Model, Relation, new_model
+from opflab.models.parts.controls import add_controls, hold_at_set_points
 from opflab.models.parts.pi_model import branch_ends
 from opflab.models.parts.rectangular import add_rectangular_voltages
 from opflab.models.parts.scaling import scaled
@@ -13,18 +14,23 @@ from opflab.network.grid import energised, in_service
 from opflab.network.tables import Network
 
 
-def build(network: Network, *, objective: str = "cost", line_limit: str = "apparent") -> Model:
+def build(
+    network: Network, *, objective: str = "cost", line_limit: str = "apparent", hold_active_power: bool = False
+) -> Model:
     """The branch flow model, with V = v + jw. Every constraint is linear or quadratic.
 
     G + jB is a line's series admittance, and not the entry of the Y matrix, which has the opposite sign. G' + jB' adds
     the charging at that end. Taps and phase shifts enter through both: see `pi_model`.
     """
     grid = energised(in_service(network))
-    m = new_model(grid, "ac_branch_flow", objective=objective, line_limit=line_limit)
+    m = new_model(
+        grid, "ac_branch_flow", objective=objective, line_limit=line_limit, hold_active_power=hold_active_power
+    )
     add_supply(m, grid)  # p_gen, p_import, p_export and p_load; supply and demand at each bus
+    add_controls(m, grid)  # tap, shift and shunt, where the tables give them a range
     add_reactive_supply(m, grid)  # q_gen and q_import
     add_rectangular_voltages(m, grid)  # v and w, their limits and the reference
-    v, w, ends = m.v, m.w, branch_ends(grid)
+    v, w, ends = m.v, m.w, branch_ends(m, grid)
 
     m.ends = pyo.Set(initialize=list(ends), dimen=2)
     m.p_flow = pyo.Var(m.ends, initialize=0, doc="MW")
@@ -45,4 +51,6 @@ def build(network: Network, *, objective: str = "cost", line_limit: str = "appar
     add_ac_balance(m, grid)  # balance, whose dual is the price, and q_balance
     add_line_limits(m, grid, line_limit)
     add_ac_objective(m, grid, objective)
+    if hold_active_power:
+        hold_at_set_points(m, grid)
     return scaled(m, grid)

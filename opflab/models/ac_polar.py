@@ -5,6 +5,7 @@ import pyomo.environ as pyo
 from opflab.models.parts.ac_network import add_ac_balance, add_ac_objective, add_line_limits
 from opflab.models.parts.angles import add_angles
 from opflab.models.parts.base import Model, Relation, new_model
+from opflab.models.parts.controls import add_controls, hold_at_set_points
 from opflab.models.parts.pi_model import branch_ends
 from opflab.models.parts.scaling import scaled
 from opflab.models.parts.supply import add_reactive_supply, add_supply
@@ -13,14 +14,17 @@ from opflab.network.grid import energised, in_service
 from opflab.network.tables import Network
 
 
-def build(network: Network, *, objective: str = "cost", line_limit: str = "apparent") -> Model:
+def build(
+    network: Network, *, objective: str = "cost", line_limit: str = "apparent", hold_active_power: bool = False
+) -> Model:
     """Each voltage is a magnitude `vm` and an angle `theta`. G and B are as in `ac_branch_flow`."""
     grid = energised(in_service(network))
-    m = new_model(grid, "ac_polar", objective=objective, line_limit=line_limit)
+    m = new_model(grid, "ac_polar", objective=objective, line_limit=line_limit, hold_active_power=hold_active_power)
     add_supply(m, grid)
+    add_controls(m, grid)  # tap, shift and shunt, where the tables give them a range
     add_reactive_supply(m, grid)
     add_angles(m, grid)  # theta, reference and angle_limit
-    buses, ends = grid.buses, branch_ends(grid)
+    buses, ends = grid.buses, branch_ends(m, grid)
 
     m.vm = pyo.Var(
         m.buses,
@@ -50,4 +54,6 @@ def build(network: Network, *, objective: str = "cost", line_limit: str = "appar
     add_ac_balance(m, grid)  # balance, whose dual is the price, and q_balance
     add_line_limits(m, grid, line_limit)
     add_ac_objective(m, grid, objective)
+    if hold_active_power:
+        hold_at_set_points(m, grid)
     return scaled(m, grid)

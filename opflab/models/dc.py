@@ -1,5 +1,6 @@
 """DC optimal power flow, by angles: lossless lines, flat voltages and small angle differences."""
 
+from collections.abc import Iterable
 from math import radians
 
 from opflab.models.parts.angles import add_angles
@@ -9,7 +10,7 @@ from opflab.models.parts.lossless import add_bus_balance, add_flows
 from opflab.models.parts.scaling import scaled
 from opflab.models.parts.supply import add_supply
 from opflab.network.elements import Label
-from opflab.network.grid import energised, in_service
+from opflab.network.grid import Grid, energised, in_service
 from opflab.network.tables import Network
 
 
@@ -25,8 +26,13 @@ def build(network: Network, *, objective: str = "cost", line_limit: str = "appar
     add_cost(m, grid)
     add_angles(m, grid)  # theta, reference and angle_limit
     add_flows(m, grid)  # flow and line_limit
+    add_ohms_law(m, grid, m.branches)
+    add_bus_balance(m, grid)  # its dual is the price
+    return scaled(m, grid)
 
-    @m.Constraint(m.branches, doc=r"f_k = b_k (\theta_i - \theta_j - \phi_k)")
+
+def add_ohms_law(m: Model, grid: Grid, branches: Iterable[Label]) -> None:
+    @m.Constraint(branches, doc=r"f_k = b_k (\theta_i - \theta_j - \phi_k)")
     def ohms_law(m: Model, k: Label) -> Relation:
         line = grid.branches[k]
         angle = m.theta[line.from_bus] - m.theta[line.to_bus] - radians(line.shift_deg)
@@ -34,6 +40,3 @@ def build(network: Network, *, objective: str = "cost", line_limit: str = "appar
             return grid.typical_mw * angle == 0
         b = grid.base_mva / (line.x_pu * line.tap)  # MW per radian
         return m.flow[k] == b * angle
-
-    add_bus_balance(m, grid)  # its dual is the price
-    return scaled(m, grid)

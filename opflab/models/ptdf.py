@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from math import radians
 
-import numpy as np
 import pyomo.environ as pyo
 
 from opflab.models.parts.angles import within_angle_limits
@@ -15,7 +14,7 @@ from opflab.models.parts.supply import add_supply
 from opflab.network.elements import Label
 from opflab.network.grid import energised, in_service
 from opflab.network.tables import Network
-from opflab.network.transfers import shift_factors, slack_buses
+from opflab.network.transfers import Transfers, slack_buses
 
 
 def build(
@@ -24,16 +23,22 @@ def build(
     objective: str = "cost",
     line_limit: str = "apparent",
     slack: Label | Sequence[Label] | None = None,
+    _monitored: Sequence[Label] | None = None,
 ) -> Model:
     """Each bus sends its net injection r to the slack bus, and the flows are f = F r + f⁰.
 
     F is the PTDF matrix, and f⁰ the flow that phase shifters drive by themselves. The choice of slack bus changes F,
-    and changes no flow and no price.
+    and changes no flow and no price. This is the whole model. On a large network, `opflab.solve(net, "ptdf")` writes
+    only the rows of the lines that turn out to be full.
     """
     grid = energised(in_service(network))
-    m = new_model(grid, "ptdf", objective=objective, line_limit=line_limit, slack=slack)
+    m = new_model(grid, "ptdf", objective=objective, line_limit=line_limit, slack=slack, _monitored=_monitored)
     add_supply(m, grid)  # p_gen, p_import, p_export and p_load; supply and demand at each bus
     add_cost(m, grid)
+    # An island may have several reference buses. Then the angles along a path between them must add up.
+    paths = {i: grid.path_from_reference(i) for i in grid.reference_angles if i not in grid.islands}
+    if _monitored is not None:
+        m.branches = list(dict.fromkeys([*_monitored, *(k for _, path in paths.values() for k, _ in path)]))
     add_flows(m, grid)  # flow and line_limit
     m.injection = pyo.Var(m.buses, initialize=0, doc="MW")
 
@@ -48,15 +53,14 @@ def build(
     def island_balance(m: Model, slack_bus: Label) -> Relation:  # its dual is the price at the slack bus
         return sum(m.injection[i] for i in island_of[slack_bus]) == 0
 
-    factors, shift_flows = shift_factors(grid, slacks)
-    row_of = {k: row for row, k in enumerate(grid.branches)}
-    injections = list(m.injection.values())
+    transfers, injections = Transfers(grid, slacks), list(m.injection.values())
+    position = {k: n for n, k in enumerate(grid.branches)}
+    factors = dict(zip(m.branches, transfers.factors([position[k] for k in m.branches]), strict=True))
 
     @m.Constraint(m.branches, doc=r"f_k = \sum_i F_{ki} \, r_i + f^0_k")
     def distribution(m: Model, k: Label) -> Relation:
-        row = factors[row_of[k]]
-        spread = sum(row.item(n) * injections[n] for n in np.flatnonzero(row).tolist())
-        return m.flow[k] - spread == shift_flows.item(row_of[k])
+        spread = sum(share * r for share, r in zip(factors[k].tolist(), injections, strict=True) if share)
+        return m.flow[k] - spread == transfers.shift_flows.item(position[k])
 
     def angle_across(k: Label) -> Quantity:  # Ohm's law, read backwards
         line = grid.branches[k]
@@ -66,14 +70,9 @@ def build(
     def angle_limit(m: Model, k: Label) -> Relation:
         return within_angle_limits(grid.branches[k], angle_across(k))
 
-    # An island may have several reference buses. Then the angles along a path between them must add up.
-    further_references = [i for i in grid.reference_angles if i not in grid.islands]
-
-    @m.Constraint(
-        further_references, doc=r"\sum_{k \in path} \pm (f_k / b_k + \phi_k) = \theta^{ref}_r - \theta^{ref}_i"
-    )
+    @m.Constraint(list(paths), doc=r"\sum_{k \in path} \pm (f_k / b_k + \phi_k) = \theta^{ref}_r - \theta^{ref}_i")
     def reference(m: Model, i: Label) -> Relation:
-        root, path = grid.path_from_reference(i)
+        root, path = paths[i]
         drop = sum(direction * angle_across(k) for k, direction in path)
         return drop == grid.reference_angles[root] - grid.reference_angles[i]
 

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from opflab.errors import CaseError, listing
 from opflab.network import cells
 from opflab.network.elements import TABLES, Label
 from opflab.network.grid import Grid
@@ -38,6 +39,8 @@ class Point(NamedTuple):
     bought: np.ndarray  # at each grid connection; negative when selling
     into_from: np.ndarray  # entering each branch at its from end
     into_to: np.ndarray
+    vm_squared: Any = None  # where a linearisation makes it differ from vm_pu**2
+    across_rad: Any = None  # a relaxation has an angle across each branch, even where it has none at the buses
 
     @property
     def voltages(self) -> np.ndarray:
@@ -45,7 +48,7 @@ class Point(NamedTuple):
 
 
 def arrays_of(grid: Grid) -> Arrays:
-    position = {i: n for n, i in enumerate(grid.buses)}
+    position = grid.position
     tables = {}
     for table, kind in TABLES.items():
         rows = getattr(grid, table).values()
@@ -57,3 +60,11 @@ def arrays_of(grid: Grid) -> Arrays:
                 columns[n] = np.array(columns[n], dtype=bool if read is cells.read_yes_or_no else float)
         tables[table] = kind.element(*columns)
     return Arrays(grid.base_mva, grid.typical_mw, {table: list(getattr(grid, table)) for table in TABLES}, **tables)
+
+
+def phasors_in(buses: Any, grid: Grid) -> np.ndarray:
+    """The grid's voltages, from a table with the columns `vm_pu` and `va_deg`."""
+    table = buses.reindex(index=list(grid.buses), columns=["vm_pu", "va_deg"]).astype(float)
+    if blank := table.index[~((table["vm_pu"] > 0) & np.isfinite(table).all(axis=1))].tolist():
+        raise CaseError(f"{grid.network.name}: the operating point has no voltage at bus {listing(blank)}")
+    return table["vm_pu"].to_numpy() * np.exp(1j * np.radians(table["va_deg"].to_numpy()))

@@ -19,6 +19,11 @@ class Bus(NamedTuple):
     b_shunt_mvar: float = 0.0  # given at 1 pu
     vm_pu: float = 1.0
     va_deg: float = 0.0  # a reference bus is held at this angle
+    vm_target_pu: float = 1.0
+    b_shunt_min_mvar: float = nan  # a range makes the shunt a decision
+    b_shunt_max_mvar: float = nan
+    x: float = nan  # where it is drawn
+    y: float = nan
     in_service: bool = True
 
     @property
@@ -55,6 +60,7 @@ class Generator(NamedTuple):
     p_mw: float = 0.0
     q_mvar: float = 0.0
     vm_set_pu: float = nan
+    build_cost_per_h: float = nan  # makes it a candidate, which only the planning model can build
     in_service: bool = True
 
     @property
@@ -110,6 +116,13 @@ class Branch(NamedTuple):
     shift_deg: float = 0.0
     angle_min_deg: Limit = -inf
     angle_max_deg: Limit = inf
+    tap_min: float = nan  # a range makes the tap a decision
+    tap_max: float = nan
+    shift_min_deg: float = nan
+    shift_max_deg: float = nan
+    upgrade_cost_per_mva_h: float = nan
+    build_cost_per_h: float = nan
+    is_switchable: bool = True
     in_service: bool = True
 
 
@@ -123,6 +136,8 @@ class GridConnection(NamedTuple):
     export_max_mw: Limit = inf  # a tighter limit on selling
     q_min_mvar: Limit = -inf
     q_max_mvar: Limit = inf
+    p_mw: float = 0.0  # set-points, for a power flow
+    q_mvar: float = 0.0
     in_service: bool = True
 
 
@@ -133,16 +148,32 @@ class TableKind(NamedTuple):
 
 
 TABLES = {
-    "buses": TableKind(Bus, "bus", ("vm_pu",)),
+    "buses": TableKind(Bus, "bus", ("vm_pu", "vm_target_pu", "b_shunt_min_mvar", "b_shunt_max_mvar", "x", "y")),
     "generators": TableKind(
         Generator,
         "generator",
         (
             *(column for column in Generator._fields if column.startswith("q_cost")),
             *("cost_higher_terms", "cost_points", "q_per_p", "capability_curve", "p_mw", "q_mvar", "vm_set_pu"),
+            "build_cost_per_h",
         ),
     ),
     "loads": TableKind(Load, "load"),
-    "branches": TableKind(Branch, "branch"),
-    "grid_connections": TableKind(GridConnection, "grid_connection"),
+    "branches": TableKind(Branch, "branch", Branch._fields[Branch._fields.index("tap_min") : -1]),
+    "grid_connections": TableKind(GridConnection, "grid_connection", ("p_mw", "q_mvar")),
+}
+
+
+class Control(NamedTuple):
+    """A column that the exact AC models choose, in the rows that give it a range."""
+
+    table: str
+    low: str
+    high: str
+
+
+CONTROLS = {
+    "tap": Control("branches", "tap_min", "tap_max"),
+    "shift_deg": Control("branches", "shift_min_deg", "shift_max_deg"),
+    "b_shunt_mvar": Control("buses", "b_shunt_min_mvar", "b_shunt_max_mvar"),
 }

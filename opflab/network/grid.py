@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from opflab.errors import listing, refuse, warn
-from opflab.network.elements import Branch, Bus, Generator, GridConnection, Label, Load
+from opflab.network.elements import CONTROLS, TABLES, Branch, Bus, Generator, GridConnection, Label, Load
 from opflab.network.tables import Network, elements_of
 
 
@@ -66,6 +66,16 @@ class Grid:
         return islands
 
     @cached_property
+    def position(self) -> dict[Label, int]:
+        """Of each bus, in arrays."""
+        return {i: n for n, i in enumerate(self.buses)}
+
+    @cached_property
+    def root_of(self) -> dict[Label, Label]:
+        """Each bus's island, by its reference bus."""
+        return {i: root for root, island in self.islands.items() for i in island}
+
+    @cached_property
     def reference_angles(self) -> dict[Label, float]:
         """The buses whose angle is held, and that angle in radians."""
         return {i: radians(bus.va_deg) for i, bus in self.buses.items() if bus.is_reference or i in self.islands}
@@ -81,6 +91,15 @@ class Grid:
                 return sum(usable) / len(usable)
         return 1.0
 
+    def ranges(self, control: str) -> dict[Label, tuple[float, float]]:
+        """The rows in which a tap, a shift or a shunt may be chosen, and between what."""
+        table, low, high = CONTROLS[control]
+        rows = getattr(self, table).items()
+        return {label: (getattr(row, low), getattr(row, high)) for label, row in rows if not isnan(getattr(row, low))}
+
+    def line_name(self, k: Label) -> str:
+        return f"the line from {self.branches[k].from_bus} to {self.branches[k].to_bus}"
+
     def walk(self, root: Label) -> Iterator[tuple[Label, Label, Label]]:
         """A spanning tree of the root's island, as (branch, bus already reached, new bus)."""
         reached, queue = {root}, [root]
@@ -95,7 +114,7 @@ class Grid:
 
     def path_from_reference(self, bus: Label) -> tuple[Label, list[tuple[Label, int]]]:
         """The island's reference, and the branches from there to the bus: 1 along a branch, -1 against it."""
-        root = next(root for root, island in self.islands.items() if bus in island)
+        root = self.root_of[bus]
         steps_back = {far: (k, near) for k, near, far in self.walk(root)}
         path = []
         while bus != root:
@@ -124,6 +143,11 @@ class Grid:
         blank = [k for k, line in self.branches.items() if isnan(line.x_pu)]
         refuse([f"{name}: branch {k!r}: x_pu is blank, and the DC and AC equations need it" for k in blank])
 
+    def require_impedances(self) -> None:
+        self.require_reactances()
+        name, shorted = self.network.name, [k for k, line in self.branches.items() if line.r_pu == line.x_pu == 0]
+        refuse([f"{name}: branch {k!r}: r_pu and x_pu are both 0, and AC needs an impedance" for k in shorted])
+
     def _by_bus(self, elements: Mapping[Label, Any], column: str) -> dict[Label, list[Label]]:
         at_bus: dict[Label, list[Label]] = {i: [] for i in self.buses}
         for label, element in elements.items():
@@ -131,7 +155,7 @@ class Grid:
         return at_bus
 
 
-def in_service(network: Network) -> Grid:
+def in_service(network: Network, *, with_candidates: bool = False) -> Grid:
     """Validate the tables, and keep what is switched on at buses that are switched on."""
     elements = elements_of(network)
     live = {i for i, bus in elements["buses"].items() if bus.in_service}
@@ -144,6 +168,11 @@ def in_service(network: Network) -> Grid:
         table: {label: row for label, row in rows.items() if (label in live if table == "buses" else is_on(row))}
         for table, rows in elements.items()
     }
+    for table in () if with_candidates else ("generators", "branches"):
+        if unbuilt := [label for label, row in tables[table].items() if not isnan(row.build_cost_per_h)]:
+            noun = TABLES[table].noun
+            warn(f"{network.name}: {noun} {listing(unbuilt)} is left out: only the planning model builds candidates.")
+            tables[table] = {label: row for label, row in tables[table].items() if isnan(row.build_cost_per_h)}
     grid = Grid(network.copy(), float(network.base_mva), **tables)
     if closed := [k for k, line in grid.branches.items() if line.rating_mva == 0]:
         warn(f"{network.name}: a rating of 0 lets nothing flow on branch {listing(closed)}. For no limit, use inf.")

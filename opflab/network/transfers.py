@@ -1,7 +1,6 @@
 """How power spreads over the branches in the DC model."""
 
 from collections.abc import Iterable, Sequence
-from math import radians
 from typing import Any
 
 import numpy as np
@@ -12,12 +11,14 @@ from opflab.errors import CaseError, listing
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 
+BLOCK = 256  # columns solved at once, to save memory
+
 
 def slack_buses(grid: Grid, slack: Label | Sequence[Label] | None) -> list[Label]:
     """One bus for each island: the one that the user named, or else its reference."""
     is_several = isinstance(slack, Iterable) and not isinstance(slack, str)
     wanted: Any = slack if is_several else [] if slack is None else [slack]
-    root_of = {i: root for root, island in grid.islands.items() for i in island}
+    root_of = grid.root_of
     chosen: dict[Label, Label] = {}
     for bus in wanted:
         if bus not in root_of:
@@ -29,42 +30,79 @@ def slack_buses(grid: Grid, slack: Label | Sequence[Label] | None) -> list[Label
 
 def incidence(grid: Grid) -> sparse.csr_array:
     """Branches by buses: +1 where a branch starts, and -1 where it ends."""
-    position = {i: n for n, i in enumerate(grid.buses)}
+    position = grid.position
     columns = [position[i] for line in grid.branches.values() for i in (line.from_bus, line.to_bus)]
     count = len(grid.branches)
     entries = np.tile([1.0, -1.0], count), (np.repeat(np.arange(count), 2), np.array(columns, dtype=int))
     return sparse.csr_array(entries, shape=(count, len(position)))
 
 
-def shift_factors(grid: Grid, slacks: Sequence[Label]) -> tuple[np.ndarray, np.ndarray]:
-    """The PTDF matrix, and the MW that phase shifters alone drive along each branch.
+def bridges(grid: Grid) -> set[Label]:
+    """The branches whose loss would split an island."""
+    import networkx  # slow to import, and seldom needed
 
-    Textbooks invert B = Aᵀ X⁻¹ A. Solving Ohm's law and the balance together gives the same matrix, and allows x = 0:
+    graph = networkx.MultiGraph([(line.from_bus, line.to_bus, k, {}) for k, line in grid.branches.items()])
+    return {next(iter(graph[i][j])) for i, j in networkx.bridges(graph)}
+
+
+class Transfers:
+    """The DC equations, factorised once. Buses and branches are given by their positions.
+
+    Textbooks invert B = Aᵀ X⁻¹ A. Solving Ohm's law and the balance together gives the same flows, and allows x = 0:
 
         X f - A θ = -φ
         Aᵀ f      =  p
     """
-    grid.require_reactances()
-    lines, count = grid.branches.values(), len(grid.branches)
-    factors = np.zeros((count, len(grid.buses)))
-    if not count:
-        return factors, np.zeros(0)
-    held = set(slacks)
-    free = np.flatnonzero([i not in held for i in grid.buses])
-    reduced = incidence(grid)[:, free]
-    reactances = sparse.diags([line.x_pu * line.tap for line in lines])
-    try:
-        system = linalg.splu(sparse.csc_matrix(sparse.bmat([[reactances, -reduced], [reduced.T, None]])))
-    except RuntimeError:
-        suspects = listing(k for k, line in grid.branches.items() if line.x_pu <= 0)
-        raise CaseError(
-            f"{grid.network.name}: the reactances round a loop add up to 0, so its flows have no PTDFs. "
-            f"Look at branch {suspects}."
-        ) from None
-    for buses in np.array_split(np.arange(len(free)), 1 + len(free) // 256):  # in blocks, to save memory
-        injections = np.zeros((count + len(free), len(buses)))
-        injections[count + buses, np.arange(len(buses))] = 1
-        factors[:, free[buses]] = system.solve(injections)[:count]
-    factors[abs(factors) < 1e-12] = 0  # rounding, where no power flows at all
-    shifts = np.r_[[-radians(line.shift_deg) for line in lines], np.zeros(len(free))]
-    return factors, grid.base_mva * system.solve(shifts)[:count]
+
+    def __init__(self, grid: Grid, slacks: Sequence[Label] | None = None) -> None:
+        grid.require_reactances()
+        held = set(grid.islands if slacks is None else slacks)
+        self.grid, self.count = grid, len(grid.branches)
+        self.free = np.flatnonzero([i not in held for i in grid.buses])
+        self.reactances = np.array([line.x_pu * line.tap / grid.base_mva for line in grid.branches.values()])
+        self.shifts = np.radians([line.shift_deg for line in grid.branches.values()])
+        self._system: Any = self._factorise() if self.count else None
+        self.shift_flows = self._solve(-self.shifts, np.zeros(len(self.free)))  # MW that phase shifters drive alone
+
+    def flows(self, injections: np.ndarray) -> np.ndarray:
+        """Of MW sent from each bus to the slack bus, without `shift_flows`. A matrix gives a column for each column."""
+        return self._solve(np.zeros((self.count, *injections.shape[1:])), injections[self.free])
+
+    def factors(self, branches: Any = slice(None)) -> np.ndarray:
+        """These rows of the PTDF matrix."""
+        branches = np.arange(self.count)[branches]
+        rows = np.zeros((len(branches), len(self.grid.buses)))
+        for start in range(0, len(branches), BLOCK):
+            block = branches[start : start + BLOCK]
+            picks = np.zeros((self.count + len(self.free), len(block)))
+            picks[block, np.arange(len(block))] = 1
+            rows[start : start + BLOCK, self.free] = self._system.solve(picks, trans="T")[self.count :].T
+        rows[abs(rows) < 1e-12] = 0  # rounding, where no power flows at all
+        return rows
+
+    def outage_factors(self, outages: np.ndarray) -> np.ndarray:
+        """These columns of the LODF matrix. Losing a branch is like shifting its phase until it carries nothing."""
+        own, shifts = (outages, np.arange(len(outages))), np.zeros((self.count, len(outages)))
+        shifts[own] = 1
+        response = self._solve(shifts, np.zeros((len(self.free), len(outages))))
+        factors = -response / response[own]
+        return np.where(abs(factors) < 1e-12, 0.0, factors)
+
+    def angles(self, flows: np.ndarray) -> np.ndarray:
+        return self.grid.angles_from(flows * self.reactances + self.shifts, self.grid.reference_angles)
+
+    def _solve(self, drops: np.ndarray, injections: np.ndarray) -> np.ndarray:
+        if not drops.size:
+            return drops
+        return self._system.solve(np.concatenate([self.grid.base_mva * drops, injections]))[: self.count]
+
+    def _factorise(self) -> Any:
+        reduced, reactances = incidence(self.grid)[:, self.free], sparse.diags(self.reactances * self.grid.base_mva)
+        try:
+            return linalg.splu(sparse.csc_matrix(sparse.bmat([[reactances, -reduced], [reduced.T, None]])))
+        except RuntimeError:
+            suspects = listing(k for k, line in self.grid.branches.items() if line.x_pu <= 0)
+            raise CaseError(
+                f"{self.grid.network.name}: the reactances round a loop add up to 0, so its flows have no PTDFs. "
+                f"Look at branch {suspects}."
+            ) from None

@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-from opflab.formulations import Physics
+from opflab.formulations import RELAXATIONS, Physics
 from opflab.models.parts.base import Model, Origin
+from opflab.models.parts.products import product
 from opflab.network.arrays import Arrays, Point
 from opflab.network.grid import Grid
+from opflab.network.transfers import Transfers
 from opflab.solvers.run import Solved
 
 
@@ -36,7 +38,11 @@ def read_point(m: Model, origin: Origin, arrays: Arrays) -> Point:
         no_flows = np.full(len(grid.branches), np.nan + 0j)
         return Point(flat, unknown, made, served + 0j, bought, no_flows, no_flows)
     if origin.physics <= Physics.DC:
-        flows = values(m.flow, grid.branches)
+        if origin.formulation == "ptdf" and origin.options["_monitored"] is not None:  # most flows are not written
+            transfers = Transfers(grid)
+            flows = transfers.flows(values(m.injection, grid.buses)) + transfers.shift_flows
+        else:
+            flows = values(m.flow, grid.branches)
         angles = unknown if origin.physics == Physics.TRANSPORT else _dc_angles(m, grid, flows)
         return Point(flat, angles, made, served + 0j, bought, flows + 0j, -flows + 0j)
 
@@ -45,10 +51,14 @@ def read_point(m: Model, origin: Origin, arrays: Arrays) -> Point:
     share = np.divide(served, loads.p_mw, out=np.ones(len(served)), where=loads.p_mw != 0)
     from_ends, to_ends = ([(k, side) for k in grid.branches] for side in ("from", "to"))
     flows_in = (values(m.p_flow, ends) + 1j * values(m.q_flow, ends) for ends in (from_ends, to_ends))
-    return Point(*_ac_voltages(m, grid), made, served + 1j * share * loads.q_mvar, bought, *flows_in)
+    point = Point(*_ac_voltages(m, origin), made, served + 1j * share * loads.q_mvar, bought, *flows_in)
+    if origin.formulation in RELAXATIONS:
+        entries = [complex(*map(pyo.value, product(m, k.from_bus, k.to_bus))) for k in grid.branches.values()]
+        return point._replace(across_rad=np.angle(entries))
+    return point._replace(vm_squared=values(m.vm_squared, grid.buses)) if origin.formulation == "linearized" else point
 
 
-def read_duals(m: Model, origin: Origin, solved: Solved, point: Point) -> Duals:
+def read_duals(m: Model, origin: Origin, solved: Solved, arrays: Arrays, point: Point) -> Duals:
     grid = origin.grid
     dual_of = dict(zip(map(id, solved.reading.constraints), solved.duals.tolist(), strict=True))
 
@@ -64,10 +74,11 @@ def read_duals(m: Model, origin: Origin, solved: Solved, point: Point) -> Duals:
     else:
         rating, kind = np.zeros(len(grid.branches)), origin.options["line_limit"]
         vm_at = dict(zip(grid.buses, point.vm_pu, strict=True))
-        limits = np.nan_to_num([line.rating_mva for line in grid.branches.values()], posinf=0)
+        limits = np.nan_to_num(arrays.branches.rating_mva, posinf=0)
         for side in ("from", "to"):
             vm = np.array([vm_at[getattr(line, f"{side}_bus")] for line in grid.branches.values()])
             slope = {"active": 1, "apparent": 2 * limits, "current": 2 * limits * vm**2}[kind]  # of the squared limit
+            slope = 1 if origin.formulation == "linearized" else slope
             rating += slope * abs(duals("line_limit", [(k, side) for k in grid.branches], 0))
     return Duals(balance, duals("q_balance", grid.buses, np.nan), rating)
 
@@ -84,7 +95,7 @@ def _snapped(numbers: np.ndarray, low: Any, high: Any, noise: float) -> np.ndarr
 
 
 def _dc_angles(m: Model, grid: Grid, flows: np.ndarray) -> np.ndarray:
-    if hasattr(m, "theta"):
+    if "theta" in m._built_in:
         return values(m.theta, grid.buses)
     drops = [
         flow * line.x_pu * line.tap / grid.base_mva + radians(line.shift_deg)
@@ -93,8 +104,11 @@ def _dc_angles(m: Model, grid: Grid, flows: np.ndarray) -> np.ndarray:
     return grid.angles_from(drops, grid.reference_angles)
 
 
-def _ac_voltages(m: Model, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
-    if hasattr(m, "theta"):
+def _ac_voltages(m: Model, origin: Origin) -> tuple[np.ndarray, np.ndarray]:
+    grid = origin.grid
+    if origin.formulation in RELAXATIONS:
+        return np.sqrt(np.maximum(values(m.vm_squared, grid.buses), 0)), np.full(len(grid.buses), np.nan)
+    if "theta" in m._built_in:
         return values(m.vm, grid.buses), values(m.theta, grid.buses)
     phasors = values(m.v, grid.buses) + 1j * values(m.w, grid.buses)
     return abs(phasors), grid.unwrapped_angles(phasors)

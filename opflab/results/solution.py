@@ -17,6 +17,7 @@ class Solution(Readable):
 
     def __init__(self, solved: Solved) -> None:
         reading, problem, x = solved.reading, solved.reading.problem, solved.answer.x
+        self._solved: Solved | None = solved
         self.objective: float = solved.objective
         self.solver: str = solved.answer.solver
         self.variables: pd.DataFrame = pd.DataFrame(
@@ -28,6 +29,9 @@ class Solution(Readable):
             {name: side + reading.row_constants for name, side in sides.items()} | {"dual": solved.duals},
             index=pd.Index([constraint.name for constraint in reading.constraints], name="constraint"),
         )
+
+    def __getstate__(self) -> dict[str, object]:
+        return self.__dict__ | {"_solved": None}  # a Pyomo model's rules cannot be pickled
 
     def _blocks(self) -> Iterator[Block]:
         yield f"Solved by {self.solver}"

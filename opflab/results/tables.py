@@ -18,6 +18,10 @@ from opflab.network.tables import Network
 class State:
     """The tables of a solved network. A row that is out of service has no power, and no voltage or price."""
 
+    formulation: str
+    cost: float
+    _decided: tuple[tuple[str, str], ...] = ()  # the columns in which `_arrays` holds the model's decisions
+
     def __init__(self, grid: Grid, arrays: Arrays, point: Point, physics: Physics, line_limit: str) -> None:
         self._grid, self._arrays, self._point = grid, arrays, point
         self._physics, self._line_limit = physics, line_limit
@@ -36,6 +40,8 @@ class State:
     @cached_property
     def buses(self) -> pd.DataFrame:
         vm_pu = self._point.vm_pu if self._physics >= Physics.DC else np.full(len(self._grid.buses), np.nan)
+        if self._physics == Physics.NEAR_AC and np.isnan(self._point.va_rad).all():
+            vm_pu = vm_pu * np.nan  # an inexact relaxation's are not those of any real voltages
         columns = {"vm_pu": vm_pu, "va_deg": np.degrees(self._point.va_rad)}
         return self._frame("buses", self._more_columns["buses"] | columns)
 
@@ -58,6 +64,39 @@ class State:
         loading = np.divide(use, ratings, out=np.full(len(use), np.nan), where=(ratings > 0) & (ratings < np.inf))
         flows = self._powers(self._point.into_from, "_from") | self._powers(self._point.into_to, "_to")
         return self._frame("branches", flows | {"loading": loading} | self._more_columns["branches"])
+
+    def _as_network(self) -> Network:
+        """The network with this state as its set-points, and with what was decided as its data."""
+        net, arrays, point = self._grid.network.copy(), self._arrays, self._point
+
+        def put(table: str, column: str, values: Any) -> None:
+            frame, default = getattr(net, table), TABLES[table].element._field_defaults.get(column, np.nan)
+            cells = (
+                frame[column].to_numpy(dtype=object, copy=True)
+                if column in frame
+                else np.full(len(frame), default, dtype=object)
+            )
+            cells[frame.index.get_indexer(arrays.labels[table])] = values
+            frame[column] = pd.Series(cells, frame.index).infer_objects()
+
+        is_reactive = self._physics > Physics.DC
+        for table, power in (("generators", point.made), ("grid_connections", point.bought)):
+            put(table, "p_mw", power.real)
+            if is_reactive:
+                put(table, "q_mvar", power.imag)
+        share = np.divide(
+            point.taken.real, arrays.loads.p_mw, out=np.ones(len(point.taken)), where=arrays.loads.p_mw != 0
+        )
+        put("loads", "p_mw", point.taken.real)
+        put("loads", "q_mvar", share * arrays.loads.q_mvar)
+        if is_reactive and not np.isnan(point.va_rad).any():
+            units = arrays.generators
+            put("buses", "vm_pu", point.vm_pu)
+            put("buses", "va_deg", np.degrees(point.va_rad))
+            put("generators", "vm_set_pu", np.where(np.isnan(units.vm_set_pu), np.nan, point.vm_pu[units.bus]))
+        for table, column in self._decided:
+            put(table, column, np.fromiter(getattr(getattr(arrays, table), column), dtype=object))
+        return net
 
     def _powers(self, powers: np.ndarray, end: str = "") -> dict[str, np.ndarray]:
         reactive = powers.imag if self._physics > Physics.DC else np.full(len(powers), np.nan)

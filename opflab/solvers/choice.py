@@ -8,7 +8,8 @@ import numpy as np
 from scipy.sparse import linalg
 
 from opflab.errors import CaseError, InfeasibleError, SolveError, warn
-from opflab.solvers import clarabel, highs, ipopt_casadi, ipopt_executable
+from opflab.solvers import clarabel, highs, integers, ipopt_casadi, ipopt_executable
+from opflab.solvers.cones import second_order
 from opflab.solvers.problem import Answer, Problem, Settings, TimeLimitError, UnboundedError, diagonal
 
 Route = Callable[[Problem, Settings], Answer]
@@ -18,20 +19,30 @@ def solve_problem(problem: Problem, solver: str | None, settings: Settings) -> A
     """Values and duals. With integers, the duals are those of the problem that has them fixed."""
     if not problem.is_integer.any():
         return _first_answer(_routes(problem, solver), problem, settings)
-    if max(problem.objective.degree, problem.rows.degree) > 1:
+    if not is_convex_qp(problem):
         raise CaseError(
-            "The model has integer variables and quadratic or nonlinear terms, and opflab has no solver for both "
-            "at once. Make the costs linear or piecewise linear, or fix the integer variables."
+            "The model has integer variables and nonlinear terms, and opflab has no solver for both at once. "
+            "With integers, the constraints must be linear, and the objective linear or a convex quadratic."
         )
     if solver not in (None, "highs"):
         raise CaseError(f'{solver} cannot keep variables whole. Use solver="highs", or leave the choice to opflab.')
-    decisions = np.round(highs.solve(problem, settings).x)
-    return highs.solve(problem.with_fixed(problem.is_integer, decisions), settings)
+    return integers.solve(
+        problem, settings, partial(solve_problem, solver=None, settings=replace(settings, options={}))
+    )
 
 
 def is_convex_qp(problem: Problem) -> bool:
     """Whether the rows are linear, and the objective is linear or a convex quadratic."""
-    if problem.rows.degree > 1 or problem.objective.degree > 2:
+    return problem.rows.degree <= 1 and not problem.semidefinite and _has_convex_objective(problem)
+
+
+def is_conic(problem: Problem) -> bool:
+    """The same, where rows may also be second-order cones, and blocks semidefinite."""
+    return second_order(problem) is not None and _has_convex_objective(problem)
+
+
+def _has_convex_objective(problem: Problem) -> bool:
+    if problem.objective.degree > 2:
         return False
     if (problem.objective.left == problem.objective.right).all():
         return bool((problem.objective.quadratic.data >= 0).all())
@@ -46,17 +57,25 @@ def is_convex_qp(problem: Problem) -> bool:
 
 
 def _routes(problem: Problem, solver: str | None) -> list[Route]:
-    if solver in ("highs", "clarabel"):
-        if not is_convex_qp(problem):
+    if problem.semidefinite:
+        if solver not in (None, "clarabel") or not is_conic(problem):
             raise CaseError(
-                f"{solver} takes linear constraints, and a linear or convex quadratic objective. "
-                'This model needs solver="ipopt".'
+                "Only Clarabel takes semidefinite blocks. With them, each other constraint must be linear or a "
+                "second-order cone, and the objective linear or a convex quadratic."
             )
+        return [clarabel.solve, clarabel.solve_with_care]
+    if solver == "highs" and not is_convex_qp(problem):
+        raise CaseError('highs takes linear constraints, and a linear or convex quadratic objective. Try "ipopt".')
+    if solver == "clarabel" and not is_conic(problem):
+        raise CaseError('clarabel takes convex quadratic models and second-order cones. Try "ipopt".')
+    if solver in ("highs", "clarabel"):
         return [highs.solve if solver == "highs" else clarabel.solve]
     if solver is None and is_convex_qp(problem):
         # HiGHS stalls on some quadratic costs, so it is only asked whether such a problem is feasible.
         first = [highs.solve, clarabel.solve] if problem.objective.degree < 2 else [clarabel.solve, _prove_infeasible]
         return [*first, ipopt_casadi.solve]
+    if solver is None and is_conic(problem):
+        return [clarabel.solve, clarabel.solve_with_care, ipopt_casadi.solve]
     return _ipopt_routes(solver)
 
 

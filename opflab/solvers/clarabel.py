@@ -1,38 +1,46 @@
-"""Clarabel, an interior-point solver, for convex quadratic programs."""
+"""Clarabel, an interior-point solver, for convex quadratic, second-order cone and semidefinite programs."""
+
+from dataclasses import replace
+from typing import Any
 
 import clarabel
 import numpy as np
 from scipy import sparse
 
 from opflab.errors import CaseError, InfeasibleError, SolveError
+from opflab.solvers.cones import second_order
 from opflab.solvers.problem import Answer, Problem, Settings, TimeLimitError, UnboundedError, diagonal
 
 # It aims for the first set. "AlmostSolved" means that it reached the second, which is its usual standard.
 TOLERANCES = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-10}
 TOLERANCES |= {f"reduced_{name}": 1e-8 for name in TOLERANCES}
+# On cones, rounding stalls it sooner. The bound is then good to about 1e-5 of itself.
+WITH_CONES = {"reduced_tol_gap_abs": 1e-5, "reduced_tol_gap_rel": 1e-5, "reduced_tol_feas": 1e-6}
+WITH_BLOCKS = {"static_regularization_constant": 1e-7, "max_threads": 1}  # with less, large ones end in an error
 
 
 def solve(problem: Problem, settings: Settings) -> Answer:
-    # Clarabel takes `matrix @ x + s = limits`, with s zero for equalities and not negative for the rest.
+    # Clarabel takes `matrix @ x + s = limits`, with s in a cone: zero for equalities, not negative for inequalities.
+    curved = second_order(problem)
+    assert curved is not None, "the solver was chosen to suit the problem"
     rows = sparse.csr_array(sparse.vstack([problem.rows.linear, diagonal(np.ones(len(problem.start)))]))
     lower, upper = np.r_[problem.row_lower, problem.lower], np.r_[problem.row_upper, problem.upper]
+    lower[curved.rows], upper[curved.rows] = -np.inf, np.inf
     equal = np.flatnonzero(lower == upper)
     capped = np.flatnonzero((lower != upper) & np.isfinite(upper))
     floored = np.flatnonzero((lower != upper) & np.isfinite(lower))
     order = np.r_[equal, capped, floored]
     signs = np.r_[np.ones(len(equal) + len(capped)), -np.ones(len(floored))]
-    matrix = sparse.csc_matrix(diagonal(signs) @ rows[order])
-    limits = np.r_[upper[equal], upper[capped], -lower[floored]]
-    cones = [clarabel.ZeroConeT(len(equal)), clarabel.NonnegativeConeT(len(capped) + len(floored))]
 
-    options = clarabel.DefaultSettings()
-    chosen = {"verbose": settings.log, "time_limit": settings.seconds_left(), **TOLERANCES, **settings.options}
-    for name, value in chosen.items():
-        try:
-            setattr(options, name, value)
-        except (AttributeError, TypeError):
-            raise CaseError(f"Clarabel does not take the option {name} = {value!r}") from None
+    parts = [diagonal(signs) @ rows[order], -curved.matrix, *(-block for block in problem.semidefinite)]
+    limits = np.r_[upper[equal], upper[capped], -lower[floored], curved.offset]
+    cones = [clarabel.ZeroConeT(len(equal)), clarabel.NonnegativeConeT(len(capped) + len(floored))]
+    cones += [clarabel.SecondOrderConeT(size) for size in curved.sizes]
+    cones += [clarabel.PSDTriangleConeT(int(np.sqrt(2 * block.shape[0]))) for block in problem.semidefinite]
+    matrix = sparse.csc_matrix(sparse.vstack([part for part in parts if part.shape[0]] or parts))
+    limits = np.r_[limits, np.zeros(matrix.shape[0] - len(limits))]
     hessian = sparse.csc_matrix(sparse.triu(problem.objective.hessian()))
+    options = _options(settings, (WITH_CONES if len(cones) > 2 else {}) | (WITH_BLOCKS if problem.semidefinite else {}))
     solution = clarabel.DefaultSolver(hessian, problem.cost_vector, matrix, limits, cones, options).solve()
 
     status = str(solution.status)
@@ -45,5 +53,26 @@ def solve(problem: Problem, settings: Settings) -> Answer:
         raise TimeLimitError
     if status not in ("Solved", "AlmostSolved"):
         raise SolveError(f"Clarabel stopped without an answer: {status}.")
-    duals = np.bincount(order, weights=-signs * np.array(solution.z), minlength=len(lower))
+    z, s = np.array(solution.z), np.array(solution.s)
+    duals = np.bincount(order, weights=-signs * z[: len(order)], minlength=len(lower)).astype(float)
+    tips = len(order) + np.cumsum([0, *curved.sizes])[:-1]  # a row's dual is in the first entry of its cone
+    duals[curved.rows] = -curved.signs * z[tips] / (2 * np.maximum(s[tips], 1e-12))
     return Answer(np.array(solution.x), duals[: len(problem.row_lower)], f"Clarabel {clarabel.__version__}")
+
+
+def solve_with_care(problem: Problem, settings: Settings) -> Answer:
+    """A smaller objective, and no rescaling of its own, get it through some semidefinite programs that stall."""
+    smaller = replace(problem, objective=problem.objective.mixed(diagonal(np.array([0.01]))))
+    answer = solve(smaller, replace(settings, options={"equilibrate_enable": False} | settings.options))
+    return answer._replace(duals=100 * answer.duals)
+
+
+def _options(settings: Settings, to_suit: dict[str, Any]) -> Any:
+    options = clarabel.DefaultSettings()
+    chosen = {"verbose": settings.log, "time_limit": settings.seconds_left(), "chordal_decomposition_enable": False}
+    for name, value in (chosen | TOLERANCES | to_suit | settings.options).items():
+        try:
+            setattr(options, name, value)
+        except (AttributeError, TypeError):
+            raise CaseError(f"Clarabel does not take the option {name} = {value!r}") from None
+    return options

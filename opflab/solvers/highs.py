@@ -73,3 +73,23 @@ def _model(problem: Problem) -> Any:
         hessian.dim_ = lp.num_col_
         hessian.start_, hessian.index_, hessian.value_ = triangle.indptr, triangle.indices, triangle.data
     return model
+
+
+class Polytope:
+    """A feasible set that is searched in many directions. Each search starts where the last one ended."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.highs = _run(problem, Settings(), {"presolve": "off", "simplex_strategy": 4})  # the primal simplex
+
+    def extremes(self, columns: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
+        """The least and the most of `weights @ x[columns]`."""
+        found = []
+        for sign in (1, -1):
+            self.highs.changeColsCost(len(columns), columns.astype(np.int32), sign * weights)
+            self.highs.run()
+            status = self.highs.getModelStatus()
+            if status not in (Status.kOptimal, Status.kUnbounded, Status.kUnboundedOrInfeasible):
+                raise SolveError(f"HiGHS stopped without an answer: {self.highs.modelStatusToString(status)}.")
+            found.append(sign * (self.highs.getObjectiveValue() if status == Status.kOptimal else -np.inf))
+        self.highs.changeColsCost(len(columns), columns.astype(np.int32), 0 * weights)
+        return found[0], found[1]

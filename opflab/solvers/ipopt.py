@@ -26,8 +26,10 @@ def gave_up(reason: str) -> SolveError:
     return SolveError(f"No solution was found (Ipopt: {reason.strip(' .!').lower()}). {advice}")
 
 
-def diverged() -> SolveError:
-    return UnboundedError("Ipopt's values grew without limit, so the objective is most likely unbounded.")
+def diverged(x: Any = ()) -> SolveError:
+    error = UnboundedError("Ipopt's values grew without limit, so the objective is most likely unbounded.")
+    error.runaways = tuple(np.flatnonzero(np.abs(x) > 1e8).tolist())
+    return error
 
 
 def with_implied_bounds(problem: Problem) -> Problem:

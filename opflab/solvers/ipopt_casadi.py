@@ -31,7 +31,7 @@ def solve(problem: Problem, settings: Settings) -> Answer:
     if status in ("Maximum_WallTime_Exceeded", "Maximum_CpuTime_Exceeded"):
         raise TimeLimitError
     if status == "Diverging_Iterates":
-        raise ipopt.diverged()
+        raise ipopt.diverged(found["x"].full().ravel())
     if status in ("NonIpopt_Exception_Thrown", "User_Requested_Stop"):  # how casadi reports Ctrl-C
         raise KeyboardInterrupt
     if status not in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):

@@ -1,5 +1,6 @@
 """The one form in which every solver receives a model, and the form in which it answers."""
 
+import numbers
 import time
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -8,11 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from opflab.errors import SolveError
+from opflab.errors import CaseError, SolveError, require_choice
+from opflab.formulations import SOLVERS
 from opflab.solvers.translation import Translation
 
 
 class UnboundedError(SolveError):
+    runaways: tuple[int, ...] = ()  # the variables that grew, where the solver shows them
+
     def __init__(self, message: str = "The objective is unbounded: it can be improved without end.") -> None:
         super().__init__(message)
 
@@ -95,6 +99,17 @@ class Problem:
     upper: np.ndarray
     start: np.ndarray
     is_integer: np.ndarray
+    # For each block that must be semidefinite: x to its upper triangle, column by column, with √2 off the diagonal.
+    semidefinite: tuple[sparse.csr_array, ...] = ()
+
+    @classmethod
+    def linear(
+        cls, matrix: Any, row_lower: np.ndarray, row_upper: np.ndarray, lower: np.ndarray, upper: np.ndarray
+    ) -> "Problem":
+        """Linear rows, and no objective."""
+        size = len(lower)
+        rows, nothing = Functions.of_matrix(matrix), Functions.of_matrix((1, size))
+        return cls(nothing, rows, row_lower, row_upper, lower, upper, np.zeros(size), np.zeros(size, dtype=bool))
 
     @property
     def cost_vector(self) -> np.ndarray:
@@ -111,16 +126,22 @@ class Problem:
         lower, upper = np.where(which, x, self.lower), np.where(which, x, self.upper)
         return replace(self, lower=lower, upper=upper, is_integer=self.is_integer & ~which)
 
-    def extended(self, columns: Any, lower: np.ndarray, upper: np.ndarray, cost: np.ndarray) -> "Problem":
+    def extended(self, columns: Any, lower: Any, upper: Any, cost: np.ndarray) -> "Problem":
         """With new variables, which enter the rows through `columns`, and an objective in those variables alone."""
+
+        def widened(matrix: sparse.csr_array, new: Any = None) -> sparse.csr_array:
+            new = sparse.csr_array((matrix.shape[0], len(cost))) if new is None else new
+            return sparse.csr_array(sparse.hstack([matrix, new]))
+
         return replace(
             self,
             objective=Functions.of_matrix(np.r_[np.zeros(len(self.start)), cost][None]),
-            rows=replace(self.rows, linear=sparse.csr_array(sparse.hstack([self.rows.linear, columns]))),
-            lower=np.r_[self.lower, lower],
-            upper=np.r_[self.upper, upper],
+            rows=replace(self.rows, linear=widened(self.rows.linear, columns)),
+            lower=np.r_[self.lower, np.full(len(cost), lower)],
+            upper=np.r_[self.upper, np.full(len(cost), upper)],
             start=np.r_[self.start, np.zeros(len(cost))],
             is_integer=np.r_[self.is_integer, np.zeros(len(cost), dtype=bool)],
+            semidefinite=tuple(widened(block) for block in self.semidefinite),
         )
 
     def with_linear_rows(self, matrix: Any, lower: np.ndarray, upper: np.ndarray) -> "Problem":
@@ -146,6 +167,16 @@ class Settings:
     deadline: float = np.inf  # on the clock of time.monotonic()
     log: bool = False
     options: dict[str, Any] = field(default_factory=dict)  # passed to the solver as they are
+    solver: str | None = None
+
+    @classmethod
+    def of(cls, solver: str | None, time_limit: float | None, log: bool, options: Any) -> "Settings":
+        """From the user's arguments. The clock starts now."""
+        if solver is not None:
+            require_choice("solver", solver, SOLVERS)
+        if time_limit is not None and not (isinstance(time_limit, numbers.Real) and float(time_limit) > 0):
+            raise CaseError(f"time_limit is {time_limit!r}, and must be a number of seconds above 0")
+        return cls(time.monotonic() + (time_limit or np.inf), bool(log), dict(options or {}), solver)
 
     def seconds_left(self) -> float:
         seconds = self.deadline - time.monotonic()

@@ -1,6 +1,7 @@
 """Reads the coefficients of a Pyomo model, once, into a `Problem`."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,12 @@ from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from opflab.errors import CaseError, listing
-from opflab.solvers.problem import Functions, Problem
+from opflab.solvers.cones import is_semidefinite
+from opflab.solvers.problem import Functions, Problem, diagonal
 from opflab.solvers.translation import Translation
 
 UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
+Key = tuple[str, Any]  # a component's name, and an index into it
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,21 @@ class Reading:
     sense: int  # 1 to minimise, -1 to maximise
     objective_constant: float
     row_constants: np.ndarray  # moved from each row's body into its bounds
+    owners: list[Any]  # a row or variable only has a name while its model and its component are alive
+
+    @cached_property
+    def row_keys(self) -> list[Key]:
+        return _keys(self.constraints)
+
+    @cached_property
+    def column_keys(self) -> list[Key]:
+        return _keys(self.variables)
+
+    def rows_named(self, *names: str) -> np.ndarray:
+        return np.array([name in names for name, _ in self.row_keys], dtype=bool)
+
+    def columns_named(self, *names: str) -> np.ndarray:
+        return np.array([name in names for name, _ in self.column_keys], dtype=bool)
 
     def is_same_model(self, other: "Reading") -> bool:
         """Whether the two ask the same question. Starting values do not count."""
@@ -41,7 +59,7 @@ class Reading:
             for matrix in (functions.linear, functions.quadratic, functions.general):
                 contents += [matrix.indptr, matrix.indices, matrix.data]
             contents += [functions.left, functions.right, [str(term) for term in functions.terms.expressions]]
-        return contents
+        return [*contents, len(p.semidefinite)]
 
 
 def read_model(model: pyo.ConcreteModel) -> Reading:
@@ -59,6 +77,7 @@ def read_model(model: pyo.ConcreteModel) -> Reading:
     goal.add(objective, 0.0 if objective is None else objective.expr)
     bounds = [rows.add_constraint(constraint) for constraint in constraints]
     row_lower, row_upper = _bounds(bounds)
+    blocks = [_Block(entries, columns) for entries in _semidefinite_blocks(model)]
     variables = columns.variables
     lower, upper = _bounds([variable.bounds for variable in variables])
     start = np.array([variable.value for variable in variables], dtype=float)
@@ -73,11 +92,28 @@ def read_model(model: pyo.ConcreteModel) -> Reading:
         upper=upper,
         start=np.where(np.isfinite(start), start, 0.0),
         is_integer=np.array([not variable.is_continuous() for variable in variables], dtype=bool),
+        semidefinite=tuple(block.matrix() for block in blocks),
     )
     for variable in (variables[j] for j in np.flatnonzero(problem.is_integer)):
         if not variable.is_integer():
             raise CaseError(f"{variable.name} has the domain {variable.domain}; use reals, integers or binaries")
-    return Reading(problem, variables, constraints, objective, sense, goal.constants[0], constants)
+    owners = [model, *model.component_objects((pyo.Var, pyo.Constraint))]
+    return Reading(problem, variables, constraints, objective, sense, goal.constants[0], constants, owners)
+
+
+def _keys(parts: list[Any]) -> list[Key]:
+    name_of = {id(owner): owner for owner in (part.parent_component() for part in parts)}
+    name_of = {key: owner.name for key, owner in name_of.items()}
+    return [(name_of[id(part.parent_component())], part._index) for part in parts]  # .index() fails after a deletion
+
+
+def _semidefinite_blocks(model: pyo.ConcreteModel) -> list[dict[tuple[int, int], Any]]:
+    """Each block's entries, under (column, row)."""
+    blocks: dict[Any, dict[tuple[int, int], Any]] = {}
+    for component in filter(is_semidefinite, model.component_objects(pyo.Expression)):
+        for (block, row, column), entry in component.items():
+            blocks.setdefault((component.name, block), {})[column, row] = entry
+    return list(blocks.values())
 
 
 def _refuse_what_no_solver_takes(model: pyo.ConcreteModel) -> None:
@@ -177,3 +213,19 @@ class _Collector:
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
         return matrix
+
+
+class _Block(_Collector):
+    def __init__(self, entries: dict[tuple[int, int], Any], columns: _Columns) -> None:
+        super().__init__(columns)
+        self.places = sorted(entries)
+        for place in self.places:
+            self.add(entries[place], entries[place].expr)
+
+    def matrix(self) -> sparse.csr_array:
+        functions = self.functions()
+        if functions.degree > 1 or any(self.constants):
+            raise CaseError("A semidefinite block holds a fixed variable. Hold it with a constraint instead.")
+        return (
+            diagonal(np.array([1 if row == column else np.sqrt(2) for column, row in self.places])) @ functions.linear
+        )

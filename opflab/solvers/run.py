@@ -1,22 +1,20 @@
 """Solves a Pyomo model: read, scale, solve, and put the values and duals back."""
 
-import numbers
-import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from scipy import sparse
 
-from opflab.errors import CaseError, InfeasibleError, SolveError, require_choice
-from opflab.formulations import SOLVERS
+from opflab.errors import InfeasibleError
 from opflab.solvers.choice import solve_problem
-from opflab.solvers.problem import Answer, Problem, Settings, diagonal
+from opflab.solvers.problem import Answer, Problem, Settings
 from opflab.solvers.reading import Reading, read_model
 from opflab.solvers.scaling import Scaling, read_scaling
+from opflab.solvers.ties import break_tie
 
 # Suffixes that other solvers fill with the duals of variables' bounds: which side of zero each takes, when minimising.
 BOUND_SUFFIXES = {"rc": (-np.inf, np.inf), "ipopt_zL_out": (0, np.inf), "ipopt_zU_out": (-np.inf, 0)}
@@ -47,33 +45,24 @@ class Solved:
         return self.reading.sense * (gradient - duals @ problem.rows.jacobian(x)) + 0.0
 
 
-def solve_model(
-    model: pyo.ConcreteModel,
-    *,
-    solver: str | None = None,
-    time_limit: float | None = None,
-    log: bool = False,
-    solver_options: Mapping[str, Any] | None = None,
-    smallest: Iterable[Any] = (),
-) -> Solved:
-    """Solve, and leave the model untouched. Among equally good answers, take the least sum of |`smallest`|."""
-    if solver is not None:
-        require_choice("solver", solver, SOLVERS)
-    if time_limit is not None and not (isinstance(time_limit, numbers.Real) and float(time_limit) > 0):
-        raise CaseError(f"time_limit is {time_limit!r}, and must be a number of seconds above 0")
+def solve_model(model: pyo.ConcreteModel, settings: Settings, smallest: Iterable[Any] = ()) -> Solved:
+    """Solve, and leave the model untouched. Among equally good answers, take one where `smallest` are small."""
     reading = read_model(model)
-    scaling = read_scaling(model, reading)
-    problem = scaling.apply(reading.problem)
-    settings = Settings(time.monotonic() + (time_limit or np.inf), bool(log), dict(solver_options or {}))
+    return solve_reading(reading, read_scaling(model, reading), settings, smallest)
 
+
+def solve_reading(reading: Reading, scaling: Scaling, settings: Settings, smallest: Iterable[Any] = ()) -> Solved:
+    problem = scaling.apply(reading.problem)
     _refuse_plain_contradictions(problem, reading)
     matters = (problem.rows.degrees > 0) & (np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper))
     kept = problem if matters.all() else problem.with_rows(matters)
-    answer = solve_problem(kept, solver, settings) if reading.variables else Answer(kept.start, np.zeros(0), "none")
+    answer = (
+        solve_problem(kept, settings.solver, settings) if reading.variables else Answer(kept.start, np.zeros(0), "none")
+    )
     answer = _without_noise(kept, answer)
     if wanted := {id(variable) for variable in smallest}:
         chosen = np.array([id(variable) in wanted for variable in reading.variables], dtype=bool)
-        answer = answer._replace(x=_break_tie(kept, answer.x, chosen, replace(settings, options={})))
+        answer = break_tie(kept, answer, chosen, replace(settings, options={}))
     duals = np.zeros(len(matters))
     duals[matters] = answer.duals
     return Solved(reading, scaling, scaling.undo(answer._replace(duals=duals)))
@@ -93,6 +82,20 @@ def load_answer(model: pyo.ConcreteModel, solved: Solved) -> None:
         if isinstance(suffix := model.component(name), pyo.Suffix):
             values = reading.sense * np.clip(reading.sense * solved.reduced_costs, *sides)
             suffix.update(zip(reading.variables, values.tolist(), strict=True))
+
+
+@contextmanager
+def values_of(solved: Solved) -> Iterator[None]:
+    """Lend the model these values, and give it back its own afterwards."""
+    variables = solved.reading.variables
+    before = [variable.value for variable in variables]
+    try:
+        for variable, value in zip(variables, solved.answer.x.tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)
+        yield
+    finally:
+        for variable, value in zip(variables, before, strict=True):
+            variable.set_value(value, skip_validation=True)
 
 
 def forget_duals(model: pyo.ConcreteModel) -> None:
@@ -116,23 +119,3 @@ def _without_noise(problem: Problem, answer: Answer) -> Answer:
     slack = np.where(answer.duals > 0, values - problem.row_lower, problem.row_upper - values)
     is_noise = (slack > 1e-5) & (slack > 100 * abs(answer.duals))
     return answer._replace(duals=np.where(is_noise, 0.0, answer.duals))
-
-
-def _break_tie(problem: Problem, x: np.ndarray, chosen: np.ndarray, settings: Settings) -> np.ndarray:
-    """Hold the variables in the objective where they are, and minimise the sum of |x| over the chosen ones."""
-    goal, size, count = problem.objective, len(x), int(chosen.sum())
-    if not count or problem.rows.degree > 1:  # with nonlinear rows, the duals might not belong to the new point
-        return x
-    held = problem.is_integer | (problem.cost_vector != 0)
-    held[np.r_[goal.left, goal.right]] = True
-    if goal.general.nnz:
-        held[goal.terms.jacobian(x).indices] = True
-    # x = forward - backward, with both parts charged
-    nothing = sparse.csr_array((len(problem.row_lower), 2 * count))
-    zeros, unit = np.zeros(2 * count), diagonal(np.ones(count))
-    split = problem.with_fixed(held, x).extended(nothing, zeros, zeros + np.inf, zeros + 1)
-    links = sparse.hstack([diagonal(np.ones(size))[chosen], -unit, unit])
-    try:
-        return solve_problem(split.with_linear_rows(links, zeros[:count], zeros[:count]), "highs", settings).x[:size]
-    except InfeasibleError as error:  # the first answer was too rough to be held
-        raise SolveError("An optimum was found, and its tie could not be broken. Try another solver.") from error

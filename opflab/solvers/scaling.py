@@ -29,6 +29,7 @@ class Scaling:
             lower=problem.lower * self.variables,
             upper=problem.upper * self.variables,
             start=problem.start * self.variables,
+            semidefinite=tuple(block @ diagonal(1 / self.variables) for block in problem.semidefinite),
         )
 
     def undo(self, answer: Answer) -> Answer:

@@ -5,8 +5,9 @@ from typing import Any, TypeAlias
 
 import pyomo.environ as pyo
 
-from opflab.errors import CaseError, require_choice
+from opflab.errors import CaseError, listing, require_choice, warn
 from opflab.formulations import FORMULATIONS, LINE_LIMITS, OBJECTIVES, Physics
+from opflab.network.elements import CONTROLS
 from opflab.network.grid import Grid
 
 Model: TypeAlias = pyo.ConcreteModel
@@ -35,12 +36,15 @@ def new_model(grid: Grid, formulation: str, **options: Any) -> Model:
     origin = Origin(grid, formulation, options)
     require_choice("objective", options["objective"], OBJECTIVES)
     require_choice("line_limit", options.get("line_limit", "apparent"), LINE_LIMITS)
-    if options["objective"] == "losses" and origin.physics < Physics.AC:
-        raise CaseError(f'The {formulation} model has no losses to minimise. Use "ac".')
+    if formulation not in OBJECTIVES[objective := options["objective"]]:
+        able = listing(OBJECTIVES[objective], most=9)
+        raise CaseError(f"The {formulation} model has no {objective} to minimise. These have: {able}.")
     if not grid.buses:
         raise CaseError(f"{grid.network.name}: there is nothing to solve: no generator, load or PCC is in service")
     if origin.physics >= Physics.DC:
         grid.require_reactances()
+    if Physics.DC <= origin.physics < Physics.AC and (held := [name for name in CONTROLS if grid.ranges(name)]):
+        warn(f"{grid.network.name}: the {formulation} model holds {listing(held)} fixed. The AC models choose them.")
 
     m = pyo.ConcreteModel(name=formulation)
     m._origin = origin
@@ -56,6 +60,13 @@ def new_model(grid: Grid, formulation: str, **options: Any) -> Model:
 def origin_of(model: Model) -> Origin | None:
     """None for a model that opflab did not build."""
     return getattr(model, "_origin", None)
+
+
+def minimise(m: Model, name: str, expression: Quantity, unit: str) -> None:
+    """Make this the objective. `cost` stays in the model, switched off."""
+    if hasattr(m, "cost"):
+        m.cost.deactivate()
+    m.add_component(name, pyo.Objective(expr=expression, doc=unit))
 
 
 def middle(low: float, high: float, otherwise: float = 0.0) -> float:

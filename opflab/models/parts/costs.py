@@ -26,6 +26,9 @@ def add_cost(m: Model, grid: Grid) -> None:
     def output(g: Label, power: str) -> Quantity:
         return m.p_gen[g] if power == "p" else m.q_gen[g]
 
+    def built(g: Label) -> Quantity:  # a candidate has no fixed cost until it is built
+        return m.unit_built[g] if hasattr(m, "unit_built") and g in m.unit_built else 1
+
     # A piecewise-linear cost is a variable that lies on or above the line through each segment.
     lines = {(*key, n): line for key, curve in curves.items() for n, line in enumerate(_lines(curve.points), 1)}
     m.piecewise_cost = pyo.Var([key for key, curve in curves.items() if curve.points], doc="per hour")
@@ -33,9 +36,13 @@ def add_cost(m: Model, grid: Grid) -> None:
     @m.Constraint(list(lines), doc=r"c_g \ge a_{gs} + b_{gs} \, p_g")
     def cost_segment(m: Model, g: Label, power: str, segment: int) -> Relation:
         intercept, slope = lines[g, power, segment]
-        return m.piecewise_cost[g, power] - slope * output(g, power) >= intercept
+        return m.piecewise_cost[g, power] - slope * output(g, power) - intercept * built(g) >= 0
 
-    polynomials = sum(c * output(*key) ** degree for key, curve in curves.items() for degree, c in curve.terms)
+    polynomials = sum(
+        c * (output(g, power) ** degree if degree else built(g))
+        for (g, power), curve in curves.items()
+        for degree, c in curve.terms
+    )
     generation = polynomials + sum(m.piecewise_cost.values())
     trade = sum(
         pcc.buy_per_mwh * m.p_import[c] - pcc.sell_per_mwh * m.p_export[c] for c, pcc in grid.grid_connections.items()

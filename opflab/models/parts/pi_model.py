@@ -1,10 +1,11 @@
 """A branch as a π circuit behind an ideal transformer, seen from each of its two ends."""
 
-from cmath import rect
 from math import radians
 from typing import NamedTuple
 
-from opflab.errors import refuse
+import pyomo.environ as pyo
+
+from opflab.models.parts.base import Model, Quantity
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 
@@ -18,25 +19,23 @@ class End(NamedTuple):
 
     near: Label
     far: Label
-    g_own: float
-    b_own: float
-    g: float
-    b: float
+    g_own: Quantity
+    b_own: Quantity
+    g: Quantity
+    b: Quantity
 
 
-def branch_ends(grid: Grid) -> dict[tuple[Label, str], End]:
-    """Both ends of every branch, under (branch, "from") and (branch, "to")."""
-    shorted = [k for k, line in grid.branches.items() if line.r_pu == line.x_pu == 0]
-    refuse([f"{grid.network.name}: branch {k!r}: r_pu and x_pu are both 0, and AC needs an impedance" for k in shorted])
+def branch_ends(m: Model, grid: Grid) -> dict[tuple[Label, str], End]:
+    """Both ends of every branch, under (branch, "from") and (branch, "to"). A tap or a shift may be a variable."""
+    grid.require_impedances()
+    taps, shifts = (dict(getattr(m, name, {}).items()) for name in ("tap", "shift"))
     ends = {}
     for k, line in grid.branches.items():
         series = grid.base_mva / complex(line.r_pu, line.x_pu)
-        own = series + 0.5j * grid.base_mva * line.b_pu
-        ratio = rect(line.tap, radians(line.shift_deg))
-        ends[k, "from"] = _end(line.from_bus, line.to_bus, own / line.tap**2, series / ratio.conjugate())
-        ends[k, "to"] = _end(line.to_bus, line.from_bus, own, series / ratio)
+        g, b, b_own = series.real, series.imag, series.imag + grid.base_mva * line.b_pu / 2
+        tap, shift = taps.get(k, line.tap), shifts.get(k, radians(line.shift_deg))
+        cos, sin = (pyo.cos(shift) / tap, pyo.sin(shift) / tap) if k in shifts or shift else (1 / tap, 0.0)
+        i, j = line.from_bus, line.to_bus
+        ends[k, "from"] = End(i, j, g / tap**2, b_own / tap**2, g * cos - b * sin, b * cos + g * sin)
+        ends[k, "to"] = End(j, i, g, b_own, g * cos + b * sin, b * cos - g * sin)
     return ends
-
-
-def _end(near: Label, far: Label, own: complex, across: complex) -> End:
-    return End(near, far, own.real, own.imag, across.real, across.imag)

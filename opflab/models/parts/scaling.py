@@ -4,27 +4,40 @@ from statistics import median
 
 import pyomo.environ as pyo
 
-from opflab.formulations import Physics
+from opflab.formulations import EXACT_AC, RELAXATIONS
 from opflab.models.parts.base import Model
 from opflab.network.grid import Grid
 
-NOT_POWERS = ("voltage_limit", "reference", "reference_side", "angle_limit")  # in per unit or radians already
+NOT_POWERS = (  # in per unit, radians or counts already
+    *("voltage_limit", "reference", "reference_side", "angle_limit", "angle_limit_if_on"),
+    *("cone", "voltage_drop", "voltage_sensitivity", "angle_sensitivity", "most_open"),
+)
 
 
 def scaled(m: Model, grid: Grid) -> Model:
     """Fill in Pyomo's `scaling_factor` suffix, by the size of this network's own powers and prices."""
     mw, price = grid.typical_mw, _typical_price(grid)
-    by_unit = {"MW": 1 / mw, "MVAr": 1 / mw, "per hour": 1 / (mw * price)}
+    by_unit = {
+        "MW": 1 / mw,
+        "MVAr": 1 / mw,
+        "MVA": 1 / mw,
+        "MVA²": 1 / mw**2,
+        "pu²": 100.0,
+        "per hour": 1 / (mw * price),
+    }
+    m._built_in = {part.name for part in m.component_objects()}
     factors = m.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
     for variable in m.component_objects(pyo.Var):
         factors.set_value(variable, by_unit.get(variable.doc, 1.0), expand=False)
     for constraint in m.component_objects(pyo.Constraint):
         factors.set_value(constraint, 1.0 if constraint.name in NOT_POWERS else 1 / mw, expand=False)
+    if hasattr(m, "current_cone"):
+        factors.set_value(m.current_cone, by_unit["MVA²"], expand=False)
     if hasattr(m, "cost_segment"):
         factors.set_value(m.cost_segment, by_unit["per hour"], expand=False)
     for objective in m.component_objects(pyo.Objective):
         factors[objective] = 10 * by_unit[objective.doc]
-    if m._origin.physics == Physics.AC and m._origin.options["line_limit"] != "active":
+    if m._origin.formulation in (*EXACT_AC, *RELAXATIONS) and m._origin.options["line_limit"] != "active":
         for (k, _), limit in m.line_limit.items():  # squared, so that its slope at the limit is twice the rating
             factors[limit] = 1 / (2 * mw * (grid.branches[k].rating_mva or 1e-6 * mw))
     return m

@@ -14,7 +14,7 @@ def add_supply(m: Model, grid: Grid) -> None:
     """The active powers, and for each bus `supply` (what the model chooses) and `demand` (what it must serve)."""
     units, pccs, loads = grid.generators, grid.grid_connections, grid.loads
     flexible = [label for label, load in loads.items() if load.is_flexible]
-    if flexible and m._origin.options["objective"] != "cost":
+    if flexible and m._origin.options["objective"] not in ("cost", "line_upgrade"):
         warn(f"Load {listing(flexible)} is served in full: bids and shedding count only when the objective is cost.")
         flexible = []
     m.flexible_loads = pyo.Set(initialize=flexible, dimen=1)

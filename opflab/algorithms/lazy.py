@@ -1,0 +1,66 @@
+"""Solves a model that has a great many limits by writing only those that an answer turns out to break."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from opflab.answering import checked_result, solve_and_load
+from opflab.errors import InfeasibleError
+from opflab.models import build, rebuild
+from opflab.models.parts.base import Model, Origin
+from opflab.network.arrays import arrays_of
+from opflab.network.outages import overloads, sort_outages
+from opflab.network.tables import Network
+from opflab.results.extraction import read_point
+from opflab.results.result import Result
+from opflab.solvers.problem import Settings
+from opflab.solvers.run import values_of
+
+BROKEN = 1e-7  # of the network's typical load
+NEW_LINES = 40  # for each round; relieving the worst lines relieves many others
+
+
+def solve_lazily(network: Network, formulation: str, settings: Settings, options: dict[str, Any]) -> Result:
+    model = build(network, formulation, **options, _monitored=())
+    while True:
+        origin, find = model._origin, FINDERS[formulation]
+        try:
+            solved = solve_and_load(model, settings)
+        except InfeasibleError as error:  # its relaxation must be enough for the limits not yet written, too
+            if error._nearest is None:
+                raise
+            with values_of(error._nearest):
+                if not (broken := find(model, origin)):
+                    raise
+        else:
+            if not (broken := find(model, origin)):
+                return checked_result(model, origin, solved)
+        del model
+        model = rebuild(
+            replace(origin, options=origin.options | {"_monitored": (*origin.options["_monitored"], *broken)})
+        )
+
+
+def _broken_after_outages(model: Model, origin: Origin) -> list[Any]:
+    """For each overloaded branch, the outage that is worst for it."""
+    grid, known = origin.grid, set(origin.options["_monitored"])
+    flows = read_point(model, origin, arrays_of(grid)).into_from.real
+    found = overloads(grid, flows, sort_outages(grid, origin.options["outages"])[0], BROKEN * grid.typical_mw)
+    new = (over for over in found if (over.branch, over.outage) not in known)
+    return list({over.branch: over.outage for over in sorted(new, key=lambda over: abs(over.flow_mw))}.items())
+
+
+def _broken_lines(model: Model, origin: Origin) -> list[Any]:
+    """Those at their limit count too, since they may make a price not unique."""
+    arrays, known = arrays_of(origin.grid), set(origin.options["_monitored"])
+    point, lines = read_point(model, origin, arrays), arrays.branches
+    across = np.degrees(point.va_rad[lines.from_bus] - point.va_rad[lines.to_bus])
+    by_flow = (abs(point.into_from.real) - lines.rating_mva) / arrays.typical_mw
+    excess = np.maximum(by_flow, np.radians(np.maximum(across - lines.angle_max_deg, lines.angle_min_deg - across)))
+    worst_first = (arrays.labels["branches"][n] for n in np.argsort(-excess) if excess[n] > -BROKEN)
+    return [k for k in worst_first if k not in known][: max(NEW_LINES, len(known))]
+
+
+FINDERS: dict[str, Callable[[Model, Origin], list[Any]]] = {"secure_dc": _broken_after_outages, "ptdf": _broken_lines}

@@ -1,0 +1,84 @@
+"""Failures of any Pyomo model, told by the names of its constraints and variables."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from opflab.diagnosis.easing import Easing, with_reasons
+from opflab.display import amount
+from opflab.errors import InfeasibleError, SolveError, listing
+from opflab.solvers.choice import is_convex_qp, solve_problem
+from opflab.solvers.elastic import FIRM, Weights, excesses, solve_elastic
+from opflab.solvers.problem import Problem, Settings, UnboundedError
+from opflab.solvers.reading import Reading
+from opflab.solvers.run import Solved
+from opflab.solvers.scaling import Scaling
+
+BROKEN = 1e-6  # in the solver's scaled numbers
+
+
+def nearest_point(reading: Reading, scaling: Scaling, settings: Settings) -> tuple[Solved, list[Easing]]:
+    firm = np.full(len(reading.variables), FIRM)
+    nearest = solve_elastic(reading, scaling, Weights(np.ones(len(reading.constraints)), firm, firm), settings)
+    over, _ = excesses(reading.problem, nearest.answer.x)
+    return nearest, [row_easing(reading, i, over[i]) for i in np.flatnonzero(abs(over) * scaling.rows > BROKEN)]
+
+
+def row_easing(reading: Reading, row: Any, over: float) -> Easing:
+    problem, name = reading.problem, reading.constraints[row].name
+    side, limit = ("upper", problem.row_upper[row]) if over > 0 else ("lower", problem.row_lower[row])
+    limit += reading.row_constants[row]
+    sentence = f"the constraint {name} must give way by {amount(abs(over))}"
+    return Easing("constraints", name, side, limit, limit + over, "", sentence)
+
+
+def bound_easing(reading: Reading, column: Any, over: float) -> Easing:
+    problem, name = reading.problem, reading.variables[column].name
+    side, limit = ("upper", problem.upper[column]) if over > 0 else ("lower", problem.lower[column])
+    sentence = f"the {side} bound of {name} must give way by {amount(abs(over))}"
+    return Easing("variables", name, side, limit, limit + over, "", sentence)
+
+
+def explained(failure: SolveError, reading: Reading, nearest: Solved | None, easings: list[Easing]) -> SolveError:
+    """The duals of the least relaxation mark the limits that cannot hold together."""
+    if not nearest or not easings:
+        return failure
+    problem, (x, duals, _) = reading.problem, nearest.answer
+    pull = duals @ problem.rows.jacobian(x) / nearest.scaling.variables
+    names = [reading.constraints[i].name for i in np.flatnonzero(abs(duals) / nearest.scaling.rows > BROKEN)]
+    for j in np.flatnonzero(abs(pull) > 100 * BROKEN):
+        variable = reading.variables[j]
+        what = "the whole values" if problem.is_integer[j] else f"the {'upper' if pull[j] > 0 else 'lower'} bound"
+        names.append(f"{what} of {variable.name}")
+    clash = f" These cannot all hold: {listing(names, most=12)}." if len(names) > 1 else ""
+    reasons = [easing.sentence for easing in easings]
+    if isinstance(failure, InfeasibleError):
+        return InfeasibleError(with_reasons(f"The model is infeasible.{clash} The least change", reasons))
+    return SolveError(with_reasons(f"{failure} At the nearest point found", reasons))
+
+
+def with_runaways(failure: UnboundedError, reading: Reading, settings: Settings) -> SolveError:
+    """Name the variables of a direction in which the objective improves for ever."""
+    problem = reading.problem
+    moves = [f"{reading.variables[j].name} grows" for j in failure.runaways if j < len(reading.variables)]
+    if is_convex_qp(problem):
+        with suppress(SolveError):
+            ray = solve_problem(_directions(problem), "highs", settings).x
+            moving = np.flatnonzero(abs(ray) > BROKEN)
+            moves = [f"{reading.variables[j].name} {'rises' if ray[j] > 0 else 'falls'}" for j in moving]
+    if not moves:
+        return failure
+    return UnboundedError(f"{failure} Nothing stops it as {listing(moves, most=8)}. Is a bound or constraint missing?")
+
+
+def _directions(problem: Problem) -> Problem:
+    def side(bounds: np.ndarray, free: float) -> np.ndarray:
+        return np.where(np.isfinite(bounds), 0.0, free)
+
+    rows = side(problem.row_lower, -np.inf), side(problem.row_upper, np.inf)
+    cone = Problem.linear(problem.rows.linear, *rows, side(problem.lower, -1), side(problem.upper, 1))
+    flat = np.zeros(len(problem.start))
+    cone = cone.with_linear_rows(problem.objective.hessian(), flat, flat)
+    return replace(cone, objective=problem.objective.of_matrix(problem.objective.linear))

@@ -1,0 +1,180 @@
+"""Solves for the smallest relaxation of a network's limits, and reads it as changes to the network's tables."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from math import sqrt
+from typing import Any
+
+import numpy as np
+
+from opflab.check import line_use
+from opflab.diagnosis.any_model import BROKEN, bound_easing, row_easing
+from opflab.diagnosis.easing import Easing
+from opflab.diagnosis.proof import has_supply, parts_of
+from opflab.display import amount
+from opflab.errors import SolveError
+from opflab.formulations import Physics
+from opflab.models.changes import Changes
+from opflab.models.parts.base import Model, Origin
+from opflab.network.arrays import arrays_of
+from opflab.network.elements import Label
+from opflab.results.extraction import read_point
+from opflab.solvers.elastic import FIRM, Weights, excesses, solve_elastic
+from opflab.solvers.problem import Settings
+from opflab.solvers.reading import Reading
+from opflab.solvers.run import Solved, values_of
+from opflab.solvers.scaling import Scaling
+
+# The user's own constraints give way first, then the network's limits, and last what must be made or served.
+OWN, LIMIT, LAST = 0.01, 1.0, 1000.0
+ROWS = {"line_limit": LIMIT, "outage_limit": LIMIT, "angle_limit": 30 * LIMIT, "voltage_limit": 10 * LIMIT}
+BOUNDS = {"q_gen": LIMIT, "q_import": LIMIT, "vm": 20 * LIMIT}
+LOAD_COLUMNS = {"balance": ("p_mw", "MW"), "q_balance": ("q_mvar", "MVAr")}
+MARGIN = 1e-4  # of a typical load, or in per unit: a feasible set of one point is too small for Ipopt to find
+
+
+def nearest_point(
+    model: Model, origin: Origin, reading: Reading, scaling: Scaling, changes: Changes, settings: Settings
+) -> tuple[Solved, list[Easing]]:
+    dead = {i for buses in parts_of(origin) if not has_supply(origin.grid, buses) for i in buses}
+    weights = _weights(model, origin, reading, changes, dead)
+    nearest = solve_elastic(reading, scaling, weights, settings)
+    if origin.physics > Physics.DC:
+        nearest = _without_needless_breaches(nearest, weights, settings)
+    with values_of(nearest):
+        reader = _Reader(model, origin)
+    row_excess, bound_excess = excesses(reading.problem, nearest.answer.x)
+    row_values = reading.problem.rows(nearest.answer.x) + reading.row_constants
+
+    easings = list(reader.cut_off(dead))
+    for i in np.flatnonzero((abs(row_excess) * scaling.rows > BROKEN) & (weights.rows < FIRM)):
+        name, key = reading.row_keys[i]
+        if changes.own_rows[i]:
+            easings.append(row_easing(reading, i, row_excess[i]))
+        elif name not in LOAD_COLUMNS:
+            easings.append(reader.limit(name, key, row_excess[i], row_values[i]))
+        elif key not in dead:
+            easings += reader.loads(name, key, row_excess[i])
+    for j in np.flatnonzero(
+        (abs(bound_excess) * scaling.variables > BROKEN) & (np.minimum(weights.lower, weights.upper) < FIRM)
+    ):
+        if changes.own_columns[j]:
+            easings.append(bound_easing(reading, j, bound_excess[j]))
+        else:
+            easings.append(reader.bound(*reading.column_keys[j], bound_excess[j], nearest.answer.x[j]))
+    largest = {easing[:3]: easing for easing in sorted(easings, key=lambda easing: abs(easing.needed - easing.limit))}
+    return nearest, [largest[place] for place in dict.fromkeys(easing[:3] for easing in easings)]
+
+
+def _without_needless_breaches(nearest: Solved, weights: Weights, settings: Settings) -> Solved:
+    """Where load must be shed anyway, the solver breaks limits just to save some losses. Prefer to shed a little more."""
+    reading, scaling = nearest.reading, nearest.scaling
+
+    def shed(solved: Solved) -> float:
+        return float(abs(excesses(reading.problem, solved.answer.x)[0] * scaling.rows) @ (weights.rows == LAST))
+
+    if shed(nearest) > BROKEN:
+        rows, lower, upper = (np.where((part > OWN) & (part < LAST), FIRM, part) for part in weights[:3])
+        with suppress(SolveError):
+            other = solve_elastic(reading, scaling, weights._replace(rows=rows, lower=lower, upper=upper), settings)
+            return other if shed(other) < 1.5 * shed(nearest) else nearest
+    return nearest
+
+
+def _weights(model: Model, origin: Origin, reading: Reading, changes: Changes, dead: set[Label]) -> Weights:
+    rows = np.array([ROWS.get(name, FIRM) for name, _ in reading.row_keys])
+    short, over = np.full(len(rows), np.inf), np.full(len(rows), np.inf)
+    for n, (name, key) in enumerate(reading.row_keys):
+        if name in LOAD_COLUMNS and key in dead:
+            rows[n] = 1e-6
+        elif name in LOAD_COLUMNS and not changes.own_rows[n]:
+            powers = _fixed_loads(model, origin, name, key).values()
+            rows[n], short[n], over[n] = LAST, sum(max(p, 0) for p in powers), sum(max(-p, 0) for p in powers)
+    upper = np.array([BOUNDS.get(name, FIRM) for name, _ in reading.column_keys])
+    lower = np.where(reading.columns_named("p_gen") & (reading.problem.lower > 0), LAST, upper)
+    is_own = changes.own_columns & ~reading.problem.is_integer
+    lower, upper = np.where(is_own, OWN, lower), np.where(is_own, OWN, upper)
+    lower[reading.columns_named("p_gen") & is_own & (reading.problem.lower == 0)] = FIRM
+    floor = np.where(reading.columns_named("p_gen") & ~is_own, 0.0, -np.inf)
+    return Weights(np.where(changes.own_rows, OWN, rows), lower, upper, short, over, floor)
+
+
+def _fixed_loads(model: Model, origin: Origin, balance: str, bus: Label | None) -> dict[Label, float]:
+    grid = origin.grid
+    labels = grid.loads if bus is None else grid.loads_at[bus]
+    return {d: getattr(grid.loads[d], LOAD_COLUMNS[balance][0]) for d in labels if d not in model.flexible_loads}
+
+
+class _Reader:
+    """Turns each broken row or bound into the cell of the network that would have to change."""
+
+    def __init__(self, model: Model, origin: Origin) -> None:
+        self.model, self.origin, self.grid = model, origin, origin.grid
+        self.arrays = arrays_of(origin.grid)
+        self.point = read_point(model, origin, self.arrays)
+        use = line_use(self.arrays, self.point, origin.options.get("line_limit", "apparent"))
+        self.use = dict(zip(self.grid.branches, use.tolist(), strict=True))
+        self.margin = MARGIN if origin.physics > Physics.DC else 0.0
+        self.margin_mw = self.margin * self.grid.typical_mw
+
+    def cut_off(self, dead: set[Label]) -> Iterator[Easing]:
+        for d, load in self.grid.loads.items():
+            if load.bus in dead and d not in self.model.flexible_loads:
+                sentence = f"load {d} at bus {load.bus} has no supply"
+                for column, unit in LOAD_COLUMNS.values():
+                    if getattr(load, column):
+                        yield Easing("loads", d, column, getattr(load, column), 0.0, unit, sentence, True)
+
+    def loads(self, balance: str, bus: Label | None, over: float) -> Iterator[Easing]:
+        column, unit = LOAD_COLUMNS[balance]
+        yielding = {d: p for d, p in _fixed_loads(self.model, self.origin, balance, bus).items() if p * over < 0}
+        share = min(1.0, (abs(over) + self.margin_mw) / abs(sum(yielding.values())))
+        place = "" if bus is None else f" at bus {bus}"
+        fate = f"of the load{place} cannot be served" if over < 0 else f"fed in{place} cannot be absorbed"
+        for d, p in yielding.items():
+            yield Easing("loads", d, column, p, p * (1 - share), unit, f"{amount(abs(over), unit)} {fate}", True)
+
+    def limit(self, name: str, key: Any, over: float, value: float) -> Easing:
+        if name == "voltage_limit":
+            return self.bound("vm", key, over, sqrt(max(value, 0)))
+        k = key[0] if isinstance(key, tuple) else key
+        line, called = self.grid.branches[k], self.grid.line_name(k)
+        if name == "angle_limit":
+            return self._angle(k, over, value if self.origin.physics <= Physics.DC else None)
+        is_linear = self.origin.physics <= Physics.DC or self.origin.formulation == "linearized"
+        needed = abs(value) if is_linear else self.use[k]
+        unit = "MW" if self.origin.physics <= Physics.DC or self.origin.options["line_limit"] == "active" else "MVA"
+        when = f" after the loss of branch {key[1]}" if name == "outage_limit" else ""
+        sentence = f"{called} needs {amount(needed - line.rating_mva, unit)} more{when} (branch {k})"
+        return Easing("branches", k, "rating_mva", line.rating_mva, needed + self.margin_mw, unit, sentence)
+
+    def _angle(self, k: Label, over: float, radians: float | None) -> Easing:
+        line, position = self.grid.branches[k], self.grid.position
+        if self.origin.formulation in ("socp", "sdp"):
+            radians = self.point.across_rad[self.arrays.labels["branches"].index(k)]
+        elif radians is None:
+            radians = self.point.va_rad[position[line.from_bus]] - self.point.va_rad[position[line.to_bus]]
+        column, needed = "angle_max_deg" if over > 0 else "angle_min_deg", float(np.degrees(radians))
+        limit = getattr(line, column)
+        sentence = f"{self.grid.line_name(k)} needs an angle of {amount(needed)}°, past its {limit:g}° (branch {k})"
+        needed += np.sign(over) * np.degrees(self.margin)
+        return Easing("branches", k, column, limit, needed, "degrees", sentence)
+
+    def bound(self, name: str, label: Label, over: float, value: float) -> Easing:
+        side, sign = ("max", 1) if over > 0 else ("min", -1)
+        if name == "vm":
+            limit = getattr(self.grid.buses[label], f"vm_{side}_pu")
+            how = "rises to" if over > 0 else "falls to"
+            sentence = f"the voltage at bus {label} {how} {value:.4f} pu, past its limit of {limit:g}"
+            return Easing("buses", label, f"vm_{side}_pu", limit, value + sign * self.margin, "pu", sentence)
+        needed = value + sign * self.margin_mw
+        if name == "p_gen":
+            limit = self.grid.generators[label].p_min_mw
+            sentence = f"generator {label} must run {amount(-over, 'MW')} below its minimum output"
+            return Easing("generators", label, "p_min_mw", limit, needed, "MW", sentence, True)
+        table, noun = ("generators", "generator") if name == "q_gen" else ("grid_connections", "grid connection")
+        limit = getattr(getattr(self.grid, table)[label], f"q_{side}_mvar")
+        sentence = (
+            f"{noun} {label} must {'give' if over > 0 else 'absorb'} {amount(abs(over), 'MVAr')} more than it can"
+        )
+        return Easing(table, label, f"q_{side}_mvar", limit, needed, "MVAr", sentence)

@@ -1,0 +1,106 @@
+"""Proofs that a network has no solution. That Ipopt found none is not one."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from opflab.display import amount
+from opflab.errors import InfeasibleError, SolveError, listing
+from opflab.formulations import Physics
+from opflab.models import rebuild
+from opflab.models.changes import Changes
+from opflab.models.parts.base import Origin
+from opflab.network.elements import CONTROLS, Label
+from opflab.network.grid import Grid
+from opflab.solvers.problem import Settings
+from opflab.solvers.reading import Reading, read_model
+from opflab.solvers.run import solve_reading
+from opflab.solvers.scaling import read_scaling
+
+MOST_BUSES = {"socp": 3200, "sdp": 300}  # beyond these, the proof would take longer than a user will wait
+
+
+def is_countable(origin: Origin) -> bool:
+    """A count assumes that lines never make power, which a negative resistance or a linearisation may."""
+    is_passive = all(line.r_pu >= 0 for line in origin.grid.branches.values())
+    return origin.physics <= Physics.DC or (is_passive and origin.formulation != "linearized")
+
+
+def parts_of(origin: Origin) -> list[list[Label]]:
+    """The groups of buses that must each balance."""
+    grid = origin.grid
+    return [list(grid.buses)] if origin.physics == Physics.COPPER_PLATE else list(grid.islands.values())
+
+
+def has_supply(grid: Grid, buses: list[Label]) -> bool:
+    return any(grid.generators_at[i] or grid.grid_connections_at[i] for i in buses)
+
+
+def counted_reasons(origin: Origin) -> list[str]:
+    return [reason for buses in parts_of(origin) for reason in _count(origin, buses)]
+
+
+def _count(origin: Origin, buses: list[Label]) -> Iterator[str]:
+    grid, is_lossless = origin.grid, origin.physics <= Physics.DC
+    units = [grid.generators[g] for i in buses for g in grid.generators_at[i]]
+    pccs = [grid.grid_connections[c] for i in buses for c in grid.grid_connections_at[i]]
+    loads = [grid.loads[d] for i in buses for d in grid.loads_at[i]]
+    shunts = sum(
+        bus.g_shunt_mw * (1 if is_lossless else bus.vm_min_pu if bus.g_shunt_mw > 0 else bus.vm_max_pu) ** 2
+        for bus in (grid.buses[i] for i in buses)
+        if bus.g_shunt_mw
+    )
+    may_yield = origin.options["objective"] in ("cost", "line_upgrade")
+    least = shunts + sum(load.p_mw for load in loads if not (load.is_flexible and may_yield))
+    most = shunts + sum(load.p_mw for load in loads) + sum(min(c.p_max_mw, c.export_max_mw) for c in pccs)
+    capacity = sum(unit.p_max_mw for unit in units) + sum(pcc.p_max_mw for pcc in pccs)
+    minimum = sum(unit.p_min_mw for unit in units if np.isnan(unit.build_cost_per_h) or unit.p_min_mw < 0)
+
+    noise = 1e-7 * grid.typical_mw
+    place = f" in the island of bus {listing(buses, most=3)}" if len(buses) < len(grid.buses) else ""
+    if not units and not pccs and least > noise:
+        who = f"bus {buses[0]} and its" if len(buses) == 1 else f"buses {listing(buses)} and their"
+        yield f"{who} {amount(least, 'MW')} are cut off"
+    elif least > capacity + noise:
+        yield f"demand exceeds capacity by {amount(least - capacity, 'MW')}{place}"
+    elif is_lossless and minimum > most + noise:  # in AC, losses could absorb it
+        yield f"minimum outputs exceed demand by {amount(minimum - most, 'MW')}{place}"
+
+
+def has_infeasible_relaxation(origin: Origin, reading: Reading, changes: Changes, settings: Settings) -> bool:
+    """A relaxation allows every AC solution and more, so if it has none, there is none."""
+    grid = origin.grid
+    if any(grid.ranges(control) for control in CONTROLS) or origin.options["objective"] == "line_upgrade":
+        return False  # the relaxations hold these fixed
+    options = {name: origin.options[name] for name in ("objective", "line_limit")}
+    options["objective"] = "cost" if options["objective"] == "cost" else "losses"
+    for name in (name for name, most in MOST_BUSES.items() if len(grid.buses) <= most):
+        model = rebuild(Origin(grid, name, options))
+        relaxed = _with_users_limits(read_model(model), reading, changes)
+        scaling = read_scaling(model, read_model(model))
+        rows = np.r_[scaling.rows, np.full(len(relaxed.constraints) - len(scaling.rows), 1 / grid.typical_mw)]
+        try:
+            solve_reading(relaxed, replace(scaling, rows=rows), replace(settings, solver="clarabel"))
+        except InfeasibleError:
+            return True
+        except SolveError:
+            continue
+    return False
+
+
+def _with_users_limits(relaxed: Reading, reading: Reading, changes: Changes) -> Reading:
+    """Carry over the bounds, and the user's linear rows, of the variables that both models have."""
+    ours, theirs = relaxed.problem, reading.problem
+    column = {key: j for j, key in enumerate(relaxed.column_keys)}
+    target = np.array([column.get(key, -1) for key in reading.column_keys])
+    shared = np.flatnonzero(target >= 0)
+    lower, upper = ours.lower.copy(), ours.upper.copy()
+    lower[target[shared]], upper[target[shared]] = theirs.lower[shared], theirs.upper[shared]
+    is_shared = abs(theirs.rows.linear) @ (target < 0) == 0
+    rows = np.flatnonzero(changes.own_rows & (theirs.rows.degrees == 1) & is_shared)
+    moved = sparse.csr_array((np.ones(len(shared)), (shared, target[shared])), shape=(len(target), len(lower)))
+    problem = replace(ours, lower=lower, upper=upper).without_objective()
+    problem = problem.with_linear_rows(theirs.rows.linear[rows] @ moved, theirs.row_lower[rows], theirs.row_upper[rows])
+    return replace(relaxed, problem=problem, constraints=relaxed.constraints + [reading.constraints[i] for i in rows])

@@ -1,0 +1,63 @@
+"""`explain`: the reasons for a result, in words."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from opflab import markets
+from opflab.display import Block, Readable, Table, amount
+from opflab.errors import listing
+from opflab.formulations import Physics
+from opflab.network.elements import Label
+from opflab.results.optimality import binding_limits
+from opflab.results.result import Result, require_result
+
+EVERY_BUS_UP_TO = 6
+
+
+@dataclass(frozen=True, repr=False)
+class Explanation(Readable):
+    _parts: tuple[Block, ...]
+
+    def _blocks(self) -> tuple[Block, ...]:
+        return self._parts
+
+
+def explain(result: Result, bus: Label | None = None) -> Explanation:
+    """Which limits bind, who sets the prices, what one more MW would do, and who pays whom.
+
+    It tells the story of `bus`, or else of every bus of a small network, or the dearest and cheapest of a large one.
+    """
+    require_result(result)
+    return Explanation(tuple(_reasons(result, bus)))
+
+
+def _reasons(result: Result, bus: Label | None) -> Iterator[Block]:
+    limits = [limit.sentence for limit in binding_limits(result._grid, result._optimum, result._optimum.own_duals)]
+    yield f"Limits that bind: {listing(limits, most=6)}." if limits else "No limit of the network binds."
+    if not result._has_prices:
+        yield f"The objective is {result._goal} and not cost, so there are no prices to explain."
+        return
+    marginal = markets.marginal_units(result)
+    units = [f"{unit.kind} {unit.label} at {amount(unit.marginal_cost)}" for unit in marginal.itertuples()]
+    yield f"The prices are set by {listing(units, most=6)}." if units else "No unit is free to move both ways."
+    if result._optimum.problem.semidefinite or (np.isnan(result._point.va_rad).all() and result._physics > Physics.DC):
+        yield "These are the prices of a relaxation. Explain the AC result for those of the network."
+        return
+    for i in _telling_buses(result) if bus is None else [bus]:
+        yield from markets.one_more_mw(result, i)._sentences()
+    yield from markets.settle(result)._sentences()
+    if result._physics > Physics.COPPER_PLATE:
+        parts = markets.price_components(result).assign(price=result.buses["price"])
+        voltages = " (voltage limits count as congestion)" * (result._physics > Physics.DC)
+        yield Table(f"Parts of the price, seen from bus {listing(result._grid.islands)}{voltages}", parts)
+
+
+def _telling_buses(result: Result) -> list[Label]:
+    prices = result.buses["price"].dropna()
+    if result._physics == Physics.COPPER_PLATE or prices.empty:
+        return prices.index[:1].tolist()
+    if len(prices) <= EVERY_BUS_UP_TO:
+        return prices.index.tolist()
+    return list(dict.fromkeys(prices.index[[prices.argmax(), prices.argmin()]].tolist()))

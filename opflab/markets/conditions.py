@@ -1,0 +1,74 @@
+"""The KKT conditions of a solved model, with its numbers put in."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from opflab.errors import CaseError
+from opflab.results.result import Result
+from opflab.results.solution import Solution
+from opflab.solvers.run import Solved
+from opflab.solvers.sensitivity import Optimum
+
+Row = tuple[str, str, str, str, float]
+
+
+def kkt(result: Result | Solution) -> pd.DataFrame:
+    """One row for each `condition` `of` a variable or limit: `in_words`, `in_numbers`, and a `residual` near 0.
+
+    Stationarity: the objective's slope is the sum of each constraint's slope times its dual. Feasibility: each
+    equation holds. Complementarity: a limit has slack or a dual, and never both. The dual of a lower limit is never
+    negative, and that of an upper one never positive. A maximisation is shown as minimising its negative.
+    """
+    solved = getattr(result, "_solved", None)
+    if solved is None:
+        raise CaseError("kkt needs what opflab.solve returned, and not a copy or a pickle of it.")
+    if solved.reading.problem.semidefinite:
+        raise CaseError("The dual of a semidefinite block is a matrix, which this table cannot show.")
+    optimum = Optimum(solved)
+    rows = [*_stationarity(solved, optimum.own_duals), *_limits(solved, optimum)]
+    return pd.DataFrame(rows, columns=["condition", "of", "in_words", "in_numbers", "residual"])
+
+
+def _stationarity(solved: Solved, duals: np.ndarray) -> Iterator[Row]:
+    reading, x = solved.reading, solved.answer.x
+    gradient, slopes = reading.problem.objective.jacobian(x).toarray()[0], reading.problem.rows.jacobian(x).tocsc()
+    names = [constraint.name for constraint in reading.constraints]
+    for j, variable in enumerate(reading.variables):
+        span = slice(slopes.indptr[j], slopes.indptr[j + 1])
+        terms = [(names[i], slope, duals[i]) for i, slope in zip(slopes.indices[span], slopes.data[span], strict=True)]
+        if np.isfinite([reading.problem.lower[j], reading.problem.upper[j]]).any():
+            terms.append(("bound", 1.0, duals[len(names) + j]))
+        words = _sum([(slope, f"dual({name})") for name, slope, _ in terms])
+        numbers = _sum([(slope, _number(dual, bracket=True)) for _, slope, dual in terms])
+        residual = gradient[j] - sum(slope * dual for _, slope, dual in terms)
+        yield "stationarity", variable.name, f"slope = {words}", f"{_number(gradient[j])} = {numbers}", float(residual)
+
+
+def _limits(solved: Solved, optimum: Optimum) -> Iterator[Row]:
+    parts = solved.reading.constraints + solved.reading.variables
+    shift = np.r_[solved.reading.row_constants, np.zeros(len(solved.reading.variables))]
+    sides = (side / optimum.units + shift for side in (optimum.lower, optimum.values, optimum.upper))
+    for part, low, value, high, dual in zip(parts, *sides, optimum.own_duals, strict=True):
+        if low == high:
+            yield "feasibility", part.name, "left = right", f"{_number(value)} = {_number(high)}", value - high
+            continue
+        for side, limit, slack, share in (
+            ("lower", low, value - low, max(dual, 0)),
+            ("upper", high, high - value, min(dual, 0)),
+        ):
+            if np.isfinite(limit):
+                numbers = f"{_number(share)} * {_number(slack)} = 0"
+                residual = abs(share * slack) + max(-slack, 0)
+                yield "complementarity", part.name, f"dual * slack to {side} limit {limit:g} = 0", numbers, residual
+
+
+def _sum(terms: list[tuple[float, str]]) -> str:
+    pieces = [f"{'-' if c < 0 else '+'} {'' if abs(c) == 1 else f'{abs(c):.6g} * '}{text}" for c, text in terms]
+    return " ".join(pieces).removeprefix("+ ") or "0"
+
+
+def _number(number: float, bracket: bool = False) -> str:
+    text = f"{round(number, 6):z.6g}"
+    return f"({text})" if bracket and text.startswith("-") else text

@@ -1,0 +1,119 @@
+"""Who sets the prices: the marginal units, and what happens when a bus takes one more MW."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import inf, isclose, isinf
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from opflab.display import Block, Readable, Table, amount
+from opflab.errors import CaseError, listing
+from opflab.formulations import Physics
+from opflab.markets.offers import offers
+from opflab.markets.prices import prices_of
+from opflab.markets.spreading import transfer_effects
+from opflab.network.elements import Label
+from opflab.results.optimality import Limit, binding_limits
+from opflab.results.result import Result
+
+SUPPLIES = {  # the variables that supply power, whose they are, and with what sign
+    "p_gen": ("generator", 1),
+    "p_import": ("grid connection", 1),
+    "p_export": ("grid connection", -1),
+    "p_load": ("load", -1),
+}
+
+
+def marginal_units(result: Result) -> pd.DataFrame:
+    """The generators, PCCs and flexible loads that are free to move both ways, and so set the price at their bus."""
+    price = dict(zip(result._grid.buses, prices_of(result).tolist(), strict=True))
+    rows = [
+        (*offer[:4], offer.cost)
+        for offer in offers(result)
+        if all(isclose(side, price[offer.bus], rel_tol=1e-3, abs_tol=1e-3) for side in (offer.saving, offer.cost))
+    ]
+    return pd.DataFrame(rows, columns=["kind", "label", "bus", "p_mw", "marginal_cost"])
+
+
+@dataclass(frozen=True, repr=False)
+class Story(Readable):
+    """The `moves` that serve one more MW at `bus`, their `cost`, and the `limits` that force them, as sentences."""
+
+    bus: Label
+    cost: float  # infinite if it cannot be served
+    moves: pd.DataFrame
+    limits: list[str]
+
+    def _blocks(self) -> Iterator[Block]:
+        yield from self._sentences()
+        yield Table("", self.moves)
+
+    def _sentences(self) -> Iterator[str]:
+        because = f" In the way: {listing(self.limits, most=3)}." if self.limits else ""
+        if isinf(self.cost):
+            yield f"One more MW at bus {self.bus} cannot be served.{because}"
+            return
+        moves = [
+            f"{'+' if move.change_mw > 0 else '-'}{amount(abs(move.change_mw), 'MW')} at {amount(move.cost_per_mwh)} "
+            f"from {move.kind} {move.label}"
+            for move in self.moves.itertuples()
+        ]
+        yield f"One more MW at bus {self.bus} costs {amount(round(self.cost, 6))}: {listing(moves, most=4)}.{because}"
+        if not isclose(rest := self.cost - self.moves["cost"].sum(), 0, abs_tol=1e-2 * max(1, abs(self.cost))):
+            yield f"These moves leave {amount(rest)} of that to other costs, such as those of reactive power."
+
+
+def one_more_mw(result: Result, bus: Label) -> Story:
+    """Which units move when this bus takes a little more, at what cost, and which limits force it.
+
+    The figures are per MW, for a change too small to meet another limit. A load that takes less counts as supplying.
+    """
+    prices_of(result)
+    optimum, grid = result._optimum, result._grid
+    reading = optimum.reading
+    key = ("balance", None if result._physics == Physics.COPPER_PLATE else bus)
+    if bus not in grid.buses or key not in reading.row_keys:
+        raise CaseError(f"{grid.network.name}: no bus {bus!r} is in service and has a price")
+    response = optimum.response(reading.row_keys.index(key), reading.columns_named(*SUPPLIES))
+    move, duals = response or (np.zeros(len(reading.variables)), optimum.own_duals)
+
+    change: dict[tuple[str, Label], float] = {}
+    for (name, label), step in zip(reading.column_keys, move.tolist(), strict=True):
+        if name in SUPPLIES:
+            kind, sign = SUPPLIES[name]
+            change[kind, label] = change.get((kind, label), 0.0) + sign * step
+    rows = []
+    for offer in offers(result):
+        step = change.get(offer[:2], 0.0)
+        rate = offer.cost if step > 0 else offer.saving
+        if abs(step) > (1e-6 if optimum.has_linear_rows else 1e-4) and not isinf(rate):
+            rows.append((*offer[:3], step, rate, step * rate))
+    rows.sort(key=lambda row: -abs(row[3]))
+    moves = pd.DataFrame(rows, columns=["kind", "label", "bus", "change_mw", "cost_per_mwh", "cost"])
+
+    cost = float(duals[reading.row_keys.index(key)]) if response else inf
+    marginal = marginal_units(result)
+    cheaper = marginal.loc[marginal["marginal_cost"] < cost - 1e-4, "bus"]
+    sources = [i for i in dict.fromkeys([*moves["bus"], *cheaper]) if i != bus and grid.root_of[i] == grid.root_of[bus]]
+    limits = _felt_at(result, bus, sources, binding_limits(grid, optimum, duals))
+    return Story(bus, cost, moves, [limit.sentence for limit in limits])
+
+
+def _felt_at(result: Result, bus: Label, sources: list[Label], limits: list[Limit]) -> list[Limit]:
+    """The limits that power from the sources would press on, with the one that adds most to the price first."""
+    if result._physics < Physics.DC or not result._arrays.branches.in_service.all():
+        return limits
+    on_flows, on_voltages = transfer_effects(result, sources, bus)
+    worth = dict(zip(result._grid.branches, result._duals.rating, strict=True))
+
+    def weight(limit: Limit) -> float:
+        label: Any = limit.key[0] if isinstance(limit.key, tuple) else limit.key
+        if limit.name == "line_limit":
+            return (worth[label] or abs(limit.dual)) * on_flows[label]
+        if limit.name in ("voltage_limit", "vm"):
+            return abs(limit.dual) * on_voltages[label] * (1 if limit.name == "vm" else 2)
+        return 0.0 if limit.name in ("q_gen", "q_import") else inf
+
+    return sorted((limit for limit in limits if weight(limit) > 1e-3), key=weight, reverse=True)

@@ -1,0 +1,43 @@
+"""The parts of each price, and the range in which it is valid."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from opflab.errors import CaseError
+from opflab.formulations import Physics
+from opflab.markets.spreading import AcResponse, slack_positions
+from opflab.network.elements import Label
+from opflab.results.result import Result, require_result
+
+
+def prices_of(result: Result) -> np.ndarray:
+    require_result(result)
+    if not result._has_prices:
+        raise CaseError(f"This result optimises {result._goal} and not cost, so its duals are not prices.")
+    return result._duals.balance
+
+
+def price_components(result: Result, slack: Label | Sequence[Label] | None = None) -> pd.DataFrame:
+    """Each bus's price as `energy` + `congestion` + `loss`.
+
+    Energy is the price at the slack bus. Loss is that price times the extra losses when the slack bus serves one more
+    MW here. Congestion is the rest: what the binding limits add, and in AC that includes the voltage limits. Another
+    slack bus gives other parts with the same sum.
+    """
+    prices, slacks = prices_of(result), slack_positions(result, slack)
+    energy = prices[slacks]
+    loss = energy * (AcResponse(result, slacks).loss_factors() if result._physics > Physics.DC else 0)
+    return result._frame("buses", {"energy": energy, "congestion": prices - energy - loss, "loss": loss})
+
+
+def price_ranges(result: Result) -> pd.DataFrame:
+    """The `low`est and `high`est valid price at each bus: the saving from one MW less, and the cost of one MW more.
+
+    They differ where the optimum sits on a corner. `high` is infinite where no more load can be served.
+    """
+    prices_of(result)
+    if not result._optimum.has_linear_rows:
+        raise CaseError(f"Price ranges need linear constraints, and this {result.formulation} model has others.")
+    return result._frame("buses", dict(zip(("low", "high"), result._price_bounds, strict=True)))

@@ -1,0 +1,142 @@
+"""Financial transmission rights. An FTR pays its MW times the price at its sink, less the price at its source."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from opflab.answering import solve_and_load
+from opflab.display import Block, Readable, Table, amount
+from opflab.errors import CaseError, listing, refuse
+from opflab.markets.prices import prices_of
+from opflab.network.arrays import arrays_of
+from opflab.network.cells import read_number
+from opflab.network.grid import Grid, in_service
+from opflab.network.tables import Network
+from opflab.network.transfers import Transfers
+from opflab.results.result import Result
+from opflab.solvers.problem import Settings
+
+COLUMNS = ["source", "sink", "mw"]
+
+
+@dataclass(frozen=True, repr=False)
+class Feasibility(Readable):
+    """True if the `branches` could carry all the rights at once."""
+
+    passed: bool
+    branches: pd.DataFrame
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def _blocks(self) -> Iterator[Block]:
+        over = self.branches[self.branches["excess_mw"] > 0]
+        yield (
+            "The rights are simultaneously feasible." if self else f"The rights overload branch {listing(over.index)}."
+        )
+        yield Table("", self.branches if self else over)
+
+
+@dataclass(frozen=True, repr=False)
+class Auction(Readable):
+    """The `awards`, whose `mw` can be passed on as rights, and the auction's `revenue` per hour."""
+
+    awards: pd.DataFrame
+    revenue: float
+
+    def _blocks(self) -> Iterator[Block]:
+        yield f"The auction raises {amount(self.revenue)} per hour."
+        yield Table("Awards", self.awards)
+
+
+def ftr_payouts(result: Result, rights: Any) -> pd.DataFrame:
+    """What each right pays per hour. `rights` is a list of (source, sink, MW), or a table with those columns."""
+    price = pd.Series(prices_of(result), list(result._grid.buses))
+    table = _read(result._grid, rights, COLUMNS)
+    spread = price.loc[table["sink"]].to_numpy() - price.loc[table["source"]].to_numpy()
+    return table.assign(price_difference=spread, payout=spread * table["mw"])
+
+
+def ftr_feasibility(network: Network, rights: Any) -> Feasibility:
+    """The simultaneous feasibility test, on the DC model. If it passes, the congestion rent covers the payouts."""
+    grid = in_service(network)
+    table, transfers = _read(grid, rights, COLUMNS), Transfers(grid)
+    flows = _factors(transfers, table) @ table["mw"].to_numpy() + transfers.shift_flows
+    low, high = _flow_limits(transfers)
+    excess = np.maximum(flows - high, low - flows)
+    excess = np.where(excess > 1e-6 * grid.typical_mw, excess, 0.0)
+    columns = {"flow_mw": flows, "limit_mw": np.where(flows < 0, low, high), "excess_mw": excess}
+    return Feasibility(not excess.any(), pd.DataFrame(columns, pd.Index(list(grid.branches), name="branch")))
+
+
+def ftr_auction(network: Network, bids: Any) -> Auction:
+    """Award the most valuable rights that pass the test. `bids` lists (source, sink, mw, bid_per_mwh).
+
+    Each right costs the shadow prices of the branches that it uses, which is never more than was bid for it.
+    """
+    grid = in_service(network)
+    table, transfers = _read(grid, bids, [*COLUMNS, "bid_per_mwh"]), Transfers(grid)
+    factors, (low, high) = _factors(transfers, table), _flow_limits(transfers)
+    asked, offered = table["mw"].tolist(), table["bid_per_mwh"].tolist()
+    limited = np.flatnonzero((np.isfinite(low) | np.isfinite(high)) & (abs(factors) > 1e-9).any(axis=1)).tolist()
+
+    m = pyo.ConcreteModel()
+    m.award = pyo.Var(range(len(table)), bounds=lambda m, b: (0, asked[b]), initialize=0)
+    m.value = pyo.Objective(expr=sum(offered[b] * m.award[b] for b in m.award), sense=pyo.maximize)
+
+    @m.Constraint(limited)
+    def line_limit(m: pyo.ConcreteModel, k: int) -> Any:
+        flow = sum(factors.item(k, b) * m.award[b] for b in m.award) + transfers.shift_flows.item(k)
+        return low.item(k), flow, high.item(k)
+
+    solve_and_load(m, Settings())
+    awarded = np.array([variable.value for variable in m.award.values()], dtype=float)
+    price = np.array([m.dual[m.line_limit[k]] for k in limited]) @ factors[limited] + 0.0
+    awards = table.assign(mw=awarded, asked_mw=asked, price=price, payment=price * awarded)
+    return Auction(awards, float(price @ awarded))
+
+
+def _factors(transfers: Transfers, rights: pd.DataFrame) -> np.ndarray:
+    position, injections = transfers.grid.position, np.zeros((len(transfers.grid.buses), len(rights)))
+    for n, (source, sink) in enumerate(zip(rights["source"], rights["sink"], strict=True)):
+        injections[position[source], n] += 1
+        injections[position[sink], n] -= 1
+    return transfers.flows(injections)
+
+
+def _flow_limits(transfers: Transfers) -> tuple[np.ndarray, np.ndarray]:
+    """An angle limit is a limit on the flow too."""
+    lines, has_reactance = arrays_of(transfers.grid).branches, transfers.reactances != 0
+    reactances = np.where(has_reactance, transfers.reactances, 1)
+    by_angle = (np.radians([lines.angle_min_deg, lines.angle_max_deg]) - transfers.shifts) / reactances
+    low, high = np.where(has_reactance, np.sort(by_angle, axis=0), [[-np.inf], [np.inf]])
+    return np.maximum(low, -lines.rating_mva), np.minimum(high, lines.rating_mva)
+
+
+def _read(grid: Grid, rows: Any, columns: list[str]) -> pd.DataFrame:
+    try:
+        table = (
+            pd.DataFrame(rows)[columns]
+            if isinstance(rows, pd.DataFrame | dict)
+            else pd.DataFrame(rows, columns=columns)
+        )
+    except (KeyError, ValueError, TypeError):
+        raise CaseError(f"Give a list of ({', '.join(columns)}), or a table with those columns.") from None
+    faults = []
+    for label, (source, sink, *numbers) in zip(table.index, table.itertuples(index=False), strict=True):
+        if unknown := [bus for bus in (source, sink) if bus not in grid.buses]:
+            faults.append(f"right {label}: no bus {unknown[0]!r} is in service")
+        elif grid.root_of[source] != grid.root_of[sink]:
+            faults.append(f"right {label}: buses {source!r} and {sink!r} are in different islands")
+        for column, number in zip(columns[2:], numbers, strict=True):
+            try:
+                if read_number(number) < 0 and column == "mw":
+                    faults.append(f"right {label}: mw is negative; swap the source and the sink instead")
+            except ValueError as error:
+                faults.append(f"right {label}: {column} {error}")
+    refuse(faults)
+    return table.astype(dict.fromkeys(columns[2:], float))

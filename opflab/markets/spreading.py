@@ -1,0 +1,71 @@
+"""How a small transfer of power spreads through a solved network."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse import linalg
+
+from opflab.errors import CaseError
+from opflab.formulations import Physics
+from opflab.network.admittances import admittances
+from opflab.network.arrays import phasors_in
+from opflab.network.elements import Label
+from opflab.network.transfers import Transfers, slack_buses
+from opflab.results.result import Result
+
+
+class AcResponse:
+    """The power flow equations, linearised at a result. A bus holds its voltage if it has reactive power to spare."""
+
+    def __init__(self, result: Result, slacks: np.ndarray) -> None:
+        grid, point, around = result._arrays, result._point, result._origin.options.get("around")
+        self.voltages = point.voltages if around is None else phasors_in(around, result._grid)
+        if np.isnan(self.voltages).any():
+            raise CaseError("This relaxation is not exact, so it has no voltages from which to find marginal losses.")
+        self.size, self.slacks, self.ports = len(slacks), slacks, admittances(grid)
+        holds_voltage, spare = np.zeros(self.size, dtype=bool), 1e-4 * grid.typical_mw
+        for units, q in ((grid.generators, point.made.imag), (grid.grid_connections, point.bought.imag)):
+            is_free = (q > units.q_min_mvar + spare) & (q < units.q_max_mvar - spare)
+            holds_voltage[units.bus[is_free & np.isnan(getattr(units, "q_per_p", np.nan))]] = True
+        holds_voltage[np.setdiff1d(slacks, slacks[holds_voltage])] = True  # each island needs one
+        self.free = np.r_[slacks != np.arange(self.size), ~holds_voltage]
+        self.jacobian = self.ports.jacobian(self.voltages)[:, self.free]
+        self.system: Any = linalg.splu(self.jacobian[self.free].tocsc()) if self.free.any() else None
+
+    def loss_factors(self) -> np.ndarray:
+        """The extra losses when the slack bus serves one more MW at each bus."""
+        delivery = np.ones(2 * self.size)
+        if self.system:
+            from_slacks = np.asarray(self.jacobian[np.unique(self.slacks)].sum(axis=0)).ravel()
+            delivery[self.free] = self.system.solve(-from_slacks, trans="T")
+        return delivery[: self.size] - 1
+
+    def effects(self, injections: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """On the branches' powers and the buses' voltages, in per unit."""
+        change = np.zeros((2 * self.size, injections.shape[1]))
+        if self.system:
+            change[self.free] = self.system.solve(np.vstack([injections, 0 * injections])[self.free])
+        by_angle, by_size = self.ports.from_ends.power_slopes(self.voltages)
+        return by_angle @ change[: self.size] + by_size @ change[self.size :], change[self.size :]
+
+
+def slack_positions(result: Result, slack: Any) -> np.ndarray:
+    """For each bus, that of its island's slack bus."""
+    grid = result._grid
+    slack_of = dict(zip(grid.islands, slack_buses(grid, slack), strict=True))
+    return np.array([grid.position[slack_of[grid.root_of[i]]] for i in grid.buses])
+
+
+def transfer_effects(
+    result: Result, sources: list[Label], sink: Label
+) -> tuple[dict[Label, float], dict[Label, float]]:
+    """The most that 1 MW from any of the sources moves each branch's flow, in MW, and each voltage, in per unit."""
+    grid = result._grid
+    injections = np.zeros((len(grid.buses), len(sources)))
+    injections[[grid.position[i] for i in sources], np.arange(len(sources))] = 1
+    if result._physics == Physics.DC:
+        flows, voltages = Transfers(grid, slack_buses(grid, sink)).flows(injections), 0 * injections
+    else:
+        flows, voltages = AcResponse(result, slack_positions(result, sink)).effects(injections)
+    on_flows, on_voltages = abs(flows).max(axis=1, initial=0), abs(voltages).max(axis=1, initial=0) / grid.base_mva
+    return dict(zip(grid.branches, on_flows, strict=True)), dict(zip(grid.buses, on_voltages, strict=True))

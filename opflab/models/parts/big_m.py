@@ -1,0 +1,54 @@
+"""Bounds for the big-M trick, from the network's own data. Too small an M cuts off answers; too large is slow."""
+
+from collections.abc import Collection
+from math import inf, radians
+
+from opflab.errors import CaseError, listing
+from opflab.network.elements import Label
+from opflab.network.grid import Grid
+
+MARGIN = 1.1  # so that a big-M row never binds, and takes no share of a dual
+
+
+def flow_bounds(grid: Grid) -> dict[Label, float]:
+    """The most that each branch can carry: its rating, or else all the power there is."""
+    units, pccs, lines = grid.generators.values(), grid.grid_connections.values(), grid.branches.values()
+    fixed = [load.p_mw for load in grid.loads.values()] + [bus.g_shunt_mw for bus in grid.buses.values()]
+    traded = sum(pcc.p_max_mw for pcc in pccs)
+    made = sum(max(unit.p_max_mw, 0) for unit in units) + sum(max(-p, 0) for p in fixed)
+    taken = sum(max(-unit.p_min_mw, 0) for unit in units) + sum(max(p, 0) for p in fixed)
+    total = max(made, taken) if len(pccs) == 1 and traded == inf else min(made, taken) + traded
+    total += sum(2 * abs(radians(k.shift_deg)) * grid.base_mva / (k.x_pu * k.tap) for k in lines if k.x_pu > 0)
+    if any(line.x_pu < 0 for line in lines) or len(grid.reference_angles) > len(grid.islands):
+        total = inf  # power can then circle a loop
+    return {k: min(line.rating_mva, total) for k, line in grid.branches.items()}
+
+
+def angle_bounds(grid: Grid, switched: Collection[Label], flows: dict[Label, float]) -> dict[Label, float]:
+    """The widest angle across each of these branches while it is off.
+
+    That is the shortest way round by branches that are always on. If there is none, it is the longest possible path.
+    """
+    import networkx  # slow to import, and seldom needed
+
+    widest, always_on = {}, networkx.MultiGraph()
+    always_on.add_nodes_from(grid.buses)
+    for k, line in grid.branches.items():
+        by_flow = abs(line.x_pu * line.tap) * flows[k] / grid.base_mva if line.x_pu else 0.0
+        by_limit = radians(max(abs(line.angle_min_deg), abs(line.angle_max_deg)))
+        widest[k] = min(by_flow + abs(radians(line.shift_deg)), by_limit)
+        if k not in switched:
+            always_on.add_edge(line.from_bus, line.to_bus, weight=widest[k])
+    held = grid.reference_angles.values()
+    longest = sum(sorted(widest.values(), reverse=True)[: len(grid.buses) - 1]) + max(held) - min(held)
+
+    bounds = {}
+    for k in switched:
+        try:
+            bounds[k] = networkx.dijkstra_path_length(always_on, grid.branches[k].from_bus, grid.branches[k].to_bus)
+        except networkx.NetworkXNoPath:
+            bounds[k] = longest
+    if any(inf in (bounds[k], flows[k]) for k in switched):
+        unrated = listing(k for k in grid.branches if flows[k] == inf)
+        raise CaseError(f"{grid.network.name}: no big M can be derived until branch {unrated} has a rating_mva")
+    return bounds

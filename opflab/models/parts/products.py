@@ -1,0 +1,66 @@
+"""What the relaxations share: the AC-OPF in the products W = V Vᴴ, in which it is linear."""
+
+from collections.abc import Collection, Iterable
+from math import cos, radians, sin
+
+import pyomo.environ as pyo
+
+from opflab.models.parts.base import Model, Quantity, Relation
+from opflab.models.parts.pi_model import branch_ends
+from opflab.network.elements import Label
+from opflab.network.grid import Grid
+
+
+def add_products(m: Model, grid: Grid, pairs: Iterable[tuple[Label, Label]]) -> None:
+    """`vm_squared` is the diagonal of W, and `w_real` + j `w_imag` its entry for each of these pairs of buses."""
+    in_order = (sorted(pair, key=grid.position.__getitem__) for pair in pairs)
+    m.pairs = pyo.Set(initialize=list(dict.fromkeys(map(tuple, in_order))), dimen=2)
+    m.vm_squared = pyo.Var(m.buses, bounds=(0, None), initialize=1, doc="pu")
+    m.w_real = pyo.Var(m.pairs, initialize=1, doc="pu")
+    m.w_imag = pyo.Var(m.pairs, initialize=0, doc="pu")
+
+    @m.Constraint(m.buses, doc=r"\underline{V}_i^2 \le W_{ii} \le \overline{V}_i^2")
+    def voltage_limit(m: Model, i: Label) -> Relation:
+        return grid.buses[i].vm_min_pu ** 2, m.vm_squared[i], grid.buses[i].vm_max_pu ** 2
+
+    @m.Constraint(
+        m.branches,
+        ["min", "max"],
+        doc=r"\tan\underline{\theta}_k \le \mathrm{Im} \, W_{ij} / \mathrm{Re} \, W_{ij} \le \tan\overline{\theta}_k",
+    )
+    def angle_limit(m: Model, k: Label, side: str) -> Relation:
+        line = grid.branches[k]
+        sign, limit = (-1, line.angle_min_deg) if side == "min" else (1, line.angle_max_deg)
+        if sign * limit > 90:  # as in the rectangular models
+            return pyo.Constraint.Skip
+        real, imaginary = product(m, line.from_bus, line.to_bus)
+        beyond = imaginary * cos(radians(limit)) - real * sin(radians(limit))
+        return beyond >= 0 if side == "min" else beyond <= 0
+
+
+def product(m: Model, i: Label, j: Label) -> tuple[Quantity, Quantity]:
+    """The real and imaginary parts of Vi conj(Vj)."""
+    if i == j:
+        return m.vm_squared[i], 0.0
+    return (m.w_real[i, j], m.w_imag[i, j]) if (i, j) in m.pairs else (m.w_real[j, i], -m.w_imag[j, i])
+
+
+def add_linear_flows(m: Model, grid: Grid, cables: Collection[Label]) -> None:
+    """Ohm's law at each end of each branch, but for the far end of the `cables`, which `add_cables` ties down."""
+    ends = branch_ends(m, grid)
+    written = [(k, side) for k, side in ends if side == "from" or k not in cables]
+    m.ends = pyo.Set(initialize=list(ends), dimen=2)
+    m.p_flow = pyo.Var(m.ends, initialize=0, doc="MW")
+    m.q_flow = pyo.Var(m.ends, initialize=0, doc="MVAr")
+
+    @m.Constraint(written, doc=r"P_{ij} = G' W_{ii} - G \, \mathrm{Re} \, W_{ij} - B \, \mathrm{Im} \, W_{ij}")
+    def ohms_law(m: Model, k: Label, side: str) -> Relation:
+        i, j, g_own, _, g, b = ends[k, side]
+        real, imaginary = product(m, i, j)
+        return m.p_flow[k, side] == g_own * m.vm_squared[i] - g * real - b * imaginary
+
+    @m.Constraint(written, doc=r"Q_{ij} = -B' W_{ii} + B \, \mathrm{Re} \, W_{ij} - G \, \mathrm{Im} \, W_{ij}")
+    def q_ohms_law(m: Model, k: Label, side: str) -> Relation:
+        i, j, _, b_own, g, b = ends[k, side]
+        real, imaginary = product(m, i, j)
+        return m.q_flow[k, side] == -b_own * m.vm_squared[i] + b * real - g * imaginary

@@ -1,0 +1,57 @@
+"""The semidefinite relaxation of the AC-OPF. Its bound is at least as tight as that of `socp`."""
+
+from itertools import combinations, combinations_with_replacement
+
+from opflab.models.parts.ac_network import add_ac_balance, add_ac_objective, add_line_limits
+from opflab.models.parts.base import Model, Quantity, new_model
+from opflab.models.parts.products import add_products, product
+from opflab.models.parts.scaling import scaled
+from opflab.models.parts.supply import add_reactive_supply, add_supply
+from opflab.models.socp import add_cones
+from opflab.network.elements import Label
+from opflab.network.grid import Grid, energised, in_service
+from opflab.network.tables import Network
+from opflab.solvers.cones import declare_semidefinite
+
+
+def build(network: Network, *, objective: str = "cost", line_limit: str = "apparent") -> Model:
+    """W = V Vᴴ is semidefinite and has rank one. The relaxation keeps the first, and drops the second.
+
+    A matrix for all buses would be slow. It is enough that the block of each clique of a chordal graph that holds the
+    network is semidefinite: the missing entries can then be filled in. For two buses, that is the cone of `socp`.
+    """
+    grid = energised(in_service(network))
+    m = new_model(grid, "sdp", objective=objective, line_limit=line_limit)
+    add_supply(m, grid)
+    add_reactive_supply(m, grid)
+    m._cliques = cliques = _cliques(grid)
+    add_products(m, grid, [pair for clique in cliques for pair in combinations(clique, 2)])
+    add_cones(m, grid, [clique for clique in cliques if len(clique) == 2])
+
+    large = {c: clique for c, clique in enumerate(cliques) if len(clique) > 2}
+    entries = [(c, *at) for c in large for at in combinations_with_replacement(range(2 * len(large[c])), 2)]
+
+    @m.Expression(entries, doc=r"W_c \succeq 0 \quad \text{for each clique } c")
+    def semidefinite(m: Model, c: int, row: int, column: int) -> Quantity:
+        """Solvers take real matrices, and W is semidefinite when [[Re W, -Im W], [Im W, Re W]] is."""
+        size = len(large[c])
+        real, imaginary = product(m, large[c][row % size], large[c][column % size])
+        return real if (row < size) == (column < size) else -imaginary
+
+    declare_semidefinite(m.semidefinite)
+    add_ac_balance(m, grid)
+    add_line_limits(m, grid, line_limit)
+    add_ac_objective(m, grid, objective)
+    return scaled(m, grid)
+
+
+def _cliques(grid: Grid) -> list[tuple[Label, ...]]:
+    """The bags of a tree decomposition, less those that lie inside another."""
+    import networkx  # slow to import, and seldom needed
+
+    graph = networkx.Graph([(grid.position[k.from_bus], grid.position[k.to_bus]) for k in grid.branches.values()])
+    buses, bags = list(grid.buses), []
+    for island in networkx.connected_components(graph):
+        tree = networkx.approximation.treewidth_min_fill_in(graph.subgraph(island).copy())[1]
+        bags += [sorted(bag) for bag in tree if not any(bag < other for other in tree[bag])]
+    return [tuple(buses[n] for n in bag) for bag in sorted(bags)]

@@ -1,0 +1,65 @@
+"""The tangents of the AC equations at one operating point, in MW, per unit and radians."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import linalg
+
+from opflab.errors import CaseError
+from opflab.network.admittances import Port, admittances, diagonal
+from opflab.network.arrays import Arrays
+
+
+class Tangent(NamedTuple):
+    """Some quantities, and their slopes by θ and then |V| at every bus."""
+
+    value: np.ndarray
+    slopes: sparse.csr_array
+
+    def through(self, inverse: np.ndarray) -> "Tangent":
+        slopes = self.slopes @ inverse
+        return Tangent(self.value, sparse.csr_array(np.where(abs(slopes) < 1e-12, 0.0, slopes)))
+
+
+class Tangents:
+    def __init__(self, grid: Arrays, voltages: np.ndarray) -> None:
+        self.base, self.voltages, self.ports = grid.base_mva, voltages, admittances(grid)
+        ends = self.ports.from_ends, self.ports.to_ends
+        self.ends = Port(np.r_[ends[0].bus, ends[1].bus], sparse.csr_array(sparse.vstack([e.admittance for e in ends])))
+
+    def injections(self) -> Tangent:
+        """P at every bus, and then Q."""
+        powers = self.base * self.ports.buses.powers(self.voltages)
+        return Tangent(np.r_[powers.real, powers.imag], self.base * self.ports.jacobian(self.voltages))
+
+    def flows(self) -> tuple[Tangent, Tangent]:
+        """P and Q, into every from end and then every to end."""
+        powers, slopes = self._end_powers()
+        return Tangent(powers.real, slopes.real), Tangent(powers.imag, slopes.imag)
+
+    def line_use(self, kind: str) -> Tangent:
+        """What a rating limits, at the same ends. The slope of |z| is Re(conj(z) z') / |z|."""
+        if kind == "active":
+            return self.flows()[0]
+        z, slopes = self._end_powers()
+        if kind == "current":
+            z, slopes = self.base * self.ends.admittance @ self.voltages, self._joined(self.ends.current_slopes)
+        direction = np.where(abs(z) > 1e-9 * self.base, np.exp(-1j * np.angle(z)), 1)
+        return Tangent(abs(z), sparse.csr_array((diagonal(direction) @ slopes).real))
+
+    def inverse_jacobian(self, is_held: np.ndarray) -> np.ndarray:
+        """The slopes of θ and |V| by P and Q. Where `is_held`, a column is by that θ or |V| itself."""
+        square = diagonal(1.0 * ~is_held) @ self.injections().slopes + diagonal(1.0 * is_held)
+        try:
+            inverse = linalg.splu(square.tocsc()).solve(np.eye(len(is_held)))
+        except RuntimeError:
+            raise CaseError("The Jacobian is singular at this operating point, so it has no sensitivities.") from None
+        return np.where(abs(inverse) < 1e-14, 0.0, inverse)
+
+    def _end_powers(self) -> tuple[np.ndarray, sparse.csr_array]:
+        return self.base * self.ends.powers(self.voltages), self._joined(self.ends.power_slopes)
+
+    def _joined(self, slopes_at: Callable[[np.ndarray], tuple[sparse.csr_array, ...]]) -> sparse.csr_array:
+        return sparse.csr_array(self.base * sparse.hstack(slopes_at(self.voltages)))

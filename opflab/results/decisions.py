@@ -1,0 +1,63 @@
+"""What a model decided about the network itself: taps, shunts, ratings, and what is built or switched."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from opflab.models.parts.base import Model
+from opflab.network.arrays import Arrays
+
+CONTROLS = {"tap": ("branches", "tap", 1.0), "shift": ("branches", "shift_deg", np.degrees(1))}
+CONTROLS |= {"shunt": ("buses", "b_shunt_mvar", 1.0)}
+
+
+class Decisions(NamedTuple):
+    data: dict[tuple[str, str], Any]  # by table and column: the network as decided
+    shown: dict[tuple[str, str], np.ndarray]  # more columns for the result
+    investment: float  # per hour
+
+    def applied_to(self, arrays: Arrays) -> Arrays:
+        for (table, column), values in self.data.items():
+            arrays = arrays._replace(**{table: getattr(arrays, table)._replace(**{column: values})})
+        return arrays
+
+
+def read_decisions(m: Model, arrays: Arrays) -> Decisions:
+    data: dict[tuple[str, str], Any] = {}
+    shown, investment, units, lines = {}, 0.0, arrays.generators, arrays.branches
+
+    def chosen(name: str, table: str) -> np.ndarray | None:
+        variables = dict(m.component(name).items()) if name in m._built_in and m.component(name) is not None else {}
+        found = (
+            [(variables[label].value or 0.0) if label in variables else np.nan for label in arrays.labels[table]]
+            if variables
+            else None
+        )
+        return None if found is None else np.array(found, dtype=float)
+
+    for name, (table, column, factor) in CONTROLS.items():
+        if (values := chosen(name, table)) is not None:
+            fixed = getattr(getattr(arrays, table), column)
+            data[table, column] = shown[table, column] = np.where(np.isnan(values), fixed, factor * values)
+    if (added := chosen("upgrade", "branches")) is not None:
+        added = shown["branches", "upgrade_mva"] = np.where(added > 1e-6 * arrays.typical_mw, added, 0.0)
+        data["branches", "rating_mva"] = lines.rating_mva + added
+        investment += np.nansum(added * lines.upgrade_cost_per_mva_h)
+    if (is_open := chosen("is_open", "branches")) is not None:
+        shown["branches", "is_open"] = is_open > 0.5
+        data["branches", "in_service"] = ~(is_open > 0.5)
+    if (built := chosen("line_built", "branches")) is not None:
+        shown["branches", "built"], data["branches", "in_service"] = built, ~(built < 0.5)
+        data["branches", "build_cost_per_h"] = built * np.nan
+        investment += np.nansum(built * lines.build_cost_per_h)
+    if (built := chosen("unit_built", "generators")) is not None:
+        shown["generators", "built"], share = built, np.nan_to_num(built, nan=1.0)
+        for column in ("p_min_mw", "p_max_mw", "cost_per_h"):
+            data["generators", column] = share * getattr(units, column)
+        data["generators", "cost_points"] = tuple(
+            tuple((u * p, u * c) if u > 1e-9 else (p, 0.0) for p, c in points)
+            for u, points in zip(share, units.cost_points, strict=True)
+        )
+        data["generators", "in_service"], data["generators", "build_cost_per_h"] = share > 1e-9, built * np.nan
+        investment += np.nansum(built * units.build_cost_per_h)
+    return Decisions(data, shown, float(investment))

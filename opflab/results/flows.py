@@ -1,0 +1,89 @@
+"""`power_flow`: what the network does with a given dispatch, and which limits that breaks."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from opflab.check import Check, check, costs
+from opflab.display import Block, Readable, amount
+from opflab.errors import CaseError, require_choice
+from opflab.formulations import LINE_LIMITS, Physics
+from opflab.network.arrays import Arrays, arrays_of
+from opflab.network.grid import Grid, energised, in_service
+from opflab.network.newton import Flow, flow_at_set_points, injections, set_points, with_balance
+from opflab.network.tables import Network
+from opflab.network.transfers import Transfers
+from opflab.results.tables import State
+
+
+class PowerFlow(State, Readable):
+    """The tables of a `Result`, without prices. `check` lists the limits that are broken.
+
+    `iterations` has the largest mismatch before each Newton step, and `vm_pu_history` and `va_deg_history` the
+    voltages.
+    """
+
+    formulation = "power_flow"
+
+    def __init__(self, grid: Grid, arrays: Arrays, flow: Flow, physics: Physics, line_limit: str) -> None:
+        super().__init__(grid, arrays, flow.point, physics, line_limit)
+        self.cost: float = float(sum(part.sum() for part in costs(arrays, flow.point, physics)))
+        self.check: Check = check(arrays, flow.point, physics, line_limit)
+        buses, steps = list(grid.buses), pd.RangeIndex(len(flow.iterations), name="iteration")
+        rows = [(step.mismatch_mva, buses[step.worst_bus]) for step in flow.iterations]
+        self.iterations = pd.DataFrame(rows, steps, ["mismatch_mva", "worst_bus"])
+        self.vm_pu_history = pd.DataFrame([step.vm_pu for step in flow.iterations], steps, buses)
+        self.va_deg_history = pd.DataFrame([np.degrees(step.va_rad) for step in flow.iterations], steps, buses)
+        kinds = np.where(flow.is_slack, "slack", np.where(flow.holds_voltage, "PV", "PQ"))
+        self.buses["kind"] = pd.Series(kinds, buses, dtype=object)
+
+    def _blocks(self) -> Iterator[Block]:
+        yield from self._summary()
+        yield from self._tables()
+
+    def _summary(self) -> Iterator[Block]:
+        how = f"power flow, in {len(self.iterations) - 1} Newton steps" if len(self.iterations) else "DC power flow"
+        yield f"{self._grid.network.name}: {how}"
+        if self._physics == Physics.AC:
+            yield f"Losses: {amount(self.losses_mw, 'MW')}."
+        if self.check:
+            yield "No limit is broken."
+        else:
+            yield from ["Limits that are broken:", *list(self.check._blocks())[1:]]
+
+
+def power_flow(
+    source: Network | State, *, dc: bool = False, q_limits: bool = False, line_limit: str | None = None
+) -> PowerFlow:
+    """Solve the power flow at a network's set-points, or at the dispatch of any result.
+
+    A unit with a `vm_set_pu` holds that voltage, and with `q_limits`, only while it has the reactive power. In each
+    island, the reference bus makes up the difference. Raises `SolveError` if Newton's method diverges.
+    """
+    line_limit = line_limit or (source._line_limit if isinstance(source, State) else "apparent")
+    require_choice("line_limit", line_limit, LINE_LIMITS)
+    if dc and q_limits:
+        raise CaseError("A DC power flow has no reactive power, so q_limits does not apply.")
+    grid = energised(in_service(source._as_network() if isinstance(source, State) else source))
+    if not grid.buses:
+        raise CaseError(f"{grid.network.name}: there is nothing to solve: no generator, load or PCC is in service")
+    arrays = arrays_of(grid)
+    flow = _dc_flow(grid, arrays) if dc else flow_at_set_points(grid, arrays, q_limits=q_limits)
+    return PowerFlow(grid, arrays, flow, Physics.DC if dc else Physics.AC, line_limit)
+
+
+def _dc_flow(grid: Grid, arrays: Arrays) -> Flow:
+    point, is_slack, _ = set_points(grid, arrays)
+    point = point._replace(made=point.made.real + 0j, taken=point.taken.real + 0j, bought=point.bought.real + 0j)
+    slacks = {grid.root_of[i]: i for i in reversed(grid.buses) if is_slack[grid.position[i]]}
+    is_slack = np.isin(np.arange(len(is_slack)), [grid.position[i] for i in slacks.values()])
+    transfers, net = Transfers(grid, list(slacks.values())), injections(arrays, point).real - arrays.buses.g_shunt_mw
+    flows, lines = transfers.flows(net) + transfers.shift_flows + 0j, arrays.branches
+    leaving = arrays.at_buses(lines.from_bus, flows) - arrays.at_buses(lines.to_bus, flows)
+    nowhere = np.zeros(len(net), dtype=bool)
+    point = with_balance(arrays, point, leaving - net, is_slack, nowhere)
+    point = point._replace(
+        vm_pu=np.ones(len(net)), va_rad=transfers.angles(flows.real), into_from=flows, into_to=-flows
+    )
+    return Flow(point, [], is_slack, nowhere)

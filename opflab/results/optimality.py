@@ -1,0 +1,93 @@
+"""What the duals of a solved model say: which limits bind, and which prices are valid."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from opflab.display import amount
+from opflab.network.elements import Label
+from opflab.network.grid import Grid
+from opflab.solvers.sensitivity import Optimum
+
+UNTOLD: tuple[str, ...] = (
+    "p_gen",
+    "p_import",
+    "p_export",
+    "p_load",
+    "cost_segment",
+    "piecewise_cost",
+    "reference_side",
+)
+UNTOLD += (
+    "if_built",
+    "ohms_law_if_on",
+    "no_flow_if_off",
+    "cone",
+    "voltage_drop",
+    "current_cone",
+    "series_loss",
+    "upgrade",
+)
+
+
+class Limit(NamedTuple):
+    name: str  # of the constraint or variable
+    key: Any
+    dual: float
+    sentence: str
+
+
+def price_bounds(optimum: Optimum, buses: list[Label]) -> tuple[np.ndarray, np.ndarray]:
+    """The lowest and highest valid price at each bus. NaN where the user has taken away its balance."""
+    reading = optimum.reading
+    rows = np.flatnonzero(reading.rows_named("balance") & (optimum.lower == optimum.upper)[: optimum.count])
+    place = {reading.row_keys[row][1]: n for n, row in enumerate(rows)}
+    picks = [place.get(i, place.get(None, len(rows))) for i in buses]
+    low, high = optimum.dual_ranges(rows)
+    return np.r_[low, np.nan][picks], np.r_[high, np.nan][picks]
+
+
+def range_in_words(low: float, high: float) -> str:
+    if np.isinf(low) and np.isinf(high):
+        return "any price"
+    if np.isinf(low) or np.isinf(high):
+        return f"{amount(high)} or less" if np.isinf(low) else f"{amount(low)} or more"
+    return f"{amount(low)} to {amount(high)}"
+
+
+def binding_limits(grid: Grid, optimum: Optimum, duals: np.ndarray) -> list[Limit]:
+    """The limits of the network, and the user's own, that cost money. The dearest is first."""
+    reading = optimum.reading
+    size, keys = abs(duals) * optimum.scaling.objective / optimum.units, reading.row_keys + reading.column_keys
+    limits = {}
+    for n in sorted(np.flatnonzero(size > 1e-4).tolist(), key=lambda n: -size[n]):
+        (name, key), is_row = keys[n], n < optimum.count
+        is_equation = optimum.lower[n] == optimum.upper[n]
+        if name in UNTOLD or (is_equation and (not is_row or name in _EQUATIONS)):
+            continue
+        full_name = (reading.constraints[n] if is_row else reading.variables[n - optimum.count]).name
+        sentence = (
+            _sentence(grid, name, key, duals[n] < 0)
+            or f"the {'constraint' if is_row else 'bound on'} {full_name} binds"
+        )
+        limits[sentence] = Limit(name, key, duals[n], sentence)
+    return list(limits.values())
+
+
+_EQUATIONS = (
+    *("balance", "q_balance", "ohms_law", "q_ohms_law", "reference", "distribution", "island_balance"),
+    *("voltage_limit", "power_factor", "jacobian", "q_jacobian", "voltage_sensitivity", "angle_sensitivity"),
+)
+
+
+def _sentence(grid: Grid, name: str, key: Any, is_upper: bool) -> str:
+    label = key[0] if isinstance(key, tuple) else key
+    side = "upper" if is_upper else "lower"
+    if name in ("line_limit", "outage_limit", "angle_limit") and label in grid.branches:
+        state = {"line_limit": "is full", "angle_limit": "is at its angle limit"}.get(name)
+        return f"{grid.line_name(label)} {state or f'would be full after the loss of branch {key[1]}'} (branch {label})"
+    if name in ("voltage_limit", "vm"):
+        return f"the voltage at bus {label} is at its {side} limit"
+    if name in ("q_gen", "q_import"):
+        return f"{'generator' if name == 'q_gen' else 'grid connection'} {label} is at its {side} reactive limit"
+    return ""

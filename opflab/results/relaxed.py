@@ -1,0 +1,89 @@
+"""The result of a relaxation: a lower bound, and the AC solution too if the relaxation turns out to be exact."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from opflab.check import TOLERANCE, check
+from opflab.display import amount
+from opflab.errors import SolveError
+from opflab.formulations import Physics
+from opflab.models.parts.base import Model, Origin
+from opflab.models.parts.products import product
+from opflab.network.arrays import Point
+from opflab.network.elements import Label
+from opflab.network.newton import flow_from, referred, roomiest_buses
+from opflab.results.result import Result
+from opflab.solvers.run import Solved
+
+
+class RelaxedResult(Result):
+    """`objective` is a lower bound on that of the AC-OPF. It has voltages only if it `is_exact`.
+
+    `eigenvalues` has those of each block of W, largest first, and `eigenvalue_ratio` is the worst second over first:
+    0 at rank one. `cycles` has the `angle_sum_deg` round each loop, which is 0 for real voltages.
+    """
+
+    def __init__(self, model: Model, origin: Origin, solved: Solved) -> None:
+        super().__init__(model, origin, solved)
+        blocks = getattr(model, "_cliques", None) or list(model.pairs)
+        spectra = [np.linalg.eigvalsh(_block(model, buses))[::-1] for buses in blocks]
+        names = pd.Index([", ".join(map(str, buses)) for buses in blocks], name="buses")
+        self.eigenvalues = pd.DataFrame(spectra, names).rename(columns=lambda n: n + 1)
+        self.eigenvalue_ratio = float(max((max(second, 0) / first for first, second, *_ in spectra), default=0))
+        self.cycles = self._cycles(model)
+        self.is_exact = False
+        for point in self._recovered_points():
+            claimed = self.cost if self._has_prices else None
+            if verdict := check(self._arrays, point, Physics.AC, self._line_limit, claimed):
+                self._point, self._physics, self.check, self.is_exact = point, Physics.AC, verdict, True
+                break
+
+    def _recovered_points(self) -> Iterator[Point]:
+        """Voltages read off W along a tree. A stiff line magnifies their rounding, which a Newton step removes."""
+        grid, point = self._grid, self._point
+        point = point._replace(va_rad=grid.angles_from(point.across_rad, grid.reference_angles), across_rad=None)
+        yield point
+        with suppress(SolveError):
+            polished = referred(grid, flow_from(self._arrays, point, *roomiest_buses(grid, self._arrays, point)).point)
+            changes = np.r_[polished.into_from - point.into_from, polished.made - point.made]
+            absorbed = (polished.into_from + polished.into_to - point.into_from - point.into_to).sum()
+            worse = {"losses": absorbed.real, "reactive_losses": absorbed.imag}.get(self._goal, 0.0)
+            is_as_good = worse <= TOLERANCE * (grid.typical_mw + abs(self.objective))
+            if is_as_good and abs(changes.real).max(initial=0) < 1e-3 * grid.typical_mw:  # the same point, made exact
+                yield polished
+
+    def _cycles(self, model: Model) -> pd.DataFrame:
+        import networkx  # slow to import, and seldom needed
+
+        graph = networkx.Graph([(line.from_bus, line.to_bus) for line in self._grid.branches.values()])
+        loops = networkx.cycle_basis(graph)
+        turns = [np.prod([_entry(model, i, j) for i, j in pairwise([*loop, loop[0]])]) for loop in loops]
+        return pd.DataFrame(
+            {"buses": [", ".join(map(str, loop)) for loop in loops], "angle_sum_deg": np.angle(turns, deg=True)}
+        )
+
+    def _remarks(self) -> Iterator[str]:
+        if self.is_exact:
+            yield "This lower bound is exact: its voltages pass the AC check, so it is the global AC optimum."
+        else:
+            yield "This is a lower bound. No real voltages give these flows, so none are shown."
+        loops = (
+            f" Largest angle sum round a loop: {amount(round(abs(self.cycles['angle_sum_deg']).max(), 3))}°."
+            if len(self.cycles)
+            else ""
+        )
+        ratio = f"{self.eigenvalue_ratio:.0e}" if self.eigenvalue_ratio > 1e-6 else "below 1e-06"
+        yield f"Second eigenvalue over first, at worst: {ratio}.{loops}"
+
+
+def _entry(model: Model, i: Label, j: Label) -> complex:
+    return complex(*map(pyo.value, product(model, i, j)))
+
+
+def _block(model: Model, buses: tuple[Label, ...]) -> np.ndarray:
+    return np.array([[_entry(model, i, j) for j in buses] for i in buses])

@@ -1,0 +1,72 @@
+"""N-1 security: what each line outage would do to a dispatch."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import pandas as pd
+
+from opflab.check import TOLERANCE
+from opflab.display import Block, Readable, Table
+from opflab.errors import listing
+from opflab.models.parts.base import Model, Origin
+from opflab.network.elements import Label
+from opflab.network.outages import Overload, overloads, sort_outages
+from opflab.network.tables import Network
+from opflab.results.flows import power_flow
+from opflab.results.result import Result
+from opflab.results.tables import State
+from opflab.solvers.run import Solved
+
+
+@dataclass(frozen=True, repr=False)
+class Screening(Readable):
+    """The `overloads` after each outage, worst first, and the `splitting_outages`, which no dispatch can make safe."""
+
+    overloads: pd.DataFrame
+    splitting_outages: list[Label]
+
+    @property
+    def is_secure(self) -> bool:
+        """Whether no outage that leaves the grid in one piece overloads a branch."""
+        return self.overloads.empty
+
+    def _blocks(self) -> Iterator[Block]:
+        count = self.overloads["outage"].nunique()
+        yield (
+            f"{count} outage{'s' * (count > 1)} would overload a branch." if count else "No outage overloads a branch."
+        )
+        yield from _splitting(self.splitting_outages)
+        yield Table("", self.overloads)
+
+
+def screen_outages(source: Network | State, outages: Iterable[Label] | None = None) -> Screening:
+    """Take out each branch in turn, and find the DC flows of a result's dispatch, or of a network's set-points."""
+    flow = power_flow(source, dc=True)
+    grid = flow._grid
+    survivable, splitting = sort_outages(grid, outages)
+    found = overloads(grid, flow._point.into_from.real, survivable, TOLERANCE * grid.typical_mw)
+    table = pd.DataFrame(list(found), columns=Overload._fields).astype({"flow_mw": float, "rating_mva": float})
+    table["loading"] = table["flow_mw"].abs() / table["rating_mva"]
+    return Screening(table.sort_values("loading", ascending=False, kind="stable", ignore_index=True), splitting)
+
+
+class SecureResult(Result):
+    """A dispatch that survives each outage but the `splitting_outages`."""
+
+    def __init__(self, model: Model, origin: Origin, solved: Solved) -> None:
+        super().__init__(model, origin, solved)
+        self.splitting_outages: list[Label] = sort_outages(origin.grid, origin.options["outages"])[1]
+        worth = dict.fromkeys(origin.grid.branches, 0.0)
+        for (name, key), dual in zip(solved.reading.row_keys, solved.duals.tolist(), strict=True):
+            if name == "outage_limit":
+                worth[key[0]] += abs(dual)
+        if self._has_prices:  # a higher rating helps after an outage too
+            self._more_columns["branches"]["shadow_price"] = self._duals.rating + list(worth.values())
+
+    def _remarks(self) -> Iterator[str]:
+        return _splitting(self.splitting_outages)
+
+
+def _splitting(outages: list[Label]) -> Iterator[str]:
+    if outages:
+        yield f"The loss of branch {listing(outages)} would split the grid, and is not covered."

@@ -1,0 +1,57 @@
+"""Lets constraints be broken at a price, to find the least that must give way."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from opflab.solvers.choice import solve_problem
+from opflab.solvers.problem import Answer, Problem, Settings, diagonal
+from opflab.solvers.reading import Reading
+from opflab.solvers.run import Solved
+from opflab.solvers.scaling import Scaling
+
+FIRM = np.inf  # the weight of what may not be broken
+
+
+class Weights(NamedTuple):
+    """The price of breaking each row and each bound by one unit, in the solver's scaled numbers."""
+
+    rows: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    most_short: Any = np.inf  # how far each row may fall below its lower bound, in the model's own units
+    most_over: Any = np.inf
+    floor: Any = -np.inf  # how low each variable may go when its lower bound gives way, likewise
+
+
+def solve_elastic(
+    reading: Reading, scaling: Scaling, weights: Weights, settings: Settings, *, keep_objective: bool = False
+) -> Solved:
+    problem = scaling.apply(reading.problem)
+    size, count = len(problem.start), len(problem.row_lower)
+    hard_lower = np.where(weights.lower < FIRM, weights.floor * scaling.variables, problem.lower)
+    hard_upper = np.where(weights.upper < FIRM, np.inf, problem.upper)
+    soft = np.flatnonzero((hard_lower != problem.lower) | (hard_upper != problem.upper))
+    loose = replace(problem, lower=hard_lower, upper=hard_upper)
+    loose = loose.with_linear_rows(diagonal(np.ones(size))[soft], problem.lower[soft], problem.upper[soft])
+
+    lift = np.where(np.isfinite(loose.row_lower), np.r_[weights.rows, weights.lower[soft]], FIRM)
+    drop = np.where(np.isfinite(loose.row_upper), np.r_[weights.rows, weights.upper[soft]], FIRM)
+    unit = sparse.csc_array(diagonal(np.ones(len(lift))))
+    slacks = sparse.hstack([unit[:, lift < FIRM], -unit[:, drop < FIRM]])
+    short, over = (np.r_[most * scaling.rows, np.full(len(soft), np.inf)] for most in weights[3:5])
+    room = np.r_[short[lift < FIRM], over[drop < FIRM]]
+    elastic = loose.extended(slacks, 0, room, np.r_[lift[lift < FIRM], drop[drop < FIRM]])
+    if keep_objective:
+        linear = sparse.csr_array(np.r_[problem.cost_vector, elastic.cost_vector[size:]][None])
+        elastic = replace(elastic, objective=replace(problem.objective, linear=linear))
+    x, duals, solver = solve_problem(elastic, None, settings)
+    return Solved(reading, scaling, scaling.undo(Answer(x[:size], duals[:count], solver)))
+
+
+def excesses(problem: Problem, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How far each row and each variable is above its upper bound or, if negative, below its lower one."""
+    values = problem.rows(x)
+    return values - np.clip(values, problem.row_lower, problem.row_upper), x - np.clip(x, problem.lower, problem.upper)

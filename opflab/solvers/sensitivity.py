@@ -1,0 +1,123 @@
+"""What happens next to an optimum: which duals are valid, and how the answer moves when a right-hand side does."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from opflab.errors import InfeasibleError
+from opflab.solvers import highs
+from opflab.solvers.choice import solve_problem
+from opflab.solvers.problem import Functions, Problem, Settings, diagonal
+from opflab.solvers.run import Solved
+from opflab.solvers.ties import least_absolute
+
+TOUCHING = 1e-6  # in the solver's scaled numbers
+NUDGE = 1e-3
+
+
+class Optimum:
+    """A solved problem, scaled. Its limits are its rows and then its variables' bounds, in one list."""
+
+    def __init__(self, solved: Solved) -> None:
+        self.reading, self.scaling, answer = solved.reading, solved.scaling, solved.answer
+        self.x = answer.x * self.scaling.variables
+        problem = self.scaling.apply(solved.reading.problem)
+        self.problem = problem.with_fixed(problem.is_integer, self.x)
+        self.count = len(answer.duals)
+        self.gradient = problem.objective.jacobian(self.x).toarray()[0]
+        self.jacobian = problem.rows.jacobian(self.x)
+        self.normals = sparse.csr_array(sparse.vstack([self.jacobian, diagonal(np.ones(len(self.x)))]))
+        self.values = np.r_[problem.rows(self.x), self.x]
+        self.lower = np.r_[problem.row_lower, self.problem.lower]
+        self.upper = np.r_[problem.row_upper, self.problem.upper]
+        self.units = np.r_[self.scaling.rows, self.scaling.variables]  # a limit's own numbers, times these, are ours
+
+        row_duals = answer.duals * self.scaling.objective / self.scaling.rows
+        duals = np.r_[row_duals, self.gradient - row_duals @ self.jacobian]
+        # An interior-point solver stops short of a limit that binds, by much less than its dual.
+        self.at_lower = self.values - self.lower <= np.clip(duals, TOUCHING, NUDGE)
+        self.at_upper = self.upper - self.values <= np.clip(-duals, TOUCHING, NUDGE)
+        self.at_lower[self.lower == self.upper] = self.at_upper[self.lower == self.upper] = True
+        self.duals = np.clip(duals, np.where(self.at_upper, -np.inf, 0), np.where(self.at_lower, np.inf, 0))
+
+    @property
+    def has_linear_rows(self) -> bool:
+        return self.problem.rows.degree <= 1 and not self.problem.semidefinite
+
+    @cached_property
+    def own_duals(self) -> np.ndarray:
+        """In the model's units."""
+        return self.duals * self.units / self.scaling.objective
+
+    def dual_ranges(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The lowest and highest dual of each of these equalities that satisfies the KKT conditions."""
+        touching = np.flatnonzero(self.at_lower | self.at_upper)
+        duals, zeros = self.duals[touching], np.zeros(len(self.x))
+        lower = np.where(self.at_upper[touching], -np.inf, -duals)  # of the change to each dual
+        upper = np.where(self.at_lower[touching], np.inf, -duals)
+        changes = highs.Polytope(Problem.linear(self.normals[touching].T, zeros, zeros, lower, upper))
+        positions = np.searchsorted(touching, rows)
+        down, up = np.zeros(len(rows)), np.zeros(len(rows))
+
+        # Most duals are unique. One random direction, tried both ways, shows that of a whole group.
+        random, groups = np.random.default_rng(0), [np.arange(len(rows))] if len(rows) else []
+        while groups:
+            group = groups.pop()
+            weights = random.uniform(0.5, 1.5, len(group)) if len(group) > 1 else np.ones(1)
+            least, most = changes.extremes(positions[group], weights)
+            if most - least > TOUCHING and len(group) > 1:
+                groups += np.array_split(group, min(len(group), 8))
+            elif most - least > TOUCHING:
+                down[group], up[group] = least, most
+        unit = self.units[rows] / self.scaling.objective
+        return (self.duals[rows] + down) * unit, (self.duals[rows] + up) * unit
+
+    def response(self, row: int, calm: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+        """How the variables move for each unit that this equality's right-hand side rises, and the duals meanwhile.
+
+        Of equally good moves it takes the one that stirs the `calm` variables least. None if it cannot rise at all.
+        """
+        try:
+            move, duals = self._exact_response(row, calm) if self.has_linear_rows else self._nudged_response(row)
+        except InfeasibleError:
+            return None
+        return move * self.units[row] / self.scaling.variables, duals * self.units / self.scaling.objective
+
+    def _exact_response(self, row: int, calm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        lower, upper = np.where(self.at_lower, 0, -np.inf), np.where(self.at_upper, 0, np.inf)
+        lower[row] = upper[row] = 1
+
+        def moves(objective: Functions) -> Problem:
+            rows, bounds = slice(self.count), slice(self.count, None)
+            cone = Problem.linear(self.jacobian, lower[rows], upper[rows], lower[bounds], upper[bounds])
+            return replace(cone, objective=objective)
+
+        # First the least cost. Its gradient is rebuilt from the duals, so that rounding opens no free descent.
+        gradient = self.duals @ self.normals
+        cheapest = solve_problem(moves(Functions.of_matrix(gradient[None])), "highs", Settings())
+        duals = np.r_[cheapest.duals, gradient - cheapest.duals @ self.jacobian]
+        binding = (abs(duals) > TOUCHING) & (self.at_lower | self.at_upper) & (lower != upper)
+        lower[binding] = upper[binding] = 0
+        goal = self.problem.objective
+        if goal.degree > 2:
+            return self._nudged_response(row)
+        if goal.degree == 2:  # then, at that cost, the least curvature
+            curved = self.count + np.r_[goal.left, goal.right]
+            flattest = solve_problem(moves(replace(goal, linear=goal.linear * 0)), None, Settings()).x
+            lower[curved] = upper[curved] = flattest[curved - self.count]
+        return least_absolute(moves(goal), calm, Settings()), duals
+
+    def _nudged_response(self, row: int) -> tuple[np.ndarray, np.ndarray]:
+        """Solve again on the spot and a little further on. The solver's own bias is the same in both, and cancels."""
+        here, step = replace(self.problem, start=self.x), NUDGE
+        before = solve_problem(here, None, Settings()).x
+        for _ in range(2):  # a smaller step, if the first one moves things too far for them to move in a line
+            nudge = step * (np.arange(self.count) == row)
+            there = replace(here, row_lower=here.row_lower + nudge, row_upper=here.row_upper + nudge)
+            move = (solve_problem(there, None, Settings()).x - before) / step
+            if abs(move).max() < 5:
+                break
+            step = max(NUDGE / abs(move).max(), NUDGE / 100)
+        return move, self.duals

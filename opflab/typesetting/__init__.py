@@ -1,0 +1,1 @@
+"""A Pyomo model as maths to read."""

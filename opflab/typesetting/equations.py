@@ -1,0 +1,156 @@
+"""`equations`: a model's sets, variables, objective and constraints."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
+
+from opflab.errors import CaseError, listing
+from opflab.models import rebuild
+from opflab.models.parts.base import Model, origin_of
+from opflab.solvers.cones import is_semidefinite
+from opflab.typesetting.expressions import Latex, Text
+
+Line = tuple[str, str]  # a name, and what stands beside it; or a heading, and nothing
+
+FEW_ROWS, MOST_ROWS, MOST_LETTERS = 4, 2000, 600
+SYMBOLS = {  # as the formulas of the built-in models write them
+    **{
+        "p_gen": "p_g",
+        "q_gen": "q_g",
+        "flow": "f_k",
+        "theta": r"\theta_i",
+        "injection": "r_i",
+        "piecewise_cost": "c_g",
+    },
+    **{"v": "v_i", "w": "w_i", "vm": "V_i", "vm_squared": "|V_i|^2", "p_flow": "P_{ij}", "q_flow": "Q_{ij}"},
+    **{"w_real": r"\mathrm{Re} \, W_{ij}", "w_imag": r"\mathrm{Im} \, W_{ij}", "tap": r"\tau_k", "shift": r"\phi_k"},
+    **{"unit_built": "u_g", "line_built": "u_k", "is_open": "1 - u_k", "q_injection": "r^Q_i", "shunt": "b^{sh}_i"},
+}
+LEGEND = {
+    "s_i": "what is made and bought at bus i, less its flexible load",
+    "d_i": "its fixed load",
+    "g^{sh}_i": "its shunt",
+}
+
+
+class Equations:
+    """Shows as typeset maths in a notebook, and as text elsewhere."""
+
+    def __init__(self, text: list[Line], latex: list[Line]) -> None:
+        self._text, self._latex = text, latex
+
+    def __repr__(self) -> str:
+        width = min(30, max(len(name) for name, body in self._text if body))
+        return "\n".join(f"  {name:<{width}}  {body}" if body else name for name, body in self._text)
+
+    def _repr_latex_(self) -> str:
+        rows = [rf"\quad {name} & {body}" if body else rf"\textbf{{{name}}} &" for name, body in self._latex]
+        return "$$\\begin{array}{ll}\n" + " \\\\[3pt]\n".join(rows) + "\n\\end{array}$$"
+
+
+def equations(model: Model, *, rows: bool = False) -> Equations:
+    """The model as it stands: with what you added, and without what you deactivated.
+
+    A built-in constraint is shown as one formula. With `rows=True`, every row is written out with its numbers.
+    """
+    if not isinstance(model, BlockData):
+        raise CaseError(f"equations takes a Pyomo model, such as opflab.build(net), and not a {type(model).__name__}.")
+    if rows and (count := sum(1 for _ in model.component_data_objects(pyo.Constraint, active=True))) > MOST_ROWS:
+        raise CaseError(f"The model has {count:,} rows, and at most {MOST_ROWS:,} are written out.")
+    origin = origin_of(model)
+    original = rebuild(origin) if origin else None
+    text, latex = (list(_Page(model, original, style, rows).lines()) for style in (Text(), Latex()))
+    return Equations(text, latex)
+
+
+class _Page:
+    def __init__(self, model: Model, original: Model | None, style: Text, every_row: bool) -> None:
+        self.model, self.original, self.style, self.every_row = model, original, style, every_row
+
+    def lines(self) -> Iterator[Line]:
+        model, words = self.model, self.style.words
+        sections = {
+            "Sets": [
+                (words(s.name), words(listing(s, most=8)))
+                for s in model.component_objects(pyo.Set)
+                if s.isfinite() and len(s)
+            ],
+            "Variables": [line for part in model.component_objects(pyo.Var) for line in self._variable(part)],
+            "Objective": [self._objective(part) for part in model.component_data_objects(pyo.Objective, active=True)],
+            "Constraints": [
+                *(line for part in model.component_objects(pyo.Constraint, active=True) for line in self._family(part)),
+                *(
+                    (words(part.name), self.style.formula(part.doc) if self._built(part) else words("is semidefinite"))
+                    for part in filter(is_semidefinite, model.component_objects(pyo.Expression))
+                    if len(part)
+                ),
+            ],
+        }
+        if self.original is not None and not self.every_row:
+            sections["Where"] = [(self.style.formula(symbol), words(meaning)) for symbol, meaning in LEGEND.items()]
+        for heading, lines in sections.items():
+            yield from [(heading, ""), *lines] if lines else []
+        if not any(sections.values()):
+            yield words("The model"), words("is empty")
+
+    def _built(self, component: Any) -> Any:
+        """The component of this name in the model as opflab built it, if that is still what it is."""
+        twin = None if self.original is None else self.original.component(component.name)
+        return twin is not None and twin.doc == component.doc
+
+    def _variable(self, component: Any) -> Iterator[Line]:
+        style, entries = self.style, list(component.values())
+        if not entries:
+            return
+        symbol = SYMBOLS.get(component.name) if self._built(component) and not self.every_row else None
+        kind = "yes or no" if entries[0].is_binary() else "whole" if entries[0].is_integer() else ""
+        is_bounded = any(entry.has_lb() or entry.has_ub() for entry in entries)
+        notes = [component.doc, kind, f"{len(entries)} in all" * (len(entries) > 1), "within bounds" * is_bounded]
+        described = style.words(", ".join(filter(None, notes)) or "free")
+        yield style.words(component.name), style.formula(rf"{symbol} \quad ") + " " + described if symbol else described
+        for entry in entries:
+            name = style.variable(entry)
+            if entry.fixed:
+                yield "", f"{name} = {style.number(entry.value or 0)}"
+            elif (entry.has_lb() or entry.has_ub()) and (self.every_row or self._is_rebounded(component, entry)):
+                low, high = (style.number(bound) if bound is not None else "" for bound in entry.bounds)
+                yield "", f" {style.at_most} ".join(filter(None, [low, name, high]))
+
+    def _is_rebounded(self, component: Any, entry: Any) -> bool:
+        if not self._built(component):
+            return len(component) <= FEW_ROWS
+        return self.original.component(component.name)[entry.index()].bounds != entry.bounds  # type: ignore[union-attr]
+
+    def _objective(self, goal: Any) -> Line:
+        style, written = self.style, self.style.expression(goal.expr)
+        if len(Text().expression(goal.expr)) > MOST_LETTERS and not self.every_row:
+            terms = getattr(goal.expr, "args", ())
+            written = (
+                " + ".join([*map(style.expression, terms[:3]), style.words(f"{len(terms) - 3} more terms")])
+                if len(terms) > 3
+                else written
+            )
+        sense = "minimise" if goal.sense == pyo.minimize else "maximise"
+        return style.words(f"{sense} {goal.name}"), written + (style.words(f"  ({goal.doc})") if goal.doc else "")
+
+    def _family(self, component: Any) -> Iterator[Line]:
+        style, active = self.style, {key: row for key, row in component.items() if row.active}
+        if self._built(component) and component.doc and not self.every_row:
+            twin = self.original.component(component.name)  # type: ignore[union-attr]
+            usual = [key for key, row in active.items() if key in twin and str(twin[key].expr) == str(row.expr)]
+            if usual:
+                missing = [key for key in twin if key not in active]
+                count = f"{len(usual)} row{'s' * (len(usual) > 1)}" + f", without {listing(missing)}" * bool(missing)
+                yield (
+                    style.words(component.name),
+                    style.formula(rf"{component.doc} \quad ") + style.words(f"  ({count})"),
+                )
+            for key in usual:
+                del active[key]
+        shown = list(active.values())[: None if self.every_row else FEW_ROWS]
+        for row in shown:
+            yield style.words(row.name), style.relation(row)
+        if len(active) > len(shown):
+            yield "", style.words(f"and {len(active) - len(shown)} more rows of {component.name}")

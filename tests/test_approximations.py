@@ -1,0 +1,135 @@
+"""Linearisations, SLP, relaxations, and the AC model's other objectives and controls."""
+
+import numpy as np
+import pytest
+from helpers import AC_MODELS, case, random_network, references
+from pytest import approx
+
+import opflab
+
+
+@pytest.mark.parametrize(
+    "answer", [a for a in references("socp", "sdp") if "300" not in a["case"]], ids=lambda a: a["case"] + a["model"]
+)
+def test_bounds_against_another_implementation(answer):
+    assert opflab.solve(case(answer["case"]), answer["model"]).cost == approx(answer["cost"], rel=3e-4)
+
+
+@pytest.mark.parametrize("line_limit", ["apparent", "current", "active"])
+@pytest.mark.parametrize("seed", range(5))
+def test_socp_is_below_sdp_is_below_ac(seed, line_limit):
+    socp, sdp, ac = (opflab.solve(random_network(seed), m, line_limit=line_limit).cost for m in ("socp", "sdp", "ac"))
+    assert socp <= sdp + 1e-5 * abs(ac) and sdp <= ac + 1e-5 * abs(ac)
+
+
+@pytest.mark.parametrize(("name", "gap"), [("case14_ieee", 0), ("case3_lmbd", 0.0039), ("case5_pjm", 0.0522)])
+def test_certificates(name, gap):
+    certificate = opflab.certify(opflab.solve(case(name), "ac"))
+    assert certificate.gap == approx(gap, abs=5e-5)
+    bound = certificate.relaxation
+    assert certificate.is_optimal == bound.is_exact == bound.buses["vm_pu"].notna().all() == (gap == 0)
+    assert (bound.eigenvalue_ratio < 1e-5) == (gap == 0)
+    assert "lower bound" in str(bound)
+
+
+@pytest.mark.parametrize("name", ["microgrid", "case33bw", "case69", "case141"])
+def test_a_radial_feeder_is_exact(name):
+    bound, ac = opflab.solve(case(name), "socp"), opflab.solve(case(name), "ac")
+    assert bound.is_exact and bound.cycles.empty
+    assert bound.buses["vm_pu"].to_numpy() == approx(ac.buses["vm_pu"].to_numpy(), abs=1e-5)
+
+
+def test_rank_one_on_every_line_is_not_enough_in_a_loop():
+    bound = opflab.solve(case("case5_pjm"), "socp")
+    assert bound.eigenvalue_ratio < 1e-6 and bound.cycles["angle_sum_deg"].abs().max() > 1 and not bound.is_exact
+
+
+@pytest.mark.parametrize("form", ["jacobian", "sensitivity"])
+@pytest.mark.parametrize("line_limit", ["apparent", "current", "active"])
+@pytest.mark.parametrize("seed", range(3))
+def test_linearised_at_the_optimum_has_its_cost_and_prices(seed, line_limit, form):
+    net = random_network(seed)
+    ac = opflab.solve(net, "ac", line_limit=line_limit)
+    linear = opflab.solve(net, "linearized", around=ac, form=form, line_limit=line_limit)
+    assert linear.cost == approx(ac.cost, rel=1e-6)
+    assert linear.buses["price"].to_numpy() == approx(ac.buses["price"].to_numpy(), rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    "name", ["microgrid", "case5_pjm", "case14_ieee", "case30_ieee", "case57_ieee", "case118_ieee"]
+)
+def test_slp_reaches_the_ac_cost(name):
+    result = opflab.solve(case(name), "slp")
+    assert result.cost == approx(opflab.solve(case(name), "ac").cost, rel=1e-3)
+    assert opflab.power_flow(result).check
+
+
+def test_the_plain_iteration_oscillates():
+    with pytest.raises(opflab.SolveError, match="not settled") as caught:
+        opflab.solve(case("five_bus"), "slp", trust_region=False, most_iterations=10)
+    assert caught.value.history["step"].iloc[-1] > 0.01
+
+
+def test_slp_does_not_return_an_infeasible_point():
+    with pytest.raises(opflab.SolveError, match="above its rating"):
+        opflab.solve(case("line_too_small"), "slp")
+
+
+@pytest.mark.parametrize("model", AC_MODELS)
+def test_each_objective_wins_on_its_own_measure(model):
+    net = case("five_bus")
+    net.buses["vm_target_pu"] = 1.01
+    results = {
+        goal: opflab.solve(net, model, objective=goal) for goal in ("cost", "reactive_losses", "voltage_deviation")
+    }
+    absorbed = {goal: r.branches[["q_from_mvar", "q_to_mvar"]].sum().sum() for goal, r in results.items()}
+    off = {goal: ((r.buses["vm_pu"] - 1.01) ** 2).sum() for goal, r in results.items()}
+    assert results["reactive_losses"].objective == approx(min(absorbed.values()))
+    assert results["voltage_deviation"].objective == approx(min(off.values()), abs=1e-9)
+
+
+@pytest.mark.parametrize("model", AC_MODELS)
+@pytest.mark.parametrize("line_limit", ["apparent", "current", "active"])
+def test_a_line_is_upgraded_to_what_it_carries(model, line_limit):
+    net = case("line_too_small")
+    net.branches["upgrade_cost_per_mva_h"] = 2.0
+    result = opflab.solve(net, model, objective="line_upgrade", line_limit=line_limit)
+    line = result.branches.loc[1]
+    assert (line["loading"], result.investment) == approx((1, 2 * line["upgrade_mva"]), rel=1e-5)
+    assert result.objective == approx(10 * line["p_from_mw"] + result.investment)
+
+
+def test_active_power_can_be_held():
+    result = opflab.solve(case("five_bus"), "ac", objective="losses", hold_active_power=True)
+    assert result.generators["p_mw"].tolist() == approx([40 + result.losses_mw, 50, 40, 20])
+
+
+@pytest.mark.parametrize("model", AC_MODELS)
+@pytest.mark.parametrize(
+    ("table", "column", "low", "high", "span"),
+    [
+        ("branches", "tap", "tap_min", "tap_max", (0.9, 1.1)),
+        ("branches", "shift_deg", "shift_min_deg", "shift_max_deg", (-8, 8)),
+        ("buses", "b_shunt_mvar", "b_shunt_min_mvar", "b_shunt_max_mvar", (-20, 30)),
+    ],
+)
+def test_a_control_does_as_well_as_a_scan(model, table, column, low, high, span):
+    label = "2-5" if table == "branches" else 4
+
+    def solve(**cells):
+        net = case("five_bus")
+        for name, value in cells.items():
+            getattr(net, table).loc[label, name] = value
+        return opflab.solve(net, model)
+
+    free = solve(**{low: span[0], high: span[1]})
+    assert free.cost == approx(solve(**{column: getattr(free, table).loc[label, column]}).cost, rel=1e-6)
+    assert free.cost <= min(solve(**{column: value}).cost for value in np.linspace(*span, 7)[2:5]) + 1e-4
+    assert opflab.power_flow(free).check
+
+
+def test_other_models_say_that_they_hold_controls_fixed():
+    net = case("five_bus")
+    net.branches.loc["2-5", ["tap_min", "tap_max"]] = 0.9, 1.1
+    with pytest.warns(opflab.CaseWarning, match="holds tap fixed"):
+        opflab.solve(net, "dc")

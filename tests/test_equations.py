@@ -1,0 +1,38 @@
+import pyomo.environ as pyo
+import pytest
+from helpers import case
+
+import opflab
+from opflab.formulations import FORMULATIONS
+
+
+def test_it_shows_the_model_as_it_stands():
+    m = opflab.build(case("three_bus"))
+    m.cap = pyo.Constraint(expr=m.p_gen[1] + 2 * m.p_gen[2] <= 250)
+    m.floor = pyo.Constraint(expr=m.p_gen[3] >= 5)
+    m.line_limit.deactivate()
+    m.ohms_law[2].set_value(m.flow[2] == 7)
+    text = str(opflab.equations(m))
+    for line in ("p_gen[1] + 2 * p_gen[2] <= 250", "p_gen[3] >= 5", "flow[2] = 7", "f_k = b_k (θ_i - θ_j - φ_k)"):
+        assert line in text
+    assert "line_limit" not in text
+
+
+def test_every_row_with_its_numbers():
+    assert "flow[1] = 2220 * (theta[1] - theta[2])" in str(opflab.equations(opflab.build(case("three_bus")), rows=True))
+
+
+@pytest.mark.parametrize("model", [name for name in FORMULATIONS if name != "planning"])
+@pytest.mark.parametrize("rows", [False, True])
+def test_every_model_can_be_written(model, rows):
+    written = opflab.equations(opflab.build(case("five_bus"), model), rows=rows)
+    latex = written._repr_latex_()
+    assert latex.count("{") == latex.count("}") and "\\" not in str(written)
+
+
+def test_users_text_stays_text():
+    net = opflab.Network()
+    net.add_bus("<b>")
+    net.add_generator("<b>", p_max_mw=1, cost_per_mwh=2, label=r"$x}\alpha")
+    latex = opflab.equations(opflab.build(net, "dispatch"))._repr_latex_()
+    assert r"\$\text{x}\}\backslash \text{alpha}" in latex and "<" not in latex

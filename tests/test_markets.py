@@ -1,0 +1,189 @@
+"""Prices and their reasons. Expected values are the lectures', or finite differences of the cost."""
+
+import pickle
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from helpers import case, random_network, with_more_load
+from pytest import approx
+
+import opflab
+from opflab import markets
+
+SEEDS = range(6)
+
+
+def cost_of(net, model):
+    try:
+        return opflab.solve(net, model).cost
+    except opflab.InfeasibleError:
+        return np.inf
+
+
+@pytest.mark.parametrize("model", ["dc", "ptdf", "ac", "ac_polar", "network_flow", "dispatch"])
+@pytest.mark.parametrize("seed", range(3))
+def test_components_add_up_for_any_slack(model, seed):
+    result = opflab.solve(random_network(seed), model)
+    for slack in (1, 4):
+        parts = markets.price_components(result, slack=slack)
+        assert parts.sum(axis=1).to_numpy() == approx(result.buses["price"].to_numpy())
+        assert parts.loc[slack].tolist() == approx([result.buses.loc[slack, "price"], 0, 0], abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_dc_congestion_is_shadow_prices_times_ptdfs(seed):
+    net = random_network(seed, extras=False)
+    result = opflab.solve(net)
+    signed = result.branches["shadow_price"] * np.sign(result.branches["p_from_mw"])
+    expected = -signed @ opflab.matrices.ptdf(net, slack=3)
+    assert markets.price_components(result, slack=3)["congestion"].to_numpy() == approx(expected.to_numpy(), abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_without_limits_ac_prices_differ_by_losses_alone(seed):
+    net = random_network(seed, extras=False)
+    net.branches["rating_mva"] = np.inf
+    net.generators[["q_min_mvar", "q_max_mvar"]] = -500.0, 500.0
+    parts = markets.price_components(opflab.solve(net, "ac"), slack=2)
+    assert parts["congestion"].abs().max() < 1e-4 < parts["loss"].abs().max()
+
+
+def test_a_price_that_is_not_unique():
+    result = opflab.solve(case("two_bus_degenerate"))
+    assert markets.price_ranges(result).to_numpy() == approx(np.array([[20, 20], [20, 40]]))
+    assert "not unique at bus 2 (20 to 40)" in str(result)
+    assert "not unique" not in str(opflab.solve(case("two_bus")))
+
+
+@pytest.mark.parametrize("model", ["dc", "ptdf", "network_flow", "dispatch"])
+@pytest.mark.parametrize("quadratic", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_ranges_are_one_sided_differences(model, quadratic, seed):
+    net = random_network(seed, quadratic=quadratic, extras=False)
+    first = opflab.solve(net, model)
+    for g in markets.marginal_units(first)["label"][:2]:  # put the optimum on a corner
+        net.generators.loc[g, "p_max_mw"] = first.generators.loc[g, "p_mw"]
+    result, step = opflab.solve(net, model), 1e-3
+    ranges = markets.price_ranges(result)
+    assert (ranges["high"] - ranges["low"]).max() > 0.1
+    for bus in net.buses.index:
+        slopes = [(cost_of(with_more_load(net, bus, d), model) - result.cost) / d for d in (-step, step)]
+        assert ranges.loc[bus].tolist() == approx(slopes, abs=2e-2)
+        assert markets.one_more_mw(result, bus).cost == approx(slopes[1], abs=2e-2)
+
+
+def test_a_price_above_every_offer():
+    story = markets.one_more_mw(opflab.solve(case("triangle_prices")), 3)
+    assert story.moves[["change_mw", "cost_per_mwh"]].to_numpy() == approx(np.array([[2, 30], [-1, 10]]))
+    assert (story.cost, story.limits) == (approx(50), ["the line from 1 to 3 is full (branch 2)"])
+
+
+@pytest.mark.parametrize("model", ["dc", "ac"])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_moves_are_what_solving_again_gives(model, seed):
+    net = random_network(seed)
+    result, again = opflab.solve(net, model), opflab.solve(with_more_load(net, 5, 0.02), model)
+    story = markets.one_more_mw(result, 5)
+    moved = story.moves[story.moves["kind"] == "generator"].set_index("label")["change_mw"]
+    expected = (again.generators["p_mw"] - result.generators["p_mw"]) / 0.02
+    assert moved.reindex(expected.index, fill_value=0).to_numpy() == approx(expected.to_numpy(), abs=2e-2)
+    assert story.moves["cost"].sum() == approx(result.buses.loc[5, "price"], rel=5e-3)
+
+
+def test_load_that_cannot_be_served_has_no_highest_price():
+    net = case("two_bus")
+    net.generators.loc[2, "p_max_mw"] = 300
+    result = opflab.solve(net)
+    assert markets.price_ranges(result).loc[2].tolist() == [approx(6), np.inf]
+    assert "cannot be served" in str(markets.one_more_mw(result, 2))
+
+
+def test_marginal_units_of_three_buses():
+    assert markets.marginal_units(opflab.solve(case("three_bus")))["marginal_cost"].tolist() == [1, 225]
+
+
+@pytest.mark.parametrize("model", ["dc", "ptdf", "ac", "ac_polar"])
+@pytest.mark.parametrize("seed", range(3))
+def test_kkt_conditions_hold(model, seed):
+    table = markets.kkt(opflab.solve(random_network(seed), model))
+    assert set(table["condition"]) == {"stationarity", "feasibility", "complementarity"}
+    assert table["residual"].abs().max() < 2e-2
+
+
+def test_settlement_of_two_buses():
+    books = markets.settle(opflab.solve(case("two_bus")))
+    assert (books.loads["payment"].sum(), books.congestion_rent) == approx((2400, 100))
+    assert books.generators["revenue"].tolist() == approx([500, 1800])
+
+
+@pytest.mark.parametrize("model", ["dc", "ptdf"])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_rent_is_all_accounted_for(model, seed):
+    plain = opflab.solve(net := random_network(seed, extras=False), model)
+    assert markets.settle(plain).congestion_rent == approx(plain.branches["shadow_price"] @ net.branches["rating_mva"])
+    result = opflab.solve(net := random_network(seed), model)
+    books = markets.settle(result)
+    assert books.rent_parts["other constraints"] == approx(0, abs=1e-3)
+    assert books.welfare == approx(-result.cost + (net.loads["shed_cost_per_mwh"] * net.loads["p_mw"]).sum())
+    assert books.generators["profit"].min() >= -50 - 1e-5  # at worst, a unit is out its fixed cost
+
+
+def test_consumer_surplus_is_the_triangle_under_the_bid():
+    net = case("two_bus")
+    net.loads[["bid_per_mwh", "bid_slope_per_mw2h"]] = 10, 0.02
+    assert markets.settle(opflab.solve(net)).consumer_surplus == approx(0.5 * (10 - 6) * 200)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_rent_covers_the_rights_that_an_auction_awards(seed):
+    net, rng = random_network(seed), np.random.default_rng(seed)
+    net.buses["g_shunt_mw"] = 0.0
+    bids = [
+        (*(rng.choice(6, 2, replace=False) + 1).tolist(), rng.uniform(50, 150), rng.uniform(1, 30)) for _ in range(8)
+    ]
+    awards, result = markets.ftr_auction(net, bids).awards, opflab.solve(net)
+    assert markets.ftr_feasibility(net, awards)
+    assert not markets.ftr_feasibility(net, [bid[:3] for bid in bids])
+    assert (awards["price"] <= awards["bid_per_mwh"] + 1e-6)[awards["mw"] > 1e-6].all()
+    assert markets.ftr_payouts(result, awards)["payout"].sum() <= markets.settle(result).congestion_rent + 1e-4
+
+
+def test_an_auction_by_hand():
+    auction = markets.ftr_auction(case("two_bus"), [(1, 2, 80, 3), (1, 2, 80, 2)])
+    assert (auction.awards["mw"].tolist(), auction.revenue) == (approx([80, 20]), approx(200))
+    with pytest.raises(opflab.CaseError, match="no bus 7"):
+        markets.ftr_auction(case("two_bus"), [(1, 7, 80, 3)])
+
+
+def test_duals_of_another_objective_are_not_prices():
+    result = opflab.solve(case("microgrid"), "ac", objective="losses")
+    for function in (markets.price_components, markets.price_ranges, markets.settle, markets.marginal_units):
+        with pytest.raises(opflab.CaseError, match="not prices"):
+            function(result)
+    assert "no prices" in str(opflab.explain(result))
+
+
+@pytest.mark.parametrize("model", ["dispatch", "network_flow", "ptdf", "ac", "socp", "linearized", "slp", "switching"])
+def test_every_result_is_explained(model):
+    assert "The prices are set by" in str(opflab.explain(opflab.solve(case("microgrid"), model)))
+
+
+def test_a_users_constraint_is_named_as_a_reason():
+    model = opflab.build(case("two_bus"))
+    model.cap = pyo.Constraint(expr=model.p_gen[1] <= 40)
+    assert markets.one_more_mw(opflab.solve(model), 1).limits == ["the constraint cap binds"]
+
+
+def test_a_pickled_result_prints_and_says_what_it_cannot_do():
+    result = pickle.loads(pickle.dumps(opflab.solve(case("two_bus"))))
+    assert "2,300" in str(result)
+    with pytest.raises(opflab.CaseError, match="Solve again"):
+        markets.price_ranges(result)
+
+
+def test_compare():
+    net = case("two_bus")
+    both = opflab.compare(opflab.solve(net, "dispatch"), congested=opflab.solve(net))
+    assert both.summary.loc["cost"].to_dict() == approx({"dispatch": 2000, "congested": 2300})
+    assert both.prices.loc[2].tolist() == approx([5, 6])

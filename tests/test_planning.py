@@ -1,0 +1,103 @@
+"""Planning, switching and security, against brute force."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+from helpers import case, random_network
+from pytest import approx
+
+import opflab
+
+
+def cost_with(net, on):
+    """The plain DC-OPF, with each of these (table, label) in or out of service."""
+    net = net.copy()
+    for table in ("generators", "branches"):
+        getattr(net, table)["build_cost_per_h"] = np.nan
+    for (table, label), is_on in on.items():
+        getattr(net, table).loc[label, "in_service"] = is_on
+    try:
+        return opflab.solve(net).cost
+    except opflab.InfeasibleError:
+        return np.inf
+
+
+def choices(things):
+    return [dict(zip(things, flags, strict=True)) for flags in product([True, False], repeat=len(things))]
+
+
+def test_braess_paradox():
+    net = case("braess")  # with the bridge, 0.6 of the transfer takes line 1-2, so 90 MW get through
+    result = opflab.solve(net, "switching")
+    assert (opflab.solve(net).cost, result.cost) == approx((1400, 1000))
+    assert result.branches.index[result.branches["is_open"]].tolist() == ["bridge"]
+    assert result.buses["price"].tolist() == approx([10] * 4)
+    assert opflab.solve(net, "switching", most_open=0).cost == approx(1400)
+
+
+@pytest.mark.parametrize("quadratic", [False, True])
+@pytest.mark.parametrize("seed", range(5))
+def test_switching_is_brute_force(seed, quadratic):
+    net = random_network(seed, 5, quadratic=quadratic)
+    net.branches["is_switchable"] = net.branches.index > 1
+    net.branches.loc[4, "rating_mva"] = np.inf
+    best = min(cost_with(net, on) for on in choices([("branches", k) for k in net.branches.index[1:]]))
+    result = opflab.solve(net, "switching")
+    assert result.cost == approx(best, rel=2e-6)
+    assert opflab.power_flow(result, dc=True).check
+
+
+@pytest.mark.parametrize("quadratic", [False, True])
+@pytest.mark.parametrize("seed", range(5))
+def test_planning_is_brute_force(seed, quadratic):
+    net, rng = random_network(seed, 5, quadratic=quadratic), np.random.default_rng(seed)
+    net.add_bus(6)
+    prices = {
+        ("branches", net.add_line(i, j, x_pu=0.1, rating_mva=40)): rng.uniform(50, 500) for i, j in [(1, 5), (6, 4)]
+    }
+    prices["generators", net.add_generator(6, p_max_mw=50, p_min_mw=5, cost_per_mwh=5, cost_per_h=20)] = rng.uniform(
+        50, 900
+    )
+    prices["generators", net.add_generator(2, p_max_mw=30, cost_points=[(0, 40), (10, 90), (30, 900)])] = rng.uniform(
+        50, 900
+    )
+    for (table, label), price in prices.items():
+        getattr(net, table).loc[label, "build_cost_per_h"] = price
+    best = min(cost_with(net, on) + sum(prices[thing] for thing in on if on[thing]) for on in choices(list(prices)))
+    assert opflab.solve(net, "planning").cost == approx(best, rel=2e-6)
+
+
+def test_sizing_and_least_investment_by_hand():
+    net = case("line_too_small")
+    net.add_generator(2, p_max_mw=56, cost_per_mwh=30, build_cost_per_h=100, label="new")
+    sized = opflab.solve(net, "planning", decisions="continuous")
+    assert (sized.generators.loc["new", "built"], sized.cost) == approx((0.5, 720 + 28 * 30 + 50))
+    assert opflab.solve(net, "planning", objective="investment").objective == approx(100)
+    with pytest.warns(opflab.CaseWarning, match="only the planning model"), pytest.raises(opflab.InfeasibleError):
+        opflab.solve(net, "dc")
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_secure_dispatch_survives_each_outage(seed):
+    net = random_network(seed, 8)
+    secure = opflab.solve(net, "secure_dc")
+    assert secure.cost == approx(opflab.solve(opflab.build(net, "secure_dc")).cost)
+    assert opflab.screen_outages(secure).is_secure and not opflab.screen_outages(opflab.solve(net)).is_secure
+    for lost in net.branches.index.difference(secure.splitting_outages):
+        after = secure._as_network()
+        after.branches.loc[lost, "in_service"] = False
+        assert opflab.power_flow(after, dc=True).branches["loading"].max() <= 1 + 1e-6
+
+
+def test_outages_that_split_the_grid_are_reported():
+    result = opflab.solve(case("two_bus"), "secure_dc")
+    assert result.splitting_outages == opflab.screen_outages(result).splitting_outages == [1]
+    assert "would split the grid" in str(result)
+
+
+def test_large_ptdf_models_are_written_lazily_with_the_same_answer():
+    net = case("case300_ieee")
+    lazy, whole = opflab.solve(net, "ptdf"), opflab.solve(net, "dc")
+    assert lazy.buses["price"].to_numpy() == approx(whole.buses["price"].to_numpy(), abs=1e-5)
+    assert lazy.branches["p_from_mw"].to_numpy() == approx(whole.branches["p_from_mw"].to_numpy(), abs=1e-4)
