@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from opflab.results.security import screen_outages
     from opflab.results.solution import Solution
     from opflab.solving import solve
+    from opflab.studies.sweeping import sweep
     from opflab.typesetting.equations import equations
 
 __version__ = "0.1.0"
@@ -46,6 +47,7 @@ __all__ = [
     "redispatch",
     "screen_outages",
     "solve",
+    "sweep",
 ]
 
 # Imported on first use, so that `opflab --help` does not wait for pandas and Pyomo.
@@ -65,6 +67,7 @@ _HOMES = {
     "redispatch": "algorithms.redispatch",
     "screen_outages": "results.security",
     "solve": "solving",
+    "sweep": "studies.sweeping",
 }
 
 

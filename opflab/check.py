@@ -132,6 +132,8 @@ def costs(grid: Arrays, point: Point, physics: Physics) -> Costs:
 
 def _further_costs(outputs: np.ndarray, higher_terms: tuple, curves: tuple) -> np.ndarray:
     total = np.zeros(len(outputs))
+    if not any(higher_terms) and not any(curves):
+        return total
     for n, (terms, points) in enumerate(zip(higher_terms, curves, strict=True)):
         if terms or points:
             x = outputs[n]

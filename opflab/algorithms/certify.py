@@ -17,7 +17,7 @@ CLOSED = 1e-5  # the accuracy of the bounds
 
 @dataclass(frozen=True, repr=False)
 class Certificate(Readable):
-    """No AC solution does better than `bound`. `gap` is (value - bound) / value, and `relaxation` the bound's result."""
+    """No AC solution does better than `bound`. `gap` is (value - bound) / value. `relaxation` is a result."""
 
     value: float
     bound: float

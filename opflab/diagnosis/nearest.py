@@ -67,7 +67,7 @@ def nearest_point(
 
 
 def _without_needless_breaches(nearest: Solved, weights: Weights, settings: Settings) -> Solved:
-    """Where load must be shed anyway, the solver breaks limits just to save some losses. Prefer to shed a little more."""
+    """Where load must be shed anyway, the solver breaks limits just to save some losses. Shed a little more."""
     reading, scaling = nearest.reading, nearest.scaling
 
     def shed(solved: Solved) -> float:

@@ -58,10 +58,14 @@ def build(network: Network, formulation: str = "dc", **options: Any) -> pyo.Conc
     if formulation == "slp":
         raise CaseError('"slp" is an algorithm and not a model. Use opflab.solve(net, "slp"), or build "linearized".')
     require_choice("model", formulation, FORMULATIONS)
-    builder = import_module(f"opflab.models.{formulation}").build
+    builder = builder_of(formulation)
     require_options(formulation, builder, options)
     with PauseGC():  # a model is a great many small objects, and none is garbage
         return builder(network, **options)
+
+
+def builder_of(formulation: str) -> Callable[..., pyo.ConcreteModel]:
+    return import_module(f"opflab.models.{formulation}").build
 
 
 def require_options(name: str, function: Callable[..., Any], options: Iterable[str]) -> None:

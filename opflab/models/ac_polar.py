@@ -11,6 +11,7 @@ from opflab.models.parts.scaling import scaled
 from opflab.models.parts.supply import add_reactive_supply, add_supply
 from opflab.network.elements import Label
 from opflab.network.grid import energised, in_service
+from opflab.network.idle import idle_voltages
 from opflab.network.tables import Network
 
 
@@ -24,12 +25,13 @@ def build(
     add_controls(m, grid)  # tap, shift and shunt, where the tables give them a range
     add_reactive_supply(m, grid)
     add_angles(m, grid)  # theta, reference and angle_limit
-    buses, ends = grid.buses, branch_ends(m, grid)
+    buses, ends, start = grid.buses, branch_ends(m, grid), idle_voltages(grid)
+    m.theta.set_values({i: angle for i, (_, angle) in start.items()})
 
     m.vm = pyo.Var(
         m.buses,
         bounds=lambda m, i: (buses[i].vm_min_pu, buses[i].vm_max_pu),
-        initialize=lambda m, i: buses[i].flat_vm_pu,
+        initialize=lambda m, i: start[i][0],
         doc="pu",
     )
     m.vm_squared = pyo.Expression(m.buses, rule=lambda m, i: m.vm[i] ** 2, doc="pu")

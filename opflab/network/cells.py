@@ -84,3 +84,24 @@ READERS: dict[object, Callable[[Any], Any]] = {
 def column_readers(element: type) -> dict[str, Callable[[Any], Any]]:
     """The reader for each column of a table, from the types of its element's fields."""
     return {column: READERS[kind] for column, kind in get_type_hints(element, include_extras=True).items()}
+
+
+def read_tidy_column(column: np.ndarray, read: Callable[[Any], Any], default: Any) -> list[Any] | None:
+    """What `read` gives for each cell, if they are all of the kind that it expects. Otherwise None."""
+    kind = column.dtype.kind
+    if read in (read_number, read_limit):
+        if kind not in "fi" or (read is read_number and np.isinf(column).any()):
+            return None
+        is_missing = np.isnan(column)
+        if not is_missing.any():
+            return column.astype(float).tolist()
+        return None if default is None else np.where(is_missing, default, column).tolist()
+    values = column.tolist()
+    if read is read_yes_or_no:
+        return values if kind == "b" else None
+    if read is read_label:
+        return values if set(map(type, values)) <= {int, str} else None
+    try:
+        return [default if is_blank(cell) else read(cell) for cell in values]
+    except ValueError:
+        return None

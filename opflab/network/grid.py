@@ -71,6 +71,15 @@ class Grid:
         return {i: n for n, i in enumerate(self.buses)}
 
     @cached_property
+    def rows_in_network(self) -> dict[str, tuple[int, Any]]:
+        """For each of the network's tables: its length, and the positions of the rows that are here."""
+        found = {}
+        for table in TABLES:
+            index, labels = getattr(self.network, table).index, list(getattr(self, table))
+            found[table] = len(index), np.arange(len(index)) if len(labels) == len(index) else index.get_indexer(labels)
+        return found
+
+    @cached_property
     def root_of(self) -> dict[Label, Label]:
         """Each bus's island, by its reference bus."""
         return {i: root for root, island in self.islands.items() for i in island}

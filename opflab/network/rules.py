@@ -22,11 +22,12 @@ def _range_faults(row: Any, low: str, high: str) -> Iterator[str]:
         yield f"{low} and {high} are both {minimum:g}"
 
 
-def _control_faults(row: Any, table: str) -> Iterator[str]:
-    for _, low, high in (control for control in CONTROLS.values() if control.table == table):
+def _control_faults(row: Any, *controls: str) -> Iterator[str]:
+    for _, low, high in map(CONTROLS.__getitem__, controls):
         if isnan(getattr(row, low)) != isnan(getattr(row, high)):
             yield f"give both {low} and {high}, or neither"
-        yield from _range_faults(row, low, high)
+        elif not isnan(getattr(row, low)):
+            yield from _range_faults(row, low, high)
 
 
 def _sign_faults(row: Any, *, positive: tuple[str, ...] = (), not_negative: tuple[str, ...] = ()) -> Iterator[str]:
@@ -41,7 +42,7 @@ def _sign_faults(row: Any, *, positive: tuple[str, ...] = (), not_negative: tupl
 def _bus_faults(bus: Bus) -> Iterator[str]:
     yield from _range_faults(bus, "vm_min_pu", "vm_max_pu")
     yield from _sign_faults(bus, positive=("vn_kv", "vm_max_pu"), not_negative=("vm_min_pu",))
-    yield from _control_faults(bus, "buses")
+    yield from _control_faults(bus, "b_shunt_mvar")
 
 
 def _generator_faults(unit: Generator) -> Iterator[str]:
@@ -77,7 +78,7 @@ def _load_faults(load: Load) -> Iterator[str]:
 def _branch_faults(branch: Branch) -> Iterator[str]:
     yield from _range_faults(branch, "angle_min_deg", "angle_max_deg")
     yield from _sign_faults(branch, positive=("tap", "tap_min"), not_negative=("rating_mva", "upgrade_cost_per_mva_h"))
-    yield from _control_faults(branch, "branches")
+    yield from _control_faults(branch, "tap", "shift_deg")
     if branch.from_bus == branch.to_bus:
         yield f"both ends are at bus {branch.from_bus!r}"
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import pandas as pd
@@ -23,6 +24,7 @@ def known_columns(table: str) -> list[str]:
     return [*TABLES[table].element._fields, *(PHYSICAL_COLUMNS if table == "branches" else ())]
 
 
+@cache
 def meant_column(table: str, header: object) -> str | None:
     """The column that an unknown header looks like a slip for."""
     known, word = known_columns(table), str(header).lower()
@@ -55,8 +57,11 @@ def read_elements(frames: Mapping[str, pd.DataFrame], base_mva: float, locate: L
         for header in frame.columns:
             if meant := meant_column(table, header):
                 warn(f"{locate(table, None)}: the column {header!r} of {table} is not used. Did you mean {meant!r}?")
-        columns = {header: column.tolist() for header, column in frame.items()}
-        elements[table] = reader.read(table, frame.index.tolist(), columns)
+        if (rows := reader.read_tidy(table, frame)) is None:
+            rows = reader.read(
+                table, frame.index.tolist(), {header: column.tolist() for header, column in frame.items()}
+            )
+        elements[table] = rows
     if frames["buses"].index.empty:
         reader.faults.append(f"{locate('buses', None)}: there are no buses")
     refuse(reader.faults)
@@ -71,6 +76,35 @@ class TableReader:
     locate: Locator
     buses: dict[Label, Bus | None] = field(default_factory=dict)  # None for a bus whose row has a fault
     faults: list[str] = field(default_factory=list)
+
+    def read_tidy(self, table: str, frame: pd.DataFrame) -> dict[Label, Any] | None:
+        """A whole column at a time, which is several times as fast. None if anything needs a closer look."""
+        element, labels = TABLES[table].element, frame.index.tolist()
+        if (
+            not set(map(type, labels)) <= {int, str}
+            or not frame.index.is_unique
+            or PHYSICAL_COLUMNS.keys() & set(frame)
+        ):
+            return None
+        given, columns = dict(frame.items()) if labels else {}, []
+        for name, read in cells.column_readers(element).items():
+            default = element._field_defaults.get(name)
+            column = (
+                cells.read_tidy_column(given[name].to_numpy(), read, default)
+                if name in given
+                else [default] * len(labels)
+            )
+            if column is None or (labels and column[0] is None):
+                return None
+            if read is cells.read_label and not all(map(self.buses.__contains__, column)):
+                return None
+            columns.append(column)
+        rows = dict(zip(labels, map(element._make, zip(*columns, strict=True)), strict=True))
+        if any(True for row in rows.values() for _ in row_faults(row)):
+            return None
+        if table == "buses":
+            self.buses = rows
+        return rows
 
     def read(self, table: str, labels: Sequence[Any], columns: Columns) -> dict[Label, Any]:
         element, noun, _ = TABLES[table]

@@ -30,7 +30,9 @@ def read_point(m: Model, origin: Origin, arrays: Arrays) -> Point:
     made = _snapped(values(m.p_gen, grid.generators), units.p_min_mw, units.p_max_mw, noise) + 0j
     traded = values(m.p_import, grid.grid_connections) - values(m.p_export, grid.grid_connections)
     bought = _snapped(traded, 0, arrays.grid_connections.p_max_mw, noise) + 0j
-    served = np.array([m.p_load[d].value if d in m.p_load else load.p_mw for d, load in grid.loads.items()])
+    served = np.array(
+        [m.p_load[d].value if d in m.p_load else p for d, p in zip(grid.loads, loads.p_mw.tolist(), strict=True)]
+    )
     served = _snapped(served, 0, loads.p_mw, noise)
     flat, unknown = np.ones(len(grid.buses)), np.full(len(grid.buses), np.nan)
 

@@ -39,31 +39,43 @@ class State:
 
     @cached_property
     def buses(self) -> pd.DataFrame:
-        vm_pu = self._point.vm_pu if self._physics >= Physics.DC else np.full(len(self._grid.buses), np.nan)
-        if self._physics == Physics.NEAR_AC and np.isnan(self._point.va_rad).all():
-            vm_pu = vm_pu * np.nan  # an inexact relaxation's are not those of any real voltages
-        columns = {"vm_pu": vm_pu, "va_deg": np.degrees(self._point.va_rad)}
-        return self._frame("buses", self._more_columns["buses"] | columns)
+        return self._frame("buses", self._columns("buses"))
 
     @cached_property
     def generators(self) -> pd.DataFrame:
-        return self._frame("generators", self._powers(self._point.made) | self._more_columns["generators"])
+        return self._frame("generators", self._columns("generators"))
 
     @cached_property
     def loads(self) -> pd.DataFrame:
-        unserved = {"unserved_mw": self._arrays.loads.p_mw - self._point.taken.real}
-        return self._frame("loads", self._powers(self._point.taken) | unserved)
+        return self._frame("loads", self._columns("loads"))
 
     @cached_property
     def grid_connections(self) -> pd.DataFrame:
-        return self._frame("grid_connections", self._powers(self._point.bought))
+        return self._frame("grid_connections", self._columns("grid_connections"))
 
     @cached_property
     def branches(self) -> pd.DataFrame:
-        ratings, use = self._arrays.branches.rating_mva, line_use(self._arrays, self._point, self._line_limit)
-        loading = np.divide(use, ratings, out=np.full(len(use), np.nan), where=(ratings > 0) & (ratings < np.inf))
-        flows = self._powers(self._point.into_from, "_from") | self._powers(self._point.into_to, "_to")
-        return self._frame("branches", flows | {"loading": loading} | self._more_columns["branches"])
+        return self._frame("branches", self._columns("branches"))
+
+    def _columns(self, table: str) -> dict[str, np.ndarray]:
+        """For the rows that are in service."""
+        point, more = self._point, self._more_columns[table]
+        if table == "buses":
+            # An inexact relaxation has magnitudes, but not those of any real voltages.
+            has_voltages = self._physics >= Physics.DC and not np.isnan(point.va_rad).all()
+            return more | {"vm_pu": point.vm_pu * (1 if has_voltages else np.nan), "va_deg": np.degrees(point.va_rad)}
+        if table == "branches":
+            ratings, use = self._arrays.branches.rating_mva, line_use(self._arrays, point, self._line_limit)
+            loading = np.divide(use, ratings, out=np.full(len(use), np.nan), where=(ratings > 0) & (ratings < np.inf))
+            return (
+                self._powers(point.into_from, "_from")
+                | self._powers(point.into_to, "_to")
+                | {"loading": loading}
+                | more
+            )
+        if table == "loads":
+            return self._powers(point.taken) | {"unserved_mw": self._arrays.loads.p_mw - point.taken.real} | more
+        return self._powers(point.made if table == "generators" else point.bought) | more
 
     def _as_network(self) -> Network:
         """The network with this state as its set-points, and with what was decided as its data."""
@@ -76,7 +88,7 @@ class State:
                 if column in frame
                 else np.full(len(frame), default, dtype=object)
             )
-            cells[frame.index.get_indexer(arrays.labels[table])] = values
+            cells[self._grid.rows_in_network[table][1]] = values
             frame[column] = pd.Series(cells, frame.index).infer_objects()
 
         is_reactive = self._physics > Physics.DC
@@ -104,19 +116,21 @@ class State:
 
     def _frame(self, table: str, columns: dict[str, np.ndarray]) -> pd.DataFrame:
         given = getattr(self._grid.network, table)
-        labels = self._arrays.labels[table]
-        rows = slice(None) if len(labels) == len(given) else given.index.get_indexer(labels)
-        full: dict[str, Any] = {name: given[name].array for name in ("bus", "from_bus", "to_bus") if name in given}
+        places = {name: given[name].array for name in ("bus", "from_bus", "to_bus") if name in given}
+        return pd.DataFrame(places | self._for_every_row(table, columns), index=given.index.rename(TABLES[table].noun))
+
+    def _for_every_row(self, table: str, columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        (count, rows), full = self._grid.rows_in_network[table], {}
         for name, column in columns.items():
             if column.dtype == bool:
-                full[name] = np.zeros(len(given), dtype=bool)
+                full[name] = np.zeros(count, dtype=bool)
                 full[name][rows] = column
                 continue
             is_modelled = not np.isnan(column).all() or name == "p_mw"
             is_zero_when_off = is_modelled and name.endswith(("_mw", "_mvar", "shadow_price"))
-            full[name] = np.full(len(given), 0.0 if is_zero_when_off else np.nan)
+            full[name] = np.full(count, 0.0 if is_zero_when_off else np.nan)
             full[name][rows] = column + 0.0  # adding 0 turns -0.0 into 0.0
-        return pd.DataFrame(full, index=given.index.rename(TABLES[table].noun))
+        return full
 
     def _tables(self) -> list[Table]:
         """For reading: without what repeats the input, and with the busiest of many branches first."""

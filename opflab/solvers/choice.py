@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import linalg
 
 from opflab.errors import CaseError, InfeasibleError, SolveError, warn
-from opflab.solvers import clarabel, highs, integers, ipopt_casadi, ipopt_executable
+from opflab.solvers import clarabel, highs, integers, ipopt_casadi, ipopt_executable, reduction
 from opflab.solvers.cones import second_order
 from opflab.solvers.problem import Answer, Problem, Settings, TimeLimitError, UnboundedError, diagonal
 
@@ -85,7 +85,7 @@ def _prove_infeasible(problem: Problem, settings: Settings) -> Answer:
 
 
 def _ipopt_routes(solver: str | None) -> list[Route]:
-    in_casadi: list[Route] = [ipopt_casadi.solve, _ipopt_with_care]
+    in_casadi: list[Route] = [_ipopt_quickly, _ipopt_with_care]
     if solver == "ipopt-casadi":
         return in_casadi
     trials = ipopt_executable.trials()
@@ -100,9 +100,16 @@ def _ipopt_routes(solver: str | None) -> list[Route]:
     return working[:1] + in_casadi
 
 
+def _ipopt_quickly(problem: Problem, settings: Settings) -> Answer:
+    if reduction.is_reducible(problem) and not settings.options:
+        return reduction.solve_in_rounds(problem, settings, ipopt_casadi.solve)
+    return ipopt_casadi.solve(problem, settings)
+
+
 def _ipopt_with_care(problem: Problem, settings: Settings) -> Answer:
     """Slower settings, which get through some problems that the usual ones do not."""
     careful = {"mu_strategy": "adaptive", "mumps_scaling": 77, "mumps_permuting_scaling": 7, "max_iter": 500}
+    careful |= {"min_refinement_steps": 1, "constr_mult_init_max": 1000.0}
     return ipopt_casadi.solve(problem, replace(settings, options=careful | settings.options))
 
 

@@ -62,7 +62,7 @@ def solve(problem: Problem, settings: Settings) -> Answer:
 
 def solve_with_care(problem: Problem, settings: Settings) -> Answer:
     """A smaller objective, and no rescaling of its own, get it through some semidefinite programs that stall."""
-    smaller = replace(problem, objective=problem.objective.mixed(diagonal(np.array([0.01]))))
+    smaller = replace(problem, objective=problem.objective.times(np.array([0.01])))
     answer = solve(smaller, replace(settings, options={"equilibrate_enable": False} | settings.options))
     return answer._replace(duals=100 * answer.duals)
 

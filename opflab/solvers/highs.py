@@ -93,3 +93,26 @@ class Polytope:
             found.append(sign * (self.highs.getObjectiveValue() if status == Status.kOptimal else -np.inf))
         self.highs.changeColsCost(len(columns), columns.astype(np.int32), 0 * weights)
         return found[0], found[1]
+
+
+class Simplex:
+    """A linear program that keeps its basis while its bounds and costs change."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.highs, self.count = _run(problem, Settings(), {"presolve": "off"}), len(problem.row_lower)
+        self.lower, self.upper = np.r_[problem.row_lower, problem.lower], np.r_[problem.row_upper, problem.upper]
+        self.columns = np.arange(len(problem.start), dtype=np.int32)
+
+    def solve(self, lower: np.ndarray, upper: np.ndarray, costs: np.ndarray) -> Answer | None:
+        """The bounds are those of the rows, and then of the variables. None unless it ends at an optimum."""
+        highs, count = self.highs, self.count
+        for row in np.flatnonzero((lower != self.lower)[:count] | (upper != self.upper)[:count]).tolist():
+            highs.changeRowBounds(row, lower.item(row), upper.item(row))
+        highs.changeColsBounds(len(costs), self.columns, lower[count:], upper[count:])
+        highs.changeColsCost(len(costs), self.columns, costs)
+        self.lower, self.upper = lower, upper
+        highs.run()
+        if highs.getModelStatus() != Status.kOptimal:
+            return None
+        solution = highs.getSolution()
+        return Answer(np.array(solution.col_value), np.array(solution.row_dual), f"HiGHS {highs.version()}")

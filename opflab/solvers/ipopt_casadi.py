@@ -11,6 +11,7 @@ from opflab.solvers import ipopt
 from opflab.solvers.problem import Answer, Functions, Problem, Settings, TimeLimitError
 
 MUMPS_OPTIONS = {"mumps_pivot_order": 0, "mumps_scaling": 0, "mumps_permuting_scaling": 0}  # AMD, and no scaling
+MUMPS_OPTIONS |= {"mumps_mem_percent": 100, "min_refinement_steps": 0, "constr_mult_init_max": 0}  # fewer solves
 
 
 def solve(problem: Problem, settings: Settings) -> Answer:

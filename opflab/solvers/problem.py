@@ -77,14 +77,27 @@ class Functions:
         parts = {name: sparse.csr_array(weights @ getattr(self, name)) for name in ("linear", "quadratic", "general")}
         return replace(self, **parts)
 
+    def times(self, factors: np.ndarray) -> "Functions":
+        """Each function times its own factor."""
+        parts = {name: getattr(self, name) for name in ("linear", "quadratic", "general")}
+        return replace(self, **{name: _rescaled(m, np.repeat(factors, np.diff(m.indptr))) for name, m in parts.items()})
+
     def in_units(self, units: np.ndarray) -> "Functions":
         """The same functions of z, where `x = units * z`."""
         return replace(
             self,
-            linear=sparse.csr_array(self.linear @ diagonal(units)),
-            quadratic=sparse.csr_array(self.quadratic @ diagonal(units[self.left] * units[self.right])),
+            linear=_rescaled(self.linear, units[self.linear.indices]),
+            quadratic=_rescaled(self.quadratic, (units[self.left] * units[self.right])[self.quadratic.indices]),
             terms=self.terms.in_units(units),
         )
+
+
+def _rescaled(matrix: sparse.csr_array, factors: np.ndarray) -> sparse.csr_array:
+    return (
+        sparse.csr_array((matrix.data * factors, matrix.indices, matrix.indptr), shape=matrix.shape)
+        if matrix.nnz
+        else matrix
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +114,8 @@ class Problem:
     is_integer: np.ndarray
     # For each block that must be semidefinite: x to its upper triangle, column by column, with √2 off the diagonal.
     semidefinite: tuple[sparse.csr_array, ...] = ()
+    # Rows that a solver may leave out until they are broken. It is only a hint, and goes when the rows change.
+    seldom_binding: np.ndarray | None = None
 
     @classmethod
     def linear(
@@ -120,7 +135,10 @@ class Problem:
 
     def with_rows(self, keep: np.ndarray) -> "Problem":
         rows = self.rows.mixed(diagonal(np.ones(len(self.row_lower)))[keep])
-        return replace(self, rows=rows, row_lower=self.row_lower[keep], row_upper=self.row_upper[keep])
+        hint = None if self.seldom_binding is None else self.seldom_binding[keep]
+        return replace(
+            self, rows=rows, row_lower=self.row_lower[keep], row_upper=self.row_upper[keep], seldom_binding=hint
+        )
 
     def with_fixed(self, which: np.ndarray, x: np.ndarray) -> "Problem":
         lower, upper = np.where(which, x, self.lower), np.where(which, x, self.upper)
@@ -153,7 +171,8 @@ class Problem:
         rows = replace(
             old, linear=stacked(old.linear, matrix), quadratic=stacked(old.quadratic), general=stacked(old.general)
         )
-        return replace(self, rows=rows, row_lower=np.r_[self.row_lower, lower], row_upper=np.r_[self.row_upper, upper])
+        lower, upper = np.r_[self.row_lower, lower], np.r_[self.row_upper, upper]
+        return replace(self, rows=rows, row_lower=lower, row_upper=upper, seldom_binding=None)
 
 
 class Answer(NamedTuple):

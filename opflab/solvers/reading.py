@@ -1,6 +1,6 @@
 """Reads the coefficients of a Pyomo model, once, into a `Problem`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ from scipy import sparse
 
 from opflab.errors import CaseError, listing
 from opflab.solvers.cones import is_semidefinite
+from opflab.solvers.polynomials import Terms
 from opflab.solvers.problem import Functions, Problem, diagonal
 from opflab.solvers.translation import Translation
 
@@ -78,25 +79,31 @@ def read_model(model: pyo.ConcreteModel) -> Reading:
     bounds = [rows.add_constraint(constraint) for constraint in constraints]
     row_lower, row_upper = _bounds(bounds)
     blocks = [_Block(entries, columns) for entries in _semidefinite_blocks(model)]
+    for collector in (goal, rows, *blocks):
+        collector.number_variables()
     variables = columns.variables
     lower, upper = _bounds([variable.bounds for variable in variables])
     start = np.array([variable.value for variable in variables], dtype=float)
 
     constants = np.array(rows.constants)
     problem = Problem(
-        objective=goal.functions().mixed(sparse.csr_array([[sense]])),
+        objective=goal.functions().times(np.array([sense])),
         rows=rows.functions(),
         row_lower=row_lower - constants,
         row_upper=row_upper - constants,
         lower=lower,
         upper=upper,
         start=np.where(np.isfinite(start), start, 0.0),
-        is_integer=np.array([not variable.is_continuous() for variable in variables], dtype=bool),
+        is_integer=np.array([v.domain is not pyo.Reals and not v.is_continuous() for v in variables], dtype=bool),
         semidefinite=tuple(block.matrix() for block in blocks),
     )
     for variable in (variables[j] for j in np.flatnonzero(problem.is_integer)):
         if not variable.is_integer():
             raise CaseError(f"{variable.name} has the domain {variable.domain}; use reals, integers or binaries")
+    hinted = getattr(model, "_seldom_binding", ())
+    seldom = {id(row) for name in hinted for row in getattr(model, name, {}).values()}
+    if seldom:
+        problem = replace(problem, seldom_binding=np.array([id(row) in seldom for row in constraints], dtype=bool))
     owners = [model, *model.component_objects((pyo.Var, pyo.Constraint))]
     return Reading(problem, variables, constraints, objective, sense, goal.constants[0], constants, owners)
 
@@ -139,26 +146,24 @@ class _Columns:
         self.variables: list[Any] = []
         self.positions: dict[int, int] = {}
 
-    def of(self, variable: Any) -> int:
-        position = self.positions.get(id(variable))
-        if position is None:
-            position = self.positions[id(variable)] = len(self.variables)
-            self.variables.append(variable)
-        return position
+    def of(self, variables: list[Any]) -> np.ndarray:
+        keys = list(map(id, variables))
+        for key, variable in dict(zip(keys, variables, strict=True)).items():
+            if key not in self.positions:
+                self.positions[key] = len(self.variables)
+                self.variables.append(variable)
+        return np.fromiter(map(self.positions.__getitem__, keys), dtype=int, count=len(keys))
 
 
 class _Collector:
     """Gathers expressions, row by row, as the three parts of `Functions`."""
 
     def __init__(self, columns: _Columns) -> None:
-        self.columns = columns
+        self.columns, self.terms = columns, Terms()
         self.components: list[Any] = []
         self.constants: list[float] = []
-        self.linear: tuple[list[float], list[int], list[int]] = [], [], [0]  # as a CSR matrix
-        self.quadratic: tuple[list[float], list[int], list[int]] = [], [], [0]
-        self.general: tuple[list[float], list[int], list[int]] = [], [], [0]
-        self.pairs: dict[tuple[int, int], int] = {}
-        self.terms: list[tuple[Any, Any]] = []
+        self.linear_ends, self.quadratic_ends = [0], [0]  # as in a CSR matrix
+        self.general: dict[int, tuple[Any, Any]] = {}  # by row
 
     def add_constraint(self, constraint: Any) -> tuple[Any, Any]:
         try:
@@ -169,43 +174,55 @@ class _Collector:
         return lower, upper
 
     def add(self, component: Any, expression: Any) -> None:
+        terms = self.terms
+        try:
+            constant = float(terms.add(expression, 1.0))
+        except (ValueError, TypeError, ArithmeticError, RecursionError, AttributeError):
+            terms.cut_back(self.linear_ends[-1], self.quadratic_ends[-1])
+            constant = self._add_anything(component, expression)
+        self.components.append(component)
+        self.constants.append(constant)
+        self.linear_ends.append(len(terms.linear))
+        self.quadratic_ends.append(len(terms.quadratic))
+
+    def _add_anything(self, component: Any, expression: Any) -> float:
         try:
             parts = generate_standard_repn(expression, quadratic=True)
-            self.constants.append(float(parts.constant))
+            constant = float(parts.constant)
         except (ValueError, TypeError, ArithmeticError) as error:
             raise CaseError(f"{component.name} cannot be read: {error}") from None
-        self.components.append(component)
-        column = self.columns.of
-        self.linear[0].extend(parts.linear_coefs)
-        self.linear[1].extend(map(column, parts.linear_vars))
-        self.quadratic[0].extend(parts.quadratic_coefs)
-        for first, second in parts.quadratic_vars:
-            i, j = column(first), column(second)
-            self.quadratic[1].append(self.pairs.setdefault((i, j) if i <= j else (j, i), len(self.pairs)))
+        self.terms.linear += parts.linear_coefs
+        self.terms.variables += parts.linear_vars
+        self.terms.quadratic += parts.quadratic_coefs
+        self.terms.first += [first for first, _ in parts.quadratic_vars]
+        self.terms.second += [second for _, second in parts.quadratic_vars]
         if parts.nonlinear_expr is not None:
-            for variable in identify_variables(parts.nonlinear_expr, include_fixed=False):
-                column(variable)
-            self.general[0].append(1.0)
-            self.general[1].append(len(self.terms))
-            self.terms.append((component, parts.nonlinear_expr))
-        for coefficients, _, row_ends in (self.linear, self.quadratic, self.general):
-            row_ends.append(len(coefficients))
+            self.general[len(self.components)] = component, parts.nonlinear_expr
+        return constant
+
+    def number_variables(self) -> None:
+        self.places = [self.columns.of(part) for part in (self.terms.variables, self.terms.first, self.terms.second)]
+        self.columns.of([v for _, rest in self.general.values() for v in identify_variables(rest, include_fixed=False)])
 
     def functions(self) -> Functions:
+        """Once every collector has numbered its variables."""
         for row in np.flatnonzero(~np.isfinite(self.constants)):
             raise CaseError(f"{self.components[row].name} has a constant that is {self.constants[row]}")
-        left, right = np.array(list(self.pairs), dtype=int).reshape(-1, 2).T
+        (columns, first, second), size = self.places, len(self.columns.variables)
+        pairs, pair_of = np.unique(np.minimum(first, second) * size + np.maximum(first, second), return_inverse=True)
+        general_ends = np.searchsorted(list(self.general), np.arange(len(self.components) + 1))
+        count = len(self.general)
         return Functions(
-            linear=self._matrix(self.linear, len(self.columns.variables)),
-            quadratic=self._matrix(self.quadratic, len(self.pairs)),
-            left=left,
-            right=right,
-            general=self._matrix(self.general, len(self.terms)),
-            terms=Translation.of(self.terms, self.columns.positions),
+            linear=self._matrix(self.terms.linear, columns, self.linear_ends, size),
+            quadratic=self._matrix(self.terms.quadratic, pair_of, self.quadratic_ends, len(pairs)),
+            left=pairs // max(size, 1),
+            right=pairs % max(size, 1),
+            general=self._matrix([1.0] * count, np.arange(count), general_ends, count),
+            terms=Translation.of(list(self.general.values()), self.columns.positions),
         )
 
-    def _matrix(self, parts: tuple[list[float], list[int], list[int]], width: int) -> sparse.csr_array:
-        coefficients, columns, row_ends = np.array(parts[0], dtype=float), np.array(parts[1], dtype=int), parts[2]
+    def _matrix(self, entries: list[float], columns: np.ndarray, row_ends: Any, width: int) -> sparse.csr_array:
+        coefficients = np.array(entries, dtype=float)
         for entry in np.flatnonzero(~np.isfinite(coefficients)):
             component = self.components[np.searchsorted(row_ends, entry, side="right") - 1]
             raise CaseError(f"{component.name} has a coefficient that is {coefficients[entry]}")
@@ -218,14 +235,12 @@ class _Collector:
 class _Block(_Collector):
     def __init__(self, entries: dict[tuple[int, int], Any], columns: _Columns) -> None:
         super().__init__(columns)
-        self.places = sorted(entries)
-        for place in self.places:
+        self.cells = sorted(entries)
+        for place in self.cells:
             self.add(entries[place], entries[place].expr)
 
     def matrix(self) -> sparse.csr_array:
         functions = self.functions()
         if functions.degree > 1 or any(self.constants):
             raise CaseError("A semidefinite block holds a fixed variable. Hold it with a constraint instead.")
-        return (
-            diagonal(np.array([1 if row == column else np.sqrt(2) for column, row in self.places])) @ functions.linear
-        )
+        return diagonal(np.array([1 if row == column else np.sqrt(2) for column, row in self.cells])) @ functions.linear

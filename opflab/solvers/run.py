@@ -59,7 +59,7 @@ def solve_reading(reading: Reading, scaling: Scaling, settings: Settings, smalle
     answer = (
         solve_problem(kept, settings.solver, settings) if reading.variables else Answer(kept.start, np.zeros(0), "none")
     )
-    answer = _without_noise(kept, answer)
+    answer = without_noise(kept, answer, kept.row_lower, kept.row_upper)
     if wanted := {id(variable) for variable in smallest}:
         chosen = np.array([id(variable) in wanted for variable in reading.variables], dtype=bool)
         answer = break_tie(kept, answer, chosen, replace(settings, options={}))
@@ -113,9 +113,9 @@ def _refuse_plain_contradictions(problem: Problem, reading: Reading) -> None:
         raise InfeasibleError(f"No values of the variables can satisfy {reading.constraints[i].name}.")
 
 
-def _without_noise(problem: Problem, answer: Answer) -> Answer:
+def without_noise(problem: Problem, answer: Answer, lower: np.ndarray, upper: np.ndarray) -> Answer:
     """Interior-point solvers leave tiny duals on rows that do not bind. Make them exactly 0."""
     values = problem.rows(answer.x)
-    slack = np.where(answer.duals > 0, values - problem.row_lower, problem.row_upper - values)
+    slack = np.where(answer.duals > 0, values - lower[: len(values)], upper[: len(values)] - values)
     is_noise = (slack > 1e-5) & (slack > 100 * abs(answer.duals))
     return answer._replace(duals=np.where(is_noise, 0.0, answer.duals))

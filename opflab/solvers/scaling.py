@@ -22,8 +22,8 @@ class Scaling:
     def apply(self, problem: Problem) -> Problem:
         return replace(
             problem,
-            objective=problem.objective.in_units(1 / self.variables).mixed(diagonal(np.array([self.objective]))),
-            rows=problem.rows.in_units(1 / self.variables).mixed(diagonal(self.rows)),
+            objective=problem.objective.in_units(1 / self.variables).times(np.array([self.objective])),
+            rows=problem.rows.in_units(1 / self.variables).times(self.rows),
             row_lower=problem.row_lower * self.rows,
             row_upper=problem.row_upper * self.rows,
             lower=problem.lower * self.variables,

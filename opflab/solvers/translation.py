@@ -62,6 +62,11 @@ class Translation:
         matrix.resize((len(self.expressions), len(x)))
         return matrix
 
+    def columns(self, terms: np.ndarray) -> np.ndarray:
+        """The variables that these terms hold."""
+        rows, columns = map(np.array, self._jacobian.sparsity_out(0).get_triplet())
+        return columns[np.isin(rows, terms)].astype(int)
+
     @cached_property
     def _jacobian(self) -> Any:
         x = casadi.SX.sym("x", len(self.units))

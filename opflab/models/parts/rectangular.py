@@ -1,19 +1,20 @@
 """Voltages in rectangular coordinates, V = v + jw, with their limits and the reference."""
 
+from cmath import rect
 from math import cos, radians, sin
 
 import pyomo.environ as pyo
 
-from opflab.models.parts.angles import flat_angles
 from opflab.models.parts.base import Model, Quantity, Relation
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
+from opflab.network.idle import idle_voltages
 
 
 def add_rectangular_voltages(m: Model, grid: Grid) -> None:
-    angle = flat_angles(grid)
-    m.v = pyo.Var(m.buses, initialize=lambda m, i: grid.buses[i].flat_vm_pu * cos(angle[i]), doc="pu")
-    m.w = pyo.Var(m.buses, initialize=lambda m, i: grid.buses[i].flat_vm_pu * sin(angle[i]), doc="pu")
+    start = {i: rect(*voltage) for i, voltage in idle_voltages(grid).items()}
+    m.v = pyo.Var(m.buses, initialize=lambda m, i: start[i].real, doc="pu")
+    m.w = pyo.Var(m.buses, initialize=lambda m, i: start[i].imag, doc="pu")
 
     @m.Expression(m.buses, doc="pu")
     def vm_squared(m: Model, i: Label) -> Quantity:

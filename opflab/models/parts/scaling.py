@@ -26,6 +26,7 @@ def scaled(m: Model, grid: Grid) -> Model:
         "per hour": 1 / (mw * price),
     }
     m._built_in = {part.name for part in m.component_objects()}
+    m._seldom_binding = ("line_limit", "angle_limit")
     factors = m.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
     for variable in m.component_objects(pyo.Var):
         factors.set_value(variable, by_unit.get(variable.doc, 1.0), expand=False)

@@ -1,0 +1,37 @@
+"""The voltages of a network that carries no power. They are a better start for a solver than a flat profile."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import linalg
+
+from opflab.network.admittances import diagonal
+from opflab.network.arrays import arrays_of
+from opflab.network.elements import Label
+from opflab.network.grid import Grid
+from opflab.network.transfers import incidence
+
+
+def idle_voltages(grid: Grid) -> dict[Label, tuple[float, float]]:
+    """Each bus's magnitude and angle.
+
+    They follow the taps and phase shifts, by least squares weighted with the admittances.
+
+    At a flat profile, a stiff transformer that is off its nominal ratio carries many times its rating.
+    """
+    if all(line.tap == 1 and not line.shift_deg for line in grid.branches.values()):
+        return {i: (bus.flat_vm_pu, grid.reference_angles[grid.root_of[i]]) for i, bus in grid.buses.items()}
+    grid.require_impedances()
+    arrays = arrays_of(grid)
+    lines, buses, links = arrays.branches, arrays.buses, incidence(grid)
+    stiffness = grid.base_mva / grid.typical_mw / abs(lines.r_pu + 1j * lines.x_pu)
+    weighted = links.T @ diagonal(stiffness)
+
+    def fit(across: np.ndarray, pull: np.ndarray, towards: np.ndarray) -> np.ndarray:
+        return linalg.spsolve(sparse.csc_matrix(weighted @ links + diagonal(pull)), weighted @ across + pull * towards)
+
+    low, high = np.maximum(buses.vm_min_pu, 0.5), np.minimum(buses.vm_max_pu, 1.5)
+    vm = np.exp(fit(np.log(lines.tap), 0.1 / np.maximum(high - low, 1e-3), np.log((low + high) / 2)))
+    is_held = np.array([i in grid.reference_angles for i in grid.buses])
+    theta = fit(np.radians(lines.shift_deg), 1e6 * is_held, np.radians(buses.va_deg))
+    vm = np.clip(vm, buses.vm_min_pu, buses.vm_max_pu)
+    return dict(zip(grid.buses, zip(vm.tolist(), theta.tolist(), strict=True), strict=True))

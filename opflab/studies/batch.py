@@ -1,0 +1,89 @@
+"""Solves one batch of scenarios. This is the job that a worker process or a cluster is given."""
+
+import threading
+import warnings
+from collections import defaultdict
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from opflab.errors import CaseError, CaseWarning, InfeasibleError, SolveError
+from opflab.network.elements import TABLES
+from opflab.network.tables import Network
+from opflab.results.tables import State
+from opflab.solvers.problem import Settings
+from opflab.solving import solve
+from opflab.studies.reuse import FORMULATIONS, Reused, is_reusable
+from opflab.studies.scenarios import Edit, edited
+
+ONE_AT_A_TIME = threading.Lock()  # a cluster's worker may have threads, and Ipopt's linear solver is not safe in them
+
+
+class Outcome(NamedTuple):
+    position: int
+    status: str
+    cost: float = np.nan
+    losses_mw: float = np.nan
+    message: str = ""
+
+
+class Batch(NamedTuple):
+    outcomes: list[Outcome]
+    tables: dict[str, pd.DataFrame]  # each with the columns `position` and `label`, and then numbers
+    was_interrupted: bool = False
+
+
+def solve_batch(network: Network, formulation: str, options: dict[str, Any], edits: dict[int, Edit]) -> Batch:
+    done: list[tuple[Outcome, State | None]] = []
+    with ONE_AT_A_TIME, warnings.catch_warnings(action="ignore", category=CaseWarning), suppress(KeyboardInterrupt):
+        reused = _reused(network, formulation, options) if sum(map(is_reusable, edits.values())) > 1 else None
+        for position, edit in edits.items():
+            if isinstance(edit, str):
+                done.append((Outcome(position, "bad_input", message=edit), None))
+                continue
+            try:
+                state = (
+                    reused.solve(edit, Settings()) if reused and isinstance(edit, dict) and is_reusable(edit) else None
+                )
+                state = state or solve(edited(network, edit), formulation, **options)
+                vars(state).pop("_solved", None)  # or a batch would keep all of its models
+                done.append((Outcome(position, "solved", state.cost, state.losses_mw), state))
+            except (CaseError, SolveError) as error:
+                failed = "infeasible" if isinstance(error, InfeasibleError) else "unsolved"
+                done.append(
+                    (
+                        Outcome(position, "bad_input" if isinstance(error, CaseError) else failed, message=str(error)),
+                        None,
+                    )
+                )
+    states = {outcome.position: state for outcome, state in done if state}
+    tables = {table: _stacked(table, states) for table in TABLES} if states else {}
+    return Batch([outcome for outcome, _ in done], tables, len(done) < len(edits))
+
+
+def _reused(network: Network, formulation: str, options: dict[str, Any]) -> Reused | None:
+    if formulation not in FORMULATIONS or not options.keys() <= {"line_limit"}:
+        return None
+    try:
+        reused = Reused(network, formulation, options)
+    except (CaseError, SolveError):  # a scenario may mend what is wrong with the network as given
+        return None
+    has_controls = any(len(getattr(reused.model, name, ())) for name in ("tap", "shift", "shunt"))
+    return None if has_controls else reused
+
+
+def _stacked(table: str, states: dict[int, State]) -> pd.DataFrame:
+    groups = defaultdict(list)  # by the columns that they have
+    labels_of = {}
+    for position, state in states.items():
+        if id(state._grid) not in labels_of:
+            labels_of[id(state._grid)] = getattr(state._grid.network, table).index.to_numpy(dtype=object)
+        labels, numbers = labels_of[id(state._grid)], state._for_every_row(table, state._columns(table))
+        groups[tuple(numbers)].append({"position": np.full(len(labels), position), "label": labels, **numbers})
+    frames = [
+        pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
+        for parts in groups.values()
+    ]
+    return pd.concat(frames, ignore_index=True)

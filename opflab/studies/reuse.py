@@ -1,0 +1,144 @@
+"""Builds and reads a model once, and solves it for each scenario in which only its numbers differ."""
+
+from typing import Any
+
+import numpy as np
+
+from opflab.check import check, costs
+from opflab.errors import SolveError
+from opflab.formulations import EXACT_AC, Physics
+from opflab.models import build
+from opflab.network.arrays import Arrays, Point, arrays_of
+from opflab.network.tables import Network
+from opflab.results.extraction import Duals, read_duals, read_point
+from opflab.results.tables import State
+from opflab.solvers.problem import Settings
+from opflab.solvers.reading import read_model
+from opflab.solvers.repeated import Repeater
+from opflab.solvers.run import Solved, load_answer, without_noise
+from opflab.solvers.scaling import read_scaling
+from opflab.studies.scenarios import Columns
+
+FORMULATIONS = {"dispatch": "dispatch", "dc": "dc", "ptdf": "dc", "ac": "ac"} | {name: name for name in EXACT_AC}
+CHANGEABLE = {
+    "loads": ("p_mw", "q_mvar"),
+    "generators": ("p_min_mw", "p_max_mw", "cost_per_mwh"),
+    "grid_connections": ("buy_per_mwh", "sell_per_mwh", "p_max_mw"),
+    "branches": ("rating_mva",),
+}
+
+
+def is_reusable(edit: Any) -> bool:
+    return isinstance(edit, dict) and all(
+        column in CHANGEABLE.get(table, ()) and values.dtype.kind in "fi" for (table, column), values in edit.items()
+    )
+
+
+class Reused:
+    def __init__(self, network: Network, formulation: str, options: dict[str, Any]) -> None:
+        self.model = build(network, FORMULATIONS[formulation], **options)
+        self.origin, self.reading = self.model._origin, read_model(self.model)
+        self.grid, self.scaling = self.origin.grid, read_scaling(self.model, self.reading)
+        self.arrays, problem = arrays_of(self.grid), self.reading.problem
+        self.repeater = Repeater(self.scaling.apply(problem))
+        self.lower, self.upper = np.r_[problem.row_lower, problem.lower], np.r_[problem.row_upper, problem.upper]
+        self.units, self.costs = np.r_[self.scaling.rows, self.scaling.variables], problem.cost_vector
+        self.count, self.is_lossless = len(problem.row_lower), self.origin.physics <= Physics.DC
+        self.is_flexible = np.array([load.is_flexible for load in self.grid.loads.values()], dtype=bool)
+
+        # Where each thing is among the rows and variables. What the model lacks points to one spare place at the end.
+        place = {key: n for n, key in enumerate(self.reading.row_keys + self.reading.column_keys)}
+        owners = {
+            "p_gen": "generators",
+            "p_import": "grid_connections",
+            "p_export": "grid_connections",
+            "p_load": "loads",
+        }
+        owners |= {
+            "flow": "branches",
+            "line_limit": "branches",
+            "theta": "buses",
+            "balance": "buses",
+            "q_balance": "buses",
+        }
+        self.at = {
+            name: np.array(
+                [place.get((name, label), place.get((name, None), -1)) for label in self.arrays.labels[table]],
+                dtype=int,
+            )
+            for name, table in owners.items()
+        }
+
+    def solve(self, edit: Columns, settings: Settings) -> State | None:
+        """None if the scenario needs a model of its own, or has no answer and needs an explanation."""
+        if (arrays := self._edited(edit)) is None:
+            return None
+        lower, upper, prices = self._numbers(arrays)
+        try:
+            scaled_prices = prices * self.scaling.objective / self.scaling.variables
+            answer = self.repeater.solve(lower * self.units, upper * self.units, scaled_prices, settings)
+        except SolveError:
+            return None
+        point, duals = self._read(
+            arrays, without_noise(self.repeater.problem, answer, lower * self.units, upper * self.units)
+        )
+        physics, line_limit = self.origin.physics, self.origin.options.get("line_limit", "apparent")
+        if not check(arrays, point, physics, line_limit):
+            return None
+        state = State(self.grid, arrays, point, physics, line_limit)
+        state.cost = float(sum(part.sum() for part in costs(arrays, point, physics)))
+        state._more_columns["buses"] = {"price": duals.balance, "q_price": duals.q_balance}
+        state._more_columns["branches"] = {"shadow_price": duals.rating}
+        return state
+
+    def _edited(self, edit: Columns) -> Arrays | None:
+        arrays = self.arrays
+        for (table, column), whole in edit.items():
+            count, rows = self.grid.rows_in_network[table]
+            old, new = getattr(getattr(arrays, table), column), whole[rows].astype(float)
+            differs = (new != old) & ~(np.isnan(new) & np.isnan(old))
+            if not (np.isfinite(old[differs]).all() and np.isfinite(new[differs]).all()):
+                return None
+            if table == "loads" and (self.is_flexible[differs].any() or self._wakes_a_load(whole, count, rows)):
+                return None
+            if table == "branches" and differs.any() and (not self.is_lossless or (new <= 0).any()):
+                return None
+            if column == "cost_per_mwh" and any(arrays.generators.cost_points[n] for n in np.flatnonzero(differs)):
+                return None
+            arrays = arrays._replace(**{table: getattr(arrays, table)._replace(**{column: new})})
+        units, pccs, loads = arrays.generators, arrays.grid_connections, arrays.loads
+        has_offer = ~(np.isnan(loads.bid_per_mwh) & np.isnan(loads.shed_cost_per_mwh))
+        faults = units.p_min_mw > units.p_max_mw, pccs.sell_per_mwh > pccs.buy_per_mwh, pccs.p_max_mw < 0
+        return None if any(map(np.any, (*faults, has_offer & ~self.is_flexible & (loads.p_mw > 0)))) else arrays
+
+    @staticmethod
+    def _wakes_a_load(whole: np.ndarray, count: int, rows: np.ndarray) -> bool:
+        """One that the model left out, because nothing in its island drew power."""
+        return len(rows) < count and bool(np.delete(whole, rows).any())
+
+    def _numbers(self, arrays: Arrays) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        at, units, pccs = self.at, arrays.generators, arrays.grid_connections
+        lower, upper, prices = np.r_[self.lower, 0], np.r_[self.upper, 0], np.r_[np.zeros(self.count), self.costs, 0]
+        for name, column in (("balance", "p_mw"), ("q_balance", "q_mvar")):
+            more = getattr(arrays.loads, column) - getattr(self.arrays.loads, column)
+            shift = np.bincount(at[name][arrays.loads.bus] % len(lower), more, len(lower))
+            lower, upper = lower + shift, upper + shift
+        lower[at["p_gen"]], upper[at["p_gen"]] = units.p_min_mw, units.p_max_mw
+        upper[at["p_import"]], upper[at["p_export"]] = pccs.p_max_mw, np.minimum(pccs.p_max_mw, pccs.export_max_mw)
+        lower[at["line_limit"]], upper[at["line_limit"]] = -arrays.branches.rating_mva, arrays.branches.rating_mva
+        prices[at["p_gen"]] = np.nan_to_num(units.cost_per_mwh)
+        prices[at["p_import"]], prices[at["p_export"]] = pccs.buy_per_mwh, -pccs.sell_per_mwh
+        return lower[:-1], upper[:-1], prices[self.count : -1]
+
+    def _read(self, arrays: Arrays, scaled: Any) -> tuple[Point, Duals]:
+        answer, at = self.scaling.undo(scaled), self.at
+        if not self.is_lossless:
+            load_answer(self.model, solved := Solved(self.reading, self.scaling, answer))
+            point = read_point(self.model, self.origin, arrays)
+            return point, read_duals(self.model, self.origin, solved, arrays, point)
+        found = np.r_[answer.duals, answer.x, np.nan]  # picked out directly, since Pyomo would take most of the time
+        served, flows = np.where(self.is_flexible, found[at["p_load"]], arrays.loads.p_mw), found[at["flow"]] + 0j
+        made, bought = found[at["p_gen"]] + 0j, found[at["p_import"]] - found[at["p_export"]] + 0j
+        point = Point(np.ones(len(at["theta"])), found[at["theta"]], made, served + 0j, bought, flows, -flows)
+        rating = np.where(np.isnan(flows), np.nan, np.nan_to_num(abs(found[at["line_limit"]])))
+        return point, Duals(found[at["balance"]], found[at["q_balance"]], rating)

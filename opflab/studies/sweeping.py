@@ -1,0 +1,172 @@
+"""`sweep`: solves one network over many scenarios, and returns tidy tables."""
+
+import hashlib
+import multiprocessing
+import os
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent import futures
+from contextlib import closing
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from tqdm import tqdm
+
+from opflab.algorithms.slp import Search
+from opflab.display import Block, Readable, Table
+from opflab.errors import CaseError, listing, require_choice, warn
+from opflab.formulations import METHODS
+from opflab.models import builder_of, require_options
+from opflab.network.elements import TABLES
+from opflab.network.grid import in_service
+from opflab.network.tables import Network
+from opflab.studies.batch import Batch, Outcome, solve_batch
+from opflab.studies.scenarios import Edit, FromFunction, FromTable
+from opflab.studies.store import Store
+
+Job = dict[int, Edit]
+LOST = 'Its worker was lost ({}). In a script, call sweep under `if __name__ == "__main__":`.'
+
+
+class Sweep(Readable):
+    """`summary` has a row for each scenario: its `status`, `cost`, `losses_mw` and `message`.
+
+    The other tables have a result's numbers, indexed by scenario and label. `.unstack()` makes a column wide.
+    """
+
+    def __init__(self, names: pd.Index, batches: list[Batch]) -> None:
+        self._names, self._batches = (
+            names.rename("scenario") if names.nlevels == 1 else names.to_flat_index().rename("scenario"),
+            batches,
+        )
+        outcomes = {outcome.position: outcome for batch in batches for outcome in batch.outcomes}
+        rows = [outcomes.get(n, Outcome(n, "not_run"))[1:] for n in range(len(names))]
+        self.summary = pd.DataFrame(rows, self._names, Outcome._fields[1:])
+
+    buses = cached_property(lambda self: self._table("buses"))
+    generators = cached_property(lambda self: self._table("generators"))
+    loads = cached_property(lambda self: self._table("loads"))
+    branches = cached_property(lambda self: self._table("branches"))
+    grid_connections = cached_property(lambda self: self._table("grid_connections"))
+
+    def _table(self, table: str) -> pd.DataFrame:
+        parts = [batch.tables[table] for batch in self._batches if batch.tables]
+        frame = pd.concat(parts or [pd.DataFrame({"position": np.zeros(0, dtype=int), "label": []})], ignore_index=True)
+        frame = frame.sort_values("position", kind="stable")
+        codes, labels = pd.factorize(frame.pop("label"))
+        levels = [self._names, pd.Index(labels.tolist())]
+        return frame.set_index(
+            pd.MultiIndex(levels, [frame.pop("position"), codes], names=["scenario", TABLES[table].noun])
+        )
+
+    def _blocks(self) -> Iterator[Block]:
+        counts = self.summary["status"].value_counts()
+        yield f"{len(self.summary):,} scenarios: {listing(f'{n:,} {status}' for status, n in counts.items())}."
+        yield Table("", self.summary.drop(columns="message"))
+
+
+def sweep(
+    network: Network,
+    scenarios: pd.DataFrame | dict[Any, Any] | Callable[[Network, Any], Any],
+    formulation: str = "dc",
+    *,
+    over: Iterable[Any] | None = None,
+    output: str | os.PathLike[str] | None = None,
+    workers: int = 1,
+    client: Any = None,
+    progress: bool = True,
+    **options: Any,
+) -> Sweep:
+    """Solve each scenario. One that fails is a row that says so, and an interrupt returns what is finished.
+
+    `scenarios` is a table with a row for each, and columns such as "loads.p_mw.scale" or "generators.PV.p_max_mw". Or
+    it is a function `change(net, value)` that edits a copy of the network, for each value in `over`.
+
+    With an `output` folder, the same call later takes up where this one stopped. `workers` is a number of processes,
+    and `client` a Dask client. Other options are those of `opflab.solve`.
+    """
+    require_choice("model", formulation, METHODS)
+    of_model = options.keys() - {"solver", "time_limit", "solver_options"}
+    require_options(formulation, Search.__init__ if formulation == "slp" else builder_of(formulation), of_model)
+    if not (isinstance(workers, int) and workers >= 1) or (client is not None and workers > 1):
+        raise CaseError("Give workers as a whole number of 1 or more, or a client, and not both.")
+    network = in_service(network, with_candidates=True).network
+    source = _source(network, scenarios, over)
+    store = (
+        None
+        if output is None
+        else Store(Path(output).expanduser(), _fingerprint(network, source, formulation, options))
+    )
+    batches = list(store.batches()) if store else []
+    finished = {outcome.position for batch in batches for outcome in batch.outcomes}
+    waiting = [n for n in range(len(source.names)) if n not in finished]
+
+    lanes = workers if client is None else max(1, len(client.nthreads()))
+    most = (30_000 if formulation in ("dispatch", "dc", "ptdf") else 2_000) // len(network.buses)
+    size = max(1, min(most, 250, -(-len(waiting) // (4 * lanes if lanes > 1 else 1))))
+    jobs = ({n: source[n] for n in waiting[start : start + size]} for start in range(0, len(waiting), size))
+    work = partial(solve_batch, network, formulation, options)
+    coming = (work(job) for job in jobs) if client is None and workers == 1 else _in_parallel(work, jobs, lanes, client)
+    bar = tqdm(total=len(source.names), initial=len(finished), unit="scenario", delay=1, disable=not progress)
+    try:
+        with bar, closing(coming):
+            for batch in coming:
+                batches.append(batch)
+                if store and batch.outcomes and batch.outcomes[0].status != "lost":
+                    store.add(batch)
+                bar.update(len(batch.outcomes))
+                if batch.was_interrupted:
+                    raise KeyboardInterrupt
+    except KeyboardInterrupt:
+        warn("The sweep was interrupted. What was finished is returned, and the rest has the status not_run.")
+    return Sweep(source.names, batches)
+
+
+def _source(network: Network, scenarios: Any, over: Any) -> FromTable | FromFunction:
+    if callable(scenarios) != (over is not None) or not (
+        callable(scenarios) or isinstance(scenarios, pd.DataFrame | dict)
+    ):
+        raise CaseError("Give the scenarios as a table, or as a function change(net, value) with over=values.")
+    source = (
+        FromFunction(network, scenarios, over) if callable(scenarios) else FromTable(network, pd.DataFrame(scenarios))
+    )
+    if not source.names.is_unique:
+        raise CaseError(f"Two scenarios are called {source.names[source.names.duplicated()][0]}.")
+    return source
+
+
+def _fingerprint(network: Network, source: FromTable | FromFunction, formulation: str, options: dict[str, Any]) -> str:
+    tables = [getattr(network, table).to_csv(lineterminator="\n") for table in TABLES]
+    study = (tables, network.base_mva, formulation, sorted(options.items()), [str(name) for name in source.names])
+    return hashlib.sha256(repr(study).encode() + source.fingerprint()).hexdigest()
+
+
+def _in_parallel(
+    work: Callable[[Job], Batch], jobs: Iterator[Job], lanes: int, client: Any
+) -> Generator[Batch, None, None]:
+    """Processes are spawned on every system: a fork of one that has run a solver's threads can hang."""
+    spawn = multiprocessing.get_context("spawn")
+    pool = futures.ProcessPoolExecutor(lanes, spawn) if client is None else client.get_executor(pure=False)
+    running: dict[futures.Future, Job] = {}
+    try:
+        while True:
+            while len(running) < 2 * lanes and (job := next(jobs, None)):
+                try:
+                    running[pool.submit(work, job)] = job
+                except futures.BrokenExecutor as error:
+                    yield _lost(job, error)
+            if not running:
+                return
+            for future in futures.wait(running, timeout=0.5, return_when=futures.FIRST_COMPLETED).done:
+                job, failure = running.pop(future), future.exception()
+                yield _lost(job, failure) if failure else future.result()
+    finally:
+        for future in running:
+            future.cancel()
+        pool.shutdown(wait=False)
+
+
+def _lost(job: Job, error: BaseException) -> Batch:
+    return Batch([Outcome(n, "lost", message=LOST.format(repr(error))) for n in job], {})

@@ -1,0 +1,116 @@
+"""A sweep gives what a loop over `solve` gives, however it is run."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import case, random_network
+from pytest import approx
+
+import opflab
+from opflab.studies import batch
+
+
+def hours(count=12, seed=0):
+    rng = np.random.default_rng(seed)
+    spans = {"loads.1.p_mw": (0, 60), "loads.2.q_mvar.scale": (0, 2), "generators.7.p_max_mw": (20, 200)}
+    spans |= {"generators.8.cost_per_mwh": (5, 70), "grid_connections.buy_per_mwh": (40, 80)}
+    return pd.DataFrame({name: rng.uniform(*span, count) for name, span in spans.items()})
+
+
+def by_hand(net, row):
+    net.loads.loc[1, "p_mw"] = row["loads.1.p_mw"]
+    net.loads.loc[2, "q_mvar"] *= row["loads.2.q_mvar.scale"]
+    net.generators.loc[7, "p_max_mw"] = row["generators.7.p_max_mw"]
+    net.generators.loc[8, "cost_per_mwh"] = row["generators.8.cost_per_mwh"]
+    net.grid_connections["buy_per_mwh"] = row["grid_connections.buy_per_mwh"]
+    net.branches["rating_mva"] *= row.get("branches.rating_mva.scale", 1)
+    return net
+
+
+@pytest.mark.parametrize("model", ["dispatch", "network_flow", "dc", "ptdf", "ac"])
+@pytest.mark.parametrize("quadratic", [False, True])
+@pytest.mark.parametrize("seed", range(2))
+def test_the_same_answers_as_a_loop(model, quadratic, seed):
+    net, table = random_network(seed, quadratic=quadratic), hours(seed=seed)
+    net.generators.loc[2, "in_service"] = False
+    table["branches.rating_mva.scale"] = 1 if model == "ac" else np.linspace(0.9, 1.3, len(table))
+    swept = opflab.sweep(net, table, model)
+    for name, row in table.iterrows():
+        result = opflab.solve(by_hand(net.copy(), row), model)
+        assert swept.summary.loc[name, "cost"] == approx(result.cost, rel=1e-6)
+        for kind in ("buses", "generators", "loads", "branches", "grid_connections"):
+            got = getattr(swept, kind).loc[name]
+            if kind == "generators":  # two units on one bus may share its reactive power in any way
+                got = got.drop(columns="q_mvar")
+            wanted = getattr(result, kind)[got.columns]
+            assert got.to_numpy(float) == approx(wanted.to_numpy(float), abs=2e-3, nan_ok=True)
+
+
+def test_the_model_is_reused(monkeypatch):
+    monkeypatch.setattr(batch, "solve", lambda *arguments: pytest.fail("a model was built for one scenario"))
+    assert (opflab.sweep(random_network(0), by_hand, over=hours()).summary["status"] == "solved").all()
+
+
+def test_failures_are_rows():
+    def change(net, load):
+        net.loads["p_mw"] = load if load != 1 else 1 / 0
+
+    swept = opflab.sweep(case("two_bus"), change, over=[400, 2000, 1, "many", 100])
+    assert swept.summary["status"].tolist() == ["solved", "infeasible", "bad_input", "bad_input", "solved"]
+    assert "demand exceeds capacity by 1,000 MW" in swept.summary.loc[2000, "message"]
+    assert swept.buses["price"].unstack().loc[400].tolist() == approx([5, 6])
+
+
+def test_outages_as_a_table():
+    table = pd.DataFrame({"branches.bridge.in_service": [True, False]}, ["closed", "open"])
+    assert opflab.sweep(case("braess"), table).summary["cost"].to_dict() == approx({"closed": 1400, "open": 1000})
+
+
+@pytest.mark.parametrize("header", ["load.p_mw", "loads.9.p_mw", "loads.pmw", "hour"])
+def test_a_wrong_column_is_refused(header):
+    with pytest.raises(opflab.CaseError, match=header):
+        opflab.sweep(case("two_bus"), {header: [1.0]})
+
+
+def test_an_interrupted_sweep_is_taken_up_again(tmp_path, monkeypatch):
+    net, table, calls, solve = case("two_bus"), {"loads.p_mw": [100.0, 200, 300, 400]}, [], batch.solve
+
+    def counted(*arguments):
+        calls.append(arguments)
+        if len(calls) == 3:
+            raise KeyboardInterrupt
+        return solve(*arguments)
+
+    monkeypatch.setattr(batch, "solve", counted)
+    with pytest.warns(opflab.CaseWarning, match="interrupted"):
+        first = opflab.sweep(net, table, "network_flow", output=tmp_path)
+    assert first.summary["status"].tolist() == ["solved", "solved", "not_run", "not_run"]
+    second = opflab.sweep(net, table, "network_flow", output=tmp_path)
+    assert (second.summary["cost"].tolist(), len(calls)) == (approx([500, 1100, 1700, 2300]), 5)
+    assert second.generators["p_mw"].unstack()[2].tolist() == approx([0, 100, 200, 300])
+    with pytest.raises(opflab.CaseError, match="another network, scenarios or options"):
+        opflab.sweep(net, table, "dc", output=tmp_path)
+
+
+def test_spawned_workers_take_a_function_that_cannot_be_pickled():
+    net, table = random_network(0), hours()
+    swept = opflab.sweep(net, lambda net, row: by_hand(net, row), over=table, workers=2)
+    assert swept.summary["cost"].tolist() == approx(opflab.sweep(net, table).summary["cost"].tolist())
+
+
+def test_a_dask_cluster_that_loses_a_worker():
+    import distributed
+
+    net, table, killed = random_network(0), hours(40), []
+    settings = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
+    with distributed.LocalCluster(**settings) as cluster, distributed.Client(cluster) as client:
+
+        def change(net, row):
+            if row.name == 22:  # by now, batches are running
+                killed.append(cluster.workers[0].process.process)
+                killed[0].kill()
+            by_hand(net, row)
+
+        swept = opflab.sweep(net, change, over=table, client=client)
+    assert killed
+    assert swept.summary["cost"].tolist() == approx(opflab.sweep(net, table).summary["cost"].tolist())
