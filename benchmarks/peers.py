@@ -10,7 +10,6 @@ import copy
 import json
 import logging
 import os
-import resource
 import subprocess
 import sys
 import time
@@ -140,7 +139,9 @@ def time_tool(tool, model, path, tables, repeats, step):
         times.append(time.perf_counter() - start)
         if times[-1] > SLOW and (n or times[-1] > 3 * SLOW):
             break
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    megabytes = (
+        int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
+    )  # the peak, on Linux
     return {"cost": cost, "seconds": float(np.median(times[1:] or times)), "megabytes": megabytes}
 
 

@@ -146,9 +146,8 @@ def growth() -> None:
 
 def methods() -> None:
     net = opflab.load_case("case300_ieee")
-    print(
-        f"sdp case300_ieee: {seconds(lambda: opflab.solve(net, 'sdp')) / seconds(lambda: opflab.solve(net, 'ac')):.1f}x its AC solve"
-    )
+    ratio = seconds(lambda: opflab.solve(net, "sdp")) / seconds(lambda: opflab.solve(net, "ac"))
+    print(f"sdp case300_ieee: {ratio:.1f}x its AC solve")
     result = opflab.solve(net, "ac")
     print(f"explain case300_ieee in AC: {seconds(lambda: opflab.explain(result)):.2f} s")
     net = opflab.load_case("case118_ieee")

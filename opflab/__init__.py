@@ -7,7 +7,7 @@ from opflab import _registration
 from opflab.errors import CaseError, CaseWarning, InfeasibleError, SolveError
 
 if TYPE_CHECKING:
-    from opflab import markets, matrices, models
+    from opflab import exercises, markets, matrices, models, plot
     from opflab.algorithms.certify import certify
     from opflab.algorithms.redispatch import redispatch
     from opflab.explanation import explain
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from opflab.results.result import Result
     from opflab.results.security import screen_outages
     from opflab.results.solution import Solution
+    from opflab.saving import save
     from opflab.solving import solve
     from opflab.studies.sweeping import sweep
     from opflab.typesetting.equations import equations
@@ -37,21 +38,24 @@ __all__ = [
     "certify",
     "compare",
     "equations",
+    "exercises",
     "explain",
     "list_cases",
     "load_case",
     "markets",
     "matrices",
     "models",
+    "plot",
     "power_flow",
     "redispatch",
+    "save",
     "screen_outages",
     "solve",
     "sweep",
 ]
 
 # Imported on first use, so that `opflab --help` does not wait for pandas and Pyomo.
-_MODULES = {"markets", "matrices", "models"}
+_MODULES = {"exercises", "markets", "matrices", "models", "plot"}
 _HOMES = {
     "Network": "network.tables",
     "Result": "results.result",
@@ -65,6 +69,7 @@ _HOMES = {
     "load_case": "io.cases",
     "power_flow": "results.flows",
     "redispatch": "algorithms.redispatch",
+    "save": "saving",
     "screen_outages": "results.security",
     "solve": "solving",
     "sweep": "studies.sweeping",

@@ -6,7 +6,7 @@ It shares no equation with `opflab.models`, so that a slip in a model cannot hid
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ import pandas as pd
 from opflab.display import Block, Readable, amount
 from opflab.formulations import Physics
 from opflab.network.arrays import Arrays, Point
-from opflab.network.elements import TABLES, Label
+from opflab.network.elements import TABLES
 
 TOLERANCE = 1e-5  # in per unit and radians; for powers, as a share of the network's typical load
 
@@ -22,7 +22,7 @@ TOLERANCE = 1e-5  # in per unit and radians; for powers, as a share of the netwo
 class Violation(NamedTuple):
     rule: str
     element: str
-    label: Label | None
+    label: Any  # None for the whole system
     amount: float
     unit: str
 

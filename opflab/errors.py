@@ -8,7 +8,11 @@ from typing import Any
 
 
 class CaseError(ValueError):
-    """The input is wrong: a file, a table, a name or an option."""
+    """The input is wrong: a file, a table, a name or an option. `faults` lists each thing that is wrong."""
+
+    def __init__(self, message: str, faults: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.faults = list(faults) or [message]
 
 
 class SolveError(RuntimeError):
@@ -40,13 +44,13 @@ def warn(message: str) -> None:
     warnings.warn(message, CaseWarning, stacklevel=level)
 
 
-def refuse(faults: Sequence[str], most: int = 20) -> None:
+def refuse(faults: Sequence[str], most: int = 50) -> None:
     """Raise one CaseError that lists the faults, if there are any."""
     if len(faults) == 1:
         raise CaseError(faults[0])
     if faults:
-        rest = [f"and {len(faults) - most} more"] if len(faults) > most else []
-        raise CaseError("\n  ".join([f"{len(faults)} faults:", *faults[:most], *rest]))
+        rest = [f"and {len(faults) - most} more, in the error's `faults`"] if len(faults) > most else []
+        raise CaseError("\n  ".join([f"{len(faults)} faults:", *faults[:most], *rest]), faults)
 
 
 def nearest(word: object, known: Iterable[str], cutoff: float = 0.6) -> list[str]:

@@ -3,7 +3,10 @@ import shutil
 import sys
 from pathlib import Path
 
+import matplotlib
 import pytest
+
+matplotlib.use("agg")
 
 
 @pytest.fixture(autouse=True)

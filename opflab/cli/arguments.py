@@ -6,7 +6,7 @@ from typing import Any
 from opflab import __version__
 from opflab.formulations import LINE_LIMITS, METHODS, OBJECTIVES, SOLVERS
 
-CASE_HELP = "a name from `opflab cases`, a MATPOWER file or a folder of CSV tables"
+CASE_HELP = "a name from `opflab cases`, a folder of CSV tables, or an .xlsx, .m or .mat file"
 
 
 def make_parser() -> ArgumentParser:
@@ -31,12 +31,36 @@ def make_parser() -> ArgumentParser:
     solve("--time-limit", type=float, metavar="SECONDS", help="give up after this long")
     solve("--explain", action="store_true", help="give the reasons for the prices")
     solve("--all", action="store_true", help="show every row of long tables")
+    solve("--output", metavar="PATH", help="also save the result: .html, .xlsx, .json, or a folder of CSV tables")
     solve("--log", action="store_true", help="show the solver's log")
     solve("--json", action="store_true", help="print JSON, with every row")
 
     cases = command("cases", "list the cases that can be loaded by name")
     cases("--all", action="store_true", help="name every standard case too")
     cases("--json", action="store_true", help="print JSON, with every case and its path")
+
+    new = command("new", "write a small, commented case to start from")
+    new("path", metavar="PATH", help="a new .xlsx workbook, or a new folder for CSV tables")
+
+    convert = command("convert", "save a case in another format")
+    convert("case", metavar="CASE", help=CASE_HELP)
+    convert("path", metavar="PATH", help="an .xlsx or .m file, or a folder for CSV tables")
+    convert("--force", action="store_true", help="replace what is there")
+
+    notebooks = command("notebooks", "copy the course's notebooks into a folder, never over a file that is there")
+    notebooks("folder", metavar="DIR")
+    notebooks("--install-from", metavar="SOURCE", help="a git URL or a wheel, from which Colab is to install opflab")
+    notebooks("--solved", action="store_true", help="with the solutions filled in")
+    notebooks("--source", nargs="+", metavar="NOTEBOOK", help="your own notebooks with marked solutions, instead")
+
+    grade = command("grade", "mark a folder of notebooks; this runs the students' code, and is not a sandbox")
+    grade("folder", metavar="FOLDER")
+    grade("--exercises", nargs="+", default=[], metavar="NAME", help="names, or the notebook that was handed out")
+    grade("--define", nargs="+", default=[], metavar="FILE", help="Python files that define your own exercises")
+    grade("--output", metavar="PATH", help="a .csv or .xlsx file (default: marks.csv in the folder)")
+    grade("--time-limit", type=float, default=120, metavar="SECONDS", help="for each notebook (default: 120)")
+    grade("--memory-limit", type=float, default=2000, metavar="MB", help="for each notebook (default: 2000)")
+    grade("--workers", type=int, default=2, help="notebooks at a time (default: 2)")
 
     doctor = command("doctor", "try each solver, and say how to mend what is broken")
     doctor("--json", action="store_true", help="print JSON")

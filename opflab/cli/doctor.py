@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from opflab import __version__
 
-PACKAGES = ("pyomo", "numpy", "scipy", "pandas", "matplotlib", "networkx")
+PACKAGES = ("pyomo", "numpy", "scipy", "pandas", "matplotlib", "networkx", "openpyxl", "tqdm")
 SOLVERS = (  # its name, its module in opflab.solvers, its package, and what it is for
     ("HiGHS", "highs", "highspy", "linear and mixed-integer models"),
     ("Clarabel", "clarabel", "clarabel", "quadratic costs"),

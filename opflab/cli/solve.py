@@ -13,6 +13,7 @@ from opflab.errors import CaseError, InfeasibleError, SolveError
 from opflab.explanation import explain
 from opflab.io.cases import load_case
 from opflab.results.records import as_record, rows_of
+from opflab.saving import save
 from opflab.solving import solve
 
 OPTIONS = ("objective", "line_limit", "solver", "time_limit", "log")
@@ -24,6 +25,8 @@ def run(arguments: Namespace) -> None:
     try:
         with _log_to_stderr() if arguments.json and arguments.log else nullcontext():
             result = solve(load_case(arguments.case), arguments.model, **options)
+        if arguments.output:
+            save(result, arguments.output)
     except (CaseError, SolveError) as error:
         if arguments.json:
             failed = "infeasible" if isinstance(error, InfeasibleError) else "unsolved"

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from opflab.errors import CaseError, listing, refuse, warn
+from opflab.io.limits import require_size
 from opflab.io.matlab.columns import COLUMN_NUMBERS
 from opflab.io.matlab.statements import Workspace, run
 from opflab.io.matpower_costs import cost_columns
@@ -45,7 +46,7 @@ def read_matpower(path: Path) -> Network:
         line = f", line {lines[position]}" if position < len(lines) else ""
         return f"{path}{line} ({table} row {position + 1})"
 
-    return _network(path.stem, case, place)
+    return network_of_case(path.stem, case, place)
 
 
 def _returned_case(workspace: Workspace, path: Path) -> tuple[dict[str, Any], dict[str, str]]:
@@ -64,11 +65,13 @@ def _returned_case(workspace: Workspace, path: Path) -> tuple[dict[str, Any], di
     return variables[output], {field: f"{output}.{field}" for field in variables[output]}
 
 
-def _network(name: str, case: dict[str, Any], place: Place) -> Network:
+def network_of_case(name: str, case: dict[str, Any], place: Place) -> Network:
     file = place("", None)
     refuse([f"{file}: the case has no {field}" for field in ("baseMVA", *NEEDED) if field not in case])
     tables = [field for field in (*NEEDED, "gencost") if field in case]
     refuse([f"{file}: {field} must be a matrix" for field in tables if not isinstance(case[field], np.ndarray)])
+    for field in tables:
+        require_size(f"{file}: {field}", len(case[field]), 1)
     if ignored := [field for field, value in case.items() if field not in UNDERSTOOD and len(value)]:
         warn(f"{file}: opflab does not model {listing(ignored, most=20)}, and solves the case without")
     base_mva = read_base_power(_unwrapped(case["baseMVA"]), file)

@@ -1,9 +1,12 @@
 """Reads a text file in whichever encoding it was saved."""
 
 import codecs
+import re
+from collections.abc import Sequence
 from pathlib import Path
 
-from opflab.errors import CaseError
+from opflab.errors import CaseError, warn
+from opflab.io.limits import read_bytes
 
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it starts with
@@ -15,18 +18,38 @@ MARKS = {
 
 
 def read_text(path: Path) -> str:
-    """The file's text, with every kind of line ending as a newline."""
+    return read_texts([path])[path]
+
+
+def read_texts(paths: Sequence[Path]) -> dict[Path, str]:
+    """Each file's text, with every kind of line ending as a newline. Files with no mark share one code page."""
+    contents = {path: read_bytes(path) for path in paths}
+    texts = {path: _as_unicode(path, content) for path, content in contents.items()}
+    if old := [path for path, text in texts.items() if text is None]:
+        page = _code_page(b"\n".join(contents[path][:1_000_000] for path in old))
+        if page != "cp1252":
+            warn(f"{old[0]} does not say its encoding, and is read as {page}. If names look wrong, save it as UTF-8.")
+        texts |= {path: contents[path].decode(page, errors="backslashreplace") for path in old}
+    for path, text in texts.items():
+        if "\0" in str(text):
+            raise CaseError(f"{path}: this is not a text file")
+    return {path: str(text).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a") for path, text in texts.items()}
+
+
+def _as_unicode(path: Path, content: bytes) -> str | None:
+    encoding = next((encoding for mark, encoding in MARKS.items() if content.startswith(mark)), None)
+    if encoding is None and content[:200].count(0) > len(content[:200]) / 4:  # UTF-16 without its mark
+        encoding = "utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"
     try:
-        content = path.read_bytes()
-    except OSError as error:
-        raise CaseError(f"{path}: cannot be read: {error.strerror}") from None
-    marked = next((encoding for mark, encoding in MARKS.items() if content.startswith(mark)), None)
-    try:
-        text = content.decode(marked or "utf-8")
+        return content.decode(encoding or "utf-8")
     except UnicodeDecodeError:
-        if marked:
-            raise CaseError(f"{path}: it is marked as {marked}, and is not; save it again as UTF-8") from None
-        text = content.decode("cp1252", errors="backslashreplace")  # the code page only affects names and comments
-    if "\0" in text:
-        raise CaseError(f"{path}: this is not a text file, or is UTF-16 without its mark; save it as UTF-8")
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+        if encoding:
+            raise CaseError(f"{path}: it starts as {encoding} text, and is not; save it again as UTF-8") from None
+        return None
+
+
+def _code_page(content: bytes) -> str:
+    """A guess, which only affects names. Western unless whole words are not, or symbols stand inside words."""
+    if re.search(rb"[\xc0-\xff]{4}", content):
+        return "cp1251"
+    return "cp1250" if re.search(rb"[\x8d\x8f\x9d]|[\xa3\xa5\xaf\xb3\xb9\xbe\xbf][a-z\xdf-\xff]", content) else "cp1252"

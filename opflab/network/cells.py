@@ -11,7 +11,16 @@ import pandas as pd
 
 from opflab.network.elements import BusLabel, Label, Limit, Pairs, Triples
 
-YES_OR_NO = {"true": True, "yes": True, "1": True, "1.0": True, "false": False, "no": False, "0": False, "0.0": False}
+YES = "true yes y t on 1 1.0 1,0 ✓ wahr vrai verdadero verdadeiro vero waar sand sant prawda ja oui si sí sì sim tak"
+NO = "false no n f off 0 0.0 0,0 falsch faux falso onwaar falsk falskt fałsz nein non nee nej nei não nie"
+YES_OR_NO = dict.fromkeys(YES.split(), True) | dict.fromkeys(NO.split(), False)
+
+
+class Unreadable:
+    """Stands in for a cell that a file's reader cannot make sense of, to be reported with the other faults."""
+
+    def __init__(self, reason: str) -> None:
+        self.reason = reason
 
 
 def is_blank(cell: object) -> bool:
@@ -44,7 +53,7 @@ def read_yes_or_no(cell: object) -> bool:
     try:
         return YES_OR_NO[str(cell).strip().lower()]
     except KeyError:
-        raise ValueError(f"is {cell!r}, and must be True or False") from None
+        raise ValueError(f"is {cell!r}, and must be yes or no") from None
 
 
 def read_label(cell: object) -> Label:

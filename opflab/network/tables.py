@@ -19,11 +19,12 @@ class Network:
     are validated whenever they are used. Columns that end in `_pu` are per unit on `base_mva`.
     """
 
-    __slots__ = ("base_mva", "branches", "buses", "generators", "grid_connections", "loads", "name")
+    __slots__ = ("base_mva", "branches", "buses", "description", "generators", "grid_connections", "loads", "name")
 
     def __init__(self, name: str = "network", *, base_mva: float = 100.0) -> None:
         self.name = name
         self.base_mva = base_mva
+        self.description = ""
         self.buses: pd.DataFrame = _frame("buses", {})
         self.generators: pd.DataFrame = _frame("generators", {})
         self.loads: pd.DataFrame = _frame("loads", {})
@@ -64,7 +65,7 @@ class Network:
     def copy(self) -> "Network":
         """An independent copy."""
         twin = Network.__new__(Network)
-        twin.name, twin.base_mva = self.name, self.base_mva
+        twin.name, twin.base_mva, twin.description = self.name, self.base_mva, self.description
         for table in TABLES:
             setattr(twin, table, getattr(self, table).copy())
         return twin
@@ -111,7 +112,7 @@ def network_from(name: str, base_mva: float, frames: Mapping[str, pd.DataFrame],
     """A network from tables as a file gave them: validated, in per unit, and with their blanks filled."""
     network = Network(name, base_mva=base_mva)
     frames = {table: frames.get(table, getattr(network, table)) for table in TABLES}
-    for table, rows in read_elements(frames, base_mva, locate).items():
+    for table, rows in read_elements(frames, base_mva, locate, warn_of_slips=False).items():
         own = {column: frames[table][column].tolist() for column in _own_columns(table, frames[table])}
         setattr(network, table, _frame(table, rows, own))
     return network

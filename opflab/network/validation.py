@@ -17,7 +17,7 @@ Elements = dict[str, dict[Label, Any]]  # table -> label -> element
 Locator = Callable[[str, int | None], str]  # (table, position of a row or None) -> where the user can find it
 Columns = Mapping[str, Sequence[Any]]
 
-ADDED_BY_READERS = ("name", "area", "zone", "kind", "fuel")
+ADDED_BY_READERS = ("name", "area", "zone", "kind", "fuel", "comment", "note", "notes")
 
 
 def known_columns(table: str) -> list[str]:
@@ -36,6 +36,8 @@ def meant_column(table: str, header: object) -> str | None:
 
 def read_base_power(base_mva: object, place: str) -> float:
     try:
+        if isinstance(base_mva, cells.Unreadable):
+            raise ValueError(base_mva.reason)
         number = cells.read_number(base_mva)
     except ValueError as error:
         raise CaseError(f"{place}: the base power {error}") from None
@@ -44,7 +46,9 @@ def read_base_power(base_mva: object, place: str) -> float:
     return number
 
 
-def read_elements(frames: Mapping[str, pd.DataFrame], base_mva: float, locate: Locator) -> Elements:
+def read_elements(
+    frames: Mapping[str, pd.DataFrame], base_mva: float, locate: Locator, *, warn_of_slips: bool = True
+) -> Elements:
     """Every row of every table as an element, or a CaseError that lists all that is wrong."""
     reader = TableReader(base_mva, locate)
     elements: Elements = {}
@@ -55,7 +59,7 @@ def read_elements(frames: Mapping[str, pd.DataFrame], base_mva: float, locate: L
         for header in frame.columns[frame.columns.duplicated()]:
             raise CaseError(f"{locate(table, None)}: {table} has two columns called {header}")
         for header in frame.columns:
-            if meant := meant_column(table, header):
+            if (meant := meant_column(table, header)) and warn_of_slips:
                 warn(f"{locate(table, None)}: the column {header!r} of {table} is not used. Did you mean {meant!r}?")
         if (rows := reader.read_tidy(table, frame)) is None:
             rows = reader.read(
@@ -142,6 +146,8 @@ class TableReader:
                     faults.append(f"{name} is blank")
                 continue
             try:
+                if isinstance(cell, cells.Unreadable):
+                    raise ValueError(cell.reason)
                 values[name] = read(cell)
             except ValueError as error:
                 faults.append(f"{name} {error}")

@@ -6,16 +6,16 @@ from typing import Any
 import pandas as pd
 
 from opflab.network.elements import TABLES
-from opflab.results.result import Result
 
 
-def as_record(result: Result) -> dict[str, Any]:
+def as_record(result: Any) -> dict[str, Any]:
     return {
         "status": "solved",
+        "format_version": 1,
         "case": result.network.name,
         "model": result.formulation,
-        "solver": result.solver,
-        **{name: _plain(getattr(result, name)) for name in ("cost", "objective", "losses_mw")},
+        "solver": getattr(result, "solver", None),
+        **{name: _plain(getattr(result, name, None)) for name in ("cost", "objective", "losses_mw")},
         "check": {"passed": result.check.passed, "violations": rows_of(result.check.violations)},
         **{table: rows_of(getattr(result, table)) for table in TABLES},
     }

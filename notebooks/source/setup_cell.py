@@ -1,0 +1,27 @@
+# Installs opflab if it is missing, as on Colab. Otherwise this cell does nothing.
+import importlib.util
+
+OPFLAB = ""  # a git URL or a wheel, from your instructor
+EXTRAS = ""
+
+if importlib.util.find_spec("opflab") is None:
+    import pathlib
+    import subprocess
+    import sys
+
+    source = OPFLAB
+    if "://" not in source:
+        wheel = next(pathlib.Path().glob(source or "opflab-*.whl"), None)
+        if wheel is None and "google.colab" in sys.modules:
+            print("Upload the opflab wheel (.whl) that your instructor gave you.")
+            wheel = next(iter(importlib.import_module("google.colab.files").upload()), None)
+        wheel = pathlib.Path(wheel or input("Where is the opflab wheel (.whl)? ").strip())
+        if wheel.suffix != ".whl" or not wheel.is_file():
+            raise SystemExit(f"{wheel} is not a wheel. Run this cell again.")
+        source = wheel.resolve().as_uri()
+    print("Installing opflab, which takes about a minute.")
+    command = [sys.executable, "-m", "pip", "install", "--quiet", f"opflab{EXTRAS} @ {source}"]
+    pip = subprocess.run(command, capture_output=True, text=True)
+    if pip.returncode:
+        raise SystemExit(pip.stderr)
+    importlib.invalidate_caches()

@@ -1,0 +1,34 @@
+"""`opflab notebooks`"""
+
+from argparse import Namespace
+from pathlib import Path
+
+from opflab.course import handouts, sources
+from opflab.errors import CaseError
+from opflab.io.limits import read_bytes
+from opflab.io.writing import write_files
+
+
+def run(arguments: Namespace) -> None:
+    folder, given = Path(arguments.folder).expanduser(), arguments.install_from
+    wanted = handouts.requirement(given) if given else ""
+    if arguments.source:
+        notebooks = {
+            Path(path).stem: handouts.from_source(Path(path), with_solutions=arguments.solved)
+            for path in arguments.source
+        }
+    else:
+        notebooks = {name: handouts.bundled(name, with_solutions=arguments.solved) for name in sources.names()}
+    suffix = "_solved" * arguments.solved
+    files = {
+        folder / f"{name}{suffix}.ipynb": handouts.as_bytes(notebook, wanted) for name, notebook in notebooks.items()
+    }
+    if wanted and "://" not in wanted:
+        if not Path(given).is_file():
+            raise CaseError(f"{given}: there is no such wheel. Make one with: pip wheel --no-deps .")
+        files[folder / wanted] = read_bytes(Path(given))
+    kept = [path for path in files if path.exists() or path.is_symlink()]
+    write_files({path: content for path, content in files.items() if path not in kept})
+    print(f"Wrote {len(files) - len(kept)} files to {folder}. Open them with: jupyter lab")
+    for path in kept:
+        print(f"Kept {path.name}, which was there already.")

@@ -1,0 +1,48 @@
+"""Reads the one source of each notebook: Markdown, whose Python blocks are the code cells."""
+
+import re
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+PACKAGE = Path(__file__).resolve().parents[1]
+NOTEBOOKS = PACKAGE / "notebooks" if (PACKAGE / "notebooks").is_dir() else PACKAGE.parent / "notebooks"
+CODE = re.compile(r"^```python\n(.*?)\n```$", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r"^( *)#+ BEGIN SOLUTION\n(.*?)^ *#+ END SOLUTION$\n?", re.MULTILINE | re.DOTALL)
+LINE = re.compile(r"^( *\w+ = )(.*?) *# SOLUTION$", re.MULTILINE)
+CHECK = re.compile(r"""^exercises\.check\(\s*["'](\w+)["'].*$""", re.MULTILINE)
+
+
+class Cell(NamedTuple):
+    kind: str  # "markdown" or "code"
+    source: str
+
+
+@cache
+def cells_of(name: str) -> list[Cell]:
+    """Every notebook gets the same set-up cell, after its opening."""
+    cells = []
+    for n, piece in enumerate(CODE.split((NOTEBOOKS / "source" / f"{name}.md").read_text(encoding="utf-8"))):
+        sections = [piece] if n % 2 else re.split(r"\n(?=#{2,3} )", piece)
+        cells += [Cell("code" if n % 2 else "markdown", text.strip()) for text in sections if text.strip()]
+    setup = (NOTEBOOKS / "source" / "setup_cell.py").read_text(encoding="utf-8").strip()
+    if any('load_case("case' in cell.source for cell in cells):
+        setup = setup.replace('EXTRAS = ""', 'EXTRAS = "[cases]"')
+    return [cells[0], Cell("code", setup), *cells[1:]]
+
+
+def names() -> list[str]:
+    return sorted(path.stem for path in (NOTEBOOKS / "source").glob("*.md"))
+
+
+def blanked(source: str) -> str:
+    return LINE.sub(r"\1...", BLOCK.sub(r"\1...  # your code here\n", source)).strip()
+
+
+def solved(source: str) -> str:
+    return LINE.sub(r"\1\2", BLOCK.sub(r"\2", source)).strip()
+
+
+def solution_of(exercise: str) -> str:
+    found = (cell.source for name in names() for cell in cells_of(name) if exercise in CHECK.findall(cell.source))
+    return CHECK.sub("", solved(next(found, ""))).strip()

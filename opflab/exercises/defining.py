@@ -1,0 +1,130 @@
+"""Defines exercises. The course's own are defined in just this way."""
+
+from collections.abc import Callable, Iterable, Mapping
+from copy import deepcopy
+from functools import cache
+from typing import Any
+
+from opflab.errors import CaseError, require_choice
+from opflab.exercises import networks as samples
+from opflab.exercises.disguises import fitting
+from opflab.exercises.marks import NOT_ATTEMPTED, RIGHT, Exercise, Mark, MarkedError, call, is_blank, wrong
+from opflab.exercises.models import mark_model
+from opflab.exercises.values import mark_value
+from opflab.exercises.variants import student_key
+from opflab.network.tables import Network
+from opflab.solving import solve
+
+DEFINED: dict[str, Exercise] = {}
+SAMPLES: dict[str, Callable[[], Iterable[Network]]] = {
+    "dispatch": samples.for_dispatch,
+    "network_flow": samples.for_lossless,
+    "dc": samples.for_lossless,
+    "ac": lambda: samples.for_ac(with_pcc=False),
+}
+
+
+def find(name: str) -> Exercise:
+    require_choice("exercise", name, DEFINED)
+    return DEFINED[name]
+
+
+def define_value(
+    name: str,
+    expected: Any,
+    *,
+    tolerance: float = 5e-3,
+    mistakes: Mapping[Any, str] | None = None,
+    is_price: bool = False,
+    hint: str = "",
+    solution: str = "",
+    points: float = 1,
+) -> None:
+    """An answer that is a number, a word, True or False, or a list or dictionary of numbers.
+
+    `expected` may be a function of the student's id, and may hold a `pandas.Interval` where any value in it is right.
+    `mistakes` maps wrong answers that you foresee to what the student is told.
+    """
+
+    def judge(answer: Any, student_id: Any) -> Mark:
+        try:
+            wanted = expected(student_key(student_id)) if callable(expected) else expected
+        except CaseError as error:
+            return wrong(str(error), "no id")
+        return mark_value(answer, wanted, tolerance=tolerance, is_price=is_price, mistakes=(mistakes or {}).items())
+
+    _define(Exercise(name, judge, hint, solution, points))
+
+
+def define_function(
+    name: str,
+    reference: Callable[..., Any],
+    inputs: Callable[[], Iterable[tuple]] | Iterable[tuple],
+    *,
+    tolerance: float = 1e-4,
+    is_price: bool = False,
+    hint: str = "",
+    solution: str = "",
+    points: float = 2,
+) -> None:
+    """A function that must return what `reference` does, for each tuple of arguments in `inputs`."""
+    cases = cache(
+        lambda: [(given, reference(*deepcopy(given))) for given in (inputs() if callable(inputs) else inputs)]
+    )
+
+    def attempt(function: Any, given: tuple, wanted: Any) -> Mark:
+        try:
+            answer = call(function, *deepcopy(given))
+        except MarkedError as error:
+            return error.mark
+        return NOT_ATTEMPTED if is_blank(answer) else mark_value(answer, wanted, tolerance=tolerance, is_price=is_price)
+
+    def judge(function: Any, student_id: Any) -> Mark:
+        failures = ((given, mark) for given, wanted in cases() if not (mark := attempt(function, given, wanted)))
+        given, mark = next(failures, ((), RIGHT))
+        if mark.status != "wrong" or mark.mistake in ("exception", "not a function"):
+            return mark
+        if not isinstance(given[0], Network):
+            return wrong(
+                f"It fails for the arguments {', '.join(f'{g!r:.60}' for g in given)}. {mark.message}", mark.mistake
+            )
+        where = f"It fails on a {len(given[0].buses)}-bus test network."
+
+        def is_right(n: int, net: Network) -> bool:
+            return bool(attempt(function, (net, *cases()[n][0][1:]), cases()[n][1]))
+
+        for disguise in () if mark.mistake else fitting([given[0] for given, _ in cases()], is_right):
+            return wrong(f"{where} {disguise.question}", disguise.mistake)
+        return wrong(f"{where} {mark.message}", mark.mistake)
+
+    _define(Exercise(name, judge, hint, solution, points))
+
+
+def define_model(
+    name: str,
+    formulation: str,
+    *,
+    networks: Callable[[], Iterable[Network]] | Iterable[Network] | None = None,
+    line_limit: str = "apparent",
+    hint: str = "",
+    solution: str = "",
+    points: float = 4,
+) -> None:
+    """A function that turns a network into a Pyomo model of "dispatch", "network_flow", "dc" or "ac".
+
+    It is judged by the physics check and the least cost on `networks`, which have fixed loads and one PCC at most. The
+    default ones have linear costs and no PCC, tap, shift or shunt.
+    """
+    require_choice("formulation", formulation, SAMPLES)
+    source = SAMPLES[formulation] if networks is None else networks
+    options: dict[str, Any] = {"line_limit": line_limit} if formulation == "ac" else {}
+    answers = cache(lambda: [solve(net, formulation, **options) for net in (source() if callable(source) else source)])
+    _define(Exercise(name, lambda function, student_id: mark_model(function, answers()), hint, solution, points))
+
+
+def _define(exercise: Exercise) -> None:
+    if not (isinstance(exercise.name, str) and exercise.name.isidentifier()):
+        raise CaseError(
+            f"An exercise is named after the variable that holds its answer, and {exercise.name!r} cannot be one."
+        )
+    DEFINED[exercise.name] = exercise

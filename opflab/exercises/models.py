@@ -1,0 +1,144 @@
+"""Marks a model by what it does on several networks, and names the mistake with the smallest counterexample."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from opflab.display import amount
+from opflab.exercises.disguises import fitting
+from opflab.exercises.marks import Mark, MarkedError, wrong
+from opflab.exercises.trials import TOLERANCE, Trial, run_trial, violations_of, with_trade
+from opflab.formulations import Physics
+from opflab.network.tables import Network
+from opflab.results.result import Result
+
+Finding = tuple[str, str]  # a mistake, and the question that points to it
+LIMITS = {
+    "p_max_mw": "Is each unit's maximum enforced?",
+    "p_min_mw": "Is each unit's minimum enforced?",
+    "q_m": "Are the reactive limits enforced, on both sides?",
+    "vm_m": "Are the voltage limits enforced, on both sides?",
+    "angle_m": "Are the angle limits enforced, on both sides?",
+    "its limit": "Is the PCC's limit enforced, for buying and for selling?",
+}
+
+
+def mark_model(function: Any, answers: list[Result]) -> Mark:
+    try:
+        trials = [run_trial(function, right.network, right) for right in answers]
+    except MarkedError as error:
+        return error.mark
+    failed = [trial for trial in trials if not trial.passed]
+    if not failed and any(trial.lacks_reference for trial in trials):
+        return wrong(
+            f"{_where(trials[0])} your dispatch is right, but your angles can all shift together and nothing changes. "
+            "Is one bus held as the reference?",
+            "missing reference",
+        )
+    if not failed:
+        return Mark("right", f"It obeys the physics and finds the least cost on all {len(trials)} test networks.")
+
+    order = sorted(range(len(trials)), key=lambda n: trials[n].passed)  # those that failed rule a guess out soonest
+
+    def is_right(n: int, given: Network) -> bool:
+        try:
+            return run_trial(function, given, answers[order[n]]).passed
+        except MarkedError:
+            return False
+
+    example = min(failed, key=lambda trial: (bool(trial.failure), not trial.violations, len(trial.right._grid.buses)))
+    guesses = (disguise[:2] for disguise in fitting([answers[n].network for n in order], is_right))
+    mistake, question = next(_misreported(trials), None) or next(guesses, None) or _by_symptom(example, failed, trials)
+    return wrong(f"{_where(example)} {_symptom(example)}. {question}", mistake)
+
+
+def _where(trial: Trial) -> str:
+    count = len(trial.right._grid.buses)
+    return "On a test network" if count == 1 else f"On a {count}-bus test network"
+
+
+def _symptom(trial: Trial) -> str:
+    right, point = trial.right, trial.point
+    if trial.failure:
+        return f"your model {trial.failure}, though there is a solution"
+    for violation in sorted(trial.violations, key=lambda v: ("balance" not in v.rule, "Ohm" not in v.rule))[:1]:
+        if violation.element != "branch":
+            return f"your answer breaks a rule: {str(violation).replace(':', '')}"
+        k, line = right._arrays.labels["branches"].index(violation.label), right._grid.branches[violation.label]
+        name = f"your line {violation.label}, from bus {line.from_bus} to bus {line.to_bus},"
+        if "rating" in violation.rule:
+            carried = point.into_from[k].real if right._physics <= Physics.DC else line.rating_mva + violation.amount
+            return f"{name} carries {amount(carried, violation.unit)} against a rating of {amount(line.rating_mva)}"
+        if "Ohm" in violation.rule:
+            carried = amount(point.into_from[k].real, "MW")
+            return f"{name} carries {carried}, which no angles could drive along with the other flows"
+        return f"{name} {violation.rule} by {amount(violation.amount, violation.unit)}"
+    if not trial.is_like(trial.cost):
+        return f"your dispatch is feasible and costs {amount(trial.cost)}, but a cheaper one exists"
+    return f"your dispatch costs {amount(trial.cost)}, but your objective says {amount(trial.objective)}"
+
+
+def _misreported(trials: list[Trial]) -> Iterator[Finding]:
+    """Answers that would be right if they were read another way."""
+    if any(trial.failure for trial in trials) or not any(trial.violations for trial in trials):
+        return
+
+    def holds(trial: Trial, made: float, flows: float) -> bool:
+        point = trial.point._replace(
+            made=made * trial.point.made, into_from=flows * trial.point.into_from, into_to=flows * trial.point.into_to
+        )
+        return not violations_of(with_trade(point, trial.right), trial.right)
+
+    if all(holds(trial, 1, -1) for trial in trials):
+        yield "flipped sign in the balance", "Do the flows have the right sign in the balance? A flow leaves from_bus."
+    bases = [trial.right._grid.base_mva for trial in trials]
+    for scales in ((1, 1), (1, 0), (0, 1)):
+        if all(holds(trial, base ** scales[0], base ** scales[1]) for trial, base in zip(trials, bases, strict=True)):
+            yield "per unit mixed with MW", "Is per unit mixed with MW? p_gen and flow must be in MW."
+
+
+def _by_symptom(example: Trial, failed: list[Trial], trials: list[Trial]) -> Finding:
+    rules = [violation.rule for violation in example.violations]
+    is_ac = example.right._physics == Physics.AC
+    if all(trial.failure for trial in trials):
+        return "no solution", "It has none on any test network, so look at the signs and the units in the balance."
+    if example.failure:
+        return "no solution", "Is a constraint too tight, or a variable bounded that may be negative?"
+    if any("balance" in rule for rule in rules):
+        ohm = " With your voltages, the true flows differ from yours: check the signs of G and B." * is_ac
+        return "balance", f"Does each bus count all of its units, loads and lines, each with the right sign?{ohm}"
+    if any("Ohm" in rule for rule in rules):
+        return (
+            "missing voltage law",
+            "Is each flow tied to the angles at its ends, so that the voltage law holds round each loop?",
+        )
+    if any("rating" in rule for rule in rules):
+        sides = {side for trial in failed if not trial.failure for side in _overloaded_sides(trial)}
+        if len(sides) == 1 and is_ac:
+            return "limit at one end only", "Is the limit enforced at both ends of each line?"
+        if len(sides) == 1:
+            return "one-sided limit", "Is the limit enforced in both directions?"
+        return "line limit", "Is every line's rating enforced, on the quantity that the exercise asks for?"
+    if rules:
+        return "missing limit", next((question for words, question in LIMITS.items() if words in rules[0]), "")
+    if not example.is_like(example.cost):
+        return (
+            "not optimal",
+            "Is the cost minimised? Is a constraint too tight, such as a flow that cannot be negative?",
+        )
+    return "objective", "Does the objective count every cost, each once?"
+
+
+def _overloaded_sides(trial: Trial) -> Iterator[Any]:
+    """In AC, the end that is the busier. Without losses, the direction of the flow."""
+    arrays, point = trial.right._arrays, trial.point
+    for violation in (violation for violation in trial.violations if "rating" in violation.rule):
+        k = arrays.labels["branches"].index(violation.label)
+        ends = abs(np.array([point.into_from[k], point.into_to[k]]))
+        if trial.right._physics < Physics.AC:
+            yield point.into_from[k].real > 0
+        elif ends.min() <= arrays.branches.rating_mva[k] + TOLERANCE * arrays.typical_mw:
+            yield ends.argmax()
+        else:
+            yield from (0, 1)

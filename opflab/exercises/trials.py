@@ -1,0 +1,192 @@
+"""Runs a student's model on one network, and finds what is wrong with what it does."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
+
+from opflab.check import Violation, check, costs
+from opflab.errors import CaseError, InfeasibleError, SolveError
+from opflab.exercises.marks import NOT_ATTEMPTED, MarkedError, call, wrong
+from opflab.formulations import Physics
+from opflab.models.parts.base import origin_of
+from opflab.network.admittances import admittances
+from opflab.network.arrays import Point
+from opflab.network.newton import injections
+from opflab.network.tables import Network
+from opflab.network.transfers import Transfers
+from opflab.results.result import Result
+from opflab.solvers.problem import Settings, UnboundedError
+from opflab.solvers.run import Solved, load_answer, solve_model
+
+TOLERANCE = 1e-3  # of a typical load, and of the cost; an unscaled model is solved less exactly than opflab's
+
+
+class Trial(NamedTuple):
+    """`failure` says why there is no answer. Otherwise the rest describe it."""
+
+    right: Result
+    failure: str = ""
+    point: Any = None
+    violations: tuple[Violation, ...] = ()
+    cost: float = np.nan  # of the dispatch, at the network's offers
+    objective: float = np.nan
+    lacks_reference: bool = False
+
+    @property
+    def passed(self) -> bool:
+        return not (self.failure or self.violations) and self.is_like(self.cost) and self.is_like(self.objective)
+
+    def is_like(self, cost: float) -> bool:
+        return abs(cost - self.right.cost) <= TOLERANCE * 0.2 * (
+            abs(self.right.cost) + 10 * self.right._grid.typical_mw
+        )
+
+
+def run_trial(function: Any, given: Network, right: Result) -> Trial:
+    """The function gets `given`, and is judged on the network of `right`."""
+    with _quiet_pyomo():
+        model = call(function, given.copy())
+    if (
+        model is None
+        or model is ...
+        or (isinstance(model, BlockData) and not list(model.component_objects((pyo.Constraint, pyo.Objective))))
+    ):
+        raise MarkedError(
+            NOT_ATTEMPTED
+            if model is not None or _is_stub(function)
+            else wrong("Your function must end with: return m", "no model")
+        )
+    if not isinstance(model, BlockData):
+        raise MarkedError(
+            wrong(f"Your function must return a Pyomo model, and it returns a {type(model).__name__}.", "no model")
+        )
+    if origin_of(model):
+        raise MarkedError(wrong("This is opflab's own model. Write yours in plain Pyomo.", "not your own"))
+    if not list(model.component_data_objects(pyo.Objective, active=True)):
+        raise MarkedError(wrong("Your model has no objective.", "no objective"))
+    if right._physics == Physics.AC:
+        _start_flat(model)
+    try:
+        solved = solve_model(model, Settings.of(None, 20, False, None))
+    except CaseError as error:
+        raise MarkedError(wrong(f"Your model cannot be solved: {error}", "unreadable")) from None
+    except SolveError as error:
+        failed = "is infeasible" if isinstance(error, InfeasibleError) else "has no solution that Ipopt can find"
+        return Trial(right, "is unbounded" if isinstance(error, UnboundedError) else failed)
+    load_answer(model, solved)
+    point = _point(model, right)
+    cost = float(sum(part.sum() for part in costs(right._arrays, point, right._physics)))
+    return Trial(
+        right, "", point, violations_of(point, right), cost, solved.objective, _lacks_reference(model, solved, right)
+    )
+
+
+def violations_of(point: Point, right: Result) -> tuple[Violation, ...]:
+    grid, lines = right._grid, right._arrays.branches
+    point = with_trade(point, right)
+    if right._physics == Physics.DC:
+        drops = point.into_from.real * lines.x_pu * lines.tap / grid.base_mva + np.radians(lines.shift_deg)
+        point = point._replace(va_rad=grid.angles_from(drops, grid.reference_angles))
+    allowed = {"pu": 0.1 * TOLERANCE, "degrees": 10 * TOLERANCE}
+    found = check(right._arrays, point, right._physics, right._line_limit)._found
+    return tuple(v for v in found if not v.amount <= allowed.get(v.unit, TOLERANCE * grid.typical_mw))
+
+
+def with_trade(point: Point, right: Result) -> Point:
+    """The PCC trades whatever its bus needs, so the student may model it with any variables."""
+    arrays, point = right._arrays, point._replace(bought=0 * right._point.bought)
+    lines, need = arrays.branches, -injections(arrays, point)
+    if right._physics == Physics.COPPER_PLATE:
+        need = np.full(len(need), need.sum())
+    else:
+        need = need + arrays.at_buses(lines.from_bus, point.into_from) + arrays.at_buses(lines.to_bus, point.into_to)
+    return point._replace(bought=need[arrays.grid_connections.bus])
+
+
+def _point(model: Any, right: Result) -> Point:
+    arrays, grid, like = right._arrays, right._grid, right._point
+    point = like._replace(made=_values(model, "p_gen", grid.generators, "generator") + 0j)
+    if right._physics == Physics.AC:
+        is_polar = hasattr(model, "vm") and hasattr(model, "theta")
+        first, second = (
+            _values(model, name, grid.buses, "bus") for name in (("vm", "theta") if is_polar else ("v", "w"))
+        )
+        voltages = first * np.exp(1j * second) if is_polar else first + 1j * second
+        voltages = voltages * np.exp(-1j * np.angle(voltages[grid.position[next(iter(grid.islands))]]))
+        _, into_from, into_to = (grid.base_mva * port.powers(voltages) for port in admittances(arrays))
+        made = point.made + 1j * _values(model, "q_gen", grid.generators, "generator")
+        point = Point(abs(voltages), np.angle(voltages), made, like.taken, like.bought, into_from, into_to)
+    elif right._physics == Physics.DC and not hasattr(model, "flow") and not grid.grid_connections:
+        transfers = Transfers(grid)
+        flows = transfers.flows(injections(arrays, point).real) + transfers.shift_flows + 0j
+        point = point._replace(into_from=flows, into_to=-flows)
+    elif right._physics > Physics.COPPER_PLATE:
+        flows = _values(model, "flow", grid.branches, "branch") + 0j
+        point = point._replace(into_from=flows, into_to=-flows)
+    return with_trade(point, right)
+
+
+def _values(model: Any, name: str, labels: Any, noun: str) -> np.ndarray:
+    try:
+        return np.array(
+            [pyo.value(getattr(model, name)[label], exception=False) or 0.0 for label in labels], dtype=float
+        )
+    except (AttributeError, KeyError, TypeError, IndexError):
+        raise MarkedError(
+            wrong(f"Your model needs {name}[...], indexed by the label of each {noun}.", "names")
+        ) from None
+
+
+def _start_flat(model: Any) -> None:
+    """At zero voltage every slope is zero, and Ipopt is lost. That is no mistake in the model."""
+    for component in (getattr(model, name, None) for name in ("v", "vm")):
+        for variable in component.values() if isinstance(component, pyo.Var) else ():
+            if not variable.fixed and not variable.value:
+                variable.set_value(1.0, skip_validation=True)
+
+
+def _lacks_reference(model: Any, solved: Solved, right: Result) -> bool:
+    """Whether all angles can be turned together without any constraint noticing."""
+    reading, buses, x = solved.reading, set(right._grid.buses), solved.answer.x
+    if right._physics < Physics.DC:
+        return False
+    turns = []
+    for component in model.component_objects(pyo.Var):
+        is_here = reading.columns_named(component.name)
+        if set(component.keys()) == buses and is_here.sum() == len(buses) and component.name not in ("p_gen", "flow"):
+            turns.append(is_here * 1.0)
+    column = {key: j for j, key in enumerate(reading.column_keys)}
+    if all((name, i) in column for name in "vw" for i in buses):
+        turns.append(np.zeros(len(x)))
+        for i in buses:
+            turns[-1][[column["v", i], column["w", i]]] = -x[column["w", i]], x[column["v", i]]
+    slopes, is_held = reading.problem.rows.jacobian(x), reading.problem.lower == reading.problem.upper
+    is_equation = reading.problem.row_lower == reading.problem.row_upper
+    size = abs(slopes) @ np.ones(len(x))
+    return any(
+        (abs(slopes @ turn) <= 1e-7 * size)[is_equation].all()
+        and not turn[is_held].any()
+        and (abs(slopes) @ abs(turn))[is_equation].any()
+        for turn in turns
+    )
+
+
+def _is_stub(function: Any) -> bool:
+    return not getattr(getattr(function, "__code__", None), "co_names", True)
+
+
+@contextmanager
+def _quiet_pyomo() -> Iterator[None]:
+    """Pyomo logs a long error of its own before it passes on the student's."""
+    logger = logging.getLogger("pyomo")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)

@@ -1,0 +1,1 @@
+"""Marks a folder of notebooks. It runs students' code, and is not a sandbox."""

@@ -1,0 +1,56 @@
+"""Runs one notebook's cells, and puts its answers aside after each: python -m opflab.grading.running FOLDER
+
+Nothing is marked here, where the student's code could have changed the checker.
+"""
+
+import json
+import linecache
+import re
+import sys
+import types
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+
+FOR_IPYTHON = re.compile(r"^( *)(?:%time +|(?=[%!][%a-zA-Z])(.*)$)", re.MULTILINE)
+
+
+def run(folder: Path) -> None:
+    job, module = json.loads((folder / "job.json").read_bytes()), types.ModuleType("__main__")
+    names: dict[str, Any] = vars(module)
+    names["display"], keep_alive = print, sys.modules["__main__"]
+    sys.modules["__main__"] = module
+    sys.path += [str(Path.cwd()), *job["paths"]]
+    for number, source in job["cells"]:
+        (folder / "cell").write_text(str(number))
+        with suppress(BaseException):  # as in a notebook, later cells may still work
+            exec(compiled(number, source), names)
+        for name in (name for name in ("student_id", *job["exercises"]) if name in names):
+            try:
+                content = cloudpickle.dumps(names[name])
+            except Exception as error:
+                content = cloudpickle.dumps(RuntimeError(f"The answer cannot be passed to the marker: {error}"))
+            (folder / "draft").write_bytes(content)
+            (folder / "draft").replace(folder / f"{name}.answer")
+    del keep_alive
+
+
+def compiled(number: int, source: str) -> types.CodeType:
+    name = remember(number, source)
+    try:
+        return compile(source, name, "exec")
+    except SyntaxError:
+        return compile(FOR_IPYTHON.sub(lambda match: match[1] + "pass" * bool(match[2]), source), name, "exec")
+
+
+def remember(number: int, source: str) -> str:
+    """So that a traceback can quote the cell."""
+    name = f"cell {number}"
+    linecache.cache[name] = (len(source), None, source.splitlines(True), name)
+    return name
+
+
+if __name__ == "__main__":
+    run(Path(sys.argv[1]))

@@ -1,0 +1,89 @@
+"""A folder of CSV files, one for each table."""
+
+import csv
+import io
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from opflab.errors import CaseError
+from opflab.io.limits import require_size
+from opflab.io.sheets.headers import squashed
+from opflab.io.sheets.quoting import quote
+from opflab.io.sheets.sheet import NAMES, TITLE_ROWS, Rows, Sheet, Verbatim, by_table, known_headers
+from opflab.io.text import read_texts
+from opflab.io.writing import write_files
+
+
+def read_folder(folder: Path) -> dict[str, Sheet]:
+    files = by_table((path.stem, str(path), path) for path in _files(folder))
+    texts = read_texts(list(files.values()))
+    return {table: _sheet(table, path, texts[path]) for table, path in files.items()}
+
+
+def write_folder(folder: Path, tables: dict[str, Rows]) -> None:
+    """A table that is there under another spelling is replaced, so that the folder never holds it twice."""
+    present = {NAMES.get(squashed(path.stem)): path for path in _files(folder)} if folder.is_dir() else {}
+    write_files({present.get(name, folder / f"{name}.csv"): as_csv(rows) for name, rows in tables.items()})
+
+
+def as_csv(rows: Rows) -> bytes:
+    """UTF-8, with the mark that Excel needs if there is any letter to get wrong."""
+    lines = (",".join(map(_field, row)) for row in rows)
+    text = "".join(f"{line}\n" for line in lines)
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")
+
+
+def _field(cell: Any) -> str:
+    if isinstance(cell, str):
+        text = cell if isinstance(cell, Verbatim) else quote(cell)
+        return '"' + text.replace('"', '""') + '"' if re.search('[,;"]', text) else text  # some Excels split at ;
+    if isinstance(cell, bool):
+        return str(cell).upper()
+    return "" if cell is None else "'-inf" if cell == -float("inf") else repr(cell)
+
+
+def _files(folder: Path) -> list[Path]:
+    try:
+        paths = [path for path in sorted(folder.iterdir()) if not path.name.startswith((".", "~$"))]
+    except OSError as error:
+        raise CaseError(f"{folder}: cannot be read: {error.strerror}") from None
+    kinds = {path: path.suffix.lower().strip() for path in paths}
+    return [
+        p for p, kind in kinds.items() if kind in (".csv", ".tsv") or (kind == ".txt" and squashed(p.stem) in NAMES)
+    ]
+
+
+def _sheet(table: str, path: Path, text: str) -> Sheet:
+    require_size(str(path), text.count("\n"), 1)
+    top = [line[:100_000] for line in text.lstrip().split("\n", TITLE_ROWS)[:TITLE_ROWS]]
+    delimiter = max(",;\t", key=lambda delimiter: max(_score(table, line, delimiter) for line in top))
+    reader, ended = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), 0
+    rows: dict[int, list[str]] = {}
+    try:
+        for row in reader:
+            start, ended = ended + 1, reader.line_num
+            if ended > start and any(_looks_like_rows(cell, delimiter, rows) for cell in row):
+                raise CaseError(f"{path}, line {start}: a quotation mark is not closed")
+            cells = [cell.strip() for cell in row]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                require_size(str(path), len(rows) + 1, len(cells))
+                rows[start] = cells
+    except csv.Error as error:
+        raise CaseError(f"{path}, line {ended + 1}: {error}. Is a quotation mark not closed?") from None
+    return Sheet(str(path), rows, delimiter)
+
+
+def _looks_like_rows(cell: str, delimiter: str, rows: dict[int, list[str]]) -> bool:
+    """A note may run over several lines, but not over lines that have a whole row's worth of cells."""
+    width = len(rows[next(reversed(rows))]) if rows else 2
+    return any(line.count(delimiter) >= max(width - 2, 1) for line in cell.split("\n")[1:] if line)
+
+
+def _score(table: str, line: str, delimiter: str) -> int:
+    with suppress(csv.Error):
+        return known_headers(table, next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])[:1000])
+    return 0

@@ -1,0 +1,74 @@
+"""Lays tables out as rows of cells, for a CSV file or a workbook."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from opflab.io.sheets.headers import HAS_UNIT, meaning_of, slip_for, squashed, words_of
+from opflab.io.sheets.quoting import spelt_out
+from opflab.io.sheets.reading import FORMAT_VERSION
+from opflab.io.sheets.sheet import Rows, Verbatim
+from opflab.network.cells import is_blank
+from opflab.network.elements import TABLES
+from opflab.network.tables import Network, network_from
+from opflab.network.validation import ADDED_BY_READERS, read_base_power
+
+
+def rows_of_network(network: Network) -> dict[str, Rows]:
+    """Validated, and in opflab's own units."""
+    base_mva, frames = (
+        read_base_power(network.base_mva, network.name),
+        {table: getattr(network, table) for table in TABLES},
+    )
+    tidy = network_from(network.name, base_mva, frames, lambda table, position: network.name)
+    settings = {"format_version": FORMAT_VERSION, "name": str(network.name), "base_mva": base_mva}
+    settings |= {"description": network.description} if network.description else {}
+    sheets: dict[str, Rows] = {"settings": [["setting", "value"], *map(list, settings.items())]}
+    for table, kind in TABLES.items():
+        frame, defaults = getattr(tidy, table).copy(), kind.element._field_defaults
+        for name in frame.columns.intersection(
+            [name for name, default in defaults.items() if default in (math.inf, -math.inf)]
+        ):
+            frame[name] = frame[name].replace(defaults[name], np.nan)  # a blank says "no limit" in any spreadsheet
+        sheets[table] = rows_of_frame(frame)
+        sheets[table][0][1:] = [name if name in kind.element._fields else _own_header(table, name) for name in frame]
+    return sheets
+
+
+def rows_of_frame(frame: pd.DataFrame) -> Rows:
+    levels = [frame.index.get_level_values(n) for n, name in enumerate(frame.index.names) if name]
+    headers = [str(level.name) for level in levels] + [str(name) for name in frame.columns]
+    columns = [[_cell(cell) for cell in column.tolist()] for column in (*levels, *(part for _, part in frame.items()))]
+    return [headers, *map(list, zip(*columns, strict=True))]
+
+
+def _own_header(table: str, name: str) -> str:
+    """Spelt out if it could be taken for one of ours."""
+    is_like_ours = (
+        meaning_of(table, name)
+        or slip_for(table, name)
+        or HAS_UNIT.search(words_of(name))
+        or squashed(name) in ADDED_BY_READERS
+    )
+    return (
+        Verbatim(spelt_out(name))
+        if is_like_ours and name not in (*ADDED_BY_READERS, *["length_km"] * (table == "branches"))
+        else name
+    )
+
+
+def _cell(cell: Any) -> Any:
+    if isinstance(cell, np.generic):
+        cell = cell.item()
+    if is_blank(cell):
+        return None
+    if isinstance(cell, tuple) and all(isinstance(point, tuple) for point in cell):
+        return _points(cell)
+    return cell if isinstance(cell, bool | int | float | str) else str(cell)
+
+
+def _points(points: tuple) -> Verbatim:
+    text = "; ".join(" ".join(map(repr, point)) for point in points)
+    return Verbatim(f"'{text}" if text.startswith("-") else text)

@@ -1,0 +1,109 @@
+"""The supply and demand curves of a copper plate, added up from each unit's marginal cost."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from opflab.markets.offers import marginal_cost
+from opflab.network.grid import Grid
+from opflab.plot.style import name_of
+
+
+class Step(NamedTuple):
+    """Some MW, over which the price goes from `first` to `last`."""
+
+    mw: float
+    first: float
+    last: float
+    owners: tuple[str, ...]
+
+
+class Curves(NamedTuple):
+    must_run: list[Step]  # at their average cost
+    supply: list[Step]  # by rising price
+    fixed_mw: float
+    demand: list[Step]  # by falling price
+
+
+def curves_of(grid: Grid) -> Curves:
+    loads = grid.loads.values()
+    fixed = sum(load.p_mw for load in loads if not load.is_flexible) + sum(
+        bus.g_shunt_mw for bus in grid.buses.values()
+    )
+    plenty = 1.5 * max(sum(abs(load.p_mw) for load in loads), grid.typical_mw)  # stands in for no limit
+    must_run: list[Step] = []
+    supply: list[Step] = []
+    demand: list[Step] = []
+    for g, unit in grid.generators.items():
+        owner = (name_of(g, "unit"),)
+        low = unit.p_min_mw if unit.p_min_mw > -inf else min(unit.p_max_mw, 0) - plenty
+        high = unit.p_max_mw if unit.p_max_mw < inf else max(low, 0) + plenty
+        if low > 0:
+            average = float(np.mean([marginal_cost(unit, p) for p in low * (np.arange(50) + 0.5) / 50]))
+            must_run.append(Step(low, average, average, owner))
+        fixed -= min(high, 0)
+        kinks = [p for p, _ in unit.cost_points] + (
+            np.linspace(low, high, 12).tolist() if unit.cost_higher_terms else []
+        )
+        for start, end in pairwise(sorted({p for p in (low, high, 0, *kinks) if low <= p <= high})):
+            inside = (start + end) / 2
+            prices = [marginal_cost(unit, inside if unit.cost_points else p) for p in (start, end)]
+            (supply if inside > 0 else demand).append(Step(end - start, min(prices), max(prices), owner))
+    for c, pcc in grid.grid_connections.items():
+        for side, mw, price in (
+            (supply, pcc.p_max_mw, pcc.buy_per_mwh),
+            (demand, min(pcc.p_max_mw, pcc.export_max_mw), pcc.sell_per_mwh),
+        ):
+            side.append(Step(mw if mw < inf else plenty, price, price, (name_of(c, "PCC"),)))
+    for d, load in grid.loads.items():
+        if load.is_flexible:
+            top = load.shed_cost_per_mwh if load.can_be_shed else load.bid_per_mwh
+            demand.append(Step(load.p_mw, top - load.bid_slope_per_mw2h * load.p_mw, top, (name_of(d, "load"),)))
+    falling = [step._replace(first=step.last, last=step.first) for step in reversed(list(_added_up(demand)))]
+    return Curves(sorted(must_run, key=lambda step: step.first), list(_added_up(supply)), fixed, falling)
+
+
+def _added_up(steps: list[Step]) -> Iterator[Step]:
+    """Side by side, by price. Where the slopes of several overlap, they share the step."""
+    steps = [step for step in steps if step.mw > 0]
+    sloped, prices = (
+        [step for step in steps if step.last > step.first],
+        sorted({p for step in steps for p in step[1:3]}),
+    )
+    for price, following in pairwise([*prices, inf]):
+        yield from (step for step in steps if step.first == step.last == price)
+        if rising := [step for step in sloped if step.first <= price < step.last]:
+            mw = sum(step.mw * (following - price) / (step.last - step.first) for step in rising)
+            yield Step(mw, price, following, tuple(dict.fromkeys(step.owners[0] for step in rising)))
+
+
+def corners(steps: list[Step], start: float) -> tuple[np.ndarray, np.ndarray]:
+    ends = start + np.cumsum([0, *(step.mw for step in steps)])
+    return np.column_stack([ends[:-1], ends[1:]]).ravel(), np.array([price for step in steps for price in step[1:3]])
+
+
+def crossing(curves: Curves) -> tuple[float, float]:
+    """The MW and the price at which the two meet. The price is NaN if they never do."""
+
+    def offered(steps: list[Step], price: float, sign: int) -> float:
+        shares = (
+            (price - s.first) / (s.last - s.first) if s.last != s.first else sign * (price - s.first) >= 0
+            for s in steps
+        )
+        return sum(step.mw * min(max(share, 0), 1) for step, share in zip(steps, shares, strict=True))
+
+    floor, prices = sum(step.mw for step in curves.must_run), [p for s in curves.supply + curves.demand for p in s[1:3]]
+
+    def sides(price: float) -> tuple[float, float]:
+        return floor + offered(curves.supply, price, 1), curves.fixed_mw + offered(curves.demand, price, -1)
+
+    low, high = min(prices, default=0) - 1, max(prices, default=0) + 1
+    if np.subtract(*sides(high)) < -1e-9 or np.subtract(*sides(low)) >= 0:
+        return curves.fixed_mw, np.nan
+    for _ in range(50):
+        middle = (low + high) / 2
+        low, high = (low, middle) if np.subtract(*sides(middle)) >= -1e-9 else (middle, high)
+    return min(sides(high)[0], sides(low)[1]), high

@@ -1,0 +1,167 @@
+"""The merit-order curve."""
+
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from opflab.errors import CaseError
+from opflab.formulations import Physics
+from opflab.network.grid import energised, in_service
+from opflab.network.tables import Network
+from opflab.plot.curves import Curves, corners, crossing, curves_of
+from opflab.plot.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    PALE,
+    PLAIN,
+    PRICE,
+    PURPLE,
+    RED,
+    Power,
+    axes,
+    legend,
+    short,
+)
+from opflab.results.tables import State
+
+RUNNING, IDLE, MARGINAL = "#BFE0F5", "#EEEEEE", "#F8CF7A"
+
+
+def merit_order(source: State | Network, *, surplus: bool = False, ax: Axes | None = None) -> Axes:
+    """The offers from cheapest to dearest, the demand, and where they meet on a copper plate.
+
+    `surplus` shades what producers and bidding loads gain. For a result with a network, a bar shows its range of
+    prices.
+    """
+    grid = source._grid if isinstance(source, State) else energised(in_service(source))
+    if not all(unit.has_cost for unit in grid.generators.values()):
+        raise CaseError(f"{grid.network.name}: a merit order needs a cost for every generator")
+    ax, power, curves = axes(ax, (7.4, 3.8)), Power.of(grid), curves_of(grid)
+    quantity, price = crossing(curves)
+    nodal = (
+        source.buses["price"].dropna() if isinstance(source, State) and getattr(source, "_has_prices", False) else None
+    )
+    if nodal is not None and len(nodal) and getattr(source, "_physics", None) == Physics.COPPER_PLATE:
+        price = float(nodal.iloc[0])
+    steps = curves.must_run + curves.supply
+    x, y = corners(steps, 0)
+    right = min(max(x.max(initial=0), quantity), 2.5 * quantity or np.inf) * 1.03 or 1.0
+    bids = [p for step in curves.demand for p in step[1:3] if p < 3 * max(y.max(initial=0), 1)]
+    heights = [0, *y[x <= right], *y[x >= right][:1], *bids, *([] if np.isnan(price) else [price])]
+    span = np.ptp(heights) or 1.0
+    bottom, top = min(heights) - 0.08 * span * (min(heights) < 0), max(heights) + 0.22 * span
+    ax.set(
+        xlim=(0, right * power.per_mw), ylim=(bottom - 0.015 * span, top), xlabel=f"Power ({power.unit})", ylabel=PRICE
+    )
+
+    handles = _blocks(ax, curves, quantity, price, power)
+    ax.plot(x[2 * len(curves.must_run) :] * power.per_mw, y[2 * len(curves.must_run) :], color=BLUE, lw=2)
+    dx, dy = corners(curves.demand, curves.fixed_mw)
+    dx, dy = (
+        np.r_[curves.fixed_mw, dx, dx[-1] if len(dx) else curves.fixed_mw],
+        np.r_[max([top, *dy]), dy, min([bottom, *dy])],
+    )
+    handles += ax.plot(dx * power.per_mw, dy, color=INK, lw=1.6, label=f"Demand: {power.text(quantity)}")
+    if not np.isnan(price):
+        handles += ax.plot(
+            [0, quantity * power.per_mw], [price, price], color=RED, ls="--", label=f"Price: {short(price)}"
+        )
+        ax.plot(quantity * power.per_mw, price, "o", color=RED, zorder=5)
+        handles += _surpluses(ax, (x, y), (dx[1:-1], dy[1:-1]), quantity, price, power) if surplus else []
+    if nodal is not None and len(nodal) and np.ptp(nodal) > 1e-4 * span:
+        label = f"Prices with the network:\n{short(nodal.min())} to {short(nodal.max())}"
+        handles += ax.plot(
+            [0.008 * right * power.per_mw] * 2,
+            [nodal.min(), nodal.max()],
+            color=PURPLE,
+            lw=5,
+            solid_capstyle="butt",
+            label=label,
+        )
+    legend(ax, handles)
+    return ax
+
+
+def _blocks(ax: Axes, curves: Curves, quantity: float, price: float, power: Power) -> list[Any]:
+    styles: dict[str, dict[str, Any]] = {
+        "Minimum output": {"facecolor": RUNNING, "hatch": "///"},
+        "Running": {"facecolor": RUNNING},
+        "Marginal": {"facecolor": MARGINAL},
+        "Not running": {"facecolor": IDLE},
+    }
+    start, used, right = 0.0, set(), ax.get_xlim()[1] / power.per_mw
+    width_pt = ax.bbox.width * 72 / ax.figure.dpi * 0.8
+    groups = [(True, [step]) for step in curves.must_run]
+    groups += [(False, list(group)) for _, group in groupby(curves.supply, key=lambda step: step.owners)]
+    for is_minimum, group in groups:
+        x, y = corners(group, start)
+        is_marginal = x[0] < quantity <= x[-1] + 1e-9 and y[0] - 1e-4 <= price <= y[-1] + 1e-4
+        kind = (
+            "Minimum output"
+            if is_minimum
+            else "Marginal"
+            if is_marginal
+            else "Running"
+            if x[0] < quantity - 1e-9
+            else "Not running"
+        )
+        used.add(kind)
+        ax.fill_between(x * power.per_mw, 0, y, edgecolor=GREY if len(groups) < 40 else "none", lw=0.5, **styles[kind])
+        start, owners = x[-1], group[0].owners
+        end = min(x[-1], right)
+        if x[0] < quantity < end and not is_minimum:  # keep the label off the demand line
+            x[0], end = (x[0], quantity) if quantity - x[0] > end - quantity else (quantity, end)
+        room = (end - x[0]) / right * width_pt
+        name = " + ".join(owners)
+        name = name if len(owners) == 1 or room > 5 * len(name) else f"{len(owners)} units"
+        if room > 9 and (room > 5 * len(name) or len(groups) < 25):
+            middle = (x[0] + end) / 2
+            height = max(
+                0,
+                np.interp(
+                    min(end, middle + 2.5 * len(name) * right / width_pt),
+                    *corners(group, start - sum(step.mw for step in group)),
+                ),
+            )
+            turn = 0 if room > 5 * len(name) else 90
+            if turn and y.min() / np.ptp(ax.get_ylim()) * ax.bbox.height * 72 / ax.figure.dpi > 4.6 * len(name):
+                height = 0  # it fits inside its block
+            ax.annotate(
+                name,
+                (middle * power.per_mw, height),
+                (0, 4),
+                textcoords="offset points",
+                ha="center",
+                va="bottom",
+                rotation=turn,
+                fontsize=9,
+                **PLAIN,
+            )
+    return [Patch(label=kind, edgecolor=GREY, lw=0.5, **style) for kind, style in styles.items() if kind in used]
+
+
+def _surpluses(ax: Axes, supply: Any, demand: Any, quantity: float, price: float, power: Power) -> list[Any]:
+    handles = []
+    for (x, y), name, colour, hatch in ((supply, "Producer", GREEN, ".."), (demand, "Consumer", PURPLE, "\\\\")):
+        if (sold := x < quantity).any():
+            last = np.interp(quantity - 1e-9, x, y)
+            xs, ys = np.r_[x[sold], quantity] * power.per_mw, np.r_[y[sold], last]
+            handles.append(
+                ax.fill_between(
+                    xs,
+                    ys,
+                    price,
+                    facecolor=colour,
+                    edgecolor=PALE,
+                    alpha=0.4,
+                    lw=0,
+                    hatch=hatch,
+                    label=f"{name} surplus",
+                )
+            )
+    return handles

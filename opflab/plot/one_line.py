@@ -1,0 +1,147 @@
+"""A small network as a textbook's one-line diagram: bus bars, units, loads, and lines with their flows."""
+
+from collections import Counter, defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Circle, Rectangle
+
+from opflab.plot.labels import Labeller, Spot, around
+from opflab.plot.style import BLUE, GREY, INK, RED, Power, name_of
+
+
+class Scene(NamedTuple):
+    """What is to be drawn, with places as complex numbers, in points."""
+
+    places: np.ndarray
+    colours: list[Any]
+    bus_texts: list[str]
+    lines: list["Line"]
+    devices: list["Device"]
+    power: Power
+
+
+class Line(NamedTuple):
+    label: Any
+    start: int
+    end: int
+    flow_mw: float  # NaN if there is none to show
+    is_full: bool
+    is_off: bool
+    worth: float
+
+
+class Device(NamedTuple):
+    kind: str  # "unit", "PCC" or "load"
+    label: Any
+    bus: int
+    p_mw: float
+
+
+def draw_one_line(ax: Axes, scene: Scene, labeller: Labeller) -> None:
+    size = labeller.size
+    slots, widths = _slots(scene, pitch=1.9 * size)
+    twins: Counter[frozenset[int]] = Counter()
+    paths = []
+    for n, line in enumerate(scene.lines):
+        (start, up), (end, end_up) = slots["line", n, line.start], slots["line", n, line.end]
+        twins[pair := frozenset((line.start, line.end))] += 1
+        stub = size * (1 + 1.1 * (twins[pair] - 1) * (up == end_up))
+        bend, end_bend = start + 1j * up * stub, end + 1j * end_up * stub
+        if up == end_up:  # side by side, so run level
+            level = up * max(up * bend.imag, up * end_bend.imag)
+            bend, end_bend = complex(bend.real, level), complex(end_bend.real, level)
+        paths.append([start, bend, end_bend, end])
+        style = (
+            {"color": RED, "lw": 2.8} if line.is_full else {"color": GREY, "lw": 1.3, "ls": ":" if line.is_off else "-"}
+        )
+        ax.plot(np.real(paths[-1]), np.imag(paths[-1]), zorder=2, **style)
+        labeller.avoid_line(paths[-1])
+    for place, width, colour in zip(scene.places, widths, scene.colours, strict=True):
+        corner = (place.real - width / 2, place.imag - 0.35 * size)
+        ax.add_patch(Rectangle(corner, width, 0.7 * size, facecolor=colour, edgecolor=INK, lw=0.8, zorder=4))
+        labeller.avoid_box(place, complex(width / 2, 0.35 * size))
+    tips = [_device(ax, device, *slots["device", n, device.bus], labeller) for n, device in enumerate(scene.devices)]
+    flows = [_flow(ax, line, path[1], path[2], labeller) for line, path in zip(scene.lines, paths, strict=True)]
+
+    for place, width, text in zip(scene.places, widths, scene.bus_texts, strict=True):
+        ends = [
+            (place + side * width / 2 + 1j * lift * size, side)
+            for lift in (0, 0.8, -0.8, 1.5, -1.5)
+            for side in (-1, 1)
+        ]
+        labeller.place(text, [*ends, (place + 0.4j * size, 1j), (place - 0.4j * size, -1j)], weight="bold", color=INK)
+    for device, spots in zip(scene.devices, tips, strict=True):
+        is_named = device.kind != "load" and (isinstance(device.label, str) or len(scene.places) < 8)
+        name = [name_of(device.label, device.kind)] * is_named
+        text = "\n".join(name + [scene.power.text(device.p_mw)] * (not np.isnan(device.p_mw)))
+        if text:
+            labeller.place(text, spots, color=INK if device.kind == "load" else BLUE)
+    for line, spots in zip(scene.lines, flows, strict=True):
+        if line.is_off or not np.isnan(line.flow_mw):
+            text = "open" if line.is_off else scene.power.text(abs(line.flow_mw)) + ", full" * line.is_full
+            labeller.place(text, spots, color=RED if line.is_full else "#555555", style="italic")
+
+
+def _slots(scene: Scene, pitch: float) -> tuple[dict[Any, tuple[complex, int]], list[float]]:
+    """Where each thing meets its bar, and on which side. They are in the order of where they lead, so none cross."""
+    sides: dict[tuple[int, int], list[tuple[float, Any]]] = defaultdict(list)
+    for n, line in enumerate(scene.lines):
+        for near, far in ((line.start, line.end), (line.end, line.start)):
+            way = scene.places[far] - scene.places[near]
+            is_level = abs(way.imag) < 1.3 * pitch
+            is_high = (scene.places[far] + scene.places[near]).imag / 2 > scene.places.imag.mean() + 1
+            up = (
+                (-1 if is_high else 1 if np.ptp(scene.places.imag) > pitch else -1)
+                if is_level
+                else int(np.sign(way.imag))
+            )
+            lean = np.sign(way.real) * (2 - 1e-3 * n) if is_level else way.real / abs(way) + 1e-6 * n
+            sides[near, up].append((lean, ("line", n, near)))
+    for n, device in enumerate(scene.devices):
+        usual = -1 if device.kind == "load" else 1
+        up = -usual if len(sides[device.bus, usual]) > len(sides[device.bus, -usual]) + 1 else usual
+        sides[device.bus, up].append((1e-9 * n, ("device", n, device.bus)))
+    slots, widths = {}, [1.6 * pitch] * len(scene.places)
+    for (bus, up), things in sides.items():
+        room = np.array([pitch * (1.05 if key[0] == "device" else 0.6) for _, key in sorted(things)])
+        widths[bus] = max(widths[bus], room.sum() + 0.3 * pitch)
+        for (_, key), offset in zip(sorted(things), np.cumsum(room) - room / 2 - room.sum() / 2, strict=True):
+            slots[key] = scene.places[bus] + offset, up
+    return slots, widths
+
+
+def _device(ax: Axes, device: Device, foot: complex, up: int, labeller: Labeller) -> list[Spot]:
+    size = labeller.size
+    centre, radius = foot + 2.1j * size * up, (0.45 if device.kind == "load" else 0.85) * size
+    x, y, colour = centre.real, centre.imag, INK if device.kind == "load" else BLUE
+    ax.plot([x, x], [foot.imag, y], color=colour, lw=1.2, zorder=2)
+    if device.kind == "load":
+        ax.plot(x, y, marker="^" if up > 0 else "v", color=INK, ms=0.8 * size)
+    elif device.kind == "PCC":
+        ax.add_patch(
+            Rectangle((x - radius, y - radius), 2 * radius, 2 * radius, fc="white", ec=BLUE, hatch="xxxx", zorder=3)
+        )
+    else:
+        ax.add_patch(Circle((x, y), radius, fc="white", ec=BLUE, lw=1.3, zorder=3))
+        wave = np.linspace(-1, 1, 20)
+        ax.plot(x + 0.55 * radius * wave, y - 0.25 * radius * np.sin(np.pi * wave), color=BLUE, lw=1.1, zorder=4)
+    labeller.avoid_line([foot, centre])
+    labeller.avoid_box(centre, radius * (1 + 1j))
+    return around(centre, radius, 1j * up)
+
+
+def _flow(ax: Axes, line: Line, start: complex, end: complex, labeller: Labeller) -> list[Spot]:
+    along = (end - start) / (abs(end - start) or 1) or 1
+    if abs(line.flow_mw) > 1e-7 and not line.is_off:
+        head = (start + end) / 2 + along * np.sign(line.flow_mw) * labeller.size * np.array(
+            [0.6, -0.5 + 0.42j, -0.5 - 0.42j]
+        )
+        ax.fill(head.real, head.imag, color=RED if line.is_full else GREY, zorder=3)
+        labeller.avoid_line([*head, head[0]])
+    return [
+        (start + share * (end - start), side * along)
+        for share in (0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8)
+        for side in (1j, -1j)
+    ]

@@ -1,0 +1,83 @@
+"""What the figures share. The colours are Okabe and Ito's, and no meaning rests on colour alone."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from matplotlib.axes import Axes
+
+from opflab.display import printable
+from opflab.network.grid import Grid
+
+BLUE, ORANGE, GREEN, RED, SKY, PURPLE, YELLOW = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#56B4E9",
+    "#CC79A7",
+    "#F0E442",
+)
+INK, GREY, PALE = "#222222", "#777777", "#DDDDDD"
+COLOURS = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED)
+DASHES = ("-", "--", "-.", ":")
+MARKERS = "osD^vP"
+PRICE = "Price (per MWh)"
+PLAIN: dict[str, Any] = {"parse_math": False}  # for users' text, in which $ is only a sign
+
+
+class Power(NamedTuple):
+    """A microgrid is drawn in kW."""
+
+    per_mw: float
+    unit: str
+
+    @classmethod
+    def of(cls, grid: Grid) -> "Power":
+        return cls(1000.0, "kW") if grid.typical_mw < 0.5 else cls(1.0, "MW")
+
+    def text(self, mw: float) -> str:
+        return f"{short(mw * self.per_mw)} {self.unit}"
+
+
+def short(number: float) -> str:
+    """About three digits."""
+    places = 0 if abs(number) >= 99.95 else 1 if abs(number) >= 9.995 else 2
+    return f"{number:z,.{places}f}".rstrip("0").rstrip(".") if places else f"{number:z,.0f}"
+
+
+def name_of(label: object, noun: str = "") -> str:
+    text = printable(label)
+    return f"{noun} {text}".strip() if not isinstance(label, str) else text if len(text) < 25 else f"{text[:22]}..."
+
+
+def listed(label: object) -> str:
+    """For a legend, which would leave out a label that starts with _."""
+    return " " * str(label).startswith("_") + printable(label)
+
+
+def axes(ax: Axes | None, size: tuple[float, float] = (6.4, 3.6)) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot  # only now, so that drawing on a given Axes needs no backend
+
+        ax = pyplot.subplots(figsize=size, layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def label_ticks(axis: Any, labels: Sequence[object], most: int = 20) -> None:
+    step = math.ceil(len(labels) / most) or 1
+    texts = [name_of(label) for label in labels[::step]]
+    is_crowded = axis.axis_name == "x" and sum(len(text) + 2 for text in texts) > 62
+    slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
+    axis.set_ticks(range(0, len(labels), step), texts, **PLAIN, **slant)
+
+
+def legend(ax: Axes, handles: Any = None) -> None:
+    """Beside the axes, where it hides nothing."""
+    handles = handles or ax.get_legend_handles_labels()[0]
+    drawn = ax.legend(
+        handles=handles, frameon=False, loc="upper left", bbox_to_anchor=(1.01, 1), fontsize=9, borderaxespad=0
+    )
+    for text in drawn.get_texts():
+        text.set_parse_math(False)

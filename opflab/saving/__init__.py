@@ -1,0 +1,81 @@
+"""`save`: a network or a result, in the format that the path names."""
+
+import json
+import os
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from opflab.errors import CaseError
+from opflab.io.matpower_writing import write_matpower
+from opflab.io.sheets.csv_files import write_folder
+from opflab.io.sheets.layout import rows_of_frame, rows_of_network
+from opflab.io.sheets.sheet import Rows
+from opflab.io.writing import write_files
+from opflab.network.elements import TABLES
+from opflab.network.tables import Network
+from opflab.results.records import as_record
+from opflab.results.tables import State
+
+
+def save(thing: Network | State, path: str | os.PathLike[str]) -> None:
+    """Save a network as a folder of CSV tables, .xlsx or .m; or a result as a folder, .xlsx, .json or .html.
+
+    A path with no suffix is a folder. What is there is replaced, and stays whole if the write fails.
+    """
+    if not isinstance(thing, Network | State) or not isinstance(path, str | os.PathLike) or not str(path).strip():
+        raise CaseError("Write opflab.save(network, path) or opflab.save(result, path).")
+    path = Path(path).expanduser()
+    suffix = "" if path.is_dir() else path.suffix.lower()
+    offered = ("", ".xlsx", ".m") if isinstance(thing, Network) else ("", ".xlsx", ".json", ".html")
+    if suffix not in offered:
+        raise CaseError(
+            f"{path}: this can be saved as {', '.join(offered[1:])}, or with no suffix as a folder of CSV files"
+        )
+    if isinstance(thing, Network):
+        write_matpower(thing, path) if suffix == ".m" else write_sheets(path, rows_of_network(thing))
+    elif suffix == ".json":
+        write_files({path: json.dumps(as_record(thing), indent=2, allow_nan=False).encode()})
+    elif suffix == ".html":
+        from opflab.saving.report import report  # matplotlib is slow to import
+
+        write_files({path: report(thing).encode(errors="xmlcharrefreplace")})
+    else:
+        _refuse_to_replace_a_case(path)
+        write_sheets(path, _rows_of_result(thing))
+
+
+def write_sheets(path: Path, sheets: dict[str, Rows]) -> None:
+    if path.suffix.lower() == ".xlsx" and not path.is_dir():
+        from opflab.io.sheets.workbooks import write_workbook  # openpyxl is slow to import
+
+        write_workbook(path, sheets)
+    else:
+        write_folder(path, sheets)
+
+
+def _rows_of_result(result: Any) -> dict[str, Rows]:
+    figures = {name: value for name, value in as_record(result).items() if not isinstance(value, list | dict)}
+    summary = (
+        pd.Series(figures | {"check_passed": result.check.passed}, dtype=object).rename_axis("figure").to_frame("value")
+    )
+    frames = {
+        "summary": summary,
+        **{table: getattr(result, table) for table in TABLES},
+        "violations": result.check.violations,
+    }
+    return {name: rows_of_frame(frame) for name, frame in frames.items()}
+
+
+def _refuse_to_replace_a_case(path: Path) -> None:
+    """A result's tables have the same names as a network's."""
+    names = {file.stem.lower().strip() for file in path.iterdir()} if path.is_dir() else set()
+    if path.is_file():
+        import openpyxl
+
+        with suppress(Exception), closing(openpyxl.load_workbook(path, read_only=True)) as book:
+            names = {name.lower().strip() for name in book.sheetnames}
+    if "buses" in names and "violations" not in names:
+        raise CaseError(f"{path} holds a network, which the result would replace. Choose another path.")

@@ -1,0 +1,54 @@
+"""A result as one HTML page, with its figures and explanations inside it."""
+
+import base64
+import io
+from collections.abc import Callable
+from html import escape
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from opflab import plot
+from opflab.display import Table, as_html
+from opflab.explanation import explain
+from opflab.formulations import Physics
+from opflab.network.elements import TABLES
+from opflab.results.result import Result
+
+STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 62em; margin: 2em auto; padding: 0 1em }
+h2 { border-bottom: 1px solid #ccc; margin-top: 1.6em }  img { max-width: 100%; display: block; margin: 1em 0 }
+table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums }
+th, td { padding: 2px 9px; text-align: right }  th { border-bottom: 1px solid #222 }
+tbody tr:nth-child(even) { background: #f4f4f4 }  section { overflow-x: auto }
+"""
+
+
+def report(result: Any) -> str:
+    has_prices = getattr(result, "_has_prices", False)
+    figures: dict[str, Callable[..., Any]] = (
+        {"The network": plot.network} if result._physics > Physics.COPPER_PLATE else {}
+    )
+    if has_prices:
+        figures["The merit order"] = plot.merit_order
+    if result._physics > Physics.DC and result.buses["vm_pu"].notna().any():
+        figures["The voltages"] = plot.voltage_profile
+    tables = [Table(table.replace("_", " ").capitalize(), getattr(result, table)) for table in TABLES]
+    sections = {
+        "Summary": as_html(result._summary()),
+        "Figures": "".join(_image(title, draw, result) for title, draw in figures.items()),
+        "Why": as_html(explain(result)._blocks()) if isinstance(result, Result) and result._solved else "",
+        "Tables": as_html(tables, most_rows=float("inf")),
+    }
+    name = escape(str(result.network.name))
+    body = "".join(f"<h2>{title}</h2><section>{html}</section>\n" for title, html in sections.items() if html)
+    head = f'<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>{name}</title>'
+    head += f"<style>{STYLE}</style>"
+    return f'<!doctype html>\n<html lang="en"><head>{head}</head>\n<body><h1>{name}</h1>\n{body}</body></html>\n'
+
+
+def _image(title: str, draw: Callable[..., Any], result: Any) -> str:
+    figure = Figure(figsize=(9, 5.5 if draw is plot.network else 4), layout="constrained")
+    draw(result, ax=figure.add_subplot())
+    figure.savefig(content := io.BytesIO(), format="png", dpi=110)
+    return f'<img alt="{title}" src="data:image/png;base64,{base64.b64encode(content.getvalue()).decode()}">'

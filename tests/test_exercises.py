@@ -1,0 +1,124 @@
+"""Right answers pass however they are written, and each usual mistake is named."""
+
+import runpy
+from functools import partial
+
+import pytest
+from helpers import case
+from students import ac, dispatch, lossless
+
+import opflab
+from opflab import exercises
+from opflab.exercises import networks
+from opflab.exercises.defining import DEFINED
+
+MODELS = {
+    "dispatch_model": dispatch,
+    "flow_model": partial(lossless, ohms_law=False),
+    "microgrid_lp": partial(lossless, ohms_law=False),
+    "dc_model": lossless,
+    "ptdf_model": lossless,
+    "shifted_dc_model": lossless,
+    "ac_model": ac,
+    "microgrid_ac": partial(ac, current=True),
+}
+
+
+@pytest.mark.parametrize("style", range(3))
+@pytest.mark.parametrize("name", MODELS)
+def test_three_right_ways(name, style):
+    assert exercises.check(name, MODELS[name](style)).status == "right", exercises.check(name, MODELS[name](style))
+
+
+@pytest.mark.parametrize("style", range(2))
+@pytest.mark.parametrize(
+    ("name", "slip", "mistake"),
+    [
+        ("dispatch_model", "no minimum", "missing limit"),
+        ("dispatch_model", "load sign", "flipped sign in the balance"),
+        ("flow_model", "one side", "one-sided limit"),
+        ("flow_model", "flow sign", "flipped sign in the balance"),
+        ("dc_model", "one side", "one-sided limit"),
+        ("dc_model", "flow sign", "flipped sign in the balance"),
+        ("dc_model", "load sign", "flipped sign in the balance"),
+        ("dc_model", "x", "x for 1/x"),
+        ("dc_model", "no reference", "missing reference"),
+        ("dc_model", "load in pu", "per unit mixed with MW"),
+        ("dc_model", "no minimum", "missing limit"),
+        ("shifted_dc_model", "degrees", "degrees for radians"),
+        ("shifted_dc_model", "no base", "per unit mixed with MW"),
+        ("microgrid_lp", "swapped", "PCC prices swapped"),
+        ("microgrid_lp", "no PCC limit", "missing limit"),
+        ("microgrid_lp", "one side", "one-sided limit"),
+        ("ac_model", "not squared", "limit not squared"),
+        ("ac_model", "voltage not squared", "limit not squared"),
+        ("ac_model", "one end", "limit at one end only"),
+        ("ac_model", "B", "wrong sign of B"),
+        ("ac_model", "no base", "per unit mixed with MW"),
+        ("ac_model", "no reference", "missing reference"),
+        *(("ac_model", slip, "missing limit") for slip in ("no floor", "no ceiling", "no Q limit", "no minimum")),
+        ("microgrid_ac", "not squared", "limit not squared"),
+        ("microgrid_ac", "swapped", "PCC prices swapped"),
+        ("microgrid_ac", "B", "wrong sign of B"),
+    ],
+)
+def test_mistakes_are_named(name, slip, mistake, style):
+    mark = exercises.check(name, MODELS[name](style, slip))
+    assert (mark.status, mark.mistake) == ("wrong", mistake), mark
+
+
+def test_a_counterexample_is_given():
+    mark = exercises.check("dc_model", lossless(0, ohms_law=False))
+    assert mark.mistake == "missing voltage law"
+    assert "carries -" in (words := exercises.check("dc_model", lossless(0, "one side")).message) and "3-bus" in words
+
+
+def test_the_wrong_kind_of_line_limit_fails():
+    assert not exercises.check("microgrid_ac", ac(0)) and not exercises.check("ac_model", ac(0, current=True))
+
+
+def test_an_answer_for_one_network_fails():
+    first = next(networks.for_lossless())
+    assert exercises.check("dc_model", lambda net: lossless(0)(first)).status == "wrong"
+    assert exercises.check("dc_model", opflab.build).mistake == "not your own"
+
+
+def test_prices():
+    assert exercises.check("price_at_220", -90).mistake == "negated price"
+    assert exercises.check("bus_prices", lambda net: -opflab.solve(net).buses["price"]).mistake == "negated price"
+    assert [bool(exercises.check("a_valid_price", price)) for price in (19, 20, 31.5, 40, 41)] == [0, 1, 1, 1, 0]
+    assert exercises.check("angle_rad", 5.73).mistake == "degrees for radians"
+
+
+@pytest.mark.parametrize("name", DEFINED)
+def test_blanks_and_nonsense(name):
+    assert exercises.check(name, ...).status == "not attempted"
+    assert "def " in str(exercises.solution(name)) or " = " in str(exercises.solution(name))
+    for nonsense in ("ten", float("nan"), [1, 2, 3, 4], object(), {"a": None, "b": 1}):
+        assert exercises.check(name, nonsense, student_id=1).status == "wrong"
+
+
+def test_an_exception_is_the_students_own():
+    def broken(net):
+        return net.lines["x"]
+
+    message = exercises.check("dc_model", broken).message
+    assert "AttributeError" in message and 'return net.lines["x"]' in message
+
+
+@pytest.mark.parametrize("student", range(15))
+def test_every_variant_makes_the_point(student):
+    net = exercises.microgrid_for(f"s{student}")
+    assert net.loads.equals(exercises.microgrid_for(f" S{student} ").loads) and not net.loads.equals(
+        case("microgrid").loads
+    )
+    assert opflab.power_flow(opflab.solve(net, "network_flow")).check.violations["rule"].str.contains("vm_m").any()
+    cheapest, leanest = (opflab.solve(net, "ac", line_limit="current", objective=goal) for goal in ("cost", "losses"))
+    assert leanest.losses_mw < 0.7 * cheapest.losses_mw
+
+
+def test_an_instructors_own_exercise(tmp_path, monkeypatch):
+    monkeypatch.setattr(exercises.defining, "DEFINED", {})
+    (path := tmp_path / "mine.py").write_text("from opflab import exercises\nexercises.define_value('letters', len)")
+    runpy.run_path(str(path))
+    assert exercises.check("letters", 3, student_id="abc") and not exercises.check("letters", 3, student_id="ab")

@@ -1,0 +1,95 @@
+"""nbval runs the students' notebooks. These tests run the solved ones, and the handing out."""
+
+import json
+import subprocess
+import sys
+import venv
+import zipfile
+
+import pytest
+from helpers import ROOT
+
+from opflab.cli import main
+from opflab.course import handouts, sources
+from opflab.exercises.defining import DEFINED
+
+
+def nbval(folder):
+    masks = str(ROOT / "notebooks" / "source" / "masks.cfg")
+    command = [sys.executable, "-m", "pytest", "-q", "--nbval", "--nbval-current-env", "--nbval-sanitize-with", masks]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True)
+
+
+@pytest.mark.parametrize("name", sources.names())
+def test_the_students_version_is_that_of_the_source(name):
+    cells = handouts.bundled(name, with_solutions=False)["cells"]
+    assert [cell["source"] for cell in cells] == [sources.blanked(cell.source) for cell in sources.cells_of(name)]
+    checks = [cell for cell in cells if sources.CHECK.search(cell["source"])]
+    assert 2 <= len(checks) <= 4
+    assert all(cell["outputs"][-1]["data"]["text/plain"] == ["Not attempted."] for cell in checks)
+
+
+def test_every_exercise_is_in_a_notebook():
+    used = [
+        found
+        for name in sources.names()
+        for cell in sources.cells_of(name)
+        for found in sources.CHECK.findall(cell.source)
+    ]
+    assert sorted(used) == sorted(DEFINED)
+
+
+def test_every_solution_passes_under_nbval(tmp_path):
+    for name in sources.names():
+        notebook = handouts.bundled(name, with_solutions=True)
+        for cell in notebook["cells"]:
+            if sources.CHECK.search(cell["source"]):
+                cell.update(
+                    source=sources.CHECK.sub(r"mark = \g<0>\nassert mark, mark", cell["source"]), execution_count=1
+                )
+        (tmp_path / f"{name}.ipynb").write_bytes(handouts.as_bytes(notebook))
+    run = nbval(tmp_path)
+    assert run.returncode == 0, run.stdout
+
+
+def test_a_wrong_price_fails_nbval(tmp_path):
+    text = (ROOT / "notebooks" / "01_economic_dispatch.ipynb").read_text(encoding="utf-8")
+    (tmp_path / "wrong.ipynb").write_text(text.replace("balance: 55.00", "balance: 55.01"), encoding="utf-8")
+    assert "1 failed" in nbval(tmp_path).stdout
+
+
+def test_a_students_work_is_never_overwritten(tmp_path):
+    (mine := tmp_path / "03_congestion.ipynb").write_text("mine")
+    assert main(["notebooks", str(tmp_path), "--install-from", "https://example.org/opflab.git@v1"]) == 0
+    assert (mine.read_text(), len(list(tmp_path.iterdir()))) == ("mine", 13)
+    setup = handouts.read_notebook(tmp_path / "04_ptdf.ipynb")["cells"][1]["source"]
+    assert 'OPFLAB = "git+https://example.org/opflab.git@v1"' in setup
+    assert main(["notebooks", str(tmp_path / "other"), "--install-from", "opflab"]) == 2
+
+
+def test_an_instructors_own_source(tmp_path):
+    cell = {"cell_type": "code", "source": "x = 42  # SOLUTION", "outputs": [{"text": "42"}]}
+    (tmp_path / "quiz.ipynb").write_text(json.dumps({"cells": [cell]}))
+    assert main(["notebooks", str(tmp_path / "out"), "--source", str(tmp_path / "quiz.ipynb")]) == 0
+    assert "42" not in (tmp_path / "out" / "quiz.ipynb").read_text()
+
+
+@pytest.mark.parametrize("is_given", [True, False])
+def test_the_first_cell_installs_a_wheel_in_an_empty_environment(tmp_path, is_given):
+    """A stand-in wheel with no dependencies, so that this needs no internet."""
+    wheel = tmp_path / "opflab-0.0-py3-none-any.whl"
+    with zipfile.ZipFile(wheel, "w") as archive:
+        archive.writestr("opflab/__init__.py", "print('imported')")
+        archive.writestr("opflab-0.0.dist-info/METADATA", "Metadata-Version: 2.1\nName: opflab\nVersion: 0.0\n")
+        archive.writestr("opflab-0.0.dist-info/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n")
+        archive.writestr("opflab-0.0.dist-info/RECORD", "")
+    main(["notebooks", str(tmp_path / "course"), *["--install-from", str(wheel)] * is_given])
+    venv.create(tmp_path / "empty", with_pip=True)
+    cell = handouts.read_notebook(tmp_path / "course" / "04_ptdf.ipynb")["cells"][1]["source"]
+    command = [next((tmp_path / "empty").glob("[bS]*/python*")), "-c", f"{cell}\nimport opflab"]
+    first, second = (
+        subprocess.run(command, cwd=tmp_path / "course", input=str(wheel), capture_output=True, text=True)
+        for _ in range(2)
+    )
+    assert first.stdout.endswith("imported\n") and ("Where is" in first.stdout) != is_given, first.stderr
+    assert second.stdout == "imported\n"

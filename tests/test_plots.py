@@ -1,0 +1,88 @@
+"""Figures are drawn on the given axes, say what the result says, and keep their labels apart."""
+
+from itertools import combinations
+
+import pytest
+from helpers import case, random_network
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from pytest import approx
+
+import opflab
+from opflab import plot
+from opflab.network.grid import in_service
+from opflab.plot.curves import crossing, curves_of
+
+
+def new_axes(size=(10, 6.8)):
+    figure = Figure(size)
+    FigureCanvasAgg(figure)
+    return figure.add_axes((0, 0, 1, 1))
+
+
+def solved(name, model="dc"):
+    return opflab.solve(case(name), model)
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda ax: plot.merit_order(opflab.solve(random_network(0)), surplus=True, ax=ax),
+        lambda ax: plot.ptdf(case("five_bus"), ax=ax),
+        lambda ax: plot.price_components(solved("microgrid", "ac"), ax=ax),
+        lambda ax: plot.price_against_load(case("two_bus"), scales=[0.1, 1, 3], ax=ax),
+        lambda ax: plot.voltage_profile(solved("microgrid", "ac"), ax=ax),
+        lambda ax: plot.phasors(solved("three_bus", "ac"), ax=ax),
+        lambda ax: plot.slp_convergence(solved("microgrid", "slp"), ax=ax),
+        lambda ax: plot.eigenvalues(solved("three_bus", "sdp"), ax=ax),
+        lambda ax: plot.feasible_region(case("three_bus"), 1, 2, slices=3, ax=ax),
+    ],
+)
+def test_each_chart_uses_the_given_axes_and_states_a_unit(draw):
+    ax = new_axes()
+    assert draw(ax) is ax
+    ax.figure.canvas.draw()
+    assert "(" in ax.get_ylabel() or "MW" in ax.get_xlabel()
+
+
+@pytest.mark.parametrize("quadratic", [False, True])
+@pytest.mark.parametrize("seed", range(6))
+def test_the_curves_cross_at_the_price_of_the_dispatch(seed, quadratic):
+    net = random_network(seed, quadratic=quadratic)
+    net.generators.loc[1, "p_min_mw"], net.generators.loc[2, "cost_per_mwh"] = 15, -5
+    assert crossing(curves_of(in_service(net)))[1] == approx(
+        opflab.solve(net, "dispatch").buses["price"].iloc[0], abs=1e-4
+    )
+
+
+@pytest.mark.parametrize(
+    "name", ["two_bus", "three_bus", "five_bus", "microgrid", "braess", "case5_pjm", "case9", "case14_ieee"]
+)
+def test_labels_do_not_overlap(name):
+    ax = plot.network(solved(name), ax=new_axes((10, 6.8) if name.startswith("case") else (7.4, 4.2)))
+    ax.figure.canvas.draw()
+    boxes = [text.get_window_extent().padded(-1) for text in ax.texts]
+    assert len(boxes) > 5 and not any(a.overlaps(b) for a, b in combinations(boxes, 2))
+
+
+def test_the_diagram_tells_the_result():
+    texts = [text.get_text() for text in plot.network(solved("three_bus"), ax=new_axes()).texts]
+    assert {"200 MW, full", "bus 3\nprice 225", "unit 2\n233 MW"} <= set(texts)
+    assert len(plot.network(solved("case118_ieee"), ax=new_axes()).texts) < 8
+
+
+def test_users_text_is_not_read_as_maths():
+    net, name = opflab.Network(), r"$\oops{$"
+    for bus in (name, "_b"):
+        net.add_bus(bus)
+    net.add_line(name, "_b", x_pu=0.1, label=name)
+    net.add_generator(name, p_max_mw=9, cost_per_mwh=1, label=name)
+    net.add_load("_b", p_mw=5)
+    result = opflab.solve(net, "ac")
+    for draw, source in [
+        (plot.ptdf, net),
+        *((f, result) for f in (plot.network, plot.merit_order, plot.phasors, plot.voltage_profile)),
+    ]:
+        ax = draw(source, ax=new_axes())
+        ax.figure.canvas.draw()
+        assert any(name in text.get_text() for text in ax.figure.findobj(lambda artist: hasattr(artist, "get_text")))
