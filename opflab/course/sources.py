@@ -36,7 +36,11 @@ def names() -> list[str]:
 
 
 def blanked(source: str) -> str:
-    return LINE.sub(r"\1...", BLOCK.sub(r"\1...  # your code here\n", source)).strip()
+    def blank(block: re.Match[str]) -> str:
+        statement = "" if not block[1] else "return ...  " if re.search(r"\breturn\b", block[2]) else "...  "
+        return f"{block[1]}{statement}# your code here\n"
+
+    return LINE.sub(r"\1...", BLOCK.sub(blank, source)).strip()
 
 
 def solved(source: str) -> str:

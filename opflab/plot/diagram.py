@@ -98,7 +98,7 @@ def _lines(state: State | None, arrays: Arrays) -> list[Line]:
         lines.from_bus,
         lines.to_bus,
         sent,
-        known.get("loading", nothing) > 0.9999,
+        known.get("loading", nothing),
         is_off,
         np.nan_to_num(known.get("shadow_price", nothing)),
     )

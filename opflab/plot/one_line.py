@@ -27,9 +27,13 @@ class Line(NamedTuple):
     start: int
     end: int
     flow_mw: float  # NaN if there is none to show
-    is_full: bool
+    loading: float
     is_off: bool
     worth: float
+
+    @property
+    def is_full(self) -> bool:
+        return self.loading > 0.9999
 
 
 class Device(NamedTuple):
@@ -80,7 +84,8 @@ def draw_one_line(ax: Axes, scene: Scene, labeller: Labeller) -> None:
             labeller.place(text, spots, color=INK if device.kind == "load" else BLUE)
     for line, spots in zip(scene.lines, flows, strict=True):
         if line.is_off or not np.isnan(line.flow_mw):
-            text = "open" if line.is_off else scene.power.text(abs(line.flow_mw)) + ", full" * line.is_full
+            state = ", overloaded" if line.loading > 1.001 else ", full" * line.is_full
+            text = "open" if line.is_off else scene.power.text(abs(line.flow_mw)) + state
             labeller.place(text, spots, color=RED if line.is_full else "#555555", style="italic")
 
 

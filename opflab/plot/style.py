@@ -56,7 +56,7 @@ def listed(label: object) -> str:
     return " " * str(label).startswith("_") + printable(label)
 
 
-def axes(ax: Axes | None, size: tuple[float, float] = (6.4, 3.6)) -> Axes:
+def axes(ax: Axes | None, size: tuple[float, float] = (7.4, 3.6)) -> Axes:
     if ax is None:
         from matplotlib import pyplot  # only now, so that drawing on a given Axes needs no backend
 
@@ -68,7 +68,7 @@ def axes(ax: Axes | None, size: tuple[float, float] = (6.4, 3.6)) -> Axes:
 def label_ticks(axis: Any, labels: Sequence[object], most: int = 20) -> None:
     step = math.ceil(len(labels) / most) or 1
     texts = [name_of(label) for label in labels[::step]]
-    is_crowded = axis.axis_name == "x" and sum(len(text) + 2 for text in texts) > 62
+    is_crowded = axis.axis_name == "x" and sum(len(text) + 2 for text in texts) > 55
     slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
     axis.set_ticks(range(0, len(labels), step), texts, **PLAIN, **slant)
 
