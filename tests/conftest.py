@@ -6,6 +6,8 @@ from pathlib import Path
 import matplotlib
 import pytest
 
+from opflab.exercises.defining import DEFINED
+
 matplotlib.use("agg")
 
 
@@ -36,3 +38,11 @@ def solver(request):
     if request.param == "ipopt-executable":
         request.getfixturevalue("ipopt_executable")
     return request.param
+
+
+@pytest.fixture(autouse=True)
+def only_the_bundled_exercises():
+    before = dict(DEFINED)
+    yield
+    DEFINED.clear()
+    DEFINED.update(before)

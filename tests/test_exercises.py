@@ -117,8 +117,7 @@ def test_every_variant_makes_the_point(student):
     assert leanest.losses_mw < 0.7 * cheapest.losses_mw
 
 
-def test_an_instructors_own_exercise(tmp_path, monkeypatch):
-    monkeypatch.setattr(exercises.defining, "DEFINED", {})
+def test_an_instructors_own_exercise(tmp_path):
     (path := tmp_path / "mine.py").write_text("from opflab import exercises\nexercises.define_value('letters', len)")
     runpy.run_path(str(path))
     assert exercises.check("letters", 3, student_id="abc") and not exercises.check("letters", 3, student_id="ab")

@@ -15,6 +15,8 @@ from opflab.grading.running import remember
 def run(folder: Path) -> None:
     job = json.loads((folder / "job.json").read_bytes())
     sys.path += job["paths"]
+    if (folder / "paths").exists():
+        sys.path += (folder / "paths").read_text(encoding="utf-8").splitlines()
     for path in job["definitions"]:
         runpy.run_path(path)
     for number, source in job["cells"]:

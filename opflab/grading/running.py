@@ -27,6 +27,7 @@ def run(folder: Path) -> None:
         (folder / "cell").write_text(str(number))
         with suppress(BaseException):  # as in a notebook, later cells may still work
             exec(compiled(number, source), names)
+        (folder / "paths").write_text("\n".join(map(str, sys.path)), encoding="utf-8")  # an answer may need its modules
         for name in (name for name in ("student_id", *job["exercises"]) if name in names):
             try:
                 content = cloudpickle.dumps(names[name])
