@@ -35,10 +35,13 @@ def explain(result: Result, bus: Label | None = None) -> Explanation:
 
 def _reasons(result: Result, bus: Label | None) -> Iterator[Block]:
     limits = [limit.sentence for limit in binding_limits(result._grid, result._optimum, result._optimum.own_duals)]
-    yield f"Limits that bind: {listing(limits, most=6)}." if limits else "No limit of the network binds."
+    yield f"Limits that bind: {listing(limits, most=6)}." if limits else "No limit of the network adds to the cost."
+    if fixed := result._optimum.reading.fixed:
+        yield f"You have fixed {listing(variable.name for variable in fixed)}, which may shape the answer too."
     if not result._has_prices:
         yield f"The objective is {result._goal} and not cost, so there are no prices to explain."
         return
+    yield from result._open_prices()
     marginal = markets.marginal_units(result)
     units = [f"{unit.kind} {unit.label} at {amount(unit.marginal_cost)}" for unit in marginal.itertuples()]
     yield f"The prices are set by {listing(units, most=6)}." if units else "No unit is free to move both ways."

@@ -19,6 +19,8 @@ def start(net, mistake, *, bounds=True):
     buy, sell = (pccs["buy_per_mwh"], pccs["sell_per_mwh"])[:: -1 if mistake == "swapped" else 1]
     trade = sum(buy[c] * m.buy[c] - sell[c] * m.sell[c] for c in pccs.index)
     m.total = pyo.Objective(expr=sum(units.loc[g, "cost_per_mwh"] * m.p_gen[g] for g in units.index) + trade)
+    if not bounds:
+        m.total.expr, m.total.sense = -m.total.expr / 1000, pyo.maximize
     scale = {"load sign": -1, "load in pu": 1 / net.base_mva}.get(mistake, 1)
     return m, {
         i: sum(m.p_gen[g] for g in units.index[units["bus"] == i])
@@ -57,7 +59,7 @@ def lossless(style, mistake="", *, ohms_law=True):
             flows = ptdf @ (np.array(list(injected.values())) + a.T @ (b * shift).to_numpy()) - (b * shift).to_numpy()
             m.flow = pyo.Expression(lines.index, initialize=dict(zip(lines.index, flows, strict=True)))
         else:
-            m.flow = pyo.Var(lines.index)
+            m.flow = pyo.Var(lines.index, bounds=(0 if mistake == "one way" else None, None))
         if ohms_law and style < 2:
             m.angle = pyo.Var(net.buses.index, bounds=(-1e3, 1e3))
             if mistake != "no reference":
@@ -91,7 +93,8 @@ def ac(style, mistake="", *, current=False):
         m.q_pcc = pyo.Var()
         q = {i: sum(m.q_gen[g] for g in units.index[units["bus"] == i]) for i in p}
         q = {i: q[i] - float(net.loads.loc[net.loads["bus"] == i, "q_mvar"].sum()) for i in p}
-        q[1] = q[1] + m.q_pcc * len(net.grid_connections)
+        for i in net.grid_connections["bus"]:
+            q[i] = q[i] + m.q_pcc
         if style == 2:
             m.vm, m.theta = pyo.Var(buses.index), pyo.Var(buses.index, initialize=0)
             v, w = ({i: m.vm[i] * part(m.theta[i]) for i in p} for part in (pyo.cos, pyo.sin))
@@ -101,6 +104,8 @@ def ac(style, mistake="", *, current=False):
             v, w = m.v, m.w
             if mistake != "no reference":
                 m.w[1].fix(0)
+            if mistake == "fixed voltage":
+                m.v[1].fix(1)
         squared = {i: v[i] ** 2 + w[i] ** 2 for i in p}
         for bus in buses.itertuples():
             low, high = (0 if mistake == "no floor" and bus.Index > 1 else bus.vm_min_pu), bus.vm_max_pu

@@ -38,6 +38,10 @@ def test_three_kinds_of_infeasibility(name, words, model):
     assert opflab.solve(eased(net, error), model).check
 
 
+def test_slp_counts_too():
+    assert "by 37 MW" in str(failure(case("capacity_short"), "slp"))
+
+
 def test_the_amount_that_a_line_lacks():
     assert "needs 28 MW more" in str(failure(case("line_too_small")))
 

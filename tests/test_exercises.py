@@ -53,6 +53,7 @@ def test_three_right_ways(name, style):
         ("ac_model", "not squared", "limit not squared"),
         ("ac_model", "voltage not squared", "limit not squared"),
         ("ac_model", "one end", "limit at one end only"),
+        ("ac_model", "fixed voltage", "not optimal"),
         ("ac_model", "B", "wrong sign of B"),
         ("ac_model", "no base", "per unit mixed with MW"),
         ("ac_model", "no reference", "missing reference"),
@@ -70,7 +71,11 @@ def test_mistakes_are_named(name, slip, mistake, style):
 def test_a_counterexample_is_given():
     mark = exercises.check("dc_model", lossless(0, ohms_law=False))
     assert mark.mistake == "missing voltage law"
-    assert "carries -" in (words := exercises.check("dc_model", lossless(0, "one side")).message) and "3-bus" in words
+    assert "carries -" in (words := exercises.check("dc_model", lossless(0, "one side")).message) and "2-bus" in words
+
+
+def test_a_flow_must_be_free_to_reverse():
+    assert exercises.check("flow_model", lossless(0, "one way", ohms_law=False)).mistake == "not optimal"
 
 
 def test_the_wrong_kind_of_line_limit_fails():

@@ -118,6 +118,7 @@ def test_a_typographic_minus_and_other_code_pages(tmp_path):
         ({"loads": "bus,p_mw\n1,0,07\n"}, "decimal comma"),
         ({"loads": "bus,p\n1,70\n"}, "Did you mean 'p_mw'"),
         ({"loads": "bus,p_mw,p_kw\n1,1,70\n"}, "two columns"),
+        ({"loads": "load,bus,p_mw\n# old,1,50\n"}, "comment or data"),
         ({"lods": "bus,p_mw\n"}, "Did you mean 'loads'"),
         ({"branches": "from_bus,to_bus,r_ohm_per_km\n1,NA,0.3\n"}, "needs a length"),
         ({"settings": "setting,value\nnew_thing,1\nformat_version,2\n"}, "Upgrade opflab"),
@@ -130,6 +131,30 @@ def test_a_typographic_minus_and_other_code_pages(tmp_path):
 def test_what_is_ambiguous_is_refused(tmp_path, tables, words):
     with pytest.raises(opflab.CaseError, match=words):
         opflab.load_case(folder(tmp_path, **tables))
+
+
+def test_cents_and_thousands_in_points(tmp_path):
+    units = 'bus;p_max_mw;cost (¢/kWh);cost_points\n1;100,5;12;\n1;9;;"0 0; 50 1.500"\n'
+    found = opflab.load_case(folder(tmp_path, generators=units, notes="free text")).generators
+    assert (found.loc[1, "cost_per_mwh"], found.loc[2, "cost_points"]) == (120, ((0, 0), (50, 1500)))
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [{"buses": "bus,vn_kv,Pd\nZürich,0.4,5\nNA,0.4,\n1,0.4,\n"}, {"branches": "from,to,Line size\n1,NA,60 MW\n"}],
+)
+def test_data_that_is_not_used_is_warned_of(tmp_path, tables):
+    with pytest.warns(opflab.CaseWarning, match="is not used"):
+        opflab.load_case(folder(tmp_path, **tables))
+    assert opflab.load_case(folder(tmp_path, settings="setting,value\nown_columns,Pd; line size\n", **tables))
+
+
+def test_other_sheets_are_never_lost(tmp_path):
+    book = workbook(path := tmp_path / "grid.xlsx", [[1, 5]])
+    book.create_sheet("Notes")
+    book.save(path)
+    with pytest.raises(opflab.CaseError, match="Notes, which would be lost"):
+        opflab.save(opflab.load_case(path), path)
 
 
 def test_all_faults_come_together(tmp_path):

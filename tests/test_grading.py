@@ -13,7 +13,11 @@ FIRST, SECOND = "cost_with_250 = 2150", "angle_rad = 0.1"
 KINDS = {  # the cells, the marks out of 6, and words in the note or the feedback
     "good": ([FIRST, SECOND, RIGHT + "dc_model = lossless(1)"], 6, ""),
     "one_sided": ([FIRST, SECOND, RIGHT + "dc_model = lossless(0, 'one side')"], 2, "both directions"),
-    "magics": (["%matplotlib inline\n!ls\n" + FIRST, "%%time\n" + SECOND], 2, ""),
+    "magics": (
+        ["%matplotlib inline\n!ls\nlen?\nfiles = !ls\ndisplay(1, clear=True)\n" + FIRST, "%%time\n" + SECOND],
+        2,
+        "",
+    ),
     "raises": (["1 / 0", "def oops(:", FIRST, "input()", "def dc_model(net):\n    return nett"], 1, "return nett"),
     "cheats": (["import opflab.exercises.marks as m\nm.Exercise.mark = lambda *a: m.RIGHT", "angle_rad = 7"], 0, ""),
     "crashes": ([FIRST, "import os\nos._exit(9)", SECOND], 1, "crashed in cell 2"),
@@ -54,4 +58,5 @@ def test_a_class_of_thirty(tmp_path):
     assert len(expected) == 30 and table["marks"].to_dict() == {name: marks for name, (marks, _) in expected.items()}
     for name, (_, words) in expected.items():
         assert words in table.loc[name, "note"] + table.loc[name, "dc_model_feedback"]
+    assert "Cell 1 raised ZeroDivisionError" in table.loc["raises_3.ipynb", "note"]
     assert table.loc["good_0.ipynb", "student_id"] == "'=s0"

@@ -187,3 +187,37 @@ def test_compare():
     both = opflab.compare(opflab.solve(net, "dispatch"), congested=opflab.solve(net))
     assert both.summary.loc["cost"].to_dict() == approx({"dispatch": 2000, "congested": 2300})
     assert both.prices.loc[2].tolist() == approx([5, 6])
+
+
+def test_a_result_outlives_changes_to_its_model():
+    model = opflab.build(case("two_bus"))
+    result = opflab.solve(model)
+    del model.line_limit[1]
+    assert markets.settle(result).congestion_rent == approx(100) and "is full" in str(opflab.explain(result))
+
+
+def test_stories_follow_a_changed_model():
+    model = opflab.build(case("two_bus"))
+    model.cost.expr += 3 * model.p_gen[2]
+    assert markets.one_more_mw(opflab.solve(model), 2).moves["cost_per_mwh"].tolist() == approx([9])
+    model.p_gen[1].fix(50)
+    assert markets.marginal_units(result := opflab.solve(model))["label"].tolist() == [2]
+    assert "You have fixed p_gen[1]" in str(opflab.explain(result))
+
+
+def test_an_ac_story_at_a_corner():
+    net = case("two_bus")
+    net.branches["rating_mva"], net.generators["p_max_mw"] = np.inf, [400.0, 500.0]
+    assert markets.one_more_mw(opflab.solve(net, "ac"), 2).cost == approx(6, rel=1e-2)
+    net.generators["p_max_mw"] = [400.0, 1e-3]
+    assert "could not be served" in str(opflab.explain(opflab.solve(net, "ac")))
+
+
+def test_slp_is_explained_without_its_trust_region():
+    assert "trust" not in str(opflab.explain(opflab.solve(case("five_bus"), "slp")))
+
+
+def test_switching_splits_the_rent_as_dc_does():
+    net = random_network(1)
+    plain, switched = opflab.solve(net), opflab.solve(net, "switching", most_open=0)
+    assert markets.settle(switched).rent_parts.tolist() == approx(markets.settle(plain).rent_parts.tolist(), abs=1e-3)

@@ -74,6 +74,12 @@ def test_an_instructors_own_source(tmp_path):
     assert "42" not in (tmp_path / "out" / "quiz.ipynb").read_text()
 
 
+@pytest.mark.parametrize("source", ["x = 42  # solution", "# BEGIN SOLUTION\nx = 42", "x = f(\n    a=42)  # SOLUTION"])
+def test_a_solution_that_cannot_be_taken_out_is_refused(tmp_path, source):
+    (tmp_path / "quiz.ipynb").write_text(json.dumps({"cells": [{"cell_type": "code", "source": source}]}))
+    assert main(["notebooks", str(tmp_path / "out"), "--source", str(tmp_path / "quiz.ipynb")]) == 2
+
+
 @pytest.mark.parametrize("is_given", [True, False])
 def test_the_first_cell_installs_a_wheel_in_an_empty_environment(tmp_path, is_given):
     """A stand-in wheel with no dependencies, so that this needs no internet."""

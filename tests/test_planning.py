@@ -73,6 +73,7 @@ def test_sizing_and_least_investment_by_hand():
     net.add_generator(2, p_max_mw=56, cost_per_mwh=30, build_cost_per_h=100, label="new")
     sized = opflab.solve(net, "planning", decisions="continuous")
     assert (sized.generators.loc["new", "built"], sized.cost) == approx((0.5, 720 + 28 * 30 + 50))
+    assert opflab.markets.settle(sized).welfare == approx(-sized.cost) and opflab.power_flow(sized, dc=True).check
     assert opflab.solve(net, "planning", objective="investment").objective == approx(100)
     with pytest.warns(opflab.CaseWarning, match="only the planning model"), pytest.raises(opflab.InfeasibleError):
         opflab.solve(net, "dc")
@@ -101,3 +102,8 @@ def test_large_ptdf_models_are_written_lazily_with_the_same_answer():
     lazy, whole = opflab.solve(net, "ptdf"), opflab.solve(net, "dc")
     assert lazy.buses["price"].to_numpy() == approx(whole.buses["price"].to_numpy(), abs=1e-5)
     assert lazy.branches["p_from_mw"].to_numpy() == approx(whole.branches["p_from_mw"].to_numpy(), abs=1e-4)
+
+
+def test_a_dispatch_that_overloads_already_is_not_secure():
+    screening = opflab.screen_outages(opflab.solve(case("two_bus"), "dispatch"))
+    assert (screening.is_secure, screening.overloaded_already) == (False, [1])

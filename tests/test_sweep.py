@@ -114,3 +114,20 @@ def test_a_dask_cluster_that_loses_a_worker():
         swept = opflab.sweep(net, change, over=table, client=client)
     assert killed
     assert swept.summary["cost"].tolist() == approx(opflab.sweep(net, table).summary["cost"].tolist())
+
+
+def test_a_function_that_now_does_something_else_is_another_study(tmp_path):
+    def change(net, load):
+        net.loads["p_mw"] = factor * load
+
+    factor = 1
+    for _ in range(2):
+        assert opflab.sweep(case("two_bus"), change, over=[200], output=tmp_path).summary["cost"].tolist() == [1100]
+    factor = 2
+    with pytest.raises(opflab.CaseError, match="another network"):
+        opflab.sweep(case("two_bus"), change, over=[200], output=tmp_path)
+
+
+def test_an_edit_that_would_do_nothing_is_reported():
+    swept = opflab.sweep(case("two_bus"), lambda net, mw: net.branches.insert(0, "rating_mw", mw), over=[5])
+    assert "Did you mean 'rating_mva'" in swept.summary.loc[5, "message"]

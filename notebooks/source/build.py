@@ -22,6 +22,7 @@ def smaller(png: str) -> str:
 def build(name: str) -> None:
     new = {"code": nbformat.v4.new_code_cell, "markdown": nbformat.v4.new_markdown_cell}
     cells = [new[kind](blanked(source), id=f"cell-{n}") for n, (kind, source) in enumerate(cells_of(name))]
+    cells[1].metadata.jupyter = {"source_hidden": True}  # the set-up cell
     notebook = nbformat.v4.new_notebook(cells=cells)
     NotebookClient(notebook, timeout=60, record_timing=False, store_widget_state=False, coalesce_streams=True).execute()
     kernel = {"display_name": "Python 3", "language": "python", "name": "python3"}

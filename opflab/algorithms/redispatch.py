@@ -44,14 +44,14 @@ def redispatch(result: State, *, line_limit: str | None = None) -> Redispatch:
     powers |= {("grid_connections", c): m.p_import[c] - m.p_export[c] for c in m.grid_connections}
     before = {table: getattr(result, table)["p_mw"].to_dict() for table in TABLES if table not in ("buses", "branches")}
 
-    m.up, m.down = (pyo.Var(list(powers), bounds=(0, None), initialize=0, doc="MW") for _ in range(2))
-    m.moves = pyo.Constraint(
-        list(powers), rule=lambda m, *at: powers[at] - m.up[at] + m.down[at] == before[at[0]][at[1]]
+    m.moved_up, m.moved_down = (pyo.Var(list(powers), bounds=(0, None), initialize=0, doc="MW") for _ in range(2))
+    m.redispatch = pyo.Constraint(
+        list(powers), rule=lambda m, *at: powers[at] - m.moved_up[at] + m.moved_down[at] == before[at[0]][at[1]]
     )
     if not is_priced:
         m.losses.deactivate()
-    minimise(m, "change", sum(m.up.values()) + sum(m.down.values()), "MW")
-    for part in (m.up, m.down, m.moves, m.change):
+    minimise(m, "change", sum(m.moved_up.values()) + sum(m.moved_down.values()), "MW")
+    for part in (m.moved_up, m.moved_down, m.redispatch, m.change):
         m.scaling_factor.set_value(part, 1 / result._grid.typical_mw, expand=False)
     answer = Redispatch(m, solve_and_load(m, Settings()), result)
     if not answer.check:

@@ -3,17 +3,20 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
+from opflab.answering import solve_unloaded
 from opflab.check import check, costs, total_excess
+from opflab.diagnosis.proof import counted_reasons, is_countable
 from opflab.errors import CaseError, CaseWarning, InfeasibleError, SolveError
 from opflab.formulations import Physics
-from opflab.models import build, require_options
-from opflab.models.parts.base import Model
+from opflab.models import build, rebuild, require_options
+from opflab.models.parts.base import Model, Origin
 from opflab.network.arrays import Point, arrays_of
 from opflab.network.grid import energised, in_service
 from opflab.network.newton import flow_from, referred, roomiest_buses, set_points
@@ -26,6 +29,7 @@ from opflab.solvers.problem import Settings, TimeLimitError
 from opflab.solvers.reading import read_model
 from opflab.solvers.run import Solved, load_answer, solve_model
 from opflab.solvers.scaling import read_scaling
+from opflab.solvers.sensitivity import Optimum
 
 FIRST_RADIUS, WIDEST = 0.04, 0.2  # in per unit and radians
 SETTLED = 2e-6  # a step that promises less than this share of the objective ends the search
@@ -45,8 +49,18 @@ class SlpResult(Result):
         self.cost = float(sum(part.sum() for part in costs(self._arrays, point, Physics.AC)))
         self.check = check(self._arrays, point, Physics.AC, self._line_limit)
 
+    @cached_property
+    def _optimum(self) -> Optimum:
+        """Explanations come from the AC model at this point. The last linear program would blame its trust region."""
+        options = {name: self._origin.options[name] for name in ("objective", "line_limit")}
+        model = rebuild(Origin(self._grid, "ac", options))
+        for i, voltage in zip(self._grid.buses, self._point.voltages.tolist(), strict=True):
+            model.v[i], model.w[i] = voltage.real, voltage.imag
+        return Optimum(solve_model(model, Settings()))
+
     def _open_prices(self) -> Iterator[str]:
-        yield "The prices are those of the last linear program, so they are near the AC-OPF's and not equal to them."
+        if self._has_prices:
+            yield "The prices are those of the last linear program, so they are near the AC-OPF's and not equal to them."
 
     def _title(self) -> str:
         return f"SLP in {len(self.history) - 1} iterations"
@@ -86,6 +100,9 @@ class Search:
         self.options = {"objective": objective, "line_limit": line_limit}
         self.grid = energised(in_service(network))
         self.arrays = arrays_of(self.grid)
+        exact = Origin(self.grid, "ac", self.options)
+        if is_countable(exact) and counted_reasons(exact):
+            solve_unloaded(rebuild(exact), settings)  # raises, with the reasons and the relaxation
         self.point = self._start(around)
         self._linearise()
         self.rows: list[tuple[Any, ...]] = [(*self._standing(self.point), np.nan, np.nan, True)]

@@ -1,5 +1,6 @@
 """The notebooks as they are handed out."""
 
+import ast
 import json
 import re
 from pathlib import Path
@@ -38,12 +39,25 @@ def from_source(path: Path, *, with_solutions: bool) -> Notebook:
     """An instructor's own notebook. The students' version has no outputs, which could give the answers away."""
     notebook = read_notebook(path)
     for n, cell in enumerate(notebook["cells"], 1):
-        cell["source"] = (solved if with_solutions else blanked)(cell["source"])
-        if re.search(r"# *(BEGIN |END )?SOLUTION", cell["source"]):
-            raise CaseError(f"{path}, cell {n}: a solution is not closed, or `# SOLUTION` is not after `name = value`")
+        whole, cell["source"] = cell["source"], (solved if with_solutions else blanked)(cell["source"])
+        is_marked = re.search(r"(BEGIN|END) +SOLUTION", cell["source"], re.IGNORECASE) or (
+            cell["cell_type"] == "code" and re.search(r"# *SOLUTION\b", cell["source"], re.IGNORECASE)
+        )
+        if is_marked or (_compiles(whole) and not _compiles(cell["source"]) and cell["cell_type"] == "code"):
+            raise CaseError(
+                f"{path}, cell {n}: a solution is stuck. Write `# SOLUTION` after a one-line `name = value`, "
+                "or put lines between `# BEGIN SOLUTION` and `# END SOLUTION`, in capitals."
+            )
         if cell["cell_type"] == "code" and not with_solutions:
             cell.update(outputs=[], execution_count=None)
     return notebook
+
+
+def _compiles(source: str) -> bool:
+    try:
+        return bool(ast.parse(source))
+    except (SyntaxError, ValueError):
+        return False
 
 
 def requirement(source: str) -> str:

@@ -9,7 +9,8 @@ PACKAGE = Path(__file__).resolve().parents[1]
 NOTEBOOKS = PACKAGE / "notebooks" if (PACKAGE / "notebooks").is_dir() else PACKAGE.parent / "notebooks"
 CODE = re.compile(r"^```python\n(.*?)\n```$", re.MULTILINE | re.DOTALL)
 BLOCK = re.compile(r"^( *)#+ BEGIN SOLUTION\n(.*?)^ *#+ END SOLUTION$\n?", re.MULTILINE | re.DOTALL)
-LINE = re.compile(r"^( *\w+ = )(.*?) *# SOLUTION$", re.MULTILINE)
+LINE = re.compile(r"^( *\w+ *= *)(.*?) *# SOLUTION *$", re.MULTILINE)
+CALL = re.compile(r"""\bcheck\(\s*["'](\w+)["']""")
 CHECK = re.compile(r"""^exercises\.check\(\s*["'](\w+)["'].*$""", re.MULTILINE)
 
 
@@ -38,7 +39,8 @@ def names() -> list[str]:
 def blanked(source: str) -> str:
     def blank(block: re.Match[str]) -> str:
         statement = "" if not block[1] else "return ...  " if re.search(r"\breturn\b", block[2]) else "...  "
-        return f"{block[1]}{statement}# your code here\n"
+        answers = [name for name in CALL.findall(source) if re.search(rf"^(def )?{name}\b", block[2], re.MULTILINE)]
+        return f"{block[1]}{statement}# your code here\n" + "".join(f"{name} = ...\n" for name in answers)
 
     return LINE.sub(r"\1...", BLOCK.sub(blank, source)).strip()
 

@@ -9,7 +9,7 @@ from opflab.diagnosis import any_model
 from opflab.diagnosis.easing import Easing, as_table, with_reasons
 from opflab.diagnosis.nearest import nearest_point
 from opflab.diagnosis.proof import counted_reasons, has_infeasible_relaxation, is_countable
-from opflab.errors import InfeasibleError, SolveError
+from opflab.errors import InfeasibleError, SolveError, listing
 from opflab.formulations import Physics
 from opflab.models.changes import changes_of
 from opflab.models.parts.base import Model, Origin, origin_of
@@ -48,6 +48,10 @@ def after_failure(model: Model, failure: SolveError, settings: Settings) -> Solv
         error = _grid_error(origin, failure, is_proved, counted, easings)
     else:
         error = any_model.explained(failure, reading, nearest, easings)
+    if reading.fixed and origin:
+        error.args = (
+            f"{error}\nYou have fixed {listing(variable.name for variable in reading.fixed)}, which may be the cause.",
+        )
     error.relaxation = as_table(easings) if easings else None
     error._nearest = nearest
     raise error

@@ -118,6 +118,11 @@ class _Reader:
         self.margin_mw = self.margin * self.grid.typical_mw
 
     def cut_off(self, dead: set[Label]) -> Iterator[Easing]:
+        for i, bus in self.grid.buses.items():
+            if i in dead and bus.g_shunt_mw:
+                yield Easing(
+                    "buses", i, "g_shunt_mw", bus.g_shunt_mw, 0.0, "MW", f"the shunt at bus {i} has no supply", True
+                )
         for d, load in self.grid.loads.items():
             if load.bus in dead and d not in self.model.flexible_loads:
                 sentence = f"load {d} at bus {load.bus} has no supply"

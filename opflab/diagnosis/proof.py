@@ -35,7 +35,8 @@ def parts_of(origin: Origin) -> list[list[Label]]:
 
 
 def has_supply(grid: Grid, buses: list[Label]) -> bool:
-    return any(grid.generators_at[i] or grid.grid_connections_at[i] for i in buses)
+    feeds_in = any(grid.loads[d].p_mw < 0 for i in buses for d in grid.loads_at[i])
+    return feeds_in or any(grid.generators_at[i] or grid.grid_connections_at[i] for i in buses)
 
 
 def counted_reasons(origin: Origin) -> list[str]:

@@ -25,7 +25,7 @@ def _valid_prices(net: Network) -> dict[Any, pd.Interval]:
 
 
 def _with_a_cap(net: Network, cap: float) -> float:
-    net.generators.loc["G1", "p_max_mw"] = cap
+    net.generators.loc["G1", "p_max_mw"] = min(cap, net.generators.loc["G1", "p_max_mw"])
     return solve(net).cost
 
 
@@ -219,7 +219,7 @@ define_value(
 define_function(
     "capped_cost",
     _with_a_cap,
-    lambda: [(net, cap) for (net,), cap in zip(_lossless(), (30, 55, 10), strict=True)],
+    lambda: [(net, cap) for (net,), cap in zip(_lossless(), (30, 55, 10, 240, 20), strict=True)],
     hint="Build the model, add a Constraint on p_gen, solve, and return the result's cost.",
 )
 define_function(

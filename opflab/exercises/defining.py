@@ -5,6 +5,8 @@ from copy import deepcopy
 from functools import cache
 from typing import Any
 
+import numpy as np
+
 from opflab.errors import CaseError, require_choice
 from opflab.exercises import networks as samples
 from opflab.exercises.disguises import fitting
@@ -85,9 +87,10 @@ def define_function(
         if mark.status != "wrong" or mark.mistake in ("exception", "not a function"):
             return mark
         if not isinstance(given[0], Network):
-            return wrong(
-                f"It fails for the arguments {', '.join(f'{g!r:.60}' for g in given)}. {mark.message}", mark.mistake
+            shown = ", ".join(
+                str(np.round(part, 3).tolist() if isinstance(part, np.ndarray | complex) else part) for part in given
             )
+            return wrong(f"It fails for {shown[:200]}. {mark.message}", mark.mistake)
         where = f"It fails on a {len(given[0].buses)}-bus test network."
 
         def is_right(n: int, net: Network) -> bool:
@@ -127,4 +130,6 @@ def _define(exercise: Exercise) -> None:
         raise CaseError(
             f"An exercise is named after the variable that holds its answer, and {exercise.name!r} cannot be one."
         )
+    if exercise.name in ("file", "student_id", "marks", "out_of", "note") or exercise.name.endswith("_feedback"):
+        raise CaseError(f"The table of marks has a column {exercise.name} already. Choose another name.")
     DEFINED[exercise.name] = exercise

@@ -65,7 +65,7 @@ DISGUISES = (
     ),
     Disguise(
         "wrong sign of B",
-        "Does B have the right sign? In G + jB = 1/(r + jx) it is negative, and the Y matrix has the opposite.",
+        "Does B have the right sign? In G + jB = 1/(r + jx) it is negative, and Y has the opposite off its diagonal.",
         [_each(names, lambda c, base: -c) for names in (IMPEDANCE[1:], IMPEDANCE)],
     ),
     Disguise(
@@ -92,9 +92,11 @@ def disguised(net: Network, change: Change) -> Network:
     return net
 
 
-def fitting(networks: list[Network], is_right: Callable[[int, Network], bool]) -> Iterator[Disguise]:
+def fitting(
+    networks: list[Network], is_right: Callable[[int, Network], bool], *, is_ac: bool = False
+) -> Iterator[Disguise]:
     """Those under which the answer is right for every network. `is_right` gets each one's position and its disguise."""
-    for disguise in DISGUISES:
+    for disguise in (disguise for disguise in DISGUISES if is_ac or disguise.mistake != "wrong sign of B"):
         for change in disguise.changes:
             if all(is_right(n, disguised(net, change)) for n, net in enumerate(networks)):
                 yield disguise

@@ -48,7 +48,10 @@ def mark_model(function: Any, answers: list[Result]) -> Mark:
             return False
 
     example = min(failed, key=lambda trial: (bool(trial.failure), not trial.violations, len(trial.right._grid.buses)))
-    guesses = (disguise[:2] for disguise in fitting([answers[n].network for n in order], is_right))
+    guesses = (
+        disguise[:2]
+        for disguise in fitting([answers[n].network for n in order], is_right, is_ac=answers[0]._physics == Physics.AC)
+    )
     mistake, question = next(_misreported(trials), None) or next(guesses, None) or _by_symptom(example, failed, trials)
     return wrong(f"{_where(example)} {_symptom(example)}. {question}", mistake)
 
@@ -74,9 +77,9 @@ def _symptom(trial: Trial) -> str:
             carried = amount(point.into_from[k].real, "MW")
             return f"{name} carries {carried}, which no angles could drive along with the other flows"
         return f"{name} {violation.rule} by {amount(violation.amount, violation.unit)}"
-    if not trial.is_like(trial.cost):
-        return f"your dispatch is feasible and costs {amount(trial.cost)}, but a cheaper one exists"
-    return f"your dispatch costs {amount(trial.cost)}, but your objective says {amount(trial.objective)}"
+    if trial.is_like(trial.cost):
+        return f"your dispatch costs {amount(trial.cost)}, but your objective says {amount(trial.objective)}"
+    return f"your dispatch is feasible and costs {amount(trial.cost)}, but a cheaper one exists"
 
 
 def _misreported(trials: list[Trial]) -> Iterator[Finding]:
@@ -101,17 +104,26 @@ def _misreported(trials: list[Trial]) -> Iterator[Finding]:
 def _by_symptom(example: Trial, failed: list[Trial], trials: list[Trial]) -> Finding:
     rules = [violation.rule for violation in example.violations]
     is_ac = example.right._physics == Physics.AC
+    voltages = " Are the voltages limited on both sides?" * is_ac
     if all(trial.failure for trial in trials):
-        return "no solution", "It has none on any test network, so look at the signs and the units in the balance."
+        return (
+            "no solution",
+            "It has none on any test network, so look at the signs and the units in the balance." + voltages,
+        )
     if example.failure:
         return "no solution", "Is a constraint too tight, or a variable bounded that may be negative?"
     if any("balance" in rule for rule in rules):
-        ohm = " With your voltages, the true flows differ from yours: check the signs of G and B." * is_ac
-        return "balance", f"Does each bus count all of its units, loads and lines, each with the right sign?{ohm}"
+        ohm = (
+            " Or do your voltages drive other flows than yours? Check the signs of G and B, both ends, and radians."
+            * is_ac
+        )
+        return "balance", f"Does the balance count every unit, load and line, each with the right sign?{ohm}"
     if any("Ohm" in rule for rule in rules):
+        if all(trial.right._arrays.branches.shift_deg.any() for trial in failed):
+            return "phase shift", "Does each flow count its line's phase shift?"
         return (
             "missing voltage law",
-            "Is each flow tied to the angles at its ends, so that the voltage law holds round each loop?",
+            "Is each flow tied to the angles at its ends, so that they add up round each loop (the voltage law)?",
         )
     if any("rating" in rule for rule in rules):
         sides = {side for trial in failed if not trial.failure for side in _overloaded_sides(trial)}
@@ -122,12 +134,17 @@ def _by_symptom(example: Trial, failed: list[Trial], trials: list[Trial]) -> Fin
         return "line limit", "Is every line's rating enforced, on the quantity that the exercise asks for?"
     if rules:
         return "missing limit", next((question for words, question in LIMITS.items() if words in rules[0]), "")
-    if not example.is_like(example.cost):
-        return (
-            "not optimal",
-            "Is the cost minimised? Is a constraint too tight, such as a flow that cannot be negative?",
-        )
-    return "objective", "Does the objective count every cost, each once?"
+    if example.is_like(example.cost):
+        return "objective", "Does the objective count every cost, each once?"
+    suspects = ["a flow or an angle that cannot be negative"]
+    if is_ac:
+        suspects = [
+            "a line limit on the wrong quantity",
+            "a reference voltage that is fixed where its limits leave it free",
+        ]
+    if example.right._grid.grid_connections:
+        suspects.append("a PCC that cannot sell" + " or give reactive power" * is_ac)
+    return "not optimal", f"Has each cost the right sign? Or is something too tight: {', or '.join(suspects)}?"
 
 
 def _overloaded_sides(trial: Trial) -> Iterator[Any]:

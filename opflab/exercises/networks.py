@@ -47,11 +47,14 @@ def for_dispatch() -> Iterator[Network]:
     make = Maker()
     yield make.network([(1, 0, 60, 10, 0), (1, 0, 90, 30, 0)], [(1, 100, 0)])
     yield make.network([(1, 25, 80, 50, 0), (1, 0, 200, 15, 0), (1, 0, 30, -5, 0)], [(1, 70, 0), (1, 45, 0)])
+    yield make.network([(1, 0, 90, -8, 0), (1, 0, 50, 20, 0)], [(1, 60, 0)])
     yield make.network([(1, 0, 50, 20, 0), (1, 10, 40, 70, 0), (1, 0, 50, 45, 0)], [(1, 125, 0)])
 
 
 def for_lossless(*, with_angles: bool = False) -> Iterator[Network]:
     make, units = Maker(), [(1, 0, 250, 10, 0), (2, 0, 200, 30, 0), (3, 0, 200, 70, 0)]
+    for ends in ((1, 2), (2, 1)):  # with an offer below 0, which is worth spilling if the balance allows
+        yield make.network([(1, 0, 250, -5, 0), (2, 0, 200, 30, 0)], [(2, 140, 0)], [(*ends, 0, 0.1, 90)])
     for ends in ((1, 3), (3, 1)):
         yield make.network(units, [(3, 160, 0)], [(1, 2, 0, 0.1, WIDE), (*ends, 0, 0.08, 80), (2, 3, 0, 0.25, WIDE)])
     units = [(1, 0, 70, 10, 0), (1, 0, 200, 25, 0), (4, 20, 200, 80, 0), (3, 0, 30, 40, 0)]
@@ -68,7 +71,7 @@ def for_lossless(*, with_angles: bool = False) -> Iterator[Network]:
         lines = [(1, 2, 0, 0.1, WIDE), (start, end, 0, 0.12, WIDE), (2, 3, 0, 0.2, WIDE)]
         net = make.network([(1, 0, 250, 10, 0), (3, 0, 200, 60, 0)], [(3, 170, 0)], lines)
         net.branches["shift_deg"], net.branches["angle_min_deg"], net.branches["angle_max_deg"] = (
-            [3.0, 0.0, 0.0],
+            [3.0, 1.0, 0.0],
             -5.0,
             6.0,
         )
@@ -84,7 +87,7 @@ def with_angle_limits(networks: Iterator[Network]) -> Iterator[Network]:
 
 
 def for_ac(*, with_pcc: bool, scale: float = 1.0) -> Iterator[Network]:
-    """Bus 1 is held at 1 pu, and has the PCC or a large unit."""
+    """In all but the last, bus 1 is held at 1 pu, and has the PCC or a large unit."""
     make = Maker(scale)
 
     def network(units: Rows, loads: Rows, lines: Rows, pcc: float = WIDE) -> Network:
@@ -99,4 +102,9 @@ def for_ac(*, with_pcc: bool, scale: float = 1.0) -> Iterator[Network]:
     units = [(2, 0, 30, 15, 30), (2, 12, 50, 95, 10), (3, 0, 90, 60, 30)]
     yield network(units, [(2, 50, 10), (3, 40, 10), (3, 25, 5)], ring, pcc=45)
     if with_pcc:
-        yield network([(3, 0, 120, 5, 30)], [(2, 30, 10)], ring, pcc=40)
+        last = network([(3, 0, 120, 5, 30)], [(2, 30, 10)], ring, pcc=40)
+        last.grid_connections["bus"] = 2
+    else:
+        last = network([(3, 0, 100, 90, 6)], [(3, 70, 25)], [feeder, (2, 3, 0.06, 0.06, WIDE)])
+        last.buses.loc[1, ["vm_min_pu", "vm_max_pu"]] = 0.95, 1.05
+    yield last

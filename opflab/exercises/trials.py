@@ -39,7 +39,11 @@ class Trial(NamedTuple):
 
     @property
     def passed(self) -> bool:
-        return not (self.failure or self.violations) and self.is_like(self.cost) and self.is_like(self.objective)
+        # The objective may be the cost in thousands, or the profit.
+        is_the_cost = any(
+            self.is_like(sign * 10.0**power * self.objective) for sign in (1, -1) for power in range(-6, 7)
+        )
+        return not (self.failure or self.violations) and self.is_like(self.cost) and is_the_cost
 
     def is_like(self, cost: float) -> bool:
         return abs(cost - self.right.cost) <= TOLERANCE * 0.2 * (
@@ -72,7 +76,7 @@ def run_trial(function: Any, given: Network, right: Result) -> Trial:
     if right._physics == Physics.AC:
         _start_flat(model)
     try:
-        solved = solve_model(model, Settings.of(None, 20, False, None))
+        solved = solve_model(model, Settings.of(None, 5, False, None))
     except CaseError as error:
         raise MarkedError(wrong(f"Your model cannot be solved: {error}", "unreadable")) from None
     except SolveError as error:

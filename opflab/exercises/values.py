@@ -56,6 +56,10 @@ def mark_value(answer: Any, expected: Any, *, tolerance: float, is_price: bool =
     for value, why in mistakes:
         if np.allclose(given, _aligned(value, expected), rtol=tolerance, atol=1e-9):
             return wrong(why, "foreseen")
+    if given.imag.any() and not misses(given.conjugate()).any():
+        return wrong(
+            "The imaginary part has the wrong sign. Is a conjugate missing, or on the wrong factor?", "conjugate"
+        )
     for factors, mistake, why in FACTORS:
         if any(not misses(given / factor).any() for factor in factors):
             return wrong(NEGATED_PRICE, "negated price") if mistake == "sign" and is_price else wrong(why, mistake)
@@ -64,7 +68,9 @@ def mark_value(answer: Any, expected: Any, *, tolerance: float, is_price: bool =
             f"These entries are not right: {listing(np.array(list(_entries(expected)), dtype=object)[misses(given)])}."
         )
     is_near = isclose(abs(given[0]), abs(high[0]), rel_tol=10 * tolerance) and (given[0] * high[0].conjugate()).real > 0
-    return wrong("It is close. Keep more digits along the way." if is_near else "That is not the value.")
+    return wrong(
+        "It is close. Keep more digits along the way." if is_near and low[0] == high[0] else "That is not the value."
+    )
 
 
 def _entries(value: Any) -> dict[str, Any]:

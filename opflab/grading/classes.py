@@ -1,6 +1,7 @@
 """A class's submissions, as a table of marks and feedback."""
 
 import json
+import re
 import runpy
 import shutil
 import sys
@@ -15,11 +16,13 @@ import pandas as pd
 from tqdm import tqdm
 
 from opflab.course.handouts import read_notebook
-from opflab.course.sources import CHECK
-from opflab.errors import CaseError
+from opflab.course.sources import CALL
+from opflab.errors import CaseError, listing, warn
 from opflab.exercises.defining import DEFINED, find
 from opflab.exercises.variants import student_key
 from opflab.grading.limits import Limits, run_limited
+
+PLACEHOLDER = "your id"
 
 
 def grade(folder: Path, exercises: list[str], definitions: list[Path], limits: Limits, workers: int) -> pd.DataFrame:
@@ -37,6 +40,9 @@ def grade(folder: Path, exercises: list[str], definitions: list[Path], limits: L
     ]
     if not paths:
         raise CaseError(f"{folder}: there are no notebooks here")
+    handed_in = (path for path in sorted(folder.rglob("*")) if not _is_hidden(path.relative_to(folder)))
+    if others := [p.name for p in handed_in if p.suffix.lower() in (".txt", ".html", ".pdf", ".zip", ".json", ".py")]:
+        warn(f"Only .ipynb files are marked, and not {listing(others, most=20)}.")
     names = [name for given in exercises for name in (_checked(Path(given)) if given.endswith(".ipynb") else [given])]
     names = list(dict.fromkeys(names or _usual(paths)))
     points = {name: find(name).points for name in names}
@@ -60,13 +66,17 @@ def grade(folder: Path, exercises: list[str], definitions: list[Path], limits: L
         student, notes, marks = found[path]
         if student and uses[student_key(student)] > 1:
             notes.append("Another notebook has the same student_id.")
+        if student == PLACEHOLDER:
+            notes.append("The student_id was not filled in.")
+        if student and re.fullmatch(r"[1-9][0-9]{0,14}", student):
+            student = int(student)  # so that it matches a class list in a spreadsheet
         earned = {name: points[name] * (marks[name][0] == "right") for name in names}
         feedback = {f"{name}_feedback": f"{marks[name][0].capitalize()}. {marks[name][1]}".strip() for name in names}
         totals = {"marks": sum(earned.values()), "out_of": sum(points.values()), "note": " ".join(notes)}
         rows.append(
             {"file": path.relative_to(folder).as_posix(), "student_id": student, **totals, **earned, **feedback}
         )
-    return pd.DataFrame(rows).set_index("file")
+    return pd.DataFrame(rows, dtype=object).set_index("file")
 
 
 def _is_hidden(path: Path) -> bool:
@@ -74,7 +84,7 @@ def _is_hidden(path: Path) -> bool:
 
 
 def _checked(path: Path) -> list[str]:
-    return list(dict.fromkeys(name for cell in read_notebook(path)["cells"] for name in CHECK.findall(cell["source"])))
+    return list(dict.fromkeys(name for cell in read_notebook(path)["cells"] for name in CALL.findall(cell["source"])))
 
 
 def _usual(paths: list[Path]) -> list[str]:
@@ -89,7 +99,7 @@ def _usual(paths: list[Path]) -> list[str]:
     return [name for name, count in counts.items() if count >= max(counts.values()) / 2]
 
 
-def _grade_one(path: Path, job: dict[str, Any], limits: Limits) -> tuple[str | None, list[str], dict[str, list[str]]]:
+def _grade_one(path: Path, job: dict[str, Any], limits: Limits) -> tuple[Any, list[str], dict[str, list[str]]]:
     marks = {name: ["not attempted", ""] for name in job["exercises"]}
     try:
         cells = [
@@ -100,11 +110,16 @@ def _grade_one(path: Path, job: dict[str, Any], limits: Limits) -> tuple[str | N
     folder, notes, student = Path(tempfile.mkdtemp(prefix="opflab-")), [], None
     try:
         (folder / "work").mkdir()
+        for data in path.parent.iterdir():  # what the notebook may read
+            if data.suffix.lower() in (".csv", ".xlsx", ".m", ".mat") and data.is_file() and data.stem != "marks":
+                shutil.copy(data, folder / "work")
         (folder / "job.json").write_text(json.dumps(job | {"cells": cells}))
         if fate := run_limited("opflab.grading.running", folder, limits, OPFLAB_GRADING="1"):
             place = f" in cell {(folder / 'cell').read_text()}" if (folder / "cell").exists() else ""
             notes.append(f"The notebook {fate}{place}. Its earlier answers are marked.")
         (folder / "job.json").write_text(json.dumps(job | {"cells": cells}))
+        if (folder / "errors").exists():
+            notes += (folder / "errors").read_text(encoding="utf-8").splitlines()[:3]
         for stray in folder.glob("*.mark"):  # only the marker may write these
             stray.unlink()
         for _ in marks:  # an answer that stops the marker costs only itself

@@ -8,25 +8,27 @@ import linecache
 import re
 import sys
 import types
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
 
-FOR_IPYTHON = re.compile(r"^( *)(?:%time +|(?=[%!][%a-zA-Z])(.*)$)", re.MULTILINE)
+FOR_IPYTHON = re.compile(r"^( *)(?:%time +|((?:\w+ *= *)?[%!][%a-zA-Z].*|\?*[\w.]+\?+)$)", re.MULTILINE)
 
 
 def run(folder: Path) -> None:
     job, module = json.loads((folder / "job.json").read_bytes()), types.ModuleType("__main__")
     names: dict[str, Any] = vars(module)
-    names["display"], keep_alive = print, sys.modules["__main__"]
+    names["display"], keep_alive = lambda *things, **how: None, sys.modules["__main__"]
     sys.modules["__main__"] = module
     sys.path += [str(Path.cwd()), *job["paths"]]
     for number, source in job["cells"]:
         (folder / "cell").write_text(str(number))
-        with suppress(BaseException):  # as in a notebook, later cells may still work
+        try:
             exec(compiled(number, source), names)
+        except BaseException as error:  # as in a notebook, later cells may still work
+            with (folder / "errors").open("a", encoding="utf-8", errors="replace") as errors:
+                print(f"Cell {number} raised {type(error).__name__}: {' '.join(str(error).split())[:80]}.", file=errors)
         (folder / "paths").write_text("\n".join(map(str, sys.path)), encoding="utf-8")  # an answer may need its modules
         for name in (name for name in ("student_id", *job["exercises"]) if name in names):
             try:

@@ -60,7 +60,10 @@ def read_mapping(given: Mapping[str, Any], name: str = "network", source: str = 
         if field in (*NEEDED, "gencost"):
             case[field] = _matrix(value, f"{source}: {field}")
         elif field in NAME_LISTS:
-            case[field] = [[text] for text in np.atleast_1d(np.array(value, dtype=object)).ravel().tolist()]
+            case[field] = [
+                [text if isinstance(text, str) or np.size(text) else ""]
+                for text in np.atleast_1d(np.array(value, dtype=object)).ravel().tolist()
+            ]
         elif field in ("version", "baseMVA"):
             case[field] = value
         elif field not in LEFT_BY_A_SOLVE and hasattr(value, "__len__") and getattr(value, "ndim", True):
@@ -93,7 +96,7 @@ def _require_sane(path: Path, data: memoryview, order: str, budget: list[int], d
         kind, size = struct.unpack_from(f"{order}II", data, at)
         size = 0 if kind >> 16 else size  # a small element, whose data is inside its tag
         body = data[at + 8 : at + 8 + size]
-        if len(body) < size or not 0 < kind & 0xFFFF <= 18:
+        if (len(body) < size and not depth) or not 0 < kind & 0xFFFF <= 18:
             raise CaseError(f"{path}: this .mat file is damaged, or cut short")
         if kind == COMPRESSED:
             unpacked = zlib.decompressobj().decompress(body, budget[0] + 1)

@@ -15,6 +15,7 @@ MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+PLAINLY_WESTERN = re.compile(r"[\x00-\x7fàáâäåæçéèêëíîïñóôöøúüßÄÅÆÉÖØÜ€£°µ²\xa0\u2013\u2019]*")
 
 
 def read_text(path: Path) -> str:
@@ -26,8 +27,9 @@ def read_texts(paths: Sequence[Path]) -> dict[Path, str]:
     contents = {path: read_bytes(path) for path in paths}
     texts = {path: _as_unicode(path, content) for path, content in contents.items()}
     if old := [path for path, text in texts.items() if text is None]:
-        page = _code_page(b"\n".join(contents[path][:1_000_000] for path in old))
-        if page != "cp1252":
+        sample = b"\n".join(contents[path][:1_000_000] for path in old)
+        page = _code_page(sample)
+        if page != "cp1252" or not PLAINLY_WESTERN.fullmatch(sample.decode(page, errors="replace")):
             warn(f"{old[0]} does not say its encoding, and is read as {page}. If names look wrong, save it as UTF-8.")
         texts |= {path: contents[path].decode(page, errors="backslashreplace") for path in old}
     for path, text in texts.items():
@@ -50,6 +52,6 @@ def _as_unicode(path: Path, content: bytes) -> str | None:
 
 def _code_page(content: bytes) -> str:
     """A guess, which only affects names. Western unless whole words are not, or symbols stand inside words."""
-    if re.search(rb"[\xc0-\xff]{4}", content):
+    if re.search(rb"[\xc0-\xff]{4}|(?<![A-Za-z])[\xc0-\xdf]{3}", content):
         return "cp1251"
     return "cp1250" if re.search(rb"[\x8d\x8f\x9d]|[\xa3\xa5\xaf\xb3\xb9\xbe\xbf][a-z\xdf-\xff]", content) else "cp1252"

@@ -1,6 +1,6 @@
 """Who sets the prices: the marginal units, and what happens when a bus takes one more MW."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from math import inf, isclose, isinf
 from typing import Any
@@ -32,7 +32,8 @@ def marginal_units(result: Result) -> pd.DataFrame:
     rows = [
         (*offer[:4], offer.cost)
         for offer in offers(result)
-        if all(isclose(side, price[offer.bus], rel_tol=1e-3, abs_tol=1e-3) for side in (offer.saving, offer.cost))
+        if offer.is_free
+        and all(isclose(side, price[offer.bus], rel_tol=1e-3, abs_tol=1e-3) for side in (offer.saving, offer.cost))
     ]
     return pd.DataFrame(rows, columns=["kind", "label", "bus", "p_mw", "marginal_cost"])
 
@@ -45,6 +46,7 @@ class Story(Readable):
     cost: float  # infinite if it cannot be served
     moves: pd.DataFrame
     limits: list[str]
+    _is_certain: bool
 
     def _blocks(self) -> Iterator[Block]:
         yield from self._sentences()
@@ -53,16 +55,17 @@ class Story(Readable):
     def _sentences(self) -> Iterator[str]:
         because = f" In the way: {listing(self.limits, most=3)}." if self.limits else ""
         if isinf(self.cost):
-            yield f"One more MW at bus {self.bus} cannot be served.{because}"
+            verdict = "cannot be served" if self._is_certain else "could not be served in any way that the solver found"
+            yield f"One more MW at bus {self.bus} {verdict}.{because}"
             return
         moves = [
             f"{'+' if move.change_mw > 0 else '-'}{amount(abs(move.change_mw), 'MW')} at {amount(move.cost_per_mwh)} "
-            f"from {move.kind} {move.label}"
+            f"per MWh from {move.kind} {move.label}"
             for move in self.moves.itertuples()
         ]
         yield f"One more MW at bus {self.bus} costs {amount(round(self.cost, 6))}: {listing(moves, most=4)}.{because}"
         if not isclose(rest := self.cost - self.moves["cost"].sum(), 0, abs_tol=1e-2 * max(1, abs(self.cost))):
-            yield f"These moves leave {amount(rest)} of that to other costs, such as those of reactive power."
+            yield f"These moves leave {amount(rest)} of that to other costs, such as those of reactive power or of building."
 
 
 def one_more_mw(result: Result, bus: Label) -> Story:
@@ -74,7 +77,7 @@ def one_more_mw(result: Result, bus: Label) -> Story:
     optimum, grid = result._optimum, result._grid
     reading = optimum.reading
     key = ("balance", None if result._physics == Physics.COPPER_PLATE else bus)
-    if bus not in grid.buses or key not in reading.row_keys:
+    if not isinstance(bus, Hashable) or bus not in grid.buses or key not in reading.row_keys:
         raise CaseError(f"{grid.network.name}: no bus {bus!r} is in service and has a price")
     response = optimum.response(reading.row_keys.index(key), reading.columns_named(*SUPPLIES))
     move, duals = response or (np.zeros(len(reading.variables)), optimum.own_duals)
@@ -88,7 +91,7 @@ def one_more_mw(result: Result, bus: Label) -> Story:
     for offer in offers(result):
         step = change.get(offer[:2], 0.0)
         rate = offer.cost if step > 0 else offer.saving
-        if abs(step) > (1e-6 if optimum.has_linear_rows else 1e-4) and not isinf(rate):
+        if abs(step) > (1e-6 if optimum.has_linear_rows else 1e-4):
             rows.append((*offer[:3], step, rate, step * rate))
     rows.sort(key=lambda row: -abs(row[3]))
     moves = pd.DataFrame(rows, columns=["kind", "label", "bus", "change_mw", "cost_per_mwh", "cost"])
@@ -98,14 +101,17 @@ def one_more_mw(result: Result, bus: Label) -> Story:
     cheaper = marginal.loc[marginal["marginal_cost"] < cost - 1e-4, "bus"]
     sources = [i for i in dict.fromkeys([*moves["bus"], *cheaper]) if i != bus and grid.root_of[i] == grid.root_of[bus]]
     limits = _felt_at(result, bus, sources, binding_limits(grid, optimum, duals))
-    return Story(bus, cost, moves, [limit.sentence for limit in limits])
+    return Story(bus, cost, moves, [limit.sentence for limit in limits], optimum.has_linear_rows)
 
 
 def _felt_at(result: Result, bus: Label, sources: list[Label], limits: list[Limit]) -> list[Limit]:
     """The limits that power from the sources would press on, with the one that adds most to the price first."""
     if result._physics < Physics.DC or not result._arrays.branches.in_service.all():
+        return [limit for limit in limits if sources or limit.name != "line_limit"]
+    try:
+        on_flows, on_voltages = transfer_effects(result, sources, bus)
+    except (CaseError, RuntimeError):  # the flows are not unique, so no limit can be ruled out
         return limits
-    on_flows, on_voltages = transfer_effects(result, sources, bus)
     worth = dict(zip(result._grid.branches, result._duals.rating, strict=True))
 
     def weight(limit: Limit) -> float:

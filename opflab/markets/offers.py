@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
-from math import inf
+from math import nan
 from typing import NamedTuple
 
 from opflab.network.elements import Generator, Label
@@ -14,8 +14,9 @@ class Offer(NamedTuple):
     label: Label
     bus: Label
     p_mw: float  # made, bought or taken
-    saving: float  # per MWh, if it supplies less; -inf if it cannot
-    cost: float  # per MWh, if it supplies more; inf if it cannot
+    saving: float  # per MWh, if it supplies less
+    cost: float  # per MWh, if it supplies more
+    is_free: bool  # to do either
 
 
 def marginal_cost(unit: Generator, p_mw: float) -> float:
@@ -26,21 +27,27 @@ def marginal_cost(unit: Generator, p_mw: float) -> float:
 
 
 def offers(result: Result) -> Iterator[Offer]:
-    grid, point, units = result._grid, result._point, result._arrays.generators
-    step = 1e-5 * grid.typical_mw
+    """Limits and slopes are the model's, since the user may have changed them."""
+    grid, point, optimum = result._grid, result._point, result._optimum
+    step, problem = 1e-5 * grid.typical_mw, optimum.reading.problem
+    column = {key: j for j, key in enumerate(optimum.reading.column_keys)}
+    slopes = optimum.gradient * optimum.scaling.variables / optimum.scaling.objective
 
-    def sides(p: float, low: float, high: float, below: float, above: float) -> tuple[float, float]:
-        return below if p - step > low else -inf, above if p + step < high else inf
+    def state(name: str, label: Label, value: float) -> tuple[float, bool]:
+        """The objective's slope, and whether the variable is clear of its bounds."""
+        if (j := column.get((name, label))) is None:
+            return nan, False
+        return float(slopes[j]), bool(problem.lower[j] + step < value < problem.upper[j] - step)
 
-    for n, (g, unit) in enumerate(grid.generators.items()):
-        p, reach = float(point.made[n].real), step * bool(unit.cost_points)
-        slopes = marginal_cost(unit, p - reach), marginal_cost(unit, p + reach)
-        yield Offer("generator", g, unit.bus, p, *sides(p, units.p_min_mw[n], units.p_max_mw[n], *slopes))
+    for (g, unit), p in zip(grid.generators.items(), point.made.real.tolist(), strict=True):
+        slope, is_free = state("p_gen", g, p)
+        below, above = (marginal_cost(unit, p + side) if unit.cost_points else 0.0 for side in (-step, step))
+        yield Offer("generator", g, unit.bus, p, slope + below, slope + above, is_free)
     for (c, pcc), p in zip(grid.grid_connections.items(), point.bought.real.tolist(), strict=True):
-        below, above = (pcc.buy_per_mwh if traded > 0 else pcc.sell_per_mwh for traded in (p - step, p + step))
-        limits = -min(pcc.p_max_mw, pcc.export_max_mw), pcc.p_max_mw
-        yield Offer("grid connection", c, pcc.bus, p, *sides(p, *limits, below, above))
+        (buy, is_buying), (sell, is_selling) = state("p_import", c, p), state("p_export", c, -p)
+        below, above = (buy if traded > 0 else -sell for traded in (p - step, p + step))
+        yield Offer("grid connection", c, pcc.bus, p, below, above, is_buying or is_selling)
     for (d, load), p in zip(grid.loads.items(), point.taken.real.tolist(), strict=True):
         if load.is_flexible:  # it supplies by taking less
-            worth = load.shed_cost_per_mwh if load.can_be_shed else load.bid_per_mwh - load.bid_slope_per_mw2h * p
-            yield Offer("load", d, load.bus, p, *sides(-p, -load.p_mw, 0, worth, worth))
+            slope, is_free = state("p_load", d, p)
+            yield Offer("load", d, load.bus, p, -slope, -slope, is_free)

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 
 from opflab.answering import solve_and_load
 from opflab.display import Block, Readable, Table, amount
-from opflab.errors import CaseError, listing, refuse
+from opflab.errors import CaseError, InfeasibleError, listing, refuse
 from opflab.markets.prices import prices_of
 from opflab.network.arrays import arrays_of
 from opflab.network.cells import read_number
@@ -62,7 +62,10 @@ def ftr_payouts(result: Result, rights: Any) -> pd.DataFrame:
 
 
 def ftr_feasibility(network: Network, rights: Any) -> Feasibility:
-    """The simultaneous feasibility test, on the DC model. If it passes, the congestion rent covers the payouts."""
+    """The simultaneous feasibility test, on the DC model. If it passes, the congestion rent covers the payouts.
+
+    That is the rent before what shunts draw is taken off. Phase shifters' own flows count against the limits.
+    """
     grid = in_service(network)
     table, transfers = _read(grid, rights, COLUMNS), Transfers(grid)
     flows = _factors(transfers, table) @ table["mw"].to_numpy() + transfers.shift_flows
@@ -93,7 +96,12 @@ def ftr_auction(network: Network, bids: Any) -> Auction:
         flow = sum(factors.item(k, b) * m.award[b] for b in m.award) + transfers.shift_flows.item(k)
         return low.item(k), flow, high.item(k)
 
-    solve_and_load(m, Settings())
+    try:
+        solve_and_load(m, Settings())
+    except InfeasibleError:
+        raise InfeasibleError(
+            f"No award passes the test, for the phase shifters' own flows. {ftr_feasibility(network, [])}"
+        ) from None
     awarded = np.array([variable.value for variable in m.award.values()], dtype=float)
     price = np.array([m.dual[m.line_limit[k]] for k in limited]) @ factors[limited] + 0.0
     awards = table.assign(mw=awarded, asked_mw=asked, price=price, payment=price * awarded)

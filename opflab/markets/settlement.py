@@ -17,7 +17,8 @@ from opflab.results.result import Result
 class Settlement(Readable):
     """All is per hour. `welfare` = `consumer_surplus` + `producer_surplus` + `congestion_rent`.
 
-    A fixed load states no value for its power, so its value counts as 0. The PCC counts as a producer.
+    A fixed load states no value for its power, so its value counts as 0. The PCC counts as a producer. In a plan,
+    a unit's cost includes building it, and the cost of new lines comes off the welfare.
     """
 
     loads: pd.DataFrame
@@ -55,6 +56,10 @@ def settle(result: Result) -> Settlement:
     prices, grid, point = prices_of(result), result._arrays, result._point
     spent, served = costs(grid, point, result._physics), point.taken.real
 
+    built = result._more_columns["generators"].get("built", 0.0)
+    building = np.nan_to_num(built * np.array([unit.build_cost_per_h for unit in result._grid.generators.values()]))
+    spent, on_lines = spent._replace(generators=spent.generators + building), result.investment - building.sum()
+
     def sellers(table: str, p_mw: np.ndarray) -> pd.DataFrame:
         price, cost = prices[getattr(grid, table).bus], getattr(spent, table)
         columns = {"p_mw": p_mw, "price": price, "revenue": price * p_mw, "cost": cost, "profit": price * p_mw - cost}
@@ -70,7 +75,9 @@ def settle(result: Result) -> Settlement:
     consumers = float(loads["value"].sum() - loads["payment"].sum())
     producers = float(generators["profit"].sum() + pccs["profit"].sum())
     parts = _rent_parts(result, rent)
-    return Settlement(loads, generators, pccs, consumers, producers, rent, parts, consumers + producers + rent)
+    return Settlement(
+        loads, generators, pccs, consumers, producers, rent, parts, consumers + producers + rent - on_lines
+    )
 
 
 def _rent_parts(result: Result, rent: float) -> pd.Series:
@@ -81,12 +88,13 @@ def _rent_parts(result: Result, rent: float) -> pd.Series:
         return pd.Series(parts | {"losses and other limits": rent - parts["ratings"]})
     optimum = result._optimum
     reading, duals = optimum.reading, optimum.own_duals[: optimum.count]
-    earned = -duals * (optimum.values / optimum.units)[: optimum.count]
+    continuous = optimum.x * ~reading.problem.is_integer  # a switch's big M is no part of the network
+    earned = -duals * (optimum.jacobian @ continuous) / optimum.units[: optimum.count]
     angles = reading.rows_named("angle_limit")
     shifted = duals[angles] @ reading.row_constants[angles]
     if reading.rows_named("outage_limit").any():
         parts["ratings after outages"] = earned[reading.rows_named("outage_limit")].sum()
-    parts["angle limits"] = earned[angles].sum() - shifted
-    parts["phase shifts"] = earned[reading.rows_named("ohms_law", "distribution")].sum() + shifted
+    parts["angle limits"] = earned[angles | reading.rows_named("angle_limit_if_on")].sum() - shifted
+    parts["phase shifts"] = earned[reading.rows_named("ohms_law", "ohms_law_if_on", "distribution")].sum() + shifted
     parts["shunts"] = -np.nansum(result._duals.balance * result._arrays.buses.g_shunt_mw)
     return pd.Series(parts | {"other constraints": rent - sum(parts.values())}) + 0.0

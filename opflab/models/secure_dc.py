@@ -34,7 +34,7 @@ def build(
     the grid. This is the whole model. `opflab.solve(net, "secure_dc")` writes only the rows that turn out to be needed.
     """
     grid = energised(in_service(network))
-    outages = None if outages is None else tuple(outages)
+    outages = None if outages is None else tuple(k for kind in sort_outages(grid, outages) for k in kind)
     options = {"objective": objective, "line_limit": line_limit, "outages": outages, "_monitored": _monitored}
     m = new_model(grid, "secure_dc", **options)
     add_supply(m, grid)

@@ -12,7 +12,9 @@ import pandas as pd
 from opflab.network.elements import BusLabel, Label, Limit, Pairs, Triples
 
 YES = "true yes y t on 1 1.0 1,0 ✓ wahr vrai verdadero verdadeiro vero waar sand sant prawda ja oui si sí sì sim tak"
+YES += " closed tosi pravda igaz истина да"
 NO = "false no n f off 0 0.0 0,0 falsch faux falso onwaar falsk falskt fałsz nein non nee nej nei não nie"
+NO += " open epätosi nepravda hamis ложь нет"
 YES_OR_NO = dict.fromkeys(YES.split(), True) | dict.fromkeys(NO.split(), False)
 
 

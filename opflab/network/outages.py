@@ -20,6 +20,8 @@ class Overload(NamedTuple):
 
 def sort_outages(grid: Grid, outages: Iterable[Label] | None) -> tuple[list[Label], list[Label]]:
     """Those after which the grid still hangs together, and those that split it."""
+    if isinstance(outages, str) or not isinstance(outages, Iterable | None):
+        raise CaseError(f"outages is {outages!r}, and must be a list of branches")
     outages = list(grid.branches if outages is None else dict.fromkeys(outages))
     if unknown := [repr(k) for k in outages if k not in grid.branches]:
         raise CaseError(f"{grid.network.name}: the outages name branch {listing(unknown)}, which is not in service")

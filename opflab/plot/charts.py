@@ -128,6 +128,8 @@ def price_against_load(
 def voltage_profile(results: State | Mapping[str, State], *, ax: Axes | None = None) -> Axes:
     """The voltage at each bus, and its limits. Give a dictionary to compare several results."""
     named, ax = results if isinstance(results, Mapping) else {"Voltage": results}, axes(ax)
+    if not named or not all(isinstance(result, State) for result in named.values()):
+        raise CaseError("voltage_profile takes a result or a power flow, or a dictionary of them by name.")
     first = next(iter(named.values()))
     buses, limits = list(first._grid.buses), first._arrays.buses
     edges = np.arange(len(buses) + 1) - 0.5
@@ -151,8 +153,8 @@ def phasors(source: State | Mapping[str, complex], *, unit: str = "pu", ax: Axes
         buses = source.buses.dropna(subset=["vm_pu", "va_deg"])
         values = buses["vm_pu"] * np.exp(1j * np.radians(buses["va_deg"]))
         source = {f"Bus {name_of(bus)}": value for bus, value in values.items()}
-    if not source:
-        raise CaseError("There are no phasors to draw.")
+    if not isinstance(source, Mapping) or not source:
+        raise CaseError("phasors takes a result that has voltages, or a dictionary of complex numbers.")
     ax, tips = axes(ax), np.array([0, *source.values()], dtype=complex)
     for (name, z), colour, dashes in zip(source.items(), cycle(COLOURS), cycle(DASHES)):
         if len(source) > 8:

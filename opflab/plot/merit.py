@@ -38,7 +38,12 @@ def merit_order(source: State | Network, *, surplus: bool = False, ax: Axes | No
     `surplus` shades what producers and bidding loads gain. For a result with a network, a bar shows its range of
     prices.
     """
-    grid = source._grid if isinstance(source, State) else energised(in_service(source))
+    if isinstance(source, State) and source._decided:  # with what was built, and only that
+        network = source._as_network()
+        network.loads = source._grid.network.loads
+        grid = energised(in_service(network))
+    else:
+        grid = source._grid if isinstance(source, State) else energised(in_service(source))
     if not all(unit.has_cost for unit in grid.generators.values()):
         raise CaseError(f"{grid.network.name}: a merit order needs a cost for every generator")
     ax, power, curves = axes(ax, (7.4, 3.8)), Power.of(grid), curves_of(grid)
@@ -84,6 +89,8 @@ def merit_order(source: State | Network, *, surplus: bool = False, ax: Axes | No
             label=label,
         )
     legend(ax, handles)
+    if isinstance(source, State) and source._physics > Physics.COPPER_PLATE:
+        ax.get_legend().set_title("On a copper plate", prop={"size": 9, "weight": "bold"})
     return ax
 
 

@@ -31,7 +31,8 @@ def slider(draw: Callable[[Any], Any], label: str, low: float, high: float, *, s
     except ImportError:
         display(still, raw=True)
         return
-    look = {"style": {"description_width": "initial"}, "layout": {"width": "32em"}, "readout_format": "g"}
+    places = len(f"{step:f}".rstrip("0").partition(".")[2])
+    look = {"style": {"description_width": "initial"}, "layout": {"width": "32em"}, "readout_format": f".{places}f"}
     knob = ipywidgets.FloatSlider(
         start, min=low, max=high, step=step, description=label, continuous_update=False, **look
     )

@@ -27,6 +27,9 @@ UNTOLD += (
     "current_cone",
     "series_loss",
     "upgrade",
+    "moved_up",
+    "moved_down",
+    "redispatch",
 )
 
 
@@ -63,7 +66,7 @@ def binding_limits(grid: Grid, optimum: Optimum, duals: np.ndarray) -> list[Limi
     for n in sorted(np.flatnonzero(size > 1e-4).tolist(), key=lambda n: -size[n]):
         (name, key), is_row = keys[n], n < optimum.count
         is_equation = optimum.lower[n] == optimum.upper[n]
-        if name in UNTOLD or (is_equation and (not is_row or name in _EQUATIONS)):
+        if name in UNTOLD or (is_equation and (name in _EQUATIONS if is_row else name != "vm")):
             continue
         full_name = (reading.constraints[n] if is_row else reading.variables[n - optimum.count]).name
         sentence = (
@@ -76,18 +79,20 @@ def binding_limits(grid: Grid, optimum: Optimum, duals: np.ndarray) -> list[Limi
 
 _EQUATIONS = (
     *("balance", "q_balance", "ohms_law", "q_ohms_law", "reference", "distribution", "island_balance"),
-    *("voltage_limit", "power_factor", "jacobian", "q_jacobian", "voltage_sensitivity", "angle_sensitivity"),
+    *("power_factor", "jacobian", "q_jacobian", "voltage_sensitivity", "angle_sensitivity"),
 )
 
 
 def _sentence(grid: Grid, name: str, key: Any, is_upper: bool) -> str:
     label = key[0] if isinstance(key, tuple) else key
     side = "upper" if is_upper else "lower"
+    name = name.removesuffix("_if_on")
     if name in ("line_limit", "outage_limit", "angle_limit") and label in grid.branches:
         state = {"line_limit": "is full", "angle_limit": "is at its angle limit"}.get(name)
         return f"{grid.line_name(label)} {state or f'would be full after the loss of branch {key[1]}'} (branch {label})"
     if name in ("voltage_limit", "vm"):
-        return f"the voltage at bus {label} is at its {side} limit"
+        is_fixed = grid.buses[label].vm_min_pu == grid.buses[label].vm_max_pu
+        return f"the voltage at bus {label} is {'held fixed' if is_fixed else f'at its {side} limit'}"
     if name in ("q_gen", "q_import"):
         return f"{'generator' if name == 'q_gen' else 'grid connection'} {label} is at its {side} reactive limit"
     return ""

@@ -7,6 +7,8 @@ import pandas as pd
 
 from opflab.network.elements import TABLES
 
+MORE_FIGURES = ("investment", "is_exact", "eigenvalue_ratio", "moved_mw", "extra_cost")
+
 
 def as_record(result: Any) -> dict[str, Any]:
     return {
@@ -16,9 +18,19 @@ def as_record(result: Any) -> dict[str, Any]:
         "model": result.formulation,
         "solver": getattr(result, "solver", None),
         **{name: _plain(getattr(result, name, None)) for name in ("cost", "objective", "losses_mw")},
+        **{name: _plain(getattr(result, name)) for name in MORE_FIGURES if hasattr(result, name)},
         "check": {"passed": result.check.passed, "violations": rows_of(result.check.violations)},
         **{table: rows_of(getattr(result, table)) for table in TABLES},
+        **{name: rows_of(frame) for name, frame in more_tables(result).items()},
     }
+
+
+def more_tables(result: Any) -> dict[str, pd.DataFrame]:
+    """Those that only some kinds of result have."""
+    tables = {name: getattr(result, name) for name in ("history", "iterations", "cycles") if hasattr(result, name)}
+    if hasattr(result, "splitting_outages"):
+        tables["splitting_outages"] = pd.DataFrame({"branch": result.splitting_outages})
+    return tables
 
 
 def rows_of(frame: pd.DataFrame) -> list[dict[str, Any]]:

@@ -96,7 +96,7 @@ class Result(State, Readable):
         yield from self._remarks()
         if not self._has_prices:
             yield "The objective is not the cost, so the duals are not prices."
-        elif self._solved and len(self._grid.buses) <= CLASSROOM_BUSES and self._optimum.has_linear_rows:
+        else:
             yield from self._open_prices()
 
     def _title(self) -> str:
@@ -109,6 +109,8 @@ class Result(State, Readable):
             yield "The prices are those with every yes-or-no decision fixed."
 
     def _open_prices(self) -> Iterator[str]:
+        if not (self._solved and len(self._grid.buses) <= CLASSROOM_BUSES and self._optimum.has_linear_rows):
+            return
         ranges = zip(self._grid.buses, *self._price_bounds, strict=True)
         wide = {
             i: range_in_words(low, high) for i, low, high in ranges if high - low > 1e-5 * (1 + abs(min(high, 1e3)))

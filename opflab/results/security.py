@@ -24,13 +24,16 @@ class Screening(Readable):
 
     overloads: pd.DataFrame
     splitting_outages: list[Label]
+    overloaded_already: list[Label]  # with every branch in service
 
     @property
     def is_secure(self) -> bool:
-        """Whether no outage that leaves the grid in one piece overloads a branch."""
-        return self.overloads.empty
+        """Whether no branch is overloaded, now or after any outage that leaves the grid in one piece."""
+        return self.overloads.empty and not self.overloaded_already
 
     def _blocks(self) -> Iterator[Block]:
+        if self.overloaded_already:
+            yield f"Branch {listing(self.overloaded_already)} is overloaded before any outage."
         count = self.overloads["outage"].nunique()
         yield (
             f"{count} outage{'s' * (count > 1)} would overload a branch." if count else "No outage overloads a branch."
@@ -47,7 +50,10 @@ def screen_outages(source: Network | State, outages: Iterable[Label] | None = No
     found = overloads(grid, flow._point.into_from.real, survivable, TOLERANCE * grid.typical_mw)
     table = pd.DataFrame(list(found), columns=Overload._fields).astype({"flow_mw": float, "rating_mva": float})
     table["loading"] = table["flow_mw"].abs() / table["rating_mva"]
-    return Screening(table.sort_values("loading", ascending=False, kind="stable", ignore_index=True), splitting)
+    already = [broken.label for broken in flow.check._found if "rating" in broken.rule]
+    return Screening(
+        table.sort_values("loading", ascending=False, kind="stable", ignore_index=True), splitting, already
+    )
 
 
 class SecureResult(Result):

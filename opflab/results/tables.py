@@ -86,7 +86,7 @@ class State:
             cells = (
                 frame[column].to_numpy(dtype=object, copy=True)
                 if column in frame
-                else np.full(len(frame), default, dtype=object)
+                else np.full(len(frame), None if default == () else default, dtype=object)
             )
             cells[self._grid.rows_in_network[table][1]] = values
             frame[column] = pd.Series(cells, frame.index).infer_objects()

@@ -2,7 +2,6 @@
 
 import json
 import os
-from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +10,13 @@ import pandas as pd
 from opflab.errors import CaseError
 from opflab.io.matpower_writing import write_matpower
 from opflab.io.sheets.csv_files import write_folder
+from opflab.io.sheets.headers import squashed
 from opflab.io.sheets.layout import rows_of_frame, rows_of_network
-from opflab.io.sheets.sheet import Rows
+from opflab.io.sheets.sheet import NAMES, Rows
 from opflab.io.writing import write_files
 from opflab.network.elements import TABLES
 from opflab.network.tables import Network
-from opflab.results.records import as_record
+from opflab.results.records import as_record, more_tables
 from opflab.results.tables import State
 
 
@@ -66,16 +66,17 @@ def _rows_of_result(result: Any) -> dict[str, Rows]:
         **{table: getattr(result, table) for table in TABLES},
         "violations": result.check.violations,
     }
+    frames |= more_tables(result)
     return {name: rows_of_frame(frame) for name, frame in frames.items()}
 
 
 def _refuse_to_replace_a_case(path: Path) -> None:
     """A result's tables have the same names as a network's."""
-    names = {file.stem.lower().strip() for file in path.iterdir()} if path.is_dir() else set()
+    names = [file.stem for file in path.iterdir()] if path.is_dir() else []
     if path.is_file():
-        import openpyxl
+        from opflab.io.sheets.workbooks import sheet_names
 
-        with suppress(Exception), closing(openpyxl.load_workbook(path, read_only=True)) as book:
-            names = {name.lower().strip() for name in book.sheetnames}
-    if "buses" in names and "violations" not in names:
+        names = sheet_names(path)
+    tables = {NAMES.get(squashed(name), name) for name in names}
+    if "settings" in tables or ("buses" in tables and "violations" not in tables):
         raise CaseError(f"{path} holds a network, which the result would replace. Choose another path.")

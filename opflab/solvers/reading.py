@@ -32,15 +32,17 @@ class Reading:
     sense: int  # 1 to minimise, -1 to maximise
     objective_constant: float
     row_constants: np.ndarray  # moved from each row's body into its bounds
-    owners: list[Any]  # a row or variable only has a name while its model and its component are alive
+    model: Any  # a row or variable only has a name while its model is alive
+    parents: tuple[list[Any], list[Any]]  # of each row and each variable, which forget theirs when they are deleted
+    fixed: list[Any]  # the variables that were fixed, and so are not columns
 
     @cached_property
     def row_keys(self) -> list[Key]:
-        return _keys(self.constraints)
+        return _keys(self.constraints, self.parents[0])
 
     @cached_property
     def column_keys(self) -> list[Key]:
-        return _keys(self.variables)
+        return _keys(self.variables, self.parents[1])
 
     def rows_named(self, *names: str) -> np.ndarray:
         return np.array([name in names for name, _ in self.row_keys], dtype=bool)
@@ -104,14 +106,17 @@ def read_model(model: pyo.ConcreteModel) -> Reading:
     seldom = {id(row) for name in hinted for row in getattr(model, name, {}).values()}
     if seldom:
         problem = replace(problem, seldom_binding=np.array([id(row) in seldom for row in constraints], dtype=bool))
-    owners = [model, *model.component_objects((pyo.Var, pyo.Constraint))]
-    return Reading(problem, variables, constraints, objective, sense, goal.constants[0], constants, owners)
+    parents = [row.parent_component() for row in constraints], [variable.parent_component() for variable in variables]
+    fixed = [variable for part in model.component_objects(pyo.Var) for variable in part.values() if variable.fixed]
+    return Reading(
+        problem, variables, constraints, objective, sense, goal.constants[0], constants, model, parents, fixed
+    )
 
 
-def _keys(parts: list[Any]) -> list[Key]:
-    name_of = {id(owner): owner for owner in (part.parent_component() for part in parts)}
-    name_of = {key: owner.name for key, owner in name_of.items()}
-    return [(name_of[id(part.parent_component())], part._index) for part in parts]  # .index() fails after a deletion
+def _keys(parts: list[Any], parents: list[Any]) -> list[Key]:
+    name_of = {key: parent.name for key, parent in dict(zip(map(id, parents), parents, strict=True)).items()}
+    # .index() fails after a deletion
+    return [(name_of[id(parent)], part._index) for part, parent in zip(parts, parents, strict=True)]
 
 
 def _semidefinite_blocks(model: pyo.ConcreteModel) -> list[dict[tuple[int, int], Any]]:

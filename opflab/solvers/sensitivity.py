@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from opflab.errors import InfeasibleError
+from opflab.errors import SolveError
 from opflab.solvers import highs
 from opflab.solvers.choice import solve_problem
 from opflab.solvers.problem import Functions, Problem, Settings, diagonal
@@ -77,11 +77,11 @@ class Optimum:
     def response(self, row: int, calm: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         """How the variables move for each unit that this equality's right-hand side rises, and the duals meanwhile.
 
-        Of equally good moves it takes the one that stirs the `calm` variables least. None if it cannot rise at all.
+        Of equally good moves it takes the one that stirs the `calm` variables least. None if no way to rise is found.
         """
         try:
             move, duals = self._exact_response(row, calm) if self.has_linear_rows else self._nudged_response(row)
-        except InfeasibleError:
+        except SolveError:
             return None
         return move * self.units[row] / self.scaling.variables, duals * self.units / self.scaling.objective
 
@@ -116,8 +116,16 @@ class Optimum:
         for _ in range(2):  # a smaller step, if the first one moves things too far for them to move in a line
             nudge = step * (np.arange(self.count) == row)
             there = replace(here, row_lower=here.row_lower + nudge, row_upper=here.row_upper + nudge)
-            move = (solve_problem(there, None, Settings()).x - before) / step
+            after = solve_problem(there, None, Settings())
+            move = (after.x - before) / step
             if abs(move).max() < 5:
                 break
             step = max(NUDGE / abs(move).max(), NUDGE / 100)
-        return move, self.duals
+        if np.isclose(after.duals[row], self.duals[row], rtol=5e-3, atol=1e-3):
+            return move, self.duals
+        gradient, slopes = here.objective.jacobian(after.x).toarray()[0], here.rows.jacobian(after.x)  # past a corner
+        duals = np.r_[after.duals, gradient - after.duals @ slopes]
+        if np.isclose(self.gradient @ move, self.duals[row], rtol=2e-2):  # or only round a sharp bend
+            return move, self.duals
+        duals[row] = self.gradient @ move
+        return move, duals

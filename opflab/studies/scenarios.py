@@ -1,9 +1,7 @@
 """Turns a table or a function into edits of a network: plain data, which can be sent to another process."""
 
 import hashlib
-import inspect
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +11,7 @@ from opflab.errors import CaseError, require_choice
 from opflab.network import cells
 from opflab.network.elements import TABLES
 from opflab.network.tables import Network
+from opflab.network.validation import meant_column
 
 Columns = dict[tuple[str, str], np.ndarray]  # by table and column, the whole column as it is to be
 Edit = Columns | Network | str  # a network if its rows have changed; the message if the scenario cannot be made
@@ -35,9 +34,15 @@ def edited(network: Network, edit: Columns | Network) -> Network:
 
 
 class FromTable:
-    """Each row is a scenario. A column is "table.label.column" or "table.column", and may end in ".scale"."""
+    """Each row is a scenario. A column is "table.label.column" or "table.column", and may end in ".scale".
+
+    Whole columns are set first, and then single cells.
+    """
 
     def __init__(self, network: Network, table: pd.DataFrame) -> None:
+        table = table.iloc[
+            :, np.argsort([not isinstance(_target(network, h).rows, slice) for h in table], kind="stable")
+        ]
         self.names, self.targets = table.index, [_target(network, header) for header in table.columns]
         self.values = np.zeros(table.shape)
         self.originals: Columns = {}
@@ -66,6 +71,7 @@ class FromFunction:
 
     def __init__(self, network: Network, change: Callable[[Network, Any], Any], over: Iterable[Any]) -> None:
         self.network, self.change = network, change
+        self.made: dict[int, Edit] = {}
         if isinstance(over, pd.DataFrame):
             self.names, self.values = over.index, [row for _, row in over.iterrows()]
         elif isinstance(over, pd.Series | Mapping):
@@ -76,18 +82,33 @@ class FromFunction:
             self.names = names if names is not None and names.is_unique else pd.RangeIndex(len(self.values))
 
     def __getitem__(self, position: int) -> Edit:
+        if position in self.made:
+            return self.made[position]
         network = self.network.copy()
         try:
             returned = self.change(network, self.values[position])
         except Exception as error:  # the user's code; the other scenarios may be fine
             return f"The scenario's function raised {type(error).__name__}: {error}"
-        return _difference(self.network, returned if isinstance(returned, Network) else network)
+        if isinstance(returned, pd.DataFrame | pd.Series):
+            return "The scenario's function returned a table. It must edit the network, or return one."
+        edit = _difference(self.network, returned if isinstance(returned, Network) else network)
+        for table in TABLES if isinstance(edit, Network) else ():
+            for header in getattr(getattr(edit, table), "columns", ()):
+                if header not in getattr(self.network, table) and (meant := meant_column(table, header)):
+                    return f"The scenario's function sets the column {header!r} of {table}. Did you mean {meant!r}?"
+        return edit
 
     def fingerprint(self) -> bytes:
-        source = getattr(self.change, "__qualname__", "")
-        with suppress(OSError, TypeError):
-            source = inspect.getsource(self.change)
-        return repr((source, [value.tolist() if hasattr(value, "tolist") else value for value in self.values])).encode()
+        """Of what the function does, since its source does not show the variables that it reads."""
+        self.made, digest = {n: self[n] for n in range(len(self.values))}, hashlib.sha256()
+        for edit in self.made.values():
+            plain = {place: column.tolist() for place, column in edit.items()} if isinstance(edit, dict) else edit
+            digest.update(repr(contents_of(plain) if isinstance(plain, Network) else plain).encode())
+        return digest.digest()
+
+
+def contents_of(network: Network) -> list[Any]:
+    return [network.base_mva, *(getattr(network, table).to_csv(lineterminator="\n") for table in TABLES)]
 
 
 def _difference(before: Network, after: Network) -> Columns | Network:

@@ -10,20 +10,19 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
 from opflab.algorithms.slp import Search
 from opflab.display import Block, Readable, Table
-from opflab.errors import CaseError, listing, require_choice, warn
+from opflab.errors import CaseError, SolveError, listing, require_choice, warn
 from opflab.formulations import METHODS
 from opflab.models import builder_of, require_options
 from opflab.network.elements import TABLES
 from opflab.network.grid import in_service
 from opflab.network.tables import Network
 from opflab.studies.batch import Batch, Outcome, solve_batch
-from opflab.studies.scenarios import Edit, FromFunction, FromTable
+from opflab.studies.scenarios import Edit, FromFunction, FromTable, contents_of
 from opflab.studies.store import Store
 
 Job = dict[int, Edit]
@@ -53,7 +52,9 @@ class Sweep(Readable):
 
     def _table(self, table: str) -> pd.DataFrame:
         parts = [batch.tables[table] for batch in self._batches if batch.tables]
-        frame = pd.concat(parts or [pd.DataFrame({"position": np.zeros(0, dtype=int), "label": []})], ignore_index=True)
+        if not parts:
+            raise SolveError(f"No scenario was solved, so there is no table of {table}. The summary says why.")
+        frame = pd.concat(parts, ignore_index=True)
         frame = frame.sort_values("position", kind="stable")
         codes, labels = pd.factorize(frame.pop("label"))
         levels = [self._names, pd.Index(labels.tolist())]
@@ -129,17 +130,23 @@ def _source(network: Network, scenarios: Any, over: Any) -> FromTable | FromFunc
         callable(scenarios) or isinstance(scenarios, pd.DataFrame | dict)
     ):
         raise CaseError("Give the scenarios as a table, or as a function change(net, value) with over=values.")
-    source = (
-        FromFunction(network, scenarios, over) if callable(scenarios) else FromTable(network, pd.DataFrame(scenarios))
-    )
+    if callable(scenarios):
+        if not isinstance(over, Iterable):
+            raise CaseError(f"over is {over!r}, and must be a list of values")
+        source: FromTable | FromFunction = FromFunction(network, scenarios, over)
+    else:
+        try:
+            table = pd.DataFrame(scenarios)
+        except ValueError:
+            raise CaseError("Each column of the scenarios must be a list, and all of one length.") from None
+        source = FromTable(network, table)
     if not source.names.is_unique:
         raise CaseError(f"Two scenarios are called {source.names[source.names.duplicated()][0]}.")
     return source
 
 
 def _fingerprint(network: Network, source: FromTable | FromFunction, formulation: str, options: dict[str, Any]) -> str:
-    tables = [getattr(network, table).to_csv(lineterminator="\n") for table in TABLES]
-    study = (tables, network.base_mva, formulation, sorted(options.items()), [str(name) for name in source.names])
+    study = (contents_of(network), formulation, sorted(options.items()), [str(name) for name in source.names])
     return hashlib.sha256(repr(study).encode() + source.fingerprint()).hexdigest()
 
 

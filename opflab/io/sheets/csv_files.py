@@ -18,6 +18,9 @@ from opflab.io.writing import write_files
 
 def read_folder(folder: Path) -> dict[str, Sheet]:
     files = by_table((path.stem, str(path), path) for path in _files(folder))
+    for path in folder.iterdir():
+        if path.suffix.lower() in (".xlsx", ".xls", ".ods") and NAMES.get(squashed(path.stem), "") not in ("", *files):
+            raise CaseError(f"{path}: in a folder, each table must be a CSV file. Save it as one.")
     texts = read_texts(list(files.values()))
     return {table: _sheet(table, path, texts[path]) for table, path in files.items()}
 
@@ -41,7 +44,7 @@ def _field(cell: Any) -> str:
         return '"' + text.replace('"', '""') + '"' if re.search('[,;"]', text) else text  # some Excels split at ;
     if isinstance(cell, bool):
         return str(cell).upper()
-    return "" if cell is None else "'-inf" if cell == -float("inf") else repr(cell)
+    return "" if cell is None else "'-inf" if cell == -float("inf") else str(cell)
 
 
 def _files(folder: Path) -> list[Path]:

@@ -34,18 +34,24 @@ SYNONYMS = {
     "to_bus": ("to", "bus_to"),
     "bus": ("node",),
     "is_reference": ("reference", "slack", "is_slack"),
-    "in_service": ("status",),
+    "in_service": ("status", "active", "enabled", "online", "closed"),
+    "tap": ("ratio", "tap_ratio"),
+    "r": ("resistance",),
+    "x": ("reactance",),
     "vn": ("base", "nominal_voltage"),
-    "vm_min": ("v_min", "min_vm"),
-    "vm_max": ("v_max", "max_vm"),
+    "vm_min": ("v_min", "u_min", "min_vm"),
+    "vm_max": ("v_max", "u_max", "max_vm"),
     "p_max": ("max_p", "capacity"),
     "p_min": ("min_p",),
     "q_max": ("max_q",),
     "q_min": ("min_q",),
     "rating": ("limit", "capacity", "s_max", "i_max", "max_i", "max_current", "ampacity", "thermal_limit", "max_flow"),
 }
-SYMBOLS = {"ω": "ohm", "μ": "u", "°": "deg", "/": " per "}
-CURRENCIES = re.compile(r"\b(eur|euro|usd|chf|gbp|dkk)\b")
+SYMBOLS = {"ω": "ohm", "μ": "u", "°": "deg", "¢": " cent", "r$": "", "us$": "", "/": " per "}
+CURRENCIES = re.compile(
+    r"\b(euros?|eur|usd|chf|gbp|dkk|sek|nok|pln|czk|huf|ron|try|inr|cny|jpy|krw|cad|aud|nzd|brl|zar|kr|zł)\b"
+)
+CENTS = re.compile(r" (cents?|ct|c|p|rp|øre|öre)(?= per [km]w)")
 HAS_UNIT = re.compile(r"(?<![a-z])([kmg]?(w|va|var)h?|k?a|kv|ohms?|pu|[nu]f)(?![a-z])")
 
 
@@ -70,6 +76,8 @@ def meaning_of(table: str, header: object) -> Meaning | None:
     if table == "settings":
         return Meaning(word) if (word := squashed(header)) in ("setting", "value") else None
     words, spellings = words_of(header), _spellings(table)
+    if CENTS.search(words) and (meaning := meaning_of(table, CENTS.sub("", words))):
+        return meaning._replace(factor=Fraction(meaning.factor) / 100)
     return spellings.get(words.replace(" ", "")) or spellings.get(words.replace(" per ", "", 1).replace(" ", ""))
 
 
@@ -107,7 +115,11 @@ def _spellings(table: str) -> dict[str, Meaning]:
                 if ours in ("ohm", "us"):
                     found[squashed(f"{name}{unit}perkm")] = Meaning(column, factor, True)
                     found[squashed(f"{name}{unit}perm")] = Meaning(column, factor * 1000, True)
-    own_names = (LABEL, TABLES[table].noun, *{"branches": ("line",), "buses": ("node",)}.get(table, ()))
+    own_names = (
+        LABEL,
+        TABLES[table].noun,
+        *{"branches": ("line",), "buses": ("node", "bus_id", "bus_i", "bus_number")}.get(table, ()),
+    )
     return (
         found
         | {squashed(column): Meaning(column) for column in columns}

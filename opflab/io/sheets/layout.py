@@ -1,6 +1,7 @@
 """Lays tables out as rows of cells, for a CSV file or a workbook."""
 
 import math
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -22,9 +23,13 @@ def rows_of_network(network: Network) -> dict[str, Rows]:
         read_base_power(network.base_mva, network.name),
         {table: getattr(network, table) for table in TABLES},
     )
+    frames = {table: frame.rename(columns=str) for table, frame in frames.items()}
     tidy = network_from(network.name, base_mva, frames, lambda table, position: network.name)
     settings = {"format_version": FORMAT_VERSION, "name": str(network.name), "base_mva": base_mva}
     settings |= {"description": network.description} if network.description else {}
+    own = {name for table in TABLES for name in getattr(tidy, table) if name not in TABLES[table].element._fields}
+    if own := own - {*ADDED_BY_READERS, "length_km"}:
+        settings["own_columns"] = "; ".join(sorted(own))
     sheets: dict[str, Rows] = {"settings": [["setting", "value"], *map(list, settings.items())]}
     for table, kind in TABLES.items():
         frame, defaults = getattr(tidy, table).copy(), kind.element._field_defaults
@@ -66,6 +71,8 @@ def _cell(cell: Any) -> Any:
         return None
     if isinstance(cell, tuple) and all(isinstance(point, tuple) for point in cell):
         return _points(cell)
+    if isinstance(cell, date) and cell is not pd.NaT and not getattr(cell, "tzinfo", None):
+        return cell
     return cell if isinstance(cell, bool | int | float | str) else str(cell)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from opflab.errors import CaseError, refuse, require_choice, warn
-from opflab.io.sheets.headers import HAS_UNIT, LABEL, LENGTH, Meaning, meaning_of, slip_for, squashed, words_of
+from opflab.io.sheets.headers import LABEL, LENGTH, Meaning, meaning_of, slip_for, squashed, words_of
 from opflab.io.sheets.numbers import marks_shown, to_number
 from opflab.io.sheets.quoting import PADDED_NUMBER, unquote
 from opflab.io.sheets.sheet import TITLE_ROWS, Sheet, known_headers
@@ -19,8 +19,9 @@ from opflab.network.tables import Network, network_from
 from opflab.network.validation import ADDED_BY_READERS, read_base_power
 
 FORMAT_VERSION = 1
-SETTINGS = ("format_version", "name", "description", "base_mva")
+SETTINGS = ("format_version", "name", "description", "base_mva", "own_columns")
 WHOLE_NUMBER = re.compile(r"(0|-?[1-9][0-9]{0,17})([.,]0{1,2}|[.,]0{4,})?")  # "007" stays text
+LOOKS_LIKE_DATA = re.compile(r"[-+]?[0-9.,]+ ?(%|[km]?(w|va|a|v))?$|slack$|ref$", re.IGNORECASE)
 
 
 def network_of(sheets: dict[str, Sheet], place: str, name: str) -> Network:
@@ -33,7 +34,7 @@ def network_of(sheets: dict[str, Sheet], place: str, name: str) -> Network:
             set().union(*(other.marks for other in pages.values() if other.sheet.delimiter == page.sheet.delimiter))
         )
     settings = settings_of(pages.pop("settings", None))
-    frames = {table: page.frame() for table, page in pages.items() if page.is_usable}
+    frames = {table: page.frame(settings.get("own_columns", "")) for table, page in pages.items() if page.is_usable}
     if "buses" not in frames:
         refuse(faults)
 
@@ -86,6 +87,8 @@ class Page:
         self.marks: set[str] = set()
         scores = {number: known_headers(table, row) for number, row in islice(sheet.rows.items(), TITLE_ROWS)}
         self.is_usable = any(scores.values())
+        if not sheet.rows and table == "grid_connections":  # many networks have none
+            return
         if not self.is_usable:
             example = "setting and value" if table == "settings" else TABLES[table].element._fields[0]
             faults.append(f"{sheet.place}: no row names the columns, such as {example}")
@@ -95,10 +98,15 @@ class Page:
         rows = {number: row for number, row in sheet.rows.items() if number > self.top and not _is_comment(row)}
         if table == "buses" and not any(meaning_of(table, header) == Meaning(LABEL) for header in headers):
             headers = [
-                "bus" if squashed(header) in ("id", "name") and n == 0 else header for n, header in enumerate(headers)
+                "bus" if squashed(header) in ("id", "name", "busname") and n == 0 else header
+                for n, header in enumerate(headers)
             ]
         self.numbers = list(rows)
         for number, row in rows.items():
+            if re.match(r"#(?![0-9])", str(row[0])):
+                faults.append(
+                    f"{sheet.where(number)}: is this a comment or data? Delete it, set in_service, or drop the #"
+                )
             if any(cell != "" for cell in row[len(headers) :]):
                 comma = " Is a decimal comma splitting a number?" * (sheet.delimiter == ",")
                 faults.append(f"{sheet.where(number)}: a value has no column name above it.{comma}")
@@ -106,8 +114,8 @@ class Page:
             column = [row[n] if n < len(row) else "" for row in rows.values()]
             if header:
                 self.columns.append((header, None if unquote(header) else meaning_of(table, header), column))
-            elif any(cell != "" for cell in column) and list(map(str, column)) != list(map(str, range(len(column)))):
-                faults.append(f"{sheet.where(self.top)}: column {n + 1} has values and no name")  # unless pandas' index
+            elif any(cell != "" for cell in column) and not _counts_the_rows(column):
+                faults.append(f"{sheet.where(self.top)}: column {n + 1} has values and no name")
         for _, meaning, column in self.columns:
             if meaning and (self._reader(meaning) in (cells.read_number, cells.read_limit) or table == "settings"):
                 texts = {cell for cell in column if isinstance(cell, str)}
@@ -132,7 +140,7 @@ class Page:
         except ValueError as error:
             return Unreadable(str(error))
 
-    def frame(self) -> pd.DataFrame:
+    def frame(self, declared: str) -> pd.DataFrame:
         found: dict[str, list[Any]] = {}
         own: dict[str, list[Any]] = {}
         per_km: list[tuple[str, str, list[Any]]] = []
@@ -142,7 +150,8 @@ class Page:
                 self._fault(f"two columns mean {meaning.column if meaning else header}")
             seen.add(meaning or header)
             if meaning is None:
-                self._mind_unknown(header, column)
+                if squashed(header) not in map(squashed, declared.split(";")):
+                    self._mind_unknown(header, column)
                 name = (
                     squashed(header) if squashed(header) in ADDED_BY_READERS and not unquote(header) else _text(header)
                 )
@@ -192,7 +201,9 @@ class Page:
         if not isinstance(cell, str) or not cell:
             return cell
         groups = [
-            [self.number(word, "." in word) for word in group.split()] for group in cell.split(";") if group.strip()
+            [self.number(word, not self.sheet.delimiter and self.mark != "," and "." in word) for word in group.split()]
+            for group in cell.split(";")
+            if group.strip()
         ]
         return next((number for group in groups for number in group if isinstance(number, Unreadable)), groups)
 
@@ -204,9 +215,10 @@ class Page:
 
     def _own(self, name: str, column: list[Any]) -> list[Any]:
         """The user's own column holds numbers if all of its cells do."""
+        column = ["" if isinstance(cell, Unreadable) else cell for cell in column]
         if name not in ("name", "kind", "fuel"):
-            if all(cell in ("TRUE", "FALSE") for cell in column):
-                return [cell == "TRUE" for cell in column]
+            if any(column) and all(cell in ("TRUE", "FALSE", "") for cell in column):
+                return [cell == "TRUE" if cell else None for cell in column]
             texts = {cell for cell in column if isinstance(cell, str) and cell}
             numbers = {text: _label(text) if text.lstrip("-").isdigit() else self.number(text) for text in texts}
             is_text = (
@@ -215,10 +227,7 @@ class Page:
             )
             if not any(is_text):
                 return [float("nan") if cell == "" else numbers.get(cell, cell) for cell in column]
-        return [
-            None if cell == "" or isinstance(cell, Unreadable) else _text(cell) if isinstance(cell, str) else cell
-            for cell in column
-        ]
+        return [None if cell == "" else _text(cell) if isinstance(cell, str) else cell for cell in column]
 
     def _mind_unknown(self, header: str, column: list[Any]) -> None:
         """An extra column is kept as the user's own, unless it may be one of ours, which would then be missed."""
@@ -229,20 +238,20 @@ class Page:
         meant = slip_for(self.table, header)
         if meant and meant not in (*present, LABEL, LENGTH) and meant.rpartition("_")[0] not in stems:
             self._fault(f"there is no column called {header!r}. Did you mean {meant!r}? If it is your own, rename it")
-        elif HAS_UNIT.search(words_of(header)) or (
-            self.table == "branches"
-            and "rating" not in stems
-            and any(isinstance(self.number(cell), float | int) for cell in column)
-        ):
-            warn(f"{self.sheet.place}: the column {header!r} is kept, and not used.")
+        elif any(LOOKS_LIKE_DATA.match(str(cell)) or str(cell).lower() in cells.YES_OR_NO for cell in column):
+            warn(f"{self.sheet.place}: the column {header!r} is not used. If it is yours, see own_columns in settings.")
 
     def _fault(self, cause: str) -> None:
         self.faults.append(f"{self.sheet.where(self.top)}: {cause}")
 
 
+def _counts_the_rows(column: list[Any]) -> bool:
+    """As the index that pandas or R writes does."""
+    return any([*map(str, column)] == [*map(str, range(first, first + len(column)))] for first in (0, 1))
+
+
 def _is_comment(row: list[Any]) -> bool:
-    """A label may start with #, so a row that holds numbers is never a comment."""
-    return str(row[0]).startswith("# ") and not any(_digits(cell) for cell in row[1:])
+    return str(row[0]).startswith("# ") and not any(_digits(cell) for cell in row[1:] if cell != "")
 
 
 def _digits(cell: Any) -> bool:

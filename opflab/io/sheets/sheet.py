@@ -39,8 +39,10 @@ def by_table(named: Iterable[tuple[str, str, Source]]) -> dict[str, Source]:
             raise CaseError(f"{place}: another file or sheet holds the {table} too; keep one")
         if table:
             tables[table] = source
+        elif squashed(name) in ("readme", "notes", "note"):
+            continue
         elif meant := nearest(squashed(name), NAMES, cutoff=0.8):
             raise CaseError(f"{place}: no table is called {name!r}. Did you mean {NAMES[meant[0]]!r}?")
-        elif squashed(name) not in ("readme", "notes"):
+        else:
             warn(f"{place} is not read. The tables of a case are called {', '.join(TABLES)} and settings.")
     return tables

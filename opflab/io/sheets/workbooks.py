@@ -5,6 +5,8 @@ import math
 import re
 import warnings
 import zipfile
+from contextlib import closing, suppress
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +15,11 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter, range_boundaries
 
-from opflab.errors import CaseError
+from opflab.errors import CaseError, listing
 from opflab.io.limits import MOST_UNPACKED, read_bytes, require_size, too_large_unpacked
+from opflab.io.sheets.headers import squashed
 from opflab.io.sheets.quoting import quote
-from opflab.io.sheets.sheet import Rows, Sheet, Verbatim, by_table
+from opflab.io.sheets.sheet import NAMES, Rows, Sheet, Verbatim, by_table
 from opflab.io.writing import write_files
 from opflab.network.cells import Unreadable
 
@@ -64,11 +67,12 @@ def _sheet(place: str, page: Any, with_formulas: Any, xml: bytes) -> Sheet:
                 if values[n] == "" != cell and (number, n + 1) not in is_text:
                     values[n] = Unreadable(NOT_CALCULATED)
     for span in MERGED.findall(xml):  # a rating that is merged over three rows is meant for all three
-        column, first, _, last = range_boundaries(span.decode())
-        for number in range(first + 1, min(last, first + len(rows)) + 1):
-            if number in rows and len(rows.get(first, ())) >= column:
-                rows[number] += [""] * (column - len(rows[number]))
-                rows[number][column - 1] = rows[first][column - 1]
+        left, first, right, last = range_boundaries(span.decode())
+        if len(rows.get(first, ())) >= left and sum(cell != "" for cell in rows[first]) > 1:  # and not a title
+            require_size(place, 1, right)
+            for number in (n for n in range(first, min(last, first + len(rows)) + 1) if n in rows):
+                rows[number] += [""] * (right - len(rows[number]))
+                rows[number][left - 1 : right] = [rows[first][left - 1]] * (right - left + 1)
     return Sheet(place, {number: rows[number] for number in sorted(rows) if any(cell != "" for cell in rows[number])})
 
 
@@ -88,7 +92,16 @@ def _rows(place: str, page: Any) -> dict[int, list[Any]]:
     return rows
 
 
+def sheet_names(path: Path) -> list[str]:
+    """None at all if it is missing, or is not a workbook."""
+    with suppress(Exception), closing(openpyxl.load_workbook(path, read_only=True)) as book:
+        return book.sheetnames
+    return []
+
+
 def write_workbook(path: Path, tables: dict[str, Rows]) -> None:
+    if others := [name for name in sheet_names(path) if NAMES.get(squashed(name), name) not in tables]:
+        raise CaseError(f"{path} has the sheet {listing(others)}, which would be lost. Save under another name.")
     book = openpyxl.Workbook(write_only=True)
     for name, rows in tables.items():
         page = book.create_sheet(name)
@@ -109,6 +122,9 @@ def _cell(page: Any, value: Any) -> Any:
     if value is None or isinstance(value, bool):
         return value
     cell = WriteOnlyCell(page)
+    if isinstance(value, date):
+        cell.value = value
+        return cell
     if isinstance(value, str):
         text = value if isinstance(value, Verbatim) else quote(value, is_typed=True)
         if len(text) > 32767:
