@@ -141,4 +141,4 @@ def _places(column: pd.Series) -> int:
     largest = _largest(column)
     if str(column.name).endswith("_pu"):
         return 4
-    return max(2, 3 - math.floor(math.log10(largest * 1.0001))) if largest > 1e-6 else 2
+    return max(2, 3 - math.floor(math.log10(largest * 1.0001))) if largest > 1e-5 else 2

@@ -64,6 +64,7 @@ def assert_same(one, other, columns=None):
         a, b = getattr(one, table), getattr(other, table)
         assert a.index.tolist() == b.index.tolist()
         a, b = (frame.drop(columns=columns or [], errors="ignore") for frame in (a, b))
+        a, b = (frame.where(frame.notna(), np.nan) for frame in (a, b))
         pd.testing.assert_frame_equal(
             a,
             b,

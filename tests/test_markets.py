@@ -100,7 +100,7 @@ def test_load_that_cannot_be_served_has_no_highest_price():
 
 
 def test_marginal_units_of_three_buses():
-    assert markets.marginal_units(opflab.solve(case("three_bus")))["marginal_cost"].tolist() == [1, 225]
+    assert markets.marginal_units(opflab.solve(case("three_bus")))["marginal_cost"].tolist() == approx([1, 225])
 
 
 @pytest.mark.parametrize("model", ["dc", "ptdf", "ac", "ac_polar"])

@@ -60,7 +60,7 @@ class SlpResult(Result):
 
     def _open_prices(self) -> Iterator[str]:
         if self._has_prices:
-            yield "The prices are those of the last linear program, so they are near the AC-OPF's and not equal to them."
+            yield "The prices are those of the last linear program, so they are only near the AC-OPF's."
 
     def _title(self) -> str:
         return f"SLP in {len(self.history) - 1} iterations"

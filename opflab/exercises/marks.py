@@ -9,6 +9,7 @@ from typing import Any
 
 from opflab.display import as_html, as_text
 
+LIBRARIES = {"site-packages", "dist-packages", "opflab"}
 COLOURS = {"right": "#009E73", "wrong": "#D55E00", "not attempted": "#999999"}
 
 
@@ -90,18 +91,15 @@ def call(function: Any, *arguments: Any) -> Any:
     except NotImplementedError:
         raise MarkedError(NOT_ATTEMPTED) from None
     except (Exception, SystemExit) as error:
-        frames, home = (
-            traceback.extract_tb(error.__traceback__)[1:],
-            getattr(getattr(function, "__code__", None), "co_filename", ""),
-        )
-        theirs = [
-            f
-            for f in frames
-            if f.filename == home or not {"site-packages", "dist-packages", "opflab"} & set(Path(f.filename).parts)
-        ]
-        place = f" on line {theirs[-1].lineno}, in {theirs[-1].name}" if theirs else ""
-        line = f" The line is: {theirs[-1].line}" if theirs and theirs[-1].line else ""
-        said = " ".join(str(error).split())[:300].rstrip(".")
-        raise MarkedError(
-            wrong(f"Your code raised {type(error).__name__}{place}: {said}.{line}", "exception")
-        ) from None
+        raise MarkedError(wrong(_in_their_words(error, function), "exception")) from None
+
+
+def _in_their_words(error: BaseException, function: Any) -> str:
+    """The last line that was run of the student's own, and not of a library."""
+    home = getattr(getattr(function, "__code__", None), "co_filename", "")
+    frames = traceback.extract_tb(error.__traceback__)[1:]
+    theirs = [frame for frame in frames if frame.filename == home or LIBRARIES.isdisjoint(Path(frame.filename).parts)]
+    place = f" on line {theirs[-1].lineno}, in {theirs[-1].name}" if theirs else ""
+    line = f" The line is: {theirs[-1].line}" if theirs and theirs[-1].line else ""
+    said = " ".join(str(error).split())[:300].rstrip(".")
+    return f"Your code raised {type(error).__name__}{place}: {said}.{line}"

@@ -5,6 +5,7 @@ import pickle
 import runpy
 import sys
 from pathlib import Path
+from types import CodeType
 from typing import Any
 
 from opflab.exercises.defining import find
@@ -42,10 +43,21 @@ def _mark(folder: Path, name: str, student_id: str | None) -> Mark:
 
 def _answer(folder: Path, name: str) -> Any:
     path = folder / f"{name}.answer"
+    if not path.exists():
+        return None
     try:
-        return pickle.loads(path.read_bytes()) if path.exists() else None
+        answer, cell = pickle.loads(path.read_bytes())
+        if cell:
+            answer.__code__ = _placed(answer.__code__, cell)
     except Exception as error:
         return RuntimeError(f"The answer cannot be loaded: {error!r:.200}")
+    return answer
+
+
+def _placed(code: CodeType, cell: str) -> CodeType:
+    """cloudpickle forgets which cell a function came from, and the feedback quotes that cell."""
+    inner = tuple(_placed(part, cell) if isinstance(part, CodeType) else part for part in code.co_consts)
+    return code.replace(co_filename=cell, co_consts=inner)
 
 
 if __name__ == "__main__":

@@ -32,9 +32,11 @@ def run(folder: Path) -> None:
         (folder / "paths").write_text("\n".join(map(str, sys.path)), encoding="utf-8")  # an answer may need its modules
         for name in (name for name in ("student_id", *job["exercises"]) if name in names):
             try:
-                content = cloudpickle.dumps(names[name])
+                content = cloudpickle.dumps(
+                    (names[name], getattr(getattr(names[name], "__code__", None), "co_filename", ""))
+                )
             except Exception as error:
-                content = cloudpickle.dumps(RuntimeError(f"The answer cannot be passed to the marker: {error}"))
+                content = cloudpickle.dumps((RuntimeError(f"The answer cannot be passed to the marker: {error}"), ""))
             (folder / "draft").write_bytes(content)
             (folder / "draft").replace(folder / f"{name}.answer")
     del keep_alive

@@ -65,7 +65,7 @@ class Story(Readable):
         ]
         yield f"One more MW at bus {self.bus} costs {amount(round(self.cost, 6))}: {listing(moves, most=4)}.{because}"
         if not isclose(rest := self.cost - self.moves["cost"].sum(), 0, abs_tol=1e-2 * max(1, abs(self.cost))):
-            yield f"These moves leave {amount(rest)} of that to other costs, such as those of reactive power or of building."
+            yield f"The other {amount(rest)} is in costs such as those of reactive power or of building."
 
 
 def one_more_mw(result: Result, bus: Label) -> Story:
