@@ -33,7 +33,7 @@ class RelaxedResult(Result):
         blocks = getattr(model, "_cliques", None) or list(model.pairs)
         spectra = [np.linalg.eigvalsh(_block(model, buses))[::-1] for buses in blocks]
         names = pd.Index([", ".join(map(str, buses)) for buses in blocks], name="buses")
-        self.eigenvalues = pd.DataFrame(spectra, names).rename(columns=lambda n: n + 1)
+        self.eigenvalues = pd.DataFrame([dict(enumerate(spectrum, 1)) for spectrum in spectra], names)
         self.eigenvalue_ratio = float(max((max(second, 0) / first for first, second, *_ in spectra), default=0))
         self.cycles = self._cycles(model)
         self.is_exact = False
