@@ -33,7 +33,7 @@ from opflab.solvers.sensitivity import Optimum
 
 FIRST_RADIUS, WIDEST = 0.04, 0.2  # in per unit and radians
 SETTLED = 2e-6  # a step that promises less than this share of the objective ends the search
-SHRINK, GROW = 0.5, 1.5
+OVERSHOT, TURNED, PRESSED_ON = 0.5, 0.7, 1.5  # what a radius is multiplied by
 PENALTY = 1e4  # on what a step leaves broken, in the solver's scaled numbers
 SOFT_ROWS, SOFT_BOUNDS = ("line_limit", "angle_limit"), ("vm", "q_gen", "q_import", "p_gen", "p_import", "p_export")
 COLUMNS = ["objective", "violation", "step", "radius", "accepted"]
@@ -104,7 +104,7 @@ class Search:
         if is_countable(exact) and counted_reasons(exact):
             solve_unloaded(rebuild(exact), settings)  # raises, with the reasons and the relaxation
         self.point = self._start(around)
-        self._linearise()
+        self._linearise()  # refuses bad options, and gives the warnings once
         self.rows: list[tuple[Any, ...]] = [(*self._standing(self.point), np.nan, np.nan, True)]
 
     def history(self) -> pd.DataFrame:
@@ -162,7 +162,8 @@ class Search:
             now, move = self._standing(point), self._coordinates(*planned[:2]) - self._coordinates(*self.point[:2])
             self.rows.append((*now, abs(point.voltages - self.point.voltages).max(), radii.max(), True))
             is_pressing = abs(move) > 0.99 * radii
-            radii *= np.where(move * before < 0, SHRINK + 0.2 * ~is_pressing, np.where(is_pressing, GROW, 1.0))
+            has_turned = move * before < 0
+            radii *= np.select([has_turned & is_pressing, has_turned, is_pressing], [OVERSHOT, TURNED, PRESSED_ON], 1.0)
             self.point, before, radii = point, move, np.clip(radii, 1e-8, WIDEST)
         verdict = check(self.arrays, self.point, Physics.AC, self.options["line_limit"])
         raise SolveError(f"SLP found no optimum in {len(self.rows) - 1} iterations. At its last point:\n{verdict}")

@@ -1,5 +1,6 @@
 """The AC-OPF with the power flow equations replaced by their tangents at one operating point, marked *."""
 
+from itertools import pairwise
 from math import inf
 from typing import Any
 
@@ -20,6 +21,8 @@ from opflab.network.grid import Grid, energised, in_service
 from opflab.network.newton import flow_at_set_points
 from opflab.network.tables import Network
 from opflab.network.tangents import Tangent, Tangents
+
+LIMITED = {"apparent": "|S_{ij}|", "current": "|I_{ij}|", "active": "P_{ij}"}
 
 
 def build(
@@ -44,13 +47,11 @@ def build(
     add_supply(m, grid)
     add_reactive_supply(m, grid)
     add_angles(m, grid)
-    buses, at = grid.buses, Tangents(arrays_of(grid), phasors_in(around, grid))
-    vm_star, theta_star = around["vm_pu"].to_dict(), np.radians(around["va_deg"]).to_dict()
+    buses = grid.buses
     m.vm = pyo.Var(m.buses, bounds=lambda m, i: (buses[i].vm_min_pu, buses[i].vm_max_pu), initialize=1, doc="pu")
     m.injection = pyo.Var(m.buses, initialize=0, doc="MW")
     m.q_injection = pyo.Var(m.buses, initialize=0, doc="MVAr")
     m.ends = pyo.Set(initialize=[(k, side) for side in ("from", "to") for k in grid.branches], dimen=2)
-    row, end_row, count = grid.position, {end: n for n, end in enumerate(m.ends)}, len(buses)
 
     @m.Constraint(m.buses, doc=r"s_i - r_i = d_i")
     def balance(m: Model, i: Label) -> Relation:  # its dual is the price at bus i
@@ -60,67 +61,100 @@ def build(
     def q_balance(m: Model, i: Label) -> Relation:
         return m.q_supply[i] - m.q_injection[i] == m.q_demand[i]
 
-    # Every tangent is `value + slopes @ steps`. The two forms differ in what the steps are.
-    voltage_steps = [m.theta[i] - theta_star[i] for i in buses] + [m.vm[i] - vm_star[i] for i in buses]
-    powers, use, steps, balanced = at.injections(), at.line_use(line_limit), voltage_steps, list(buses)
-    if form == "sensitivity":
-        balanced = list(grid.islands)  # the slack buses: their voltage is a step, and their power follows
-        is_slack = np.tile([i in grid.islands for i in buses], 2)
-        power_steps = [
-            r - star
-            for r, star in zip([*m.injection.values(), *m.q_injection.values()], powers.value.tolist(), strict=True)
-        ]
-        steps = [voltage_steps[n] if is_slack[n] else power_steps[n] for n in range(2 * count)]
-        inverse = at.inverse_jacobian(is_slack)
-        powers, use = powers.through(inverse), use.through(inverse)
-        voltages = Tangent(np.array([*theta_star.values(), *vm_star.values()]), sparse.csr_array(inverse))
-        others = [i for i in buses if i not in grid.islands]
+    at, vm_star = Tangents(arrays_of(grid), phasors_in(around, grid)), around["vm_pu"].to_dict()
+    star = np.r_[np.radians(around["va_deg"]), around["vm_pu"]]
+    steps = _less([*m.theta.values(), *m.vm.values()], star)  # Δθ, and then ΔV
+    if form == "jacobian":
+        _add_jacobian_form(m, grid, at, steps, line_limit)
+    else:
+        _add_sensitivity_form(m, grid, at, steps, line_limit, star)
 
-        @m.Constraint(others, doc=r"V_i = V_i^* + K_{P,V} \Delta r + K_{Q,V} \Delta r^Q")
-        def voltage_sensitivity(m: Model, i: Label) -> Relation:
-            return m.vm[i] == _along(voltages, count + row[i], steps)
-
-        @m.Constraint(others, doc=r"\theta_i = \theta_i^* + K_{P,\theta} \Delta r + K_{Q,\theta} \Delta r^Q")
-        def angle_sensitivity(m: Model, i: Label) -> Relation:
-            return m.theta[i] == _along(voltages, row[i], steps)
-
-    step = r"\Delta (\theta, V)" if form == "jacobian" else r"\Delta (r, r^Q)"
-
-    @m.Constraint(balanced, doc=rf"r_i = P_i^* + \partial P_i \cdot {step}")
-    def jacobian(m: Model, i: Label) -> Relation:
-        return m.injection[i] == _along(powers, row[i], steps)
-
-    @m.Constraint(balanced, doc=rf"r^Q_i = Q_i^* + \partial Q_i \cdot {step}")
-    def q_jacobian(m: Model, i: Label) -> Relation:
-        return m.q_injection[i] == _along(powers, count + row[i], steps)
-
-    limited = {"apparent": "|S_{ij}|", "current": "|I_{ij}|", "active": "P_{ij}"}[line_limit]
-
-    def within_rating(m: Model, k: Label, side: str) -> Relation:
-        rating = grid.branches[k].rating_mva
-        return (-rating, _along(use, end_row[k, side], steps), rating) if rating < inf else pyo.Constraint.Skip
-
-    formula = rf"{limited}^* + \partial {limited} \cdot {step} \le \overline{{S}}_k"
-    m.line_limit = pyo.Constraint(m.ends, rule=within_rating, doc=formula)
-
-    p_flows, q_flows = at.flows()
-    m.p_flow = pyo.Expression(m.ends, rule=lambda m, *end: _along(p_flows, end_row[end], voltage_steps), doc="MW")
-    m.q_flow = pyo.Expression(m.ends, rule=lambda m, *end: _along(q_flows, end_row[end], voltage_steps), doc="MVAr")
+    p_flows, q_flows = (dict(zip(m.ends, _along(flows, steps), strict=True)) for flows in at.flows())
+    m.p_flow = pyo.Expression(m.ends, initialize=p_flows, doc="MW")
+    m.q_flow = pyo.Expression(m.ends, initialize=q_flows, doc="MVAr")
     m.flow = pyo.Expression(m.branches, rule=lambda m, k: m.p_flow[k, "from"], doc="MW")
     m.vm_squared = pyo.Expression(m.buses, rule=lambda m, i: vm_star[i] * (2 * m.vm[i] - vm_star[i]), doc="pu")
     add_ac_objective(m, grid, objective)
     return scaled(m, grid)
 
 
-def _along(tangent: Tangent, row: int, steps: list[Quantity]) -> Quantity:
-    slopes = tangent.slopes
-    span = slice(slopes.indptr[row], slopes.indptr[row + 1])
-    terms = zip(slopes.data[span].tolist(), slopes.indices[span].tolist(), strict=True)
-    return (
-        tangent.value.item(row) + sum(slope * steps[n] for slope, n in terms)
-        if span.stop > span.start
-        else tangent.value.item(row) + 0 * steps[0]
-    )
+def _add_jacobian_form(m: Model, grid: Grid, at: Tangents, steps: list[Quantity], line_limit: str) -> None:
+    """The injections and the flows follow the steps in the angles and voltages."""
+    p, q = _by_bus(grid, _along(at.injections(), steps))
+
+    @m.Constraint(m.buses, doc=r"r_i = P_i^* + J_{P,\theta} \Delta \theta + J_{P,V} \Delta V")
+    def jacobian(m: Model, i: Label) -> Relation:
+        return m.injection[i] == p[i]
+
+    @m.Constraint(m.buses, doc=r"r^Q_i = Q_i^* + J_{Q,\theta} \Delta \theta + J_{Q,V} \Delta V")
+    def q_jacobian(m: Model, i: Label) -> Relation:
+        return m.q_injection[i] == q[i]
+
+    formula = rf"{LIMITED[line_limit]}^* + J_{{k,\theta}} \Delta \theta + J_{{k,V}} \Delta V \le \overline{{S}}_k"
+    _add_line_limits(m, grid, _along(at.line_use(line_limit), steps), formula)
+
+
+def _add_sensitivity_form(
+    m: Model, grid: Grid, at: Tangents, voltage_steps: list[Quantity], line_limit: str, star: np.ndarray
+) -> None:
+    """Everything follows the steps in the injections, by K = J⁻¹.
+
+    The slack bus gives its voltage, and its power follows.
+    """
+    slacks, others = list(grid.islands), [i for i in grid.buses if i not in grid.islands]
+    is_slack = np.tile([i in grid.islands for i in grid.buses], 2)
+    power_steps = _less([*m.injection.values(), *m.q_injection.values()], at.injections().value)
+    steps = [voltage_steps[n] if is_slack[n] else power_steps[n] for n in range(len(star))]
+    k = at.inverse_jacobian(is_slack)
+    theta, vm = _by_bus(grid, _along(Tangent(star, sparse.csr_array(k)), steps))
+    p, q = _by_bus(grid, _along(at.injections().through(k), steps))
+
+    @m.Constraint(others, doc=r"V_i = V_i^* + K_{P,V} \Delta r + K_{Q,V} \Delta r^Q")
+    def voltage_sensitivity(m: Model, i: Label) -> Relation:
+        return m.vm[i] == vm[i]
+
+    @m.Constraint(others, doc=r"\theta_i = \theta_i^* + K_{P,\theta} \Delta r + K_{Q,\theta} \Delta r^Q")
+    def angle_sensitivity(m: Model, i: Label) -> Relation:
+        return m.theta[i] == theta[i]
+
+    @m.Constraint(slacks, doc=r"r_s = P_s^* + K_{P,P} \Delta r + K_{Q,P} \Delta r^Q")
+    def slack_power(m: Model, i: Label) -> Relation:
+        return m.injection[i] == p[i]
+
+    @m.Constraint(slacks, doc=r"r^Q_s = Q_s^* + K_{P,Q} \Delta r + K_{Q,Q} \Delta r^Q")
+    def slack_q_power(m: Model, i: Label) -> Relation:
+        return m.q_injection[i] == q[i]
+
+    formula = rf"{LIMITED[line_limit]}^* + K_{{P,k}} \Delta r + K_{{Q,k}} \Delta r^Q \le \overline{{S}}_k"
+    _add_line_limits(m, grid, _along(at.line_use(line_limit).through(k), steps), formula)
+
+
+def _add_line_limits(m: Model, grid: Grid, use: list[Quantity], formula: str) -> None:
+    use_at = dict(zip(m.ends, use, strict=True))
+
+    @m.Constraint(m.ends, doc=formula)
+    def line_limit(m: Model, k: Label, side: str) -> Relation:
+        rating = grid.branches[k].rating_mva
+        return (-rating, use_at[k, side], rating) if rating < inf else pyo.Constraint.Skip
+
+
+def _along(tangent: Tangent, steps: list[Quantity]) -> list[Quantity]:
+    """`value + slopes @ steps`, as Pyomo expressions."""
+    slopes, columns = tangent.slopes.data.tolist(), tangent.slopes.indices.tolist()
+    nothing = 0 * steps[0]  # so that a row without slopes is still an expression
+    return [
+        value + (sum(slopes[n] * steps[columns[n]] for n in range(start, end)) if end > start else nothing)
+        for value, (start, end) in zip(tangent.value.tolist(), pairwise(tangent.slopes.indptr.tolist()), strict=True)
+    ]
+
+
+def _less(variables: list[Quantity], values: np.ndarray) -> list[Quantity]:
+    return [variable - value for variable, value in zip(variables, values.tolist(), strict=True)]
+
+
+def _by_bus(grid: Grid, both: list[Quantity]) -> list[dict[Label, Quantity]]:
+    count = len(grid.buses)
+    return [dict(zip(grid.buses, half, strict=True)) for half in (both[:count], both[count:])]
 
 
 def _operating_point(grid: Grid, around: Any) -> pd.DataFrame:

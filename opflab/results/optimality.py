@@ -79,7 +79,15 @@ def binding_limits(grid: Grid, optimum: Optimum, duals: np.ndarray) -> list[Limi
 
 _EQUATIONS = (
     *("balance", "q_balance", "ohms_law", "q_ohms_law", "reference", "distribution", "island_balance"),
-    *("power_factor", "jacobian", "q_jacobian", "voltage_sensitivity", "angle_sensitivity"),
+    *(
+        "power_factor",
+        "jacobian",
+        "q_jacobian",
+        "slack_power",
+        "slack_q_power",
+        "voltage_sensitivity",
+        "angle_sensitivity",
+    ),
 )
 
 
