@@ -67,6 +67,10 @@ def test_a_students_work_is_never_overwritten(tmp_path):
     assert main(["notebooks", str(tmp_path / "other"), "--install-from", "opflab"]) == 2
 
 
+def test_a_local_git_url_gets_a_host():
+    assert handouts.requirement("file:///srv/opflab") == "git+file://localhost/srv/opflab"
+
+
 def test_an_instructors_own_source(tmp_path):
     cell = {"cell_type": "code", "source": "x = 42  # SOLUTION", "outputs": [{"text": "42"}]}
     (tmp_path / "quiz.ipynb").write_text(json.dumps({"cells": [cell]}))

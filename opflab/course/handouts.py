@@ -65,7 +65,8 @@ def requirement(source: str) -> str:
     if re.fullmatch(r"\S+\.whl|[^\n]*[/\\][^\n]*\.whl", source):
         return source if "://" in source else Path(source).name
     if re.fullmatch(r"(git\+)?(https?|ssh|file|git)://\S+", source):
-        return f"git+{source.removeprefix('git+')}"
+        url = source.removeprefix("git+").replace("file:///", "file://localhost/")  # older pips insist on a host
+        return f"git+{url}"
     raise CaseError(f"{source!r} is neither a wheel nor a git URL such as https://host/group/opflab.git")
 
 
