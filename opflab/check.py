@@ -115,6 +115,10 @@ class Costs(NamedTuple):
     loads: np.ndarray
     grid_connections: np.ndarray
 
+    @property
+    def total(self) -> float:
+        return float(sum(part.sum() for part in self))
+
 
 def costs(grid: Arrays, point: Point, physics: Physics) -> Costs:
     units, loads, pccs = grid.generators, grid.loads, grid.grid_connections

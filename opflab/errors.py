@@ -36,6 +36,13 @@ class CaseWarning(UserWarning):
     """Part of the input is not used, or may not mean what was intended."""
 
 
+def status_of(error: CaseError | SolveError) -> str:
+    """The word for this failure, in a sweep's table and in the command's JSON."""
+    if isinstance(error, CaseError):
+        return "bad_input"
+    return "infeasible" if isinstance(error, InfeasibleError) else "unsolved"
+
+
 def warn(message: str) -> None:
     """Warn at the user's own line of code, however deep in opflab the cause was found."""
     level, frame = 1, inspect.currentframe()

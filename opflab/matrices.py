@@ -17,9 +17,8 @@ from opflab.network.admittances import admittances, diagonal
 from opflab.network.arrays import arrays_of, phasors_in
 from opflab.network.elements import Label
 from opflab.network.grid import Grid, energised, in_service
-from opflab.network.newton import flow_at_set_points
 from opflab.network.tables import Network
-from opflab.network.tangents import Tangents
+from opflab.network.tangents import Tangents, operating_point
 from opflab.network.transfers import Transfers, slack_buses
 
 __all__ = [
@@ -170,11 +169,7 @@ def _tangents(network: Network, around: Any) -> tuple[Grid, Tangents]:
     grid = energised(in_service(network))
     grid.require_impedances()
     arrays = arrays_of(grid)
-    if around is None:
-        return grid, Tangents(arrays, flow_at_set_points(grid, arrays).point.voltages)
-    if not isinstance(table := getattr(around, "buses", around), pd.DataFrame):
-        raise CaseError(f"around must be a power flow or an AC result, and not a {type(around).__name__}")
-    return grid, Tangents(arrays, phasors_in(table, grid))
+    return grid, Tangents(arrays, phasors_in(operating_point(grid, arrays, around), grid))
 
 
 def _line_susceptance(grid: Grid) -> sparse.csr_array:

@@ -17,9 +17,9 @@ from opflab.errors import CaseError, CaseWarning, InfeasibleError, SolveError
 from opflab.formulations import Physics
 from opflab.models import build, rebuild, require_options
 from opflab.models.parts.base import Model, Origin
-from opflab.network.arrays import Point, arrays_of
+from opflab.network.arrays import Point, arrays_of, voltage_table
 from opflab.network.grid import energised, in_service
-from opflab.network.newton import flow_from, referred, roomiest_buses, set_points
+from opflab.network.newton import corrected, flow_at_set_points
 from opflab.network.tables import Network
 from opflab.results.extraction import read_point
 from opflab.results.flows import power_flow
@@ -46,7 +46,7 @@ class SlpResult(Result):
         super().__init__(model, model._origin, solved)
         self.formulation, self.history, self._point, self._physics = "slp", history, point, Physics.AC
         self.objective = float(history.loc[history["accepted"], "objective"].iloc[-1])
-        self.cost = float(sum(part.sum() for part in costs(self._arrays, point, Physics.AC)))
+        self.cost = costs(self._arrays, point, Physics.AC).total
         self.check = check(self._arrays, point, Physics.AC, self._line_limit)
 
     @cached_property
@@ -120,7 +120,7 @@ class Search:
                 raise SolveError(
                     "A linear program of the plain iteration has no solution. Use the trust region."
                 ) from None
-            point = self._power_flow(read_point(model, model._origin, self.arrays))
+            point = corrected(self.grid, self.arrays, read_point(model, model._origin, self.arrays))
             step, self.point = abs(point.voltages - self.point.voltages).max(), point
             self.rows.append((*self._standing(point), step, np.nan, True))
             if step < 1e-6:
@@ -154,7 +154,7 @@ class Search:
                 break
             planned = read_point(model, model._origin, self.arrays)
             try:
-                point = self._power_flow(planned)
+                point = corrected(self.grid, self.arrays, planned)
             except SolveError:
                 self.rows.append((np.nan, np.nan, np.nan, radii.max(), False))
                 radii /= 2
@@ -169,10 +169,7 @@ class Search:
         raise SolveError(f"SLP found no optimum in {len(self.rows) - 1} iterations. At its last point:\n{verdict}")
 
     def _linearise(self) -> Model:
-        around = pd.DataFrame(
-            {"vm_pu": self.point.vm_pu, "va_deg": np.degrees(self.point.va_rad)}, list(self.grid.buses)
-        )
-        return build(self.grid.network, "linearized", around=around, **self.options)
+        return build(self.grid.network, "linearized", around=voltage_table(self.point, self.grid), **self.options)
 
     def _coordinates(self, vm: Any, theta: Any) -> Any:
         """What the trust region limits. Ohm's law bends with the differences across a branch, so those count."""
@@ -197,15 +194,10 @@ class Search:
         rows, bounds = excesses(reading.problem, solved.answer.x)
         return solved, float(abs(rows) @ scaling.rows + abs(bounds) @ scaling.variables)
 
-    def _power_flow(self, planned: Point) -> Point:
-        return referred(
-            self.grid, flow_from(self.arrays, planned, *roomiest_buses(self.grid, self.arrays, planned)).point
-        )
-
     def _standing(self, point: Point) -> Standing:
         absorbed = (point.into_from + point.into_to).sum()
         value = {
-            "cost": sum(part.sum() for part in costs(self.arrays, point, Physics.AC)),
+            "cost": costs(self.arrays, point, Physics.AC).total,
             "losses": absorbed.real,
             "reactive_losses": absorbed.imag,
             "voltage_deviation": ((point.vm_pu - self.arrays.buses.vm_target_pu) ** 2).sum(),
@@ -216,9 +208,8 @@ class Search:
         """The first that has a power flow: the given point, the set-points, or the dispatch of the DC-OPF."""
         if around is not None:
             return power_flow(around)._point
-        self.grid.require_impedances()
         with suppress(SolveError):
-            return referred(self.grid, flow_from(self.arrays, *set_points(self.grid, self.arrays)).point)
+            return flow_at_set_points(self.grid, self.arrays).point
         with warnings.catch_warnings(action="ignore", category=CaseWarning):
             model = build(self.grid.network, "dc")
         try:

@@ -5,12 +5,13 @@ from pathlib import Path
 
 from opflab.errors import CaseError
 from opflab.io.cases import load_case
+from opflab.io.writing import is_taken
 from opflab.saving import save
 
 
 def run(arguments: Namespace) -> None:
     path = Path(arguments.path).expanduser()
-    if not arguments.force and (path.is_file() or (path.is_dir() and any(path.iterdir()))):
+    if not arguments.force and is_taken(path):
         raise CaseError(f"{path} is there already. Add --force to replace it.")
     save(load_case(arguments.case), path)
     print(f"Wrote {path}")

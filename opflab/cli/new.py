@@ -5,12 +5,13 @@ from pathlib import Path
 
 from opflab.errors import CaseError
 from opflab.io.template import template
+from opflab.io.writing import is_taken
 from opflab.saving import write_sheets
 
 
 def run(arguments: Namespace) -> None:
     path = Path(arguments.path).expanduser()
-    if path.is_file() or (path.is_dir() and any(path.iterdir())):
+    if is_taken(path):
         raise CaseError(f"{path} is there already. Choose a new name.")
     if path.suffix.lower() not in ("", ".xlsx") and not path.is_dir():
         raise CaseError(f"{path}: name a workbook, ending in .xlsx, or a folder for CSV files, with no suffix")

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, redirect_stdout
 
 from opflab.display import MOST_ROWS, Table, as_text
-from opflab.errors import CaseError, InfeasibleError, SolveError
+from opflab.errors import CaseError, SolveError, status_of
 from opflab.explanation import explain
 from opflab.io.cases import load_case
 from opflab.results.records import as_record, rows_of
@@ -29,9 +29,7 @@ def run(arguments: Namespace) -> None:
             save(result, arguments.output)
     except (CaseError, SolveError) as error:
         if arguments.json:
-            failed = "infeasible" if isinstance(error, InfeasibleError) else "unsolved"
-            status = "bad_input" if isinstance(error, CaseError) else failed
-            record: dict[str, object] = {"status": status, "cost": None, "message": str(error)}
+            record: dict[str, object] = {"status": status_of(error), "cost": None, "message": str(error)}
             if (relaxation := getattr(error, "relaxation", None)) is not None:
                 record["relaxation"] = rows_of(relaxation)
             print(json.dumps(record, indent=2))

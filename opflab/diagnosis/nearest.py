@@ -13,7 +13,7 @@ from opflab.diagnosis.easing import Easing
 from opflab.diagnosis.proof import has_supply, parts_of
 from opflab.display import amount
 from opflab.errors import SolveError
-from opflab.formulations import Physics
+from opflab.formulations import RELAXATIONS, Physics
 from opflab.models.changes import Changes
 from opflab.models.parts.base import Model, Origin
 from opflab.network.arrays import arrays_of
@@ -155,7 +155,7 @@ class _Reader:
 
     def _angle(self, k: Label, over: float, radians: float | None) -> Easing:
         line, position = self.grid.branches[k], self.grid.position
-        if self.origin.formulation in ("socp", "sdp"):
+        if self.origin.formulation in RELAXATIONS:
             radians = self.point.across_rad[self.arrays.labels["branches"].index(k)]
         elif radians is None:
             radians = self.point.va_rad[position[line.from_bus]] - self.point.va_rad[position[line.to_bus]]

@@ -79,8 +79,8 @@ def has_infeasible_relaxation(origin: Origin, reading: Reading, changes: Changes
     options["objective"] = "cost" if options["objective"] == "cost" else "losses"
     for name in (name for name, most in MOST_BUSES.items() if len(grid.buses) <= most):
         model = rebuild(Origin(grid, name, options))
-        relaxed = _with_users_limits(read_model(model), reading, changes)
-        scaling = read_scaling(model, read_model(model))
+        as_built = read_model(model)
+        relaxed, scaling = _with_users_limits(as_built, reading, changes), read_scaling(model, as_built)
         rows = np.r_[scaling.rows, np.full(len(relaxed.constraints) - len(scaling.rows), 1 / grid.typical_mw)]
         try:
             solve_reading(relaxed, replace(scaling, rows=rows), replace(settings, solver="clarabel"))

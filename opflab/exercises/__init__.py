@@ -6,7 +6,7 @@ from typing import Any
 from opflab.course.sources import solution_of
 from opflab.exercises import bundled  # noqa: F401 (it defines the course's exercises)
 from opflab.exercises.defining import define_function, define_model, define_value, find
-from opflab.exercises.marks import Mark, Note
+from opflab.exercises.marks import NOT_ATTEMPTED, Mark, Note
 from opflab.exercises.variants import microgrid_for
 
 __all__ = ["check", "define_function", "define_model", "define_value", "hint", "microgrid_for", "solution"]
@@ -15,7 +15,7 @@ __all__ = ["check", "define_function", "define_model", "define_value", "hint", "
 def check(name: str, answer: Any, *, student_id: Any = None) -> Mark:
     """Mark an answer. The `status` is "not attempted", "wrong" or "right", and the `message` says why."""
     if os.environ.get("OPFLAB_GRADING"):  # `opflab grade` marks the answers afterwards, in a process of its own
-        return Mark("not attempted", "")
+        return NOT_ATTEMPTED
     return find(name).mark(answer, student_id)
 
 

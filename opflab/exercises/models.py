@@ -8,7 +8,7 @@ import numpy as np
 from opflab.display import amount
 from opflab.exercises.disguises import fitting
 from opflab.exercises.marks import Mark, MarkedError, wrong
-from opflab.exercises.trials import TOLERANCE, Trial, run_trial, violations_of, with_trade
+from opflab.exercises.trials import TOLERANCE, Trial, run_trial, violations_of
 from opflab.formulations import Physics
 from opflab.network.tables import Network
 from opflab.results.result import Result
@@ -91,7 +91,7 @@ def _misreported(trials: list[Trial]) -> Iterator[Finding]:
         point = trial.point._replace(
             made=made * trial.point.made, into_from=flows * trial.point.into_from, into_to=flows * trial.point.into_to
         )
-        return not violations_of(with_trade(point, trial.right), trial.right)
+        return not violations_of(point, trial.right)
 
     if all(holds(trial, 1, -1) for trial in trials):
         yield "flipped sign in the balance", "Do the flows have the right sign in the balance? A flow leaves from_bus."

@@ -84,24 +84,22 @@ def run_trial(function: Any, given: Network, right: Result) -> Trial:
         return Trial(right, "is unbounded" if isinstance(error, UnboundedError) else failed)
     load_answer(model, solved)
     point = _point(model, right)
-    cost = float(sum(part.sum() for part in costs(right._arrays, point, right._physics)))
+    cost = costs(right._arrays, point, right._physics).total
     return Trial(
         right, "", point, violations_of(point, right), cost, solved.objective, _lacks_reference(model, solved, right)
     )
 
 
 def violations_of(point: Point, right: Result) -> tuple[Violation, ...]:
-    grid, lines = right._grid, right._arrays.branches
-    point = with_trade(point, right)
+    grid, point = right._grid, _with_trade(point, right)
     if right._physics == Physics.DC:
-        drops = point.into_from.real * lines.x_pu * lines.tap / grid.base_mva + np.radians(lines.shift_deg)
-        point = point._replace(va_rad=grid.angles_from(drops, grid.reference_angles))
+        point = point._replace(va_rad=grid.dc_angles(point.into_from.real))
     allowed = {"pu": 0.1 * TOLERANCE, "degrees": 10 * TOLERANCE}
     found = check(right._arrays, point, right._physics, right._line_limit)._found
     return tuple(v for v in found if not v.amount <= allowed.get(v.unit, TOLERANCE * grid.typical_mw))
 
 
-def with_trade(point: Point, right: Result) -> Point:
+def _with_trade(point: Point, right: Result) -> Point:
     """The PCC trades whatever its bus needs, so the student may model it with any variables."""
     arrays, point = right._arrays, point._replace(bought=0 * right._point.bought)
     lines, need = arrays.branches, -injections(arrays, point)
@@ -132,7 +130,7 @@ def _point(model: Any, right: Result) -> Point:
     elif right._physics > Physics.COPPER_PLATE:
         flows = _values(model, "flow", grid.branches, "branch") + 0j
         point = point._replace(into_from=flows, into_to=-flows)
-    return with_trade(point, right)
+    return _with_trade(point, right)
 
 
 def _values(model: Any, name: str, labels: Any, noun: str) -> np.ndarray:

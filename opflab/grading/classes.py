@@ -33,14 +33,10 @@ def grade(folder: Path, exercises: list[str], definitions: list[Path], limits: L
             runpy.run_path(str(path))
         except Exception as error:  # the instructor's own code
             raise CaseError(f"{path}: {type(error).__name__}: {error}") from None
-    paths = [
-        path
-        for path in sorted(folder.rglob("*"))
-        if path.suffix.lower() == ".ipynb" and not _is_hidden(path.relative_to(folder))
-    ]
+    handed_in = [path for path in sorted(folder.rglob("*")) if not _is_hidden(path.relative_to(folder))]
+    paths = [path for path in handed_in if path.suffix.lower() == ".ipynb"]
     if not paths:
         raise CaseError(f"{folder}: there are no notebooks here")
-    handed_in = (path for path in sorted(folder.rglob("*")) if not _is_hidden(path.relative_to(folder)))
     if others := [p.name for p in handed_in if p.suffix.lower() in (".txt", ".html", ".pdf", ".zip", ".json", ".py")]:
         warn(f"Only .ipynb files are marked, and not {listing(others, most=20)}.")
     names = [name for given in exercises for name in (_checked(Path(given)) if given.endswith(".ipynb") else [given])]

@@ -10,6 +10,11 @@ from secrets import token_hex
 from opflab.errors import CaseError
 
 
+def is_taken(path: Path) -> bool:
+    """Whether it is a file, or a folder with something in it."""
+    return path.is_file() or (path.is_dir() and any(path.iterdir()))
+
+
 def write_files(contents: Mapping[Path, bytes]) -> None:
     """Each is written beside its target, and none takes its place until all are written."""
     drafts = {}
@@ -17,7 +22,7 @@ def write_files(contents: Mapping[Path, bytes]) -> None:
         for path, content in contents.items():
             with _explained(path):
                 target = path.resolve()  # through a link, and not over it
-                if target.is_dir() or (target.exists() and not target.is_file()):
+                if target.exists() and not target.is_file():
                     raise CaseError(f"{path}: cannot be written: it is not a file")
                 target.parent.mkdir(parents=True, exist_ok=True)
                 drafts[target] = draft = target.with_name(f".{token_hex(6)}.tmp")

@@ -79,7 +79,8 @@ def one_more_mw(result: Result, bus: Label) -> Story:
     key = ("balance", None if result._physics == Physics.COPPER_PLATE else bus)
     if not isinstance(bus, Hashable) or bus not in grid.buses or key not in reading.row_keys:
         raise CaseError(f"{grid.network.name}: no bus {bus!r} is in service and has a price")
-    response = optimum.response(reading.row_keys.index(key), reading.columns_named(*SUPPLIES))
+    row = reading.row_keys.index(key)
+    response = optimum.response(row, reading.columns_named(*SUPPLIES))
     move, duals = response or (np.zeros(len(reading.variables)), optimum.own_duals)
 
     change: dict[tuple[str, Label], float] = {}
@@ -96,7 +97,7 @@ def one_more_mw(result: Result, bus: Label) -> Story:
     rows.sort(key=lambda row: -abs(row[3]))
     moves = pd.DataFrame(rows, columns=["kind", "label", "bus", "change_mw", "cost_per_mwh", "cost"])
 
-    cost = float(duals[reading.row_keys.index(key)]) if response else inf
+    cost = float(duals[row]) if response else inf
     marginal = marginal_units(result)
     cheaper = marginal.loc[marginal["marginal_cost"] < cost - 1e-4, "bus"]
     sources = [i for i in dict.fromkeys([*moves["bus"], *cheaper]) if i != bus and grid.root_of[i] == grid.root_of[bus]]

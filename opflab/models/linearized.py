@@ -5,11 +5,10 @@ from math import inf
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyomo.environ as pyo
 from scipy import sparse
 
-from opflab.errors import CaseError, require_choice
+from opflab.errors import require_choice
 from opflab.models.parts.ac_network import add_ac_objective
 from opflab.models.parts.angles import add_angles
 from opflab.models.parts.base import Model, Quantity, Relation, new_model
@@ -18,9 +17,8 @@ from opflab.models.parts.supply import add_reactive_supply, add_supply
 from opflab.network.arrays import arrays_of, phasors_in
 from opflab.network.elements import Label
 from opflab.network.grid import Grid, energised, in_service
-from opflab.network.newton import flow_at_set_points
 from opflab.network.tables import Network
-from opflab.network.tangents import Tangent, Tangents
+from opflab.network.tangents import Tangent, Tangents, operating_point
 
 LIMITED = {"apparent": "|S_{ij}|", "current": "|I_{ij}|", "active": "P_{ij}"}
 
@@ -42,7 +40,9 @@ def build(
     line_limit = line_limit or ("apparent" if form == "jacobian" else "current")
     grid = energised(in_service(network))
     grid.require_impedances()
-    around = _operating_point(grid, around)
+    arrays = arrays_of(grid)
+    around = operating_point(grid, arrays, around)
+    at = Tangents(arrays, phasors_in(around, grid))
     m = new_model(grid, "linearized", objective=objective, line_limit=line_limit, form=form, around=around)
     add_supply(m, grid)
     add_reactive_supply(m, grid)
@@ -61,7 +61,7 @@ def build(
     def q_balance(m: Model, i: Label) -> Relation:
         return m.q_supply[i] - m.q_injection[i] == m.q_demand[i]
 
-    at, vm_star = Tangents(arrays_of(grid), phasors_in(around, grid)), around["vm_pu"].to_dict()
+    vm_star = around["vm_pu"].to_dict()
     star = np.r_[np.radians(around["va_deg"]), around["vm_pu"]]
     steps = _less([*m.theta.values(), *m.vm.values()], star)  # Δθ, and then ΔV
     if form == "jacobian":
@@ -103,11 +103,12 @@ def _add_sensitivity_form(
     """
     slacks, others = list(grid.islands), [i for i in grid.buses if i not in grid.islands]
     is_slack = np.tile([i in grid.islands for i in grid.buses], 2)
-    power_steps = _less([*m.injection.values(), *m.q_injection.values()], at.injections().value)
+    injections = at.injections()
+    power_steps = _less([*m.injection.values(), *m.q_injection.values()], injections.value)
     steps = [voltage_steps[n] if is_slack[n] else power_steps[n] for n in range(len(star))]
     k = at.inverse_jacobian(is_slack)
     theta, vm = _by_bus(grid, _along(Tangent(star, sparse.csr_array(k)), steps))
-    p, q = _by_bus(grid, _along(at.injections().through(k), steps))
+    p, q = _by_bus(grid, _along(injections.through(k), steps))
 
     @m.Constraint(others, doc=r"V_i = V_i^* + K_{P,V} \Delta r + K_{Q,V} \Delta r^Q")
     def voltage_sensitivity(m: Model, i: Label) -> Relation:
@@ -155,15 +156,3 @@ def _less(variables: list[Quantity], values: np.ndarray) -> list[Quantity]:
 def _by_bus(grid: Grid, both: list[Quantity]) -> list[dict[Label, Quantity]]:
     count = len(grid.buses)
     return [dict(zip(grid.buses, half, strict=True)) for half in (both[:count], both[count:])]
-
-
-def _operating_point(grid: Grid, around: Any) -> pd.DataFrame:
-    if around is None:
-        point = flow_at_set_points(grid, arrays_of(grid)).point
-        return pd.DataFrame({"vm_pu": point.vm_pu, "va_deg": np.degrees(point.va_rad)}, list(grid.buses))
-    table = getattr(around, "buses", around)
-    if not isinstance(table, pd.DataFrame):
-        raise CaseError(f"around must be a power flow or an AC result, and not a {type(around).__name__}")
-    table = table.reindex(index=list(grid.buses), columns=["vm_pu", "va_deg"])
-    phasors_in(table, grid)
-    return table

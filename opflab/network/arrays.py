@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from opflab.errors import CaseError, listing
 from opflab.network import cells
@@ -27,6 +28,9 @@ class Arrays(NamedTuple):
         total = np.zeros(len(self.labels["buses"]), dtype=amounts.dtype)
         np.add.at(total, positions, amounts)
         return total
+
+    def with_column(self, table: str, column: str, values: Any) -> "Arrays":
+        return self._replace(**{table: getattr(self, table)._replace(**{column: values})})
 
 
 class Point(NamedTuple):
@@ -60,6 +64,10 @@ def arrays_of(grid: Grid) -> Arrays:
                 columns[n] = np.array(columns[n], dtype=bool if read is cells.read_yes_or_no else float)
         tables[table] = kind.element(*columns)
     return Arrays(grid.base_mva, grid.typical_mw, {table: list(getattr(grid, table)) for table in TABLES}, **tables)
+
+
+def voltage_table(point: Point, grid: Grid) -> pd.DataFrame:
+    return pd.DataFrame({"vm_pu": point.vm_pu, "va_deg": np.degrees(point.va_rad)}, list(grid.buses))
 
 
 def phasors_in(buses: Any, grid: Grid) -> np.ndarray:

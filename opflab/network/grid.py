@@ -140,6 +140,14 @@ class Grid:
                 angle[far] = angle[near] + (drop[k] if self.branches[k].to_bus == near else -drop[k])
         return np.array([angle[i] for i in self.buses], dtype=float)
 
+    def dc_angles(self, flows_mw: Iterable[float]) -> np.ndarray:
+        """The bus angles that drive these flows in the DC model."""
+        drops = [
+            flow * line.x_pu * line.tap / self.base_mva + radians(line.shift_deg)
+            for flow, line in zip(flows_mw, self.branches.values(), strict=True)
+        ]
+        return self.angles_from(drops, self.reference_angles)
+
     def unwrapped_angles(self, phasors: np.ndarray) -> np.ndarray:
         """The angles of the bus voltages, with no jump at 180 degrees."""
         at = dict(zip(self.buses, phasors.tolist(), strict=True))

@@ -127,6 +127,11 @@ def slack_mask(grid: Grid) -> np.ndarray:
     return np.array([i in slacks for i in grid.buses])
 
 
+def corrected(grid: Grid, arrays: Arrays, point: Point) -> Point:
+    """The power flow from a point that is nearly one."""
+    return referred(grid, flow_from(arrays, point, *roomiest_buses(grid, arrays, point)).point)
+
+
 def roomiest_buses(grid: Grid, arrays: Arrays, point: Point) -> tuple[np.ndarray, np.ndarray]:
     """Slack buses and voltage-holding buses that let a power flow correct this point without breaking a limit."""
     units, pccs, size = arrays.generators, arrays.grid_connections, len(grid.buses)

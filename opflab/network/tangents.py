@@ -1,15 +1,18 @@
 """The tangents of the AC equations at one operating point, in MW, per unit and radians."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.sparse import linalg
 
 from opflab.errors import CaseError
 from opflab.network.admittances import Port, admittances, diagonal
-from opflab.network.arrays import Arrays
+from opflab.network.arrays import Arrays, voltage_table
+from opflab.network.grid import Grid
+from opflab.network.newton import flow_at_set_points
 
 
 class Tangent(NamedTuple):
@@ -63,3 +66,13 @@ class Tangents:
 
     def _joined(self, slopes_at: Callable[[np.ndarray], tuple[sparse.csr_array, ...]]) -> sparse.csr_array:
         return sparse.csr_array(self.base * sparse.hstack(slopes_at(self.voltages)))
+
+
+def operating_point(grid: Grid, arrays: Arrays, around: Any) -> pd.DataFrame:
+    """The `vm_pu` and `va_deg` of a power flow or an AC result. Of None, those of the power flow at the set-points."""
+    if around is None:
+        return voltage_table(flow_at_set_points(grid, arrays).point, grid)
+    table = getattr(around, "buses", around)
+    if not isinstance(table, pd.DataFrame):
+        raise CaseError(f"around must be a power flow or an AC result, and not a {type(around).__name__}")
+    return table.reindex(index=list(grid.buses), columns=["vm_pu", "va_deg"])

@@ -88,9 +88,6 @@ class Transfers:
         factors = -response / response[own]
         return np.where(abs(factors) < 1e-12, 0.0, factors)
 
-    def angles(self, flows: np.ndarray) -> np.ndarray:
-        return self.grid.angles_from(flows * self.reactances + self.shifts, self.grid.reference_angles)
-
     def _solve(self, drops: np.ndarray, injections: np.ndarray) -> np.ndarray:
         if not drops.size:
             return drops

@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 
 from opflab.errors import CaseError, require_choice
 from opflab.network.arrays import Arrays, arrays_of
-from opflab.network.grid import Grid, in_service
+from opflab.network.grid import in_service
 from opflab.network.tables import Network
 from opflab.plot.labels import Labeller, around
 from opflab.plot.layout import ONE_LINE_UP_TO, positions
@@ -56,7 +56,7 @@ def network(source: State | Network, *, color: str | None = None, ax: Axes | Non
         for i, figure, v in zip(grid.buses, figures, values, strict=True)
     ]
     colours = list(scale.to_rgba(values)) if scale else [PALE] * count
-    scene = Scene(places, colours, texts, _lines(state, arrays), _devices(state, grid, arrays), Power.of(grid))
+    scene = Scene(places, colours, texts, _lines(state, arrays), _devices(state, arrays), Power.of(grid))
     labeller = Labeller(ax, inside.real, height, size)
     if is_small:
         draw_one_line(ax, scene, labeller)
@@ -102,10 +102,10 @@ def _lines(state: State | None, arrays: Arrays) -> list[Line]:
         is_off,
         np.nan_to_num(known.get("shadow_price", nothing)),
     )
-    return [Line(*row) for row in zip(arrays.labels["branches"], *(column.tolist() for column in columns), strict=True)]
+    return [Line(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
 
 
-def _devices(state: State | None, grid: Grid, arrays: Arrays) -> list[Device]:
+def _devices(state: State | None, arrays: Arrays) -> list[Device]:
     devices = []
     for kind, table in (("PCC", "grid_connections"), ("unit", "generators")):
         rows, labels = getattr(arrays, table), arrays.labels[table]

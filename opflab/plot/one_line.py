@@ -23,7 +23,6 @@ class Scene(NamedTuple):
 
 
 class Line(NamedTuple):
-    label: Any
     start: int
     end: int
     flow_mw: float  # NaN if there is none to show

@@ -18,7 +18,7 @@ class Decisions(NamedTuple):
 
     def applied_to(self, arrays: Arrays) -> Arrays:
         for (table, column), values in self.data.items():
-            arrays = arrays._replace(**{table: getattr(arrays, table)._replace(**{column: values})})
+            arrays = arrays.with_column(table, column, values)
         return arrays
 
 
@@ -28,12 +28,10 @@ def read_decisions(m: Model, arrays: Arrays) -> Decisions:
 
     def chosen(name: str, table: str) -> np.ndarray | None:
         variables = dict(m.component(name).items()) if name in m._built_in and m.component(name) is not None else {}
-        found = (
-            [(variables[label].value or 0.0) if label in variables else np.nan for label in arrays.labels[table]]
-            if variables
-            else None
-        )
-        return None if found is None else np.array(found, dtype=float)
+        if not variables:
+            return None
+        labels = arrays.labels[table]
+        return np.array([(variables[k].value or 0.0) if k in variables else np.nan for k in labels], dtype=float)
 
     for name, (table, column, factor) in CONTROLS.items():
         if (values := chosen(name, table)) is not None:

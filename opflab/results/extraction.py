@@ -1,7 +1,6 @@
 """Reads the operating point and the duals out of a solved model."""
 
 from collections.abc import Iterable
-from math import radians
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ import pyomo.environ as pyo
 
 from opflab.formulations import RELAXATIONS, Physics
 from opflab.models.parts.base import Model, Origin
-from opflab.models.parts.products import product
+from opflab.models.parts.products import product_value
 from opflab.network.arrays import Arrays, Point
 from opflab.network.grid import Grid
 from opflab.network.transfers import Transfers
@@ -55,7 +54,7 @@ def read_point(m: Model, origin: Origin, arrays: Arrays) -> Point:
     flows_in = (values(m.p_flow, ends) + 1j * values(m.q_flow, ends) for ends in (from_ends, to_ends))
     point = Point(*_ac_voltages(m, origin), made, served + 1j * share * loads.q_mvar, bought, *flows_in)
     if origin.formulation in RELAXATIONS:
-        entries = [complex(*map(pyo.value, product(m, k.from_bus, k.to_bus))) for k in grid.branches.values()]
+        entries = [product_value(m, k.from_bus, k.to_bus) for k in grid.branches.values()]
         return point._replace(across_rad=np.angle(entries))
     return point._replace(vm_squared=values(m.vm_squared, grid.buses)) if origin.formulation == "linearized" else point
 
@@ -97,13 +96,7 @@ def _snapped(numbers: np.ndarray, low: Any, high: Any, noise: float) -> np.ndarr
 
 
 def _dc_angles(m: Model, grid: Grid, flows: np.ndarray) -> np.ndarray:
-    if "theta" in m._built_in:
-        return values(m.theta, grid.buses)
-    drops = [
-        flow * line.x_pu * line.tap / grid.base_mva + radians(line.shift_deg)
-        for flow, line in zip(flows, grid.branches.values(), strict=True)
-    ]
-    return grid.angles_from(drops, grid.reference_angles)
+    return values(m.theta, grid.buses) if "theta" in m._built_in else grid.dc_angles(flows)
 
 
 def _ac_voltages(m: Model, origin: Origin) -> tuple[np.ndarray, np.ndarray]:

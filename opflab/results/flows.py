@@ -28,7 +28,7 @@ class PowerFlow(State, Readable):
 
     def __init__(self, grid: Grid, arrays: Arrays, flow: Flow, physics: Physics, line_limit: str) -> None:
         super().__init__(grid, arrays, flow.point, physics, line_limit)
-        self.cost: float = float(sum(part.sum() for part in costs(arrays, flow.point, physics)))
+        self.cost: float = costs(arrays, flow.point, physics).total
         self.check: Check = check(arrays, flow.point, physics, line_limit)
         buses, steps = list(grid.buses), pd.RangeIndex(len(flow.iterations), name="iteration")
         rows = [(step.mismatch_mva, buses[step.worst_bus]) for step in flow.iterations]
@@ -83,7 +83,5 @@ def _dc_flow(grid: Grid, arrays: Arrays) -> Flow:
     leaving = arrays.at_buses(lines.from_bus, flows) - arrays.at_buses(lines.to_bus, flows)
     nowhere = np.zeros(len(net), dtype=bool)
     point = with_balance(arrays, point, leaving - net, is_slack, nowhere)
-    point = point._replace(
-        vm_pu=np.ones(len(net)), va_rad=transfers.angles(flows.real), into_from=flows, into_to=-flows
-    )
+    point = point._replace(vm_pu=np.ones(len(net)), va_rad=grid.dc_angles(flows.real), into_from=flows, into_to=-flows)
     return Flow(point, [], is_slack, nowhere)

@@ -9,27 +9,14 @@ from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.solvers.sensitivity import Optimum
 
-UNTOLD: tuple[str, ...] = (
-    "p_gen",
-    "p_import",
-    "p_export",
-    "p_load",
-    "cost_segment",
-    "piecewise_cost",
-    "reference_side",
+UNTOLD = (
+    *("p_gen", "p_import", "p_export", "p_load", "cost_segment", "piecewise_cost", "reference_side"),
+    *("if_built", "ohms_law_if_on", "no_flow_if_off", "upgrade", "moved_up", "moved_down", "redispatch"),
+    *("cone", "voltage_drop", "current_cone", "series_loss"),
 )
-UNTOLD += (
-    "if_built",
-    "ohms_law_if_on",
-    "no_flow_if_off",
-    "cone",
-    "voltage_drop",
-    "current_cone",
-    "series_loss",
-    "upgrade",
-    "moved_up",
-    "moved_down",
-    "redispatch",
+EQUATIONS = (
+    *("balance", "q_balance", "ohms_law", "q_ohms_law", "reference", "distribution", "island_balance", "power_factor"),
+    *("jacobian", "q_jacobian", "slack_power", "slack_q_power", "voltage_sensitivity", "angle_sensitivity"),
 )
 
 
@@ -66,7 +53,7 @@ def binding_limits(grid: Grid, optimum: Optimum, duals: np.ndarray) -> list[Limi
     for n in sorted(np.flatnonzero(size > 1e-4).tolist(), key=lambda n: -size[n]):
         (name, key), is_row = keys[n], n < optimum.count
         is_equation = optimum.lower[n] == optimum.upper[n]
-        if name in UNTOLD or (is_equation and (name in _EQUATIONS if is_row else name != "vm")):
+        if name in UNTOLD or (is_equation and (name in EQUATIONS if is_row else name != "vm")):
             continue
         full_name = (reading.constraints[n] if is_row else reading.variables[n - optimum.count]).name
         sentence = (
@@ -75,20 +62,6 @@ def binding_limits(grid: Grid, optimum: Optimum, duals: np.ndarray) -> list[Limi
         )
         limits[sentence] = Limit(name, key, duals[n], sentence)
     return list(limits.values())
-
-
-_EQUATIONS = (
-    *("balance", "q_balance", "ohms_law", "q_ohms_law", "reference", "distribution", "island_balance"),
-    *(
-        "power_factor",
-        "jacobian",
-        "q_jacobian",
-        "slack_power",
-        "slack_q_power",
-        "voltage_sensitivity",
-        "angle_sensitivity",
-    ),
-)
 
 
 def _sentence(grid: Grid, name: str, key: Any, is_upper: bool) -> str:

@@ -12,6 +12,16 @@ MORE_FIGURES = ("investment", "is_exact", "eigenvalue_ratio", "moved_mw", "extra
 
 def as_record(result: Any) -> dict[str, Any]:
     return {
+        **figures_of(result),
+        "check": {"passed": result.check.passed, "violations": rows_of(result.check.violations)},
+        **{table: rows_of(getattr(result, table)) for table in TABLES},
+        **{name: rows_of(frame) for name, frame in more_tables(result).items()},
+    }
+
+
+def figures_of(result: Any) -> dict[str, Any]:
+    """The part of the record that is single values."""
+    return {
         "status": "solved",
         "format_version": 1,
         "case": result.network.name,
@@ -19,9 +29,6 @@ def as_record(result: Any) -> dict[str, Any]:
         "solver": getattr(result, "solver", None),
         **{name: _plain(getattr(result, name, None)) for name in ("cost", "objective", "losses_mw")},
         **{name: _plain(getattr(result, name)) for name in MORE_FIGURES if hasattr(result, name)},
-        "check": {"passed": result.check.passed, "violations": rows_of(result.check.violations)},
-        **{table: rows_of(getattr(result, table)) for table in TABLES},
-        **{name: rows_of(frame) for name, frame in more_tables(result).items()},
     }
 
 

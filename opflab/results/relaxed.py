@@ -6,17 +6,16 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
-import pyomo.environ as pyo
 
 from opflab.check import TOLERANCE, check
 from opflab.display import amount
 from opflab.errors import SolveError
 from opflab.formulations import Physics
 from opflab.models.parts.base import Model, Origin
-from opflab.models.parts.products import product
+from opflab.models.parts.products import product_value
 from opflab.network.arrays import Point
 from opflab.network.elements import Label
-from opflab.network.newton import flow_from, referred, roomiest_buses
+from opflab.network.newton import corrected
 from opflab.results.result import Result
 from opflab.solvers.run import Solved
 
@@ -49,7 +48,7 @@ class RelaxedResult(Result):
         point = point._replace(va_rad=grid.angles_from(point.across_rad, grid.reference_angles), across_rad=None)
         yield point
         with suppress(SolveError):
-            polished = referred(grid, flow_from(self._arrays, point, *roomiest_buses(grid, self._arrays, point)).point)
+            polished = corrected(grid, self._arrays, point)
             changes = np.r_[polished.into_from - point.into_from, polished.made - point.made]
             absorbed = (polished.into_from + polished.into_to - point.into_from - point.into_to).sum()
             worse = {"losses": absorbed.real, "reactive_losses": absorbed.imag}.get(self._goal, 0.0)
@@ -62,7 +61,7 @@ class RelaxedResult(Result):
 
         graph = networkx.Graph([(line.from_bus, line.to_bus) for line in self._grid.branches.values()])
         loops = networkx.cycle_basis(graph)
-        turns = [np.prod([_entry(model, i, j) for i, j in pairwise([*loop, loop[0]])]) for loop in loops]
+        turns = [np.prod([product_value(model, i, j) for i, j in pairwise([*loop, loop[0]])]) for loop in loops]
         return pd.DataFrame(
             {"buses": [", ".join(map(str, loop)) for loop in loops], "angle_sum_deg": np.angle(turns, deg=True)}
         )
@@ -81,9 +80,5 @@ class RelaxedResult(Result):
         yield f"Second eigenvalue over first, at worst: {ratio}.{loops}"
 
 
-def _entry(model: Model, i: Label, j: Label) -> complex:
-    return complex(*map(pyo.value, product(model, i, j)))
-
-
 def _block(model: Model, buses: tuple[Label, ...]) -> np.ndarray:
-    return np.array([[_entry(model, i, j) for j in buses] for i in buses])
+    return np.array([[product_value(model, i, j) for j in buses] for i in buses])

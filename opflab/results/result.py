@@ -48,7 +48,7 @@ class Result(State, Readable):
         self.solver: str = solved.answer.solver
         self.objective: float = solved.objective
         self.investment: float = decisions.investment
-        recomputed = float(sum(part.sum() for part in costs(arrays, point, origin.physics))) + self.investment
+        recomputed = costs(arrays, point, origin.physics).total + self.investment
         self.cost: float = self.objective if self._has_prices else recomputed
         claimed = self.cost - self.investment if self._has_prices else None
         self.check: Check = check(arrays, point, origin.physics, self._line_limit, claimed)

@@ -16,7 +16,7 @@ from opflab.io.sheets.sheet import NAMES, Rows
 from opflab.io.writing import write_files
 from opflab.network.elements import TABLES
 from opflab.network.tables import Network
-from opflab.results.records import as_record, more_tables
+from opflab.results.records import as_record, figures_of, more_tables
 from opflab.results.tables import State
 
 
@@ -57,10 +57,8 @@ def write_sheets(path: Path, sheets: dict[str, Rows]) -> None:
 
 
 def _rows_of_result(result: Any) -> dict[str, Rows]:
-    figures = {name: value for name, value in as_record(result).items() if not isinstance(value, list | dict)}
-    summary = (
-        pd.Series(figures | {"check_passed": result.check.passed}, dtype=object).rename_axis("figure").to_frame("value")
-    )
+    figures = figures_of(result) | {"check_passed": result.check.passed}
+    summary = pd.Series(figures, dtype=object).rename_axis("figure").to_frame("value")
     frames = {
         "summary": summary,
         **{table: getattr(result, table) for table in TABLES},

@@ -123,9 +123,9 @@ class Optimum:
             step = max(NUDGE / abs(move).max(), NUDGE / 100)
         if np.isclose(after.duals[row], self.duals[row], rtol=5e-3, atol=1e-3):
             return move, self.duals
+        if np.isclose(self.gradient @ move, self.duals[row], rtol=2e-2):  # round a sharp bend, and not a corner
+            return move, self.duals
         gradient, slopes = here.objective.jacobian(after.x).toarray()[0], here.rows.jacobian(after.x)  # past a corner
         duals = np.r_[after.duals, gradient - after.duals @ slopes]
-        if np.isclose(self.gradient @ move, self.duals[row], rtol=2e-2):  # or only round a sharp bend
-            return move, self.duals
         duals[row] = self.gradient @ move
         return move, duals

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from opflab.errors import CaseError, CaseWarning, InfeasibleError, SolveError
+from opflab.errors import CaseError, CaseWarning, SolveError, status_of
 from opflab.network.elements import TABLES
 from opflab.network.tables import Network
 from opflab.results.tables import State
@@ -51,13 +51,7 @@ def solve_batch(network: Network, formulation: str, options: dict[str, Any], edi
                 vars(state).pop("_solved", None)  # or a batch would keep all of its models
                 done.append((Outcome(position, "solved", state.cost, state.losses_mw), state))
             except (CaseError, SolveError) as error:
-                failed = "infeasible" if isinstance(error, InfeasibleError) else "unsolved"
-                done.append(
-                    (
-                        Outcome(position, "bad_input" if isinstance(error, CaseError) else failed, message=str(error)),
-                        None,
-                    )
-                )
+                done.append((Outcome(position, status_of(error), message=str(error)), None))
     states = {outcome.position: state for outcome, state in done if state}
     tables = {table: _stacked(table, states) for table in TABLES} if states else {}
     return Batch([outcome for outcome, _ in done], tables, len(done) < len(edits))

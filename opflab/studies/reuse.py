@@ -26,6 +26,17 @@ CHANGEABLE = {
     "grid_connections": ("buy_per_mwh", "sell_per_mwh", "p_max_mw"),
     "branches": ("rating_mva",),
 }
+OWNERS = {  # the table whose rows index each variable and constraint
+    "p_gen": "generators",
+    "p_import": "grid_connections",
+    "p_export": "grid_connections",
+    "p_load": "loads",
+    "flow": "branches",
+    "line_limit": "branches",
+    "theta": "buses",
+    "balance": "buses",
+    "q_balance": "buses",
+}
 
 
 def is_reusable(edit: Any) -> bool:
@@ -48,25 +59,12 @@ class Reused:
 
         # Where each thing is among the rows and variables. What the model lacks points to one spare place at the end.
         place = {key: n for n, key in enumerate(self.reading.row_keys + self.reading.column_keys)}
-        owners = {
-            "p_gen": "generators",
-            "p_import": "grid_connections",
-            "p_export": "grid_connections",
-            "p_load": "loads",
-        }
-        owners |= {
-            "flow": "branches",
-            "line_limit": "branches",
-            "theta": "buses",
-            "balance": "buses",
-            "q_balance": "buses",
-        }
         self.at = {
             name: np.array(
                 [place.get((name, label), place.get((name, None), -1)) for label in self.arrays.labels[table]],
                 dtype=int,
             )
-            for name, table in owners.items()
+            for name, table in OWNERS.items()
         }
 
     def solve(self, edit: Columns, settings: Settings) -> State | None:
@@ -74,19 +72,18 @@ class Reused:
         if (arrays := self._edited(edit)) is None:
             return None
         lower, upper, prices = self._numbers(arrays)
+        lower, upper = lower * self.units, upper * self.units
         try:
             scaled_prices = prices * self.scaling.objective / self.scaling.variables
-            answer = self.repeater.solve(lower * self.units, upper * self.units, scaled_prices, settings)
+            answer = self.repeater.solve(lower, upper, scaled_prices, settings)
         except SolveError:
             return None
-        point, duals = self._read(
-            arrays, without_noise(self.repeater.problem, answer, lower * self.units, upper * self.units)
-        )
+        point, duals = self._read(arrays, without_noise(self.repeater.problem, answer, lower, upper))
         physics, line_limit = self.origin.physics, self.origin.options.get("line_limit", "apparent")
         if not check(arrays, point, physics, line_limit):
             return None
         state = State(self.grid, arrays, point, physics, line_limit)
-        state.cost = float(sum(part.sum() for part in costs(arrays, point, physics)))
+        state.cost = costs(arrays, point, physics).total
         state._more_columns["buses"] = {"price": duals.balance, "q_price": duals.q_balance}
         state._more_columns["branches"] = {"shadow_price": duals.rating}
         return state
@@ -105,7 +102,7 @@ class Reused:
                 return None
             if column == "cost_per_mwh" and any(arrays.generators.cost_points[n] for n in np.flatnonzero(differs)):
                 return None
-            arrays = arrays._replace(**{table: getattr(arrays, table)._replace(**{column: new})})
+            arrays = arrays.with_column(table, column, new)
         units, pccs, loads = arrays.generators, arrays.grid_connections, arrays.loads
         has_offer = ~(np.isnan(loads.bid_per_mwh) & np.isnan(loads.shed_cost_per_mwh))
         faults = units.p_min_mw > units.p_max_mw, pccs.sell_per_mwh > pccs.buy_per_mwh, pccs.p_max_mw < 0

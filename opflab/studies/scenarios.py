@@ -40,19 +40,20 @@ class FromTable:
     """
 
     def __init__(self, network: Network, table: pd.DataFrame) -> None:
-        table = table.iloc[
-            :, np.argsort([not isinstance(_target(network, h).rows, slice) for h in table], kind="stable")
-        ]
-        self.names, self.targets = table.index, [_target(network, header) for header in table.columns]
+        targets = [_target(network, header) for header in table.columns]
+        order = np.argsort([not isinstance(target.rows, slice) for target in targets], kind="stable")
+        table = table.iloc[:, order]
+        self.names, self.targets = table.index, [targets[n] for n in order]
         self.values = np.zeros(table.shape)
         self.originals: Columns = {}
         for n, (target, (header, column)) in enumerate(zip(self.targets, table.items(), strict=True)):
             element = TABLES[target.table].element
-            given = getattr(network, target.table).reindex(columns=[target.column])[target.column]
-            default = element._field_defaults.get(target.column, np.nan)
-            self.originals[target[:2]] = np.array(
-                [default if cells.is_blank(cell) else cell for cell in given], dtype=float
-            )
+            if target[:2] not in self.originals:
+                given = getattr(network, target.table).reindex(columns=[target.column])[target.column]
+                default = element._field_defaults.get(target.column, np.nan)
+                self.originals[target[:2]] = np.array(
+                    [default if cells.is_blank(cell) else cell for cell in given], dtype=float
+                )
             self.values[:, n] = _numbers(header, column, cells.column_readers(element)[target.column])
 
     def __getitem__(self, position: int) -> Edit:

@@ -16,17 +16,27 @@ Line = tuple[str, str]  # a name, and what stands beside it; or a heading, and n
 
 FEW_ROWS, MOST_ROWS, MOST_LETTERS = 4, 2000, 600
 SYMBOLS = {  # as the formulas of the built-in models write them
-    **{
-        "p_gen": "p_g",
-        "q_gen": "q_g",
-        "flow": "f_k",
-        "theta": r"\theta_i",
-        "injection": "r_i",
-        "piecewise_cost": "c_g",
-    },
-    **{"v": "v_i", "w": "w_i", "vm": "V_i", "vm_squared": "|V_i|^2", "p_flow": "P_{ij}", "q_flow": "Q_{ij}"},
-    **{"w_real": r"\mathrm{Re} \, W_{ij}", "w_imag": r"\mathrm{Im} \, W_{ij}", "tap": r"\tau_k", "shift": r"\phi_k"},
-    **{"unit_built": "u_g", "line_built": "u_k", "is_open": "1 - u_k", "q_injection": "r^Q_i", "shunt": "b^{sh}_i"},
+    "p_gen": "p_g",
+    "q_gen": "q_g",
+    "flow": "f_k",
+    "theta": r"\theta_i",
+    "injection": "r_i",
+    "piecewise_cost": "c_g",
+    "v": "v_i",
+    "w": "w_i",
+    "vm": "V_i",
+    "vm_squared": "|V_i|^2",
+    "p_flow": "P_{ij}",
+    "q_flow": "Q_{ij}",
+    "w_real": r"\mathrm{Re} \, W_{ij}",
+    "w_imag": r"\mathrm{Im} \, W_{ij}",
+    "tap": r"\tau_k",
+    "shift": r"\phi_k",
+    "unit_built": "u_g",
+    "line_built": "u_k",
+    "is_open": "1 - u_k",
+    "q_injection": "r^Q_i",
+    "shunt": "b^{sh}_i",
 }
 LEGEND = {
     "s_i": "what is made and bought at bus i, less its flexible load",

@@ -53,12 +53,8 @@ class Text:
         if constraint.equality:
             return f"{sides[-2]} = {sides[-1]}"
         sides = [side for side in sides if side not in (self.number(float("inf")), self.number(-float("inf")))]
-        if len(sides) == 2 and pyo.is_constant(constraint.expr.args[0]):
-            return (
-                f"{sides[1]} {self.at_least} {sides[0]}"
-                if constraint.lb is not None
-                else f" {self.at_most} ".join(sides)
-            )
+        if len(sides) == 2 and pyo.is_constant(constraint.expr.args[0]) and constraint.lb is not None:
+            return f"{sides[1]} {self.at_least} {sides[0]}"
         return f" {self.at_most} ".join(sides)
 
     def expression(self, node: Any) -> str:

@@ -1,12 +1,13 @@
 """What the relaxations share: the AC-OPF in the products W = V Vᴴ, in which it is linear."""
 
 from collections.abc import Collection, Iterable
-from math import cos, radians, sin
+from functools import partial
 
 import pyomo.environ as pyo
 
 from opflab.models.parts.base import Model, Quantity, Relation
 from opflab.models.parts.pi_model import branch_ends
+from opflab.models.parts.rectangular import angle_half_plane
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 
@@ -29,13 +30,7 @@ def add_products(m: Model, grid: Grid, pairs: Iterable[tuple[Label, Label]]) -> 
         doc=r"\tan\underline{\theta}_k \le \mathrm{Im} \, W_{ij} / \mathrm{Re} \, W_{ij} \le \tan\overline{\theta}_k",
     )
     def angle_limit(m: Model, k: Label, side: str) -> Relation:
-        line = grid.branches[k]
-        sign, limit = (-1, line.angle_min_deg) if side == "min" else (1, line.angle_max_deg)
-        if sign * limit > 90:  # as in the rectangular models
-            return pyo.Constraint.Skip
-        real, imaginary = product(m, line.from_bus, line.to_bus)
-        beyond = imaginary * cos(radians(limit)) - real * sin(radians(limit))
-        return beyond >= 0 if side == "min" else beyond <= 0
+        return angle_half_plane(grid.branches[k], side, partial(product, m))
 
 
 def product(m: Model, i: Label, j: Label) -> tuple[Quantity, Quantity]:
@@ -43,6 +38,11 @@ def product(m: Model, i: Label, j: Label) -> tuple[Quantity, Quantity]:
     if i == j:
         return m.vm_squared[i], 0.0
     return (m.w_real[i, j], m.w_imag[i, j]) if (i, j) in m.pairs else (m.w_real[j, i], -m.w_imag[j, i])
+
+
+def product_value(m: Model, i: Label, j: Label) -> complex:
+    """Vi conj(Vj) in a solved model."""
+    return complex(*map(pyo.value, product(m, i, j)))
 
 
 def add_linear_flows(m: Model, grid: Grid, cables: Collection[Label]) -> None:

@@ -1,12 +1,14 @@
 """Voltages in rectangular coordinates, V = v + jw, with their limits and the reference."""
 
 from cmath import rect
+from collections.abc import Callable
+from functools import partial
 from math import cos, radians, sin
 
 import pyomo.environ as pyo
 
 from opflab.models.parts.base import Model, Quantity, Relation
-from opflab.network.elements import Label
+from opflab.network.elements import Branch, Label
 from opflab.network.grid import Grid
 from opflab.network.idle import idle_voltages
 
@@ -39,11 +41,18 @@ def add_rectangular_voltages(m: Model, grid: Grid) -> None:
         doc=r"\tan\underline{\theta}_k \le \mathrm{Im}(V_i V_j^*) / \mathrm{Re}(V_i V_j^*) \le \tan\overline{\theta}_k",
     )
     def angle_limit(m: Model, k: Label, side: str) -> Relation:
-        line = grid.branches[k]
-        sign, limit = (-1, line.angle_min_deg) if side == "min" else (1, line.angle_max_deg)
-        if sign * limit > 90:  # this half-plane would cut off ordinary angles; the check still tests the limit
-            return pyo.Constraint.Skip
-        i, j = line.from_bus, line.to_bus
-        real, imaginary = m.v[i] * m.v[j] + m.w[i] * m.w[j], m.w[i] * m.v[j] - m.v[i] * m.w[j]
-        beyond = imaginary * cos(radians(limit)) - real * sin(radians(limit))  # |Vi| |Vj| sin(θi - θj - limit)
-        return beyond >= 0 if side == "min" else beyond <= 0
+        return angle_half_plane(grid.branches[k], side, partial(_product, m))
+
+
+def angle_half_plane(line: Branch, side: str, product: Callable[[Label, Label], tuple[Quantity, Quantity]]) -> Relation:
+    """One side of a branch's angle limit. `product(i, j)` gives the real and imaginary parts of Vi conj(Vj)."""
+    sign, limit = (-1, line.angle_min_deg) if side == "min" else (1, line.angle_max_deg)
+    if sign * limit > 90:  # this half-plane would cut off ordinary angles; the check still tests the limit
+        return pyo.Constraint.Skip
+    real, imaginary = product(line.from_bus, line.to_bus)
+    beyond = imaginary * cos(radians(limit)) - real * sin(radians(limit))  # |Vi| |Vj| sin(θi - θj - limit)
+    return beyond >= 0 if side == "min" else beyond <= 0
+
+
+def _product(m: Model, i: Label, j: Label) -> tuple[Quantity, Quantity]:
+    return m.v[i] * m.v[j] + m.w[i] * m.w[j], m.w[i] * m.v[j] - m.v[i] * m.w[j]
