@@ -3,9 +3,11 @@
 import math
 import subprocess
 import sys
+from importlib import metadata
 
 import pyomo.environ as pyo
 import pytest
+from packaging.requirements import Requirement
 from pytest import approx
 
 import opflab
@@ -136,3 +138,10 @@ class TestSolverFactory:
     def test_either_order_of_imports(self, imports):
         program = f"import {imports}; print(pyo.SolverFactory('opflab').available())"
         assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "True"
+
+
+def test_the_highspy_that_prints_a_banner_is_not_allowed():
+    """1.16.0 prints from `Highs()`, before any option can be set, so `opflab solve --json` would not be JSON."""
+    (highspy,) = (needed for needed in map(Requirement, metadata.requires("opflab")) if needed.name == "highspy")
+
+    assert "1.16.0" not in highspy.specifier

@@ -3,9 +3,12 @@
 import base64
 import io
 from collections.abc import Callable
+from html import escape
 from typing import Any
 
 from opflab.errors import CaseError, SolveError
+
+WIDGET = "application/vnd.jupyter.widget-view+json"
 
 
 def slider(draw: Callable[[Any], Any], label: str, low: float, high: float, *, step: float, start: float) -> None:
@@ -16,16 +19,20 @@ def slider(draw: Callable[[Any], Any], label: str, low: float, high: float, *, s
     from IPython.display import display
     from matplotlib import pyplot
 
-    def picture(value: float) -> dict[str, Any]:
+    def picture(value: float) -> tuple[bytes, str]:
+        """A PNG image, or else the reason why there is none."""
         try:
             figure = draw(value).figure
         except (CaseError, SolveError) as error:  # an answer too: the slider has gone too far
-            return {"text/plain": str(error)}
+            return b"", str(error)
         figure.savefig(content := io.BytesIO(), format="png", bbox_inches="tight")
         pyplot.close(figure)
-        return {"image/png": base64.b64encode(content.getvalue()).decode(), "text/plain": f"<{label}: {value:g}>"}
+        return content.getvalue(), ""
 
-    still = picture(start)
+    png, reason = picture(start)
+    still: dict[str, Any] = {"text/plain": reason or f"<{label}: {start:g}>"}
+    if png:
+        still["image/png"] = base64.b64encode(png).decode()
     try:
         import ipywidgets
     except ImportError:
@@ -36,14 +43,14 @@ def slider(draw: Callable[[Any], Any], label: str, low: float, high: float, *, s
     knob = ipywidgets.FloatSlider(
         start, min=low, max=high, step=step, description=label, continuous_update=False, **look
     )
-    shown = ipywidgets.Output()
+    image, message = ipywidgets.Image(layout={"max_width": "100%", "align_self": "flex-start"}), ipywidgets.HTML()
 
-    def show(content: dict[str, Any]) -> None:
-        with shown:
-            shown.clear_output(wait=True)
-            display(content, raw=True)
+    def show(png: bytes, reason: str) -> None:
+        image.value, image.layout.display = png, None if png else "none"
+        message.value = f'<div style="white-space:pre-wrap">{escape(reason)}</div>'
 
-    knob.observe(lambda change: show(picture(change["new"])), "value")
-    shown.outputs = ({"output_type": "display_data", "data": still, "metadata": {}},)
-    view = ipywidgets.VBox([knob, shown])._repr_mimebundle_()
-    display(view | still, raw=True)  # a viewer shows the widget if it can, and the picture if not
+    show(png, reason)
+    knob.observe(lambda change: show(*picture(change["new"])), "value")
+    # Colab has ipywidgets 7. Versions 7 and 8 display a widget by different methods, which both send this.
+    view = {"version_major": 2, "version_minor": 0, "model_id": ipywidgets.VBox([knob, image, message]).model_id}
+    display(still | {WIDGET: view}, raw=True)  # a viewer shows the widget if it can, and the picture if not
