@@ -1,8 +1,12 @@
 """A generated class of 30: good, wrong and broken."""
 
 import json
+import os
+import subprocess
+import sys
 
 import pandas as pd
+import pytest
 from helpers import ROOT
 
 from opflab.cli import main
@@ -60,3 +64,36 @@ def test_a_class_of_thirty(tmp_path):
         assert words in table.loc[name, "note"] + table.loc[name, "dc_model_feedback"]
     assert "Cell 1 raised ZeroDivisionError" in table.loc["raises_3.ipynb", "note"]
     assert table.loc["good_0.ipynb", "student_id"] == "'=s0"
+
+
+def marks_for(folder, cell, **environment):
+    """What `opflab grade` gives a notebook of one cell, out of 1. The right answer is `cost_with_250 = 2150`."""
+    pytest.importorskip("psutil")
+    pytest.importorskip("cloudpickle")
+    notebook = {"cells": [{"cell_type": "code", "source": cell}]}
+    (folder / "student.ipynb").write_text(json.dumps(notebook), encoding="utf-8")
+    command = [sys.executable, "-m", "opflab", "grade", str(folder), "--exercises", "cost_with_250"]
+    subprocess.run(command, env=os.environ | environment, capture_output=True, check=True, timeout=300)
+    return pd.read_csv(folder / "marks.csv")["marks"].item()
+
+
+def test_a_cell_that_prints_a_greek_letter_keeps_its_marks_on_windows(tmp_path):
+    """A kernel's output takes any letter. The C locale stands in for the code page of Windows."""
+    not_utf8 = {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0", "PYTHONIOENCODING": ""}
+
+    assert marks_for(tmp_path, "print('\N{GREEK SMALL LETTER THETA} = 0.1')\ncost_with_250 = 2150", **not_utf8) == 1
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        pytest.param(" cost_with_250 = 2150", id="a space before the first line"),
+        pytest.param("%%capture\n%time cost_with_250 = 2150", id="inside magics"),
+        pytest.param("import asyncio\nawait asyncio.sleep(0)\ncost_with_250 = 2150", id="await"),
+        pytest.param(">>> cost_with_250 = 2150", id="pasted with its prompt"),
+        pytest.param("?len\ncost_with_250 = 2150", id="help with the mark in front"),
+    ],
+)
+def test_a_cell_that_ipython_runs_keeps_its_marks(tmp_path, cell):
+    """IPython takes the first line's indent off a cell, and accepts `?name`."""
+    assert marks_for(tmp_path, cell) == 1

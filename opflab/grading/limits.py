@@ -22,6 +22,7 @@ class Limits(NamedTuple):
 def run_limited(module: str, folder: Path, limits: Limits, **environment: str) -> str:
     """What ended it early, or nothing. Memory is watched and not capped, which works on every system."""
     quiet = {"MPLBACKEND": "agg", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    quiet["PYTHONIOENCODING"] = "utf-8"  # a notebook can print any letter, whatever the system's code page
     process = subprocess.Popen(
         [sys.executable, "-P", "-m", module, str(folder)],
         cwd=folder / "work",

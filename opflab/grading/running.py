@@ -3,29 +3,62 @@
 Nothing is marked here, where the student's code could have changed the checker.
 """
 
+import ast
+import asyncio
 import json
 import linecache
-import re
 import sys
 import types
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
+from IPython.core.inputtransformer2 import TransformerManager, leading_empty_lines
 
-FOR_IPYTHON = re.compile(r"^( *)(?:%time +|((?:\w+ *= *)?[%!][%a-zA-Z].*|\?*[\w.]+\?+)$)", re.MULTILINE)
+
+class Shell:
+    """Runs cells as IPython reads them. Magics that only wrap code run that code, and the rest do nothing."""
+
+    def __init__(self, names: dict[str, Any]) -> None:
+        self.names, self.cell = names, ""
+        names |= {"display": self._ignore, "get_ipython": lambda: self}
+
+    def run(self, source: str, lines_above: int = 0) -> None:
+        python = "\n" * lines_above + TransformerManager().transform_cell(source)
+        code = compile(python, self.cell, "exec", ast.PyCF_ALLOW_TOP_LEVEL_AWAIT)
+        if waiting := eval(code, self.names):  # the cell has an `await`
+            asyncio.run(waiting)
+
+    def run_line_magic(self, name: str, line: str) -> Any:
+        if name != "time":
+            return None
+        try:
+            expression = compile(line, self.cell, "eval")  # as in `result = %time solve(net)`
+        except SyntaxError:
+            return self.run(line)
+        return eval(expression, self.names)
+
+    def run_cell_magic(self, name: str, line: str, body: str) -> None:
+        if name in ("time", "capture", "prun"):
+            self.run(body, lines_above=1)
+
+    def _ignore(self, *arguments: Any, **keywords: Any) -> None:
+        pass
+
+    system = getoutput = _ignore
 
 
 def run(folder: Path) -> None:
     job, module = json.loads((folder / "job.json").read_bytes()), types.ModuleType("__main__")
     names: dict[str, Any] = vars(module)
-    names["display"], keep_alive = lambda *things, **how: None, sys.modules["__main__"]
+    shell, keep_alive = Shell(names), sys.modules["__main__"]
     sys.modules["__main__"] = module
     sys.path += [str(Path.cwd()), *job["paths"]]
     for number, source in job["cells"]:
         (folder / "cell").write_text(str(number))
         try:
-            exec(compiled(number, source), names)
+            shell.cell = remember(number, source)
+            shell.run(source)
         except BaseException as error:  # as in a notebook, later cells may still work
             with (folder / "errors").open("a", encoding="utf-8", errors="replace") as errors:
                 print(f"Cell {number} raised {type(error).__name__}: {' '.join(str(error).split())[:80]}.", file=errors)
@@ -42,17 +75,10 @@ def run(folder: Path) -> None:
     del keep_alive
 
 
-def compiled(number: int, source: str) -> types.CodeType:
-    name = remember(number, source)
-    try:
-        return compile(source, name, "exec")
-    except SyntaxError:
-        return compile(FOR_IPYTHON.sub(lambda match: match[1] + "pass" * bool(match[2]), source), name, "exec")
-
-
 def remember(number: int, source: str) -> str:
     """So that a traceback can quote the cell."""
     name = f"cell {number}"
+    source = "".join(leading_empty_lines(source.splitlines(True)))  # as IPython numbers them
     linecache.cache[name] = (len(source), None, source.splitlines(True), name)
     return name
 
