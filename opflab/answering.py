@@ -7,7 +7,8 @@ from opflab.models.parts.base import Model, Origin, origin_of
 from opflab.results.relaxed import RelaxedResult
 from opflab.results.result import Result
 from opflab.results.security import SecureResult
-from opflab.solvers.problem import Settings, TimeLimitError
+from opflab.solvers.failures import TimeLimitError
+from opflab.solvers.problem import Settings
 from opflab.solvers.reading import read_model
 from opflab.solvers.run import Solved, forget_duals, load_answer, solve_model
 

@@ -13,13 +13,14 @@ from scipy import sparse
 
 from opflab.errors import CaseError, refuse
 from opflab.network import transfers
-from opflab.network.admittances import admittances, diagonal
+from opflab.network.admittances import admittances
 from opflab.network.arrays import arrays_of, phasors_in
 from opflab.network.elements import Label
 from opflab.network.grid import Grid, energised, in_service
 from opflab.network.tables import Network
 from opflab.network.tangents import Tangents, operating_point
 from opflab.network.transfers import Transfers, slack_buses
+from opflab.numerics import diagonal
 
 __all__ = [
     "bus_reactance",

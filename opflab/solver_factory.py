@@ -11,7 +11,8 @@ from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCo
 from opflab import __version__
 from opflab.answering import solve_unloaded
 from opflab.errors import CaseError, InfeasibleError, SolveError, listing, warn
-from opflab.solvers.problem import Settings, TimeLimitError, UnboundedError
+from opflab.solvers.failures import TimeLimitError, UnboundedError
+from opflab.solvers.problem import Settings
 from opflab.solvers.run import Solved, forget_duals, load_answer
 
 CONDITIONS = {

@@ -25,7 +25,8 @@ from opflab.results.extraction import read_point
 from opflab.results.flows import power_flow
 from opflab.results.result import Result
 from opflab.solvers.elastic import FIRM, Weights, excesses, solve_elastic
-from opflab.solvers.problem import Settings, TimeLimitError
+from opflab.solvers.failures import TimeLimitError
+from opflab.solvers.problem import Settings
 from opflab.solvers.reading import read_model
 from opflab.solvers.run import Solved, load_answer, solve_model
 from opflab.solvers.scaling import read_scaling

@@ -13,7 +13,8 @@ from opflab.errors import InfeasibleError, SolveError, listing
 from opflab.formulations import Physics
 from opflab.models.changes import changes_of
 from opflab.models.parts.base import Model, Origin, origin_of
-from opflab.solvers.problem import Settings, UnboundedError
+from opflab.solvers.failures import UnboundedError
+from opflab.solvers.problem import Settings
 from opflab.solvers.reading import Reading, read_model
 from opflab.solvers.run import Solved, solve_reading
 from opflab.solvers.scaling import read_scaling

@@ -11,7 +11,8 @@ from opflab.display import amount
 from opflab.errors import InfeasibleError, SolveError, listing
 from opflab.solvers.choice import is_convex_qp, solve_problem
 from opflab.solvers.elastic import FIRM, Weights, excesses, solve_elastic
-from opflab.solvers.problem import Problem, Settings, UnboundedError
+from opflab.solvers.failures import UnboundedError
+from opflab.solvers.problem import Problem, Settings
 from opflab.solvers.reading import Reading
 from opflab.solvers.run import Solved
 from opflab.solvers.scaling import Scaling

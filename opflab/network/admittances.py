@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from opflab.network.arrays import Arrays
+from opflab.numerics import diagonal
 
 
 class Port(NamedTuple):
@@ -54,10 +55,5 @@ def admittances(grid: Arrays) -> Admittances:
     return Admittances(Port(np.arange(size), y_bus), Port(lines.from_bus, y_from), Port(lines.to_bus, y_to))
 
 
-def diagonal(entries: np.ndarray) -> sparse.csr_array:
-    return _picker(np.arange(len(entries)), len(entries), entries)
-
-
-def _picker(columns: np.ndarray, size: int, entries: np.ndarray | None = None) -> sparse.csr_array:
-    entries = np.ones(len(columns)) if entries is None else entries
-    return sparse.csr_array((entries, columns, np.arange(len(columns) + 1)), shape=(len(columns), size))
+def _picker(columns: np.ndarray, size: int) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(len(columns)), columns, np.arange(len(columns) + 1)), shape=(len(columns), size))

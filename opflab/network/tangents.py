@@ -9,10 +9,11 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from opflab.errors import CaseError
-from opflab.network.admittances import Port, admittances, diagonal
+from opflab.network.admittances import Port, admittances
 from opflab.network.arrays import Arrays, voltage_table
 from opflab.network.grid import Grid
 from opflab.network.newton import flow_at_set_points
+from opflab.numerics import diagonal
 
 
 class Tangent(NamedTuple):

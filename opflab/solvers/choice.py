@@ -8,9 +8,11 @@ import numpy as np
 from scipy.sparse import linalg
 
 from opflab.errors import CaseError, InfeasibleError, SolveError, warn
+from opflab.numerics import diagonal
 from opflab.solvers import clarabel, highs, integers, ipopt_casadi, ipopt_executable, reduction
 from opflab.solvers.cones import second_order
-from opflab.solvers.problem import Answer, Problem, Settings, TimeLimitError, UnboundedError, diagonal
+from opflab.solvers.failures import TimeLimitError, UnboundedError
+from opflab.solvers.problem import Answer, Problem, Settings
 
 Route = Callable[[Problem, Settings], Answer]
 

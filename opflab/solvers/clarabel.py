@@ -8,8 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from opflab.errors import CaseError, InfeasibleError, SolveError
+from opflab.numerics import diagonal
 from opflab.solvers.cones import second_order
-from opflab.solvers.problem import Answer, Problem, Settings, TimeLimitError, UnboundedError, diagonal
+from opflab.solvers.failures import TimeLimitError, UnboundedError
+from opflab.solvers.problem import Answer, Problem, Settings
 
 # It aims for the first set. "AlmostSolved" means that it reached the second, which is its usual standard.
 TOLERANCES = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-10}

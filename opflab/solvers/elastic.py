@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from opflab.numerics import diagonal
 from opflab.solvers.choice import solve_problem
-from opflab.solvers.problem import Answer, Problem, Settings, diagonal
+from opflab.solvers.problem import Answer, Problem, Settings
 from opflab.solvers.reading import Reading
 from opflab.solvers.run import Solved
 from opflab.solvers.scaling import Scaling

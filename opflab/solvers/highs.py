@@ -7,7 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from opflab.errors import CaseError, InfeasibleError, SolveError
-from opflab.solvers.problem import Answer, Problem, Settings, TimeLimitError, UnboundedError
+from opflab.solvers.failures import TimeLimitError, UnboundedError
+from opflab.solvers.problem import Answer, Problem, Settings
 
 Status = highspy.HighsModelStatus
 VERDICTS = (Status.kOptimal, Status.kInfeasible, Status.kUnbounded, Status.kTimeLimit)

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from opflab.errors import SolveError
+from opflab.numerics import diagonal
 from opflab.solvers import highs
-from opflab.solvers.problem import Answer, Functions, Problem, Settings, diagonal
+from opflab.solvers.problem import Answer, Functions, Problem, Settings
 
 GAP = 1e-6  # of the objective
 MOST_ROUNDS = 200

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from opflab.errors import SolveError
-from opflab.solvers.problem import Problem, UnboundedError
+from opflab.solvers.failures import UnboundedError
+from opflab.solvers.problem import Problem
 
 OPTIONS: dict[str, Any] = {
     "constr_viol_tol": 1e-7,

@@ -8,7 +8,8 @@ from scipy import sparse
 
 from opflab.errors import CaseError, SolveError
 from opflab.solvers import ipopt
-from opflab.solvers.problem import Answer, Functions, Problem, Settings, TimeLimitError
+from opflab.solvers.failures import TimeLimitError
+from opflab.solvers.problem import Answer, Functions, Problem, Settings
 
 MUMPS_OPTIONS = {"mumps_pivot_order": 0, "mumps_scaling": 0, "mumps_permuting_scaling": 0}  # AMD, and no scaling
 MUMPS_OPTIONS |= {"mumps_mem_percent": 100, "min_refinement_steps": 0, "constr_mult_init_max": 0}  # fewer solves

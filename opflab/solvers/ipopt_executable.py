@@ -15,7 +15,8 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 
 from opflab.errors import SolveError
 from opflab.solvers import ipopt
-from opflab.solvers.problem import Answer, Functions, Problem, Settings, TimeLimitError
+from opflab.solvers.failures import TimeLimitError
+from opflab.solvers.problem import Answer, Functions, Problem, Settings
 from opflab.solvers.trial import fault_of
 
 MISSING_LIBRARY = (

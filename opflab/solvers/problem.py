@@ -9,21 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from opflab.errors import CaseError, SolveError, require_choice
+from opflab.errors import CaseError, require_choice
 from opflab.formulations import SOLVERS
+from opflab.numerics import diagonal
+from opflab.solvers.failures import TimeLimitError
 from opflab.solvers.translation import Translation
-
-
-class UnboundedError(SolveError):
-    runaways: tuple[int, ...] = ()  # the variables that grew, where the solver shows them
-
-    def __init__(self, message: str = "The objective is unbounded: it can be improved without end.") -> None:
-        super().__init__(message)
-
-
-class TimeLimitError(SolveError):
-    def __init__(self, message: str = "The time limit passed before the solver reached an answer.") -> None:
-        super().__init__(message)
 
 
 @dataclass(frozen=True, eq=False)
@@ -202,8 +192,3 @@ class Settings:
         if seconds <= 0:
             raise TimeLimitError
         return min(seconds, 1e9)
-
-
-def diagonal(entries: np.ndarray) -> sparse.csr_array:
-    size = len(entries)
-    return sparse.csr_array((entries, np.arange(size), np.arange(size + 1)), shape=(size, size))

@@ -12,9 +12,10 @@ from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from opflab.errors import CaseError, listing
+from opflab.numerics import diagonal
 from opflab.solvers.cones import is_semidefinite
 from opflab.solvers.polynomials import Terms
-from opflab.solvers.problem import Functions, Problem, diagonal
+from opflab.solvers.problem import Functions, Problem
 from opflab.solvers.translation import Translation
 
 UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)

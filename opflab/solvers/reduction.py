@@ -7,7 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from opflab.errors import InfeasibleError, SolveError
-from opflab.solvers.problem import Answer, Problem, Settings, TimeLimitError, diagonal
+from opflab.numerics import diagonal
+from opflab.solvers.failures import TimeLimitError
+from opflab.solvers.problem import Answer, Problem, Settings
 
 WORTHWHILE = 400  # rows that may be left out
 # For each round: a row comes in when it has less than this share of the slack that it had at the start.

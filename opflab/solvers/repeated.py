@@ -9,9 +9,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
+from opflab.numerics import diagonal
 from opflab.solvers import highs
 from opflab.solvers.choice import is_convex_qp, solve_problem
-from opflab.solvers.problem import Answer, Problem, Settings, diagonal
+from opflab.solvers.problem import Answer, Problem, Settings
 
 EXACT = 1e-9  # in the solver's scaled numbers
 

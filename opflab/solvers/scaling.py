@@ -7,7 +7,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from opflab.errors import CaseError
-from opflab.solvers.problem import Answer, Functions, Problem, diagonal
+from opflab.numerics import diagonal
+from opflab.solvers.problem import Answer, Functions, Problem
 from opflab.solvers.reading import Reading
 
 

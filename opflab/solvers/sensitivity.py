@@ -7,9 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from opflab.errors import SolveError
+from opflab.numerics import diagonal
 from opflab.solvers import highs
 from opflab.solvers.choice import solve_problem
-from opflab.solvers.problem import Functions, Problem, Settings, diagonal
+from opflab.solvers.problem import Functions, Problem, Settings
 from opflab.solvers.run import Solved
 from opflab.solvers.ties import least_absolute
 

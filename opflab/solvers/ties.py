@@ -6,8 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from opflab.errors import InfeasibleError, SolveError
+from opflab.numerics import diagonal
 from opflab.solvers.choice import solve_problem
-from opflab.solvers.problem import Answer, Problem, Settings, diagonal
+from opflab.solvers.problem import Answer, Problem, Settings
 
 
 def break_tie(problem: Problem, answer: Answer, chosen: np.ndarray, settings: Settings) -> Answer:

@@ -1,0 +1,28 @@
+"""Small numerical tools that both the physics and the solvers use."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+
+def diagonal(entries: np.ndarray) -> sparse.csr_array:
+    size = len(entries)
+    return sparse.csr_array((entries, np.arange(size), np.arange(size + 1)), shape=(size, size))
+
+
+def row_maxima(matrix: Any) -> np.ndarray:
+    """The largest entry of each row, without its sign. An empty row has 0."""
+    matrix = matrix.tocsr()
+    largest, is_used = np.zeros(matrix.shape[0]), np.diff(matrix.indptr) > 0
+    largest[is_used] = np.fmax.reduceat(abs(matrix.data), matrix.indptr[:-1][is_used])
+    return largest
+
+
+def equal_shares(total: float, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Split the total as equally as the limits allow. If they cannot hold it, each share is at its limit."""
+    limits = np.r_[low, high][np.isfinite(np.r_[low, high])]
+    far = abs(total) + abs(limits).sum() + 1
+    levels = np.unique(np.r_[-far, 0, limits, far])
+    totals = np.clip(levels[:, None], low, high).sum(axis=1)
+    return np.clip(np.interp(total, totals, levels), low, high)
