@@ -1,0 +1,41 @@
+"""Ctrl-C, which is also a notebook's stop button. Compiled solvers do not see it unless they ask."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+# Where no signal can arrive, as in a cluster's worker, this says whether the work is still wanted.
+is_cancelled: ContextVar[Callable[[], bool]] = ContextVar("is_cancelled", default=lambda: False)
+
+
+@contextmanager
+def interruptible(*, polling: bool = True) -> Iterator[Callable[[], bool]]:
+    """Gives the function that a solver's callback asks whether to stop. The interrupt is raised once it has.
+
+    A solver that is not `polling` gets the exception at once. It is raised again, whatever the solver made of it.
+    """
+    caught: list[BaseException] = []
+    previous, cancelled = signal.getsignal(signal.SIGINT), is_cancelled.get()
+
+    def handle(number: int, frame: Any) -> None:
+        assert callable(previous), "or this handler is not installed"
+        try:
+            previous(number, frame)
+        except BaseException as interrupt:
+            caught.append(interrupt)
+            if not polling:
+                raise
+
+    has_signals = callable(previous) and threading.current_thread() is threading.main_thread()
+    if has_signals:
+        signal.signal(signal.SIGINT, handle)
+    try:
+        yield lambda: bool(caught) or cancelled()
+    finally:
+        if has_signals:
+            signal.signal(signal.SIGINT, previous)
+        if caught or cancelled():
+            raise (caught[0] if caught else KeyboardInterrupt()) from None

@@ -1,0 +1,66 @@
+"""Puts an answer into its Pyomo model, and takes it out again."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from opflab.solvers.run import Solved
+
+# Suffixes that other solvers fill with the duals of variables' bounds: which side of zero each takes, when minimising.
+BOUND_SUFFIXES = {"rc": (-np.inf, np.inf), "ipopt_zL_out": (0, np.inf), "ipopt_zU_out": (-np.inf, 0)}
+
+
+def load_answer(model: pyo.ConcreteModel, solved: Solved) -> None:
+    """Set the variables, and fill in `model.dual`."""
+    reading, values = solved.reading, (solved.answer.x + 0.0).tolist()
+    model._last_answer = reading.variables, _starting_values(model, reading.variables), values
+    for variable, value in zip(reading.variables, values, strict=True):
+        variable.set_value(value, skip_validation=True)
+    forget_duals(model)
+    if model.component("dual") is None:
+        # Another solver would fail if it were asked to import the duals of an integer model.
+        model.dual = pyo.Suffix(direction=pyo.Suffix.LOCAL if reading.problem.has_decisions else pyo.Suffix.IMPORT)
+    if isinstance(model.dual, pyo.Suffix):
+        model.dual.update(zip(reading.constraints, solved.duals.tolist(), strict=True))
+    for name, sides in BOUND_SUFFIXES.items():
+        if isinstance(suffix := model.component(name), pyo.Suffix):
+            values = reading.sense * np.clip(reading.sense * solved.reduced_costs, *sides)
+            suffix.update(zip(reading.variables, values.tolist(), strict=True))
+
+
+@contextmanager
+def values_of(solved: Solved) -> Iterator[None]:
+    """Lend the model these values, and give it back its own afterwards."""
+    variables = solved.reading.variables
+    before = [variable.value for variable in variables]
+    try:
+        for variable, value in zip(variables, solved.answer.x.tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)
+        yield
+    finally:
+        for variable, value in zip(variables, before, strict=True):
+            variable.set_value(value, skip_validation=True)
+
+
+def forget_duals(model: pyo.ConcreteModel) -> None:
+    for name in ("dual", *BOUND_SUFFIXES):
+        if isinstance(suffix := model.component(name), pyo.Suffix):
+            suffix.clear()
+
+
+def forget_answer(model: pyo.ConcreteModel) -> None:
+    """Variables that still hold the last answer go back to their starting values, or to None."""
+    forget_duals(model)
+    for variable, start, answer in zip(*getattr(model, "_last_answer", ()), strict=True):
+        if variable.value == answer and not variable.fixed:
+            variable.set_value(start, skip_validation=True)
+
+
+def _starting_values(model: pyo.ConcreteModel, variables: list[Any]) -> list[Any]:
+    """The user's own, which an earlier answer may have replaced."""
+    earlier = zip(*getattr(model, "_last_answer", ()), strict=True)
+    replaced = {id(variable): start for variable, start, answer in earlier if variable.value == answer}
+    return [replaced.get(id(variable), variable.value) for variable in variables]
