@@ -1,16 +1,21 @@
 """Solves a model, and turns what the solver returns into a checked answer."""
 
+from collections.abc import Iterable, Iterator
+from typing import Any
+
 from opflab.diagnosis import after_failure
 from opflab.errors import SolveError
+from opflab.formulations import Physics
 from opflab.models import rebuild
 from opflab.models.parts.base import Model, Origin, origin_of
 from opflab.results.relaxed import RelaxedResult
 from opflab.results.result import Result
 from opflab.results.security import SecureResult
 from opflab.solvers.failures import TimeLimitError
+from opflab.solvers.loading import forget_duals, load_answer
 from opflab.solvers.problem import Settings
 from opflab.solvers.reading import read_model
-from opflab.solvers.run import Solved, forget_duals, load_answer, solve_model
+from opflab.solvers.run import Solved, solve_model
 
 KINDS: dict[str, type[Result]] = {"socp": RelaxedResult, "sdp": RelaxedResult, "secure_dc": SecureResult}
 # Of equally cheap answers, the one in which these variables are smallest is returned.
@@ -20,14 +25,21 @@ TIE_BREAKERS = {"network_flow": "flow", "switching": "is_open"}
 def solve_unloaded(model: Model, settings: Settings) -> Solved:
     """Solve, and leave the model as it is. A failure is explained."""
     origin = origin_of(model)
-    name = TIE_BREAKERS.get(origin.formulation) if origin else None
     try:
-        return solve_model(model, settings, smallest=model.component(name).values() if name else ())
-    except TimeLimitError:
-        raise
+        return solve_model(model, settings, smallest=_tie_breakers(model, origin) if origin else ())
     except SolveError as error:
+        if isinstance(error, TimeLimitError) or getattr(error, "solved", None):
+            raise
         failure = error
     return after_failure(model, failure, settings)
+
+
+def _tie_breakers(model: Model, origin: Origin) -> Iterator[Iterable[Any]]:
+    if name := TIE_BREAKERS.get(origin.formulation):
+        yield model.component(name).values()
+    if origin.physics == Physics.DC:  # power can circle a loop of branches that have no reactance
+        ideal = [model.flow[k] for k, line in origin.grid.branches.items() if not line.x_pu and k in model.flow]
+        yield from [ideal] * (len(ideal) > 1)
 
 
 def solve_and_load(model: Model, settings: Settings) -> Solved:

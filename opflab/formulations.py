@@ -47,4 +47,4 @@ OBJECTIVES = {  # and the models that take each
     "line_upgrade": EXACT_AC,
     "investment": ("planning",),
 }
-SOLVERS = ("highs", "clarabel", "ipopt", "ipopt-casadi", "ipopt-executable")
+SOLVERS = ("highs", "clarabel", "ipopt", "ipopt-casadi", "ipopt-executable", "scip")

@@ -1,14 +1,19 @@
 import os
 import shutil
-import sys
-from pathlib import Path
 
+import hypothesis
 import matplotlib
 import pytest
 
 from opflab.exercises.defining import DEFINED
 
 matplotlib.use("agg")
+# Seeded, so that a run is repeatable. HYPOTHESIS_PROFILE=explore draws new examples each time.
+usual = {"deadline": None, "database": None, "suppress_health_check": list(hypothesis.HealthCheck)}
+hypothesis.settings.register_profile("seeded", derandomize=True, max_examples=20, **usual)
+hypothesis.settings.register_profile("explore", derandomize=False, max_examples=300, **usual)
+hypothesis.settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
+IPOPT = shutil.which("ipopt")
 
 
 @pytest.fixture(autouse=True)
@@ -22,13 +27,12 @@ def no_ipopt_executable(monkeypatch, tmp_path):
 
 @pytest.fixture
 def ipopt_executable(tmp_path):
-    """pounce speaks Ipopt's protocol. It is put where `idaes get-extensions` puts Ipopt."""
-    pounce = shutil.which("pounce", path=Path(sys.executable).parent)
-    if not pounce:
-        pytest.skip("pounce-solver is installed on Linux only")
+    """A real Ipopt, put where `idaes get-extensions` puts it. CI has 3.13, which is the version that IDAES ships."""
+    if not IPOPT:
+        pytest.skip("there is no ipopt executable on PATH")
     path = tmp_path / "IDAES_DATA" / "bin" / "ipopt"
     path.parent.mkdir(parents=True)
-    path.symlink_to(pounce)
+    path.symlink_to(IPOPT)
     return path
 
 

@@ -6,6 +6,7 @@ from helpers import AC_MODELS, random_network
 from pytest import approx
 
 import opflab
+from opflab.results import result as result_module
 from opflab.solvers import highs
 
 
@@ -61,9 +62,26 @@ def test_a_users_own_objective_gives_a_cost_and_no_prices():
     assert result.buses["price"].isna().all()
 
 
-def test_a_wrong_answer_to_an_unchanged_model_is_an_error(monkeypatch):
+@pytest.mark.parametrize("spoiled", ["x", "duals"])
+def test_a_solvers_wrong_answer_is_not_passed_on(monkeypatch, spoiled):
+    """By hand: the prices are the two offers, and the cost is 100 MW at 5 and 300 MW at 6."""
     honest = highs.solve
-    monkeypatch.setattr(highs, "solve", lambda *given: (answer := honest(*given))._replace(x=answer.x * 1.01))
+
+    def dishonest(*given):
+        answer = honest(*given)
+        return answer._replace(**{spoiled: 1.1 * getattr(answer, spoiled)})
+
+    monkeypatch.setattr(highs, "solve", dishonest)
+    with pytest.raises(opflab.SolveError, match=r"violates a constraint|optimality conditions"):
+        opflab.solve(opflab.load_case("two_bus"), solver="highs")
+    result = opflab.solve(opflab.load_case("two_bus"))
+    assert [result.cost, *result.buses["price"]] == approx([2300, 5, 6]) and "HiGHS" not in result.solver
+
+
+def test_a_wrong_answer_to_an_unchanged_model_is_an_error(monkeypatch):
+    honest = result_module.read_point
+    spoiled = lambda *given: (point := honest(*given))._replace(made=point.made * 1.01)  # noqa: E731
+    monkeypatch.setattr(result_module, "read_point", spoiled)
     with pytest.raises(opflab.SolveError, match=r"cannot be trusted(.|\n)*out of balance"):
         opflab.solve(opflab.load_case("two_bus"))
 

@@ -59,9 +59,6 @@ def test_integers_are_fixed_to_get_duals():
     assert (opflab.solve(m).objective, m.on.value, m.dual[m.balance]) == approx((1100, 1, 10))
     m.cost.expr += m.cheap**2
     assert (opflab.solve(m).objective, m.on.value) == approx((1800, 0))  # on, the best is 2200, at cheap = 10
-    m.bend = pyo.Constraint(expr=m.cheap * m.dear <= 5)
-    with pytest.raises(opflab.CaseError, match="integer variables and nonlinear"):
-        opflab.solve(m)
 
 
 def test_a_failure_leaves_no_duals():

@@ -15,8 +15,8 @@ from opflab.network.outages import overloads, sort_outages
 from opflab.network.tables import Network
 from opflab.results.extraction import read_point
 from opflab.results.result import Result
+from opflab.solvers.loading import values_of
 from opflab.solvers.problem import Settings
-from opflab.solvers.run import values_of
 
 BROKEN = 1e-7  # of the network's typical load
 NEW_LINES = 40  # for each round; relieving the worst lines relieves many others

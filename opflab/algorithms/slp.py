@@ -26,9 +26,10 @@ from opflab.results.flows import power_flow
 from opflab.results.result import Result
 from opflab.solvers.elastic import FIRM, Weights, excesses, solve_elastic
 from opflab.solvers.failures import TimeLimitError
+from opflab.solvers.loading import load_answer
 from opflab.solvers.problem import Settings
 from opflab.solvers.reading import read_model
-from opflab.solvers.run import Solved, load_answer, solve_model
+from opflab.solvers.run import Solved, solve_model
 from opflab.solvers.scaling import read_scaling
 from opflab.solvers.sensitivity import Optimum
 

@@ -27,7 +27,7 @@ class Finding(NamedTuple):
 def run(arguments: Namespace) -> int:
     findings = [*map(_try_package, PACKAGES), *(_try_solver(*solver) for solver in SOLVERS)]
     if all(finding.status == "ok" for finding in findings):
-        findings += _try_executables()
+        findings += [*_try_executables(), _try_scip()]
     is_well = all(finding.status == "ok" for finding in findings if finding.is_needed)
     if arguments.json:
         print(json.dumps({"ok": is_well, "findings": [finding._asdict() for finding in findings]}, indent=2))
@@ -62,6 +62,13 @@ def _try_solver(name: str, module: str, package: str, purpose: str) -> Finding:
 
 def _remedy(package: str, fault: object) -> str:
     return f"{str(fault).rstrip('.')}. Try: python -m pip install --force-reinstall {package}"
+
+
+def _try_scip() -> Finding:
+    if not import_module("opflab.solvers.scip").is_installed():
+        return Finding("SCIP", "absent", "optional, for integers with nonlinear terms: pip install pyscipopt", False)
+    detail = f"pyscipopt {metadata.version('pyscipopt')}, for integers with nonlinear terms"
+    return Finding("SCIP", "ok", detail, is_needed=False)
 
 
 def _try_executables() -> Iterator[Finding]:

@@ -17,7 +17,7 @@ from opflab.solvers.failures import UnboundedError
 from opflab.solvers.problem import Settings
 from opflab.solvers.reading import Reading, read_model
 from opflab.solvers.run import Solved, solve_reading
-from opflab.solvers.scaling import read_scaling
+from opflab.solvers.scaling import fitted, read_scaling
 
 
 def after_failure(model: Model, failure: SolveError, settings: Settings) -> Solved:
@@ -38,8 +38,13 @@ def after_failure(model: Model, failure: SolveError, settings: Settings) -> Solv
     if nearest is None:
         with suppress(SolveError):
             nearest, easings = any_model.nearest_point(reading, scaling, quiet)
-    if nearest and not easings and not isinstance(failure, InfeasibleError):
-        return solve_reading(_starting_at(reading, nearest.answer.x), scaling, settings)
+    is_proof = isinstance(failure, InfeasibleError) and reading.problem.rows.degree <= 1
+    if nearest and not easings and not is_proof:
+        suited = fitted(reading.problem, scaling, nearest.answer.x) if isinstance(failure, InfeasibleError) else scaling
+        try:
+            return solve_reading(_starting_at(reading, nearest.answer.x), suited, settings)
+        except InfeasibleError:
+            raise SolveError("No optimum was found. The constraints can hold, but only just, if at all.") from None
 
     if origin:
         counted = counted_reasons(origin) if changes.is_restriction and is_countable(origin) else []

@@ -1,7 +1,6 @@
 """Failures of any Pyomo model, told by the names of its constraints and variables."""
 
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +8,11 @@ import numpy as np
 from opflab.diagnosis.easing import Easing, with_reasons
 from opflab.display import amount
 from opflab.errors import InfeasibleError, SolveError, listing
-from opflab.solvers.choice import is_convex_qp, solve_problem
+from opflab.solvers.choice import solve_problem
+from opflab.solvers.convexity import endless_directions, is_convex_qp
 from opflab.solvers.elastic import FIRM, Weights, excesses, solve_elastic
 from opflab.solvers.failures import UnboundedError
-from opflab.solvers.problem import Problem, Settings
+from opflab.solvers.problem import Settings
 from opflab.solvers.reading import Reading
 from opflab.solvers.run import Solved
 from opflab.solvers.scaling import Scaling
@@ -46,7 +46,7 @@ def explained(failure: SolveError, reading: Reading, nearest: Solved | None, eas
     """The duals of the least relaxation mark the limits that cannot hold together."""
     if not nearest or not easings:
         return failure
-    problem, (x, duals, _) = reading.problem, nearest.answer
+    problem, (x, duals, *_) = reading.problem, nearest.answer
     pull = duals @ problem.rows.jacobian(x) / nearest.scaling.variables
     names = [reading.constraints[i].name for i in np.flatnonzero(abs(duals) / nearest.scaling.rows > BROKEN)]
     for j in np.flatnonzero(abs(pull) > 100 * BROKEN):
@@ -66,20 +66,9 @@ def with_runaways(failure: UnboundedError, reading: Reading, settings: Settings)
     moves = [f"{reading.variables[j].name} grows" for j in failure.runaways if j < len(reading.variables)]
     if is_convex_qp(problem):
         with suppress(SolveError):
-            ray = solve_problem(_directions(problem), "highs", settings).x
+            ray = solve_problem(endless_directions(problem), "highs", settings).x
             moving = np.flatnonzero(abs(ray) > BROKEN)
             moves = [f"{reading.variables[j].name} {'rises' if ray[j] > 0 else 'falls'}" for j in moving]
     if not moves:
         return failure
     return UnboundedError(f"{failure} Nothing stops it as {listing(moves, most=8)}. Is a bound or constraint missing?")
-
-
-def _directions(problem: Problem) -> Problem:
-    def side(bounds: np.ndarray, free: float) -> np.ndarray:
-        return np.where(np.isfinite(bounds), 0.0, free)
-
-    rows = side(problem.row_lower, -np.inf), side(problem.row_upper, np.inf)
-    cone = Problem.linear(problem.rows.linear, *rows, side(problem.lower, -1), side(problem.upper, 1))
-    flat = np.zeros(len(problem.start))
-    cone = cone.with_linear_rows(problem.objective.hessian(), flat, flat)
-    return replace(cone, objective=problem.objective.of_matrix(problem.objective.linear))

@@ -20,9 +20,10 @@ from opflab.network.arrays import arrays_of
 from opflab.network.elements import Label
 from opflab.results.extraction import read_point
 from opflab.solvers.elastic import FIRM, Weights, excesses, solve_elastic
+from opflab.solvers.loading import values_of
 from opflab.solvers.problem import Settings
 from opflab.solvers.reading import Reading
-from opflab.solvers.run import Solved, values_of
+from opflab.solvers.run import Solved
 from opflab.solvers.scaling import Scaling
 
 # The user's own constraints give way first, then the network's limits, and last what must be made or served.

@@ -21,8 +21,9 @@ from opflab.network.tables import Network
 from opflab.network.transfers import Transfers
 from opflab.results.result import Result
 from opflab.solvers.failures import UnboundedError
+from opflab.solvers.loading import load_answer
 from opflab.solvers.problem import Settings
-from opflab.solvers.run import Solved, load_answer, solve_model
+from opflab.solvers.run import Solved, solve_model
 
 TOLERANCE = 1e-3  # of a typical load, and of the cost; an unscaled model is solved less exactly than opflab's
 

@@ -1,61 +1,73 @@
 """Chooses the solver for a problem, and turns to another when the first gives up."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 
-import numpy as np
-from scipy.sparse import linalg
-
 from opflab.errors import CaseError, InfeasibleError, SolveError, warn
-from opflab.numerics import diagonal
-from opflab.solvers import clarabel, highs, integers, ipopt_casadi, ipopt_executable, reduction
-from opflab.solvers.cones import second_order
-from opflab.solvers.failures import TimeLimitError, UnboundedError
+from opflab.solvers import (
+    clarabel,
+    highs,
+    integers,
+    ipopt_casadi,
+    ipopt_executable,
+    kinks,
+    ordered_sets,
+    reduction,
+    scip,
+)
+from opflab.solvers.convexity import endless_directions, is_conic, is_convex_qp
+from opflab.solvers.duplicates import solve_merged
+from opflab.solvers.failures import InaccurateError, OptionError, TimeLimitError, UnboundedError
 from opflab.solvers.problem import Answer, Problem, Settings
+from opflab.solvers.verification import verified
 
 Route = Callable[[Problem, Settings], Answer]
 
 
 def solve_problem(problem: Problem, solver: str | None, settings: Settings) -> Answer:
-    """Values and duals. With integers, the duals are those of the problem that has them fixed."""
-    if not problem.is_integer.any():
-        return _first_answer(_routes(problem, solver), problem, settings)
-    if not is_convex_qp(problem):
-        raise CaseError(
-            "The model has integer variables and nonlinear terms, and opflab has no solver for both at once. "
-            "With integers, the constraints must be linear, and the objective linear or a convex quadratic."
-        )
-    if solver not in (None, "highs"):
+    """Values and duals, verified. With integers, the duals are those of the problem that has them fixed."""
+    if smooth := kinks.without_absolute_values(problem):
+        return _solve_rewritten(problem, smooth, solver, settings)
+    if not problem.has_decisions and solver != "scip":
+        try:
+            return solve_merged(problem, lambda merged: _first_answer(_routes(merged, solver), merged, settings))
+        except (InfeasibleError, TimeLimitError):
+            raise
+        except SolveError:
+            if not (kink := kinks.first_kink(problem)):
+                raise
+            if solver is None and scip.is_installed():
+                with suppress(CaseError):  # SCIP does not have every function
+                    return solve_problem(problem, "scip", settings)
+            raise SolveError(
+                f"No solution was found. The model uses {kink}, which has a corner, and Ipopt needs smooth functions. "
+                f"Write it with a new variable and two inequalities, or {scip.HOW_TO_INSTALL}."
+            ) from None
+
+    if solver not in (None, "highs", "scip"):
         raise CaseError(f'{solver} cannot keep variables whole. Use solver="highs", or leave the choice to opflab.')
-    return integers.solve(
-        problem, settings, partial(solve_problem, solver=None, settings=replace(settings, options={}))
-    )
+    solve_fixed = partial(solve_problem, solver=None, settings=Settings(log=settings.log))
+    if solver != "scip" and is_convex_qp(problem):
+        if not problem.ordered_sets:
+            return integers.solve(problem, settings, solve_fixed)
+        try:
+            return _solve_rewritten(problem, ordered_sets.as_binaries(problem), solver, settings)
+        except ordered_sets.NoBoundError:
+            if solver == "highs" or not scip.is_installed():
+                raise
+    if solver == "highs":
+        raise CaseError('highs cannot solve integer variables and nonlinear terms at once. Try "scip".')
+    return scip.solve(problem, settings, solve_fixed)
 
 
-def is_convex_qp(problem: Problem) -> bool:
-    """Whether the rows are linear, and the objective is linear or a convex quadratic."""
-    return problem.rows.degree <= 1 and not problem.semidefinite and _has_convex_objective(problem)
-
-
-def is_conic(problem: Problem) -> bool:
-    """The same, where rows may also be second-order cones, and blocks semidefinite."""
-    return second_order(problem) is not None and _has_convex_objective(problem)
-
-
-def _has_convex_objective(problem: Problem) -> bool:
-    if problem.objective.degree > 2:
-        return False
-    if (problem.objective.left == problem.objective.right).all():
-        return bool((problem.objective.quadratic.data >= 0).all())
-    # Positive definite matrices are those whose pivots, taken down the diagonal, are all positive.
-    hessian = problem.objective.hessian()
-    nudged = hessian + diagonal(np.full(hessian.shape[0], 1e-10 * abs(hessian).max() + 1e-300))
+def _solve_rewritten(problem: Problem, rewritten: Problem, solver: str | None, settings: Settings) -> Answer:
     try:
-        factors = linalg.splu(nudged.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    except RuntimeError:
-        return False
-    return bool((factors.perm_r == factors.perm_c).all() and (factors.U.diagonal() > 0).all())
+        return solve_problem(rewritten, solver, settings).within(problem)
+    except InaccurateError as error:
+        error.answer = error.answer.within(problem)
+        raise
 
 
 def _routes(problem: Problem, solver: str | None) -> list[Route]:
@@ -71,14 +83,34 @@ def _routes(problem: Problem, solver: str | None) -> list[Route]:
     if solver == "clarabel" and not is_conic(problem):
         raise CaseError('clarabel takes convex quadratic models and second-order cones. Try "ipopt".')
     if solver in ("highs", "clarabel"):
-        return [highs.solve if solver == "highs" else clarabel.solve]
+        return [highs.solve if solver == "highs" else _clarabel]
     if solver is None and is_convex_qp(problem):
         # HiGHS stalls on some quadratic costs, so it is only asked whether such a problem is feasible.
-        first = [highs.solve, clarabel.solve] if problem.objective.degree < 2 else [clarabel.solve, _prove_infeasible]
+        first = [highs.solve, _clarabel] if problem.objective.degree < 2 else [_clarabel, _prove_infeasible]
         return [*first, ipopt_casadi.solve]
     if solver is None and is_conic(problem):
-        return [clarabel.solve, clarabel.solve_with_care, ipopt_casadi.solve]
+        return [_clarabel, clarabel.solve_with_care, ipopt_casadi.solve]
     return _ipopt_routes(solver)
+
+
+def _clarabel(problem: Problem, settings: Settings) -> Answer:
+    """Where the optimum is very large, Clarabel says that there is none. So its verdicts need a second opinion."""
+    quiet = Settings(settings.deadline)
+    try:
+        return clarabel.solve(problem, settings)
+    except InfeasibleError:
+        if not is_convex_qp(problem):
+            raise
+        return _prove_infeasible(problem, quiet)
+    except UnboundedError:
+        if not is_convex_qp(problem):
+            with suppress(SolveError):
+                return verified(problem, ipopt_casadi.solve(problem, quiet))
+            raise
+        directions = endless_directions(problem)
+        if directions.value(highs.solve(directions, quiet).x) < -1e-9:
+            raise
+        raise SolveError("The problem is bounded, and its optimum was not found.") from None
 
 
 def _prove_infeasible(problem: Problem, settings: Settings) -> Answer:
@@ -91,12 +123,14 @@ def _ipopt_routes(solver: str | None) -> list[Route]:
     if solver == "ipopt-casadi":
         return in_casadi
     trials = ipopt_executable.trials()
-    working: list[Route] = [partial(ipopt_executable.solve, path=path) for path, fault in trials if not fault]
+    first = [path for path, fault in trials if not fault][:1]
+    ways = ipopt_executable.solve, ipopt_executable.solve_with_care
+    working: list[Route] = [partial(way, path=path) for path in first for way in ways]
     faults = " ".join(f"{path} does not work. {fault}" for path, fault in trials if fault)
     if solver == "ipopt-executable":
         if not working:
             raise SolveError(f"{faults or 'No ipopt executable was found.'} Run `opflab doctor` for help.")
-        return working[:1]
+        return working
     if faults and not working:
         _warn_once(f"{faults}\nopflab uses the Ipopt inside casadi instead.")
     return working[:1] + in_casadi
@@ -122,13 +156,21 @@ def _warn_once(message: str) -> None:
 
 def _first_answer(routes: list[Route], problem: Problem, settings: Settings) -> Answer:
     failures: list[SolveError] = []
+    inaccurate: list[InaccurateError] = []
     for route in routes:
         try:
-            return route(problem, settings)
+            return verified(problem, route(problem, settings))
+        except InaccurateError as error:
+            inaccurate.append(error)
         except (InfeasibleError, UnboundedError, TimeLimitError):
             raise
+        except OptionError:
+            if not inaccurate:  # otherwise an earlier solver took the option, and it was meant for that one
+                raise
         except SolveError as error:
             failures.append(error)
             if settings.options:  # they were meant for that solver, and may be why it stopped
                 break
+    if inaccurate:
+        raise min(inaccurate, key=lambda error: (error.primal_error, error.answer.dual_error))
     raise failures[0]

@@ -7,11 +7,12 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from opflab.errors import CaseError, InfeasibleError, SolveError
+from opflab.errors import InfeasibleError, SolveError
 from opflab.numerics import diagonal
 from opflab.solvers.cones import second_order
-from opflab.solvers.failures import TimeLimitError, UnboundedError
-from opflab.solvers.problem import Answer, Problem, Settings
+from opflab.solvers.failures import LimitError, OptionError, TimeLimitError, UnboundedError
+from opflab.solvers.interrupts import interruptible
+from opflab.solvers.problem import Answer, Problem, Settings, whole_if_it_is
 
 # It aims for the first set. "AlmostSolved" means that it reached the second, which is its usual standard.
 TOLERANCES = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-10}
@@ -43,7 +44,10 @@ def solve(problem: Problem, settings: Settings) -> Answer:
     limits = np.r_[limits, np.zeros(matrix.shape[0] - len(limits))]
     hessian = sparse.csc_matrix(sparse.triu(problem.objective.hessian()))
     options = _options(settings, (WITH_CONES if len(cones) > 2 else {}) | (WITH_BLOCKS if problem.semidefinite else {}))
-    solution = clarabel.DefaultSolver(hessian, problem.cost_vector, matrix, limits, cones, options).solve()
+    with interruptible() as must_stop:
+        solver = clarabel.DefaultSolver(hessian, problem.cost_vector, matrix, limits, cones, options)
+        solver.set_termination_callback(lambda progress: must_stop())
+        solution = solver.solve()
 
     status = str(solution.status)
     if status == "PrimalInfeasible":
@@ -54,12 +58,22 @@ def solve(problem: Problem, settings: Settings) -> Answer:
     if status == "MaxTime":
         raise TimeLimitError
     if status not in ("Solved", "AlmostSolved"):
-        raise SolveError(f"Clarabel stopped without an answer: {status}.")
+        raise (LimitError if status == "MaxIterations" else SolveError)(
+            f"Clarabel stopped without an answer: {status}."
+        )
     z, s = np.array(solution.z), np.array(solution.s)
     duals = np.bincount(order, weights=-signs * z[: len(order)], minlength=len(lower)).astype(float)
     tips = len(order) + np.cumsum([0, *curved.sizes])[:-1]  # a row's dual is in the first entry of its cone
     duals[curved.rows] = -curved.signs * z[tips] / (2 * np.maximum(s[tips], 1e-12))
-    return Answer(np.array(solution.x), duals[: len(problem.row_lower)], f"Clarabel {clarabel.__version__}")
+    answer = Answer(np.array(solution.x), duals[: len(problem.row_lower)], f"Clarabel {clarabel.__version__}")
+    return answer._replace(dual_error=_gap(problem, answer.x, matrix.T @ z, z @ s)) if len(cones) > 2 else answer
+
+
+def _gap(problem: Problem, x: np.ndarray, pulls: np.ndarray, complementarity: float) -> float:
+    """How far the objective may be above the bound that the duals prove, as a share of the objective's terms."""
+    gradient = problem.objective.jacobian(x).toarray()[0]
+    unproved = abs((gradient + pulls) * np.maximum(abs(x), 1)).max(initial=0)
+    return float((unproved + abs(complementarity)) / (1 + (abs(gradient) + abs(problem.cost_vector)) @ abs(x)))
 
 
 def solve_with_care(problem: Problem, settings: Settings) -> Answer:
@@ -74,7 +88,7 @@ def _options(settings: Settings, to_suit: dict[str, Any]) -> Any:
     chosen = {"verbose": settings.log, "time_limit": settings.seconds_left(), "chordal_decomposition_enable": False}
     for name, value in (chosen | TOLERANCES | to_suit | settings.options).items():
         try:
-            setattr(options, name, value)
-        except (AttributeError, TypeError):
-            raise CaseError(f"Clarabel does not take the option {name} = {value!r}") from None
+            setattr(options, name, whole_if_it_is(value))
+        except (AttributeError, TypeError, OverflowError):
+            raise OptionError.of("Clarabel", name, value) from None
     return options

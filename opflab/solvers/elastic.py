@@ -8,7 +8,7 @@ from scipy import sparse
 
 from opflab.numerics import diagonal
 from opflab.solvers.choice import solve_problem
-from opflab.solvers.problem import Answer, Problem, Settings
+from opflab.solvers.problem import Problem, Settings
 from opflab.solvers.reading import Reading
 from opflab.solvers.run import Solved
 from opflab.solvers.scaling import Scaling
@@ -31,7 +31,7 @@ def solve_elastic(
     reading: Reading, scaling: Scaling, weights: Weights, settings: Settings, *, keep_objective: bool = False
 ) -> Solved:
     problem = scaling.apply(reading.problem)
-    size, count = len(problem.start), len(problem.row_lower)
+    size = len(problem.start)
     hard_lower = np.where(weights.lower < FIRM, weights.floor * scaling.variables, problem.lower)
     hard_upper = np.where(weights.upper < FIRM, np.inf, problem.upper)
     soft = np.flatnonzero((hard_lower != problem.lower) | (hard_upper != problem.upper))
@@ -48,8 +48,7 @@ def solve_elastic(
     if keep_objective:
         linear = sparse.csr_array(np.r_[problem.cost_vector, elastic.cost_vector[size:]][None])
         elastic = replace(elastic, objective=replace(problem.objective, linear=linear))
-    x, duals, solver = solve_problem(elastic, None, settings)
-    return Solved(reading, scaling, scaling.undo(Answer(x[:size], duals[:count], solver)))
+    return Solved(reading, scaling, scaling.undo(solve_problem(elastic, None, settings).within(problem)))
 
 
 def excesses(problem: Problem, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -6,12 +6,15 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from opflab.errors import CaseError, InfeasibleError, SolveError
-from opflab.solvers.failures import TimeLimitError, UnboundedError
-from opflab.solvers.problem import Answer, Problem, Settings
+from opflab.errors import InfeasibleError, SolveError
+from opflab.solvers.failures import LimitError, OptionError, TimeLimitError, UnboundedError
+from opflab.solvers.interrupts import interruptible
+from opflab.solvers.problem import Answer, Problem, Settings, whole_if_it_is
 
+QUICK = 20_000  # with fewer coefficients, the simplex method ends too soon to be worth asking at each step
 Status = highspy.HighsModelStatus
-VERDICTS = (Status.kOptimal, Status.kInfeasible, Status.kUnbounded, Status.kTimeLimit)
+LIMITS = (Status.kTimeLimit, Status.kSolutionLimit, Status.kIterationLimit, Status.kObjectiveTarget)
+VERDICTS = (Status.kOptimal, Status.kInfeasible, Status.kUnbounded, *LIMITS)
 
 
 def solve(problem: Problem, settings: Settings) -> Answer:
@@ -28,11 +31,20 @@ def solve(problem: Problem, settings: Settings) -> Answer:
         raise InfeasibleError("No point satisfies all of the constraints.")
     if status == Status.kUnbounded:
         raise UnboundedError
-    if status == Status.kTimeLimit:
-        raise TimeLimitError
+    stopped = f"HiGHS stopped without an answer: {highs.modelStatusToString(status)}."
+    hint = ' Its QP solver is fragile: use solver="clarabel".' if problem.objective.degree == 2 else ""
+    bound = highs.getInfo().mip_dual_bound if problem.is_integer.any() else np.nan
+    if status in LIMITS:
+        error = TimeLimitError() if status == Status.kTimeLimit else LimitError(stopped + hint)
+        if problem.is_integer.any() and highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible:
+            error.best = _answer(highs)._replace(bound=bound)
+        raise error
     if status != Status.kOptimal:
-        hint = ' Its QP solver is fragile: use solver="clarabel".' if problem.objective.degree == 2 else ""
-        raise SolveError(f"HiGHS stopped without an answer: {highs.modelStatusToString(status)}.{hint}")
+        raise SolveError(stopped + hint)
+    return _answer(highs)._replace(bound=bound)
+
+
+def _answer(highs: Any) -> Answer:
     solution = highs.getSolution()
     return Answer(np.array(solution.col_value), np.array(solution.row_dual), f"HiGHS {highs.version()}")
 
@@ -44,19 +56,36 @@ def _run(problem: Problem, settings: Settings, more_options: dict[str, Any]) -> 
         "log_to_console": False,
         "time_limit": settings.seconds_left(),
         "mip_rel_gap": 1e-7,
+        "small_matrix_value": 1e-12,  # it drops coefficients below this
         "qp_iteration_limit": 1000 + 20 * len(problem.start),  # it can cycle
         "qp_regularization_value": 1e-12,  # the default shows in the prices
     }
     highs.setOptionValue("output_flag", False)
     for name, value in (options | more_options | settings.options).items():
-        if highs.setOptionValue(name, value) == highspy.HighsStatus.kError and name in settings.options:
-            raise CaseError(f"HiGHS does not take the option {name} = {value!r}")
+        if not _set_option(highs, name, value) and name in settings.options:
+            raise OptionError.of("HiGHS", name, value)
     if settings.log:  # through Python, so that a notebook shows it
         highs.cbLogging.subscribe(lambda event: print(event.message, end=""))
     if highs.passModel(_model(problem)) == highspy.HighsStatus.kError:
-        raise SolveError("HiGHS refuses the model, most likely for a coefficient above 1e15.")
-    highs.run()
+        raise SolveError("HiGHS refuses the model, most likely for a coefficient above 1e15, such as a big M.")
+    if "threads" in settings.options:  # the number is otherwise fixed by the first solve of the process
+        highspy.Highs.resetGlobalScheduler(True)
+    callbacks = [highs.cbMipInterrupt, highs.cbIpmInterrupt]
+    callbacks += [highs.cbSimplexInterrupt] * (problem.rows.linear.nnz > QUICK)
+    with interruptible() as must_stop:
+        for callback in callbacks:
+            callback.subscribe(lambda event: event.interrupt() if must_stop() else None)
+        highs.run()
+    for callback in callbacks:
+        callback.clear()
     return highs
+
+
+def _set_option(highs: Any, name: str, value: Any) -> bool:
+    try:
+        return highs.setOptionValue(name, whole_if_it_is(value)) != highspy.HighsStatus.kError
+    except TypeError:
+        return False
 
 
 def _model(problem: Problem) -> Any:
@@ -64,7 +93,7 @@ def _model(problem: Problem) -> Any:
     lp = model.lp_
     lp.num_row_, lp.num_col_ = matrix.shape
     lp.col_cost_, lp.col_lower_, lp.col_upper_ = problem.cost_vector, problem.lower, problem.upper
-    lp.row_lower_, lp.row_upper_ = problem.row_lower, problem.row_upper
+    lp.row_lower_, lp.row_upper_, lp.offset_ = problem.row_lower, problem.row_upper, problem.constant
     lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
     if problem.is_integer.any():
         kinds = highspy.HighsVarType
@@ -115,5 +144,4 @@ class Simplex:
         highs.run()
         if highs.getModelStatus() != Status.kOptimal:
             return None
-        solution = highs.getSolution()
-        return Answer(np.array(solution.col_value), np.array(solution.row_dual), f"HiGHS {highs.version()}")
+        return _answer(highs)

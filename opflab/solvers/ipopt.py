@@ -1,12 +1,13 @@
 """What the two ways of running Ipopt share."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from opflab.errors import SolveError
-from opflab.solvers.failures import UnboundedError
+from opflab.solvers.failures import LimitError, OptionError, UnboundedError
 from opflab.solvers.problem import Problem
 
 OPTIONS: dict[str, Any] = {
@@ -20,11 +21,22 @@ OPTIONS: dict[str, Any] = {
 
 def gave_up(reason: str) -> SolveError:
     """Ipopt searches locally, so even its "infeasible" is no proof."""
-    if "invalid number" in reason.lower():
+    reason = reason.strip(" .!").lower()
+    if "invalid number" in reason:
         advice = "A function could not be evaluated: give the variables in a log, root or divisor a starting value."
+    elif "degrees of freedom" in reason:
+        advice = "The model has more equations than variables. Remove those that follow from the others."
     else:
         advice = "There may be no solution, but this does not prove it."
-    return SolveError(f"No solution was found (Ipopt: {reason.strip(' .!').lower()}). {advice}")
+    is_limit = "iterations exceeded" in reason
+    return (LimitError if is_limit else SolveError)(f"No solution was found (Ipopt: {reason}). {advice}")
+
+
+def refused_option(options: dict[str, Any], said: str) -> OptionError:
+    """The option that Ipopt's message names. It gives no name when a linear solver cannot be loaded."""
+    named = [name for name in options if re.search(rf"\b{re.escape(name)}\b", said)]
+    name = next(iter(named + [name for name in options if name.startswith("linear_s")] + list(options)), "")
+    return OptionError.of("This Ipopt", name, options.get(name))
 
 
 def diverged(x: Any = ()) -> SolveError:

@@ -1,14 +1,17 @@
 """The Ipopt inside the casadi package, run in this process."""
 
+import io
+from contextlib import redirect_stdout
 from typing import Any
 
 import casadi
 import numpy as np
 from scipy import sparse
 
-from opflab.errors import CaseError, SolveError
+from opflab.errors import SolveError
 from opflab.solvers import ipopt
-from opflab.solvers.failures import TimeLimitError
+from opflab.solvers.failures import OptionError, TimeLimitError
+from opflab.solvers.interrupts import interruptible
 from opflab.solvers.problem import Answer, Functions, Problem, Settings
 
 MUMPS_OPTIONS = {"mumps_pivot_order": 0, "mumps_scaling": 0, "mumps_permuting_scaling": 0}  # AMD, and no scaling
@@ -16,22 +19,32 @@ MUMPS_OPTIONS |= {"mumps_mem_percent": 100, "min_refinement_steps": 0, "constr_m
 
 
 def solve(problem: Problem, settings: Settings) -> Answer:
-    problem = ipopt.with_implied_bounds(problem)
+    with interruptible(polling=False):
+        return _solve(ipopt.with_implied_bounds(problem), settings)
+
+
+def _solve(problem: Problem, settings: Settings) -> Answer:
     nlp, derivatives = _functions(problem)
     options = {"print_level": 5 if settings.log else 0, "sb": "yes", "max_wall_time": settings.seconds_left()}
     quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
+    quiet["inputs_check"] = False  # it warns when equations outnumber variables, and crossed bounds never get here
     options |= ipopt.OPTIONS | MUMPS_OPTIONS | settings.options
     try:
         solver = casadi.nlpsol("opflab", "ipopt", nlp, {"ipopt": options, **quiet, **derivatives})
-    except RuntimeError as error:
+    except (RuntimeError, NotImplementedError) as error:
+        for name, value in settings.options.items():
+            if not _takes(name, value):
+                raise OptionError.of("This Ipopt", name, value) from None
         cause = str(error).strip().splitlines()[-1].rpartition(".cpp:")[2].lstrip("0123456789: ")
-        raise (CaseError if "option" in cause else SolveError)(f"Ipopt could not start: {cause}") from None
+        raise SolveError(f"Ipopt could not start: {cause}") from None
     bounds = {"lbx": problem.lower, "ubx": problem.upper, "lbg": problem.row_lower, "ubg": problem.row_upper}
     found = solver(x0=problem.start, **bounds)
 
     status = solver.stats()["return_status"]
     if status in ("Maximum_WallTime_Exceeded", "Maximum_CpuTime_Exceeded"):
         raise TimeLimitError
+    if status == "Invalid_Option":
+        raise ipopt.refused_option(settings.options, "")
     if status == "Diverging_Iterates":
         raise ipopt.diverged(found["x"].full().ravel())
     if status in ("NonIpopt_Exception_Thrown", "User_Requested_Stop"):  # how casadi reports Ctrl-C
@@ -39,6 +52,22 @@ def solve(problem: Problem, settings: Settings) -> Answer:
     if status not in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):
         raise ipopt.gave_up(status.replace("_", " "))
     return Answer(found["x"].full().ravel(), -found["lam_g"].full().ravel(), "Ipopt (in casadi)")
+
+
+def _takes(name: str, value: Any) -> bool:
+    x = casadi.SX.sym("x")
+    try:
+        with redirect_stdout(io.StringIO()):  # Ipopt has printed its complaint once already
+            casadi.nlpsol("trial", "ipopt", {"x": x, "f": x**2}, {"ipopt": {name: value}})
+    except (RuntimeError, NotImplementedError):
+        return False
+    return True
+
+
+def lagrangian_hessian(problem: Problem, answer: Answer) -> sparse.csc_array:
+    hessian = _functions(problem)[1]["hess_lag"]
+    upper = sparse.csc_array(hessian(answer.x, [], 1.0, -answer.duals).sparse())
+    return upper + sparse.triu(upper, 1).T
 
 
 def _functions(problem: Problem) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -1,12 +1,18 @@
 """An `ipopt` executable, such as the one that `idaes get-extensions` installs."""
 
 import os
+import queue
+import re
 import shutil
 import subprocess
 import tempfile
+import threading
+import time
+from contextlib import suppress
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -15,13 +21,16 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 
 from opflab.errors import SolveError
 from opflab.solvers import ipopt
-from opflab.solvers.failures import TimeLimitError
-from opflab.solvers.problem import Answer, Functions, Problem, Settings
+from opflab.solvers.failures import OptionError, TimeLimitError
+from opflab.solvers.interrupts import interruptible
+from opflab.solvers.problem import Answer, Functions, Problem, Settings, whole_if_it_is
 from opflab.solvers.trial import fault_of
 
 MISSING_LIBRARY = (
     "a library that it needs is missing. On Debian, Ubuntu or Colab: apt-get install liblapack3 libblas3 libgfortran5"
 )
+
+OPTION_FAULT = re.compile(r"(Read Option|Tried to set Option|Setting: |OPTION_INVALID|DYNAMIC_LIBRARY).*(\n.*){0,2}")
 
 
 class Trial(NamedTuple):
@@ -54,14 +63,20 @@ def solve(problem: Problem, settings: Settings, path: str) -> Answer:
         problem_file = Path(folder, "model.nl")
         with problem_file.open("w", newline="") as stream:
             written = NLWriter().write(model, stream, linear_presolve=False, skip_trivial_constraints=False)
-        _run(path, problem_file, settings)
-        row_values, column_values = _read_solution(problem_file.with_suffix(".sol"))
+        output = _run(path, problem_file, settings)
+        row_values, column_values = _read_solution(problem_file.with_suffix(".sol"), output)
     if (len(row_values), len(column_values)) != (len(written.constraints), len(written.variables)):
         raise SolveError("The ipopt executable returned too few values.")
     x, duals = np.clip(problem.start, problem.lower, problem.upper), np.zeros(len(problem.row_lower))
     x[[variable.index() for variable in written.variables]] = column_values
     duals[[constraint.index() for constraint in written.constraints]] = row_values
     return Answer(x, duals, "Ipopt (executable)")
+
+
+def solve_with_care(problem: Problem, settings: Settings, path: str) -> Answer:
+    """Ipopt 3.13 stops with rough duals where its own scaling has shrunk some rows, as on a feeder's short cables."""
+    careful = {"nlp_scaling_method": "none", "dual_inf_tol": 1e-5}
+    return solve(problem, replace(settings, options=careful | settings.options), path)
 
 
 def _as_pyomo(problem: Problem) -> pyo.ConcreteModel:
@@ -81,44 +96,91 @@ def _as_pyomo(problem: Problem) -> pyo.ConcreteModel:
 def _expressions(functions: Functions, x: list[pyo.Var]) -> list[pyo.Expression]:
     units = functions.terms.units.tolist()
     stand_ins = {key: units[j] * x[j] for key, j in functions.terms.positions.items() if functions.general.nnz}
-    products = [x[i] * x[j] for i, j in zip(functions.left.tolist(), functions.right.tolist(), strict=True)]
     terms = [replace_expressions(term, stand_ins) for term in functions.terms.expressions]
-    sums: list[list[pyo.Expression]] = [[] for _ in range(functions.linear.shape[0])]
-    for matrix, pieces in ((functions.linear, x), (functions.quadratic, products), (functions.general, terms)):
-        entries = matrix.tocoo()
-        for row, column, factor in zip(entries.row.tolist(), entries.col.tolist(), entries.data.tolist(), strict=True):
-            sums[row].append(factor * pieces[column])
-    return [pyo.quicksum(parts) for parts in sums]
+    return [pyo.quicksum(parts) for parts in functions.summands(x, terms)]
 
 
-def _run(path: str, problem_file: Path, settings: Settings) -> None:
-    seconds = settings.seconds_left()
-    options = ipopt.OPTIONS | {"print_level": 5 if settings.log else 0} | settings.options
-    command = [path, str(problem_file), "-AMPL", *(f"{name}={value}" for name, value in options.items())]
+def _run(path: str, problem_file: Path, settings: Settings) -> str:
+    """What Ipopt printed. It always writes its log, since only that gives the cause of some failures."""
+    options, folder = ipopt.OPTIONS | {"print_level": 5} | settings.options, problem_file.parent
+    seconds = float(options.pop("max_wall_time", np.inf))  # Ipopt 3.13 lacks this option
+    is_shown = options["print_level"] and (settings.log or "print_level" in settings.options)
+    options["print_level"] = max(int(options["print_level"]), 3)
+    # In a file, because the command line of 3.13 takes few options. The folder is new, so no other ipopt.opt is read.
+    (folder / "ipopt.opt").write_text("".join(_option_line(*option) for option in options.items()), encoding="utf-8")
+    deadline = time.monotonic() + min(settings.seconds_left(), seconds)
     try:
-        process = subprocess.run(
-            command,
-            cwd=problem_file.parent,  # away from any ipopt.opt that happens to be in the user's folder
+        process = subprocess.Popen(
+            [path, str(problem_file), "-AMPL"],
+            cwd=folder,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,
             errors="replace",
-            timeout=seconds if seconds < 1e6 else None,
         )
-    except subprocess.TimeoutExpired:
-        raise TimeLimitError from None
     except OSError as error:
         raise SolveError(f"The ipopt executable cannot be started: {error.strerror}.") from None
-    if settings.log:
-        print(process.stdout)
+    output = _follow(process, deadline, is_shown=bool(is_shown))
+
+    if settings.options and (complaint := OPTION_FAULT.search(output)):
+        raise ipopt.refused_option(settings.options, complaint[0])
     if not problem_file.with_suffix(".sol").exists():
-        said = process.stdout.strip().rpartition("\n")[2]
+        if reason := _exit_message(output):
+            raise ipopt.gave_up(reason)
+        said = output.strip().rpartition("\n")[2]
         cause = f"{MISSING_LIBRARY} ({said})" if process.returncode == 127 else said
         raise SolveError(f"The ipopt executable stopped with exit code {process.returncode}: {cause}")
+    return output
 
 
-def _read_solution(path: Path) -> tuple[list[float], list[float]]:
+def _option_line(name: str, value: Any) -> str:
+    text = ("yes" if value else "no") if isinstance(value, bool) else str(whole_if_it_is(value))
+    if not re.fullmatch(r"[\w.]+", name) or re.search(r'["\n]', text):
+        raise OptionError.of("This Ipopt", name, value)
+    return f'{name.removeprefix("OF_")} "{text}"\n'  # Pyomo's templates mark options for the file with OF_
+
+
+def _follow(process: subprocess.Popen[str], deadline: float, *, is_shown: bool) -> str:
+    """Read the log as it is written. The process does not outlive the time limit or an interrupt."""
+    lines: queue.SimpleQueue[str] = queue.SimpleQueue()
+    output = []
+
+    def read() -> None:
+        assert process.stdout, "it is a pipe"
+        with process.stdout:
+            for line in process.stdout:
+                lines.put(line)
+        lines.put("")
+
+    threading.Thread(target=read, daemon=True).start()
+    try:
+        with interruptible() as must_stop:
+            while not must_stop():
+                if time.monotonic() > deadline:
+                    raise TimeLimitError
+                with suppress(queue.Empty):
+                    if not (line := lines.get(timeout=0.05)):
+                        process.wait()
+                        break
+                    output.append(line)
+                    if is_shown:
+                        print(line, end="")
+    finally:
+        process.kill()
+        process.wait()
+    return "".join(output)
+
+
+def _exit_message(output: str) -> str:
+    if "Invalid number" in output or "Error evaluating" in output or "can't evaluate" in output:
+        return "invalid number detected"
+    if "TOO_FEW_DOF" in output:
+        return "too few degrees of freedom"
+    return next(iter(re.findall(r"^EXIT: (.*)", output, re.MULTILINE)), "")
+
+
+def _read_solution(path: Path, output: str) -> tuple[list[float], list[float]]:
     """The duals and the values in an AMPL solution file: a message, some options, four counts, then the numbers."""
     message, _, rest = path.read_text(errors="replace").partition("\nOptions\n")
     try:
@@ -131,6 +193,8 @@ def _read_solution(path: Path) -> tuple[list[float], list[float]]:
         raise SolveError("The ipopt executable wrote a solution file that cannot be read.") from None
     if 300 <= code < 400:
         raise ipopt.diverged()
+    if "CPU time exceeded" in output:
+        raise TimeLimitError
     if code >= 100:
-        raise ipopt.gave_up(message.strip().partition("\n")[0].rpartition(": ")[2])
+        raise ipopt.gave_up(_exit_message(output) or message.strip().partition("\n")[0].rpartition(": ")[2])
     return numbers[:dual_count], numbers[dual_count:]

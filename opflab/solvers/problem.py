@@ -62,6 +62,22 @@ class Functions:
         half = sparse.csc_array((self.quadratic.toarray()[0], (self.left, self.right)), shape=(size, size))
         return half + half.T
 
+    def nonlinear_columns(self) -> np.ndarray:
+        """The variables that some function holds other than linearly."""
+        pairs = self.quadratic.indices
+        in_terms = self.terms.columns(np.unique(self.general.indices)) if self.general.nnz else pairs[:0]
+        return np.r_[self.left[pairs], self.right[pairs], in_terms]
+
+    def summands(self, x: list[Any], terms: list[Any]) -> list[list[Any]]:
+        """What each function adds up, in the variables and terms of another modelling language."""
+        products = [x[i] * x[j] for i, j in zip(self.left.tolist(), self.right.tolist(), strict=True)]
+        sums: list[list[Any]] = [[] for _ in range(self.linear.shape[0])]
+        for matrix, pieces in ((self.linear, x), (self.quadratic, products), (self.general, terms)):
+            entries = matrix.tocoo()
+            for row, at, factor in zip(entries.row.tolist(), entries.col.tolist(), entries.data.tolist(), strict=True):
+                sums[row].append(factor * pieces[at])
+        return sums
+
     def mixed(self, weights: Any) -> "Functions":
         """The functions `weights @ self`: a choice of rows, or rows scaled or added."""
         parts = {name: sparse.csr_array(weights @ getattr(self, name)) for name in ("linear", "quadratic", "general")}
@@ -90,6 +106,14 @@ def _rescaled(matrix: sparse.csr_array, factors: np.ndarray) -> sparse.csr_array
     )
 
 
+class OrderedSet(NamedTuple):
+    """A special ordered set (SOS): at most `width` of these variables differ from 0, and those are neighbours."""
+
+    columns: np.ndarray
+    width: int
+    name: str
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Minimise `objective(x)`, with `row_lower <= rows(x) <= row_upper` and `lower <= x <= upper`."""
@@ -106,6 +130,8 @@ class Problem:
     semidefinite: tuple[sparse.csr_array, ...] = ()
     # Rows that a solver may leave out until they are broken. It is only a hint, and goes when the rows change.
     seldom_binding: np.ndarray | None = None
+    ordered_sets: tuple[OrderedSet, ...] = ()
+    constant: float = 0.0  # is added to the objective. It moves no optimum, but a gap is a share of the whole
 
     @classmethod
     def linear(
@@ -120,8 +146,24 @@ class Problem:
     def cost_vector(self) -> np.ndarray:
         return self.objective.linear.toarray()[0]
 
+    @property
+    def has_decisions(self) -> bool:
+        return bool(self.is_integer.any() or self.ordered_sets)
+
+    @cached_property
+    def is_plain(self) -> np.ndarray:
+        """For each variable: whether it is continuous, and is held only linearly."""
+        is_plain = ~self.is_integer
+        is_plain[np.r_[self.rows.nonlinear_columns(), self.objective.nonlinear_columns()]] = False
+        for columns in (*(block.indices for block in self.semidefinite), *(one.columns for one in self.ordered_sets)):
+            is_plain[columns] = False
+        return is_plain
+
+    def value(self, x: np.ndarray) -> float:
+        return float(self.objective(x)[0] + self.constant)
+
     def without_objective(self) -> "Problem":
-        return replace(self, objective=Functions.of_matrix((1, len(self.start))))
+        return replace(self, objective=Functions.of_matrix((1, len(self.start))), constant=0.0)
 
     def with_rows(self, keep: np.ndarray) -> "Problem":
         rows = self.rows.mixed(diagonal(np.ones(len(self.row_lower)))[keep])
@@ -134,22 +176,40 @@ class Problem:
         lower, upper = np.where(which, x, self.lower), np.where(which, x, self.upper)
         return replace(self, lower=lower, upper=upper, is_integer=self.is_integer & ~which)
 
-    def extended(self, columns: Any, lower: Any, upper: Any, cost: np.ndarray) -> "Problem":
-        """With new variables, which enter the rows through `columns`, and an objective in those variables alone."""
+    def with_decisions(self, x: np.ndarray) -> "Problem":
+        """The continuous problem that is left when the integers and the ordered sets are decided as in x."""
+        held, values = self.is_integer.copy(), np.round(x)
+        for columns, width, _ in self.ordered_sets:
+            first = np.convolve(abs(x[columns]), np.ones(width), "valid").argmax()
+            zeros = np.r_[columns[:first], columns[first + width :]]
+            held[zeros], values[zeros] = True, 0.0
+        return replace(self.with_fixed(held, values), ordered_sets=())
 
-        def widened(matrix: sparse.csr_array, new: Any = None) -> sparse.csr_array:
-            new = sparse.csr_array((matrix.shape[0], len(cost))) if new is None else new
-            return sparse.csr_array(sparse.hstack([matrix, new]))
+    def with_columns(self, count: int, lower: Any, upper: Any, *, is_integer: bool = False) -> "Problem":
+        """With new variables, which no row holds yet."""
+
+        def widened(matrix: sparse.csr_array) -> sparse.csr_array:
+            shape = matrix.shape[0], matrix.shape[1] + count
+            return sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), shape=shape)
 
         return replace(
             self,
-            objective=Functions.of_matrix(np.r_[np.zeros(len(self.start)), cost][None]),
-            rows=replace(self.rows, linear=widened(self.rows.linear, columns)),
-            lower=np.r_[self.lower, np.full(len(cost), lower)],
-            upper=np.r_[self.upper, np.full(len(cost), upper)],
-            start=np.r_[self.start, np.zeros(len(cost))],
-            is_integer=np.r_[self.is_integer, np.zeros(len(cost), dtype=bool)],
+            objective=replace(self.objective, linear=widened(self.objective.linear)),
+            rows=replace(self.rows, linear=widened(self.rows.linear)),
+            lower=np.r_[self.lower, np.full(count, lower)],
+            upper=np.r_[self.upper, np.full(count, upper)],
+            start=np.r_[self.start, np.zeros(count)],
+            is_integer=np.r_[self.is_integer, np.full(count, is_integer)],
             semidefinite=tuple(widened(block) for block in self.semidefinite),
+        )
+
+    def extended(self, columns: Any, lower: Any, upper: Any, cost: np.ndarray) -> "Problem":
+        """With new variables, which enter the rows through `columns`, and an objective in those variables alone."""
+        return replace(
+            self.with_columns(len(cost), lower, upper),
+            objective=Functions.of_matrix(np.r_[np.zeros(len(self.start)), cost][None]),
+            rows=replace(self.rows, linear=sparse.csr_array(sparse.hstack([self.rows.linear, columns]))),
+            constant=0.0,
         )
 
     def with_linear_rows(self, matrix: Any, lower: np.ndarray, upper: np.ndarray) -> "Problem":
@@ -169,6 +229,12 @@ class Answer(NamedTuple):
     x: np.ndarray
     duals: np.ndarray  # the rise in the objective for each unit by which a row's bounds rise
     solver: str
+    bound: float = np.nan  # no feasible point has a lower value, where a search for integers has shown that
+    dual_error: float = np.nan  # in the optimality conditions, once they have been verified
+
+    def within(self, problem: Problem) -> "Answer":
+        """Without the variables and rows that were added to this problem to solve it."""
+        return self._replace(x=self.x[: len(problem.start)], duals=self.duals[: len(problem.row_lower)])
 
 
 @dataclass(frozen=True)
@@ -192,3 +258,8 @@ class Settings:
         if seconds <= 0:
             raise TimeLimitError
         return min(seconds, 1e9)
+
+
+def whole_if_it_is(option: Any) -> Any:
+    """People write 1e4 for a number of iterations, and solvers refuse a float there."""
+    return int(option) if isinstance(option, float) and option.is_integer() and abs(option) < 2**31 else option

@@ -1,13 +1,15 @@
 """Reads the coefficients of a Pyomo model, once, into a `Problem`."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
-from pyomo.core.expr.visitor import identify_variables
+from pyomo.core.expr.visitor import IdentifyVariableVisitor, identify_variables
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
@@ -15,10 +17,17 @@ from opflab.errors import CaseError, listing
 from opflab.numerics import diagonal
 from opflab.solvers.cones import is_semidefinite
 from opflab.solvers.polynomials import Terms
-from opflab.solvers.problem import Functions, Problem
+from opflab.solvers.problem import Functions, OrderedSet, Problem
 from opflab.solvers.translation import Translation
 
-UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
+UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.SOSConstraint, pyo.Suffix)
+TRANSFORMATIONS = {  # that turn other components into constraints
+    "Disjunct": "gdp.bigm",
+    "Disjunction": "gdp.bigm",
+    "LogicalConstraint": "core.logical_to_linear",
+    "Complementarity": "mpec.simple_nonlinear",
+    "Arc": "network.expand_arcs",
+}
 Key = tuple[str, Any]  # a component's name, and an index into it
 
 
@@ -31,7 +40,6 @@ class Reading:
     constraints: list[Any]
     objective: Any  # None when any feasible point will do
     sense: int  # 1 to minimise, -1 to maximise
-    objective_constant: float
     row_constants: np.ndarray  # moved from each row's body into its bounds
     model: Any  # a row or variable only has a name while its model is alive
     parents: tuple[list[Any], list[Any]]  # of each row and each variable, which forget theirs when they are deleted
@@ -58,16 +66,18 @@ class Reading:
 
     def _contents(self) -> list[Any]:
         p = self.problem
-        contents = [p.lower, p.upper, p.row_lower, p.row_upper, p.is_integer, self.objective_constant]
+        contents = [p.lower, p.upper, p.row_lower, p.row_upper, p.is_integer, p.constant]
         for functions in (p.objective, p.rows):
             for matrix in (functions.linear, functions.quadratic, functions.general):
                 contents += [matrix.indptr, matrix.indices, matrix.data]
             contents += [functions.left, functions.right, [str(term) for term in functions.terms.expressions]]
-        return [*contents, len(p.semidefinite)]
+        return [*contents, len(p.semidefinite), len(p.ordered_sets)]
 
 
 def read_model(model: pyo.ConcreteModel) -> Reading:
     _refuse_what_no_solver_takes(model)
+    # Pyomo walks all expressions with one visitor, and an interrupt leaves that unusable.
+    identify_variables.visitor = IdentifyVariableVisitor()
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) > 1:
         names = listing(objective.name for objective in objectives)
@@ -84,8 +94,9 @@ def read_model(model: pyo.ConcreteModel) -> Reading:
     blocks = [_Block(entries, columns) for entries in _semidefinite_blocks(model)]
     for collector in (goal, rows, *blocks):
         collector.number_variables()
+    ordered_sets = tuple(_ordered_sets(model, columns))
     variables = columns.variables
-    lower, upper = _bounds([variable.bounds for variable in variables])
+    lower, upper = _bounds([(v.value, v.value) if v.fixed else v.bounds for v in variables])
     start = np.array([variable.value for variable in variables], dtype=float)
 
     constants = np.array(rows.constants)
@@ -99,6 +110,8 @@ def read_model(model: pyo.ConcreteModel) -> Reading:
         start=np.where(np.isfinite(start), start, 0.0),
         is_integer=np.array([v.domain is not pyo.Reals and not v.is_continuous() for v in variables], dtype=bool),
         semidefinite=tuple(block.matrix() for block in blocks),
+        ordered_sets=ordered_sets,
+        constant=sense * goal.constants[0],
     )
     for variable in (variables[j] for j in np.flatnonzero(problem.is_integer)):
         if not variable.is_integer():
@@ -109,15 +122,21 @@ def read_model(model: pyo.ConcreteModel) -> Reading:
         problem = replace(problem, seldom_binding=np.array([id(row) in seldom for row in constraints], dtype=bool))
     parents = [row.parent_component() for row in constraints], [variable.parent_component() for variable in variables]
     fixed = [variable for part in model.component_objects(pyo.Var) for variable in part.values() if variable.fixed]
-    return Reading(
-        problem, variables, constraints, objective, sense, goal.constants[0], constants, model, parents, fixed
-    )
+    return Reading(problem, variables, constraints, objective, sense, constants, model, parents, fixed)
 
 
 def _keys(parts: list[Any], parents: list[Any]) -> list[Key]:
     name_of = {key: parent.name for key, parent in dict(zip(map(id, parents), parents, strict=True)).items()}
     # .index() fails after a deletion
     return [(name_of[id(parent)], part._index) for part, parent in zip(parts, parents, strict=True)]
+
+
+def _ordered_sets(model: pyo.ConcreteModel, columns: "_Columns") -> Iterator[OrderedSet]:
+    """A fixed member keeps its place in the order, so here alone it gets a column."""
+    for constraint in model.component_data_objects(pyo.SOSConstraint, active=True):
+        members = [variable for variable, _ in sorted(constraint.get_items(), key=lambda member: member[1])]
+        if len(members) > constraint.level:
+            yield OrderedSet(columns.of(members), constraint.level, constraint.name)
 
 
 def _semidefinite_blocks(model: pyo.ConcreteModel) -> list[dict[tuple[int, int], Any]]:
@@ -130,12 +149,16 @@ def _semidefinite_blocks(model: pyo.ConcreteModel) -> list[dict[tuple[int, int],
 
 
 def _refuse_what_no_solver_takes(model: pyo.ConcreteModel) -> None:
-    if not model.is_constructed():
+    if not isinstance(model, BlockData):
+        kind = "pyomo.kernel model" if "kernel" in type(model).__module__ or hasattr(model, "child") else "model"
+        raise CaseError(f"opflab solves a ConcreteModel from pyomo.environ, and this {kind} is not one.")
+    if not model.parent_component().is_constructed():
         raise CaseError("This is an abstract model. Solve model.create_instance(data) instead.")
     for kind in model.collect_ctypes(active=True):
         if issubclass(kind, ActiveComponent) and kind not in UNDERSTOOD:
             for component in model.component_data_objects(kind, active=True):
-                hint = ' For a Piecewise, pass pw_repn="INC".' if kind is pyo.SOSConstraint else ""
+                hint = TRANSFORMATIONS.get(kind.__name__)
+                hint = f' First call pyo.TransformationFactory("{hint}").apply_to(model).' if hint else ""
                 raise CaseError(f"{component.name} is a {kind.__name__}, which opflab's solvers do not take.{hint}")
 
 

@@ -29,7 +29,7 @@ def solve_in_rounds(problem: Problem, settings: Settings, solve: Callable[[Probl
     kept, settings = ~problem.seldom_binding | (at_start <= 0), replace(settings, options={"max_iter": MOST_ITERATIONS})
     for near in NEAR:
         try:
-            x, some_duals, solver = substituted(problem.with_rows(kept), settings, solve)
+            x, some_duals, solver, *_ = substituted(problem.with_rows(kept), settings, solve)
         except (InfeasibleError, TimeLimitError):
             raise
         except SolveError:  # it may even be unbounded without those rows
@@ -50,13 +50,8 @@ def _slack(problem: Problem, x: np.ndarray) -> np.ndarray:
 
 def substituted(problem: Problem, settings: Settings, solve: Callable[[Problem, Settings], Answer]) -> Answer:
     """Remove each free variable that one equation gives in terms of others, and that no row holds but linearly."""
-    rows, goal, linear = problem.rows, problem.objective, problem.rows.linear
-    is_plain = np.isinf(problem.lower) & np.isinf(problem.upper) & (problem.cost_vector == 0)
-    for functions in (rows, goal):
-        used = functions.quadratic.indices
-        is_plain[functions.left[used]] = is_plain[functions.right[used]] = False
-        if functions.general.nnz:
-            is_plain[functions.terms.columns(np.unique(functions.general.indices))] = False
+    rows, linear = problem.rows, problem.rows.linear
+    is_plain = problem.is_plain & np.isinf(problem.lower) & np.isinf(problem.upper) & (problem.cost_vector == 0)
     defining = np.flatnonzero((problem.row_lower == problem.row_upper) & (np.diff(linear.indptr) == 1))
     defining = defining[is_plain[linear.indices[linear.indptr[defining]]]]
     columns, firsts = np.unique(linear.indices[linear.indptr[defining]], return_index=True)
@@ -80,7 +75,7 @@ def substituted(problem: Problem, settings: Settings, solve: Callable[[Problem, 
         row_upper=problem.row_upper[others] - shift,
         seldom_binding=None,
     )
-    x, duals, solver = solve(smaller.with_fixed(is_gone, np.zeros(len(is_gone))), settings)
+    x, duals, solver, *_ = solve(smaller.with_fixed(is_gone, np.zeros(len(is_gone))), settings)
     x[columns] = 0
     x[columns] = (problem.row_lower[defining] - rows(x)[defining]) / pivots
     return Answer(x, mixing.T @ duals, solver)

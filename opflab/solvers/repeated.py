@@ -11,7 +11,8 @@ from scipy.sparse import csgraph, linalg
 
 from opflab.numerics import diagonal
 from opflab.solvers import highs
-from opflab.solvers.choice import is_convex_qp, solve_problem
+from opflab.solvers.choice import solve_problem
+from opflab.solvers.convexity import is_convex_qp
 from opflab.solvers.problem import Answer, Problem, Settings
 
 EXACT = 1e-9  # in the solver's scaled numbers

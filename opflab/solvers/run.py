@@ -1,23 +1,25 @@
 """Solves a Pyomo model: read, scale, solve, and put the values and duals back."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from opflab.errors import InfeasibleError
+from opflab.errors import InfeasibleError, SolveError
 from opflab.solvers.choice import solve_problem
+from opflab.solvers.convexity import is_conic
+from opflab.solvers.failures import InaccurateError, LimitError
+from opflab.solvers.integers import BigMError
+from opflab.solvers.kinks import without_absolute_values
 from opflab.solvers.problem import Answer, Problem, Settings
 from opflab.solvers.reading import Reading, read_model
-from opflab.solvers.scaling import Scaling, read_scaling
-from opflab.solvers.ties import break_tie
-
-# Suffixes that other solvers fill with the duals of variables' bounds: which side of zero each takes, when minimising.
-BOUND_SUFFIXES = {"rc": (-np.inf, np.inf), "ipopt_zL_out": (0, np.inf), "ipopt_zU_out": (-np.inf, 0)}
+from opflab.solvers.rescaling import solve_rescaling
+from opflab.solvers.saddles import off_the_saddle
+from opflab.solvers.scaling import Scaling, fitted, read_scaling
+from opflab.solvers.ties import break_tie, without_drift
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,92 +32,105 @@ class Solved:
 
     @property
     def objective(self) -> float:
-        reading = self.reading
-        return float(reading.sense * reading.problem.objective(self.answer.x)[0] + reading.objective_constant)
+        return self.reading.sense * self.reading.problem.value(self.answer.x) + 0.0
 
     @property
     def duals(self) -> np.ndarray:
         return self.reading.sense * self.answer.duals + 0.0  # adding 0 turns -0.0 into 0.0
 
+    @property
+    def bound(self) -> float:
+        """What the objective has been shown not to beat. A local optimum of a nonconvex model shows nothing."""
+        if not np.isnan(self.answer.bound):
+            return self.reading.sense * float(self.answer.bound)
+        problem = self.reading.problem
+        return self.objective if is_conic(without_absolute_values(problem) or problem) else -self.reading.sense * np.inf
+
     @cached_property
     def reduced_costs(self) -> np.ndarray:
         """The duals of the variables' bounds."""
-        problem, (x, duals, _) = self.reading.problem, self.answer
+        problem, (x, duals, *_) = self.reading.problem, self.answer
         gradient = problem.objective.jacobian(x).toarray()[0]
         return self.reading.sense * (gradient - duals @ problem.rows.jacobian(x)) + 0.0
 
 
-def solve_model(model: pyo.ConcreteModel, settings: Settings, smallest: Iterable[Any] = ()) -> Solved:
-    """Solve, and leave the model untouched. Among equally good answers, take one where `smallest` are small."""
+def solve_model(model: pyo.ConcreteModel, settings: Settings, smallest: Iterable[Iterable[Any]] = ()) -> Solved:
+    """Solve, and leave the model untouched. Of equally good answers, take one with each group of `smallest` small."""
     reading = read_model(model)
     return solve_reading(reading, read_scaling(model, reading), settings, smallest)
 
 
-def solve_reading(reading: Reading, scaling: Scaling, settings: Settings, smallest: Iterable[Any] = ()) -> Solved:
-    problem = scaling.apply(reading.problem)
-    _refuse_plain_contradictions(problem, reading)
+def solve_reading(
+    reading: Reading, scaling: Scaling, settings: Settings, smallest: Iterable[Iterable[Any]] = ()
+) -> Solved:
+    problem = reading.problem
+    _refuse_plain_contradictions(reading)
+    if not reading.variables:
+        return Solved(reading, scaling, Answer(problem.start, np.zeros(len(problem.row_lower)), "none", dual_error=0))
     matters = (problem.rows.degrees > 0) & (np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper))
-    kept = problem if matters.all() else problem.with_rows(matters)
-    answer = (
-        solve_problem(kept, settings.solver, settings) if reading.variables else Answer(kept.start, np.zeros(0), "none")
-    )
-    answer = without_noise(kept, answer, kept.row_lower, kept.row_upper)
-    if wanted := {id(variable) for variable in smallest}:
-        chosen = np.array([id(variable) in wanted for variable in reading.variables], dtype=bool)
-        answer = break_tie(kept, answer, chosen, replace(settings, options={}))
-    duals = np.zeros(len(matters))
-    duals[matters] = answer.duals
-    return Solved(reading, scaling, scaling.undo(answer._replace(duals=duals)))
+    groups = [{id(variable) for variable in group} for group in smallest]
 
+    def for_every_row(answer: Answer) -> Answer:
+        duals = np.zeros(len(matters))
+        duals[matters] = answer.duals[: matters.sum()]
+        return answer._replace(duals=duals)
 
-def load_answer(model: pyo.ConcreteModel, solved: Solved) -> None:
-    """Set the variables, and fill in `model.dual`."""
-    reading = solved.reading
-    for variable, value in zip(reading.variables, (solved.answer.x + 0.0).tolist(), strict=True):
-        variable.set_value(value, skip_validation=True)
-    forget_duals(model)
-    if model.component("dual") is None:
-        model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-    if isinstance(model.dual, pyo.Suffix):
-        model.dual.update(zip(reading.constraints, solved.duals.tolist(), strict=True))
-    for name, sides in BOUND_SUFFIXES.items():
-        if isinstance(suffix := model.component(name), pyo.Suffix):
-            values = reading.sense * np.clip(reading.sense * solved.reduced_costs, *sides)
-            suffix.update(zip(reading.variables, values.tolist(), strict=True))
+    def solve(scaled: Problem, settings: Settings) -> Answer:
+        kept, quiet = scaled if matters.all() else scaled.with_rows(matters), Settings(settings.deadline)
+        try:
+            answer = solve_problem(kept, settings.solver, settings)
+        except InaccurateError as error:
+            error.answer = for_every_row(error.answer)
+            raise
+        except LimitError as error:
+            error.best = error.best and for_every_row(error.best)
+            raise
+        if scaling.guessed_sizes is not None:  # the model is the user's own, and so is its start
+            again = partial(solve_problem, solver=settings.solver, settings=replace(settings, log=False))
+            answer = off_the_saddle(kept, answer, again)
+        answer = without_drift(kept, answer, quiet)
+        for group in groups:
+            chosen = np.array([id(variable) in group for variable in reading.variables], dtype=bool)
+            answer = break_tie(kept, answer, chosen, quiet)
+        return for_every_row(answer)
 
-
-@contextmanager
-def values_of(solved: Solved) -> Iterator[None]:
-    """Lend the model these values, and give it back its own afterwards."""
-    variables = solved.reading.variables
-    before = [variable.value for variable in variables]
     try:
-        for variable, value in zip(variables, solved.answer.x.tolist(), strict=True):
-            variable.set_value(value, skip_validation=True)
-        yield
-    finally:
-        for variable, value in zip(variables, before, strict=True):
-            variable.set_value(value, skip_validation=True)
+        suited, answer = solve_rescaling(problem, scaling, settings, solve)
+    except BigMError as error:
+        rows = [reading.constraints[i].name for i in np.flatnonzero(matters)[error.row :][:1]]
+        advice = "".join(f" The largest is in {name}. Make it no larger than it must be." for name in rows)
+        raise SolveError(f"{error}{advice}") from None
+    except LimitError as error:
+        if error.best:
+            error.solved = Solved(reading, scaling, error.best)
+            found = f"The best so far had an objective of {error.solved.objective:.7g}"
+            error.args = (f"{error} {found}, and none can be better than {error.solved.bound:.7g}.",)
+        raise
+    sizes = 1 / suited.rows
+    if problem.rows.general.nnz and suited.guessed_sizes is not None:  # those rows were scaled far from the answer
+        sizes = 1 / fitted(problem, suited, answer.x).rows
+    duals = without_noise(problem, answer, sizes, suited.objective)
+    return Solved(reading, suited, answer._replace(duals=duals))
 
 
-def forget_duals(model: pyo.ConcreteModel) -> None:
-    for name in ("dual", *BOUND_SUFFIXES):
-        if isinstance(suffix := model.component(name), pyo.Suffix):
-            suffix.clear()
-
-
-def _refuse_plain_contradictions(problem: Problem, reading: Reading) -> None:
+def _refuse_plain_contradictions(reading: Reading) -> None:
     """Solvers crash on these, or never see them."""
+    problem = reading.problem
     for j in np.flatnonzero(problem.lower > problem.upper):
         raise InfeasibleError(f"The lower bound of {reading.variables[j].name} is above its upper bound.")
-    is_false = (problem.rows.degrees == 0) & ((problem.row_lower > 1e-8) | (problem.row_upper < -1e-8))
+    rounding = 1e-8 * np.maximum(abs(reading.row_constants), 1)
+    is_false = (problem.rows.degrees == 0) & ((problem.row_lower > rounding) | (problem.row_upper < -rounding))
     for i in np.flatnonzero(is_false | (problem.row_lower > problem.row_upper)):
         raise InfeasibleError(f"No values of the variables can satisfy {reading.constraints[i].name}.")
 
 
-def without_noise(problem: Problem, answer: Answer, lower: np.ndarray, upper: np.ndarray) -> Answer:
-    """Interior-point solvers leave tiny duals on rows that do not bind. Make them exactly 0."""
+def without_noise(problem: Problem, answer: Answer, sizes: Any = 1.0, objective_factor: float = 1.0) -> np.ndarray:
+    """Interior-point solvers leave tiny duals on rows that do not bind. Make them exactly 0.
+
+    A dual is tiny if the row's slack is far larger, once both are measured against the `sizes` of the row's terms.
+    """
     values = problem.rows(answer.x)
-    slack = np.where(answer.duals > 0, values - lower[: len(values)], upper[: len(values)] - values)
-    is_noise = (slack > 1e-5) & (slack > 100 * abs(answer.duals))
-    return answer._replace(duals=np.where(is_noise, 0.0, answer.duals))
+    with np.errstate(invalid="ignore"):
+        slack = np.where(answer.duals > 0, values - problem.row_lower, problem.row_upper - values) / sizes
+        is_noise = (slack > 1e-5) & (slack > 100 * abs(answer.duals) * sizes * objective_factor)
+    return np.where(is_noise, 0.0, answer.duals)

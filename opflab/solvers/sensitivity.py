@@ -25,7 +25,7 @@ class Optimum:
         self.reading, self.scaling, answer = solved.reading, solved.scaling, solved.answer
         self.x = answer.x * self.scaling.variables
         problem = self.scaling.apply(solved.reading.problem)
-        self.problem = problem.with_fixed(problem.is_integer, self.x)
+        self.problem = problem.with_decisions(self.x)
         self.count = len(answer.duals)
         self.gradient = problem.objective.jacobian(self.x).toarray()[0]
         self.jacobian = problem.rows.jacobian(self.x)

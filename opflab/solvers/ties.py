@@ -1,6 +1,7 @@
 """Chooses among answers that are equally good."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -10,6 +11,8 @@ from opflab.numerics import diagonal
 from opflab.solvers.choice import solve_problem
 from opflab.solvers.problem import Answer, Problem, Settings
 
+DRIFTED = 10  # times the largest variable that has a cost or is held nonlinearly
+
 
 def break_tie(problem: Problem, answer: Answer, chosen: np.ndarray, settings: Settings) -> Answer:
     """An answer as good as this one, in which the chosen variables are small."""
@@ -17,15 +20,32 @@ def break_tie(problem: Problem, answer: Answer, chosen: np.ndarray, settings: Se
         return answer
     if problem.is_integer[chosen].all():
         return _without_needless_decisions(problem, answer, chosen, settings)
-    goal = problem.objective
-    held = problem.is_integer | (problem.cost_vector != 0)
-    held[np.r_[goal.left, goal.right]] = True
-    if goal.general.nnz:
-        held[goal.terms.jacobian(answer.x).indices] = True
+    held = ~problem.is_plain | (problem.cost_vector != 0)
     try:
-        return answer._replace(x=least_absolute(problem.with_fixed(held, answer.x), chosen, settings))
+        return answer._replace(
+            x=least_absolute(replace(problem.with_fixed(held, answer.x), ordered_sets=()), chosen, settings)
+        )
     except InfeasibleError as error:  # the first answer was too rough to be held
         raise SolveError("An optimum was found, and its tie could not be broken. Try another solver.") from error
+
+
+def without_drift(problem: Problem, answer: Answer, settings: Settings) -> Answer:
+    """Interior-point solvers push a variable that costs nothing far from its bounds. Bring back those that have gone.
+
+    Only variables that are held linearly move, and no row that has a dual changes, so the duals stay valid.
+    """
+    x, is_free = answer.x, problem.is_plain & (problem.cost_vector == 0)
+    if "HiGHS" in answer.solver or abs(x[is_free]).max(initial=0) <= DRIFTED * abs(x[~is_free]).max(initial=1):
+        return answer
+    values, matrix = problem.rows(x), problem.rows.linear[:, is_free]
+    room = np.minimum(problem.row_lower - values, 0), np.maximum(problem.row_upper - values, 0)
+    is_binding = (problem.row_lower == problem.row_upper) | (abs(answer.duals) > np.minimum(-room[0], room[1]))
+    low, high = (matrix @ x[is_free] + np.where(is_binding, 0, side) for side in room)
+    bounds = np.minimum(problem.lower, x)[is_free], np.maximum(problem.upper, x)[is_free]
+    with suppress(SolveError):
+        x = x.copy()
+        x[is_free] = least_absolute(Problem.linear(matrix, low, high, *bounds), is_free[is_free], settings)
+    return answer._replace(x=x)
 
 
 def least_absolute(problem: Problem, chosen: np.ndarray, settings: Settings) -> np.ndarray:
@@ -47,5 +67,5 @@ def _without_needless_decisions(problem: Problem, answer: Answer, chosen: np.nda
         with suppress(InfeasibleError):
             trial = solve_problem(problem.with_fixed(problem.is_integer, undone), None, settings)
             if problem.objective(trial.x)[0] <= optimum + 1e-9 * max(abs(optimum), 1):
-                answer = trial._replace(solver=answer.solver)
+                answer = trial._replace(solver=answer.solver, bound=answer.bound)
     return answer

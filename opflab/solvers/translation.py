@@ -3,7 +3,7 @@
 import operator
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
@@ -14,16 +14,32 @@ from scipy import sparse
 from opflab.errors import CaseError
 
 SMOOTH_FUNCTIONS = "sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh exp log log10 sqrt"
-FUNCTIONS = {name: getattr(casadi, name) for name in SMOOTH_FUNCTIONS.split()} | {"abs": casadi.fabs}
-OPERATIONS: dict[type, Any] = {
+ARITHMETIC: dict[type, Any] = {
     numeric_expr.SumExpression: lambda *terms: reduce(operator.add, terms),
     numeric_expr.ProductExpression: operator.mul,
     numeric_expr.DivisionExpression: operator.truediv,
     numeric_expr.PowExpression: operator.pow,
     numeric_expr.NegationExpression: operator.neg,
-    numeric_expr.Expr_ifExpression: casadi.if_else,
-    relational_expr.EqualityExpression: casadi.eq,
 }
+
+
+class Language(NamedTuple):
+    operations: dict[type, Any]
+    functions: dict[str, Any]
+    solver: str
+
+
+CASADI = Language(
+    ARITHMETIC
+    | {
+        numeric_expr.Expr_ifExpression: casadi.if_else,
+        relational_expr.EqualityExpression: casadi.eq,
+        relational_expr.InequalityExpression: casadi.le,
+        relational_expr.RangedExpression: lambda low, body, high: casadi.le(low, body) * casadi.le(body, high),
+    },
+    {name: getattr(casadi, name) for name in SMOOTH_FUNCTIONS.split()} | {"abs": casadi.fabs},
+    "Ipopt",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +60,7 @@ class Translation:
         symbols = casadi.SX.sym("x", len(positions))
         entries = casadi.vertsplit(symbols)
         known = {key: entries[j] for key, j in positions.items()}
-        outputs = [_translate(expression, known, component) for component, expression in named_expressions]
+        outputs = [translate(expression, known, component, CASADI) for component, expression in named_expressions]
         function = casadi.Function("terms", [symbols], [casadi.vertcat(*outputs)])
         return cls(expressions, positions, np.ones(len(positions)), function)
 
@@ -73,7 +89,7 @@ class Translation:
         return casadi.Function("jacobian", [x], [casadi.jacobian(self.symbolic(x), x)])
 
 
-def _translate(root: Any, known: dict[int, Any], component: Any) -> Any:
+def translate(root: Any, known: dict[int, Any], component: Any, language: Language) -> Any:
     """Children before parents, on a stack of our own: an expression may be deeper than Python's recursion limit."""
     stack = [root]
     while stack:
@@ -88,19 +104,19 @@ def _translate(root: Any, known: dict[int, Any], component: Any) -> Any:
             stack += waiting
             continue
         else:
-            known[id(node)] = _apply(node, [known[id(child)] for child in node.args], component)
+            known[id(node)] = _apply(node, [known[id(child)] for child in node.args], component, language)
         stack.pop()
     return known[id(root)]
 
 
-def _apply(node: Any, arguments: list[Any], component: Any) -> Any:
+def _apply(node: Any, arguments: list[Any], component: Any, language: Language) -> Any:
     if node.is_named_expression_type():
         return arguments[0]
-    for kind, operation in OPERATIONS.items():
+    if isinstance(node, relational_expr.InequalityExpression) and node.strict and language is CASADI:
+        return casadi.lt(*arguments)
+    for kind, operation in language.operations.items():
         if isinstance(node, kind):
             return operation(*arguments)
-    if isinstance(node, relational_expr.InequalityExpression):
-        return (casadi.lt if node.strict else casadi.le)(*arguments)
-    if isinstance(node, numeric_expr.UnaryFunctionExpression) and node.getname() in FUNCTIONS:
-        return FUNCTIONS[node.getname()](*arguments)
-    raise CaseError(f"{component.name} uses {node.getname()}, which is not a smooth function that opflab can solve")
+    if isinstance(node, numeric_expr.UnaryFunctionExpression) and node.getname() in language.functions:
+        return language.functions[node.getname()](*arguments)
+    raise CaseError(f"{component} uses {node.getname()}, which is not a smooth function that {language.solver} takes")

@@ -1,5 +1,6 @@
 """Builds and reads a model once, and solves it for each scenario in which only its numbers differ."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,11 @@ from opflab.network.arrays import Arrays, Point, arrays_of
 from opflab.network.tables import Network
 from opflab.results.extraction import Duals, read_duals, read_point
 from opflab.results.tables import State
+from opflab.solvers.loading import load_answer
 from opflab.solvers.problem import Settings
 from opflab.solvers.reading import read_model
 from opflab.solvers.repeated import Repeater
-from opflab.solvers.run import Solved, load_answer, without_noise
+from opflab.solvers.run import Solved, without_noise
 from opflab.solvers.scaling import read_scaling
 from opflab.studies.scenarios import Columns
 
@@ -78,7 +80,9 @@ class Reused:
             answer = self.repeater.solve(lower, upper, scaled_prices, settings)
         except SolveError:
             return None
-        point, duals = self._read(arrays, without_noise(self.repeater.problem, answer, lower, upper))
+        bounded = replace(self.repeater.problem, row_lower=lower[: self.count], row_upper=upper[: self.count])
+        answer = answer._replace(duals=without_noise(bounded, answer))
+        point, duals = self._read(arrays, answer)
         physics, line_limit = self.origin.physics, self.origin.options.get("line_limit", "apparent")
         if not check(arrays, point, physics, line_limit):
             return None
