@@ -13,6 +13,7 @@ from opflab.errors import CaseError, CaseWarning, SolveError, status_of
 from opflab.network.elements import TABLES
 from opflab.network.tables import Network
 from opflab.results.tables import State
+from opflab.solvers.interrupts import is_cancelled
 from opflab.solvers.problem import Settings
 from opflab.solving import solve
 from opflab.studies.reuse import FORMULATIONS, Reused, is_reusable
@@ -40,6 +41,8 @@ def solve_batch(network: Network, formulation: str, options: dict[str, Any], edi
     with ONE_AT_A_TIME, warnings.catch_warnings(action="ignore", category=CaseWarning), suppress(KeyboardInterrupt):
         reused = _reused(network, formulation, options) if sum(map(is_reusable, edits.values())) > 1 else None
         for position, edit in edits.items():
+            if is_cancelled.get()():
+                break
             if isinstance(edit, str):
                 done.append((Outcome(position, "bad_input", message=edit), None))
                 continue

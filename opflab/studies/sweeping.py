@@ -1,10 +1,8 @@
 """`sweep`: solves one network over many scenarios, and returns tidy tables."""
 
 import hashlib
-import multiprocessing
 import os
-from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent import futures
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from functools import cached_property, partial
 from pathlib import Path
@@ -22,11 +20,9 @@ from opflab.network.elements import TABLES
 from opflab.network.grid import in_service
 from opflab.network.tables import Network
 from opflab.studies.batch import Batch, Outcome, solve_batch
-from opflab.studies.scenarios import Edit, FromFunction, FromTable, contents_of
+from opflab.studies.scenarios import FromFunction, FromTable, contents_of
 from opflab.studies.store import Store
-
-Job = dict[int, Edit]
-LOST = 'Its worker was lost ({}). In a script, call sweep under `if __name__ == "__main__":`.'
+from opflab.studies.workers import in_parallel
 
 
 class Sweep(Readable):
@@ -109,7 +105,7 @@ def sweep(
     size = max(1, min(most, 250, -(-len(waiting) // (4 * lanes if lanes > 1 else 1))))
     jobs = ({n: source[n] for n in waiting[start : start + size]} for start in range(0, len(waiting), size))
     work = partial(solve_batch, network, formulation, options)
-    coming = (work(job) for job in jobs) if client is None and workers == 1 else _in_parallel(work, jobs, lanes, client)
+    coming = (work(job) for job in jobs) if client is None and workers == 1 else in_parallel(work, jobs, lanes, client)
     bar = tqdm(total=len(source.names), initial=len(finished), unit="scenario", delay=1, disable=not progress)
     try:
         with bar, closing(coming):
@@ -148,32 +144,3 @@ def _source(network: Network, scenarios: Any, over: Any) -> FromTable | FromFunc
 def _fingerprint(network: Network, source: FromTable | FromFunction, formulation: str, options: dict[str, Any]) -> str:
     study = (contents_of(network), formulation, sorted(options.items()), [str(name) for name in source.names])
     return hashlib.sha256(repr(study).encode() + source.fingerprint()).hexdigest()
-
-
-def _in_parallel(
-    work: Callable[[Job], Batch], jobs: Iterator[Job], lanes: int, client: Any
-) -> Generator[Batch, None, None]:
-    """Processes are spawned on every system: a fork of one that has run a solver's threads can hang."""
-    spawn = multiprocessing.get_context("spawn")
-    pool = futures.ProcessPoolExecutor(lanes, spawn) if client is None else client.get_executor(pure=False)
-    running: dict[futures.Future, Job] = {}
-    try:
-        while True:
-            while len(running) < 2 * lanes and (job := next(jobs, None)):
-                try:
-                    running[pool.submit(work, job)] = job
-                except futures.BrokenExecutor as error:
-                    yield _lost(job, error)
-            if not running:
-                return
-            for future in futures.wait(running, timeout=0.5, return_when=futures.FIRST_COMPLETED).done:
-                job, failure = running.pop(future), future.exception()
-                yield _lost(job, failure) if failure else future.result()
-    finally:
-        for future in running:
-            future.cancel()
-        pool.shutdown(wait=False)
-
-
-def _lost(job: Job, error: BaseException) -> Batch:
-    return Batch([Outcome(n, "lost", message=LOST.format(repr(error))) for n in job], {})
