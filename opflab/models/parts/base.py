@@ -72,3 +72,11 @@ def minimise(m: Model, name: str, expression: Quantity, unit: str) -> None:
 def middle(low: float, high: float, otherwise: float = 0.0) -> float:
     """A starting value between two limits, either of which may be infinite or as good as infinite."""
     return (low + high) / 2 if high - low < 1e6 else min(max(otherwise, low), high)
+
+
+def forget_rules(m: Model) -> None:
+    """A rule has done its work once the model is built. It is a local function, which could not be pickled."""
+    for part in m.component_objects():
+        for name in ("_rule", "_rule_init", "_rule_bounds"):
+            if getattr(part, name, None) is not None:
+                setattr(part, name, None)

@@ -1,11 +1,12 @@
 """Scaling behind the model: its equations stay in MW, and solvers see numbers near 1."""
 
+from itertools import islice
 from statistics import median
 
 import pyomo.environ as pyo
 
 from opflab.formulations import EXACT_AC, RELAXATIONS
-from opflab.models.parts.base import Model
+from opflab.models.parts.base import Model, forget_rules
 from opflab.network.grid import Grid
 
 NOT_POWERS = (  # in per unit, radians or counts already
@@ -41,6 +42,9 @@ def scaled(m: Model, grid: Grid) -> Model:
     if m._origin.formulation in (*EXACT_AC, *RELAXATIONS) and m._origin.options["line_limit"] != "active":
         for (k, _), limit in m.line_limit.items():  # squared, so that its slope at the limit is twice the rating
             factors[limit] = 1 / (2 * mw * (grid.branches[k].rating_mva or 1e-6 * mw))
+    if any(variable.is_binary() for part in m.component_objects(pyo.Var) for variable in islice(part.values(), 1)):
+        m.dual.direction = pyo.Suffix.LOCAL  # another solver would fail to import the duals of an integer model
+    forget_rules(m)
     return m
 
 
