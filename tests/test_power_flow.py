@@ -1,9 +1,12 @@
 """Power flows against MATPOWER's, and matrices against finite differences and the lectures."""
 
+from math import inf
+
 import numpy as np
 import pytest
 from helpers import case, random_network, references, with_more_load
 from pytest import approx
+from small_grids import buses, congested_pair, feeder_by_hand, one_line
 
 import opflab
 from opflab import matrices
@@ -117,3 +120,146 @@ def test_sensitivities_and_the_jacobian_are_finite_differences(seed):
         assert found[n][4].to_numpy() == approx(vm, abs=1e-7)
         assert found[n + 2][4].to_numpy() == approx(current, abs=1e-6)
         assert 100 * matrices.jacobian(net).loc[("pq"[n], 4)] @ np.r_[theta, vm] == approx(1, abs=1e-4)
+
+
+def behind_transformer(shift_deg):
+    net = buses(2)
+    net.add_line(1, 2, r_pu=0.01, x_pu=0.1, shift_deg=shift_deg)
+    net.add_generator(1, p_max_mw=2000, cost_per_mwh=20, vm_set_pu=1.0)
+    net.add_load(2, p_mw=30, q_mvar=10)
+    return net
+
+
+@pytest.mark.parametrize("shift_deg", [150, -150, 60])
+def test_a_phase_shift_on_a_radial_grid_leaves_the_power_flow_unchanged(shift_deg):
+    """On a radial grid a shift only turns the angles, so the two-bus equation gives the answer."""
+    flow = opflab.power_flow(behind_transformer(shift_deg))
+
+    voltage, losses = feeder_by_hand(1.0, 0.01, 0.1, 30, 10)
+    assert flow.losses_mw == approx(losses, abs=1e-4)
+    assert flow.buses.loc[2, "vm_pu"] == approx(voltage, abs=1e-6)
+
+
+def test_a_regulated_bus_behind_a_dyn5_transformer_has_ordinary_losses():
+    """By hand: about r P^2 = 0.09 MW."""
+    net = behind_transformer(150)
+    net.add_generator(2, p_max_mw=10, cost_per_mwh=50, vm_set_pu=1.0, q_min_mvar=-50, q_max_mvar=50)
+
+    assert opflab.power_flow(net).losses_mw == approx(0.091, abs=0.002)
+
+
+@pytest.mark.parametrize(("model", "shift_deg"), [("slp", 150), ("linearized", -150)])
+def test_the_approximations_solve_a_feeder_behind_a_large_phase_shift(model, shift_deg):
+    """By hand: the two-bus equation at 1.1 pu."""
+    _, losses = feeder_by_hand(1.1, 0.01, 0.1, 30, 10)
+
+    assert opflab.solve(behind_transformer(shift_deg), model).cost == approx(20 * (30 + losses), rel=1e-3)
+
+
+def shared_bus(ranges, q_mvar):
+    """Both buses are held at 1 pu and no active power flows, so the units at bus 2 give exactly its load's MVAr."""
+    net = buses(2)
+    net.add_line(1, 2, x_pu=0.1)
+    net.add_generator(1, p_max_mw=200, vm_set_pu=1.0, label="slack")
+    net.add_load(1, p_mw=50)
+    for label, (low, high) in zip("ab", ranges, strict=True):
+        net.add_generator(2, p_max_mw=50, vm_set_pu=1.0, q_min_mvar=low, q_max_mvar=high, label=label)
+    net.add_load(2, p_mw=0, q_mvar=q_mvar)
+    return net
+
+
+@pytest.mark.parametrize("ranges", [[(0, inf), (-inf, 10)], [(0, inf), (-inf, inf)]])
+def test_units_with_one_sided_limits_share_a_sensible_amount_of_reactive_power(ranges):
+    """The bus needs 40 MVAr, and MATPOWER keeps both units under 100."""
+    q = opflab.power_flow(shared_bus(ranges, 40)).generators.loc[["a", "b"], "q_mvar"]
+
+    assert q.sum() == approx(40, abs=1e-4)
+    assert q.abs().max() < 200
+
+
+@pytest.mark.parametrize("q_limits", [False, True])
+def test_reactive_sharing_keeps_each_unit_within_its_limits_when_the_bus_can(q_limits):
+    """By hand: 5 and -5 MVAr meet the demand of 0 within both ranges."""
+    flow = opflab.power_flow(shared_bus([(5, inf), (-inf, 10)], 0), q_limits=q_limits)
+
+    assert flow.buses.loc[2, "vm_pu"] == approx(1.0, abs=1e-6)
+    assert flow.generators.loc["a", "q_mvar"] >= 5 - 1e-4
+    assert flow.generators.loc[["a", "b"], "q_mvar"].sum() == approx(0, abs=1e-4)
+
+
+def test_a_bus_regulates_its_voltage_again_once_its_reactive_limit_is_relieved():
+    """By hand, with unit 3 at its 10 MVAr: bus 2 is at 1 pu and unit 2 gives 15 + 0.20 - 9.95 = 5.25 MVAr."""
+    net = buses(3)
+    net.add_line(1, 2, x_pu=0.1)
+    net.add_line(2, 3, x_pu=0.05)
+    net.add_generator(1, p_max_mw=200, vm_set_pu=1.0)
+    net.add_generator(2, p_max_mw=50, vm_set_pu=1.0, q_min_mvar=-20, q_max_mvar=50)
+    net.add_generator(3, p_max_mw=50, vm_set_pu=1.05, q_min_mvar=-10, q_max_mvar=10)
+    net.add_load(2, p_mw=20, q_mvar=15)
+
+    flow = opflab.power_flow(net, q_limits=True)
+
+    assert flow.buses.loc[2, "vm_pu"] == approx(1.0, abs=1e-6)
+    assert flow.generators.loc[[2, 3], "q_mvar"].tolist() == approx([5.25, 10], abs=0.01)
+
+
+def test_the_dc_power_flow_holds_both_reference_buses_of_an_island():
+    """By symmetry, and in MATPOWER, each unit generates 50 MW."""
+    net = buses(3)
+    net.buses.loc[3, "is_reference"] = True
+    net.add_line(1, 2, x_pu=0.1)
+    net.add_line(3, 2, x_pu=0.1)
+    net.add_generator(1, p_max_mw=200)
+    net.add_generator(3, p_max_mw=200)
+    net.add_load(2, p_mw=100)
+
+    flow = opflab.power_flow(net, dc=True)
+
+    assert flow.generators["p_mw"].tolist() == approx([50, 50])
+    assert flow.buses.loc[3, "va_deg"] == approx(0, abs=1e-9)
+
+
+def test_the_power_flow_of_a_result_remembers_the_load_that_was_shed():
+    """By hand: the line carries 60 of 100 MW, so 40 MW is shed and the same dispatch costs 600 + 40,000."""
+    flow = opflab.power_flow(opflab.solve(one_line(60, shed_cost_per_mwh=1000), "dc"), dc=True)
+
+    assert flow.loads.loc[1, "unserved_mw"] == approx(40)
+    assert flow.cost == approx(40_600)
+
+
+def test_redispatch_leaves_the_cost_of_an_ac_optimum_alone_when_reactive_power_has_a_price():
+    """The optimum is AC-feasible as it stands, so nothing need change."""
+    net = buses(2)
+    net.add_line(1, 2, r_pu=0.01, x_pu=0.1)
+    net.add_generator(1, p_max_mw=30, cost_per_mwh=10, q_min_mvar=-50, q_max_mvar=50, q_cost_per_mvar2h=0.5)
+    net.add_generator(1, p_max_mw=100, cost_per_mwh=20, q_min_mvar=-50, q_max_mvar=50)
+    net.add_load(2, p_mw=60, q_mvar=30)
+
+    again = opflab.redispatch(opflab.solve(net, "ac"))
+
+    assert (again.moved_mw, again.extra_cost) == approx((0, 0), abs=0.05)
+
+
+def test_a_power_flow_counts_the_load_of_an_island_that_went_dark():
+    net = one_line()
+    net.add_bus(3)
+    net.add_load(3, p_mw=5, shed_cost_per_mwh=100, label="dark")
+
+    flow = opflab.power_flow(opflab.solve(net, "dc"), dc=True)
+
+    assert (flow.loads.loc["dark", "unserved_mw"], flow.cost) == approx((5, 100 * 10 + 5 * 100))
+
+
+def test_two_reference_buses_at_different_angles_exchange_power():
+    """By hand: 0.05 radians drive 50 MW."""
+    net = congested_pair()
+    net.buses.loc[2, ["is_reference", "va_deg"]] = True, -np.degrees(0.05)
+
+    assert opflab.power_flow(net, dc=True).generators["p_mw"].tolist() == approx([50, 50])
+
+
+def test_parallel_transformers_a_whole_turn_apart_share_the_load():
+    net = behind_transformer(330)
+    net.add_line(1, 2, r_pu=0.01, x_pu=0.1, shift_deg=-30)
+
+    assert opflab.power_flow(net).losses_mw == approx(feeder_by_hand(1.0, 0.005, 0.05, 30, 10)[1], abs=1e-5)

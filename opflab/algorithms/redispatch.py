@@ -16,12 +16,15 @@ from opflab.results.tables import State
 from opflab.solvers.problem import Settings
 from opflab.solvers.run import Solved
 
+TIE_BREAK = 1e-3  # saving the highest price of one MWh is worth moving this many MW
+
 
 class Redispatch(Result):
     """An AC result, with each unit's `change_mw`, their sum without signs as `moved_mw`, and the `extra_cost`."""
 
     def __init__(self, model: Model, solved: Solved, before: State) -> None:
         super().__init__(model, model._origin, solved)
+        self.objective = pyo.value(model.moved)
         self.moved_mw: float = max(self.objective, 0.0)
         self.extra_cost: float = self.cost - (before.cost - getattr(before, "investment", 0.0))
         for table in ("generators", "grid_connections", "loads"):
@@ -50,10 +53,21 @@ def redispatch(result: State, *, line_limit: str | None = None) -> Redispatch:
     )
     if not is_priced:
         m.losses.deactivate()
-    minimise(m, "change", sum(m.moved_up.values()) + sum(m.moved_down.values()), "MW")
+    m.moved = pyo.Expression(expr=sum(m.moved_up.values()) + sum(m.moved_down.values()), doc="MW")
+    # Moving reactive power is free here, so without this it could go to the units that charge for it.
+    has_reactive_costs = is_priced and any(any(unit.q_cost) for unit in result._grid.generators.values())
+    minimise(m, "change", m.moved + (TIE_BREAK / _highest_price(m) * m.cost.expr if has_reactive_costs else 0), "MW")
     for part in (m.moved_up, m.moved_down, m.redispatch, m.change):
         m.scaling_factor.set_value(part, 1 / result._grid.typical_mw, expand=False)
     answer = Redispatch(m, solve_and_load(m, Settings()), result)
     if not answer.check:
         raise SolveError(f"{answer.solver} returned an answer that cannot be trusted.\n{answer.check}")
     return answer
+
+
+def _highest_price(m: Model) -> float:
+    grid = m._origin.grid
+    offers = [unit.p_cost.slope(min(unit.p_max_mw, 100 * grid.typical_mw)) for unit in grid.generators.values()]
+    offers += [pcc.buy_per_mwh for pcc in grid.grid_connections.values()]
+    offers += [price for load in grid.loads.values() for price in (load.bid_per_mwh, load.shed_cost_per_mwh)]
+    return float(np.nanmax(np.abs(offers), initial=0)) or 1.0

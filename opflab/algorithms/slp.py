@@ -19,7 +19,7 @@ from opflab.models import build, rebuild, require_options
 from opflab.models.parts.base import Model, Origin
 from opflab.network.arrays import Point, arrays_of, voltage_table
 from opflab.network.grid import energised, in_service
-from opflab.network.newton import corrected, flow_at_set_points
+from opflab.network.power_flow import corrected, flow_at_set_points
 from opflab.network.tables import Network
 from opflab.results.extraction import read_point
 from opflab.results.flows import power_flow
@@ -37,7 +37,8 @@ FIRST_RADIUS, WIDEST = 0.04, 0.2  # in per unit and radians
 SETTLED = 2e-6  # a step that promises less than this share of the objective ends the search
 OVERSHOT, TURNED, PRESSED_ON = 0.5, 0.7, 1.5  # what a radius is multiplied by
 PENALTY = 1e4  # on what a step leaves broken, in the solver's scaled numbers
-SOFT_ROWS, SOFT_BOUNDS = ("line_limit", "angle_limit"), ("vm", "q_gen", "q_import", "p_gen", "p_import", "p_export")
+SOFT_ROWS = ("line_limit", "angle_limit", "power_factor", "capability", "reference")
+SOFT_BOUNDS = ("vm", "q_gen", "q_import", "p_gen", "p_import", "p_export")
 COLUMNS = ["objective", "violation", "step", "radius", "accepted"]
 
 
@@ -48,8 +49,9 @@ class SlpResult(Result):
         super().__init__(model, model._origin, solved)
         self.formulation, self.history, self._point, self._physics = "slp", history, point, Physics.AC
         self.objective = float(history.loc[history["accepted"], "objective"].iloc[-1])
+        self._dual_error = np.nan  # the linear program's duals are not those of the AC-OPF
         self.cost = costs(self._arrays, point, Physics.AC).total
-        self.check = check(self._arrays, point, Physics.AC, self._line_limit)
+        self._check = check(self._arrays, point, Physics.AC, self._line_limit)
 
     @cached_property
     def _optimum(self) -> Optimum:
@@ -63,6 +65,9 @@ class SlpResult(Result):
     def _open_prices(self) -> Iterator[str]:
         if self._has_prices:
             yield "The prices are those of the last linear program, so they are only near the AC-OPF's."
+
+    def _open_shadow_prices(self) -> Iterator[str]:
+        return iter(())
 
     def _title(self) -> str:
         return f"SLP in {len(self.history) - 1} iterations"
@@ -191,7 +196,10 @@ class Search:
         reading = read_model(m)
         scaling, soft = read_scaling(m, reading), np.where(reading.columns_named(*SOFT_BOUNDS), PENALTY, FIRM)
         weights = Weights(np.where(reading.rows_named(*SOFT_ROWS), PENALTY, FIRM), soft, soft)
-        solved = solve_elastic(reading, scaling, weights, self.settings, keep_objective=True)
+        try:
+            solved = solve_elastic(reading, scaling, weights, self.settings, keep_objective=True)
+        except InfeasibleError:  # of one linear program, which proves nothing of the network
+            raise SolveError('SLP found no step within its trust region. Solve "ac" instead.') from None
         load_answer(m, solved)
         rows, bounds = excesses(reading.problem, solved.answer.x)
         return solved, float(abs(rows) @ scaling.rows + abs(bounds) @ scaling.variables)

@@ -1,11 +1,10 @@
 """Generators, the PCC and flexible loads as one kind of thing: something that can supply a little more or less."""
 
 from collections.abc import Iterator
-from itertools import pairwise
 from math import nan
 from typing import NamedTuple
 
-from opflab.network.elements import Generator, Label
+from opflab.network.elements import Label
 from opflab.results.result import Result
 
 
@@ -17,13 +16,6 @@ class Offer(NamedTuple):
     saving: float  # per MWh, if it supplies less
     cost: float  # per MWh, if it supplies more
     is_free: bool  # to do either
-
-
-def marginal_cost(unit: Generator, p_mw: float) -> float:
-    terms, points = unit.p_cost
-    slope = sum(power * c * p_mw ** (power - 1) for power, c in terms if power)
-    segments = [(end, (c2 - c1) / (end - start)) for (start, c1), (end, c2) in pairwise(points)]
-    return slope + next((rate for end, rate in segments if p_mw < end), segments[-1][1] if segments else 0.0)
 
 
 def offers(result: Result) -> Iterator[Offer]:
@@ -41,7 +33,7 @@ def offers(result: Result) -> Iterator[Offer]:
 
     for (g, unit), p in zip(grid.generators.items(), point.made.real.tolist(), strict=True):
         slope, is_free = state("p_gen", g, p)
-        below, above = (marginal_cost(unit, p + side) if unit.cost_points else 0.0 for side in (-step, step))
+        below, above = (unit.p_cost.slope(p + side) if unit.cost_points else 0.0 for side in (-step, step))
         yield Offer("generator", g, unit.bus, p, slope + below, slope + above, is_free)
     for (c, pcc), p in zip(grid.grid_connections.items(), point.bought.real.tolist(), strict=True):
         (buy, is_buying), (sell, is_selling) = state("p_import", c, p), state("p_export", c, -p)

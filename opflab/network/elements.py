@@ -1,7 +1,11 @@
 """One row of each table. The fields are the table's columns, and their defaults are what a blank cell means."""
 
-from math import inf, isnan, nan
+from cmath import phase, rect
+from itertools import pairwise
+from math import inf, isnan, nan, radians
 from typing import Annotated, Any, NamedTuple
+
+from numpy.polynomial import Polynomial
 
 Label = int | str
 BusLabel = Annotated[Label, "bus"]
@@ -37,6 +41,19 @@ class CostCurve(NamedTuple):
 
     terms: tuple[tuple[int, float], ...]  # (power, coefficient)
     points: Pairs
+
+    def slope(self, output: float) -> float:
+        """The marginal cost. At a corner, it is that of the segment above."""
+        smooth = sum(power * c * output ** (power - 1) for power, c in self.terms if power)
+        segments = [(end, (c2 - c1) / (end - start)) for (start, c1), (end, c2) in pairwise(self.points)]
+        return smooth + next((rate for end, rate in segments if output < end), segments[-1][1] if segments else 0.0)
+
+    def is_convex(self, low: float, high: float) -> bool:
+        """Whether the marginal cost never falls between these outputs."""
+        curvature = Polynomial([dict(self.terms).get(n, 0.0) for n in range(max(dict(self.terms), default=0) + 1)])
+        curvature = curvature.deriv(2)
+        ends = max(low, -1e9), min(high, 1e9)
+        return all(curvature(x) >= 0 for x in (*ends, *curvature.deriv().roots().real.clip(*ends)))
 
 
 class Generator(NamedTuple):
@@ -124,6 +141,11 @@ class Branch(NamedTuple):
     build_cost_per_h: float = nan
     is_switchable: bool = True
     in_service: bool = True
+
+    def angle_of(self, product: complex) -> float:
+        """The angle of V_from conj(V_to), in radians. Of those a whole turn apart, it is the one nearest the shift."""
+        shift = radians(self.shift_deg)
+        return shift + phase(product * rect(1, -shift))
 
 
 class GridConnection(NamedTuple):

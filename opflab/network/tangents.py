@@ -12,7 +12,7 @@ from opflab.errors import CaseError
 from opflab.network.admittances import Port, admittances
 from opflab.network.arrays import Arrays, voltage_table
 from opflab.network.grid import Grid
-from opflab.network.newton import flow_at_set_points
+from opflab.network.power_flow import flow_at_set_points
 from opflab.numerics import diagonal
 
 

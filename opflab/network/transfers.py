@@ -68,6 +68,10 @@ class Transfers:
         """Of MW sent from each bus to the slack bus, without `shift_flows`. A matrix gives a column for each column."""
         return self._solve(np.zeros((self.count, *injections.shape[1:])), injections[self.free])
 
+    def flows_from_angles(self, held_angles: np.ndarray) -> np.ndarray:
+        """What flows between the slack buses of an island when they are held at these angles, and the rest at 0."""
+        return self._solve(incidence(self.grid) @ held_angles, np.zeros(len(self.free)))
+
     def factors(self, branches: Any = slice(None)) -> np.ndarray:
         """These rows of the PTDF matrix."""
         branches = np.arange(self.count)[branches]

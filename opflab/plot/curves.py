@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opflab.markets.offers import marginal_cost
 from opflab.network.grid import Grid
 from opflab.plot.style import name_of
 
@@ -42,7 +41,7 @@ def curves_of(grid: Grid) -> Curves:
         low = unit.p_min_mw if unit.p_min_mw > -inf else min(unit.p_max_mw, 0) - plenty
         high = unit.p_max_mw if unit.p_max_mw < inf else max(low, 0) + plenty
         if low > 0:
-            average = float(np.mean([marginal_cost(unit, p) for p in low * (np.arange(50) + 0.5) / 50]))
+            average = float(np.mean([unit.p_cost.slope(p) for p in low * (np.arange(50) + 0.5) / 50]))
             must_run.append(Step(low, average, average, owner))
         fixed -= min(high, 0)
         kinks = [p for p, _ in unit.cost_points] + (
@@ -50,7 +49,7 @@ def curves_of(grid: Grid) -> Curves:
         )
         for start, end in pairwise(sorted({p for p in (low, high, 0, *kinks) if low <= p <= high})):
             inside = (start + end) / 2
-            prices = [marginal_cost(unit, inside if unit.cost_points else p) for p in (start, end)]
+            prices = [unit.p_cost.slope(inside if unit.cost_points else p) for p in (start, end)]
             (supply if inside > 0 else demand).append(Step(end - start, min(prices), max(prices), owner))
     for c, pcc in grid.grid_connections.items():
         for side, mw, price in (

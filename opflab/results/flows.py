@@ -1,17 +1,20 @@
 """`power_flow`: what the network does with a given dispatch, and which limits that breaks."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from opflab.check import Check, check, costs
-from opflab.display import Block, Readable, amount
+from opflab.display import Block, Readable
 from opflab.errors import CaseError, require_choice
 from opflab.formulations import LINE_LIMITS, Physics
 from opflab.network.arrays import Arrays, arrays_of
 from opflab.network.grid import Grid, energised, in_service
-from opflab.network.newton import Flow, flow_at_set_points, injections, set_points, with_balance
+from opflab.network.newton import Flow, injections
+from opflab.network.power_flow import flow_at_set_points, referred, set_points
+from opflab.network.sharing import with_balance
 from opflab.network.tables import Network
 from opflab.network.transfers import Transfers
 from opflab.results.tables import State
@@ -45,10 +48,11 @@ class PowerFlow(State, Readable):
     def _summary(self) -> Iterator[Block]:
         how = f"power flow, in {len(self.iterations) - 1} Newton steps" if len(self.iterations) else "DC power flow"
         yield f"{self._grid.network.name}: {how}"
-        if self._physics == Physics.AC:
-            yield f"Losses: {amount(self.losses_mw, 'MW')}."
+        if figures := " ".join(self._where_power_goes()):
+            yield figures
         if self.check:
-            yield "No limit is broken."
+            is_dc = self._physics == Physics.DC
+            yield "No limit is broken." + " A DC power flow does not test voltages or reactive power." * is_dc
         else:
             yield from ["Limits that are broken:", *list(self.check._blocks())[1:]]
 
@@ -70,18 +74,32 @@ def power_flow(
         raise CaseError(f"{grid.network.name}: there is nothing to solve: no generator, load or PCC is in service")
     arrays = arrays_of(grid)
     flow = _dc_flow(grid, arrays) if dc else flow_at_set_points(grid, arrays, q_limits=q_limits)
-    return PowerFlow(grid, arrays, flow, Physics.DC if dc else Physics.AC, line_limit)
+    physics = Physics.DC if dc else Physics.AC
+    if not isinstance(source, State):
+        return PowerFlow(grid, arrays, flow, physics, line_limit)
+    return _with_unserved_load(source, grid, flow, physics, line_limit)
+
+
+def _with_unserved_load(source: State, grid: Grid, flow: Flow, physics: Physics, line_limit: str) -> PowerFlow:
+    """The flow was solved for what each load takes. Its tables and its cost count what each load asked for."""
+    asked, network = source._grid.loads, grid.network.copy()
+    network.loads = source._grid.network.loads.copy()
+    grid = replace(grid, network=network, loads={d: asked.get(d, load) for d, load in grid.loads.items()})
+    answer = PowerFlow(grid, arrays_of(grid), flow, physics, line_limit)
+    for d in asked.keys() - grid.loads.keys():  # in an island that went dark, since all of its load was shed
+        answer.loads.loc[d, "unserved_mw"] = asked[d].p_mw
+        answer.cost += asked[d].p_mw * asked[d].shed_cost_per_mwh if asked[d].can_be_shed else 0.0
+    return answer
 
 
 def _dc_flow(grid: Grid, arrays: Arrays) -> Flow:
     point, is_slack, _ = set_points(grid, arrays)
     point = point._replace(made=point.made.real + 0j, taken=point.taken.real + 0j, bought=point.bought.real + 0j)
-    slacks = {grid.root_of[i]: i for i in reversed(grid.buses) if is_slack[grid.position[i]]}
-    is_slack = np.isin(np.arange(len(is_slack)), [grid.position[i] for i in slacks.values()])
-    transfers, net = Transfers(grid, list(slacks.values())), injections(arrays, point).real - arrays.buses.g_shunt_mw
-    flows, lines = transfers.flows(net) + transfers.shift_flows + 0j, arrays.branches
+    transfers = Transfers(grid, [i for i in grid.buses if is_slack[grid.position[i]]])
+    net, lines = injections(arrays, point).real - arrays.buses.g_shunt_mw, arrays.branches
+    flows = transfers.flows(net) + transfers.shift_flows + transfers.flows_from_angles(point.va_rad * is_slack)
     leaving = arrays.at_buses(lines.from_bus, flows) - arrays.at_buses(lines.to_bus, flows)
     nowhere = np.zeros(len(net), dtype=bool)
-    point = with_balance(arrays, point, leaving - net, is_slack, nowhere)
-    point = point._replace(vm_pu=np.ones(len(net)), va_rad=grid.dc_angles(flows.real), into_from=flows, into_to=-flows)
-    return Flow(point, [], is_slack, nowhere)
+    point = with_balance(arrays, point, leaving - net + 0j, is_slack, nowhere)
+    point = point._replace(vm_pu=np.ones(len(net)), va_rad=grid.dc_angles(flows), into_from=flows + 0j)
+    return Flow(referred(grid, point._replace(into_to=-point.into_from), is_slack), [], is_slack, nowhere)

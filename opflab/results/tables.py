@@ -1,5 +1,6 @@
 """An operating point as tables, with a row for each row of the network."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from opflab.check import line_use
-from opflab.display import MOST_ROWS, Table
+from opflab.display import MOST_ROWS, Table, amount
 from opflab.formulations import Physics
 from opflab.network.arrays import Arrays, Point
 from opflab.network.elements import TABLES
@@ -109,6 +110,15 @@ class State:
         for table, column in self._decided:
             put(table, column, np.fromiter(getattr(getattr(arrays, table), column), dtype=object))
         return net
+
+    def _where_power_goes(self) -> Iterator[str]:
+        """Sentences for whatever is generated and reaches no load."""
+        point = self._point
+        if self._physics > Physics.DC:
+            yield f"Losses: {amount(self.losses_mw, 'MW')}."
+        squares = point.vm_pu**2 if point.vm_squared is None else point.vm_squared
+        if drawn := float(self._arrays.buses.g_shunt_mw @ squares):
+            yield f"Shunts {'draw' if drawn > 0 else 'supply'} {amount(abs(drawn), 'MW')}."
 
     def _powers(self, powers: np.ndarray, end: str = "") -> dict[str, np.ndarray]:
         reactive = powers.imag if self._physics > Physics.DC else np.full(len(powers), np.nan)

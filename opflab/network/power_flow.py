@@ -1,0 +1,150 @@
+"""Sets a power flow up: which buses are slack, PV and PQ, and where Newton's method starts."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from opflab.errors import SolveError, listing
+from opflab.network.arrays import Arrays, Point
+from opflab.network.grid import Grid
+from opflab.network.idle import idle_voltages
+from opflab.network.newton import Flow, flow_from
+from opflab.network.sharing import active_limits, reactive_limits, regulating
+
+MOST_RETURNS = 3  # of one bus from PQ to PV. Two buses can otherwise take turns for ever
+
+
+def set_points(grid: Grid, arrays: Arrays) -> tuple[Point, np.ndarray, np.ndarray]:
+    """The point that the tables ask for, the slack buses, and the buses that hold their voltage."""
+    units, pccs, loads, buses = arrays.generators, arrays.grid_connections, arrays.loads, arrays.buses
+    is_slack, is_set = slack_mask(grid), ~np.isnan(units.vm_set_pu)
+    vm = np.where(buses.vm_min_pu == buses.vm_max_pu, buses.vm_min_pu, np.where(buses.vm_pu > 0, buses.vm_pu, 1.0))
+    vm[units.bus[is_set]] = units.vm_set_pu[is_set]
+    holds_voltage = is_slack.copy()
+    holds_voltage[units.bus[is_set]] = True
+    angles = np.radians(buses.va_deg)
+    if not buses.va_deg[~is_slack].any():  # none are stored, so start flat at the reference's angle
+        angles = np.where(is_slack, angles, [grid.reference_angles[grid.root_of[i]] for i in grid.buses])
+    made, taken, bought = (table.p_mw + 1j * table.q_mvar for table in (units, loads, pccs))
+    made = np.where(np.isnan(units.q_per_p) | (units.q_mvar != 0), made, units.p_mw * (1 + 1j * units.q_per_p))
+    no_flows = np.zeros(len(grid.branches), dtype=complex)
+    return Point(vm, angles, made, taken, bought, no_flows, no_flows), is_slack, holds_voltage
+
+
+def slack_mask(grid: Grid) -> np.ndarray:
+    """The reference buses that have a source. An island with none uses its PCC's bus, or else its first unit's."""
+    by_role = sorted(grid.generators.values(), key=lambda unit: bool(np.isnan(unit.vm_set_pu)))
+    sources = dict.fromkeys([pcc.bus for pcc in grid.grid_connections.values()] + [unit.bus for unit in by_role])
+    slacks = {i for i in grid.reference_angles if i in sources}
+    for root in grid.islands.keys() - {grid.root_of[i] for i in slacks}:
+        if (first := next((i for i in sources if grid.root_of[i] == root), None)) is None:
+            raise SolveError(f"There is no power flow: the load at bus {listing(grid.islands[root])} is cut off.")
+        slacks.add(first)
+    return np.array([i in slacks for i in grid.buses])
+
+
+def corrected(grid: Grid, arrays: Arrays, point: Point) -> Point:
+    """The power flow from a point that is nearly one."""
+    flow = flow_from(arrays, point, *roomiest_buses(grid, arrays, point))
+    return referred(grid, flow.point, flow.is_slack)
+
+
+def roomiest_buses(grid: Grid, arrays: Arrays, point: Point) -> tuple[np.ndarray, np.ndarray]:
+    """Slack buses and voltage-holding buses that let a power flow correct this point without breaking a limit."""
+    units, pccs, size = arrays.generators, arrays.grid_connections, len(grid.buses)
+    bus, power = np.r_[pccs.bus, units.bus], np.r_[point.bought, point.made]
+    low, high = active_limits(arrays)
+    p_room, q_room = np.full(size, -np.inf), np.zeros(size)
+    np.maximum.at(p_room, bus, np.minimum(power.real - low, high - power.real))
+    low, high = reactive_limits(arrays)
+    is_free = np.r_[np.ones(len(pccs.bus), dtype=bool), np.isnan(units.q_per_p)]
+    np.maximum.at(q_room, bus[is_free], np.minimum(power.imag - low, high - power.imag)[is_free])
+    is_slack, holds_voltage = np.zeros(size, dtype=bool), q_room > 1e-4 * grid.typical_mw
+    slack_mask(grid)  # refuses an island that has no source
+    for island in grid.islands.values():
+        here = np.array([grid.position[i] for i in island])
+        slack = here[p_room[here].argmax()]
+        is_slack[slack], holds_voltage[slack] = True, holds_voltage[slack] or not holds_voltage[here].any()
+    return is_slack, holds_voltage
+
+
+def flow_at_set_points(grid: Grid, arrays: Arrays, *, q_limits: bool = False) -> Flow:
+    grid.require_impedances()
+    start, is_slack, holds_voltage = set_points(grid, arrays)
+    flow = _from_the_best_start(grid, arrays, start, is_slack, holds_voltage)
+    if q_limits:
+        flow = _within_reactive_limits(arrays, flow)
+    return flow._replace(point=referred(grid, flow.point, is_slack))
+
+
+def _from_the_best_start(
+    grid: Grid, arrays: Arrays, stored: Point, is_slack: np.ndarray, holds_voltage: np.ndarray
+) -> Flow:
+    """Newton's method needs a start that follows the transformers' phase shifts, and the stored voltages may not."""
+    lines = arrays.branches
+
+    def widest_angle(point: Point) -> float:
+        across = point.va_rad[lines.from_bus] - point.va_rad[lines.to_bus] - np.radians(lines.shift_deg)
+        return float(abs(np.angle(np.exp(1j * across))).max(initial=0))
+
+    def starts() -> Iterator[Point]:
+        is_near = widest_angle(stored) < np.radians(45)
+        if is_near:
+            yield stored
+        vm, va = np.array(list(idle_voltages(grid).values())).T
+        turn = {grid.root_of[i]: stored.va_rad[n] - va[n] for n, i in enumerate(grid.buses) if is_slack[n]}
+        va += np.array([turn[grid.root_of[i]] for i in grid.buses])
+        idle = stored._replace(va_rad=np.where(is_slack, stored.va_rad, va))
+        if not (is_near and np.allclose(idle.va_rad, stored.va_rad)):
+            yield idle
+        if (lines.tap != 1).any():
+            yield idle._replace(vm_pu=np.where(holds_voltage, stored.vm_pu, vm))
+        if not is_near:
+            yield stored
+
+    flows, failures = [], []
+    for start in starts():
+        try:
+            flows.append(flow_from(arrays, start, is_slack, holds_voltage))
+        except SolveError as error:
+            failures.append(error)
+            continue
+        if widest_angle(flows[-1].point) < np.pi / 2 and flows[-1].point.vm_pu.min() > 0.5:
+            break
+    if not flows:
+        raise failures[0]
+    # The equations have other solutions, with low voltages and huge currents. No grid runs at those.
+    return min(flows, key=lambda flow: abs(flow.point.into_from + flow.point.into_to).sum())
+
+
+def _within_reactive_limits(arrays: Arrays, flow: Flow) -> Flow:
+    """A PV bus that runs out of reactive power becomes a PQ bus at that limit.
+
+    It becomes a PV bus again if its voltage passes the set-point, since it then needs less than the limit.
+    """
+    bus, is_regulating = np.r_[arrays.grid_connections.bus, arrays.generators.bus], regulating(arrays)
+    low, high = reactive_limits(arrays)
+    wanted, is_pv, margin = flow.point.vm_pu, flow.holds_voltage & ~flow.is_slack, 1e-6 * arrays.typical_mw
+    at_limit, returns = np.zeros(len(wanted), dtype=int), np.zeros(len(wanted), dtype=int)  # 1 at the upper limit
+    while True:
+        point = flow.point
+        power = np.r_[point.bought, point.made]
+        excess = arrays.at_buses(bus, (power.imag - np.clip(power.imag, low, high)) * is_regulating)
+        is_spent = is_pv & (at_limit == 0) & (abs(excess) > margin)
+        is_relieved = (at_limit * (point.vm_pu - wanted) > 1e-8) & (returns < MOST_RETURNS) & ~is_spent.any()
+        if not (is_spent.any() or is_relieved.any()):
+            return flow
+        at_limit, returns = np.where(is_spent, np.sign(excess), at_limit * ~is_relieved), returns + is_relieved
+        q = np.where(is_spent[bus] & is_regulating, np.where(excess[bus] > 0, high, low), power.imag)
+        bought, made = np.split(power.real + 1j * q, [len(point.bought)])
+        start = point._replace(bought=bought, made=made, vm_pu=np.where(is_relieved, wanted, point.vm_pu))
+        again = flow_from(arrays, start, flow.is_slack, flow.is_slack | (is_pv & (at_limit == 0)))
+        flow = again._replace(iterations=flow.iterations + again.iterations)
+
+
+def referred(grid: Grid, point: Point, is_slack: np.ndarray) -> Point:
+    """With each island turned until a reference bus has its angle: a slack bus, if one of them is."""
+    turn = {}
+    for i in sorted(grid.reference_angles, key=lambda i: (is_slack[grid.position[i]], i in grid.islands)):
+        turn[grid.root_of[i]] = grid.reference_angles[i] - point.va_rad[grid.position[i]]
+    return point._replace(va_rad=point.va_rad + np.array([turn[grid.root_of[i]] for i in grid.buses]))
