@@ -53,7 +53,7 @@ def solve_and_load(model: Model, settings: Settings) -> Solved:
 def checked_result(model: Model, origin: Origin, solved: Solved) -> Result:
     """An answer that fails the check is an error, unless the user has changed the model."""
     result = KINDS.get(origin.formulation, Result)(model, origin, solved)
-    if not result.check and solved.reading.is_same_model(read_model(rebuild(origin))):
+    if not result._check and solved.reading.is_same_model(read_model(rebuild(origin))):
         forget_duals(model)
         raise SolveError(f"{result.solver} returned an answer that cannot be trusted.\n{result.check}")
     return result

@@ -3,7 +3,7 @@
 It shares no equation with `opflab.models`, so that a slip in a model cannot hide itself.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -17,6 +17,15 @@ from opflab.network.arrays import Arrays, Point
 from opflab.network.elements import TABLES
 
 TOLERANCE = 1e-5  # in per unit and radians; for powers, as a share of the network's typical load
+
+PASSED = {
+    Physics.COPPER_PLATE: "Check passed: supply meets demand, within each unit's limits. This model ignores the "
+    "network, so no flow or rating was checked.",
+    Physics.TRANSPORT: "Check passed: the balance and the ratings hold when recomputed. This model has no Ohm's law.",
+    Physics.DC: "Check passed: the balance, the flows and every limit of the DC model hold when recomputed.",
+    Physics.NEAR_AC: "Check passed for the balance and the model's limits. Ohm's law is not exact in this model.",
+    Physics.AC: "Check passed: the balance, the flows and every limit hold when recomputed.",
+}
 
 
 class Violation(NamedTuple):
@@ -36,7 +45,7 @@ class Check(Readable):
     """What the check found. It is true when it passed."""
 
     _found: tuple[Violation, ...]
-    _is_whole: bool = True
+    _passed_in_words: tuple[str, ...]  # says what was tested, and no more
 
     @property
     def passed(self) -> bool:
@@ -50,12 +59,13 @@ class Check(Readable):
     def __bool__(self) -> bool:
         return self.passed
 
+    def extended(self, violations: Iterable[Violation], passed_in_words: str) -> "Check":
+        """With the outcome of one more test."""
+        return Check((*self._found, *violations), (*self._passed_in_words, passed_in_words))
+
     def _blocks(self) -> Iterator[Block]:
-        if self.passed and not self._is_whole:
-            yield "Check passed for the balance and the model's limits. Ohm's law is not exact in this model."
-            return
         if self.passed:
-            yield "Check passed: the balance, the flows and every limit hold when recomputed."
+            yield " ".join(self._passed_in_words)
             return
         yield "Check FAILED. Measured against the network's own data:"
         yield from (f"- {violation}" for violation in self._found[:10])
@@ -95,7 +105,7 @@ def check(grid: Arrays, point: Point, physics: Physics, line_limit: str, cost: f
         scale = abs(parts).sum() + grid.typical_mw * max(1, np.nanmax(abs(grid.generators.cost_per_mwh), initial=1))
         if not (error := abs(cost - parts.sum())) <= TOLERANCE * scale:
             found.append(Violation("differs from that of the offers", "the cost", None, float(error), "per hour"))
-    return Check(tuple(found), physics != Physics.NEAR_AC)
+    return Check(tuple(found), (PASSED[physics],))
 
 
 def total_excess(grid: Arrays, point: Point, line_limit: str) -> float:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from helpers import AC_MODELS, case, random_network, references
 from pytest import approx
+from small_grids import buses, congested_pair
 
 import opflab
 
@@ -133,3 +134,69 @@ def test_other_models_say_that_they_hold_controls_fixed():
     net.branches.loc["2-5", ["tap_min", "tap_max"]] = 0.9, 1.1
     with pytest.warns(opflab.CaseWarning, match="holds tap fixed"):
         opflab.solve(net, "dc")
+
+
+@pytest.mark.parametrize("model", ["socp", "sdp"])
+def test_a_relaxation_is_a_lower_bound_when_the_load_is_small_beside_the_export(model):
+    """By hand: the plant makes 100 MW at 10 and sells it at 40, less 0.01 MW of load and 0.826 MW of losses at 1.1 pu,
+    for -2,966.5; on a radial grid the bound is tight."""
+    net = buses(2)
+    net.add_line(1, 2, r_pu=0.01, x_pu=0.1)
+    net.add_grid_connection(1, buy_per_mwh=50, sell_per_mwh=40)
+    net.add_generator(2, p_max_mw=100, cost_per_mwh=10, q_min_mvar=-300, q_max_mvar=300)
+    net.add_load(2, p_mw=0.01)
+
+    assert opflab.solve(net, model).cost == approx(-2966.5, rel=1e-3)
+
+
+def test_a_tiny_load_does_not_make_the_relaxation_unbounded():
+    """Both units have a minimum of 0 and a positive cost, so the optimum is 0."""
+    net = buses(2)
+    net.add_line(1, 2, x_pu=0.1, rating_mva=100)
+    net.add_generator(1, p_max_mw=200, cost_per_mwh=10)
+    net.add_generator(2, p_max_mw=100, cost_per_mwh=30, q_min_mvar=-50, q_max_mvar=50)
+    net.add_load(2, p_mw=1e-9)
+
+    assert opflab.solve(net, "socp").cost == approx(0, abs=1e-3)
+
+
+def test_a_tiny_load_does_not_make_the_relaxation_infeasible():
+    """A unit of 100 MW serves 10 W over an unrated line for 0.0001."""
+    net = buses(2)
+    net.add_line(1, 2, r_pu=0.01, x_pu=0.1)
+    net.add_generator(1, p_max_mw=100, cost_per_mwh=10, cost_per_mw2h=0.01)
+    net.add_load(2, p_mw=1e-5)
+
+    assert opflab.solve(net, "socp").cost == approx(1e-4, abs=1e-3)
+
+
+def test_slp_solves_a_feasible_case_in_which_a_unit_has_a_fixed_power_factor():
+    """By hand: unit 2 gives the MVAr, and unit 1 makes 100 MW and about 0.84 MW of losses at 10."""
+    net = buses(2)
+    net.add_line(1, 2, r_pu=0.01, x_pu=0.1)
+    net.add_generator(1, p_max_mw=200, cost_per_mwh=10, q_per_p=0.0)
+    net.add_generator(2, p_max_mw=200, cost_per_mwh=20, q_min_mvar=-90, q_max_mvar=90)
+    net.add_load(2, p_mw=100, q_mvar=30)
+
+    assert opflab.solve(net, "slp").cost == approx(1008.4, rel=1e-3)
+
+
+def test_a_relaxation_with_a_concave_cost_is_not_called_a_bound():
+    net = congested_pair()
+    net.generators.loc[2, "cost_per_mw2h"] = -0.05
+    with pytest.warns(opflab.CaseWarning, match="negative quadratic cost"):
+        relaxed, exact = opflab.solve(net, "socp"), opflab.solve(net, "ac")
+
+    assert "not a lower bound" in str(relaxed)
+    with pytest.raises(opflab.CaseError, match="not convex"):
+        opflab.certify(exact)
+
+
+def test_a_result_below_the_bound_is_not_certified():
+    net = congested_pair()
+    net.branches["r_pu"] = 0.01
+    m = opflab.build(net, "ac", objective="losses")
+    m.losses.expr -= 5
+
+    with pytest.raises(opflab.CaseError, match="below the network's lower bound"):
+        opflab.certify(opflab.solve(m))

@@ -1,9 +1,12 @@
 """The physics check finds what a changed model breaks, and refuses a solver's wrong answer."""
 
+import re
+
 import pyomo.environ as pyo
 import pytest
 from helpers import AC_MODELS, random_network
 from pytest import approx
+from small_grids import double_circuit, one_line, words
 
 import opflab
 from opflab.results import result as result_module
@@ -93,3 +96,36 @@ def test_users_text_stays_text():
     assert "&lt;b&gt;" in result._repr_html_()
     assert "$x$" not in result._repr_html_()
     assert "\x1b" not in str(result)
+
+
+@pytest.mark.parametrize("model", ["dc", "ac"])
+def test_a_printed_result_says_what_the_shunts_draw(model):
+    """Generation exceeds the load by the shunt's 5 MW at 1 pu."""
+    net = one_line()
+    net.buses.loc[2, "g_shunt_mw"] = 5.0
+
+    assert "shunt" in words(opflab.solve(net, model)).lower()
+
+
+def test_a_copper_plate_result_does_not_claim_that_the_flows_and_every_limit_hold():
+    """The model has no flows, and by hand this dispatch puts 100 MW on a line rated 75."""
+    text = words(opflab.solve(one_line(75), "dispatch"))
+
+    assert "the flows and every limit hold" not in text
+    assert re.search(r"line|branch|rating|network|copper", text, re.IGNORECASE)
+
+
+def test_the_check_of_a_secure_dispatch_covers_the_contingencies():
+    """By hand: without those constraints 100 MW cross, and one circuit alone is rated 60."""
+    m = opflab.build(double_circuit(100), "secure_dc")
+    m.outage_limit.deactivate()
+
+    assert opflab.solve(m).check.violations["amount"].tolist() == approx([40, 40])
+
+
+def test_rough_prices_fail_the_check():
+    rough = {"tol": 0.1, "dual_inf_tol": 1, "compl_inf_tol": 3e-3, "mu_target": 2e-3}
+    with pytest.warns(opflab.CaseWarning, match="only approximate"):
+        result = opflab.solve(opflab.load_case("three_bus"), "ac", solver_options=rough)
+
+    assert result.check.violations["element"].tolist() == ["the prices"]

@@ -1,6 +1,9 @@
+import re
+
 import pyomo.environ as pyo
 import pytest
 from helpers import case
+from small_grids import words
 
 import opflab
 from opflab.formulations import FORMULATIONS
@@ -36,3 +39,10 @@ def test_users_text_stays_text():
     net.add_generator("<b>", p_max_mw=1, cost_per_mwh=2, label=r"$x}\alpha")
     latex = opflab.equations(opflab.build(net, "dispatch"))._repr_latex_()
     assert r"\$\text{x}\}\backslash \text{alpha}" in latex and "<" not in latex
+
+
+def test_the_equations_of_the_bus_injection_model_define_the_flows():
+    """Without P and Q in terms of v_i v_j + w_i w_j, nothing ties the power to the voltages."""
+    text = words(opflab.equations(opflab.build(opflab.load_case("three_bus"), "ac_bus_injection")))
+
+    assert len(re.findall(r"v_i\W{1,3}v_j|v\[\d\]\W{1,3}v\[\d\]", text)) >= 2

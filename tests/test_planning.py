@@ -1,13 +1,16 @@
 """Planning, switching and security, against brute force."""
 
 from itertools import product
+from math import radians
 
 import numpy as np
 import pytest
 from helpers import case, random_network
 from pytest import approx
+from small_grids import buses, congested_pair, one_line
 
 import opflab
+from opflab import markets
 
 
 def cost_with(net, on):
@@ -107,3 +110,57 @@ def test_large_ptdf_models_are_written_lazily_with_the_same_answer():
 def test_a_dispatch_that_overloads_already_is_not_secure():
     screening = opflab.screen_outages(opflab.solve(case("two_bus"), "dispatch"))
     assert (screening.is_secure, screening.overloaded_already) == (False, [1])
+
+
+def test_switching_with_no_load_can_still_serve_one_more_mw():
+    """By hand: the idle unit serves it at 10."""
+    net = buses(3)
+    for start, end in ((1, 2), (2, 3), (1, 3)):
+        net.add_line(start, end, x_pu=0.1)
+    net.add_generator(1, p_max_mw=100, cost_per_mwh=10)
+    net.add_load(3, p_mw=0)
+
+    assert markets.one_more_mw(opflab.solve(net, "switching"), 3).cost == approx(10)
+
+
+def test_switching_with_an_ideal_phase_shifter_is_feasible_when_the_dc_model_is():
+    """With nothing opened this is the DC model: no line is rated, 175 MW circles the loop, and 20 MW costs 200."""
+    net = buses(2)
+    net.add_line(1, 2, x_pu=0.1)
+    net.add_line(1, 2, x_pu=0, shift_deg=10)
+    net.add_generator(1, p_max_mw=100, cost_per_mwh=10)
+    net.add_load(2, p_mw=20)
+
+    result = opflab.solve(net, "switching", most_open=0)
+
+    assert result.cost == approx(200)
+    assert result.branches.loc[1, "p_from_mw"] == approx(1000 * radians(10))
+
+
+def test_switching_with_an_ideal_phase_shifter_keeps_the_optimum():
+    """By hand, with all closed: the direct line carries 25 - 43.6 MW, within its 30, so the cheap unit serves all 50 MW
+    for 500."""
+    net = buses(3)
+    net.add_line(1, 2, x_pu=0.1, rating_mva=30, is_switchable=False)
+    net.add_line(1, 3, x_pu=0, shift_deg=-5, is_switchable=False)
+    net.add_line(3, 2, x_pu=0.1)
+    net.add_generator(1, p_max_mw=100, cost_per_mwh=10)
+    net.add_generator(2, p_max_mw=100, cost_per_mwh=50)
+    net.add_load(2, p_mw=50)
+
+    assert opflab.solve(net, "switching").cost == approx(500)
+
+
+def test_a_switching_result_has_is_open_when_no_branch_is_switchable():
+    net = one_line()
+    net.branches["is_switchable"] = False
+
+    assert opflab.solve(net, "switching").branches["is_open"].tolist() == [False]
+
+
+def test_a_big_m_that_a_users_change_makes_too_small_is_warned_of():
+    m = opflab.build(congested_pair(), "switching")
+    m.line_limit.deactivate()
+
+    with pytest.warns(opflab.CaseWarning, match="big M of branch 1 binds"):
+        opflab.solve(m)

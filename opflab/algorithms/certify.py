@@ -56,7 +56,11 @@ def certify(result: Result, relaxation: str | None = None) -> Certificate:
     for name in [relaxation] if relaxation else RELAXATIONS:
         model = rebuild(Origin(result._grid, name, options))
         bound = checked_result(model, model._origin, solve_and_load(model, Settings()))
+        if not getattr(bound, "_is_bound", False):
+            raise CaseError("A generator's cost is not convex, so the relaxations give no lower bound.")
         size = max(abs(value), 0.01 / bound._optimum.scaling.objective)  # a value near 0 has no relative gap
+        if bound.objective - value > 100 * CLOSED * size:
+            raise CaseError("This result is below the network's lower bound, so its model solves another problem.")
         certificate = Certificate(value, bound.objective, max(value - bound.objective, 0.0) / size, bound)
         if certificate.is_optimal:
             break

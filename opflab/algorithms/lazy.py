@@ -19,6 +19,7 @@ from opflab.solvers.loading import values_of
 from opflab.solvers.problem import Settings
 
 BROKEN = 1e-7  # of the network's typical load
+REACHED = 1e-4  # likewise. An interior-point solver stops a little short of a limit
 NEW_LINES = 40  # for each round; relieving the worst lines relieves many others
 
 
@@ -44,12 +45,22 @@ def solve_lazily(network: Network, formulation: str, settings: Settings, options
 
 
 def _broken_after_outages(model: Model, origin: Origin) -> list[Any]:
-    """For each overloaded branch, the outage that is worst for it."""
+    """For each overloaded branch, the outage that is worst for it.
+
+    Once there is none, the limits that are just reached. They may make a price not unique, or stop one more MW.
+    """
     grid, known = origin.grid, set(origin.options["_monitored"])
     flows = read_point(model, origin, arrays_of(grid)).into_from.real
-    found = overloads(grid, flows, sort_outages(grid, origin.options["outages"])[0], BROKEN * grid.typical_mw)
-    new = (over for over in found if (over.branch, over.outage) not in known)
-    return list({over.branch: over.outage for over in sorted(new, key=lambda over: abs(over.flow_mw))}.items())
+    before, margin = dict(zip(grid.branches, flows.tolist(), strict=True)), BROKEN * grid.typical_mw
+    found = overloads(grid, flows, sort_outages(grid, origin.options["outages"])[0], -REACHED * grid.typical_mw)
+    new = [over for over in found if (over.branch, over.outage) not in known and over.branch != over.outage]
+    broken = sorted(
+        (over for over in new if abs(over.flow_mw) > over.rating_mva + margin), key=lambda o: abs(o.flow_mw)
+    )
+    if broken:
+        return list({over.branch: over.outage for over in broken}.items())
+    # An outage that moves no power now could still do so if it carries none, and one more MW changed that.
+    return [(k, o) for o, k, after, _ in new if abs(after - before[k]) > margin or abs(before[o]) <= margin]
 
 
 def _broken_lines(model: Model, origin: Origin) -> list[Any]:
@@ -59,7 +70,7 @@ def _broken_lines(model: Model, origin: Origin) -> list[Any]:
     across = np.degrees(point.va_rad[lines.from_bus] - point.va_rad[lines.to_bus])
     by_flow = (abs(point.into_from.real) - lines.rating_mva) / arrays.typical_mw
     excess = np.maximum(by_flow, np.radians(np.maximum(across - lines.angle_max_deg, lines.angle_min_deg - across)))
-    worst_first = (arrays.labels["branches"][n] for n in np.argsort(-excess) if excess[n] > -BROKEN)
+    worst_first = (arrays.labels["branches"][n] for n in np.argsort(-excess) if excess[n] > -REACHED)
     return [k for k in worst_first if k not in known][: max(NEW_LINES, len(known))]
 
 

@@ -33,12 +33,12 @@ def build(
     v, w, ends = m.v, m.w, branch_ends(m, grid)
     m.ends = pyo.Set(initialize=list(ends), dimen=2)
 
-    @m.Expression(m.ends, doc="MW")
+    @m.Expression(m.ends, doc=r"P_{ij} = G' (v_i^2 + w_i^2) - G (v_i v_j + w_i w_j) + B (v_i w_j - w_i v_j)")
     def p_flow(m: Model, k: Label, side: str) -> Quantity:
         i, j, g_own, _, g, b = ends[k, side]
         return g_own * m.vm_squared[i] - g * (v[i] * v[j] + w[i] * w[j]) + b * (v[i] * w[j] - w[i] * v[j])
 
-    @m.Expression(m.ends, doc="MVAr")
+    @m.Expression(m.ends, doc=r"Q_{ij} = -B' (v_i^2 + w_i^2) + B (v_i v_j + w_i w_j) + G (v_i w_j - w_i v_j)")
     def q_flow(m: Model, k: Label, side: str) -> Quantity:
         i, j, _, b_own, g, b = ends[k, side]
         return -b_own * m.vm_squared[i] + b * (v[i] * v[j] + w[i] * w[j]) + g * (v[i] * w[j] - w[i] * v[j])

@@ -16,8 +16,22 @@ class Changes(NamedTuple):
 
 
 def changes_of(model: Model, origin: Origin, reading: Reading) -> Changes:
+    return compare_models(model, read_model(rebuild(origin)), reading)
+
+
+def has_its_priced_rows(model: Model) -> bool:
+    """Whether the rows whose duals are reported are still the very ones that were built. This needs no rebuilding."""
+    for name, built in model._priced_rows.items():
+        rows = [row for row in getattr(model, name, {}).values() if row.active]
+        if len(rows) != len(built) or any(
+            row.expr is not expression for row, expression in zip(rows, built, strict=True)
+        ):
+            return False
+    return True
+
+
+def compare_models(model: Model, original: Reading, reading: Reading) -> Changes:
     """Two rows are the same if they leave the same slack at a random point."""
-    original = read_model(rebuild(origin))
     ours, theirs, random = reading.problem, original.problem, np.random.default_rng(0)
     x = random.uniform(0.5, 1.5, len(ours.start))
     value = dict(zip(reading.column_keys, x.tolist(), strict=True))

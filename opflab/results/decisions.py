@@ -6,6 +6,8 @@ import numpy as np
 
 from opflab.models.parts.base import Model
 from opflab.network.arrays import Arrays
+from opflab.network.elements import Label
+from opflab.solvers.run import Solved
 
 CONTROLS = {"tap": ("branches", "tap", 1.0), "shift": ("branches", "shift_deg", np.degrees(1))}
 CONTROLS |= {"shunt": ("buses", "b_shunt_mvar", 1.0)}
@@ -41,7 +43,9 @@ def read_decisions(m: Model, arrays: Arrays) -> Decisions:
         added = shown["branches", "upgrade_mva"] = np.where(added > 1e-6 * arrays.typical_mw, added, 0.0)
         data["branches", "rating_mva"] = lines.rating_mva + added
         investment += np.nansum(added * lines.upgrade_cost_per_mva_h)
-    if (is_open := chosen("is_open", "branches")) is not None:
+    if "is_open" in m._built_in:
+        is_open = chosen("is_open", "branches")
+        is_open = np.zeros(len(lines.x_pu)) if is_open is None else is_open
         shown["branches", "is_open"] = is_open > 0.5
         data["branches", "in_service"] = ~(is_open > 0.5)
     if (built := chosen("line_built", "branches")) is not None:
@@ -59,3 +63,14 @@ def read_decisions(m: Model, arrays: Arrays) -> Decisions:
         data["generators", "in_service"], data["generators", "build_cost_per_h"] = share > 1e-9, built * np.nan
         investment += np.nansum(built * units.build_cost_per_h)
     return Decisions(data, shown, float(investment))
+
+
+def binding_big_ms(solved: Solved, arrays: Arrays) -> list[Label]:
+    """The branches on which a row that should do nothing has a dual. Only a user's change can bring that about."""
+    if not solved.reading.problem.is_integer.any():
+        return []
+    is_on = dict(zip(arrays.labels["branches"], arrays.branches.in_service.tolist(), strict=True))
+    idle_when_on = {"no_flow_if_off": True, "ohms_law_if_on": False}
+    rows = (solved.reading.row_keys[n] for n in np.flatnonzero(abs(solved.duals) > 1e-6))
+    found = [key[0] for name, key in rows if name in idle_when_on and is_on.get(key[0]) == idle_when_on[name]]
+    return [k for k in dict.fromkeys(found) if arrays.branches.rating_mva[arrays.labels["branches"].index(k)] > 0]

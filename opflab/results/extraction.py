@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
+from scipy import sparse
 
 from opflab.formulations import RELAXATIONS, Physics
 from opflab.models.parts.base import Model, Origin
@@ -12,6 +13,7 @@ from opflab.models.parts.products import product_value
 from opflab.network.arrays import Arrays, Point
 from opflab.network.grid import Grid
 from opflab.network.transfers import Transfers
+from opflab.solvers.reading import Reading
 from opflab.solvers.run import Solved
 
 
@@ -54,34 +56,38 @@ def read_point(m: Model, origin: Origin, arrays: Arrays) -> Point:
     flows_in = (values(m.p_flow, ends) + 1j * values(m.q_flow, ends) for ends in (from_ends, to_ends))
     point = Point(*_ac_voltages(m, origin), made, served + 1j * share * loads.q_mvar, bought, *flows_in)
     if origin.formulation in RELAXATIONS:
-        entries = [product_value(m, k.from_bus, k.to_bus) for k in grid.branches.values()]
-        return point._replace(across_rad=np.angle(entries))
+        across = [k.angle_of(product_value(m, k.from_bus, k.to_bus)) for k in grid.branches.values()]
+        return point._replace(across_rad=np.array(across))
     return point._replace(vm_squared=values(m.vm_squared, grid.buses)) if origin.formulation == "linearized" else point
 
 
-def read_duals(m: Model, origin: Origin, solved: Solved, arrays: Arrays, point: Point) -> Duals:
-    grid = origin.grid
-    dual_of = dict(zip(map(id, solved.reading.constraints), solved.duals.tolist(), strict=True))
+def read_duals(origin: Origin, solved: Solved, arrays: Arrays, point: Point) -> Duals:
+    """The user may have deactivated or deleted any constraint, or written one as two."""
+    grid, is_one_plate = origin.grid, origin.physics == Physics.COPPER_PLATE
+    found: dict[str, dict[Any, float]] = {"balance": {}, "q_balance": {}}
+    for (name, key), dual in zip(solved.reading.row_keys, solved.duals.tolist(), strict=True):
+        if name in found:
+            found[name][key] = found[name].get(key, 0.0) + dual
+    keys = [None] * len(grid.buses) if is_one_plate else grid.buses
+    balance, q_balance = (np.array([duals.get(key, np.nan) for key in keys]) for duals in found.values())
+    rating = rating_slopes(origin, solved.reading, arrays, point) @ abs(solved.duals)
+    return Duals(balance, q_balance, rating * np.nan if is_one_plate else rating)
 
-    def duals(name: str, keys: Iterable[Any], otherwise: float) -> np.ndarray:
-        """The user may have deactivated or deleted any constraint."""
-        rows = dict(getattr(m, name, {}).items())
-        return np.array([dual_of.get(id(rows.get(key)), otherwise) for key in keys], dtype=float)
 
-    is_one_plate = origin.physics == Physics.COPPER_PLATE
-    balance = duals("balance", [None] * len(grid.buses) if is_one_plate else grid.buses, np.nan)
-    if origin.physics <= Physics.DC:
-        rating = abs(duals("line_limit", grid.branches, np.nan if is_one_plate else 0))
-    else:
-        rating, kind = np.zeros(len(grid.branches)), origin.options["line_limit"]
-        vm_at = dict(zip(grid.buses, point.vm_pu, strict=True))
-        limits = np.nan_to_num(arrays.branches.rating_mva, posinf=0)
-        for side in ("from", "to"):
-            vm = np.array([vm_at[getattr(line, f"{side}_bus")] for line in grid.branches.values()])
-            slope = {"active": 1, "apparent": 2 * limits, "current": 2 * limits * vm**2}[kind]  # of the squared limit
-            slope = 1 if origin.formulation == "linearized" else slope
-            rating += slope * abs(duals("line_limit", [(k, side) for k in grid.branches], 0))
-    return Duals(balance, duals("q_balance", grid.buses, np.nan), rating)
+def rating_slopes(origin: Origin, reading: Reading, arrays: Arrays, point: Point) -> sparse.csr_array:
+    """Branches by rows: how far each row's limit moves for one more MVA of rating. That helps after an outage too."""
+    place, lines = {k: n for n, k in enumerate(origin.grid.branches)}, arrays.branches
+    is_squared = origin.physics > Physics.DC and origin.formulation != "linearized"
+    kind, entries = origin.options.get("line_limit") if is_squared else "active", []
+    for row, (name, key) in enumerate(reading.row_keys):
+        if name not in ("line_limit", "outage_limit"):
+            continue
+        k, side = key[:2] if isinstance(key, tuple) else (key, None)
+        if (n := place.get(k)) is not None and lines.rating_mva[n] < np.inf:
+            vm = point.vm_pu[(lines.to_bus if side == "to" else lines.from_bus)[n]] if kind == "current" else 1
+            entries.append((n, row, 1 if kind == "active" else 2 * lines.rating_mva[n] * vm**2))
+    branches, rows, slopes = np.array(entries).reshape(-1, 3).T
+    return sparse.csr_array((slopes, (branches.astype(int), rows.astype(int))), (len(place), len(reading.row_keys)))
 
 
 def values(component: Any, keys: Iterable[Any]) -> np.ndarray:

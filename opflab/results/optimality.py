@@ -1,12 +1,16 @@
 """What the duals of a solved model say: which limits bind, and which prices are valid."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from opflab.display import amount
+from opflab.errors import listing
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
+from opflab.numerics import diagonal
 from opflab.solvers.sensitivity import Optimum
 
 UNTOLD = (
@@ -26,6 +30,11 @@ class Limit(NamedTuple):
     dual: float
     sentence: str
 
+    @property
+    def label(self) -> Any:
+        """Of the bus or branch that it is about."""
+        return self.key[0] if isinstance(self.key, tuple) else self.key
+
 
 def price_bounds(optimum: Optimum, buses: list[Label]) -> tuple[np.ndarray, np.ndarray]:
     """The lowest and highest valid price at each bus. NaN where the user has taken away its balance."""
@@ -33,8 +42,24 @@ def price_bounds(optimum: Optimum, buses: list[Label]) -> tuple[np.ndarray, np.n
     rows = np.flatnonzero(reading.rows_named("balance") & (optimum.lower == optimum.upper)[: optimum.count])
     place = {reading.row_keys[row][1]: n for n, row in enumerate(rows)}
     picks = [place.get(i, place.get(None, len(rows))) for i in buses]
-    low, high = optimum.dual_ranges(rows)
+    low, high = optimum.dual_ranges(diagonal(np.ones(optimum.count))[rows])
     return np.r_[low, np.nan][picks], np.r_[high, np.nan][picks]
+
+
+def shadow_price_bounds(optimum: Optimum, slopes: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
+    """The saving from one more MVA of each branch's rating, and the cost of one less."""
+    signs = (1.0 * optimum.at_lower - optimum.at_upper)[: optimum.count]
+    low, high = optimum.dual_ranges(sparse.csr_array(slopes @ diagonal(signs)))
+    return np.maximum(low, 0), high
+
+
+def not_unique(place: str, labels: Iterable[Label], lows: np.ndarray, highs: np.ndarray) -> str:
+    """Those whose range is wide, as "at bus 1 and 2 (5 to 6)"."""
+    by_range: dict[str, list[Label]] = {}
+    for label, low, high in zip(labels, lows.tolist(), highs.tolist(), strict=True):
+        if high - low > 1e-4 * (1 + abs(min(high, 1e3))):
+            by_range.setdefault(range_in_words(round(low, 5), round(high, 5)), []).append(label)
+    return listing((f"{place} {listing(labels)} ({text})" for text, labels in by_range.items()), most=3)
 
 
 def range_in_words(low: float, high: float) -> str:

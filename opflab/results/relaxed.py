@@ -15,8 +15,9 @@ from opflab.models.parts.base import Model, Origin
 from opflab.models.parts.products import product_value
 from opflab.network.arrays import Point
 from opflab.network.elements import Label
-from opflab.network.newton import corrected
+from opflab.network.power_flow import corrected
 from opflab.results.result import Result
+from opflab.solvers.convexity import is_conic
 from opflab.solvers.run import Solved
 
 
@@ -35,11 +36,11 @@ class RelaxedResult(Result):
         self.eigenvalues = pd.DataFrame([dict(enumerate(spectrum, 1)) for spectrum in spectra], names)
         self.eigenvalue_ratio = float(max((max(second, 0) / first for first, second, *_ in spectra), default=0))
         self.cycles = self._cycles(model)
-        self.is_exact = False
+        self.is_exact, self._is_bound = False, _is_convex(origin, solved)
         for point in self._recovered_points():
             claimed = self.cost if self._has_prices else None
             if verdict := check(self._arrays, point, Physics.AC, self._line_limit, claimed):
-                self._point, self._physics, self.check, self.is_exact = point, Physics.AC, verdict, True
+                self._point, self._physics, self._check, self.is_exact = point, Physics.AC, verdict, True
                 break
 
     def _recovered_points(self) -> Iterator[Point]:
@@ -67,7 +68,9 @@ class RelaxedResult(Result):
         )
 
     def _remarks(self) -> Iterator[str]:
-        if self.is_exact:
+        if not self._is_bound:
+            yield "This is not a lower bound: a cost or a constraint is not convex, so the optimum may be a local one."
+        elif self.is_exact:
             yield "This lower bound is exact: its voltages pass the AC check, so it is the global AC optimum."
         else:
             yield "This is a lower bound. No real voltages give these flows, so none are shown."
@@ -78,6 +81,17 @@ class RelaxedResult(Result):
         )
         ratio = f"{self.eigenvalue_ratio:.0e}" if self.eigenvalue_ratio > 1e-6 else "below 1e-06"
         yield f"Second eigenvalue over first, at worst: {ratio}.{loops}"
+
+
+def _is_convex(origin: Origin, solved: Solved) -> bool:
+    problem = solved.reading.problem
+    if is_conic(problem) or not is_conic(problem.without_objective()):
+        return is_conic(problem)
+    units = origin.grid.generators.values()  # the cost has higher terms, or is concave
+    return problem.objective.degree > 2 and all(
+        unit.p_cost.is_convex(unit.p_min_mw, unit.p_max_mw) and unit.q_cost.is_convex(unit.q_min_mvar, unit.q_max_mvar)
+        for unit in units
+    )
 
 
 def _block(model: Model, buses: tuple[Label, ...]) -> np.ndarray:

@@ -1,24 +1,27 @@
 """`Result`: the checked answer of a model that opflab built."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cached_property
 from math import isnan
 from typing import Any
 
 import numpy as np
 
-from opflab.check import Check, check, costs
+from opflab.check import Check, Violation, check, costs
 from opflab.display import Block, Readable, amount
-from opflab.errors import CaseError, listing
+from opflab.errors import CaseError, SolveError, listing, warn
 from opflab.formulations import FORMULATIONS, Physics
 from opflab.models.parts.base import Model, Origin
 from opflab.network.arrays import arrays_of
-from opflab.results.decisions import read_decisions
-from opflab.results.extraction import read_duals, read_point
-from opflab.results.optimality import price_bounds, range_in_words
+from opflab.results.decisions import binding_big_ms, read_decisions
+from opflab.results.extraction import rating_slopes, read_duals, read_point
+from opflab.results.optimality import not_unique, price_bounds, shadow_price_bounds
+from opflab.results.rewritten import in_standard_form
 from opflab.results.tables import State
 from opflab.solvers.run import Solved
 from opflab.solvers.sensitivity import Optimum
+from opflab.solvers.verification import DUAL_TOLERANCE
 
 CLASSROOM_BUSES = 120  # up to here, printing a result looks for prices that are not unique
 
@@ -32,7 +35,8 @@ class Result(State, Readable):
     """
 
     def __init__(self, model: Model, origin: Origin, solved: Solved) -> None:
-        arrays = arrays_of(origin.grid)
+        self._as_solved: Solved | None = solved  # with the user's own rows as the user wrote them
+        solved, arrays = in_standard_form(model, origin, solved), arrays_of(origin.grid)
         decisions = read_decisions(model, arrays)
         arrays, self._decided = decisions.applied_to(arrays), tuple(decisions.data)
         point = read_point(model, origin, arrays)
@@ -42,7 +46,7 @@ class Result(State, Readable):
         self._solved: Solved | None = solved
         self._goal = "nothing" if goal is None else goal.name
         self._has_prices = goal is not None and goal is model.component("cost") and solved.reading.sense == 1
-        self._duals = read_duals(model, origin, solved, arrays, point)
+        self._duals = read_duals(origin, solved, arrays, point)
 
         self.formulation: str = origin.formulation
         self.solver: str = solved.answer.solver
@@ -51,8 +55,14 @@ class Result(State, Readable):
         recomputed = costs(arrays, point, origin.physics).total + self.investment
         self.cost: float = self.objective if self._has_prices else recomputed
         claimed = self.cost - self.investment if self._has_prices else None
-        self.check: Check = check(arrays, point, origin.physics, self._line_limit, claimed)
+        self._dual_error = solved.answer.dual_error
+        self._check = check(arrays, point, origin.physics, self._line_limit, claimed)
 
+        if limiting := binding_big_ms(solved, arrays):
+            warn(
+                f"The big M of branch {listing(limiting)} binds, so a better answer may be cut off. It comes from the "
+                "network's tables: make the change there, and build the model again."
+            )
         balance, q_balance, rating = self._duals
         if self._has_prices:
             self._more_columns["buses"] = {"price": balance, "q_price": q_balance}
@@ -62,6 +72,15 @@ class Result(State, Readable):
             self._more_columns["branches"] = {"shadow_price": rating * np.nan, "dual": rating}
         for (table, column), values in decisions.shown.items():
             self._more_columns[table][column] = values
+
+    @property
+    def check(self) -> Check:
+        """The physics, and the prices. Those are right if they satisfy the optimality (KKT) conditions."""
+        if not self._has_prices or isnan(self._dual_error):
+            return self._check
+        rough = Violation("do not satisfy the optimality conditions", "the prices", None, self._dual_error, "")
+        broken = [rough] * (self._dual_error > DUAL_TOLERANCE)
+        return self._check.extended(broken, "The prices satisfy the optimality conditions.")
 
     @cached_property
     def _optimum(self) -> Optimum:
@@ -75,7 +94,7 @@ class Result(State, Readable):
 
     def __getstate__(self) -> dict[str, Any]:
         kept = {name: value for name, value in self.__dict__.items() if name != "_optimum"}
-        return kept | {"_solved": None}  # a Pyomo model's rules cannot be pickled
+        return kept | {"_solved": None, "_as_solved": None}  # a user's rules cannot be pickled
 
     def _blocks(self) -> Iterator[Block]:
         yield from self._summary()
@@ -89,15 +108,14 @@ class Result(State, Readable):
             figures.append(f"Cost{' less the benefit to loads' * has_bids}: {amount(self.cost)} per hour.")
         if self.investment:
             figures.append(f"Of that, building costs {amount(self.investment)}.")
-        if self._physics > Physics.DC:
-            figures.append(f"Losses: {amount(self.losses_mw, 'MW')}.")
-        yield " ".join(figures)
+        yield " ".join([*figures, *self._where_power_goes()])
         yield from self.check._blocks()
         yield from self._remarks()
         if not self._has_prices:
             yield "The objective is not the cost, so the duals are not prices."
         else:
             yield from self._open_prices()
+            yield from self._open_shadow_prices()
 
     def _title(self) -> str:
         return FORMULATIONS[self.formulation].title
@@ -111,14 +129,20 @@ class Result(State, Readable):
     def _open_prices(self) -> Iterator[str]:
         if not (self._solved and len(self._grid.buses) <= CLASSROOM_BUSES and self._optimum.has_linear_rows):
             return
-        ranges = zip(self._grid.buses, *self._price_bounds, strict=True)
-        wide = {
-            i: range_in_words(low, high) for i, low, high in ranges if high - low > 1e-5 * (1 + abs(min(high, 1e3)))
-        }
-        by_range = {text: [i for i in wide if wide[i] == text] for text in dict.fromkeys(wide.values())}
-        if wide:
-            places = listing((f"at bus {listing(buses)} ({text})" for text, buses in by_range.items()), most=3)
+        if places := not_unique("at bus", self._grid.buses, *self._price_bounds):
             yield f"The price is not unique {places}. Another solver may give another price in that range."
+
+    def _open_shadow_prices(self) -> Iterator[str]:
+        if not (self._solved and len(self._grid.buses) <= CLASSROOM_BUSES and np.nansum(self._duals.rating) > 0):
+            return
+        if (
+            self._physics == Physics.NEAR_AC and not self._optimum.has_linear_rows
+        ) or self._optimum.problem.semidefinite:
+            return
+        slopes = rating_slopes(self._origin, self._optimum.reading, self._arrays, self._point)
+        with suppress(SolveError):
+            if places := not_unique("on branch", self._grid.branches, *shadow_price_bounds(self._optimum, slopes)):
+                yield f"The shadow price is not unique {places}. More rating there alone saves the lower figure."
 
 
 def require_result(result: object) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from opflab.check import TOLERANCE
+from opflab.check import TOLERANCE, Violation
 from opflab.display import Block, Readable, Table
 from opflab.errors import listing
 from opflab.models.parts.base import Model, Origin
@@ -61,13 +61,13 @@ class SecureResult(Result):
 
     def __init__(self, model: Model, origin: Origin, solved: Solved) -> None:
         super().__init__(model, origin, solved)
-        self.splitting_outages: list[Label] = sort_outages(origin.grid, origin.options["outages"])[1]
-        worth = dict.fromkeys(origin.grid.branches, 0.0)
-        for (name, key), dual in zip(solved.reading.row_keys, solved.duals.tolist(), strict=True):
-            if name == "outage_limit":
-                worth[key[0]] += abs(dual)
-        if self._has_prices:  # a higher rating helps after an outage too
-            self._more_columns["branches"]["shadow_price"] = self._duals.rating + list(worth.values())
+        survivable, self.splitting_outages = sort_outages(origin.grid, origin.options["outages"])
+        found = overloads(origin.grid, self._point.into_from.real, survivable, TOLERANCE * origin.grid.typical_mw)
+        broken = [
+            Violation(f"is above its rating after the loss of branch {o}", "branch", k, abs(flow) - rating, "MW")
+            for o, k, flow, rating in found
+        ]
+        self._check = self._check.extended(broken, "So do the ratings after each contingency.")
 
     def _remarks(self) -> Iterator[str]:
         return _splitting(self.splitting_outages)

@@ -18,9 +18,7 @@ Group = tuple[np.ndarray, np.ndarray]  # columns, and each as a multiple of the 
 
 
 def solve_merged(problem: Problem, solve: Callable[[Problem], Answer]) -> Answer:
-    ranges = [(*group, *_ranges(problem, *group)) for group in _groups(problem)]
-    # Terms that all have one sign cannot cancel, so their sum bounds each of them.
-    ranges = [(columns, ratios, low, high) for columns, ratios, low, high in ranges if low.min() < 0 < high.max()]
+    ranges = _cancelling(problem)
     if not ranges:
         return solve(problem)
     lower, upper, start = problem.lower.copy(), problem.upper.copy(), problem.start.copy()
@@ -39,6 +37,21 @@ def solve_merged(problem: Problem, solve: Callable[[Problem], Answer]) -> Answer
     except InaccurateError as error:
         error.answer = split(error.answer)
         raise
+
+
+def evened(problem: Problem, x: np.ndarray) -> np.ndarray:
+    """The same sums, split again. A sum that its variables' bounds cannot hold is left as it is."""
+    x = x.copy()
+    for columns, ratios, low, high in _cancelling(problem):
+        if low.sum() <= (total := ratios @ x[columns]) <= high.sum():
+            x[columns] = equal_shares(total, low, high) / ratios
+    return x
+
+
+def _cancelling(problem: Problem) -> list[tuple[np.ndarray, ...]]:
+    """Each group with its terms' ranges. Terms that all have one sign cannot cancel, so their sum bounds each."""
+    ranges = [(*group, *_ranges(problem, *group)) for group in _groups(problem)]
+    return [(columns, ratios, low, high) for columns, ratios, low, high in ranges if low.min() < 0 < high.max()]
 
 
 def _ranges(problem: Problem, columns: np.ndarray, ratios: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

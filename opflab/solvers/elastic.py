@@ -8,6 +8,7 @@ from scipy import sparse
 
 from opflab.numerics import diagonal
 from opflab.solvers.choice import solve_problem
+from opflab.solvers.duplicates import evened
 from opflab.solvers.problem import Problem, Settings
 from opflab.solvers.reading import Reading
 from opflab.solvers.run import Solved
@@ -48,7 +49,8 @@ def solve_elastic(
     if keep_objective:
         linear = sparse.csr_array(np.r_[problem.cost_vector, elastic.cost_vector[size:]][None])
         elastic = replace(elastic, objective=replace(problem.objective, linear=linear))
-    return Solved(reading, scaling, scaling.undo(solve_problem(elastic, None, settings).within(problem)))
+    answer = solve_problem(elastic, None, settings).within(problem)
+    return Solved(reading, scaling, scaling.undo(answer._replace(x=evened(problem, answer.x))))
 
 
 def excesses(problem: Problem, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

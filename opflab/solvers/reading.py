@@ -1,7 +1,7 @@
 """Reads the coefficients of a Pyomo model, once, into a `Problem`."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -44,10 +44,12 @@ class Reading:
     model: Any  # a row or variable only has a name while its model is alive
     parents: tuple[list[Any], list[Any]]  # of each row and each variable, which forget theirs when they are deleted
     fixed: list[Any]  # the variables that were fixed, and so are not columns
+    aliases: dict[int, Key] = field(default_factory=dict)  # for rows that are to be read under another name
 
     @cached_property
     def row_keys(self) -> list[Key]:
-        return _keys(self.constraints, self.parents[0])
+        keys = _keys(self.constraints, self.parents[0])
+        return [self.aliases.get(n, key) for n, key in enumerate(keys)] if self.aliases else keys
 
     @cached_property
     def column_keys(self) -> list[Key]:

@@ -30,17 +30,17 @@ def solve_rescaling(
         x = None
         try:
             answer = scaling.undo(solve(scaling.apply(problem), _in_units(settings, scaling)))
-            x, is_large = answer.x, (abs(answer.x) * scaling.variables).max(initial=0) > 10 * ORDINARY
-            suited = first if scaling is first and not is_large else fitted(problem, first, x)
+            x, is_rough = answer.x, _is_ill_suited(problem, scaling, answer)
+            suited = first if scaling is first and not is_rough else fitted(problem, first, x)
             # A variable whose unit is far too small seems not to matter, and may be left where it started.
             doubt = max([(sizes * suited.variables).max() for sizes in others[:1]], default=1)
             if scaling is first and (problem.has_decisions or (is_linear and doubt < ORDINARY**2)):
                 return suited, answer
             if scaling is first or not _is_coarser(scaling, suited):  # in coarse units, anything small passes
                 found.append((suited, answer))
-                if not is_large and doubt < ORDINARY:
+                if not is_rough and doubt < ORDINARY:
                     break
-                x = x if is_large else None
+                x = x if is_rough else None
         except InaccurateError as error:
             inaccurate.append((error, scaling))
             x = error.answer.x / scaling.variables
@@ -86,6 +86,13 @@ def _in_units(settings: Settings, scaling: Scaling) -> Settings:
     return replace(settings, options=options)
 
 
+def _is_ill_suited(problem: Problem, scaling: Scaling, answer: Answer) -> bool:
+    """Whether the solver saw very large values, or a row that was scaled down so far that it hardly had to hold."""
+    if scaling.has_guessed_rows and (fitted(problem, scaling, answer.x).rows / scaling.rows).max() > ORDINARY:
+        return True
+    return bool((abs(answer.x) * scaling.variables).max(initial=0) > 10 * ORDINARY)
+
+
 def _is_coarser(scaling: Scaling, other: Scaling) -> bool:
     ratios = np.r_[other.variables / scaling.variables, other.objective / scaling.objective]
     return bool(ratios.max() > 100)
@@ -107,10 +114,10 @@ def _least_bad(
     for failure in failures:
         if isinstance(failure, UnboundedError):
             raise failure
-    allowed = USABLE if settings.options else 0.0
+    allowed = (USABLE, np.inf) if settings.options else (0.0, USABLE)
     for error, scaling in sorted(inaccurate, key=lambda pair: pair[0].answer.dual_error):
         answer = scaling.undo(error.answer)
-        is_usable = error.primal_error <= allowed and answer.dual_error < USABLE
+        is_usable = error.primal_error <= allowed[0] and answer.dual_error < allowed[1]
         if is_usable and not _is_coarser(scaling, fitted(problem, first, answer.x)):
             size = max(error.primal_error, answer.dual_error)
             warn(f"{error} The relative error is {size:.0e}, so its values and duals are only approximate.")

@@ -18,7 +18,7 @@ from opflab.solvers.problem import Answer, Problem, Settings
 from opflab.solvers.reading import Reading, read_model
 from opflab.solvers.rescaling import solve_rescaling
 from opflab.solvers.saddles import off_the_saddle
-from opflab.solvers.scaling import Scaling, fitted, read_scaling
+from opflab.solvers.scaling import Scaling, read_scaling
 from opflab.solvers.ties import break_tie, without_drift
 
 
@@ -106,10 +106,7 @@ def solve_reading(
             found = f"The best so far had an objective of {error.solved.objective:.7g}"
             error.args = (f"{error} {found}, and none can be better than {error.solved.bound:.7g}.",)
         raise
-    sizes = 1 / suited.rows
-    if problem.rows.general.nnz and suited.guessed_sizes is not None:  # those rows were scaled far from the answer
-        sizes = 1 / fitted(problem, suited, answer.x).rows
-    duals = without_noise(problem, answer, sizes, suited.objective)
+    duals = without_noise(problem, answer, 1 / suited.rows, suited.objective)
     return Solved(reading, suited, answer._replace(duals=duals))
 
 

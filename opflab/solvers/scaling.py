@@ -29,6 +29,7 @@ class Scaling:
     rows: np.ndarray
     objective: float
     guessed_sizes: np.ndarray | None = None  # of the variables, unless the model gave every factor that matters
+    has_guessed_rows: bool = False  # some are nonlinear, and were scaled by their slopes near the start
 
     def apply(self, problem: Problem) -> Problem:
         return replace(
@@ -68,17 +69,20 @@ def read_scaling(model: pyo.ConcreteModel, reading: Reading) -> Scaling:
     guess = guess_sizes(problem, 1 / variables) if np.isnan(variables).any() else None
     if guess is not None:
         variables = np.where(np.isnan(variables), np.where(guess < SMALL, _factors(guess), 1.0), variables)
+    has_guessed_rows = bool((problem.rows.degrees[np.isnan(rows)] > 2).any())
     if np.isnan(rows).any():
-        rows = np.where(np.isnan(rows), _factors(_typical_terms(problem, problem.rows, 1 / variables)), rows)
+        rows = np.where(
+            np.isnan(rows), _row_factors(problem, _typical_terms(problem, problem.rows, 1 / variables)), rows
+        )
     if np.isnan(objective):
         objective, guess = _objective_factor(problem, 1 / variables), 1 / variables if guess is None else guess
-    return Scaling(variables, rows, float(objective), guess)
+    return Scaling(variables, rows, float(objective), guess, has_guessed_rows)
 
 
 def for_sizes(problem: Problem, sizes: np.ndarray) -> Scaling:
     """The scaling for variables of about these sizes."""
     variables = np.where(problem.is_integer, 1.0, _factors(sizes))
-    rows = _factors(_typical_terms(problem, problem.rows, 1 / variables))
+    rows = _row_factors(problem, _typical_terms(problem, problem.rows, 1 / variables))
     return Scaling(variables, rows, _objective_factor(problem, 1 / variables))
 
 
@@ -94,11 +98,18 @@ def fitted(problem: Problem, first: Scaling, x: np.ndarray) -> Scaling:
     variables = np.where(problem.is_integer, 1.0, _factors(sizes))
 
     terms = term_sizes(problem.rows, slopes, ~problem.is_integer / variables)
-    rows = np.where((terms > 0) & np.isfinite(terms), _factors(terms), first.rows)
+    rows = np.where((terms > 0) & np.isfinite(terms), _row_factors(problem, terms), first.rows)
     used = abs(x) * ~is_zero  # a penalty that is not paid does not count
     paid = term_sizes(problem.objective, problem.objective.jacobian(x), used)
     objective = 16 * _factors(paid)[0] if 0 < paid[0] < np.inf else _objective_factor(problem, 1 / variables)
     return Scaling(variables, rows, float(objective))
+
+
+def _row_factors(problem: Problem, terms: np.ndarray) -> np.ndarray:
+    """Where nonlinear terms nearly cancel, the right-hand side is far smaller than they are, and must still be met."""
+    sides = abs(np.nan_to_num([problem.row_lower, problem.row_upper], posinf=0, neginf=0)).max(axis=0)
+    is_nonlinear = (problem.rows.degrees > 1) & (sides > 0)
+    return _factors(np.where(is_nonlinear, np.clip(sides, terms / ORDINARY, terms), terms))
 
 
 def _objective_factor(problem: Problem, sizes: np.ndarray) -> float:

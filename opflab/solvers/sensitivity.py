@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from opflab.errors import SolveError
-from opflab.numerics import diagonal
+from opflab.errors import InfeasibleError, SolveError
+from opflab.numerics import diagonal, row_maxima
 from opflab.solvers import highs
 from opflab.solvers.choice import solve_problem
 from opflab.solvers.problem import Functions, Problem, Settings
@@ -52,37 +52,58 @@ class Optimum:
         """In the model's units."""
         return self.duals * self.units / self.scaling.objective
 
-    def dual_ranges(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The lowest and highest dual of each of these equalities that satisfies the KKT conditions."""
+    def dual_ranges(self, sums: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
+        """The lowest and highest value of each weighted sum of the rows' duals that satisfies the KKT conditions."""
         touching = np.flatnonzero(self.at_lower | self.at_upper)
         duals, zeros = self.duals[touching], np.zeros(len(self.x))
         lower = np.where(self.at_upper[touching], -np.inf, -duals)  # of the change to each dual
         upper = np.where(self.at_lower[touching], np.inf, -duals)
         changes = highs.Polytope(Problem.linear(self.normals[touching].T, zeros, zeros, lower, upper))
-        positions = np.searchsorted(touching, rows)
-        down, up = np.zeros(len(rows)), np.zeros(len(rows))
+        touching_rows = touching[touching < self.count]
+        weights = sparse.csr_array(sums @ diagonal(self.units[: self.count] / self.scaling.objective))[:, touching_rows]
+        sizes = row_maxima(weights)
+        down, up = np.zeros(len(sizes)), np.zeros(len(sizes))
 
         # Most duals are unique. One random direction, tried both ways, shows that of a whole group.
-        random, groups = np.random.default_rng(0), [np.arange(len(rows))] if len(rows) else []
+        random, groups = np.random.default_rng(0), [np.flatnonzero(sizes)] * bool(sizes.any())
         while groups:
             group = groups.pop()
-            weights = random.uniform(0.5, 1.5, len(group)) if len(group) > 1 else np.ones(1)
-            least, most = changes.extremes(positions[group], weights)
+            direction = (random.uniform(0.5, 1.5, len(group)) if len(group) > 1 else 1) / sizes[group] @ weights[group]
+            used = np.flatnonzero(direction)
+            least, most = changes.extremes(used, direction[used])
             if most - least > TOUCHING and len(group) > 1:
                 groups += np.array_split(group, min(len(group), 8))
             elif most - least > TOUCHING:
-                down[group], up[group] = least, most
-        unit = self.units[rows] / self.scaling.objective
-        return (self.duals[rows] + down) * unit, (self.duals[rows] + up) * unit
+                down[group], up[group] = least * sizes[group], most * sizes[group]
+        values = weights @ self.duals[touching_rows]
+        return values + down, values + up
+
+    def dual_without(self, row: int, lifted: np.ndarray) -> float:
+        """This equality's dual, for a rise in its right-hand side, once these limits are taken away.
+
+        It is infinite if the row cannot rise, and NaN if no optimum is found.
+        """
+        lower, upper = np.where(lifted, -np.inf, self.lower), np.where(lifted, np.inf, self.upper)
+        lower[row], upper[row] = lower[row] + NUDGE / 10, upper[row] + NUDGE / 10
+        rows, bounds = slice(self.count), slice(self.count, None)
+        loose = replace(self.problem, row_lower=lower[rows], row_upper=upper[rows], start=self.x)
+        try:
+            answer = solve_problem(replace(loose, lower=lower[bounds], upper=upper[bounds]), None, Settings())
+        except SolveError as error:
+            return np.inf if isinstance(error, InfeasibleError) else np.nan
+        return float(answer.duals[row] * self.units[row] / self.scaling.objective)
 
     def response(self, row: int, calm: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         """How the variables move for each unit that this equality's right-hand side rises, and the duals meanwhile.
 
-        Of equally good moves it takes the one that stirs the `calm` variables least. None if no way to rise is found.
+        Of equally good moves it takes the one that stirs the `calm` variables least. None if no way to rise is found,
+        which proves that there is none only if the rows are linear.
         """
         try:
             move, duals = self._exact_response(row, calm) if self.has_linear_rows else self._nudged_response(row)
-        except SolveError:
+        except SolveError as error:
+            if self.has_linear_rows and not isinstance(error, InfeasibleError):
+                raise
             return None
         return move * self.units[row] / self.scaling.variables, duals * self.units / self.scaling.objective
 

@@ -51,7 +51,8 @@ def solve_batch(network: Network, formulation: str, options: dict[str, Any], edi
                     reused.solve(edit, Settings()) if reused and isinstance(edit, dict) and is_reusable(edit) else None
                 )
                 state = state or solve(edited(network, edit), formulation, **options)
-                vars(state).pop("_solved", None)  # or a batch would keep all of its models
+                for name in ("_solved", "_as_solved"):  # or a batch would keep all of its models
+                    vars(state).pop(name, None)
                 done.append((Outcome(position, "solved", state.cost, state.losses_mw), state))
             except (CaseError, SolveError) as error:
                 done.append((Outcome(position, status_of(error), message=str(error)), None))

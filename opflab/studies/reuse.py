@@ -136,7 +136,7 @@ class Reused:
         if not self.is_lossless:
             load_answer(self.model, solved := Solved(self.reading, self.scaling, answer))
             point = read_point(self.model, self.origin, arrays)
-            return point, read_duals(self.model, self.origin, solved, arrays, point)
+            return point, read_duals(self.origin, solved, arrays, point)
         found = np.r_[answer.duals, answer.x, np.nan]  # picked out directly, since Pyomo would take most of the time
         served, flows = np.where(self.is_flexible, found[at["p_load"]], arrays.loads.p_mw), found[at["flow"]] + 0j
         made, bought = found[at["p_gen"]] + 0j, found[at["p_import"]] - found[at["p_export"]] + 0j

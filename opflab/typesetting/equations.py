@@ -88,6 +88,11 @@ class _Page:
                 if s.isfinite() and len(s)
             ],
             "Variables": [line for part in model.component_objects(pyo.Var) for line in self._variable(part)],
+            "Definitions": [
+                (words(part.name), self.style.formula(part.doc))
+                for part in model.component_objects(pyo.Expression)
+                if self._built(part) and " = " in (part.doc or "") and len(part) and not self.every_row
+            ],
             "Objective": [self._objective(part) for part in model.component_data_objects(pyo.Objective, active=True)],
             "Constraints": [
                 *(line for part in model.component_objects(pyo.Constraint, active=True) for line in self._family(part)),

@@ -18,7 +18,12 @@ def flow_bounds(grid: Grid) -> dict[Label, float]:
     made = sum(max(unit.p_max_mw, 0) for unit in units) + sum(max(-p, 0) for p in fixed)
     taken = sum(max(-unit.p_min_mw, 0) for unit in units) + sum(max(p, 0) for p in fixed)
     total = max(made, taken) if len(pccs) == 1 and traded == inf else min(made, taken) + traded
-    total += sum(2 * abs(radians(k.shift_deg)) * grid.base_mva / (k.x_pu * k.tap) for k in lines if k.x_pu > 0)
+    total += grid.typical_mw  # so that one more MW can flow, even where there is no load
+    # A phase shift drives power round each loop. It is at most the shift over the shifter's own reactance, and for an
+    # ideal shifter, what the shift would drive through all the other branches side by side.
+    susceptance = {line: grid.base_mva / (line.x_pu * line.tap) for line in lines if line.x_pu > 0}
+    side_by_side = sum(susceptance[line] for line in lines if line.x_pu > 0)
+    total += sum(2 * abs(radians(line.shift_deg)) * susceptance.get(line, side_by_side) for line in lines)
     if any(line.x_pu < 0 for line in lines) or len(grid.reference_angles) > len(grid.islands):
         total = inf  # power can then circle a loop
     return {k: min(line.rating_mva, total) for k, line in grid.branches.items()}

@@ -18,7 +18,7 @@ def add_rectangular_voltages(m: Model, grid: Grid) -> None:
     m.v = pyo.Var(m.buses, initialize=lambda m, i: start[i].real, doc="pu")
     m.w = pyo.Var(m.buses, initialize=lambda m, i: start[i].imag, doc="pu")
 
-    @m.Expression(m.buses, doc="pu")
+    @m.Expression(m.buses, doc="|V_i|^2 = v_i^2 + w_i^2")
     def vm_squared(m: Model, i: Label) -> Quantity:
         return m.v[i] ** 2 + m.w[i] ** 2
 
@@ -47,7 +47,9 @@ def add_rectangular_voltages(m: Model, grid: Grid) -> None:
 def angle_half_plane(line: Branch, side: str, product: Callable[[Label, Label], tuple[Quantity, Quantity]]) -> Relation:
     """One side of a branch's angle limit. `product(i, j)` gives the real and imaginary parts of Vi conj(Vj)."""
     sign, limit = (-1, line.angle_min_deg) if side == "min" else (1, line.angle_max_deg)
-    if sign * limit > 90:  # this half-plane would cut off ordinary angles; the check still tests the limit
+    if (
+        sign * (limit - line.shift_deg) > 90
+    ):  # this half-plane would cut off ordinary angles; the check still tests the limit
         return pyo.Constraint.Skip
     real, imaginary = product(line.from_bus, line.to_bus)
     beyond = imaginary * cos(radians(limit)) - real * sin(radians(limit))  # |Vi| |Vj| sin(θi - θj - limit)

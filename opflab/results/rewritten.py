@@ -1,0 +1,126 @@
+"""Recognises built-in constraints that the user has written again: turned round, in other units or under another name.
+
+Multiplying a row by a number divides its dual by that number. Prices are read off the rows as opflab writes them, so
+each such row is first brought back to that form. Two rows are multiples of each other if their slopes are.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from opflab.errors import listing, warn
+from opflab.models import rebuild
+from opflab.models.changes import compare_models, has_its_priced_rows
+from opflab.models.parts.base import Model, Origin
+from opflab.numerics import diagonal
+from opflab.solvers.reading import Key, Reading, read_model
+from opflab.solvers.run import Solved
+
+FLOWS = ("flow", "p_flow", "q_flow")
+DEFINITIONS = ("ohms_law", "q_ohms_law", "distribution")  # each gives one flow in terms of other variables
+SAME = 1e-6
+
+
+def in_standard_form(model: Model, origin: Origin, solved: Solved) -> Solved:
+    if has_its_priced_rows(model):
+        return solved
+    reading, problem, original = solved.reading, solved.reading.problem, read_model(rebuild(origin))
+    factors, aliases = _matches(model, solved, original)
+    lower, upper = np.sort([problem.row_lower / factors, problem.row_upper / factors], axis=0)
+    standard = replace(problem, rows=problem.rows.times(1 / factors), row_lower=lower, row_upper=upper)
+    return Solved(
+        replace(reading, problem=standard, row_constants=reading.row_constants / factors, aliases=aliases),
+        replace(solved.scaling, rows=solved.scaling.rows * abs(factors)),
+        solved.answer._replace(duals=solved.answer.duals * factors),
+    )
+
+
+def _matches(model: Model, solved: Solved, original: Reading) -> tuple[np.ndarray, dict[int, Key]]:
+    """What multiple of a built-in row each row is, and the built-in names of those that have another."""
+    reading = solved.reading
+    is_own = compare_models(model, original, reading).own_rows
+    untouched = {key for key, own in zip(reading.row_keys, is_own, strict=True) if not own}
+    missing = {key: n for n, key in enumerate(original.row_keys) if key not in untouched}
+
+    column = {key: j for j, key in enumerate(reading.column_keys)}
+    places = np.array([column.get(key, -1) for key in original.column_keys])
+    shared = np.flatnonzero(places >= 0)
+    picker = sparse.csr_array((np.ones(len(shared)), (places[shared], shared)), shape=(len(column), len(places)))
+    fixed = {(variable.parent_component().name, variable.index()): variable.value for variable in reading.fixed}
+    x = np.where(places >= 0, solved.answer.x[places], [fixed.get(key, 0.0) for key in original.column_keys])
+    slopes, built_slopes = reading.problem.rows.jacobian(solved.answer.x), original.problem.rows.jacobian(x)
+    has_own_variables = abs(slopes) @ (picker.sum(axis=1) == 0) > 0
+    # A user may have written a flow out in its angles or voltages. So compare the rows with that done, too.
+    written_out, is_free = _substitution(original, built_slopes), diagonal(1.0 * (places >= 0))
+    ours = [slopes @ picker, slopes @ picker @ written_out @ is_free]
+    theirs = [built_slopes @ is_free, built_slopes @ written_out @ is_free]
+
+    values, problem = original.problem.rows(x), original.problem
+    sizes = abs(built_slopes) @ np.maximum(abs(x), 1e-3)
+    is_tight = np.minimum(abs(values - problem.row_lower), abs(values - problem.row_upper)) <= SAME * sizes
+    tight = [n for n in missing.values() if is_tight[n]]
+    tight_directions = _directions(theirs[1][tight])
+
+    factors, aliases, unread = np.ones(len(is_own)), {}, []
+    for i in np.flatnonzero(is_own).tolist():
+        key = reading.row_keys[i]
+        if (n := missing.get(key)) is not None:
+            ratios = [_ratios(one[[i]], other[[n]]) for one, other in zip(ours, theirs, strict=True)]
+            if problem.row_lower[n] == problem.row_upper[n] != 0:  # the right-hand side has a vote too
+                sides = np.array([reading.problem.row_lower[i], reading.problem.row_upper[i]])
+                ratios.insert(0, np.repeat(sides[np.isfinite(sides)][:1] / problem.row_lower[n], 2))
+            if factor := _most_common(np.concatenate(ratios)):
+                factors[i] = factor
+            else:
+                aliases[i] = (f"own {key[0]}", key[1])
+                unread += [reading.constraints[i].name] * key[0].endswith("balance")
+        elif tight and not has_own_variables[i]:
+            cosines = abs(tight_directions @ _directions(ours[1][[i]]).T).toarray().ravel()
+            # An inequality stands for a limit rather than for an equation that happens to be parallel to it.
+            is_equation = reading.problem.row_lower[i] == reading.problem.row_upper[i]
+            twins = [tight[k] for k in np.flatnonzero(cosines > 1 - 1e-9)]
+            twins.sort(
+                key=lambda n: (
+                    (problem.row_lower[n] == problem.row_upper[n]) != is_equation,
+                    not _ratios(ours[0][[i]], theirs[0][[n]]).size,
+                )
+            )
+            for n in twins[:1]:
+                factors[i], aliases[i] = np.median(_ratios(ours[1][[i]], theirs[1][[n]])), original.row_keys[n]
+    if unread:
+        warn(f"{listing(unread)} is not a multiple of the power balance that it replaces, so it gives no price.")
+    return factors, aliases
+
+
+def _substitution(original: Reading, slopes: sparse.csr_array) -> sparse.csr_array:
+    """The matrix that turns a row's slopes into those that it has once each flow is replaced by Ohm's law."""
+    is_flow = original.columns_named(*FLOWS)
+    laws = slopes[original.rows_named(*DEFINITIONS)]
+    own = (laws @ diagonal(1.0 * is_flow)).tocoo()
+    own.eliminate_zeros()
+    pivots = sparse.csr_array((1 / own.data, (own.col, own.row)), shape=(len(is_flow), laws.shape[0]))
+    return sparse.csr_array(diagonal(np.ones(len(is_flow))) - pivots @ laws)
+
+
+def _directions(rows: sparse.csr_array) -> sparse.csr_array:
+    return diagonal(1 / (np.sqrt(rows.multiply(rows).sum(axis=1)) + 1e-300)) @ rows
+
+
+def _ratios(row: sparse.csr_array, other: sparse.csr_array) -> np.ndarray:
+    """Of the slopes that both have."""
+    ours, theirs = (dict(zip(one.indices.tolist(), one.data.tolist(), strict=True)) for one in (row, other))
+    ours, theirs = (
+        {j: a for j, a in one.items() if abs(a) > 1e-9 * max(map(abs, one.values()))} for one in (ours, theirs)
+    )
+    return np.array([ours[j] / theirs[j] for j in ours if j in theirs])
+
+
+def _most_common(ratios: np.ndarray) -> float:
+    """Some terms may differ, as when the user adds losses. Without a clear winner this is 0, unless one is ±1."""
+    ratios = ratios[ratios != 0]
+    votes = np.isclose(ratios[:, None], ratios, rtol=SAME, atol=0).sum(axis=1)
+    if (is_one := np.isclose(abs(ratios), 1, rtol=1e-12) & (votes > 1)).any():
+        votes = votes * is_one
+    winners = ratios[votes == votes.max(initial=0)]
+    return float(winners[0]) if len(winners) and np.allclose(winners, winners[0], rtol=10 * SAME, atol=0) else 0.0

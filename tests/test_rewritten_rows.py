@@ -1,0 +1,68 @@
+"""Prices do not depend on how the user writes a built-in row again."""
+
+import pickle
+
+import pyomo.environ as pyo
+from pytest import approx
+from small_grids import congested_pair
+
+import opflab
+
+
+def test_prices_keep_their_sign_when_the_balance_is_written_with_demand_on_the_left():
+    """By hand: the equation is the same, so they are 10 and 50."""
+    m = opflab.build(congested_pair(), "dc")
+    leaving = {1: m.flow[1], 2: -m.flow[1]}
+    m.del_component("balance")
+    m.balance = pyo.Constraint(m.buses, rule=lambda m, i: m.demand[i] + leaving[i] == m.supply[i])
+
+    assert opflab.solve(m).buses["price"].tolist() == approx([10, 50])
+
+
+def test_prices_are_per_mwh_when_the_balance_is_written_in_per_unit():
+    """By hand: dividing both sides by 100 MVA leaves them at 10 and 50."""
+    m = opflab.build(congested_pair(), "dc")
+    leaving = {1: m.flow[1], 2: -m.flow[1]}
+    m.del_component("balance")
+    m.balance = pyo.Constraint(m.buses, rule=lambda m, i: (m.supply[i] - leaving[i]) / 100 == m.demand[i] / 100)
+
+    assert opflab.solve(m).buses["price"].tolist() == approx([10, 50])
+
+
+def test_a_built_model_can_be_pickled_with_what_the_user_added():
+    """By hand: 40 MW at 10, 60 at 50."""
+    m = opflab.build(congested_pair(), "dc")
+    m.cap = pyo.Constraint(expr=m.p_gen[1] <= 40)
+
+    assert opflab.solve(pickle.loads(pickle.dumps(m))).cost == approx(3400)
+
+
+def test_a_balance_in_angles_keeps_the_price_at_a_bus_with_no_generator_or_load():
+    """By hand: bus 3 hangs off bus 2, so it has the same price."""
+    net = congested_pair()
+    net.add_bus(3)
+    net.add_line(2, 3, x_pu=0.1)
+    m = opflab.build(net, "dc")
+    m.balance[3].set_value((m.theta[3] - m.theta[2]) / 0.1 == 0)
+
+    assert opflab.solve(m).buses["price"].tolist() == approx([10, 50, 50])
+
+
+def test_a_balance_with_a_device_of_the_users_own_keeps_its_price():
+    """By hand: the battery's 15 MW leave generator 2 marginal."""
+    m = opflab.build(congested_pair(), "dc")
+    m.battery = pyo.Var(bounds=(0, 15))
+    m.balance[2].set_value(1000 * m.demand[2] - 1000 * m.battery == 1000 * (m.supply[2] + m.flow[1]))
+    result = opflab.solve(m)
+
+    assert result.buses["price"].tolist() == approx([10, 50])
+    assert opflab.markets.one_more_mw(result, 2).cost == approx(50)
+    assert abs(m.dual[m.balance[2]]) == approx(0.05)
+
+
+def test_a_line_limit_written_as_two_rows_keeps_its_shadow_price():
+    m = opflab.build(congested_pair(), "dc")
+    m.line_limit.deactivate()
+    m.forward, m.back = pyo.Constraint(expr=m.flow[1] / 60 <= 1), pyo.Constraint(expr=-m.flow[1] / 60 <= 1)
+
+    assert opflab.solve(m).branches["shadow_price"].tolist() == approx([40])
