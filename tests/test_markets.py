@@ -1,12 +1,14 @@
 """Prices and their reasons. Expected values are the lectures', or finite differences of the cost."""
 
 import pickle
+import re
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from helpers import case, random_network, with_more_load
 from pytest import approx
+from small_grids import buses, double_circuit, one_line, words
 
 import opflab
 from opflab import markets
@@ -221,3 +223,69 @@ def test_switching_splits_the_rent_as_dc_does():
     net = random_network(1)
     plain, switched = opflab.solve(net), opflab.solve(net, "switching", most_open=0)
     assert markets.settle(switched).rent_parts.tolist() == approx(markets.settle(plain).rent_parts.tolist(), abs=1e-3)
+
+
+def test_price_ranges_count_a_contingency_limit_that_is_just_reached():
+    """By hand: one circuit alone carries 60 MW, so with a load of 60 the next MW comes from the unit at 50."""
+    ranges = markets.price_ranges(opflab.solve(double_circuit(60), "secure_dc"))
+
+    assert ranges.loc[2, ["low", "high"]].tolist() == approx([10, 50])
+
+
+def test_one_more_mw_counts_a_contingency_limit_that_is_just_reached():
+    """By hand it costs 50."""
+    assert markets.one_more_mw(opflab.solve(double_circuit(60), "secure_dc"), 2).cost == approx(50)
+
+
+@pytest.mark.parametrize("model", ["secure_dc", "dc"])
+def test_a_shadow_price_is_the_saving_from_more_rating_or_is_said_not_to_be_unique(model):
+    """By finite differences, raising any one rating saves nothing."""
+    net = opflab.load_case("braess") if model == "secure_dc" else double_circuit(150)
+    result = opflab.solve(net, model)
+    savings = []
+    for branch in net.branches.index:
+        raised = net.copy()
+        raised.branches["rating_mva"] = net.branches["rating_mva"] + 0.01 * (net.branches.index == branch)
+        savings.append((result.cost - opflab.solve(raised, model).cost) / 0.01)
+
+    is_flagged = re.search(r"shadow.price[^.]*not unique|not unique[^.]*shadow.price", words(result), re.IGNORECASE)
+    assert is_flagged or result.branches["shadow_price"].tolist() == approx(savings, abs=1e-3)
+
+
+def test_an_ftr_auction_makes_no_award_that_fails_the_feasibility_test():
+    """By hand: the shifter alone drives 87 MW round two lines rated 20, which no bid relieves."""
+    net = buses(3)
+    net.add_line(1, 2, x_pu=0.1, rating_mva=20)
+    net.add_line(1, 2, x_pu=0.1, rating_mva=20, shift_deg=10)
+    net.add_line(2, 3, x_pu=0.1, rating_mva=50)
+    net.add_generator(1, p_max_mw=300, cost_per_mwh=10)
+
+    try:
+        auction = markets.ftr_auction(net, [(2, 3, 100, 5)])
+    except (opflab.InfeasibleError, opflab.CaseError) as error:
+        assert "shift" in str(error)
+    else:
+        assert markets.ftr_feasibility(net, auction.awards), words(auction)
+
+
+def test_settlement_puts_no_value_on_a_negative_load_that_has_a_shedding_cost():
+    """A negative load is never shed, so its value is 0, and the social welfare is minus the cost of 70 MW at 10."""
+    net = one_line()
+    try:
+        net.add_load(2, p_mw=-30, shed_cost_per_mwh=1000)
+        result = opflab.solve(net, "dc")
+    except opflab.CaseError as error:
+        assert "shed_cost_per_mwh" in str(error)
+    else:
+        assert markets.settle(result).welfare == approx(-700)
+
+
+@pytest.mark.parametrize("bus", ["substation", "workshop"])
+def test_one_more_mw_does_not_blame_a_limit_that_has_no_bearing_on_the_price(bus):
+    """The farm is on another feeder: with its voltage limit lifted, the price at these buses is the same."""
+    net = opflab.load_case("microgrid")
+    result = opflab.solve(net, "ac")
+    net.buses.loc[["school", "houses", "farm"], "vm_max_pu"] = 1.5
+    assert opflab.solve(net, "ac").buses.loc[bus, "price"] == approx(result.buses.loc[bus, "price"], rel=1e-4)
+
+    assert not [limit for limit in markets.one_more_mw(result, bus).limits if "farm" in limit]

@@ -21,7 +21,7 @@ def kkt(result: Result | Solution) -> pd.DataFrame:
     equation holds. Complementarity: a limit has slack or a dual, and never both. The dual of a lower limit is never
     negative, and that of an upper one never positive. A maximisation is shown as minimising its negative.
     """
-    solved = getattr(result, "_solved", None)
+    solved = getattr(result, "_as_solved", None) or getattr(result, "_solved", None)
     if solved is None:
         raise CaseError("kkt needs what opflab.solve returned, and not a copy or a pickle of it.")
     if solved.reading.problem.semidefinite:

@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from math import inf, isclose, isinf
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,11 +10,10 @@ import pandas as pd
 from opflab.display import Block, Readable, Table, amount
 from opflab.errors import CaseError, listing
 from opflab.formulations import Physics
+from opflab.markets.causes import bearing_on_price
 from opflab.markets.offers import offers
 from opflab.markets.prices import prices_of
-from opflab.markets.spreading import transfer_effects
 from opflab.network.elements import Label
-from opflab.results.optimality import Limit, binding_limits
 from opflab.results.result import Result
 
 SUPPLIES = {  # the variables that supply power, whose they are, and with what sign
@@ -100,27 +98,6 @@ def one_more_mw(result: Result, bus: Label) -> Story:
     cost = float(duals[row]) if response else inf
     marginal = marginal_units(result)
     cheaper = marginal.loc[marginal["marginal_cost"] < cost - 1e-4, "bus"]
-    sources = [i for i in dict.fromkeys([*moves["bus"], *cheaper]) if i != bus and grid.root_of[i] == grid.root_of[bus]]
-    limits = _felt_at(result, bus, sources, binding_limits(grid, optimum, duals))
-    return Story(bus, cost, moves, [limit.sentence for limit in limits], optimum.has_linear_rows)
-
-
-def _felt_at(result: Result, bus: Label, sources: list[Label], limits: list[Limit]) -> list[Limit]:
-    """The limits that power from the sources would press on, with the one that adds most to the price first."""
-    if result._physics < Physics.DC or not result._arrays.branches.in_service.all():
-        return [limit for limit in limits if sources or limit.name != "line_limit"]
-    try:
-        on_flows, on_voltages = transfer_effects(result, sources, bus)
-    except (CaseError, RuntimeError):  # the flows are not unique, so no limit can be ruled out
-        return limits
-    worth = dict(zip(result._grid.branches, result._duals.rating, strict=True))
-
-    def weight(limit: Limit) -> float:
-        label: Any = limit.key[0] if isinstance(limit.key, tuple) else limit.key
-        if limit.name == "line_limit":
-            return (worth[label] or abs(limit.dual)) * on_flows[label]
-        if limit.name in ("voltage_limit", "vm"):
-            return abs(limit.dual) * on_voltages[label] * (1 if limit.name == "vm" else 2)
-        return 0.0 if limit.name in ("q_gen", "q_import") else inf
-
-    return sorted((limit for limit in limits if weight(limit) > 1e-3), key=weight, reverse=True)
+    limits = bearing_on_price(result, row, bus, cost, list(moves["bus"]), list(cheaper), duals)
+    is_certain = optimum.has_linear_rows and not reading.problem.has_decisions
+    return Story(bus, cost, moves, [limit.sentence for limit in limits], is_certain)

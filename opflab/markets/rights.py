@@ -85,16 +85,20 @@ def ftr_auction(network: Network, bids: Any) -> Auction:
     table, transfers = _read(grid, bids, [*COLUMNS, "bid_per_mwh"]), Transfers(grid)
     factors, (low, high) = _factors(transfers, table), _flow_limits(transfers)
     asked, offered = table["mw"].tolist(), table["bid_per_mwh"].tolist()
-    limited = np.flatnonzero((np.isfinite(low) | np.isfinite(high)) & (abs(factors) > 1e-9).any(axis=1)).tolist()
+    limited = np.flatnonzero(np.isfinite(low) | np.isfinite(high)).tolist()
+    factors = np.where(abs(factors) > 1e-9, factors, 0.0)
 
     m = pyo.ConcreteModel()
     m.award = pyo.Var(range(len(table)), bounds=lambda m, b: (0, asked[b]), initialize=0)
     m.value = pyo.Objective(expr=sum(offered[b] * m.award[b] for b in m.award), sense=pyo.maximize)
 
+    # Mutable, so that a branch that no bid uses keeps its row: the phase shifters alone may overload it.
+    m.shift_flow = pyo.Param(limited, initialize=lambda m, k: transfers.shift_flows.item(k), mutable=True)
+
     @m.Constraint(limited)
     def line_limit(m: pyo.ConcreteModel, k: int) -> Any:
-        flow = sum(factors.item(k, b) * m.award[b] for b in m.award) + transfers.shift_flows.item(k)
-        return low.item(k), flow, high.item(k)
+        flow = sum(factors.item(k, b) * m.award[b] for b in m.award if factors.item(k, b))
+        return low.item(k), flow + m.shift_flow[k], high.item(k)
 
     try:
         solve_and_load(m, Settings())

@@ -68,6 +68,7 @@ def settle(result: Result) -> Settlement:
     generators, pccs = sellers("generators", point.made.real), sellers("grid_connections", point.bought.real)
     price = prices[grid.loads.bus]
     value = np.where(np.isnan(grid.loads.bid_per_mwh), grid.loads.shed_cost_per_mwh * served, -spent.loads)
+    value = np.where(grid.loads.p_mw < 0, np.nan, value)  # a negative load is fixed, whatever else its row says
     columns = {"p_mw": served, "price": price, "payment": price * served, "value": value}
     loads = result._frame("loads", columns | {"surplus": value - price * served})
 
@@ -94,6 +95,7 @@ def _rent_parts(result: Result, rent: float) -> pd.Series:
     shifted = duals[angles] @ reading.row_constants[angles]
     if reading.rows_named("outage_limit").any():
         parts["ratings after outages"] = earned[reading.rows_named("outage_limit")].sum()
+        parts["ratings"] -= parts["ratings after outages"]  # a shadow price counts both
     parts["angle limits"] = earned[angles | reading.rows_named("angle_limit_if_on")].sum() - shifted
     parts["phase shifts"] = earned[reading.rows_named("ohms_law", "ohms_law_if_on", "distribution")].sum() + shifted
     parts["shunts"] = -np.nansum(result._duals.balance * result._arrays.buses.g_shunt_mw)
