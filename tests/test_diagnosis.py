@@ -1,9 +1,12 @@
 """Failures are told in the grid's terms, and the reported relaxation mends them."""
 
+import re
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from helpers import case, random_network
+from small_grids import buses, congested_pair, double_circuit
 
 import opflab
 
@@ -115,3 +118,38 @@ def test_own_models_get_names():
     m.cap.deactivate()
     m.bystander.deactivate()
     assert "z falls" in str(failure(m, kind=opflab.SolveError))
+
+
+def test_the_reason_for_infeasibility_names_grid_items_and_no_rows_of_the_model():
+    """The cause is the shunt at bus 2."""
+    net = buses(2)
+    net.buses.loc[2, "g_shunt_mw"] = 80.0
+    net.add_line(1, 2, x_pu=0.1)
+    net.add_generator(1, p_max_mw=20, cost_per_mwh=10)
+    net.add_load(2, p_mw=5)
+
+    with pytest.raises(opflab.InfeasibleError) as caught:
+        opflab.solve(net, "dc")
+    assert not re.search(r"\w\[", str(caught.value))
+
+
+def shifted_loop():
+    net = double_circuit(50)
+    net.branches[["x_pu", "shift_deg"]] = [[0, 0], [0, 10]]
+    return net
+
+
+def held_too_high():
+    net = congested_pair()
+    net.generators["p_mw"] = 0.0, 250.0
+    return net
+
+
+@pytest.mark.parametrize(
+    ("build", "options", "cause"),
+    [(shifted_loop, {}, "loop"), (held_too_high, {"formulation": "ac", "hold_active_power": True}, "set-point")],
+)
+def test_an_equation_that_cannot_hold_is_told_in_the_grids_terms(build, options, cause):
+    message = str(failure(build(), kind=opflab.SolveError, **options))
+
+    assert cause in message and "[" not in message

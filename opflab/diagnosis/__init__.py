@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from opflab.diagnosis import any_model
+from opflab.diagnosis import any_model, equations
 from opflab.diagnosis.easing import Easing, as_table, with_reasons
 from opflab.diagnosis.nearest import nearest_point
 from opflab.diagnosis.proof import counted_reasons, has_infeasible_relaxation, is_countable
@@ -35,7 +35,10 @@ def after_failure(model: Model, failure: SolveError, settings: Settings) -> Solv
         changes = changes_of(model, origin, reading)
         with suppress(SolveError):
             nearest, easings = nearest_point(model, origin, reading, scaling, changes, quiet)
-    if nearest is None:
+        if nearest is None:
+            with suppress(SolveError):
+                nearest, easings = equations.nearest_point(reading, scaling, changes, quiet)
+    else:
         with suppress(SolveError):
             nearest, easings = any_model.nearest_point(reading, scaling, quiet)
     is_proof = isinstance(failure, InfeasibleError) and reading.problem.rows.degree <= 1

@@ -31,6 +31,8 @@ OWN, LIMIT, LAST = 0.01, 1.0, 1000.0
 ROWS = {"line_limit": LIMIT, "outage_limit": LIMIT, "angle_limit": 30 * LIMIT, "voltage_limit": 10 * LIMIT}
 BOUNDS = {"q_gen": LIMIT, "q_import": LIMIT, "vm": 20 * LIMIT}
 LOAD_COLUMNS = {"balance": ("p_mw", "MW"), "q_balance": ("q_mvar", "MVAr")}
+SHUNT_COLUMNS = {"balance": ("g_shunt_mw", 1), "q_balance": ("b_shunt_mvar", -1)}  # with the sign of what it draws
+Cell = tuple[str, Label, str]  # a table, a row and a column
 MARGIN = 1e-4  # of a typical load, or in per unit: a feasible set of one point is too small for Ipopt to find
 
 
@@ -89,7 +91,7 @@ def _weights(model: Model, origin: Origin, reading: Reading, changes: Changes, d
         if name in LOAD_COLUMNS and key in dead:
             rows[n] = 1e-6
         elif name in LOAD_COLUMNS and not changes.own_rows[n]:
-            powers = _fixed_loads(model, origin, name, key).values()
+            powers = [drawn for _, drawn in _fixed_demands(model, origin, name, key)]
             rows[n], short[n], over[n] = LAST, sum(max(p, 0) for p in powers), sum(max(-p, 0) for p in powers)
     upper = np.array([BOUNDS.get(name, FIRM) for name, _ in reading.column_keys])
     lower = np.where(reading.columns_named("p_gen") & (reading.problem.lower > 0), LAST, upper)
@@ -100,10 +102,14 @@ def _weights(model: Model, origin: Origin, reading: Reading, changes: Changes, d
     return Weights(np.where(changes.own_rows, OWN, rows), lower, upper, short, over, floor)
 
 
-def _fixed_loads(model: Model, origin: Origin, balance: str, bus: Label | None) -> dict[Label, float]:
-    grid = origin.grid
-    labels = grid.loads if bus is None else grid.loads_at[bus]
-    return {d: getattr(grid.loads[d], LOAD_COLUMNS[balance][0]) for d in labels if d not in model.flexible_loads}
+def _fixed_demands(model: Model, origin: Origin, balance: str, bus: Label | None) -> list[tuple[Cell, float]]:
+    """The loads and shunts at a bus: the cell of each, and the power that it draws, or a shunt's at 1 pu."""
+    grid, column = origin.grid, LOAD_COLUMNS[balance][0]
+    loads = [d for d in (grid.loads if bus is None else grid.loads_at[bus]) if d not in model.flexible_loads]
+    demands = [(("loads", d, column), getattr(grid.loads[d], column)) for d in loads]
+    shunt, sign = SHUNT_COLUMNS[balance]
+    buses = grid.buses if bus is None else [bus]
+    return demands + [(("buses", i, shunt), sign * getattr(grid.buses[i], shunt)) for i in buses]
 
 
 class _Reader:
@@ -132,13 +138,24 @@ class _Reader:
                         yield Easing("loads", d, column, getattr(load, column), 0.0, unit, sentence, True)
 
     def loads(self, balance: str, bus: Label | None, over: float) -> Iterator[Easing]:
-        column, unit = LOAD_COLUMNS[balance]
-        yielding = {d: p for d, p in _fixed_loads(self.model, self.origin, balance, bus).items() if p * over < 0}
-        share = min(1.0, (abs(over) + self.margin_mw) / abs(sum(yielding.values())))
+        """Loads give way first, and shunts only for what is left."""
+        unit, left = LOAD_COLUMNS[balance][1], abs(over)
+        demands = [pair for pair in _fixed_demands(self.model, self.origin, balance, bus) if pair[1] * over < 0]
         place = "" if bus is None else f" at bus {bus}"
-        fate = f"of the load{place} cannot be served" if over < 0 else f"fed in{place} cannot be absorbed"
-        for d, p in yielding.items():
-            yield Easing("loads", d, column, p, p * (1 - share), unit, f"{amount(abs(over), unit)} {fate}", True)
+        for table, what in (("loads", "of the load"), ("buses", "that the shunt draws")):
+            yielding = {cell: drawn for cell, drawn in demands if cell[0] == table}
+            if not yielding or left <= BROKEN * self.grid.typical_mw / 10:
+                continue
+            total = abs(sum(yielding.values()))
+            part = left
+            if table == "buses" and bus is not None:  # a shunt's power follows the voltage
+                part /= max(self.point.vm_pu[self.grid.position[bus]] ** 2, 0.1)
+            share, fed = min(1.0, (part + self.margin_mw) / total), "fed in" if table == "loads" else "from the shunt"
+            fate = f"{what}{place} cannot be served" if over < 0 else f"{fed}{place} cannot be absorbed"
+            for cell, drawn in yielding.items():
+                given = drawn * (SHUNT_COLUMNS[balance][1] if table == "buses" else 1)
+                yield Easing(*cell, given, given * (1 - share), unit, f"{amount(min(left, total), unit)} {fate}", True)
+            left -= total
 
     def limit(self, name: str, key: Any, over: float, value: float) -> Easing:
         if name == "voltage_limit":

@@ -1,0 +1,51 @@
+"""When no limit or load can give way, a built-in equation must. This says which, in the grid's terms."""
+
+import numpy as np
+
+from opflab.diagnosis.any_model import BROKEN, row_easing
+from opflab.diagnosis.easing import Easing
+from opflab.display import amount
+from opflab.models.changes import Changes
+from opflab.solvers.elastic import FIRM, Weights, excesses, solve_elastic
+from opflab.solvers.problem import Settings
+from opflab.solvers.reading import Reading
+from opflab.solvers.run import Solved
+from opflab.solvers.scaling import Scaling
+
+LOOP = "the voltages at the ends of branch {label} do not fit any flow on it: look at the shifts and taps in its loop"
+SENTENCES = {  # by row: how readily it gives way, and what that means
+    "set_point": (1, "generator {label} must leave its set-point p_mw by {size} MW"),
+    "trade_set_point": (1, "grid connection {label} must leave its set-point p_mw by {size} MW"),
+    "power_factor": (1, "generator {label} must leave its fixed power factor by {size} MVAr"),
+    "capability": (1, "generator {label} must leave its capability curve by {size} MVAr"),
+    "most_open": (1, "{size} more branches must be allowed to open"),
+    "reference": (2, "reference bus {label} cannot be held at its angle va_deg"),
+    "reference_side": (2, "reference bus {label} cannot be held at its angle va_deg"),
+    "angle_limit_if_on": (2, "branch {label} cannot keep within its angle limit"),
+    "balance": (5, "{bus} has {size} MW {too}, and nothing there can change"),
+    "q_balance": (5, "{bus} has {size} MVAr {too}, and nothing there can change"),
+    "ohms_law": (100, LOOP),
+    "ohms_law_if_on": (100, LOOP),
+    "q_ohms_law": (100, LOOP),
+}
+
+
+def nearest_point(
+    reading: Reading, scaling: Scaling, changes: Changes, settings: Settings
+) -> tuple[Solved, list[Easing]]:
+    weights = np.array([SENTENCES.get(name, (1000,))[0] for name, _ in reading.row_keys], dtype=float)
+    firm = np.full(len(reading.variables), FIRM)
+    nearest = solve_elastic(reading, scaling, Weights(np.where(changes.own_rows, 0.01, weights), firm, firm), settings)
+    over, easings = excesses(reading.problem, nearest.answer.x)[0], []
+    for i in np.flatnonzero(abs(over) * scaling.rows > BROKEN):
+        (name, key), easing = reading.row_keys[i], row_easing(reading, i, over[i])
+        if not changes.own_rows[i]:
+            label = key[0] if isinstance(key, tuple) else key
+            sentence = SENTENCES.get(name, (0, f"the {name.replace('_', ' ')} of {{label}} cannot hold"))[1]
+            words = {
+                "too": "too much" if over[i] > 0 else "too little",
+                "bus": f"bus {label}" if key is not None else "the system",
+            }
+            easing = easing._replace(sentence=sentence.format(label=label, size=amount(abs(over[i])), **words))
+        easings.append(easing)
+    return nearest, easings
