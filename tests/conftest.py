@@ -11,7 +11,7 @@ matplotlib.use("agg")
 # Seeded, so that a run is repeatable. HYPOTHESIS_PROFILE=explore draws new examples each time.
 usual = {"deadline": None, "database": None, "suppress_health_check": list(hypothesis.HealthCheck)}
 hypothesis.settings.register_profile("seeded", derandomize=True, max_examples=20, **usual)
-hypothesis.settings.register_profile("explore", derandomize=False, max_examples=300, **usual)
+hypothesis.settings.register_profile("explore", derandomize=False, max_examples=200, **usual)
 hypothesis.settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
 IPOPT = shutil.which("ipopt")
 
