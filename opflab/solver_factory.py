@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 from pyomo.common.collections import Bunch
 from pyomo.common.tee import TeeStream, capture_output
 from pyomo.core.expr.symbol_map import SymbolMap
-from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
+from pyomo.opt import OptSolver, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
 from opflab import __version__
 from opflab.answering import solve_unloaded
@@ -56,6 +56,16 @@ class OpflabSolver:
 
     def available(self, exception_flag: bool = False) -> bool:
         return True
+
+    def executable(self) -> None:
+        pass
+
+    def has_capability(self, capability: str) -> bool:
+        return True
+
+    @classmethod
+    def api_version(cls) -> Any:
+        return OptSolver.api_version()
 
     def license_is_valid(self) -> bool:
         return True
@@ -105,6 +115,7 @@ class OpflabSolver:
         except SolveError as error:
             failure, solved = error, getattr(error, "solved", None)
         results.solver.name, results.solver.time = self.name, time.monotonic() - started
+        results.solver.error_rc = 0
         results.solver.wallclock_time = results.solver.user_time = results.solver.time
         results.solver.status, results.solver.termination_condition = SolverStatus.ok, TerminationCondition.optimal
         _describe(results, model, solved)
@@ -180,10 +191,13 @@ def _attach(results: SolverResults, solved: Solved, status: SolutionStatus) -> N
 
 
 def _load(model: pyo.ConcreteModel, results: SolverResults, solved: Solved | None) -> None:
+    if hasattr(model, "solutions"):  # a block inside a model has none
+        model.solutions.clear()
+        if solved:
+            model.solutions.add_symbol_map(results._smap)
+            model.solutions.add_solution(results.solution(0), id(results._smap))
     if solved:
         load_answer(model, solved)
     else:
         forget_answer(model)
-    if hasattr(model, "solutions"):  # a block inside a model has none
-        model.solutions.load_from(results, select=False)
     results.solution.clear()

@@ -177,3 +177,26 @@ def test_integers_with_a_logarithm_get_duals():
     opflab.solve(m)
 
     assert (m.n.value, m.x.value, m.dual[m.room]) == approx((1, 2, 1), abs=1e-5)
+
+
+def test_an_absolute_value_in_an_equation():
+    pytest.importorskip("pyscipopt")
+    m = pyo.ConcreteModel()
+    m.a, m.miss = pyo.Var(), pyo.Var()
+    m.distance = pyo.Constraint(expr=m.miss == abs(m.a - 3))
+    m.cost = pyo.Objective(expr=m.miss)
+
+    opflab.solve(m)
+
+    assert m.a.value == approx(3, abs=1e-5)
+
+
+def test_integers_beside_very_large_values():
+    """By hand: 100 / n + n is least at 10."""
+    pytest.importorskip("pyscipopt")
+    m = pyo.ConcreteModel()
+    m.watts, m.n = pyo.Var(domain=pyo.NonNegativeReals), pyo.Var(domain=pyo.Integers, bounds=(1, 20))
+    m.total = pyo.Constraint(expr=m.watts * m.n == 1e11)
+    m.cost = pyo.Objective(expr=m.watts / 1e9 + m.n)
+
+    assert opflab.solve(m).objective == approx(20)

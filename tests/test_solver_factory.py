@@ -167,3 +167,14 @@ def test_options_in_a_string_and_in_a_config():
     assert solver.solve(hard_split()).solver.termination_condition == pyo.TerminationCondition.maxTimeLimit
     results = pyo.SolverFactory("opflab").solve(hard_split(), options_string="ratio=0.9 sec=60")
     assert results.solver.termination_condition == pyo.TerminationCondition.optimal
+
+
+def test_the_suffixes_of_other_solvers_are_filled():
+    """By hand: coal is at its upper bound, where one more MW would save 20."""
+    m = two_units()
+    m.cap = pyo.Constraint(expr=m.gas <= 80)
+    m.slack, m.ipopt_zU_out = pyo.Suffix(direction=pyo.Suffix.IMPORT), pyo.Suffix(direction=pyo.Suffix.IMPORT)
+
+    solved(m)
+
+    assert (m.slack[m.cap], m.ipopt_zU_out[m.coal]) == approx((30, -20))

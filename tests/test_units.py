@@ -142,3 +142,35 @@ def test_a_symmetric_start_does_not_end_at_the_maximum(start):
     m.product = pyo.Objective(expr=m.x[1] * m.x[2])
 
     assert opflab.solve(m).objective == approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("weight", [1e6, 1e9, 1e11])
+def test_a_large_penalty_does_not_hide_the_cost(weight):
+    """By hand: with a + b = 3, the slopes 2 a and 4 b are equal at 2 and 1."""
+    m = pyo.ConcreteModel()
+    m.a, m.b = pyo.Var(), pyo.Var()
+    m.cost = pyo.Objective(expr=m.a**2 + 2 * m.b**2 + weight * (m.a + m.b - 3) ** 2)
+
+    opflab.solve(m)
+
+    assert (m.a.value, m.b.value) == approx((2, 1), abs=1e-3)
+
+
+@pytest.mark.parametrize("solver", ["ipopt-casadi", "ipopt-executable"], indirect=True)
+@pytest.mark.parametrize("floor", [20, 500, 5000])
+def test_an_exponential_without_a_start_is_not_called_unbounded(solver, floor):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var()
+    m.floor = pyo.Constraint(expr=pyo.exp(m.x) >= floor)
+    m.least = pyo.Objective(expr=m.x)
+
+    assert opflab.solve(m, solver=solver).objective == approx(np.log(floor))
+
+
+def test_a_product_without_a_start_is_solved():
+    m = pyo.ConcreteModel()
+    m.a, m.b = pyo.Var(), pyo.Var()
+    m.area = pyo.Constraint(expr=m.a * m.b == 1)
+    m.diagonal = pyo.Objective(expr=m.a**2 + m.b**2)
+
+    assert opflab.solve(m).objective == approx(2)

@@ -19,8 +19,11 @@ def run(arguments: Namespace) -> None:
         from opflab.grading.limits import Limits
 
         import_module("cloudpickle")
+        import_module("IPython")
     except ImportError:
-        raise CaseError("Marking needs opflab's `grade` extra, which is: pip install psutil cloudpickle") from None
+        raise CaseError(
+            "Marking needs opflab's `grade` extra, which is: pip install psutil cloudpickle ipython"
+        ) from None
     folder = Path(arguments.folder).expanduser()
     output = Path(arguments.output).expanduser() if arguments.output else folder / "marks.csv"
     if output.suffix.lower() not in (".csv", ".xlsx"):

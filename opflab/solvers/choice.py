@@ -21,6 +21,7 @@ from opflab.solvers.convexity import endless_directions, is_conic, is_convex_qp
 from opflab.solvers.duplicates import solve_merged
 from opflab.solvers.failures import InaccurateError, OptionError, TimeLimitError, UnboundedError
 from opflab.solvers.problem import Answer, Problem, Settings
+from opflab.solvers.refinement import refined
 from opflab.solvers.verification import verified
 
 Route = Callable[[Problem, Settings], Answer]
@@ -32,7 +33,7 @@ def solve_problem(problem: Problem, solver: str | None, settings: Settings) -> A
         return _solve_rewritten(problem, smooth, solver, settings)
     if not problem.has_decisions and solver != "scip":
         try:
-            return solve_merged(problem, lambda merged: _first_answer(_routes(merged, solver), merged, settings))
+            return _solve_continuous(problem, solver, settings)
         except (InfeasibleError, TimeLimitError):
             raise
         except SolveError:
@@ -48,7 +49,7 @@ def solve_problem(problem: Problem, solver: str | None, settings: Settings) -> A
 
     if solver not in (None, "highs", "scip"):
         raise CaseError(f'{solver} cannot keep variables whole. Use solver="highs", or leave the choice to opflab.')
-    solve_fixed = partial(solve_problem, solver=None, settings=Settings(log=settings.log))
+    solve_fixed = partial(_solve_continuous, solver=None, settings=Settings(log=settings.log))
     if solver != "scip" and is_convex_qp(problem):
         if not problem.ordered_sets:
             return integers.solve(problem, settings, solve_fixed)
@@ -60,6 +61,14 @@ def solve_problem(problem: Problem, solver: str | None, settings: Settings) -> A
     if solver == "highs":
         raise CaseError('highs cannot solve integer variables and nonlinear terms at once. Try "scip".')
     return scip.solve(problem, settings, solve_fixed)
+
+
+def _solve_continuous(problem: Problem, solver: str | None, settings: Settings) -> Answer:
+    def solve(problem: Problem, is_stiff: bool = False) -> Answer:
+        chosen = "ipopt-casadi" if is_stiff and solver is None and not settings.options else solver
+        return solve_merged(problem, lambda merged: _first_answer(_routes(merged, chosen), merged, settings))
+
+    return refined(problem, solve(problem), solve)
 
 
 def _solve_rewritten(problem: Problem, rewritten: Problem, solver: str | None, settings: Settings) -> Answer:

@@ -1,5 +1,6 @@
 """Lets constraints be broken at a price, to find the least that must give way."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from opflab.solvers.problem import Problem, Settings
 from opflab.solvers.reading import Reading
 from opflab.solvers.run import Solved
 from opflab.solvers.scaling import Scaling
+from opflab.solvers.ties import without_cancelling
 
 FIRM = np.inf  # the weight of what may not be broken
 
@@ -29,7 +31,13 @@ class Weights(NamedTuple):
 
 
 def solve_elastic(
-    reading: Reading, scaling: Scaling, weights: Weights, settings: Settings, *, keep_objective: bool = False
+    reading: Reading,
+    scaling: Scaling,
+    weights: Weights,
+    settings: Settings,
+    *,
+    keep_objective: bool = False,
+    smallest: Iterable[Any] = (),
 ) -> Solved:
     problem = scaling.apply(reading.problem)
     size = len(problem.start)
@@ -49,7 +57,8 @@ def solve_elastic(
     if keep_objective:
         linear = sparse.csr_array(np.r_[problem.cost_vector, elastic.cost_vector[size:]][None])
         elastic = replace(elastic, objective=replace(problem.objective, linear=linear))
-    answer = solve_problem(elastic, None, settings).within(problem)
+    chosen = np.r_[reading.columns_of(smallest), np.zeros(len(room), dtype=bool)]
+    answer = without_cancelling(elastic, solve_problem(elastic, None, settings), chosen, settings).within(problem)
     return Solved(reading, scaling, scaling.undo(answer._replace(x=evened(problem, answer.x))))
 
 

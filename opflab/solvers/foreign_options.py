@@ -13,6 +13,7 @@ MEANINGS = {
     "mip_max_nodes": "nodelimit maxnodes mipmaxnodes miplimitsnodes limitsnodes",
     "threads": "threads",
 }
+NEEDLESS = ("halt_on_ampl_error", "wantsol")  # these are about the files of an executable
 NAMES = {name: meaning for meaning, names in MEANINGS.items() for name in names.split()}
 
 
@@ -21,8 +22,11 @@ def translated(options: Mapping[str, Any]) -> dict[str, Any]:
     found = {}
     for name, value in options.items():
         meaning = NAMES.get("".join(filter(str.isalpha, name)).lower())
+        if name in NEEDLESS or (name, value) == ("nlp_scaling_method", "user-scaling"):  # the suffix is always used
+            continue
+        value = _number_if_it_is(value) if isinstance(value, str) else value
         try:
-            found[meaning or name] = float(value) if meaning else value
+            found[meaning or name.removeprefix("OF_")] = float(value) if meaning else value
         except (TypeError, ValueError):
             raise OptionError.of("The solver", name, value) from None
     return found

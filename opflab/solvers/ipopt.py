@@ -39,7 +39,13 @@ def refused_option(options: dict[str, Any], said: str) -> OptionError:
     return OptionError.of("This Ipopt", name, options.get(name))
 
 
-def diverged(x: Any = ()) -> SolveError:
+def diverged(problem: Problem, x: np.ndarray) -> SolveError:
+    """Values also run away when Ipopt is lost. That says nothing unless the objective fell within the constraints."""
+    with np.errstate(all="ignore"):
+        values, sizes = problem.rows(x), problem.side_sizes + abs(problem.rows.jacobian(x)) @ abs(x)
+        is_violated = np.maximum(problem.row_lower - values, values - problem.row_upper) > 0.9 * sizes + 1e-9
+        if is_violated.any() or not problem.objective(x)[0] < -10:
+            return gave_up("its values grew without limit")
     error = UnboundedError("Ipopt's values grew without limit, so the objective is most likely unbounded.")
     error.runaways = tuple(np.flatnonzero(np.abs(x) > 1e8).tolist())
     return error

@@ -46,7 +46,7 @@ def _solve(problem: Problem, settings: Settings) -> Answer:
     if status == "Invalid_Option":
         raise ipopt.refused_option(settings.options, "")
     if status == "Diverging_Iterates":
-        raise ipopt.diverged(found["x"].full().ravel())
+        raise ipopt.diverged(problem, found["x"].full().ravel())
     if status in ("NonIpopt_Exception_Thrown", "User_Requested_Stop"):  # how casadi reports Ctrl-C
         raise KeyboardInterrupt
     if status not in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):

@@ -64,12 +64,14 @@ def solve(problem: Problem, settings: Settings, path: str) -> Answer:
         with problem_file.open("w", newline="") as stream:
             written = NLWriter().write(model, stream, linear_presolve=False, skip_trivial_constraints=False)
         output = _run(path, problem_file, settings)
-        row_values, column_values = _read_solution(problem_file.with_suffix(".sol"), output)
+        has_diverged, row_values, column_values = _read_solution(problem_file.with_suffix(".sol"), output)
     if (len(row_values), len(column_values)) != (len(written.constraints), len(written.variables)):
         raise SolveError("The ipopt executable returned too few values.")
     x, duals = np.clip(problem.start, problem.lower, problem.upper), np.zeros(len(problem.row_lower))
     x[[variable.index() for variable in written.variables]] = column_values
     duals[[constraint.index() for constraint in written.constraints]] = row_values
+    if has_diverged:
+        raise ipopt.diverged(problem, x)
     return Answer(x, duals, "Ipopt (executable)")
 
 
@@ -180,8 +182,8 @@ def _exit_message(output: str) -> str:
     return next(iter(re.findall(r"^EXIT: (.*)", output, re.MULTILINE)), "")
 
 
-def _read_solution(path: Path, output: str) -> tuple[list[float], list[float]]:
-    """The duals and the values in an AMPL solution file: a message, some options, four counts, then the numbers."""
+def _read_solution(path: Path, output: str) -> tuple[bool, list[float], list[float]]:
+    """Whether it diverged, the duals and the values. The file has a message, options, four counts and the numbers."""
     message, _, rest = path.read_text(errors="replace").partition("\nOptions\n")
     try:
         words = rest.split()
@@ -191,10 +193,9 @@ def _read_solution(path: Path, output: str) -> tuple[list[float], list[float]]:
         code = int(words[words.index("objno") + 2])
     except (ValueError, IndexError):
         raise SolveError("The ipopt executable wrote a solution file that cannot be read.") from None
-    if 300 <= code < 400:
-        raise ipopt.diverged()
+    has_diverged = 300 <= code < 400
     if "CPU time exceeded" in output:
         raise TimeLimitError
-    if code >= 100:
+    if code >= 100 and not has_diverged:
         raise ipopt.gave_up(_exit_message(output) or message.strip().partition("\n")[0].rpartition(": ")[2])
-    return numbers[:dual_count], numbers[dual_count:]
+    return has_diverged, numbers[:dual_count], numbers[dual_count:]

@@ -25,6 +25,10 @@ def load_answer(model: pyo.ConcreteModel, solved: Solved) -> None:
         model.dual = pyo.Suffix(direction=pyo.Suffix.LOCAL if reading.problem.has_decisions else pyo.Suffix.IMPORT)
     if isinstance(model.dual, pyo.Suffix):
         model.dual.update(zip(reading.constraints, solved.duals.tolist(), strict=True))
+    if isinstance(slack := model.component("slack"), pyo.Suffix):  # the nearer bound less the value, as in CPLEX
+        problem = reading.problem
+        gaps = np.array([problem.row_lower, problem.row_upper]) - problem.rows(solved.answer.x)
+        slack.update(zip(reading.constraints, np.where(-gaps[0] < gaps[1], *gaps).tolist(), strict=True))
     for name, sides in BOUND_SUFFIXES.items():
         if isinstance(suffix := model.component(name), pyo.Suffix):
             values = reading.sense * np.clip(reading.sense * solved.reduced_costs, *sides)
@@ -46,7 +50,7 @@ def values_of(solved: Solved) -> Iterator[None]:
 
 
 def forget_duals(model: pyo.ConcreteModel) -> None:
-    for name in ("dual", *BOUND_SUFFIXES):
+    for name in ("dual", "slack", *BOUND_SUFFIXES):
         if isinstance(suffix := model.component(name), pyo.Suffix):
             suffix.clear()
 

@@ -38,11 +38,10 @@ def guess_sizes(problem: Problem, known: np.ndarray) -> np.ndarray:
             use = (slopes.data != 0) & np.isfinite(slopes.data)
             add(BOUND * weight, -np.log(abs(slopes.data[use])), (1, slopes.col[use]), (-1, first + slopes.row[use]))
 
-    sides = np.nan_to_num([problem.row_lower, problem.row_upper], posinf=0, neginf=0)
     widest = np.maximum(abs(problem.lower), abs(problem.upper))
     least = abs(np.clip(0, problem.lower, problem.upper))  # a small one only keeps a logarithm away from 0
     hints = np.where(np.isfinite(widest), widest, np.where(least > 1, least, abs(problem.start)))
-    for weight, amounts, first in ((TERM, abs(sides).max(axis=0), size), (BOUND, hints, 0)):
+    for weight, amounts, first in ((TERM, problem.side_sizes, size), (BOUND, hints, 0)):
         given = np.flatnonzero(amounts)
         add(weight, np.log(amounts[given]), (1, first + given))
     add(NO_EVIDENCE, np.zeros(size), (1, np.arange(size)))

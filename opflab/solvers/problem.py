@@ -147,6 +147,11 @@ class Problem:
         return self.objective.linear.toarray()[0]
 
     @property
+    def side_sizes(self) -> np.ndarray:
+        """Of each row's right-hand side, or the larger of its two."""
+        return abs(np.nan_to_num([self.row_lower, self.row_upper], posinf=0, neginf=0)).max(axis=0)
+
+    @property
     def has_decisions(self) -> bool:
         return bool(self.is_integer.any() or self.ordered_sets)
 

@@ -1,6 +1,6 @@
 """Reads the coefficients of a Pyomo model, once, into a `Problem`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -60,6 +60,10 @@ class Reading:
 
     def columns_named(self, *names: str) -> np.ndarray:
         return np.array([name in names for name, _ in self.column_keys], dtype=bool)
+
+    def columns_of(self, variables: Iterable[Any]) -> np.ndarray:
+        wanted = set(map(id, variables))
+        return np.array([id(variable) in wanted for variable in self.variables], dtype=bool)
 
     def is_same_model(self, other: "Reading") -> bool:
         """Whether the two ask the same question. Starting values do not count."""

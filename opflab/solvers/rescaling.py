@@ -34,7 +34,7 @@ def solve_rescaling(
             suited = first if scaling is first and not is_rough else fitted(problem, first, x)
             # A variable whose unit is far too small seems not to matter, and may be left where it started.
             doubt = max([(sizes * suited.variables).max() for sizes in others[:1]], default=1)
-            if scaling is first and (problem.has_decisions or (is_linear and doubt < ORDINARY**2)):
+            if scaling is first and (doubt < ORDINARY**2 or problem.has_decisions) and is_linear:
                 return suited, answer
             if scaling is first or not _is_coarser(scaling, suited):  # in coarse units, anything small passes
                 found.append((suited, answer))

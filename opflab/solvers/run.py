@@ -17,9 +17,9 @@ from opflab.solvers.kinks import without_absolute_values
 from opflab.solvers.problem import Answer, Problem, Settings
 from opflab.solvers.reading import Reading, read_model
 from opflab.solvers.rescaling import solve_rescaling
-from opflab.solvers.saddles import off_the_saddle
+from opflab.solvers.saddles import from_another_start, off_the_saddle
 from opflab.solvers.scaling import Scaling, read_scaling
-from opflab.solvers.ties import break_tie, without_drift
+from opflab.solvers.ties import Cancelling, break_tie, without_cancelling, without_drift
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +68,7 @@ def solve_reading(
     if not reading.variables:
         return Solved(reading, scaling, Answer(problem.start, np.zeros(len(problem.row_lower)), "none", dual_error=0))
     matters = (problem.rows.degrees > 0) & (np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper))
-    groups = [{id(variable) for variable in group} for group in smallest]
+    groups = list(smallest)
 
     def for_every_row(answer: Answer) -> Answer:
         duals = np.zeros(len(matters))
@@ -77,6 +77,8 @@ def solve_reading(
 
     def solve(scaled: Problem, settings: Settings) -> Answer:
         kept, quiet = scaled if matters.all() else scaled.with_rows(matters), Settings(settings.deadline)
+        again = partial(solve_problem, solver=settings.solver, settings=replace(settings, log=False))
+        has_own_start = scaling.guessed_sizes is not None  # the model is the user's own, in part at least
         try:
             answer = solve_problem(kept, settings.solver, settings)
         except InaccurateError as error:
@@ -85,13 +87,20 @@ def solve_reading(
         except LimitError as error:
             error.best = error.best and for_every_row(error.best)
             raise
-        if scaling.guessed_sizes is not None:  # the model is the user's own, and so is its start
-            again = partial(solve_problem, solver=settings.solver, settings=replace(settings, log=False))
+        except SolveError as error:
+            if not has_own_start:
+                raise
+            answer = from_another_start(kept, error, again)
+        if has_own_start:
             answer = off_the_saddle(kept, answer, again)
         answer = without_drift(kept, answer, quiet)
         for group in groups:
-            chosen = np.array([id(variable) in group for variable in reading.variables], dtype=bool)
-            answer = break_tie(kept, answer, chosen, quiet)
+            if isinstance(group, Cancelling):
+                answer = without_cancelling(
+                    kept, answer, reading.columns_of(group), replace(quiet, solver=settings.solver)
+                )
+            else:
+                answer = break_tie(kept, answer, reading.columns_of(group), quiet)
         return for_every_row(answer)
 
     try:

@@ -1,19 +1,31 @@
 """Ipopt stops wherever the slopes balance. From a symmetric start such as 0, that can be a saddle or a maximum."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from opflab.errors import SolveError
+from opflab.errors import InfeasibleError, SolveError
 from opflab.numerics import diagonal, row_maxima
 from opflab.solvers.convexity import is_conic, is_positive_definite
-from opflab.solvers.failures import UnboundedError
+from opflab.solvers.failures import LimitError, UnboundedError
 from opflab.solvers.ipopt_casadi import lagrangian_hessian
 from opflab.solvers.problem import Answer, Problem
 
 NUDGE = 0.1  # in the solver's scaled numbers
+
+
+def from_another_start(problem: Problem, failure: SolveError, solve: Callable[[Problem], Answer]) -> Answer:
+    """At a start of 0, products and squares have no slope, and Ipopt cannot tell which way to go."""
+    is_verdict = isinstance(failure, InfeasibleError | UnboundedError | LimitError)
+    if not (is_verdict or problem.has_decisions or problem.start.all() or is_conic(problem)):
+        step = np.random.default_rng(0).uniform(0.5, 1.5, len(problem.start)) * (problem.start == 0)
+        for size in (1, -1, 5):
+            with suppress(SolveError):
+                return solve(replace(problem, start=np.clip(problem.start + size * step, problem.lower, problem.upper)))
+    raise failure
 
 
 def off_the_saddle(problem: Problem, answer: Answer, solve: Callable[[Problem], Answer]) -> Answer:

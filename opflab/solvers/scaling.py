@@ -107,7 +107,7 @@ def fitted(problem: Problem, first: Scaling, x: np.ndarray) -> Scaling:
 
 def _row_factors(problem: Problem, terms: np.ndarray) -> np.ndarray:
     """Where nonlinear terms nearly cancel, the right-hand side is far smaller than they are, and must still be met."""
-    sides = abs(np.nan_to_num([problem.row_lower, problem.row_upper], posinf=0, neginf=0)).max(axis=0)
+    sides = problem.side_sizes
     is_nonlinear = (problem.rows.degrees > 1) & (sides > 0)
     return _factors(np.where(is_nonlinear, np.clip(sides, terms / ORDINARY, terms), terms))
 

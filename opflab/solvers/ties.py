@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -9,8 +10,11 @@ from scipy import sparse
 from opflab.errors import InfeasibleError, SolveError
 from opflab.numerics import diagonal
 from opflab.solvers.choice import solve_problem
+from opflab.solvers.convexity import is_conic
 from opflab.solvers.problem import Answer, Problem, Settings
+from opflab.solvers.verification import verified
 
+TRACE = 1e-6
 DRIFTED = 10  # times the largest variable that has a cost or is held nonlinearly
 
 
@@ -27,6 +31,28 @@ def break_tie(problem: Problem, answer: Answer, chosen: np.ndarray, settings: Se
         )
     except InfeasibleError as error:  # the first answer was too rough to be held
         raise SolveError("An optimum was found, and its tie could not be broken. Try another solver.") from error
+
+
+class Cancelling(list[Any]):
+    """Variables that need to be made small only where they cancel each other."""
+
+
+def without_cancelling(problem: Problem, answer: Answer, chosen: np.ndarray, settings: Settings) -> Answer:
+    """With nonlinear rows, solve again with a trace of their squares in the objective, too small to move a dual."""
+    x, columns = answer.x, np.flatnonzero(chosen)
+    needed = min(abs(x[chosen].sum()), abs(x[problem.cost_vector != 0]).sum() + 1)  # a relaxation can absorb any amount
+    if abs(x[chosen]).sum() < needed + 0.5:
+        return answer
+    with suppress(SolveError):
+        if problem.rows.degree <= 1:
+            return break_tie(problem, answer, chosen, settings)
+        goal = problem.objective
+        squares = sparse.csr_array(sparse.hstack([goal.quadratic, sparse.csr_array(np.full((1, len(columns)), TRACE))]))
+        goal = replace(goal, quadratic=squares, left=np.r_[goal.left, columns], right=np.r_[goal.right, columns])
+        calm = solve_problem(replace(problem, objective=goal), settings.solver, settings)
+        if problem.value(calm.x) <= problem.value(x) + 1e-6 * max(abs(problem.value(x)), 1):
+            return verified(problem, calm) if not is_conic(problem) else calm
+    return answer
 
 
 def without_drift(problem: Problem, answer: Answer, settings: Settings) -> Answer:

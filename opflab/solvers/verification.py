@@ -45,6 +45,8 @@ def primal_errors(problem: Problem, x: np.ndarray, slopes: sparse.csr_array) -> 
     reach, values = np.maximum(abs(x), 1), problem.rows(x)
     is_fixed = problem.lower == problem.upper  # a big M times a binary of 0 excuses nothing
     sizes = term_sizes(problem.rows, slopes, np.where(is_fixed, abs(x), reach))
+    # Huge values that cancel excuse nothing either: the error must stay below the row's own numbers.
+    sizes = np.minimum(sizes, 1e4 * np.fmax(problem.side_sizes, term_sizes(problem.rows, slopes, np.ones(len(x)))))
     sizes = np.where(np.isfinite(sizes) & (sizes > 0), sizes, 1.0)
     with np.errstate(invalid="ignore"):
         rows = np.maximum(problem.row_lower - values, values - problem.row_upper) / sizes

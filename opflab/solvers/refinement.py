@@ -1,0 +1,38 @@
+"""Sharpens the answer to a sum of squares, such as a penalty or a fit, whose terms are far larger than their total.
+
+A solver's tolerance is a share of those terms. Measured from the first answer, the terms are small.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from opflab.errors import SolveError
+from opflab.solvers.problem import Answer, Problem
+
+CANCELLING = 1e3  # the objective's constant over its value
+
+
+def refined(problem: Problem, answer: Answer, solve: Callable[[Problem, bool], Answer]) -> Answer:
+    """`solve` is told whether the terms differ so much in size that only Newton's method tells them apart."""
+    if problem.objective.degree != 2 or problem.rows.degree > 1 or problem.semidefinite:
+        return answer
+    for _ in range(3):
+        x, value, constant = answer.x, abs(problem.value(answer.x)), abs(problem.constant)
+        if constant <= CANCELLING * value:
+            break
+        factor, values = max(1 / max(value, 1e-12 * constant), 1), problem.rows(x)
+        goal = replace(problem.objective, linear=sparse.csr_array(problem.objective.jacobian(x)))
+        rows = {"row_lower": problem.row_lower - values, "row_upper": problem.row_upper - values}
+        bounds = {"lower": problem.lower - x, "upper": problem.upper - x, "start": 0 * x}
+        try:
+            shifted = replace(problem, objective=goal.times(np.array([factor])), constant=0.0, **rows, **bounds)
+            step = solve(shifted, constant > CANCELLING**3 * value)
+        except SolveError:
+            break
+        answer = answer._replace(x=x + step.x, duals=step.duals / factor)
+        if abs(step.x).max() < 1e-7:
+            break
+    return answer
