@@ -8,6 +8,7 @@ from opflab.errors import SolveError
 from opflab.formulations import Physics
 from opflab.models import rebuild
 from opflab.models.parts.base import Model, Origin, origin_of
+from opflab.network.sharing import AS_GOOD_AS_UNLIMITED
 from opflab.results.relaxed import RelaxedResult
 from opflab.results.result import Result
 from opflab.results.security import SecureResult
@@ -16,6 +17,7 @@ from opflab.solvers.loading import forget_duals, load_answer
 from opflab.solvers.problem import Settings
 from opflab.solvers.reading import read_model
 from opflab.solvers.run import Solved, solve_model
+from opflab.solvers.ties import Cancelling
 
 KINDS: dict[str, type[Result]] = {"socp": RelaxedResult, "sdp": RelaxedResult, "secure_dc": SecureResult}
 # Of equally cheap answers, the one in which these variables are smallest is returned.
@@ -40,6 +42,15 @@ def _tie_breakers(model: Model, origin: Origin) -> Iterator[Iterable[Any]]:
     if origin.physics == Physics.DC:  # power can circle a loop of branches that have no reactance
         ideal = [model.flow[k] for k, line in origin.grid.branches.items() if not line.x_pu and k in model.flow]
         yield from [ideal] * (len(ideal) > 1)
+    if len(sources := unlimited_reactive_sources(model)) > 1:
+        yield Cancelling(sources)
+
+
+def unlimited_reactive_sources(model: Model) -> list[Any]:
+    """Across a branch with no resistance, one can absorb whatever another gives, at no cost."""
+    wide = AS_GOOD_AS_UNLIMITED * model._origin.grid.typical_mw
+    sources = [q for name in ("q_gen", "q_import") for q in getattr(model, name, {}).values()]
+    return [q for q in sources if q.lb is None or q.ub is None or q.ub - q.lb > wide]
 
 
 def solve_and_load(model: Model, settings: Settings) -> Solved:

@@ -39,7 +39,7 @@ def _reasons(result: Result, bus: Label | None) -> Iterator[Block]:
     if fixed := result._optimum.reading.fixed:
         yield f"You have fixed {listing(variable.name for variable in fixed)}, which may shape the answer too."
     if not result._has_prices:
-        yield f"The objective is {result._goal} and not cost, so there are no prices to explain."
+        yield f"The objective ({result._goal}) is not the network's cost, so there are no prices to explain."
         return
     yield from result._open_prices()
     marginal = markets.marginal_units(result)

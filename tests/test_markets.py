@@ -289,3 +289,22 @@ def test_one_more_mw_does_not_blame_a_limit_that_has_no_bearing_on_the_price(bus
     assert opflab.solve(net, "ac").buses.loc[bus, "price"] == approx(result.buses.loc[bus, "price"], rel=1e-4)
 
     assert not [limit for limit in markets.one_more_mw(result, bus).limits if "farm" in limit]
+
+
+def test_an_ac_price_on_a_corner_is_said_not_to_be_unique():
+    """By hand: the cheap unit exactly covers the load, so one MW less saves 10 and one more costs 40."""
+    net = one_line()
+    net.generators["p_max_mw"] = 100.0
+    net.add_generator(1, p_max_mw=50, cost_per_mwh=40)
+
+    assert "not unique at bus 1 and 2 (10 to 40)" in words(opflab.solve(net, "ac"))
+
+
+def test_a_second_reference_bus_is_named_as_the_cause():
+    """By hand: with both angles held at 0 nothing flows, and 0.1 radians would carry the load."""
+    net = one_line()
+    net.buses.loc[2, "is_reference"] = True
+    with pytest.raises(opflab.InfeasibleError, match=r"bus 2 is a second reference bus, held at 0°, and needs -5.73°"):
+        opflab.solve(net)
+    net.add_generator(2, p_max_mw=200, cost_per_mwh=50)
+    assert "bus 2 is a second reference bus" in words(opflab.explain(opflab.solve(net)))

@@ -263,3 +263,12 @@ def test_parallel_transformers_a_whole_turn_apart_share_the_load():
     net.add_line(1, 2, r_pu=0.01, x_pu=0.1, shift_deg=-30)
 
     assert opflab.power_flow(net).losses_mw == approx(feeder_by_hand(1.0, 0.005, 0.05, 30, 10)[1], abs=1e-5)
+    assert opflab.solve(net, "dc").branches["p_from_mw"].tolist() == approx([15, 15])
+
+
+def test_two_voltage_set_points_on_a_bus_are_warned_of():
+    net = behind_transformer(0)
+    net.add_generator(1, p_max_mw=10, vm_set_pu=1.05)
+
+    with pytest.warns(opflab.CaseWarning, match="bus 1 differ in vm_set_pu"):
+        assert opflab.power_flow(net).buses.loc[1, "vm_pu"] == 1.05

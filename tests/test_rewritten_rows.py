@@ -3,6 +3,7 @@
 import pickle
 
 import pyomo.environ as pyo
+import pytest
 from pytest import approx
 from small_grids import congested_pair
 
@@ -66,3 +67,38 @@ def test_a_line_limit_written_as_two_rows_keeps_its_shadow_price():
     m.forward, m.back = pyo.Constraint(expr=m.flow[1] / 60 <= 1), pyo.Constraint(expr=-m.flow[1] / 60 <= 1)
 
     assert opflab.solve(m).branches["shadow_price"].tolist() == approx([40])
+
+
+@pytest.mark.parametrize("model", ["dc", "ac"])
+@pytest.mark.parametrize("way", ["copy", "pair"])
+def test_a_balance_that_is_written_twice_has_one_price(model, way):
+    m = opflab.build(congested_pair(), model)
+    rows = {i: row.body - row.ub for i, row in m.balance.items()}
+    if way == "copy":
+        m.again = pyo.Constraint(m.buses, rule=lambda m, i: -2 * rows[i] == 0)
+    else:
+        m.balance.deactivate()
+        m.enough = pyo.Constraint(m.buses, rule=lambda m, i: rows[i] >= 0)
+        m.no_more = pyo.Constraint(m.buses, rule=lambda m, i: rows[i] <= 0)
+    result = opflab.solve(m)
+
+    assert result.buses["price"].tolist() == approx([10, 50], abs=1e-3)
+    assert opflab.markets.one_more_mw(result, 2).cost == approx(50, abs=0.1)
+
+
+def test_a_rating_written_as_bounds_keeps_its_shadow_price():
+    m = opflab.build(congested_pair(), "dc")
+    m.line_limit.deactivate()
+    m.flow[1].bounds = -60, 60
+
+    assert opflab.solve(m).branches["shadow_price"].tolist() == approx([40])
+
+
+@pytest.mark.parametrize("factor", [1e-3, -1])
+def test_the_cost_in_other_units_or_as_a_profit_gives_the_same_prices(factor):
+    m = opflab.build(congested_pair(), "dc")
+    m.cost.deactivate()
+    m.goal = pyo.Objective(expr=factor * m.cost.expr, sense=pyo.minimize if factor > 0 else pyo.maximize)
+    result = opflab.solve(m)
+
+    assert [result.cost, result.objective, *result.buses["price"]] == approx([2600, factor * 2600, 10, 50])

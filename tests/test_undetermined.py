@@ -105,3 +105,15 @@ def test_power_does_not_circle_a_loop_without_reactance(solver):
     net.add_load(3, p_mw=20)
 
     assert opflab.solve(net, solver=solver).branches["p_from_mw"].tolist() == approx([0, 0, 20], abs=1e-4)
+
+
+@pytest.mark.parametrize("model", ["ac", "ac_polar", "socp", "linearized", "slp"])
+@pytest.mark.parametrize("x_pu", [0.01, 1e-4])
+def test_reactive_power_does_not_circle_across_a_bus_coupler(model, x_pu):
+    """By hand: the load's 20 MVAr, and about 3.5 for the line."""
+    net = two_sources((-inf, inf), (-inf, inf))
+    net.add_bus(3)
+    net.add_line(1, 3, x_pu=x_pu)
+    net.generators.loc[2, "bus"] = 3
+
+    assert opflab.solve(net, model).generators["q_mvar"].abs().sum() < 40

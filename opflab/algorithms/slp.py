@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from opflab.answering import solve_unloaded
+from opflab.answering import solve_unloaded, unlimited_reactive_sources
 from opflab.check import check, costs, total_excess
 from opflab.diagnosis.proof import counted_reasons, is_countable
 from opflab.errors import CaseError, CaseWarning, InfeasibleError, SolveError
@@ -19,7 +19,7 @@ from opflab.models import build, rebuild, require_options
 from opflab.models.parts.base import Model, Origin
 from opflab.network.arrays import Point, arrays_of, voltage_table
 from opflab.network.grid import energised, in_service
-from opflab.network.power_flow import corrected, flow_at_set_points
+from opflab.network.power_flow import corrected, flow_at_set_points, slack_mask
 from opflab.network.tables import Network
 from opflab.results.extraction import read_point
 from opflab.results.flows import power_flow
@@ -197,7 +197,9 @@ class Search:
         scaling, soft = read_scaling(m, reading), np.where(reading.columns_named(*SOFT_BOUNDS), PENALTY, FIRM)
         weights = Weights(np.where(reading.rows_named(*SOFT_ROWS), PENALTY, FIRM), soft, soft)
         try:
-            solved = solve_elastic(reading, scaling, weights, self.settings, keep_objective=True)
+            solved = solve_elastic(
+                reading, scaling, weights, self.settings, keep_objective=True, smallest=unlimited_reactive_sources(m)
+            )
         except InfeasibleError:  # of one linear program, which proves nothing of the network
             raise SolveError('SLP found no step within its trust region. Solve "ac" instead.') from None
         load_answer(m, solved)
@@ -216,6 +218,7 @@ class Search:
 
     def _start(self, around: Any) -> Point:
         """The first that has a power flow: the given point, the set-points, or the dispatch of the DC-OPF."""
+        slack_mask(self.grid)  # refuses an island that has no source, even if its load can be shed
         if around is not None:
             return power_flow(around)._point
         with suppress(SolveError):

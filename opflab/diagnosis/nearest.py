@@ -88,7 +88,9 @@ def _weights(model: Model, origin: Origin, reading: Reading, changes: Changes, d
     rows = np.array([ROWS.get(name, FIRM) for name, _ in reading.row_keys])
     short, over = np.full(len(rows), np.inf), np.full(len(rows), np.inf)
     for n, (name, key) in enumerate(reading.row_keys):
-        if name in LOAD_COLUMNS and key in dead:
+        if name == "reference" and key not in origin.grid.islands:  # a second one in its island
+            rows[n] = ROWS["angle_limit"]
+        elif name in LOAD_COLUMNS and key in dead:
             rows[n] = 1e-6
         elif name in LOAD_COLUMNS and not changes.own_rows[n]:
             powers = [drawn for _, drawn in _fixed_demands(model, origin, name, key)]
@@ -160,6 +162,18 @@ class _Reader:
     def limit(self, name: str, key: Any, over: float, value: float) -> Easing:
         if name == "voltage_limit":
             return self.bound("vm", key, over, sqrt(max(value, 0)))
+        if name == "reference":
+            held, needed = self.grid.buses[key].va_deg, np.degrees(self.point.va_rad[self.grid.position[key]]).item()
+            sentence = f"bus {key} is a second reference bus, held at {held:g}°, and needs {amount(needed)}°"
+            return Easing(
+                "buses",
+                key,
+                "va_deg",
+                held,
+                needed + np.sign(needed - held) * np.degrees(self.margin),
+                "degrees",
+                sentence,
+            )
         k = key[0] if isinstance(key, tuple) else key
         line, called = self.grid.branches[k], self.grid.line_name(k)
         if name == "angle_limit":

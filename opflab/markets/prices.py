@@ -15,7 +15,7 @@ from opflab.results.result import Result, require_result
 def prices_of(result: Result) -> np.ndarray:
     require_result(result)
     if not result._has_prices:
-        raise CaseError(f"This result optimises {result._goal} and not cost, so its duals are not prices.")
+        raise CaseError(f"The objective ({result._goal}) is not the network's cost, so the duals are not prices.")
     return result._duals.balance
 
 

@@ -2,7 +2,7 @@
 
 from cmath import phase, rect
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import hypot, inf, isnan, radians
 from typing import Any
@@ -106,6 +106,7 @@ class Grid:
         impedance = max([hypot(line.r_pu, line.x_pu) for line in self.branches.values() if line.x_pu > 0], default=0)
         weakest = self.base_mva / impedance if impedance else inf  # about the most that the weakest branch could carry
         negligible = min(1e-3 * capacity, 1e-4 * weakest) if impedance else 1e-6 * capacity
+        negligible = min([negligible, *(line.rating_mva for line in self.branches.values() if line.rating_mva)])
         others = min(average(self._powers_besides_loads()) / max(len(self.buses), 10), 1e-2 * weakest)
         return max(loads, others, negligible) if loads else capacity or others or 1.0
 
@@ -215,7 +216,21 @@ def in_service(network: Network, *, with_candidates: bool = False) -> Grid:
     grid = Grid(network.copy(), float(network.base_mva), **tables)
     if closed := [k for k, line in grid.branches.items() if line.rating_mva == 0]:
         warn(f"{network.name}: a rating of 0 lets nothing flow on branch {listing(closed)}. For no limit, use inf.")
-    return grid
+    return _without_whole_turns(grid)
+
+
+def _without_whole_turns(grid: Grid) -> Grid:
+    """A shift of 330 degrees is one of -30. Round a loop, the DC model would take the whole turn for a real angle."""
+    shifts = [line.shift_deg for line in grid.branches.values()]
+    if sum(map(abs, shifts)) <= 180:
+        return grid
+    angle = dict(zip(grid.buses, grid.angles_from(shifts, dict.fromkeys(grid.islands, 0.0)).tolist(), strict=True))
+    branches = dict(grid.branches)
+    for k, line in grid.branches.items():
+        if turns := 360 * round((angle[line.from_bus] - angle[line.to_bus] - line.shift_deg) / 360):
+            columns = [name for name in line._fields if name.endswith("_deg")]
+            branches[k] = line._replace(**{name: getattr(line, name) + turns for name in columns})
+    return replace(grid, branches=branches)
 
 
 def energised(grid: Grid) -> Grid:

@@ -32,9 +32,6 @@ def idle_voltages(grid: Grid) -> dict[Label, tuple[float, float]]:
     low, high = np.maximum(buses.vm_min_pu, 0.5), np.minimum(buses.vm_max_pu, 1.5)
     vm = np.exp(fit(np.log(lines.tap), 0.1 / np.maximum(high - low, 1e-3), np.log((low + high) / 2)))
     is_held = np.array([i in grid.reference_angles for i in grid.buses])
-    shifts = np.radians(lines.shift_deg)
-    along_tree = links @ grid.angles_from(shifts, grid.reference_angles)
-    shifts += 2 * np.pi * np.round((along_tree - shifts) / (2 * np.pi))  # 330 degrees beside -30 is the same shift
-    theta = fit(shifts, 1e6 * is_held, np.radians(buses.va_deg))
+    theta = fit(np.radians(lines.shift_deg), 1e6 * is_held, np.radians(buses.va_deg))
     vm = np.clip(vm, buses.vm_min_pu, buses.vm_max_pu)
     return dict(zip(grid.buses, zip(vm.tolist(), theta.tolist(), strict=True), strict=True))

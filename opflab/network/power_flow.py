@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from opflab.errors import SolveError, listing
+from opflab.errors import SolveError, listing, warn
 from opflab.network.arrays import Arrays, Point
 from opflab.network.grid import Grid
 from opflab.network.idle import idle_voltages
@@ -20,6 +20,9 @@ def set_points(grid: Grid, arrays: Arrays) -> tuple[Point, np.ndarray, np.ndarra
     is_slack, is_set = slack_mask(grid), ~np.isnan(units.vm_set_pu)
     vm = np.where(buses.vm_min_pu == buses.vm_max_pu, buses.vm_min_pu, np.where(buses.vm_pu > 0, buses.vm_pu, 1.0))
     vm[units.bus[is_set]] = units.vm_set_pu[is_set]
+    if (differs := is_set & (abs(vm[units.bus] - units.vm_set_pu) > 1e-6)).any():
+        places = listing(dict.fromkeys(arrays.labels["buses"][n] for n in units.bus[differs]))
+        warn(f"{grid.network.name}: the generators at bus {places} differ in vm_set_pu. The last one's is used.")
     holds_voltage = is_slack.copy()
     holds_voltage[units.bus[is_set]] = True
     angles = np.radians(buses.va_deg)
@@ -38,7 +41,8 @@ def slack_mask(grid: Grid) -> np.ndarray:
     slacks = {i for i in grid.reference_angles if i in sources}
     for root in grid.islands.keys() - {grid.root_of[i] for i in slacks}:
         if (first := next((i for i in sources if grid.root_of[i] == root), None)) is None:
-            raise SolveError(f"There is no power flow: the load at bus {listing(grid.islands[root])} is cut off.")
+            loaded = listing(i for i in grid.islands[root] if grid.loads_at[i])
+            raise SolveError(f"There is no power flow: the load at bus {loaded} is cut off.")
         slacks.add(first)
     return np.array([i in slacks for i in grid.buses])
 

@@ -78,7 +78,10 @@ def binding_limits(grid: Grid, optimum: Optimum, duals: np.ndarray) -> list[Limi
     for n in sorted(np.flatnonzero(size > 1e-4).tolist(), key=lambda n: -size[n]):
         (name, key), is_row = keys[n], n < optimum.count
         is_equation = optimum.lower[n] == optimum.upper[n]
-        if name in UNTOLD or (is_equation and (name in EQUATIONS if is_row else name != "vm")):
+        is_second_reference = name == "reference" and key not in grid.islands
+        if not is_second_reference and (
+            name in UNTOLD or (is_equation and (name in EQUATIONS if is_row else name != "vm"))
+        ):
             continue
         full_name = (reading.constraints[n] if is_row else reading.variables[n - optimum.count]).name
         sentence = (
@@ -99,6 +102,8 @@ def _sentence(grid: Grid, name: str, key: Any, is_upper: bool) -> str:
     if name in ("voltage_limit", "vm"):
         is_fixed = grid.buses[label].vm_min_pu == grid.buses[label].vm_max_pu
         return f"the voltage at bus {label} is {'held fixed' if is_fixed else f'at its {side} limit'}"
+    if name == "reference":
+        return f"bus {label} is a second reference bus, held at its angle"
     if name in ("q_gen", "q_import"):
         return f"{'generator' if name == 'q_gen' else 'grid connection'} {label} is at its {side} reactive limit"
     return ""

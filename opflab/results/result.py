@@ -36,7 +36,8 @@ class Result(State, Readable):
 
     def __init__(self, model: Model, origin: Origin, solved: Solved) -> None:
         self._as_solved: Solved | None = solved  # with the user's own rows as the user wrote them
-        solved, arrays = in_standard_form(model, origin, solved), arrays_of(origin.grid)
+        self.objective: float = solved.objective
+        (solved, is_cost), arrays = in_standard_form(model, origin, solved), arrays_of(origin.grid)
         decisions = read_decisions(model, arrays)
         arrays, self._decided = decisions.applied_to(arrays), tuple(decisions.data)
         point = read_point(model, origin, arrays)
@@ -45,15 +46,14 @@ class Result(State, Readable):
         self._origin = origin
         self._solved: Solved | None = solved
         self._goal = "nothing" if goal is None else goal.name
-        self._has_prices = goal is not None and goal is model.component("cost") and solved.reading.sense == 1
+        self._has_prices = is_cost
         self._duals = read_duals(origin, solved, arrays, point)
 
         self.formulation: str = origin.formulation
         self.solver: str = solved.answer.solver
-        self.objective: float = solved.objective
         self.investment: float = decisions.investment
         recomputed = costs(arrays, point, origin.physics).total + self.investment
-        self.cost: float = self.objective if self._has_prices else recomputed
+        self.cost: float = solved.objective if self._has_prices else recomputed
         claimed = self.cost - self.investment if self._has_prices else None
         self._dual_error = solved.answer.dual_error
         self._check = check(arrays, point, origin.physics, self._line_limit, claimed)
@@ -127,10 +127,11 @@ class Result(State, Readable):
             yield "The prices are those with every yes-or-no decision fixed."
 
     def _open_prices(self) -> Iterator[str]:
-        if not (self._solved and len(self._grid.buses) <= CLASSROOM_BUSES and self._optimum.has_linear_rows):
+        if not (self._solved and len(self._grid.buses) <= CLASSROOM_BUSES) or self._optimum.problem.semidefinite:
             return
-        if places := not_unique("at bus", self._grid.buses, *self._price_bounds):
-            yield f"The price is not unique {places}. Another solver may give another price in that range."
+        with suppress(SolveError):
+            if places := not_unique("at bus", self._grid.buses, *self._price_bounds):
+                yield f"The price is not unique {places}. Another solver may give another price in that range."
 
     def _open_shadow_prices(self) -> Iterator[str]:
         if not (self._solved and len(self._grid.buses) <= CLASSROOM_BUSES and np.nansum(self._duals.rating) > 0):

@@ -5,6 +5,8 @@ each such row is first brought back to that form. Two rows are multiples of each
 """
 
 from dataclasses import replace
+from functools import cache
+from itertools import compress
 
 import numpy as np
 from scipy import sparse
@@ -17,22 +19,96 @@ from opflab.numerics import diagonal
 from opflab.solvers.reading import Key, Reading, read_model
 from opflab.solvers.run import Solved
 
+BALANCES = ("balance", "q_balance")
 FLOWS = ("flow", "p_flow", "q_flow")
 DEFINITIONS = ("ohms_law", "q_ohms_law", "distribution")  # each gives one flow in terms of other variables
 SAME = 1e-6
 
 
-def in_standard_form(model: Model, origin: Origin, solved: Solved) -> Solved:
-    if has_its_priced_rows(model):
-        return solved
-    reading, problem, original = solved.reading, solved.reading.problem, read_model(rebuild(origin))
+def in_standard_form(model: Model, origin: Origin, solved: Solved) -> tuple[Solved, bool]:
+    """The answer with opflab's own rows and cost, and whether its objective is that cost."""
+    reading, cost = solved.reading, model.component("cost")
+    is_cost = cost is not None and reading.objective is cost and reading.sense == 1
+    original = cache(lambda: read_model(rebuild(origin)))
+    is_rewritten = reading.objective is not None and reading.objective.expr is not model._built_cost
+    if origin.options["objective"] == "cost" and is_rewritten and (factor := _cost_factor(reading, original())):
+        goal, constant = reading.problem.objective.times(np.array([1 / factor])), reading.problem.constant / factor
+        reading = replace(reading, problem=replace(reading.problem, objective=goal, constant=constant), sense=1)
+        scaling = replace(solved.scaling, objective=solved.scaling.objective * factor)
+        solved, is_cost = Solved(reading, scaling, solved.answer._replace(duals=solved.answer.duals / factor)), True
+    is_equation = reading.problem.row_lower == reading.problem.row_upper
+    own_equations = (name not in model._built_in for name, _ in compress(reading.row_keys, is_equation))
+    if has_its_priced_rows(model) and not any(own_equations):
+        return solved, is_cost
+    return _with_bounds_as_rows(_with_standard_rows(model, solved, original()), original()), is_cost
+
+
+def _cost_factor(reading: Reading, original: Reading) -> float:
+    """What multiple of the network's cost is minimised, or 0 if something else is."""
+    value = dict(
+        zip(original.column_keys, np.random.default_rng(0).uniform(1, 2, len(original.variables)), strict=True)
+    )
+    slopes = []
+    for one in (reading, original):
+        gradient = one.problem.objective.jacobian(np.array([value.get(key, 1.0) for key in one.column_keys]))
+        slopes.append({one.column_keys[j]: a for j, a in zip(gradient.indices, gradient.data, strict=True) if a})
+    ours, theirs = slopes
+    if not ours or ours.keys() != theirs.keys() & set(reading.column_keys):
+        return 0.0
+    ratios = np.array([ours[key] / theirs[key] for key in ours])
+    # One slope is a multiple of any other, so with one cost the objective must be in the same units, or be `cost`.
+    is_telling = len(ratios) > 1 or np.isclose(ratios[0], 1) or reading.objective.local_name == "cost"
+    return float(ratios[0]) if is_telling and ratios[0] > 0 and np.allclose(ratios, ratios[0], 1e-9, 0) else 0.0
+
+
+def _with_standard_rows(model: Model, solved: Solved, original: Reading) -> Solved:
+    reading, problem = solved.reading, solved.reading.problem
     factors, aliases = _matches(model, solved, original)
     lower, upper = np.sort([problem.row_lower / factors, problem.row_upper / factors], axis=0)
+    duals = solved.answer.duals * factors
+    first: dict[Key, int] = {}
+    for i, key in enumerate(reading.row_keys):  # a balance that is written twice, or as two inequalities, is one row
+        if (key := aliases.get(i, key))[0] in BALANCES and (n := first.setdefault(key, i)) != i:
+            lower[n] = upper[n] = lower[n] if np.isfinite(lower[n]) else upper[n]
+            duals[n], duals[i], lower[i], upper[i], aliases[i] = duals[n] + duals[i], 0, -np.inf, np.inf, ("copy", i)
     standard = replace(problem, rows=problem.rows.times(1 / factors), row_lower=lower, row_upper=upper)
     return Solved(
         replace(reading, problem=standard, row_constants=reading.row_constants / factors, aliases=aliases),
         replace(solved.scaling, rows=solved.scaling.rows * abs(factors)),
-        solved.answer._replace(duals=solved.answer.duals * factors),
+        solved.answer._replace(duals=duals),
+    )
+
+
+def _with_bounds_as_rows(solved: Solved, original: Reading) -> Solved:
+    """A line limit that the user has written as the bounds of `flow`."""
+    reading, problem, scaling = solved.reading, solved.reading.problem, solved.scaling
+    rating = dict(zip(original.row_keys, original.problem.row_upper.tolist(), strict=True))
+    columns = [
+        j
+        for j, (name, k) in enumerate(reading.column_keys)
+        if name == "flow"
+        and np.isclose(rating.get(("line_limit", k), np.nan), [-problem.lower[j], problem.upper[j]]).any()
+    ]
+    is_moved, count = np.isin(np.arange(len(problem.start)), columns), len(problem.row_lower)
+    free = replace(
+        problem, lower=np.where(is_moved, -np.inf, problem.lower), upper=np.where(is_moved, np.inf, problem.upper)
+    )
+    flows = [reading.variables[j] for j in columns]
+    reading = replace(
+        reading,
+        problem=free.with_linear_rows(
+            diagonal(1.0 * is_moved)[is_moved], problem.lower[columns], problem.upper[columns]
+        ),
+        constraints=reading.constraints + flows,
+        row_constants=np.r_[reading.row_constants, np.zeros(len(flows))],
+        parents=(reading.parents[0] + [flow.parent_component() for flow in flows], reading.parents[1]),
+        aliases=reading.aliases | {count + n: ("line_limit", flow.index()) for n, flow in enumerate(flows)},
+    )
+    duals = np.r_[solved.answer.duals, solved.reading.sense * solved.reduced_costs[columns]]
+    return Solved(
+        reading,
+        replace(scaling, rows=np.r_[scaling.rows, scaling.variables[columns]]),
+        solved.answer._replace(duals=duals),
     )
 
 
@@ -59,7 +135,7 @@ def _matches(model: Model, solved: Solved, original: Reading) -> tuple[np.ndarra
     values, problem = original.problem.rows(x), original.problem
     sizes = abs(built_slopes) @ np.maximum(abs(x), 1e-3)
     is_tight = np.minimum(abs(values - problem.row_lower), abs(values - problem.row_upper)) <= SAME * sizes
-    tight = [n for n in missing.values() if is_tight[n]]
+    tight = [n for n, key in enumerate(original.row_keys) if is_tight[n] and (key in missing or key[0] in BALANCES)]
     tight_directions = _directions(theirs[1][tight])
 
     factors, aliases, unread = np.ones(len(is_own)), {}, []
@@ -74,7 +150,7 @@ def _matches(model: Model, solved: Solved, original: Reading) -> tuple[np.ndarra
                 factors[i] = factor
             else:
                 aliases[i] = (f"own {key[0]}", key[1])
-                unread += [reading.constraints[i].name] * key[0].endswith("balance")
+                unread += [reading.constraints[i].name] * (key[0] in BALANCES)
         elif tight and not has_own_variables[i]:
             cosines = abs(tight_directions @ _directions(ours[1][[i]]).T).toarray().ravel()
             # An inequality stands for a limit rather than for an equation that happens to be parallel to it.
@@ -86,7 +162,7 @@ def _matches(model: Model, solved: Solved, original: Reading) -> tuple[np.ndarra
                     not _ratios(ours[0][[i]], theirs[0][[n]]).size,
                 )
             )
-            for n in twins[:1]:
+            for n in [n for n in twins if is_equation or original.row_keys[n] in missing][:1]:
                 factors[i], aliases[i] = np.median(_ratios(ours[1][[i]], theirs[1][[n]])), original.row_keys[n]
     if unread:
         warn(f"{listing(unread)} is not a multiple of the power balance that it replaces, so it gives no price.")

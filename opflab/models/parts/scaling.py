@@ -29,6 +29,7 @@ def scaled(m: Model, grid: Grid) -> Model:
     m._built_in = {part.name for part in m.component_objects()}
     priced = m._built_in & {"balance", "q_balance", "line_limit", "outage_limit"}
     m._priced_rows = {name: [row.expr for row in m.component(name).values()] for name in priced}
+    m._built_cost = m.cost.expr if hasattr(m, "cost") else None
     m._seldom_binding = ("line_limit", "angle_limit")
     factors = m.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
     for variable in m.component_objects(pyo.Var):
