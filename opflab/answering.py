@@ -8,7 +8,7 @@ from opflab.errors import SolveError
 from opflab.formulations import Physics
 from opflab.models import rebuild
 from opflab.models.parts.base import Model, Origin, origin_of
-from opflab.network.sharing import AS_GOOD_AS_UNLIMITED
+from opflab.physics.sharing import AS_GOOD_AS_UNLIMITED
 from opflab.results.relaxed import RelaxedResult
 from opflab.results.result import Result
 from opflab.results.security import SecureResult

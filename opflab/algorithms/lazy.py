@@ -10,9 +10,9 @@ from opflab.answering import checked_result, solve_and_load
 from opflab.errors import InfeasibleError
 from opflab.models import build, rebuild
 from opflab.models.parts.base import Model, Origin
-from opflab.network.arrays import arrays_of
-from opflab.network.outages import overloads, sort_outages
 from opflab.network.tables import Network
+from opflab.physics.arrays import arrays_of
+from opflab.physics.outages import overloads, sort_outages
 from opflab.results.extraction import read_point
 from opflab.results.result import Result
 from opflab.solvers.loading import values_of

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from opflab.check import line_use
 from opflab.diagnosis.any_model import BROKEN, bound_easing, row_easing
 from opflab.diagnosis.easing import Easing
 from opflab.diagnosis.proof import has_supply, parts_of
@@ -16,8 +15,9 @@ from opflab.errors import SolveError
 from opflab.formulations import RELAXATIONS, Physics
 from opflab.models.changes import Changes
 from opflab.models.parts.base import Model, Origin
-from opflab.network.arrays import arrays_of
 from opflab.network.elements import Label
+from opflab.physics.arrays import arrays_of
+from opflab.physics.check import line_use
 from opflab.results.extraction import read_point
 from opflab.solvers.elastic import FIRM, Weights, excesses, solve_elastic
 from opflab.solvers.loading import values_of

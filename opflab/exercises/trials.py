@@ -9,16 +9,16 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
-from opflab.check import Violation, check, costs
 from opflab.errors import CaseError, InfeasibleError, SolveError
 from opflab.exercises.marks import NOT_ATTEMPTED, MarkedError, call, wrong
 from opflab.formulations import Physics
 from opflab.models.parts.base import origin_of
-from opflab.network.admittances import admittances
-from opflab.network.arrays import Point
-from opflab.network.newton import injections
 from opflab.network.tables import Network
-from opflab.network.transfers import Transfers
+from opflab.physics.admittances import admittances
+from opflab.physics.arrays import Point
+from opflab.physics.check import Violation, check, costs
+from opflab.physics.newton import injections
+from opflab.physics.transfers import Transfers
 from opflab.results.result import Result
 from opflab.solvers.failures import UnboundedError
 from opflab.solvers.loading import load_answer

@@ -12,11 +12,11 @@ from opflab.answering import solve_and_load
 from opflab.display import Block, Readable, Table, amount
 from opflab.errors import CaseError, InfeasibleError, listing, refuse
 from opflab.markets.prices import prices_of
-from opflab.network.arrays import arrays_of
 from opflab.network.cells import read_number
 from opflab.network.grid import Grid, in_service
 from opflab.network.tables import Network
-from opflab.network.transfers import Transfers
+from opflab.physics.arrays import arrays_of
+from opflab.physics.transfers import Transfers
 from opflab.results.result import Result
 from opflab.solvers.problem import Settings
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from opflab.check import costs
 from opflab.display import Block, Readable, Table, amount
 from opflab.formulations import Physics
 from opflab.markets.prices import prices_of
+from opflab.physics.check import costs
 from opflab.results.result import Result
 
 

@@ -7,10 +7,10 @@ from scipy.sparse import linalg
 
 from opflab.errors import CaseError
 from opflab.formulations import Physics
-from opflab.network.admittances import admittances
-from opflab.network.arrays import phasors_in
 from opflab.network.elements import Label
-from opflab.network.transfers import Transfers, slack_buses
+from opflab.physics.admittances import admittances
+from opflab.physics.arrays import phasors_in
+from opflab.physics.transfers import Transfers, slack_buses
 from opflab.results.result import Result
 
 

@@ -11,8 +11,8 @@ from opflab.models.parts.scaling import scaled
 from opflab.models.parts.supply import add_reactive_supply, add_supply
 from opflab.network.elements import Label
 from opflab.network.grid import energised, in_service
-from opflab.network.idle import idle_voltages
 from opflab.network.tables import Network
+from opflab.physics.idle import idle_voltages
 
 
 def build(

@@ -14,11 +14,11 @@ from opflab.models.parts.angles import add_angles
 from opflab.models.parts.base import Model, Quantity, Relation, new_model
 from opflab.models.parts.scaling import scaled
 from opflab.models.parts.supply import add_reactive_supply, add_supply
-from opflab.network.arrays import arrays_of, phasors_in
 from opflab.network.elements import Label
 from opflab.network.grid import Grid, energised, in_service
 from opflab.network.tables import Network
-from opflab.network.tangents import Tangent, Tangents, operating_point
+from opflab.physics.arrays import arrays_of, phasors_in
+from opflab.physics.tangents import Tangent, Tangents, operating_point
 
 LIMITED = {"apparent": "|S_{ij}|", "current": "|I_{ij}|", "active": "P_{ij}"}
 

@@ -14,7 +14,7 @@ from opflab.models.parts.supply import add_supply
 from opflab.network.elements import Label
 from opflab.network.grid import energised, in_service
 from opflab.network.tables import Network
-from opflab.network.transfers import Transfers, slack_buses
+from opflab.physics.transfers import Transfers, slack_buses
 
 
 def build(

@@ -15,9 +15,9 @@ from opflab.models.parts.scaling import scaled
 from opflab.models.parts.supply import add_supply
 from opflab.network.elements import Label
 from opflab.network.grid import energised, in_service
-from opflab.network.outages import sort_outages
 from opflab.network.tables import Network
-from opflab.network.transfers import Transfers
+from opflab.physics.outages import sort_outages
+from opflab.physics.transfers import Transfers
 
 
 def build(

@@ -12,9 +12,9 @@ from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 
 from opflab.errors import CaseError, require_choice
-from opflab.network.arrays import Arrays, arrays_of
 from opflab.network.grid import in_service
 from opflab.network.tables import Network
+from opflab.physics.arrays import Arrays, arrays_of
 from opflab.plot.labels import Labeller, around
 from opflab.plot.layout import ONE_LINE_UP_TO, positions
 from opflab.plot.one_line import Device, Line, Scene, draw_one_line

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.spatial.distance import cdist
 
-from opflab.network.arrays import Arrays
+from opflab.physics.arrays import Arrays
 
 EVERY_PAIR_UP_TO = 400  # beyond this, each bus keeps its distance from some pivots and its neighbours only
 PIVOTS = 200

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from opflab.models.parts.base import Model
-from opflab.network.arrays import Arrays
 from opflab.network.elements import Label
+from opflab.physics.arrays import Arrays
 from opflab.solvers.run import Solved
 
 CONTROLS = {"tap": ("branches", "tap", 1.0), "shift": ("branches", "shift_deg", np.degrees(1))}

@@ -10,9 +10,9 @@ from scipy import sparse
 from opflab.formulations import RELAXATIONS, Physics
 from opflab.models.parts.base import Model, Origin
 from opflab.models.parts.products import product_value
-from opflab.network.arrays import Arrays, Point
 from opflab.network.grid import Grid
-from opflab.network.transfers import Transfers
+from opflab.physics.arrays import Arrays, Point
+from opflab.physics.transfers import Transfers
 from opflab.solvers.reading import Reading
 from opflab.solvers.run import Solved
 

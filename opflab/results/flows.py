@@ -6,17 +6,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from opflab.check import Check, check, costs
 from opflab.display import Block, Readable
 from opflab.errors import CaseError, require_choice
 from opflab.formulations import LINE_LIMITS, Physics
-from opflab.network.arrays import Arrays, arrays_of
 from opflab.network.grid import Grid, energised, in_service
-from opflab.network.newton import Flow, injections
-from opflab.network.power_flow import flow_at_set_points, referred, set_points
-from opflab.network.sharing import with_balance
 from opflab.network.tables import Network
-from opflab.network.transfers import Transfers
+from opflab.physics.arrays import Arrays, arrays_of
+from opflab.physics.check import Check, check, costs
+from opflab.physics.newton import Flow, injections
+from opflab.physics.power_flow import flow_at_set_points, referred, set_points
+from opflab.physics.sharing import with_balance
+from opflab.physics.transfers import Transfers
 from opflab.results.tables import State
 
 

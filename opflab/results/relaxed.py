@@ -7,15 +7,15 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from opflab.check import TOLERANCE, check
 from opflab.display import amount
 from opflab.errors import SolveError
 from opflab.formulations import Physics
 from opflab.models.parts.base import Model, Origin
 from opflab.models.parts.products import product_value
-from opflab.network.arrays import Point
 from opflab.network.elements import Label
-from opflab.network.power_flow import corrected
+from opflab.physics.arrays import Point
+from opflab.physics.check import TOLERANCE, check
+from opflab.physics.power_flow import corrected
 from opflab.results.result import Result
 from opflab.solvers.convexity import is_conic
 from opflab.solvers.run import Solved

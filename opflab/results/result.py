@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from opflab.check import Check, Violation, check, costs
 from opflab.display import Block, Readable, amount
 from opflab.errors import CaseError, SolveError, listing, warn
 from opflab.formulations import FORMULATIONS, Physics
 from opflab.models.parts.base import Model, Origin
-from opflab.network.arrays import arrays_of
+from opflab.physics.arrays import arrays_of
+from opflab.physics.check import Check, Violation, check, costs
 from opflab.results.decisions import binding_big_ms, read_decisions
 from opflab.results.extraction import rating_slopes, read_duals, read_point
 from opflab.results.optimality import not_unique, price_bounds, shadow_price_bounds

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from opflab.check import TOLERANCE, Violation
 from opflab.display import Block, Readable, Table
 from opflab.errors import listing
 from opflab.models.parts.base import Model, Origin
 from opflab.network.elements import Label
-from opflab.network.outages import Overload, overloads, sort_outages
 from opflab.network.tables import Network
+from opflab.physics.check import TOLERANCE, Violation
+from opflab.physics.outages import Overload, overloads, sort_outages
 from opflab.results.flows import power_flow
 from opflab.results.result import Result
 from opflab.results.tables import State

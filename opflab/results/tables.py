@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from opflab.check import line_use
 from opflab.display import MOST_ROWS, Table, amount
 from opflab.formulations import Physics
-from opflab.network.arrays import Arrays, Point
 from opflab.network.elements import TABLES
 from opflab.network.grid import Grid
 from opflab.network.tables import Network
+from opflab.physics.arrays import Arrays, Point
+from opflab.physics.check import line_use
 
 
 class State:

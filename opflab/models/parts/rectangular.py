@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from opflab.models.parts.base import Model, Quantity, Relation
 from opflab.network.elements import Branch, Label
 from opflab.network.grid import Grid
-from opflab.network.idle import idle_voltages
+from opflab.physics.idle import idle_voltages
 
 
 def add_rectangular_voltages(m: Model, grid: Grid) -> None:

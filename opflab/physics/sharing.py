@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from opflab.network.arrays import Arrays, Point
 from opflab.numerics import equal_shares
+from opflab.physics.arrays import Arrays, Point
 
 AS_GOOD_AS_UNLIMITED = 100  # typical loads. Case files write 9999 for no limit
 

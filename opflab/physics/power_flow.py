@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from opflab.errors import SolveError, listing, warn
-from opflab.network.arrays import Arrays, Point
 from opflab.network.grid import Grid
-from opflab.network.idle import idle_voltages
-from opflab.network.newton import Flow, flow_from
-from opflab.network.sharing import active_limits, reactive_limits, regulating
+from opflab.physics.arrays import Arrays, Point
+from opflab.physics.idle import idle_voltages
+from opflab.physics.newton import Flow, flow_from
+from opflab.physics.sharing import active_limits, reactive_limits, regulating
 
 MOST_RETURNS = 3  # of one bus from PQ to PV. Two buses can otherwise take turns for ever
 

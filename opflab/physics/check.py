@@ -13,8 +13,8 @@ import pandas as pd
 
 from opflab.display import Block, Readable, amount
 from opflab.formulations import Physics
-from opflab.network.arrays import Arrays, Point
 from opflab.network.elements import TABLES
+from opflab.physics.arrays import Arrays, Point
 
 TOLERANCE = 1e-5  # in per unit and radians; for powers, as a share of the network's typical load
 

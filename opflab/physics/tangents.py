@@ -9,11 +9,11 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from opflab.errors import CaseError
-from opflab.network.admittances import Port, admittances
-from opflab.network.arrays import Arrays, voltage_table
 from opflab.network.grid import Grid
-from opflab.network.power_flow import flow_at_set_points
 from opflab.numerics import diagonal
+from opflab.physics.admittances import Port, admittances
+from opflab.physics.arrays import Arrays, voltage_table
+from opflab.physics.power_flow import flow_at_set_points
 
 
 class Tangent(NamedTuple):

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from opflab.network.arrays import Arrays
 from opflab.numerics import diagonal
+from opflab.physics.arrays import Arrays
 
 
 class Port(NamedTuple):

@@ -4,11 +4,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
-from opflab.network.arrays import arrays_of
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
-from opflab.network.transfers import incidence
 from opflab.numerics import diagonal
+from opflab.physics.arrays import arrays_of
+from opflab.physics.transfers import incidence
 
 
 def idle_voltages(grid: Grid) -> dict[Label, tuple[float, float]]:

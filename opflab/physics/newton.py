@@ -7,9 +7,9 @@ from scipy.sparse import linalg
 
 from opflab.display import amount
 from opflab.errors import SolveError
-from opflab.network.admittances import Admittances, admittances
-from opflab.network.arrays import Arrays, Point
-from opflab.network.sharing import with_balance
+from opflab.physics.admittances import Admittances, admittances
+from opflab.physics.arrays import Arrays, Point
+from opflab.physics.sharing import with_balance
 
 TOLERANCE = 1e-8  # of the network's typical load
 MOST_ITERATIONS = 25

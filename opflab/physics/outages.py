@@ -8,7 +8,7 @@ import numpy as np
 from opflab.errors import CaseError, listing
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
-from opflab.network.transfers import BLOCK, Transfers, bridges
+from opflab.physics.transfers import BLOCK, Transfers, bridges
 
 
 class Overload(NamedTuple):
