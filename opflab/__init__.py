@@ -10,7 +10,8 @@ if TYPE_CHECKING:
     from opflab import exercises, markets, matrices, models, plot
     from opflab.algorithms.certify import certify
     from opflab.algorithms.redispatch import redispatch
-    from opflab.explanation import explain
+    from opflab.explaining.equations import equations
+    from opflab.explaining.explanation import explain
     from opflab.io.cases import list_cases, load_case
     from opflab.models import build
     from opflab.network.tables import Network
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
     from opflab.saving import save
     from opflab.solving import solve
     from opflab.studies.sweeping import sweep
-    from opflab.typesetting.equations import equations
 
 __version__ = "0.1.0"
 
@@ -63,8 +63,8 @@ _HOMES = {
     "build": "models",
     "certify": "algorithms.certify",
     "compare": "results.comparison",
-    "equations": "typesetting.equations",
-    "explain": "explanation",
+    "equations": "explaining.equations",
+    "explain": "explaining.explanation",
     "list_cases": "io.cases",
     "load_case": "io.cases",
     "power_flow": "results.flows",

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from opflab.diagnosis import after_failure
 from opflab.errors import SolveError
+from opflab.explaining.failures.diagnosis import after_failure
 from opflab.formulations import Physics
 from opflab.models import rebuild
 from opflab.models.parts.base import Model, Origin, origin_of

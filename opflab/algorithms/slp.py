@@ -11,8 +11,8 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from opflab.answering import solve_unloaded, unlimited_reactive_sources
-from opflab.diagnosis.proof import counted_reasons, is_countable
 from opflab.errors import CaseError, CaseWarning, InfeasibleError, SolveError
+from opflab.explaining.failures.proof import counted_reasons, is_countable
 from opflab.formulations import Physics
 from opflab.models import build, rebuild, require_options
 from opflab.models.parts.base import Model, Origin

@@ -10,7 +10,7 @@ from contextlib import contextmanager, nullcontext, redirect_stdout
 
 from opflab.display import MOST_ROWS, Table, as_text
 from opflab.errors import CaseError, SolveError, status_of
-from opflab.explanation import explain
+from opflab.explaining.explanation import explain
 from opflab.io.cases import load_case
 from opflab.results.records import as_record, rows_of
 from opflab.saving import save

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from opflab import plot
 from opflab.display import Table, as_html
-from opflab.explanation import explain
+from opflab.explaining.explanation import explain
 from opflab.formulations import Physics
 from opflab.network.elements import TABLES
 from opflab.results.result import Result

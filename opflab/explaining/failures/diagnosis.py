@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from opflab.diagnosis import any_model, equations
-from opflab.diagnosis.easing import Easing, as_table, with_reasons
-from opflab.diagnosis.nearest import nearest_point
-from opflab.diagnosis.proof import counted_reasons, has_infeasible_relaxation, is_countable
 from opflab.errors import InfeasibleError, SolveError, listing
+from opflab.explaining.failures import any_model
+from opflab.explaining.failures import broken_equations as equations
+from opflab.explaining.failures.least_violation import nearest_point
+from opflab.explaining.failures.proof import counted_reasons, has_infeasible_relaxation, is_countable
+from opflab.explaining.failures.relaxation import Easing, as_table, with_reasons
 from opflab.formulations import Physics
 from opflab.models.changes import changes_of
 from opflab.models.parts.base import Model, Origin, origin_of

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from opflab.diagnosis.any_model import BROKEN, row_easing
-from opflab.diagnosis.easing import Easing
 from opflab.display import amount
+from opflab.explaining.failures.any_model import BROKEN, row_easing
+from opflab.explaining.failures.relaxation import Easing
 from opflab.models.changes import Changes
 from opflab.solvers.elastic import FIRM, Weights, excesses, solve_elastic
 from opflab.solvers.problem import Settings

@@ -7,10 +7,10 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
 from opflab.errors import CaseError, listing
+from opflab.explaining.typesetting import Latex, Text
 from opflab.models import rebuild
 from opflab.models.parts.base import Model, origin_of
 from opflab.solvers.cones import is_semidefinite
-from opflab.typesetting.expressions import Latex, Text
 
 Line = tuple[str, str]  # a name, and what stands beside it; or a heading, and nothing
 

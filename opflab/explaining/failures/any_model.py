@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from opflab.diagnosis.easing import Easing, with_reasons
 from opflab.display import amount
 from opflab.errors import InfeasibleError, SolveError, listing
+from opflab.explaining.failures.relaxation import Easing, with_reasons
 from opflab.solvers.choice import solve_problem
 from opflab.solvers.convexity import endless_directions, is_convex_qp
 from opflab.solvers.elastic import FIRM, Weights, excesses, solve_elastic

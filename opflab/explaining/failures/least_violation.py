@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from opflab.diagnosis.any_model import BROKEN, bound_easing, row_easing
-from opflab.diagnosis.easing import Easing
-from opflab.diagnosis.proof import has_supply, parts_of
 from opflab.display import amount
 from opflab.errors import SolveError
+from opflab.explaining.failures.any_model import BROKEN, bound_easing, row_easing
+from opflab.explaining.failures.proof import has_supply, parts_of
+from opflab.explaining.failures.relaxation import Easing
 from opflab.formulations import RELAXATIONS, Physics
 from opflab.models.changes import Changes
 from opflab.models.parts.base import Model, Origin

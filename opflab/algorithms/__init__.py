@@ -1,1 +1,0 @@
-"""Methods that solve more than one model."""

@@ -1,0 +1,1 @@
+"""Why: this price, no solution, these equations."""

@@ -1,1 +1,0 @@
-"""A Pyomo model as maths to read."""
