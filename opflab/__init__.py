@@ -8,8 +8,6 @@ from opflab.errors import CaseError, CaseWarning, InfeasibleError, SolveError
 
 if TYPE_CHECKING:
     from opflab import exercises, markets, matrices, models, plot
-    from opflab.algorithms.certify import certify
-    from opflab.algorithms.redispatch import redispatch
     from opflab.explaining.equations import equations
     from opflab.explaining.explanation import explain
     from opflab.io.cases import list_cases, load_case
@@ -21,8 +19,10 @@ if TYPE_CHECKING:
     from opflab.results.security import screen_outages
     from opflab.results.solution import Solution
     from opflab.saving import save
-    from opflab.solving import solve
-    from opflab.studies.sweeping import sweep
+    from opflab.studies.certify import certify
+    from opflab.studies.redispatch import redispatch
+    from opflab.studies.solving import solve
+    from opflab.studies.sweeps.sweeping import sweep
 
 __version__ = "0.1.0"
 
@@ -61,18 +61,18 @@ _HOMES = {
     "Result": "results.result",
     "Solution": "results.solution",
     "build": "models",
-    "certify": "algorithms.certify",
+    "certify": "studies.certify",
     "compare": "results.comparison",
     "equations": "explaining.equations",
     "explain": "explaining.explanation",
     "list_cases": "io.cases",
     "load_case": "io.cases",
     "power_flow": "results.flows",
-    "redispatch": "algorithms.redispatch",
+    "redispatch": "studies.redispatch",
     "save": "saving",
     "screen_outages": "results.security",
-    "solve": "solving",
-    "sweep": "studies.sweeping",
+    "solve": "studies.solving",
+    "sweep": "studies.sweeps.sweeping",
 }
 
 

@@ -16,7 +16,6 @@ from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import OptSolver, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
 from opflab import __version__
-from opflab.answering import solve_unloaded
 from opflab.errors import CaseError, InfeasibleError, SolveError, listing, warn
 from opflab.formulations import SOLVERS
 from opflab.solvers import foreign_options
@@ -24,6 +23,7 @@ from opflab.solvers.failures import LimitError, OptionError, TimeLimitError, Unb
 from opflab.solvers.loading import forget_answer, load_answer
 from opflab.solvers.problem import Settings
 from opflab.solvers.run import Solved
+from opflab.studies.answering import solve_unloaded
 
 CONDITIONS = {
     InfeasibleError: TerminationCondition.infeasible,

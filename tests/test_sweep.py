@@ -7,7 +7,7 @@ from helpers import case, random_network
 from pytest import approx
 
 import opflab
-from opflab.studies import batch
+from opflab.studies.sweeps import batch
 
 
 def hours(count=12, seed=0):

@@ -14,7 +14,7 @@ from opflab.explaining.explanation import explain
 from opflab.io.cases import load_case
 from opflab.results.records import as_record, rows_of
 from opflab.saving import save
-from opflab.solving import solve
+from opflab.studies.solving import solve
 
 OPTIONS = ("objective", "line_limit", "solver", "time_limit", "log")
 

@@ -13,7 +13,7 @@ from opflab.exercises.variants import microgrid_for
 from opflab.markets import price_ranges
 from opflab.network.tables import Network
 from opflab.results.flows import power_flow
-from opflab.solving import solve
+from opflab.studies.solving import solve
 
 
 def _lossless() -> list[tuple[Network]]:

@@ -15,7 +15,7 @@ from opflab.exercises.models import mark_model
 from opflab.exercises.values import mark_value
 from opflab.exercises.variants import student_key
 from opflab.network.tables import Network
-from opflab.solving import solve
+from opflab.studies.solving import solve
 
 DEFINED: dict[str, Exercise] = {}
 SAMPLES: dict[str, Callable[[], Iterable[Network]]] = {

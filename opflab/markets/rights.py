@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from opflab.answering import solve_and_load
 from opflab.display import Block, Readable, Table, amount
 from opflab.errors import CaseError, InfeasibleError, listing, refuse
 from opflab.markets.prices import prices_of
@@ -19,6 +18,7 @@ from opflab.physics.arrays import arrays_of
 from opflab.physics.transfers import Transfers
 from opflab.results.result import Result
 from opflab.solvers.problem import Settings
+from opflab.studies.answering import solve_and_load
 
 COLUMNS = ["source", "sink", "mw"]
 

@@ -37,7 +37,7 @@ from opflab.plot.style import (
 )
 from opflab.results.result import Result
 from opflab.results.tables import State
-from opflab.studies.sweeping import sweep
+from opflab.studies.sweeps.sweeping import sweep
 
 
 def ptdf(network: Network, slack: Label | None = None, *, ax: Axes | None = None) -> Axes:

@@ -1,1 +1,1 @@
-"""One network over many scenarios."""
+"""What a user runs: solve, sweep, sequential linear programming, redispatch and certify."""

@@ -6,9 +6,6 @@ from typing import Any
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.block import BlockData
 
-from opflab.algorithms.lazy import solve_lazily
-from opflab.algorithms.slp import solve_slp
-from opflab.answering import checked_result, solve_and_load
 from opflab.errors import CaseError, listing, require_choice
 from opflab.formulations import METHODS
 from opflab.models import build
@@ -16,6 +13,9 @@ from opflab.models.parts.base import Model, origin_of
 from opflab.network.tables import Network
 from opflab.results.solution import Solution
 from opflab.solvers.problem import Settings
+from opflab.studies.answering import checked_result, solve_and_load
+from opflab.studies.lazy import solve_lazily
+from opflab.studies.slp import solve_slp
 
 
 def solve(

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from opflab.answering import checked_result, solve_and_load
 from opflab.display import Block, Readable, amount
 from opflab.errors import CaseError, require_choice
 from opflab.formulations import RELAXATIONS, Physics
@@ -11,6 +10,7 @@ from opflab.models import rebuild
 from opflab.models.parts.base import Origin
 from opflab.results.result import Result, require_result
 from opflab.solvers.problem import Settings
+from opflab.studies.answering import checked_result, solve_and_load
 
 CLOSED = 1e-5  # the accuracy of the bounds
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 import pyomo.environ as pyo
 
-from opflab.answering import solve_and_load
 from opflab.display import amount
 from opflab.errors import CaseError, SolveError
 from opflab.models import build
@@ -15,6 +14,7 @@ from opflab.results.result import Result
 from opflab.results.tables import State
 from opflab.solvers.problem import Settings
 from opflab.solvers.run import Solved
+from opflab.studies.answering import solve_and_load
 
 TIE_BREAK = 1e-3  # saving the highest price of one MWh is worth moving this many MW
 

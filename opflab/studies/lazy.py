@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from opflab.answering import checked_result, solve_and_load
 from opflab.errors import InfeasibleError
 from opflab.models import build, rebuild
 from opflab.models.parts.base import Model, Origin
@@ -17,6 +16,7 @@ from opflab.results.extraction import read_point
 from opflab.results.result import Result
 from opflab.solvers.loading import values_of
 from opflab.solvers.problem import Settings
+from opflab.studies.answering import checked_result, solve_and_load
 
 BROKEN = 1e-7  # of the network's typical load
 REACHED = 1e-4  # likewise. An interior-point solver stops a little short of a limit

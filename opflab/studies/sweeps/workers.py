@@ -9,8 +9,8 @@ from importlib import import_module
 from typing import Any
 
 from opflab.solvers.interrupts import is_cancelled
-from opflab.studies.batch import Batch, Outcome
-from opflab.studies.scenarios import Edit
+from opflab.studies.sweeps.batch import Batch, Outcome
+from opflab.studies.sweeps.scenarios import Edit
 
 Job = dict[int, Edit]
 LOST = 'Its worker was lost ({}). In a script, call sweep under `if __name__ == "__main__":`.'

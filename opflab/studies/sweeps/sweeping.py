@@ -11,7 +11,6 @@ from typing import Any
 import pandas as pd
 from tqdm import tqdm
 
-from opflab.algorithms.slp import Search
 from opflab.display import Block, Readable, Table
 from opflab.errors import CaseError, SolveError, listing, require_choice, warn
 from opflab.formulations import METHODS
@@ -19,10 +18,11 @@ from opflab.models import builder_of, require_options
 from opflab.network.elements import TABLES
 from opflab.network.grid import in_service
 from opflab.network.tables import Network
-from opflab.studies.batch import Batch, Outcome, solve_batch
-from opflab.studies.scenarios import FromFunction, FromTable, contents_of
-from opflab.studies.store import Store
-from opflab.studies.workers import in_parallel
+from opflab.studies.slp import Search
+from opflab.studies.sweeps.batch import Batch, Outcome, solve_batch
+from opflab.studies.sweeps.scenarios import FromFunction, FromTable, contents_of
+from opflab.studies.sweeps.store import Store
+from opflab.studies.sweeps.workers import in_parallel
 
 
 class Sweep(Readable):

@@ -19,7 +19,7 @@ from opflab.solvers.reading import read_model
 from opflab.solvers.repeated import Repeater
 from opflab.solvers.run import Solved, without_noise
 from opflab.solvers.scaling import read_scaling
-from opflab.studies.scenarios import Columns
+from opflab.studies.sweeps.scenarios import Columns
 
 FORMULATIONS = {"dispatch": "dispatch", "dc": "dc", "ptdf": "dc", "ac": "ac"} | {name: name for name in EXACT_AC}
 CHANGEABLE = {

@@ -12,7 +12,7 @@ import pandas as pd
 
 from opflab.errors import CaseError, warn
 from opflab.io.writing import write_files
-from opflab.studies.batch import Batch, Outcome
+from opflab.studies.sweeps.batch import Batch, Outcome
 
 FORMAT_VERSION = 1
 

@@ -15,9 +15,9 @@ from opflab.network.tables import Network
 from opflab.results.tables import State
 from opflab.solvers.interrupts import is_cancelled
 from opflab.solvers.problem import Settings
-from opflab.solving import solve
-from opflab.studies.reuse import FORMULATIONS, Reused, is_reusable
-from opflab.studies.scenarios import Edit, edited
+from opflab.studies.solving import solve
+from opflab.studies.sweeps.reuse import FORMULATIONS, Reused, is_reusable
+from opflab.studies.sweeps.scenarios import Edit, edited
 
 ONE_AT_A_TIME = threading.Lock()  # a cluster's worker may have threads, and Ipopt's linear solver is not safe in them
 

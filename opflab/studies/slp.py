@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from opflab.answering import solve_unloaded, unlimited_reactive_sources
 from opflab.errors import CaseError, CaseWarning, InfeasibleError, SolveError
 from opflab.explaining.failures.proof import counted_reasons, is_countable
 from opflab.formulations import Physics
@@ -32,6 +31,7 @@ from opflab.solvers.reading import read_model
 from opflab.solvers.run import Solved, solve_model
 from opflab.solvers.scaling import read_scaling
 from opflab.solvers.sensitivity import Optimum
+from opflab.studies.answering import solve_unloaded, unlimited_reactive_sources
 
 FIRST_RADIUS, WIDEST = 0.04, 0.2  # in per unit and radians
 SETTLED = 2e-6  # a step that promises less than this share of the objective ends the search
