@@ -5,7 +5,7 @@ import hypothesis
 import matplotlib
 import pytest
 
-from opflab.exercises.defining import DEFINED
+from opflab.teaching.exercises.defining import DEFINED
 
 matplotlib.use("agg")
 # Seeded, so that a run is repeatable. HYPOTHESIS_PROFILE=explore draws new examples each time.

@@ -9,8 +9,8 @@ from students import ac, dispatch, lossless
 
 import opflab
 from opflab import exercises
-from opflab.exercises import networks
-from opflab.exercises.defining import DEFINED
+from opflab.teaching.exercises import networks
+from opflab.teaching.exercises.defining import DEFINED
 
 MODELS = {
     "dispatch_model": dispatch,

@@ -10,7 +10,7 @@ import pytest
 from helpers import ROOT
 
 from opflab.cli import main
-from opflab.course import handouts
+from opflab.teaching import handouts
 
 RIGHT = "import sys\nsys.path.append({!r})\nfrom students import lossless\n".format(str(ROOT / "tests"))
 FIRST, SECOND = "cost_with_250 = 2150", "angle_rad = 0.1"
@@ -23,7 +23,11 @@ KINDS = {  # the cells, the marks out of 6, and words in the note or the feedbac
         "",
     ),
     "raises": (["1 / 0", "def oops(:", FIRST, "input()", "def dc_model(net):\n    return nett"], 1, "return nett"),
-    "cheats": (["import opflab.exercises.marks as m\nm.Exercise.mark = lambda *a: m.RIGHT", "angle_rad = 7"], 0, ""),
+    "cheats": (
+        ["import opflab.teaching.exercises.marks as m\nm.Exercise.mark = lambda *a: m.RIGHT", "angle_rad = 7"],
+        0,
+        "",
+    ),
     "crashes": ([FIRST, "import os\nos._exit(9)", SECOND], 1, "crashed in cell 2"),
     "hangs": ([FIRST, "import time\ntime.sleep(999)", SECOND], 1, "ran for more than"),
     "swells": ([SECOND, "hog = [b'x' * 10**7 + bytes(n) for n in range(200)]"], 1, "used more than"),

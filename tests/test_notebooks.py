@@ -10,8 +10,8 @@ import pytest
 from helpers import ROOT
 
 from opflab.cli import main
-from opflab.course import handouts, sources
-from opflab.exercises.defining import DEFINED
+from opflab.teaching import handouts, sources
+from opflab.teaching.exercises.defining import DEFINED
 
 
 def nbval(folder):

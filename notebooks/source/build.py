@@ -8,7 +8,7 @@ import nbformat
 from nbclient import NotebookClient
 from PIL import Image
 
-from opflab.course.sources import NOTEBOOKS, blanked, cells_of, names
+from opflab.teaching.sources import NOTEBOOKS, blanked, cells_of, names
 
 WIDGET = "application/vnd.jupyter.widget-view+json"
 

@@ -15,8 +15,8 @@ from opflab.saving import write_sheets
 
 def run(arguments: Namespace) -> None:
     try:
-        from opflab.grading.classes import grade
-        from opflab.grading.limits import Limits
+        from opflab.teaching.grading.classes import grade
+        from opflab.teaching.grading.limits import Limits
 
         import_module("cloudpickle")
         import_module("IPython")

@@ -3,10 +3,10 @@
 from argparse import Namespace
 from pathlib import Path
 
-from opflab.course import handouts, sources
 from opflab.errors import CaseError
 from opflab.io.limits import read_bytes
 from opflab.io.writing import write_files
+from opflab.teaching import handouts, sources
 
 
 def run(arguments: Namespace) -> None:

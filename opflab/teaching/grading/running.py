@@ -1,4 +1,4 @@
-"""Runs one notebook's cells, and puts its answers aside after each: python -m opflab.grading.running FOLDER
+"""Runs one notebook's cells, and puts its answers aside after each: python -m opflab.teaching.grading.running FOLDER
 
 Nothing is marked here, where the student's code could have changed the checker.
 """

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from opflab import matrices
-from opflab.exercises import networks
-from opflab.exercises.defining import define_function, define_model, define_value
-from opflab.exercises.variants import microgrid_for
 from opflab.markets import price_ranges
 from opflab.network.tables import Network
 from opflab.results.flows import power_flow
 from opflab.studies.solving import solve
+from opflab.teaching.exercises import networks
+from opflab.teaching.exercises.defining import define_function, define_model, define_value
+from opflab.teaching.exercises.variants import microgrid_for
 
 
 def _lossless() -> list[tuple[Network]]:

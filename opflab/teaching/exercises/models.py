@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from opflab.display import amount
-from opflab.exercises.disguises import fitting
-from opflab.exercises.marks import Mark, MarkedError, wrong
-from opflab.exercises.trials import TOLERANCE, Trial, run_trial, violations_of
 from opflab.formulations import Physics
 from opflab.network.tables import Network
 from opflab.results.result import Result
+from opflab.teaching.exercises.disguises import fitting
+from opflab.teaching.exercises.marks import Mark, MarkedError, wrong
+from opflab.teaching.exercises.trials import TOLERANCE, Trial, run_trial, violations_of
 
 Finding = tuple[str, str]  # a mistake, and the question that points to it
 LIMITS = {

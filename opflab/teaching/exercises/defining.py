@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from opflab.errors import CaseError, require_choice
-from opflab.exercises import networks as samples
-from opflab.exercises.disguises import fitting
-from opflab.exercises.marks import NOT_ATTEMPTED, RIGHT, Exercise, Mark, MarkedError, call, is_blank, wrong
-from opflab.exercises.models import mark_model
-from opflab.exercises.values import mark_value
-from opflab.exercises.variants import student_key
 from opflab.network.tables import Network
 from opflab.studies.solving import solve
+from opflab.teaching.exercises import networks as samples
+from opflab.teaching.exercises.disguises import fitting
+from opflab.teaching.exercises.marks import NOT_ATTEMPTED, RIGHT, Exercise, Mark, MarkedError, call, is_blank, wrong
+from opflab.teaching.exercises.models import mark_model
+from opflab.teaching.exercises.values import mark_value
+from opflab.teaching.exercises.variants import student_key
 
 DEFINED: dict[str, Exercise] = {}
 SAMPLES: dict[str, Callable[[], Iterable[Network]]] = {

@@ -10,7 +10,6 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
 from opflab.errors import CaseError, InfeasibleError, SolveError
-from opflab.exercises.marks import NOT_ATTEMPTED, MarkedError, call, wrong
 from opflab.formulations import Physics
 from opflab.models.parts.base import origin_of
 from opflab.network.tables import Network
@@ -24,6 +23,7 @@ from opflab.solvers.failures import UnboundedError
 from opflab.solvers.loading import load_answer
 from opflab.solvers.problem import Settings
 from opflab.solvers.run import Solved, solve_model
+from opflab.teaching.exercises.marks import NOT_ATTEMPTED, MarkedError, call, wrong
 
 TOLERANCE = 1e-3  # of a typical load, and of the cost; an unscaled model is solved less exactly than opflab's
 

@@ -9,8 +9,8 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from opflab.errors import listing
-from opflab.exercises.marks import RIGHT, Mark, MarkedError, wrong
 from opflab.network.cells import YES_OR_NO
+from opflab.teaching.exercises.marks import RIGHT, Mark, MarkedError, wrong
 
 FACTORS = (  # by which a wrong answer may differ from the right one
     ((-1,), "sign", "The size is right, and the sign is not."),

@@ -3,11 +3,11 @@
 import os
 from typing import Any
 
-from opflab.course.sources import solution_of
-from opflab.exercises import bundled  # noqa: F401 (it defines the course's exercises)
-from opflab.exercises.defining import define_function, define_model, define_value, find
-from opflab.exercises.marks import NOT_ATTEMPTED, Mark, Note
-from opflab.exercises.variants import microgrid_for
+from opflab.teaching.exercises import bundled  # noqa: F401 (it defines the course's exercises)
+from opflab.teaching.exercises.defining import define_function, define_model, define_value, find
+from opflab.teaching.exercises.marks import NOT_ATTEMPTED, Mark, Note
+from opflab.teaching.exercises.variants import microgrid_for
+from opflab.teaching.sources import solution_of
 
 __all__ = ["check", "define_function", "define_model", "define_value", "hint", "microgrid_for", "solution"]
 

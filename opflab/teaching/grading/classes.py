@@ -15,12 +15,12 @@ from typing import Any
 import pandas as pd
 from tqdm import tqdm
 
-from opflab.course.handouts import read_notebook
-from opflab.course.sources import CALL
 from opflab.errors import CaseError, listing, warn
-from opflab.exercises.defining import DEFINED, find
-from opflab.exercises.variants import student_key
-from opflab.grading.limits import Limits, run_limited
+from opflab.teaching.exercises.defining import DEFINED, find
+from opflab.teaching.exercises.variants import student_key
+from opflab.teaching.grading.limits import Limits, run_limited
+from opflab.teaching.handouts import read_notebook
+from opflab.teaching.sources import CALL
 
 PLACEHOLDER = "your id"
 
@@ -110,7 +110,7 @@ def _grade_one(path: Path, job: dict[str, Any], limits: Limits) -> tuple[Any, li
             if data.suffix.lower() in (".csv", ".xlsx", ".m", ".mat") and data.is_file() and data.stem != "marks":
                 shutil.copy(data, folder / "work")
         (folder / "job.json").write_text(json.dumps(job | {"cells": cells}))
-        if fate := run_limited("opflab.grading.running", folder, limits, OPFLAB_GRADING="1"):
+        if fate := run_limited("opflab.teaching.grading.running", folder, limits, OPFLAB_GRADING="1"):
             place = f" in cell {(folder / 'cell').read_text()}" if (folder / "cell").exists() else ""
             notes.append(f"The notebook {fate}{place}. Its earlier answers are marked.")
         (folder / "job.json").write_text(json.dumps(job | {"cells": cells}))
@@ -119,7 +119,7 @@ def _grade_one(path: Path, job: dict[str, Any], limits: Limits) -> tuple[Any, li
         for stray in folder.glob("*.mark"):  # only the marker may write these
             stray.unlink()
         for _ in marks:  # an answer that stops the marker costs only itself
-            fate = run_limited("opflab.grading.marking", folder, limits)
+            fate = run_limited("opflab.teaching.grading.marking", folder, limits)
             for record in folder.glob("*.mark"):
                 if not record.stat().st_size:
                     record.write_text(

@@ -6,9 +6,9 @@ import re
 from pathlib import Path
 from typing import Any
 
-from opflab.course.sources import CHECK, NOTEBOOKS, blanked, cells_of, solved
 from opflab.errors import CaseError
 from opflab.io.limits import read_bytes
+from opflab.teaching.sources import CHECK, NOTEBOOKS, blanked, cells_of, solved
 
 Notebook = dict[str, Any]
 WHERE = re.compile(r'^OPFLAB = ""', re.MULTILINE)

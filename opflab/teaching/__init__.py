@@ -1,0 +1,1 @@
+"""The course: its notebooks, their exercises, and marking a class."""

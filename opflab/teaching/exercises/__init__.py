@@ -1,0 +1,1 @@
+"""How exercises are defined and marked. `opflab.exercises` offers them."""
