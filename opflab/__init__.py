@@ -1,9 +1,10 @@
 """Optimal power flow for teaching: load a case, build a model, solve it and read a checked answer."""
 
+import sys as _sys
 from importlib import import_module as _import_module
+from pathlib import Path as _Path
 from typing import TYPE_CHECKING, Any
 
-from opflab import _registration
 from opflab.errors import CaseError, CaseWarning, InfeasibleError, SolveError
 
 if TYPE_CHECKING:
@@ -11,6 +12,7 @@ if TYPE_CHECKING:
     from opflab.explaining.equations import equations
     from opflab.explaining.explanation import explain
     from opflab.io.cases import list_cases, load_case
+    from opflab.io.saving import save
     from opflab.models import build
     from opflab.network.tables import Network
     from opflab.results.comparison import compare
@@ -18,7 +20,6 @@ if TYPE_CHECKING:
     from opflab.results.result import Result
     from opflab.results.security import screen_outages
     from opflab.results.solution import Solution
-    from opflab.saving import save
     from opflab.studies.certify import certify
     from opflab.studies.redispatch import redispatch
     from opflab.studies.solving import solve
@@ -69,7 +70,7 @@ _HOMES = {
     "load_case": "io.cases",
     "power_flow": "results.flows",
     "redispatch": "studies.redispatch",
-    "save": "saving",
+    "save": "io.saving",
     "screen_outages": "results.security",
     "solve": "studies.solving",
     "sweep": "studies.sweeps.sweeping",
@@ -88,4 +89,17 @@ def __dir__() -> list[str]:
     return [*__all__, "__version__"]
 
 
-_registration.register_with_pyomo()
+def _new_solver(**settings: Any) -> Any:
+    solve = _import_module("opflab.studies.answering").solve_unloaded
+    return _import_module("opflab.solvers.plugin").OpflabSolver(solve, **settings)
+
+
+def _register_solver() -> None:
+    """Makes `pyo.SolverFactory("opflab")` work, whichever of opflab and Pyomo is imported first."""
+    factory = _import_module("pyomo.opt").SolverFactory
+    factory.register("opflab", doc="HiGHS, Clarabel or Ipopt, chosen to suit the model")(_new_solver)
+
+
+# The command has no use for it, and `opflab --help` and `opflab doctor` must not depend on Pyomo.
+if not any(_Path(word).stem == "opflab" for word in _sys.orig_argv[-len(_sys.argv) :][:1]):
+    _register_solver()

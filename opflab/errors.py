@@ -1,6 +1,7 @@
 """The errors and warnings that opflab raises, and helpers for wording them."""
 
 import inspect
+import math
 import warnings
 from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
@@ -22,7 +23,7 @@ class SolveError(RuntimeError):
     """
 
     relaxation: Any = None
-    _nearest: Any = None  # the solved model that needs those changes
+    nearest: Any = None  # the solved model that needs those changes
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), self.args, {"relaxation": self.relaxation}  # a Pyomo model cannot be pickled
@@ -79,3 +80,19 @@ def listing(items: Iterable[object], most: int = 5) -> str:
     if len(words) > most:
         words = [*words[:most], f"{len(words) - most} more"]
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def amount(number: float, unit: str = "") -> str:
+    """A number for a sentence: two decimals unless it is whole, or three digits if it is small."""
+    if not math.isfinite(number):
+        return f"{number} {unit}".strip()
+    if 1e-9 < abs(number) < 1:
+        digits = f"{number:.{2 - math.floor(math.log10(abs(number)))}f}".rstrip("0").rstrip(".")
+    else:
+        digits = f"{number:z,.2f}".removesuffix(".00")
+    return f"{digits} {unit}".strip()
+
+
+def printable(text: object) -> str:
+    """Users' text, with nothing in it that a terminal would obey."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in str(text))

@@ -3,7 +3,6 @@
 import os
 from typing import Any
 
-from opflab.teaching.exercises import bundled  # noqa: F401 (it defines the course's exercises)
 from opflab.teaching.exercises.defining import define_function, define_model, define_value, find
 from opflab.teaching.exercises.marks import NOT_ATTEMPTED, Mark, Note
 from opflab.teaching.exercises.variants import microgrid_for

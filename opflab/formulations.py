@@ -1,17 +1,8 @@
 """The formulations and their options, by name. Each has a module of the same name in `opflab.models`."""
 
-from enum import IntEnum
 from typing import NamedTuple
 
-
-class Physics(IntEnum):
-    """What a formulation's answer must obey. Each level adds to the one before."""
-
-    COPPER_PLATE = 1  # supply meets demand
-    TRANSPORT = 2  # at every bus, within the line ratings
-    DC = 3  # with flows that follow the angles
-    NEAR_AC = 4  # with voltages, losses and reactive power, and Ohm's law linearised or relaxed
-    AC = 5  # with Ohm's law as it is
+from opflab.physics.levels import Physics
 
 
 class Formulation(NamedTuple):
@@ -36,7 +27,6 @@ FORMULATIONS = {
     "secure_dc": Formulation(Physics.DC, "N-1 secure DC-OPF"),
 }
 METHODS = (*FORMULATIONS, "slp")  # what `solve` takes
-LINE_LIMITS = ("apparent", "current", "active")
 EXACT_AC = ("ac_branch_flow", "ac_bus_injection", "ac_polar")
 RELAXATIONS = ("socp", "sdp")
 OBJECTIVES = {  # and the models that take each

@@ -4,7 +4,8 @@ from argparse import ArgumentParser
 from typing import Any
 
 from opflab import __version__
-from opflab.formulations import LINE_LIMITS, METHODS, OBJECTIVES, SOLVERS
+from opflab.formulations import METHODS, OBJECTIVES, SOLVERS
+from opflab.physics.levels import LINE_LIMITS
 
 CASE_HELP = "a name from `opflab cases`, a folder of CSV tables, or an .xlsx, .m or .mat file"
 

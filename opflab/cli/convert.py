@@ -5,8 +5,8 @@ from pathlib import Path
 
 from opflab.errors import CaseError
 from opflab.io.cases import load_case
+from opflab.io.saving import save
 from opflab.io.writing import is_taken
-from opflab.saving import save
 
 
 def run(arguments: Namespace) -> None:

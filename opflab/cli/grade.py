@@ -5,12 +5,12 @@ from importlib import import_module
 from pathlib import Path
 from threading import Event
 
-from opflab.display import Table, as_text
 from opflab.errors import CaseError
+from opflab.io.saving import write_sheets
 from opflab.io.sheets.csv_files import as_csv
 from opflab.io.sheets.layout import rows_of_frame
 from opflab.io.writing import write_files
-from opflab.saving import write_sheets
+from opflab.results.display import Table, as_text
 
 
 def run(arguments: Namespace) -> None:

@@ -4,9 +4,9 @@ from argparse import Namespace
 from pathlib import Path
 
 from opflab.errors import CaseError
+from opflab.io.saving import write_sheets
 from opflab.io.template import template
 from opflab.io.writing import is_taken
-from opflab.saving import write_sheets
 
 
 def run(arguments: Namespace) -> None:

@@ -8,12 +8,12 @@ from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, redirect_stdout
 
-from opflab.display import MOST_ROWS, Table, as_text
 from opflab.errors import CaseError, SolveError, status_of
 from opflab.explaining.explanation import explain
 from opflab.io.cases import load_case
+from opflab.io.saving import save
+from opflab.results.display import MOST_ROWS, Table, as_text
 from opflab.results.records import as_record, rows_of
-from opflab.saving import save
 from opflab.studies.solving import solve
 
 OPTIONS = ("objective", "line_limit", "solver", "time_limit", "log")
@@ -36,11 +36,11 @@ def run(arguments: Namespace) -> None:
         elif arguments.explain and (relaxation := getattr(error, "relaxation", None)) is not None:
             print(as_text([Table("The least changes that would allow a solution", relaxation)], most_rows))
         raise
-    reasons = as_text(explain(result)._blocks(), most_rows) if arguments.explain else ""
+    reasons = as_text(explain(result).paragraphs(), most_rows) if arguments.explain else ""
     if arguments.json:
         print(json.dumps(as_record(result) | ({"explanation": reasons} if reasons else {}), indent=2, allow_nan=False))
     else:
-        print(f"{as_text(result._blocks(), most_rows)}\n\n{reasons}".rstrip())
+        print(f"{as_text(result.paragraphs(), most_rows)}\n\n{reasons}".rstrip())
 
 
 @contextmanager

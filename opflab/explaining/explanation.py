@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from opflab import markets
-from opflab.display import Block, Readable, Table, amount
-from opflab.errors import listing
-from opflab.formulations import Physics
+from opflab.errors import amount, listing
 from opflab.network.elements import Label
+from opflab.physics.levels import Physics
+from opflab.results.display import Paragraph, Readable, Table
 from opflab.results.optimality import binding_limits
 from opflab.results.result import Result, require_result
 
@@ -18,9 +18,9 @@ EVERY_BUS_UP_TO = 6
 
 @dataclass(frozen=True, repr=False)
 class Explanation(Readable):
-    _parts: tuple[Block, ...]
+    _parts: tuple[Paragraph, ...]
 
-    def _blocks(self) -> tuple[Block, ...]:
+    def paragraphs(self) -> tuple[Paragraph, ...]:
         return self._parts
 
 
@@ -33,7 +33,7 @@ def explain(result: Result, bus: Label | None = None) -> Explanation:
     return Explanation(tuple(_reasons(result, bus)))
 
 
-def _reasons(result: Result, bus: Label | None) -> Iterator[Block]:
+def _reasons(result: Result, bus: Label | None) -> Iterator[Paragraph]:
     limits = [limit.sentence for limit in binding_limits(result._grid, result._optimum, result._optimum.own_duals)]
     yield f"Limits that bind: {listing(limits, most=6)}." if limits else "No limit of the network adds to the cost."
     if fixed := result._optimum.reading.fixed:

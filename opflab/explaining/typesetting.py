@@ -6,7 +6,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.expr import numeric_expr as nodes
 
-from opflab.display import printable
+from opflab.errors import printable
 
 SUM, PRODUCT, ATOM = range(3)
 # Written outside \text{}, where MathJax and KaTeX agree on them.

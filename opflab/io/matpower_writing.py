@@ -6,8 +6,7 @@ from math import inf, isfinite, isnan
 from pathlib import Path
 from typing import Any
 
-from opflab.display import printable
-from opflab.errors import CaseError, listing, warn
+from opflab.errors import CaseError, listing, printable, warn
 from opflab.io.matpower import NAME_LISTS
 from opflab.io.writing import write_files
 from opflab.network.cells import is_blank

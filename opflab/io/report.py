@@ -9,10 +9,10 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from opflab import plot
-from opflab.display import Table, as_html
 from opflab.explaining.explanation import explain
-from opflab.formulations import Physics
 from opflab.network.elements import TABLES
+from opflab.physics.levels import Physics
+from opflab.results.display import Table, as_html
 from opflab.results.result import Result
 
 STYLE = """
@@ -37,7 +37,7 @@ def report(result: Any) -> str:
     sections = {
         "Summary": as_html(result._summary()),
         "Figures": "".join(_image(title, draw, result) for title, draw in figures.items()),
-        "Why": as_html(explain(result)._blocks()) if isinstance(result, Result) and result._solved else "",
+        "Why": as_html(explain(result).paragraphs()) if isinstance(result, Result) and result._solved else "",
         "Tables": as_html(tables, most_rows=float("inf")),
     }
     name = escape(str(result.network.name))

@@ -39,7 +39,7 @@ def save(thing: Network | State, path: str | os.PathLike[str]) -> None:
     elif suffix == ".json":
         write_files({path: json.dumps(as_record(thing), indent=2, allow_nan=False).encode()})
     elif suffix == ".html":
-        from opflab.saving.report import report  # matplotlib is slow to import
+        from opflab.io.report import report  # matplotlib is slow to import
 
         write_files({path: report(thing).encode(errors="xmlcharrefreplace")})
     else:

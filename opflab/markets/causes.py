@@ -5,9 +5,9 @@ from math import inf, isclose
 import numpy as np
 
 from opflab.errors import CaseError
-from opflab.formulations import Physics
 from opflab.markets.spreading import transfer_effects
 from opflab.network.elements import Label
+from opflab.physics.levels import Physics
 from opflab.results.optimality import Limit, binding_limits
 from opflab.results.result import Result
 

@@ -7,13 +7,13 @@ from math import inf, isclose, isinf
 import numpy as np
 import pandas as pd
 
-from opflab.display import Block, Readable, Table, amount
-from opflab.errors import CaseError, listing
-from opflab.formulations import Physics
+from opflab.errors import CaseError, amount, listing
 from opflab.markets.causes import bearing_on_price
 from opflab.markets.offers import offers
 from opflab.markets.prices import prices_of
 from opflab.network.elements import Label
+from opflab.physics.levels import Physics
+from opflab.results.display import Paragraph, Readable, Table
 from opflab.results.result import Result
 
 SUPPLIES = {  # the variables that supply power, whose they are, and with what sign
@@ -46,7 +46,7 @@ class Story(Readable):
     limits: list[str]
     _is_certain: bool
 
-    def _blocks(self) -> Iterator[Block]:
+    def paragraphs(self) -> Iterator[Paragraph]:
         yield from self._sentences()
         yield Table("", self.moves)
 

@@ -31,15 +31,15 @@ def offers(result: Result) -> Iterator[Offer]:
             return nan, False
         return float(slopes[j]), bool(problem.lower[j] + step < value < problem.upper[j] - step)
 
-    for (g, unit), p in zip(grid.generators.items(), point.made.real.tolist(), strict=True):
+    for (g, unit), p in zip(grid.generators.items(), point.generators.real.tolist(), strict=True):
         slope, is_free = state("p_gen", g, p)
         below, above = (unit.p_cost.slope(p + side) if unit.cost_points else 0.0 for side in (-step, step))
         yield Offer("generator", g, unit.bus, p, slope + below, slope + above, is_free)
-    for (c, pcc), p in zip(grid.grid_connections.items(), point.bought.real.tolist(), strict=True):
+    for (c, pcc), p in zip(grid.grid_connections.items(), point.grid_connections.real.tolist(), strict=True):
         (buy, is_buying), (sell, is_selling) = state("p_import", c, p), state("p_export", c, -p)
         below, above = (buy if traded > 0 else -sell for traded in (p - step, p + step))
         yield Offer("grid connection", c, pcc.bus, p, below, above, is_buying or is_selling)
-    for (d, load), p in zip(grid.loads.items(), point.taken.real.tolist(), strict=True):
+    for (d, load), p in zip(grid.loads.items(), point.loads.real.tolist(), strict=True):
         if load.is_flexible:  # it supplies by taking less
             slope, is_free = state("p_load", d, p)
             yield Offer("load", d, load.bus, p, -slope, -slope, is_free)

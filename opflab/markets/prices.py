@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from opflab.errors import CaseError
-from opflab.formulations import Physics
 from opflab.markets.spreading import AcResponse, slack_positions
 from opflab.network.elements import Label
+from opflab.physics.levels import Physics
 from opflab.results.result import Result, require_result
 
 

@@ -8,17 +8,18 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from opflab.display import Block, Readable, Table, amount
-from opflab.errors import CaseError, InfeasibleError, listing, refuse
+from opflab.errors import CaseError, InfeasibleError, amount, listing, refuse
 from opflab.markets.prices import prices_of
 from opflab.network.cells import read_number
 from opflab.network.grid import Grid, in_service
 from opflab.network.tables import Network
 from opflab.physics.arrays import arrays_of
 from opflab.physics.transfers import Transfers
+from opflab.results.display import Paragraph, Readable, Table
 from opflab.results.result import Result
+from opflab.solvers.loading import load_answer
 from opflab.solvers.problem import Settings
-from opflab.studies.answering import solve_and_load
+from opflab.solvers.run import solve_model
 
 COLUMNS = ["source", "sink", "mw"]
 
@@ -33,7 +34,7 @@ class Feasibility(Readable):
     def __bool__(self) -> bool:
         return self.passed
 
-    def _blocks(self) -> Iterator[Block]:
+    def paragraphs(self) -> Iterator[Paragraph]:
         over = self.branches[self.branches["excess_mw"] > 0]
         yield (
             "The rights are simultaneously feasible." if self else f"The rights overload branch {listing(over.index)}."
@@ -48,7 +49,7 @@ class Auction(Readable):
     awards: pd.DataFrame
     revenue: float
 
-    def _blocks(self) -> Iterator[Block]:
+    def paragraphs(self) -> Iterator[Paragraph]:
         yield f"The auction raises {amount(self.revenue)} per hour."
         yield Table("Awards", self.awards)
 
@@ -101,7 +102,7 @@ def ftr_auction(network: Network, bids: Any) -> Auction:
         return low.item(k), flow + m.shift_flow[k], high.item(k)
 
     try:
-        solve_and_load(m, Settings())
+        load_answer(m, solve_model(m, Settings()))
     except InfeasibleError:
         raise InfeasibleError(
             f"No award passes the test, for the phase shifters' own flows. {ftr_feasibility(network, [])}"

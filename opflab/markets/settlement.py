@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from opflab.display import Block, Readable, Table, amount
-from opflab.formulations import Physics
+from opflab.errors import amount
 from opflab.markets.prices import prices_of
 from opflab.physics.check import costs
+from opflab.physics.levels import Physics
+from opflab.results.display import Paragraph, Readable, Table
 from opflab.results.result import Result
 
 
@@ -30,7 +31,7 @@ class Settlement(Readable):
     rent_parts: pd.Series
     welfare: float
 
-    def _blocks(self) -> Iterator[Block]:
+    def paragraphs(self) -> Iterator[Paragraph]:
         yield from self._sentences()
         yield Table("Loads", self.loads)
         yield Table("Generators", self.generators)
@@ -54,7 +55,7 @@ def settle(result: Result) -> Settlement:
     phase shifts, shunts, and in AC the losses, which marginal prices charge for about twice over.
     """
     prices, grid, point = prices_of(result), result._arrays, result._point
-    spent, served = costs(grid, point, result._physics), point.taken.real
+    spent, served = costs(grid, point, result._physics), point.loads.real
 
     built = result._more_columns["generators"].get("built", 0.0)
     building = np.nan_to_num(built * np.array([unit.build_cost_per_h for unit in result._grid.generators.values()]))
@@ -65,7 +66,10 @@ def settle(result: Result) -> Settlement:
         columns = {"p_mw": p_mw, "price": price, "revenue": price * p_mw, "cost": cost, "profit": price * p_mw - cost}
         return result._frame(table, columns)
 
-    generators, pccs = sellers("generators", point.made.real), sellers("grid_connections", point.bought.real)
+    generators, pccs = (
+        sellers("generators", point.generators.real),
+        sellers("grid_connections", point.grid_connections.real),
+    )
     price = prices[grid.loads.bus]
     value = np.where(np.isnan(grid.loads.bid_per_mwh), grid.loads.shed_cost_per_mwh * served, -spent.loads)
     value = np.where(grid.loads.p_mw < 0, np.nan, value)  # a negative load is fixed, whatever else its row says

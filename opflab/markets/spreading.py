@@ -6,10 +6,10 @@ import numpy as np
 from scipy.sparse import linalg
 
 from opflab.errors import CaseError
-from opflab.formulations import Physics
 from opflab.network.elements import Label
 from opflab.physics.admittances import admittances
 from opflab.physics.arrays import phasors_in
+from opflab.physics.levels import Physics
 from opflab.physics.transfers import Transfers, slack_buses
 from opflab.results.result import Result
 
@@ -24,7 +24,10 @@ class AcResponse:
             raise CaseError("This relaxation is not exact, so it has no voltages from which to find marginal losses.")
         self.size, self.slacks, self.ports = len(slacks), slacks, admittances(grid)
         holds_voltage, spare = np.zeros(self.size, dtype=bool), 1e-4 * grid.typical_mw
-        for units, q in ((grid.generators, point.made.imag), (grid.grid_connections, point.bought.imag)):
+        for units, q in (
+            (grid.generators, point.generators.imag),
+            (grid.grid_connections, point.grid_connections.imag),
+        ):
             is_free = (q > units.q_min_mvar + spare) & (q < units.q_max_mvar - spare)
             holds_voltage[units.bus[is_free & np.isnan(getattr(units, "q_per_p", np.nan))]] = True
         holds_voltage[np.setdiff1d(slacks, slacks[holds_voltage])] = True  # each island needs one

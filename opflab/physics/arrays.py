@@ -38,9 +38,9 @@ class Point(NamedTuple):
 
     vm_pu: np.ndarray
     va_rad: np.ndarray
-    made: np.ndarray  # by each generator
-    taken: np.ndarray  # by each load
-    bought: np.ndarray  # at each grid connection; negative when selling
+    generators: np.ndarray  # what each generates
+    loads: np.ndarray  # what each takes
+    grid_connections: np.ndarray  # what each buys; negative when selling
     into_from: np.ndarray  # entering each branch at its from end
     into_to: np.ndarray
     vm_squared: Any = None  # where a linearisation makes it differ from vm_pu**2

@@ -3,29 +3,18 @@
 It shares no equation with `opflab.models`, so that a slip in a model cannot hide itself.
 """
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from opflab.display import Block, Readable, amount
-from opflab.formulations import Physics
+from opflab.errors import amount
 from opflab.network.elements import TABLES
 from opflab.physics.arrays import Arrays, Point
+from opflab.physics.levels import Physics
 
 TOLERANCE = 1e-5  # in per unit and radians; for powers, as a share of the network's typical load
-
-PASSED = {
-    Physics.COPPER_PLATE: "Check passed: supply meets demand, within each unit's limits. This model ignores the "
-    "network, so no flow or rating was checked.",
-    Physics.TRANSPORT: "Check passed: the balance and the ratings hold when recomputed. This model has no Ohm's law.",
-    Physics.DC: "Check passed: the balance, the flows and every limit of the DC model hold when recomputed.",
-    Physics.NEAR_AC: "Check passed for the balance and the model's limits. Ohm's law is not exact in this model.",
-    Physics.AC: "Check passed: the balance, the flows and every limit hold when recomputed.",
-}
 
 
 class Violation(NamedTuple):
@@ -40,39 +29,6 @@ class Violation(NamedTuple):
         return f"{place}: {self.rule} by {amount(self.amount, self.unit)}"
 
 
-@dataclass(frozen=True, repr=False)
-class Check(Readable):
-    """What the check found. It is true when it passed."""
-
-    _found: tuple[Violation, ...]
-    _passed_in_words: tuple[str, ...]  # says what was tested, and no more
-
-    @property
-    def passed(self) -> bool:
-        return not self._found
-
-    @property
-    def violations(self) -> pd.DataFrame:
-        """One row for each thing that is broken: `rule`, `element`, `label`, `amount` and `unit`."""
-        return pd.DataFrame(self._found, columns=Violation._fields)
-
-    def __bool__(self) -> bool:
-        return self.passed
-
-    def extended(self, violations: Iterable[Violation], passed_in_words: str) -> "Check":
-        """With the outcome of one more test."""
-        return Check((*self._found, *violations), (*self._passed_in_words, passed_in_words))
-
-    def _blocks(self) -> Iterator[Block]:
-        if self.passed:
-            yield " ".join(self._passed_in_words)
-            return
-        yield "Check FAILED. Measured against the network's own data:"
-        yield from (f"- {violation}" for violation in self._found[:10])
-        if len(self._found) > 10:
-            yield f"- and {len(self._found) - 10} more, in check.violations"
-
-
 class Test(NamedTuple):
     rule: str
     table: str
@@ -80,7 +36,9 @@ class Test(NamedTuple):
     unit: str
 
 
-def check(grid: Arrays, point: Point, physics: Physics, line_limit: str, cost: float | None = None) -> Check:
+def violations(
+    grid: Arrays, point: Point, physics: Physics, line_limit: str, cost: float | None = None
+) -> tuple[Violation, ...]:
     """Test the point against everything that `physics` promises, and against the `cost` claimed for it."""
     tests = [*_balance(grid, point, physics), *_supply_limits(grid, point)]
     if physics >= Physics.TRANSPORT and point.vm_squared is None:  # a linearisation limits only a flow's tangent
@@ -105,7 +63,7 @@ def check(grid: Arrays, point: Point, physics: Physics, line_limit: str, cost: f
         scale = abs(parts).sum() + grid.typical_mw * max(1, np.nanmax(abs(grid.generators.cost_per_mwh), initial=1))
         if not (error := abs(cost - parts.sum())) <= TOLERANCE * scale:
             found.append(Violation("differs from that of the offers", "the cost", None, float(error), "per hour"))
-    return Check(tuple(found), (PASSED[physics],))
+    return tuple(found)
 
 
 def total_excess(grid: Arrays, point: Point, line_limit: str) -> float:
@@ -132,7 +90,7 @@ class Costs(NamedTuple):
 
 def costs(grid: Arrays, point: Point, physics: Physics) -> Costs:
     units, loads, pccs = grid.generators, grid.loads, grid.grid_connections
-    p, q, served, bought = point.made.real, point.made.imag, point.taken.real, point.bought.real
+    p, q, served, bought = point.generators.real, point.generators.imag, point.loads.real, point.grid_connections.real
     making = units.cost_per_h + np.nan_to_num(units.cost_per_mwh) * p + units.cost_per_mw2h * p**2
     making += _further_costs(p, units.cost_higher_terms, units.cost_points)
     making[np.isnan(units.cost_per_mwh) & np.array([not points for points in units.cost_points], dtype=bool)] = np.nan
@@ -159,9 +117,9 @@ def _further_costs(outputs: np.ndarray, higher_terms: tuple, curves: tuple) -> n
 def _balance(grid: Arrays, point: Point, physics: Physics) -> Iterator[Test]:
     lines, buses = grid.branches, grid.buses
     surplus = (
-        grid.at_buses(grid.generators.bus, point.made)
-        + grid.at_buses(grid.grid_connections.bus, point.bought)
-        - grid.at_buses(grid.loads.bus, point.taken)
+        grid.at_buses(grid.generators.bus, point.generators)
+        + grid.at_buses(grid.grid_connections.bus, point.grid_connections)
+        - grid.at_buses(grid.loads.bus, point.loads)
         - (buses.g_shunt_mw - 1j * buses.b_shunt_mvar)
         * (point.vm_pu**2 if point.vm_squared is None else point.vm_squared)
     )
@@ -176,20 +134,20 @@ def _balance(grid: Arrays, point: Point, physics: Physics) -> Iterator[Test]:
 
 def _supply_limits(grid: Arrays, point: Point) -> Iterator[Test]:
     units, loads, pccs = grid.generators, grid.loads, grid.grid_connections
-    yield Test("is above p_max_mw", "generators", point.made.real - units.p_max_mw, "MW")
-    yield Test("is below p_min_mw", "generators", units.p_min_mw - point.made.real, "MW")
+    yield Test("is above p_max_mw", "generators", point.generators.real - units.p_max_mw, "MW")
+    yield Test("is below p_min_mw", "generators", units.p_min_mw - point.generators.real, "MW")
     may_sell = np.minimum(pccs.p_max_mw, pccs.export_max_mw)
-    yield Test("buys above its limit", "grid_connections", point.bought.real - pccs.p_max_mw, "MW")
-    yield Test("sells above its limit", "grid_connections", -point.bought.real - may_sell, "MW")
+    yield Test("buys above its limit", "grid_connections", point.grid_connections.real - pccs.p_max_mw, "MW")
+    yield Test("sells above its limit", "grid_connections", -point.grid_connections.real - may_sell, "MW")
     is_fixed = np.isnan(loads.bid_per_mwh) & np.isnan(loads.shed_cost_per_mwh)
     least = np.where(is_fixed, loads.p_mw, np.minimum(loads.p_mw, 0))
-    yield Test("is above p_mw", "loads", point.taken.real - loads.p_mw, "MW")
-    yield Test("is short of what it must take", "loads", least - point.taken.real, "MW")
+    yield Test("is above p_mw", "loads", point.loads.real - loads.p_mw, "MW")
+    yield Test("is short of what it must take", "loads", least - point.loads.real, "MW")
 
 
 def _reactive_limits(grid: Arrays, point: Point) -> Iterator[Test]:
-    units, p, q = grid.generators, point.made.real, point.made.imag
-    for table, output in (("generators", q), ("grid_connections", point.bought.imag)):
+    units, p, q = grid.generators, point.generators.real, point.generators.imag
+    for table, output in (("generators", q), ("grid_connections", point.grid_connections.imag)):
         yield Test("is above q_max_mvar", table, output - getattr(grid, table).q_max_mvar, "MVAr")
         yield Test("is below q_min_mvar", table, getattr(grid, table).q_min_mvar - output, "MVAr")
     yield Test("is off its power factor", "generators", np.nan_to_num(abs(q - units.q_per_p * p)), "MVAr")

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import linalg
 
-from opflab.display import amount
-from opflab.errors import SolveError
+from opflab.errors import SolveError, amount
 from opflab.physics.admittances import Admittances, admittances
 from opflab.physics.arrays import Arrays, Point
 from opflab.physics.sharing import with_balance
@@ -62,8 +61,10 @@ def newton(
 
 
 def injections(grid: Arrays, point: Point) -> np.ndarray:
-    made = grid.at_buses(grid.generators.bus, point.made) + grid.at_buses(grid.grid_connections.bus, point.bought)
-    return made - grid.at_buses(grid.loads.bus, point.taken)
+    made = grid.at_buses(grid.generators.bus, point.generators) + grid.at_buses(
+        grid.grid_connections.bus, point.grid_connections
+    )
+    return made - grid.at_buses(grid.loads.bus, point.loads)
 
 
 def flow_from(grid: Arrays, start: Point, is_slack: np.ndarray, holds_voltage: np.ndarray) -> Flow:

@@ -56,7 +56,7 @@ def corrected(grid: Grid, arrays: Arrays, point: Point) -> Point:
 def roomiest_buses(grid: Grid, arrays: Arrays, point: Point) -> tuple[np.ndarray, np.ndarray]:
     """Slack buses and voltage-holding buses that let a power flow correct this point without breaking a limit."""
     units, pccs, size = arrays.generators, arrays.grid_connections, len(grid.buses)
-    bus, power = np.r_[pccs.bus, units.bus], np.r_[point.bought, point.made]
+    bus, power = np.r_[pccs.bus, units.bus], np.r_[point.grid_connections, point.generators]
     low, high = active_limits(arrays)
     p_room, q_room = np.full(size, -np.inf), np.zeros(size)
     np.maximum.at(p_room, bus, np.minimum(power.real - low, high - power.real))
@@ -132,7 +132,7 @@ def _within_reactive_limits(arrays: Arrays, flow: Flow) -> Flow:
     at_limit, returns = np.zeros(len(wanted), dtype=int), np.zeros(len(wanted), dtype=int)  # 1 at the upper limit
     while True:
         point = flow.point
-        power = np.r_[point.bought, point.made]
+        power = np.r_[point.grid_connections, point.generators]
         excess = arrays.at_buses(bus, (power.imag - np.clip(power.imag, low, high)) * is_regulating)
         is_spent = is_pv & (at_limit == 0) & (abs(excess) > margin)
         is_relieved = (at_limit * (point.vm_pu - wanted) > 1e-8) & (returns < MOST_RETURNS) & ~is_spent.any()
@@ -140,8 +140,10 @@ def _within_reactive_limits(arrays: Arrays, flow: Flow) -> Flow:
             return flow
         at_limit, returns = np.where(is_spent, np.sign(excess), at_limit * ~is_relieved), returns + is_relieved
         q = np.where(is_spent[bus] & is_regulating, np.where(excess[bus] > 0, high, low), power.imag)
-        bought, made = np.split(power.real + 1j * q, [len(point.bought)])
-        start = point._replace(bought=bought, made=made, vm_pu=np.where(is_relieved, wanted, point.vm_pu))
+        bought, made = np.split(power.real + 1j * q, [len(point.grid_connections)])
+        start = point._replace(
+            grid_connections=bought, generators=made, vm_pu=np.where(is_relieved, wanted, point.vm_pu)
+        )
         again = flow_from(arrays, start, flow.is_slack, flow.is_slack | (is_pv & (at_limit == 0)))
         flow = again._replace(iterations=flow.iterations + again.iterations)
 

@@ -12,7 +12,7 @@ def with_balance(
     grid: Arrays, point: Point, missing: np.ndarray, is_slack: np.ndarray, holds_voltage: np.ndarray
 ) -> Point:
     """The point at which each bus's sources also supply what is `missing` there."""
-    bus, power = np.r_[grid.grid_connections.bus, grid.generators.bus], np.r_[point.bought, point.made]
+    bus, power = np.r_[grid.grid_connections.bus, grid.generators.bus], np.r_[point.grid_connections, point.generators]
     p, q = power.real.copy(), power.imag.copy()
     low, high = active_limits(grid)
     for n in np.flatnonzero(is_slack):
@@ -26,8 +26,8 @@ def with_balance(
     for n in np.flatnonzero(count > 1):
         here = np.flatnonzero((bus == n) & is_sharing)
         q[here] = _reactive_shares(q[here], missing[n].imag, low[here], high[here], grid.typical_mw)
-    bought, made = np.split(p + 1j * q, [len(point.bought)])
-    return point._replace(bought=bought, made=made)
+    bought, made = np.split(p + 1j * q, [len(point.grid_connections)])
+    return point._replace(grid_connections=bought, generators=made)
 
 
 def active_limits(grid: Arrays) -> tuple[np.ndarray, np.ndarray]:

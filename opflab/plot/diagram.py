@@ -114,7 +114,7 @@ def _devices(state: State | None, arrays: Arrays) -> list[Device]:
         crowded = {bus: n for bus, n in Counter(device.bus for device in here).items() if n > 2}
         devices += [device for device in here if device.bus not in crowded]
         devices += [Device(kind, f"{n} {kind}s", bus, powers[rows.bus == bus].sum()) for bus, n in crowded.items()]
-    taken = arrays.at_buses(arrays.loads.bus, arrays.loads.p_mw if state is None else state._point.taken.real)
+    taken = arrays.at_buses(arrays.loads.bus, arrays.loads.p_mw if state is None else state._point.loads.real)
     return devices + [Device("load", None, bus, taken[bus]) for bus in np.unique(arrays.loads.bus).tolist()]
 
 

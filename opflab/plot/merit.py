@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from opflab.errors import CaseError
-from opflab.formulations import Physics
 from opflab.network.grid import energised, in_service
 from opflab.network.tables import Network
+from opflab.physics.levels import Physics
 from opflab.plot.curves import Curves, corners, crossing, curves_of
 from opflab.plot.style import (
     BLUE,

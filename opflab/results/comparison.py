@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from opflab.display import Block, Readable, Table
 from opflab.errors import CaseError
+from opflab.results.display import Paragraph, Readable, Table
 from opflab.results.tables import State
 
 
@@ -22,7 +22,7 @@ class Comparison(Readable):
     prices: pd.DataFrame
     flows: pd.DataFrame
 
-    def _blocks(self) -> Iterator[Block]:
+    def paragraphs(self) -> Iterator[Paragraph]:
         yield Table("Totals", self.summary.T.rename_axis("result"))
         yield Table("Dispatch, MW", self.dispatch)
         yield Table("Bought at the PCC, MW", self.trade)

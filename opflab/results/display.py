@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from opflab.errors import printable
+
 MOST_ROWS = 20
 POWER_UNITS = ("_mw", "_mvar", "_mva")
 
@@ -18,68 +20,52 @@ class Table(NamedTuple):
     frame: pd.DataFrame
 
 
-Block = str | Table
+Paragraph = str | Table
 
 
 class Readable:
-    """An answer that prints itself. A subclass lists its sentences and tables in `_blocks`."""
+    """An answer that prints itself. A subclass lists its sentences and tables in `paragraphs`."""
 
-    def _blocks(self) -> Iterable[Block]:
+    def paragraphs(self) -> Iterable[Paragraph]:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return as_text(self._blocks())
+        return as_text(self.paragraphs())
 
     def _repr_html_(self) -> str:
-        return as_html(self._blocks())
+        return as_html(self.paragraphs())
 
 
-def amount(number: float, unit: str = "") -> str:
-    """A number for a sentence: two decimals unless it is whole, or three digits if it is small."""
-    if not math.isfinite(number):
-        return f"{number} {unit}".strip()
-    if 1e-9 < abs(number) < 1:
-        digits = f"{number:.{2 - math.floor(math.log10(abs(number)))}f}".rstrip("0").rstrip(".")
-    else:
-        digits = f"{number:z,.2f}".removesuffix(".00")
-    return f"{digits} {unit}".strip()
-
-
-def printable(text: object) -> str:
-    """Users' text, with nothing in it that a terminal would obey."""
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in str(text))
-
-
-def as_text(blocks: Iterable[Block], most_rows: float = MOST_ROWS) -> str:
+def as_text(paragraphs: Iterable[Paragraph], most_rows: float = MOST_ROWS) -> str:
     lines: list[str] = []
     after_table = False
-    for block in _with_cells(list(blocks), most_rows):
-        if isinstance(block, str):
-            lines += [""] * after_table + textwrap.wrap(printable(block), 116, subsequent_indent="  ")
+    for paragraph in _with_cells(list(paragraphs), most_rows):
+        if isinstance(paragraph, str):
+            lines += [""] * after_table + textwrap.wrap(printable(paragraph), 116, subsequent_indent="  ")
         else:
-            rows = [[printable(cell) for cell in row] for row in block.rows]
+            rows = [[printable(cell) for cell in row] for row in paragraph.rows]
             widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-            sides = [">" if is_number else "<" for is_number in block.is_number]
-            lines += ["", printable(block.title)] if block.title else [""]
+            sides = [">" if is_number else "<" for is_number in paragraph.is_number]
+            lines += ["", printable(paragraph.title)] if paragraph.title else [""]
             lines += ["  ".join(map("{:{}{}}".format, row, sides, widths)).rstrip() for row in rows]
-        after_table = not isinstance(block, str)
+        after_table = not isinstance(paragraph, str)
     return "\n".join(lines).strip("\n")
 
 
-def as_html(blocks: Iterable[Block], most_rows: float = MOST_ROWS) -> str:
+def as_html(paragraphs: Iterable[Paragraph], most_rows: float = MOST_ROWS) -> str:
     parts = []
-    for block in _with_cells(list(blocks), most_rows):
-        if isinstance(block, str):
-            parts.append(f'<p style="margin:0.3em 0">{_markup(block)}</p>')
+    for paragraph in _with_cells(list(paragraphs), most_rows):
+        if isinstance(paragraph, str):
+            parts.append(f'<p style="margin:0.3em 0">{_markup(paragraph)}</p>')
             continue
-        styles = ["" if is_number else ' style="text-align:left"' for is_number in block.is_number]
+        styles = ["" if is_number else ' style="text-align:left"' for is_number in paragraph.is_number]
         head, *body = (
             "".join(f"<{tag}{style}>{_markup(cell)}</{tag}>" for cell, style in zip(row, styles, strict=True))
-            for row, tag in zip(block.rows, ["th"] + ["td"] * len(block.rows), strict=False)
+            for row, tag in zip(paragraph.rows, ["th"] + ["td"] * len(paragraph.rows), strict=False)
         )
         parts.append(
             '<div style="display:inline-block;vertical-align:top;margin:0.6em 2em 0 0">'
-            f'<b>{_markup(block.title)}</b><table class="dataframe"><thead><tr>{head}</tr></thead>'
+            f'<b>{_markup(paragraph.title)}</b><table class="dataframe"><thead><tr>{head}</tr></thead>'
             f"<tbody>{''.join(f'<tr>{row}</tr>' for row in body)}</tbody></table></div>"
         )
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
@@ -96,16 +82,16 @@ class _Cells(NamedTuple):
     is_number: list[bool]
 
 
-def _with_cells(blocks: Sequence[Block], most_rows: float) -> Iterable[str | _Cells]:
+def _with_cells(paragraphs: Sequence[Paragraph], most_rows: float) -> Iterable[str | _Cells]:
     """Powers have the same number of decimals in every table. Tables with no rows are left out."""
-    tables = [block.frame for block in blocks if isinstance(block, Table)]
+    tables = [paragraph.frame for paragraph in paragraphs if isinstance(paragraph, Table)]
     powers = [column for frame in tables for name, column in frame.items() if str(name).endswith(POWER_UNITS)]
     power_places = min((_places(column) for column in powers if _largest(column) > 1e-7), default=2)
-    for block in blocks:
-        if isinstance(block, str):
-            yield block
-        elif not block.frame.empty:
-            yield _cells(block, power_places, most_rows)
+    for paragraph in paragraphs:
+        if isinstance(paragraph, str):
+            yield paragraph
+        elif not paragraph.frame.empty:
+            yield _cells(paragraph, power_places, most_rows)
 
 
 def _cells(table: Table, power_places: int, most_rows: float) -> _Cells:

@@ -7,11 +7,12 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
 
-from opflab.formulations import RELAXATIONS, Physics
+from opflab.formulations import RELAXATIONS
 from opflab.models.parts.base import Model, Origin
 from opflab.models.parts.products import product_value
 from opflab.network.grid import Grid
 from opflab.physics.arrays import Arrays, Point
+from opflab.physics.levels import Physics
 from opflab.physics.transfers import Transfers
 from opflab.solvers.reading import Reading
 from opflab.solvers.run import Solved

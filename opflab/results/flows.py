@@ -6,17 +6,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from opflab.display import Block, Readable
 from opflab.errors import CaseError, require_choice
-from opflab.formulations import LINE_LIMITS, Physics
 from opflab.network.grid import Grid, energised, in_service
 from opflab.network.tables import Network
 from opflab.physics.arrays import Arrays, arrays_of
-from opflab.physics.check import Check, check, costs
+from opflab.physics.check import costs
+from opflab.physics.levels import LINE_LIMITS, Physics
 from opflab.physics.newton import Flow, injections
 from opflab.physics.power_flow import flow_at_set_points, referred, set_points
 from opflab.physics.sharing import with_balance
 from opflab.physics.transfers import Transfers
+from opflab.results.check import Check, check
+from opflab.results.display import Paragraph, Readable
 from opflab.results.tables import State
 
 
@@ -41,11 +42,11 @@ class PowerFlow(State, Readable):
         kinds = np.where(flow.is_slack, "slack", np.where(flow.holds_voltage, "PV", "PQ"))
         self.buses["kind"] = pd.Series(kinds, buses, dtype=object)
 
-    def _blocks(self) -> Iterator[Block]:
+    def paragraphs(self) -> Iterator[Paragraph]:
         yield from self._summary()
         yield from self._tables()
 
-    def _summary(self) -> Iterator[Block]:
+    def _summary(self) -> Iterator[Paragraph]:
         how = f"power flow, in {len(self.iterations) - 1} Newton steps" if len(self.iterations) else "DC power flow"
         yield f"{self._grid.network.name}: {how}"
         if figures := " ".join(self._where_power_goes()):
@@ -54,7 +55,7 @@ class PowerFlow(State, Readable):
             is_dc = self._physics == Physics.DC
             yield "No limit is broken." + " A DC power flow does not test voltages or reactive power." * is_dc
         else:
-            yield from ["Limits that are broken:", *list(self.check._blocks())[1:]]
+            yield from ["Limits that are broken:", *list(self.check.paragraphs())[1:]]
 
 
 def power_flow(
@@ -94,7 +95,11 @@ def _with_unserved_load(source: State, grid: Grid, flow: Flow, physics: Physics,
 
 def _dc_flow(grid: Grid, arrays: Arrays) -> Flow:
     point, is_slack, _ = set_points(grid, arrays)
-    point = point._replace(made=point.made.real + 0j, taken=point.taken.real + 0j, bought=point.bought.real + 0j)
+    point = point._replace(
+        generators=point.generators.real + 0j,
+        loads=point.loads.real + 0j,
+        grid_connections=point.grid_connections.real + 0j,
+    )
     transfers = Transfers(grid, [i for i in grid.buses if is_slack[grid.position[i]]])
     net, lines = injections(arrays, point).real - arrays.buses.g_shunt_mw, arrays.branches
     flows = transfers.flows(net) + transfers.shift_flows + transfers.flows_from_angles(point.va_rad * is_slack)

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from opflab.display import amount
-from opflab.errors import listing
+from opflab.errors import amount, listing
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.numerics import diagonal

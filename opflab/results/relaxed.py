@@ -7,15 +7,15 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from opflab.display import amount
-from opflab.errors import SolveError
-from opflab.formulations import Physics
+from opflab.errors import SolveError, amount
 from opflab.models.parts.base import Model, Origin
 from opflab.models.parts.products import product_value
 from opflab.network.elements import Label
 from opflab.physics.arrays import Point
-from opflab.physics.check import TOLERANCE, check
+from opflab.physics.check import TOLERANCE
+from opflab.physics.levels import Physics
 from opflab.physics.power_flow import corrected
+from opflab.results.check import check
 from opflab.results.result import Result
 from opflab.solvers.convexity import is_conic
 from opflab.solvers.run import Solved
@@ -50,7 +50,7 @@ class RelaxedResult(Result):
         yield point
         with suppress(SolveError):
             polished = corrected(grid, self._arrays, point)
-            changes = np.r_[polished.into_from - point.into_from, polished.made - point.made]
+            changes = np.r_[polished.into_from - point.into_from, polished.generators - point.generators]
             absorbed = (polished.into_from + polished.into_to - point.into_from - point.into_to).sum()
             worse = {"losses": absorbed.real, "reactive_losses": absorbed.imag}.get(self._goal, 0.0)
             is_as_good = worse <= TOLERANCE * (grid.typical_mw + abs(self.objective))

@@ -8,13 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from opflab.display import Block, Readable, amount
-from opflab.errors import CaseError, SolveError, listing, warn
-from opflab.formulations import FORMULATIONS, Physics
+from opflab.errors import CaseError, SolveError, amount, listing, warn
+from opflab.formulations import FORMULATIONS
 from opflab.models.parts.base import Model, Origin
 from opflab.physics.arrays import arrays_of
-from opflab.physics.check import Check, Violation, check, costs
+from opflab.physics.check import Violation, costs
+from opflab.physics.levels import Physics
+from opflab.results.check import Check, check
 from opflab.results.decisions import binding_big_ms, read_decisions
+from opflab.results.display import Paragraph, Readable
 from opflab.results.extraction import rating_slopes, read_duals, read_point
 from opflab.results.optimality import not_unique, price_bounds, shadow_price_bounds
 from opflab.results.rewritten import in_standard_form
@@ -96,11 +98,11 @@ class Result(State, Readable):
         kept = {name: value for name, value in self.__dict__.items() if name != "_optimum"}
         return kept | {"_solved": None, "_as_solved": None}  # a user's rules cannot be pickled
 
-    def _blocks(self) -> Iterator[Block]:
+    def paragraphs(self) -> Iterator[Paragraph]:
         yield from self._summary()
         yield from self._tables()
 
-    def _summary(self) -> Iterator[Block]:
+    def _summary(self) -> Iterator[Paragraph]:
         yield f"{self._grid.network.name}: {self._title()}, solved by {self.solver}"
         figures = [] if self._has_prices else [f"Objective ({self._goal}): {amount(self.objective)}."]
         if not isnan(self.cost):
@@ -109,7 +111,7 @@ class Result(State, Readable):
         if self.investment:
             figures.append(f"Of that, building costs {amount(self.investment)}.")
         yield " ".join([*figures, *self._where_power_goes()])
-        yield from self.check._blocks()
+        yield from self.check.paragraphs()
         yield from self._remarks()
         if not self._has_prices:
             yield "The objective is not the cost, so the duals are not prices."

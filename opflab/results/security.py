@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from opflab.display import Block, Readable, Table
 from opflab.errors import listing
 from opflab.models.parts.base import Model, Origin
 from opflab.network.elements import Label
 from opflab.network.tables import Network
 from opflab.physics.check import TOLERANCE, Violation
 from opflab.physics.outages import Overload, overloads, sort_outages
+from opflab.results.display import Paragraph, Readable, Table
 from opflab.results.flows import power_flow
 from opflab.results.result import Result
 from opflab.results.tables import State
@@ -31,7 +31,7 @@ class Screening(Readable):
         """Whether no branch is overloaded, now or after any outage that leaves the grid in one piece."""
         return self.overloads.empty and not self.overloaded_already
 
-    def _blocks(self) -> Iterator[Block]:
+    def paragraphs(self) -> Iterator[Paragraph]:
         if self.overloaded_already:
             yield f"Branch {listing(self.overloaded_already)} is overloaded before any outage."
         count = self.overloads["outage"].nunique()
@@ -50,7 +50,7 @@ def screen_outages(source: Network | State, outages: Iterable[Label] | None = No
     found = overloads(grid, flow._point.into_from.real, survivable, TOLERANCE * grid.typical_mw)
     table = pd.DataFrame(list(found), columns=Overload._fields).astype({"flow_mw": float, "rating_mva": float})
     table["loading"] = table["flow_mw"].abs() / table["rating_mva"]
-    already = [broken.label for broken in flow.check._found if "rating" in broken.rule]
+    already = [broken.label for broken in flow.check.found if "rating" in broken.rule]
     return Screening(
         table.sort_values("loading", ascending=False, kind="stable", ignore_index=True), splitting, already
     )

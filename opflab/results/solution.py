@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from opflab.display import Block, Readable, Table, amount
+from opflab.errors import amount
+from opflab.results.display import Paragraph, Readable, Table
 from opflab.solvers.run import Solved
 
 
@@ -33,7 +34,7 @@ class Solution(Readable):
     def __getstate__(self) -> dict[str, object]:
         return self.__dict__ | {"_solved": None}  # a Pyomo model's rules cannot be pickled
 
-    def _blocks(self) -> Iterator[Block]:
+    def paragraphs(self) -> Iterator[Paragraph]:
         yield f"Solved by {self.solver}"
         yield f"Objective: {amount(self.objective)}"
         yield Table("Variables", self.variables)

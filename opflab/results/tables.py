@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from opflab.display import MOST_ROWS, Table, amount
-from opflab.formulations import Physics
+from opflab.errors import amount
 from opflab.network.elements import TABLES
 from opflab.network.grid import Grid
 from opflab.network.tables import Network
 from opflab.physics.arrays import Arrays, Point
 from opflab.physics.check import line_use
+from opflab.physics.levels import Physics
+from opflab.results.display import MOST_ROWS, Table
 
 
 class State:
@@ -75,8 +76,8 @@ class State:
                 | more
             )
         if table == "loads":
-            return self._powers(point.taken) | {"unserved_mw": self._arrays.loads.p_mw - point.taken.real} | more
-        return self._powers(point.made if table == "generators" else point.bought) | more
+            return self._powers(point.loads) | {"unserved_mw": self._arrays.loads.p_mw - point.loads.real} | more
+        return self._powers(point.generators if table == "generators" else point.grid_connections) | more
 
     def _as_network(self) -> Network:
         """The network with this state as its set-points, and with what was decided as its data."""
@@ -93,14 +94,14 @@ class State:
             frame[column] = pd.Series(cells, frame.index).infer_objects()
 
         is_reactive = self._physics > Physics.DC
-        for table, power in (("generators", point.made), ("grid_connections", point.bought)):
+        for table, power in (("generators", point.generators), ("grid_connections", point.grid_connections)):
             put(table, "p_mw", power.real)
             if is_reactive:
                 put(table, "q_mvar", power.imag)
         share = np.divide(
-            point.taken.real, arrays.loads.p_mw, out=np.ones(len(point.taken)), where=arrays.loads.p_mw != 0
+            point.loads.real, arrays.loads.p_mw, out=np.ones(len(point.loads)), where=arrays.loads.p_mw != 0
         )
-        put("loads", "p_mw", point.taken.real)
+        put("loads", "p_mw", point.loads.real)
         put("loads", "q_mvar", share * arrays.loads.q_mvar)
         if is_reactive and not np.isnan(point.va_rad).any():
             units = arrays.generators

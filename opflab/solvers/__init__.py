@@ -1,1 +1,1 @@
-"""Pyomo model to values and duals. Knows nothing of grids."""
+"""Any Pyomo model to values and duals. Knows nothing of grids."""

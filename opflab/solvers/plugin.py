@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from math import inf
@@ -23,8 +23,8 @@ from opflab.solvers.failures import LimitError, OptionError, TimeLimitError, Unb
 from opflab.solvers.loading import forget_answer, load_answer
 from opflab.solvers.problem import Settings
 from opflab.solvers.run import Solved
-from opflab.studies.answering import solve_unloaded
 
+Solve = Callable[[pyo.ConcreteModel, Settings], Solved]  # which explains its failures
 CONDITIONS = {
     InfeasibleError: TerminationCondition.infeasible,
     UnboundedError: TerminationCondition.unbounded,
@@ -42,11 +42,13 @@ IGNORED |= {"raise_exception_on_nonoptimal_result"}
 class OpflabSolver:
     name = "opflab"
 
-    def __init__(self, options: Mapping[str, Any] | None = None, solver: str | None = None, **others: Any) -> None:
+    def __init__(
+        self, solve: Solve, options: Mapping[str, Any] | None = None, solver: str | None = None, **others: Any
+    ) -> None:
         if unknown := sorted(others.keys() - IGNORED):  # Pyomo would hide an exception that was raised here
             warn(f"The opflab solver does not use {listing(unknown)}.")
         self.options, self.config = Bunch(**(options or {})), Bunch()
-        self._solver = solver
+        self._solve, self._solver = solve, solver
 
     def set_options(self, options: str | Mapping[str, Any]) -> None:
         self.options.update(foreign_options.parsed(options) if isinstance(options, str) else dict(options))
@@ -111,7 +113,7 @@ class OpflabSolver:
         results, failure = SolverResults(), None
         try:
             with _logged(logfile, tee):
-                solved: Solved | None = _without_unknown_options(model, settings)
+                solved: Solved | None = _without_unknown_options(self._solve, model, settings)
         except SolveError as error:
             failure, solved = error, getattr(error, "solved", None)
         results.solver.name, results.solver.time = self.name, time.monotonic() - started
@@ -134,11 +136,11 @@ class OpflabSolver:
         return results
 
 
-def _without_unknown_options(model: pyo.ConcreteModel, settings: Settings) -> Solved:
+def _without_unknown_options(solve: Solve, model: pyo.ConcreteModel, settings: Settings) -> Solved:
     """The options were written for another solver, so one that is not known here does not stop the solve."""
     while True:
         try:
-            return solve_unloaded(model, settings)
+            return solve(model, settings)
         except OptionError as error:
             if error.name not in settings.options:
                 raise

@@ -5,9 +5,9 @@ from typing import Any
 
 from opflab.errors import SolveError
 from opflab.explaining.failures.diagnosis import after_failure
-from opflab.formulations import Physics
 from opflab.models import rebuild
 from opflab.models.parts.base import Model, Origin, origin_of
+from opflab.physics.levels import Physics
 from opflab.physics.sharing import AS_GOOD_AS_UNLIMITED
 from opflab.results.relaxed import RelaxedResult
 from opflab.results.result import Result

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from opflab.display import Block, Readable, amount
-from opflab.errors import CaseError, require_choice
-from opflab.formulations import RELAXATIONS, Physics
+from opflab.errors import CaseError, amount, require_choice
+from opflab.formulations import RELAXATIONS
 from opflab.models import rebuild
 from opflab.models.parts.base import Origin
+from opflab.physics.levels import Physics
+from opflab.results.display import Paragraph, Readable
 from opflab.results.result import Result, require_result
 from opflab.solvers.problem import Settings
 from opflab.studies.answering import checked_result, solve_and_load
@@ -28,7 +29,7 @@ class Certificate(Readable):
     def is_optimal(self) -> bool:
         return self.gap <= CLOSED
 
-    def _blocks(self) -> Iterator[Block]:
+    def paragraphs(self) -> Iterator[Paragraph]:
         bound = f"the {self.relaxation.formulation.upper()} bound of {amount(self.bound)}"
         if self.is_optimal:
             yield f"Globally optimal: {amount(self.value)} meets {bound}."

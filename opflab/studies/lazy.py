@@ -30,9 +30,9 @@ def solve_lazily(network: Network, formulation: str, settings: Settings, options
         try:
             solved = solve_and_load(model, settings)
         except InfeasibleError as error:  # its relaxation must be enough for the limits not yet written, too
-            if error._nearest is None:
+            if error.nearest is None:
                 raise
-            with values_of(error._nearest):
+            with values_of(error.nearest):
                 if not (broken := find(model, origin)):
                     raise
         else:

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pyomo.environ as pyo
 
-from opflab.display import amount
-from opflab.errors import CaseError, SolveError
+from opflab.errors import CaseError, SolveError, amount
 from opflab.models import build
 from opflab.models.parts.base import Model, minimise
 from opflab.network.elements import TABLES

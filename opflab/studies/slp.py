@@ -12,14 +12,15 @@ import pyomo.environ as pyo
 
 from opflab.errors import CaseError, CaseWarning, InfeasibleError, SolveError
 from opflab.explaining.failures.proof import counted_reasons, is_countable
-from opflab.formulations import Physics
 from opflab.models import build, rebuild, require_options
 from opflab.models.parts.base import Model, Origin
 from opflab.network.grid import energised, in_service
 from opflab.network.tables import Network
 from opflab.physics.arrays import Point, arrays_of, voltage_table
-from opflab.physics.check import check, costs, total_excess
+from opflab.physics.check import costs, total_excess
+from opflab.physics.levels import Physics
 from opflab.physics.power_flow import corrected, flow_at_set_points, slack_mask
+from opflab.results.check import check
 from opflab.results.extraction import read_point
 from opflab.results.flows import power_flow
 from opflab.results.result import Result

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from opflab.display import amount
-from opflab.errors import InfeasibleError, SolveError, listing
+from opflab.errors import InfeasibleError, SolveError, amount, listing
 from opflab.explaining.failures.relaxation import Easing, with_reasons
 from opflab.solvers.choice import solve_problem
 from opflab.solvers.convexity import endless_directions, is_convex_qp

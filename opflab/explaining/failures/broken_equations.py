@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from opflab.display import amount
+from opflab.errors import amount
 from opflab.explaining.failures.any_model import BROKEN, row_easing
 from opflab.explaining.failures.relaxation import Easing
 from opflab.models.changes import Changes

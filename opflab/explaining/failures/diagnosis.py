@@ -11,9 +11,9 @@ from opflab.explaining.failures import broken_equations as equations
 from opflab.explaining.failures.least_violation import nearest_point
 from opflab.explaining.failures.proof import counted_reasons, has_infeasible_relaxation, is_countable
 from opflab.explaining.failures.relaxation import Easing, as_table, with_reasons
-from opflab.formulations import Physics
 from opflab.models.changes import changes_of
 from opflab.models.parts.base import Model, Origin, origin_of
+from opflab.physics.levels import Physics
 from opflab.solvers.failures import UnboundedError
 from opflab.solvers.problem import Settings
 from opflab.solvers.reading import Reading, read_model
@@ -63,7 +63,7 @@ def after_failure(model: Model, failure: SolveError, settings: Settings) -> Solv
             f"{error}\nYou have fixed {listing(variable.name for variable in reading.fixed)}, which may be the cause.",
         )
     error.relaxation = as_table(easings) if easings else None
-    error._nearest = nearest
+    error.nearest = nearest
     raise error
 
 

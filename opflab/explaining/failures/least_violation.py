@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from opflab.display import amount
-from opflab.errors import SolveError
+from opflab.errors import SolveError, amount
 from opflab.explaining.failures.any_model import BROKEN, bound_easing, row_easing
 from opflab.explaining.failures.proof import has_supply, parts_of
 from opflab.explaining.failures.relaxation import Easing
-from opflab.formulations import RELAXATIONS, Physics
+from opflab.formulations import RELAXATIONS
 from opflab.models.changes import Changes
 from opflab.models.parts.base import Model, Origin
 from opflab.network.elements import Label
 from opflab.physics.arrays import arrays_of
 from opflab.physics.check import line_use
+from opflab.physics.levels import Physics
 from opflab.results.extraction import read_point
 from opflab.solvers.elastic import FIRM, Weights, excesses, solve_elastic
 from opflab.solvers.loading import values_of

@@ -6,14 +6,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from opflab.display import amount
-from opflab.errors import InfeasibleError, SolveError, listing
-from opflab.formulations import Physics
+from opflab.errors import InfeasibleError, SolveError, amount, listing
 from opflab.models import rebuild
 from opflab.models.changes import Changes
 from opflab.models.parts.base import Origin
 from opflab.network.elements import CONTROLS, Label
 from opflab.network.grid import Grid
+from opflab.physics.levels import Physics
 from opflab.solvers.problem import Settings
 from opflab.solvers.reading import Reading, read_model
 from opflab.solvers.run import solve_reading

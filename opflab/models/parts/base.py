@@ -6,9 +6,10 @@ from typing import Any, TypeAlias
 import pyomo.environ as pyo
 
 from opflab.errors import CaseError, listing, require_choice, warn
-from opflab.formulations import FORMULATIONS, LINE_LIMITS, OBJECTIVES, Physics
+from opflab.formulations import FORMULATIONS, OBJECTIVES
 from opflab.network.elements import CONTROLS
 from opflab.network.grid import Grid
+from opflab.physics.levels import LINE_LIMITS, Physics
 
 Model: TypeAlias = pyo.ConcreteModel
 Relation = Any  # what a constraint's rule returns: an equation, an inequality or Constraint.Skip

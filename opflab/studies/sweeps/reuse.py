@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from opflab.errors import SolveError
-from opflab.formulations import EXACT_AC, Physics
+from opflab.formulations import EXACT_AC
 from opflab.models import build
 from opflab.network.tables import Network
 from opflab.physics.arrays import Arrays, Point, arrays_of
-from opflab.physics.check import check, costs
+from opflab.physics.check import costs
+from opflab.physics.levels import Physics
+from opflab.results.check import check
 from opflab.results.extraction import Duals, read_duals, read_point
 from opflab.results.tables import State
 from opflab.solvers.loading import load_answer

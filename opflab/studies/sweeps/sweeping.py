@@ -11,13 +11,13 @@ from typing import Any
 import pandas as pd
 from tqdm import tqdm
 
-from opflab.display import Block, Readable, Table
 from opflab.errors import CaseError, SolveError, listing, require_choice, warn
 from opflab.formulations import METHODS
 from opflab.models import builder_of, require_options
 from opflab.network.elements import TABLES
 from opflab.network.grid import in_service
 from opflab.network.tables import Network
+from opflab.results.display import Paragraph, Readable, Table
 from opflab.studies.slp import Search
 from opflab.studies.sweeps.batch import Batch, Outcome, solve_batch
 from opflab.studies.sweeps.scenarios import FromFunction, FromTable, contents_of
@@ -58,7 +58,7 @@ class Sweep(Readable):
             pd.MultiIndex(levels, [frame.pop("position"), codes], names=["scenario", TABLES[table].noun])
         )
 
-    def _blocks(self) -> Iterator[Block]:
+    def paragraphs(self) -> Iterator[Paragraph]:
         counts = self.summary["status"].value_counts()
         yield f"{len(self.summary):,} scenarios: {listing(f'{n:,} {status}' for status, n in counts.items())}."
         yield Table("", self.summary.drop(columns="message"))

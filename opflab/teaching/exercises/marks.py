@@ -7,7 +7,7 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from opflab.display import as_html, as_text
+from opflab.results.display import as_html, as_text
 
 LIBRARIES = {"site-packages", "dist-packages", "opflab"}
 COLOURS = {"right": "#009E73", "wrong": "#D55E00", "not attempted": "#999999"}

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from opflab.display import amount
-from opflab.formulations import Physics
+from opflab.errors import amount
 from opflab.network.tables import Network
+from opflab.physics.levels import Physics
 from opflab.results.result import Result
 from opflab.teaching.exercises.disguises import fitting
 from opflab.teaching.exercises.marks import Mark, MarkedError, wrong
@@ -89,7 +89,9 @@ def _misreported(trials: list[Trial]) -> Iterator[Finding]:
 
     def holds(trial: Trial, made: float, flows: float) -> bool:
         point = trial.point._replace(
-            made=made * trial.point.made, into_from=flows * trial.point.into_from, into_to=flows * trial.point.into_to
+            generators=made * trial.point.generators,
+            into_from=flows * trial.point.into_from,
+            into_to=flows * trial.point.into_to,
         )
         return not violations_of(point, trial.right)
 

@@ -10,14 +10,15 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
 from opflab.errors import CaseError, InfeasibleError, SolveError
-from opflab.formulations import Physics
 from opflab.models.parts.base import origin_of
 from opflab.network.tables import Network
 from opflab.physics.admittances import admittances
 from opflab.physics.arrays import Point
-from opflab.physics.check import Violation, check, costs
+from opflab.physics.check import Violation, costs
+from opflab.physics.levels import Physics
 from opflab.physics.newton import injections
 from opflab.physics.transfers import Transfers
+from opflab.results.check import check
 from opflab.results.result import Result
 from opflab.solvers.failures import UnboundedError
 from opflab.solvers.loading import load_answer
@@ -97,24 +98,24 @@ def violations_of(point: Point, right: Result) -> tuple[Violation, ...]:
     if right._physics == Physics.DC:
         point = point._replace(va_rad=grid.dc_angles(point.into_from.real))
     allowed = {"pu": 0.1 * TOLERANCE, "degrees": 10 * TOLERANCE}
-    found = check(right._arrays, point, right._physics, right._line_limit)._found
+    found = check(right._arrays, point, right._physics, right._line_limit).found
     return tuple(v for v in found if not v.amount <= allowed.get(v.unit, TOLERANCE * grid.typical_mw))
 
 
 def _with_trade(point: Point, right: Result) -> Point:
     """The PCC trades whatever its bus needs, so the student may model it with any variables."""
-    arrays, point = right._arrays, point._replace(bought=0 * right._point.bought)
+    arrays, point = right._arrays, point._replace(grid_connections=0 * right._point.grid_connections)
     lines, need = arrays.branches, -injections(arrays, point)
     if right._physics == Physics.COPPER_PLATE:
         need = np.full(len(need), need.sum())
     else:
         need = need + arrays.at_buses(lines.from_bus, point.into_from) + arrays.at_buses(lines.to_bus, point.into_to)
-    return point._replace(bought=need[arrays.grid_connections.bus])
+    return point._replace(grid_connections=need[arrays.grid_connections.bus])
 
 
 def _point(model: Any, right: Result) -> Point:
     arrays, grid, like = right._arrays, right._grid, right._point
-    point = like._replace(made=_values(model, "p_gen", grid.generators, "generator") + 0j)
+    point = like._replace(generators=_values(model, "p_gen", grid.generators, "generator") + 0j)
     if right._physics == Physics.AC:
         is_polar = hasattr(model, "vm") and hasattr(model, "theta")
         first, second = (
@@ -123,8 +124,8 @@ def _point(model: Any, right: Result) -> Point:
         voltages = first * np.exp(1j * second) if is_polar else first + 1j * second
         voltages = voltages * np.exp(-1j * np.angle(voltages[grid.position[next(iter(grid.islands))]]))
         _, into_from, into_to = (grid.base_mva * port.powers(voltages) for port in admittances(arrays))
-        made = point.made + 1j * _values(model, "q_gen", grid.generators, "generator")
-        point = Point(abs(voltages), np.angle(voltages), made, like.taken, like.bought, into_from, into_to)
+        made = point.generators + 1j * _values(model, "q_gen", grid.generators, "generator")
+        point = Point(abs(voltages), np.angle(voltages), made, like.loads, like.grid_connections, into_from, into_to)
     elif right._physics == Physics.DC and not hasattr(model, "flow") and not grid.grid_connections:
         transfers = Transfers(grid)
         flows = transfers.flows(injections(arrays, point).real) + transfers.shift_flows + 0j

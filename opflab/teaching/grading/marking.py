@@ -8,7 +8,6 @@ from pathlib import Path
 from types import CodeType
 from typing import Any
 
-from opflab.teaching.exercises import bundled  # noqa: F401 (it defines the course's exercises)
 from opflab.teaching.exercises.defining import find
 from opflab.teaching.exercises.marks import NOT_ATTEMPTED, Mark, wrong
 from opflab.teaching.grading.running import remember
