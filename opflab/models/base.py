@@ -1,0 +1,41 @@
+"""The words in which builders are written."""
+
+from typing import Any, TypeAlias
+
+import pyomo.environ as pyo
+
+Model: TypeAlias = pyo.ConcreteModel  # or a Block inside one
+Quantity: TypeAlias = Any  # a number, a variable, or a Pyomo expression of them
+Relation: TypeAlias = Quantity  # what a constraint's rule returns: an equation, an inequality or Constraint.Skip
+
+
+class Doc(str):
+    """A component's `doc`, with what opflab must know of it besides. A plain string serves for a constraint in MW.
+
+    The text is a variable's unit, or the formula of a constraint or an expression, in LaTeX.
+    `symbol` is how the formulas write a variable, and `limits` is the formula of its bounds.
+    `unit` is that of a constraint. One that `is_internal` is a modelling device, and no limit of the network.
+    """
+
+    symbol: str
+    limits: str
+    unit: str
+    is_internal: bool
+
+    def __new__(
+        cls, text: str, symbol: str = "", limits: str = "", unit: str = "MW", is_internal: bool = False
+    ) -> "Doc":
+        doc = super().__new__(cls, text)
+        doc.symbol, doc.limits, doc.unit, doc.is_internal = symbol, limits, unit, is_internal
+        return doc
+
+    @classmethod
+    def of(cls, component: Any) -> "Doc":
+        return component.doc if isinstance(component.doc, Doc) else cls(component.doc or "")
+
+
+def minimise(m: Model, name: str, expression: Quantity, unit: str) -> None:
+    """Make this the objective. `cost` stays in the model, switched off."""
+    if hasattr(m, "cost"):
+        m.cost.deactivate()
+    m.add_component(name, pyo.Objective(expr=expression, doc=unit))
