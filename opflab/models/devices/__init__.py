@@ -1,0 +1,48 @@
+"""What stands on a bus. Each kind of device has one file, and every formulation takes the sum of them all.
+
+A device's file has the name of its table, and:
+
+    SUPPLIES               its variables that supply active power, each with its sign
+    add_active(m, grid)    adds its variables, and yields (bus, MW) for what it puts in
+    add_reactive(m, grid)  the same for MVAr
+    cost(m, grid)          its cost per hour
+    read(m, grid, ...)     its power in a solved model
+"""
+
+from collections.abc import Iterable
+
+import pyomo.environ as pyo
+
+from opflab.models.base import Model, Quantity
+from opflab.models.devices import generators, grid_connections, loads
+from opflab.models.origin import origin_of
+from opflab.network.elements import Label
+from opflab.network.grid import Grid
+from opflab.physics.levels import Physics
+
+KINDS = {"generators": generators, "grid_connections": grid_connections, "loads": loads}
+SUPPLIES = {name: (table, sign) for table, kind in KINDS.items() for name, sign in kind.SUPPLIES.items()}
+
+
+def add_devices(m: Model, grid: Grid) -> None:
+    """For each bus, `supply` is what the model chooses and `demand` what it must serve. `cost` is the objective."""
+    origin = origin_of(m)
+    active = _at_buses(grid, (term for kind in KINDS.values() for term in kind.add_active(m, grid)))
+    formula = r"s_i = \sum_{g \in i} p_g + \sum_{c \in i} (p^{in}_c - p^{out}_c) - \sum_{l \in i} p_l"
+    m.supply = pyo.Expression(m.buses, initialize=active, doc=formula)
+    m.demand = pyo.Param(m.buses, initialize=loads.fixed(m, grid, "p_mw"), within=pyo.Reals, doc="MW")
+    if origin.physics > Physics.DC:
+        reactive = _at_buses(grid, (term for kind in KINDS.values() for term in kind.add_reactive(m, grid)))
+        formula = r"s^Q_i = \sum_{g \in i} q_g + \sum_{c \in i} q_c - \sum_{l \in i} \rho_l \, p_l"
+        m.q_supply = pyo.Expression(m.buses, initialize=reactive, doc=formula)
+        m.q_demand = pyo.Param(m.buses, initialize=loads.fixed(m, grid, "q_mvar"), within=pyo.Reals, doc="MVAr")
+    is_known = origin.physics > Physics.DC and all(unit.has_cost for unit in grid.generators.values())
+    if origin.minimises_cost or is_known:
+        m.cost = pyo.Objective(expr=sum(kind.cost(m, grid) for kind in KINDS.values()), doc="per hour")
+
+
+def _at_buses(grid: Grid, terms: Iterable[tuple[Label, Quantity]]) -> dict[Label, Quantity]:
+    total: dict[Label, Quantity] = dict.fromkeys(grid.buses, 0)
+    for bus, term in terms:
+        total[bus] = total[bus] + term
+    return total

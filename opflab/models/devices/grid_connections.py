@@ -1,0 +1,54 @@
+"""The point of common coupling (PCC), where a network buys from a larger grid at one price and sells at another."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyomo.environ as pyo
+
+from opflab.models.base import Doc, Model, Quantity
+from opflab.models.values import snapped, values
+from opflab.network.elements import Label
+from opflab.network.grid import Grid
+from opflab.physics.arrays import Arrays
+from opflab.solvers.hints import may_cancel
+
+SUPPLIES = {"p_import": 1, "p_export": -1}
+
+
+def add_active(m: Model, grid: Grid) -> Iterator[tuple[Label, Quantity]]:
+    pccs = grid.grid_connections
+    m.grid_connections = pyo.Set(initialize=list(pccs), dimen=1)
+    m.p_import = pyo.Var(
+        m.grid_connections,
+        bounds=lambda m, c: (0, pccs[c].p_max_mw),
+        doc=Doc("MW", "p^{in}_c", r"0 \le p^{in}_c \le \overline{p}^{in}_c"),
+    )
+    m.p_export = pyo.Var(
+        m.grid_connections,
+        bounds=lambda m, c: (0, min(pccs[c].p_max_mw, pccs[c].export_max_mw)),
+        doc=Doc("MW", "p^{out}_c", r"0 \le p^{out}_c \le \overline{p}^{out}_c"),
+    )
+    return ((pcc.bus, m.p_import[c] - m.p_export[c]) for c, pcc in pccs.items())
+
+
+def add_reactive(m: Model, grid: Grid) -> Iterator[tuple[Label, Quantity]]:
+    pccs = grid.grid_connections
+    m.q_import = pyo.Var(
+        m.grid_connections,
+        bounds=lambda m, c: (pccs[c].q_min_mvar, pccs[c].q_max_mvar),
+        doc=Doc("MVAr", "q_c", r"\underline{q}_c \le q_c \le \overline{q}_c"),
+    )
+    may_cancel(m.q_import)
+    return ((pcc.bus, m.q_import[c]) for c, pcc in pccs.items())
+
+
+def cost(m: Model, grid: Grid) -> Quantity:
+    pccs = grid.grid_connections.items()
+    return sum(pcc.buy_per_mwh * m.p_import[c] - pcc.sell_per_mwh * m.p_export[c] for c, pcc in pccs)
+
+
+def read(m: Model, grid: Arrays, with_reactive: bool) -> np.ndarray:
+    labels = grid.labels["grid_connections"]
+    bought = values(m, "p_import", labels) - values(m, "p_export", labels)
+    q = values(m, "q_import", labels) if with_reactive else 0
+    return snapped(bought, 0, grid.grid_connections.p_max_mw, grid.typical_mw) + 1j * q

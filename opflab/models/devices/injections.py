@@ -1,0 +1,101 @@
+"""A device of the user's own."""
+
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from math import isfinite
+from numbers import Real
+
+import pyomo.environ as pyo
+from pyomo.core.expr.calculus.derivatives import Modes, differentiate
+from pyomo.core.expr.visitor import identify_variables
+
+from opflab.errors import CaseError, warn
+from opflab.models.base import Model, Quantity
+from opflab.models.origin import Addition, record_of
+from opflab.network.elements import Injection, Label
+from opflab.physics.levels import Physics
+
+
+def add_injection(
+    model: Model, name: str, bus: Label, p_mw: Quantity, q_mvar: Quantity = 0, cost: Quantity = 0
+) -> None:
+    """Add your own device to the power balance of a bus, and to the cost.
+
+    The check, the prices, the settlement and the figures count it, and `result.injections` lists it.
+
+    Args:
+        model: A model or a block from `opflab.build`. For a block, call this before you use `block.cost.expr`.
+        name: What the device is called in tables and figures.
+        bus: Where it stands.
+        p_mw: What it puts into the bus, as a number or a Pyomo expression. A device that consumes has a negative one.
+        q_mvar: The same for reactive power, in an AC model.
+        cost: Its cost per hour. An income, such as that from selling hydrogen, is a negative cost.
+
+    Example:
+        >>> model = opflab.build(opflab.load_case("two_bus"), "dc")
+        >>> model.intake = pyo.Var(bounds=(0, 30))
+        >>> opflab.add_injection(model, "electrolyser", 1, p_mw=-model.intake, cost=-8 * model.intake)
+        >>> opflab.solve(model).injections["p_mw"].to_dict()
+        {'electrolyser': -30.0}
+    """
+    record = record_of(model)
+    origin = record.origin
+    if "supply" not in record.components:
+        raise CaseError("add_injection needs the `supply` of a model that opflab wrote. Add yours to your own balance.")
+    if not isinstance(name, str) or name in record.injections:
+        raise CaseError(f"Each injection needs a name of its own, in text, and {name!r} is not one.")
+    if not isinstance(bus, Hashable) or bus not in origin.grid.buses:
+        raise CaseError(f"{name}: no bus {bus!r} is in service and connected to a generator, a load or a PCC.")
+    for argument, given in (("p_mw", p_mw), ("q_mvar", q_mvar), ("cost", cost)):
+        is_expression = getattr(given, "is_numeric_type", bool)() and not given.is_indexed()
+        if not (is_expression or (isinstance(given, Real) and isfinite(given))):
+            raise CaseError(f"{name}: {argument} must be one number or Pyomo expression, and it is {given!s:.60}.")
+    if origin.physics <= Physics.DC and not _is_zero(q_mvar):
+        warn(f"{name}: the {origin.declared.name} model has no reactive power, so q_mvar is not used.")
+    if not origin.minimises_cost and not _is_zero(cost):
+        warn(f"{name}: the objective is {origin.options['objective']}, so the cost plays no part in the choice.")
+
+    # Every balance holds these named expressions, so changing them changes it.
+    for supply, added in (("supply", p_mw), ("q_supply", q_mvar))[: 1 + (origin.physics > Physics.DC)]:
+        entry = model.component(supply)[bus]
+        record.supply.setdefault((supply, bus), entry.expr)
+        entry.set_value(entry.expr + added)
+    for objective in ("cost", "line_upgrade"):
+        if (goal := model.component(objective)) is not None:
+            is_as_built = goal.expr is record.cost
+            goal.set_value(goal.expr + cost)
+            record.cost = goal.expr if is_as_built else record.cost
+    record.injections[name] = Addition(bus, p_mw, q_mvar if origin.physics > Physics.DC else 0, cost)
+
+
+def read(m: Model) -> dict[Label, Injection]:
+    added = record_of(m).injections.items()
+    return {name: Injection(bus, *(float(pyo.value(part)) for part in parts)) for name, (bus, *parts) in added}
+
+
+def slopes(m: Model) -> dict[Label, dict[int, float]]:
+    """How each injection's MW follows each variable in it, under the variable's id."""
+    found: dict[Label, dict[int, float]] = {}
+    for name, added in record_of(m).injections.items():
+        variables = list(identify_variables(added.p_mw, include_fixed=False))
+        rates = differentiate(added.p_mw, wrt_list=variables, mode=Modes.reverse_numeric) if variables else []
+        found[name] = {id(variable): rate for variable, rate in zip(variables, rates, strict=True) if rate}
+    return found
+
+
+@contextmanager
+def left_out(m: Model) -> Iterator[None]:
+    """For a moment, each balance is without the injections."""
+    built = [(m.component(name)[bus], before) for (name, bus), before in record_of(m).supply.items()]
+    now = [entry.expr for entry, _ in built]
+    try:
+        for entry, before in built:
+            entry.set_value(before)
+        yield
+    finally:
+        for (entry, _), after in zip(built, now, strict=True):
+            entry.set_value(after)
+
+
+def _is_zero(given: Quantity) -> bool:
+    return isinstance(given, Real) and not given

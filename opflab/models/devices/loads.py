@@ -1,0 +1,66 @@
+"""Loads. A fixed one is data. One that bids, or can be shed, is flexible: the model chooses what it takes."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyomo.environ as pyo
+
+from opflab.errors import listing, warn
+from opflab.models.base import Doc, Model, Quantity
+from opflab.models.origin import origin_of
+from opflab.models.values import snapped
+from opflab.network.elements import Label
+from opflab.network.grid import Grid
+from opflab.physics.arrays import Arrays
+
+SUPPLIES = {"p_load": -1}
+
+
+def add_active(m: Model, grid: Grid) -> Iterator[tuple[Label, Quantity]]:
+    loads = grid.loads
+    flexible = [label for label, load in loads.items() if load.is_flexible]
+    if flexible and not origin_of(m).minimises_cost:
+        warn(f"Load {listing(flexible)} is served in full: bids and shedding count only when the objective is cost.")
+        flexible = []
+    m.flexible_loads = pyo.Set(initialize=flexible, dimen=1)
+    m.p_load = pyo.Var(
+        m.flexible_loads,
+        bounds=lambda m, d: (0, loads[d].p_mw),
+        initialize=lambda m, d: loads[d].p_mw,
+        doc=Doc("MW", "p_l", r"0 \le p_l \le \overline{p}_l"),
+    )
+    return ((loads[d].bus, -m.p_load[d]) for d in flexible)
+
+
+def add_reactive(m: Model, grid: Grid) -> Iterator[tuple[Label, Quantity]]:
+    """A load that takes less keeps its power factor."""
+    loads = grid.loads
+    return ((loads[d].bus, -loads[d].q_mvar / loads[d].p_mw * m.p_load[d]) for d in m.flexible_loads)
+
+
+def fixed(m: Model, grid: Grid, column: str) -> dict[Label, float]:
+    """What the fixed loads at each bus take together."""
+    flexible = set(m.flexible_loads)
+    return {
+        i: sum(getattr(grid.loads[d], column) for d in here if d not in flexible) for i, here in grid.loads_at.items()
+    }
+
+
+def cost(m: Model, grid: Grid) -> Quantity:
+    """The value of lost load, less the benefit to loads that bid. So the least cost is the most social welfare."""
+    total = 0.0
+    for d in m.flexible_loads:
+        load, served = grid.loads[d], m.p_load[d]
+        if load.can_be_shed:
+            total += load.shed_cost_per_mwh * (load.p_mw - served)
+        else:  # the area under the bid curve
+            total -= load.bid_per_mwh * served - load.bid_slope_per_mw2h / 2 * served**2
+    return total
+
+
+def read(m: Model, grid: Arrays, with_reactive: bool) -> np.ndarray:
+    loads, chosen = grid.loads, {d: taken.value for d, taken in getattr(m, "p_load", {}).items()}
+    served = np.array([chosen.get(d, p) for d, p in zip(grid.labels["loads"], loads.p_mw.tolist(), strict=True)])
+    served = snapped(served, 0, loads.p_mw, grid.typical_mw)
+    share = np.divide(served, loads.p_mw, out=np.ones(len(served)), where=loads.p_mw != 0)
+    return served + 1j * share * loads.q_mvar * with_reactive
