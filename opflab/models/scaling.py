@@ -1,0 +1,37 @@
+"""Scaling behind the model: its equations stay in MW, and solvers see numbers near 1."""
+
+from statistics import median
+from typing import Any
+
+import pyomo.environ as pyo
+
+from opflab.models.base import Doc, Model
+from opflab.models.origin import origin_of
+from opflab.network.grid import Grid
+
+
+def add_scaling(m: Model, built: list[Any]) -> None:
+    """Fill in Pyomo's `scaling_factor` suffix, by the unit of each component and the size of this network's powers."""
+    grid = origin_of(m).grid
+    mw, money = grid.typical_mw, grid.typical_mw * _typical_price(grid)
+    by_unit = {"MW": 1 / mw, "MVAr": 1 / mw, "MVA": 1 / mw, "MVA²": 1 / mw**2, "pu²": 100.0, "per hour": 1 / money}
+    factors = m.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    for part in built:
+        if part.ctype is pyo.Objective:
+            factors[part] = 10 * by_unit.get(part.doc, 1.0)
+        elif part.ctype in (pyo.Var, pyo.Constraint):
+            unit = part.doc if part.ctype is pyo.Var else Doc.of(part).unit
+            factors.set_value(part, by_unit.get(unit, 1.0), expand=False)
+    if hasattr(m, "line_limit") and Doc.of(m.line_limit).unit == "MVA²":
+        for (k, _), limit in m.line_limit.items():  # squared, so that its slope at the limit is twice the rating
+            factors[limit] = 1 / (2 * mw * (grid.branches[k].rating_mva or 1e-6 * mw))
+
+
+def _typical_price(grid: Grid) -> float:
+    prices = [pcc.buy_per_mwh for pcc in grid.grid_connections.values()]
+    for unit in grid.generators.values():
+        terms, points = unit.p_cost
+        prices.append(sum(degree * c * grid.typical_mw ** (degree - 1) for degree, c in terms if degree))
+        if points:
+            prices.append((points[-1][1] - points[0][1]) / (points[-1][0] - points[0][0]))
+    return median([abs(price) for price in prices if price] or [1.0])
