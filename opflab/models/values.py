@@ -1,0 +1,29 @@
+"""Reads numbers out of a solved model."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from opflab.errors import CaseError
+from opflab.models.base import Model
+
+
+def values(m: Model, name: str, keys: Iterable[Any]) -> np.ndarray:
+    component: Any = getattr(m, name, None)
+    keys = list(keys)
+    try:
+        if not keys or component.ctype is pyo.Var:
+            return np.array([component[key].value or 0.0 for key in keys], dtype=float)
+        return np.array([pyo.value(component[key]) for key in keys], dtype=float)
+    except (AttributeError, KeyError):
+        raise CaseError(
+            f"To be read as a result, the model needs {name}, with an entry such as {name}[{keys[0]!r}]."
+        ) from None
+
+
+def snapped(numbers: np.ndarray, low: Any, high: Any, typical: float) -> np.ndarray:
+    """Interior-point solvers stop a hair to either side of a limit."""
+    noise = 1e-7 * typical
+    return np.where(abs(numbers - low) < noise, low, np.where(abs(numbers - high) < noise, high, numbers))
