@@ -1,0 +1,136 @@
+"""`SolvedState`: an operating point that a model chose, with its duals."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from opflab.errors import CaseError, SolveError, listing, warn
+from opflab.models.base import Model
+from opflab.models.devices import injections
+from opflab.models.operating_point import read_point
+from opflab.models.origin import Origin, Record, record_of
+from opflab.network.elements import Label
+from opflab.physics.arrays import arrays_of
+from opflab.physics.check import costs
+from opflab.results.check import Check, check
+from opflab.results.decisions import binding_big_ms, read_decisions
+from opflab.results.duals import Duals, rating_slopes, read_duals
+from opflab.results.optimality import not_unique, price_bounds, shadow_price_bounds
+from opflab.results.rewritten import in_standard_form
+from opflab.results.solution import constraint_columns
+from opflab.results.state import State
+from opflab.solvers.run import Solved
+from opflab.solvers.sensitivity import Optimum
+
+CLASSROOM_BUSES = 120  # up to here, printing a result looks for prices that are not unique
+
+
+@dataclass(eq=False, kw_only=True)
+class SolvedState(State):
+    origin: Origin
+    built_in: frozenset[str]  # the names of opflab's components in the model
+    name: str
+    title: str
+    remarks: list[str]
+    solver: str
+    goal: str  # the objective's name
+    objective: float
+    investment: float
+    has_prices: bool
+    duals: Duals
+    dual_error: float
+    check: Check  # of the physics
+    constraints: dict[str, Any]  # the columns of `Result.constraints`
+    injection_slopes: dict[Label, dict[int, float]]  # of each injection's MW, by the id of each variable in it
+    is_small: bool
+    solved: Callable[[], Solved] | None  # the whole model, with the user's own rows as the user wrote them
+    standard: Callable[[], Solved] | None  # the same, with opflab's rows and cost as opflab writes them
+
+    @cached_property
+    def optimum(self) -> Optimum:
+        if self.standard is None:
+            raise CaseError("A result that was pickled or copied has lost its model, which this needs. Solve again.")
+        return Optimum(self.standard())
+
+    @cached_property
+    def price_bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        return price_bounds(self.optimum, list(self.grid.buses))
+
+    def __getstate__(self) -> dict[str, Any]:
+        kept = {name: value for name, value in self.__dict__.items() if name != "optimum"}
+        return kept | {"solved": None, "standard": None}  # a user's rules cannot be pickled
+
+    def not_unique(self) -> Iterator[str]:
+        """Sentences on the prices that are only one of a range."""
+        if not (self.is_small and self.standard) or self.optimum.problem.semidefinite:
+            return
+        with suppress(SolveError):
+            if places := not_unique("at bus", self.grid.buses, *self.price_bounds):
+                yield f"The price (LMP) is not unique {places}. Another solver may give another price in that range."
+            if np.nansum(self.duals.rating) > 0 and not self.origin.traits.bound_up_to:
+                slopes = rating_slopes(self.origin, self.optimum.reading, self.arrays, self.point)
+                if places := not_unique("on branch", self.grid.branches, *shadow_price_bounds(self.optimum, slopes)):
+                    yield f"The shadow price is not unique {places}. More rating there alone saves the lower figure."
+
+
+def read_state(model: Model, as_solved: Solved) -> SolvedState:
+    """From a model that holds this answer."""
+    record, goal = record_of(model), as_solved.reading.objective
+    origin, (solved, has_prices) = record.origin, in_standard_form(model, as_solved)
+    grid = replace(origin.grid, injections=injections.read(model)) if record.injections else origin.grid
+    decisions = read_decisions(model, arrays := arrays_of(grid))
+    arrays = decisions.applied_to(arrays)
+    point = read_point(model, arrays)
+    cost = solved.objective if has_prices else costs(arrays, point, origin.physics).total + decisions.investment
+    claimed = cost - decisions.investment if has_prices else None
+    state = SolvedState(
+        *(grid, arrays, point, origin.physics, origin.line_limit, cost),
+        decided=tuple(decisions.data),
+        origin=origin,
+        built_in=frozenset(record.components),
+        name=origin.declared.name,
+        title=origin.declared.title,
+        remarks=[origin.traits.remark] * bool(origin.traits.remark),
+        solver=solved.answer.solver,
+        goal="nothing" if goal is None else goal.local_name,
+        objective=as_solved.objective,
+        investment=decisions.investment,
+        has_prices=has_prices,
+        duals=read_duals(origin, solved, arrays, point),
+        dual_error=solved.answer.dual_error,
+        check=check(arrays, point, origin.physics, origin.line_limit, claimed),
+        constraints=_own_constraints(record, as_solved),
+        injection_slopes=injections.slopes(model),
+        is_small=len(grid.buses) <= CLASSROOM_BUSES,
+        solved=lambda: as_solved,
+        standard=lambda: solved,
+    )
+    if limiting := binding_big_ms(solved, arrays):
+        warn(
+            f"The big M of branch {listing(limiting)} binds, so a better answer may be cut off. It comes from the "
+            "network's tables: make the change there, and build the model again."
+        )
+    (balance, q_balance, rating), shown = state.duals, 1 if has_prices else np.nan
+    state.more_columns["buses"] = {"price": shown * balance, "q_price": shown * q_balance}
+    state.more_columns["branches"] = {"shadow_price": shown * rating}
+    more = (
+        decisions.shown if has_prices else {("buses", "dual"): balance, ("branches", "dual"): rating} | decisions.shown
+    )
+    for (table, column), values in more.items():
+        state.more_columns[table][column] = values
+    return state
+
+
+def _own_constraints(record: Record, solved: Solved) -> dict[str, Any]:
+    """Those that the user added, and the built-in ones with a price that the user wrote again."""
+    reading, built = solved.reading, set(map(id, record.components.values()))
+    rows = [n for n, parent in enumerate(reading.parents[0]) if id(parent) not in built]
+    if not record.has_its_priced_rows(reading.model):
+        as_built = {id(expression) for expressions in record.priced_rows.values() for expression in expressions}
+        priced = np.flatnonzero(reading.rows_named(*record.priced_rows)).tolist()
+        rows = sorted({*rows, *(n for n in priced if id(reading.constraints[n].expr) not in as_built)})
+    return constraint_columns(solved, rows)

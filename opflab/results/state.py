@@ -1,0 +1,124 @@
+"""`State`: an operating point of a network, in numbers. Every result and power flow has one behind its tables."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from opflab.errors import amount
+from opflab.network.elements import ELEMENTS, TABLES
+from opflab.network.grid import Grid
+from opflab.network.tables import Network
+from opflab.physics.arrays import Arrays, Point
+from opflab.physics.check import line_use
+from opflab.physics.levels import Physics
+
+
+@dataclass(eq=False)
+class State:
+    grid: Grid
+    arrays: Arrays
+    point: Point
+    physics: Physics
+    line_limit: str
+    cost: float = np.nan
+    more_columns: dict[str, dict[str, np.ndarray]] = field(default_factory=lambda: {table: {} for table in ELEMENTS})
+    decided: tuple[tuple[str, str], ...] = ()  # the columns in which `arrays` holds the model's decisions
+
+    @property
+    def losses_mw(self) -> float:
+        return float(np.nansum((self.point.into_from + self.point.into_to).real))
+
+    def columns(self, table: str) -> dict[str, np.ndarray]:
+        """For the rows that are in service."""
+        point, more = self.point, self.more_columns[table]
+        if table == "buses":
+            # An inexact relaxation has magnitudes, but not those of any real voltages.
+            has_voltages = self.physics >= Physics.DC and not np.isnan(point.va_rad).all()
+            return more | {"vm_pu": point.vm_pu * (1 if has_voltages else np.nan), "va_deg": np.degrees(point.va_rad)}
+        if table == "branches":
+            ratings, use = self.arrays.branches.rating_mva, line_use(self.arrays, point, self.line_limit)
+            loading = np.divide(use, ratings, out=np.full(len(use), np.nan), where=(ratings > 0) & (ratings < np.inf))
+            return (
+                self._powers(point.into_from, "_from")
+                | self._powers(point.into_to, "_to")
+                | {"loading": loading}
+                | more
+            )
+        if table == "loads":
+            return self._powers(point.loads) | {"unserved_mw": self.arrays.loads.p_mw - point.loads.real} | more
+        return self._powers(getattr(point, table)) | more
+
+    def as_network(self) -> Network:
+        """The network with this state as its set-points, and with what was decided as its data."""
+        net, arrays, point = self.grid.network.copy(), self.arrays, self.point
+
+        def put(table: str, column: str, values: Any) -> None:
+            frame, default = getattr(net, table), TABLES[table].element._field_defaults.get(column, np.nan)
+            cells = (
+                frame[column].to_numpy(dtype=object, copy=True)
+                if column in frame
+                else np.full(len(frame), None if default == () else default, dtype=object)
+            )
+            cells[self.grid.rows_in_network[table][1]] = values
+            frame[column] = pd.Series(cells, frame.index).infer_objects()
+
+        is_reactive = self.physics > Physics.DC
+        for table, power in (("generators", point.generators), ("grid_connections", point.grid_connections)):
+            put(table, "p_mw", power.real)
+            if is_reactive:
+                put(table, "q_mvar", power.imag)
+        share = np.divide(
+            point.loads.real, arrays.loads.p_mw, out=np.ones(len(point.loads)), where=arrays.loads.p_mw != 0
+        )
+        put("loads", "p_mw", point.loads.real)
+        put("loads", "q_mvar", share * arrays.loads.q_mvar)
+        if is_reactive and not np.isnan(point.va_rad).any():
+            units = arrays.generators
+            put("buses", "vm_pu", point.vm_pu)
+            put("buses", "va_deg", np.degrees(point.va_rad))
+            put("generators", "vm_set_pu", np.where(np.isnan(units.vm_set_pu), np.nan, point.vm_pu[units.bus]))
+        for table, column in self.decided:
+            put(table, column, np.fromiter(getattr(getattr(arrays, table), column), dtype=object))
+        return net
+
+    def where_power_goes(self) -> Iterator[str]:
+        """Sentences for whatever is generated and reaches no load."""
+        point = self.point
+        if self.physics > Physics.DC:
+            yield f"Losses: {amount(self.losses_mw, 'MW')}."
+        squares = point.vm_pu**2 if point.vm_squared is None else point.vm_squared
+        if drawn := float(self.arrays.buses.g_shunt_mw @ squares):
+            yield f"Shunts {'draw' if drawn > 0 else 'supply'} {amount(abs(drawn), 'MW')}."
+
+    def _powers(self, powers: np.ndarray, end: str = "") -> dict[str, np.ndarray]:
+        reactive = powers.imag if self.physics > Physics.DC else np.full(len(powers), np.nan)
+        return {f"p{end}_mw": powers.real, f"q{end}_mvar": reactive}
+
+    def frame(self, table: str, columns: dict[str, np.ndarray]) -> pd.DataFrame:
+        given = self.given(table)
+        places = {name: given[name].array for name in ("bus", "from_bus", "to_bus") if name in given}
+        return pd.DataFrame(places | self.for_every_row(table, columns), index=given.index.rename(ELEMENTS[table].noun))
+
+    def for_every_row(self, table: str, columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        (count, rows), full = self.grid.rows_in_network[table], {}
+        for name, column in columns.items():
+            if column.dtype == bool:
+                full[name] = np.zeros(count, dtype=bool)
+                full[name][rows] = column
+                continue
+            is_modelled = not np.isnan(column).all() or name == "p_mw"
+            is_zero_when_off = is_modelled and name.endswith(("_mw", "_mvar", "shadow_price"))
+            full[name] = np.full(count, 0.0 if is_zero_when_off else np.nan)
+            full[name][rows] = column + 0.0  # adding 0 turns -0.0 into 0.0
+        return full
+
+    def given(self, table: str) -> pd.DataFrame:
+        """The network's own table. The user's injections have none, and get one here."""
+        if table in TABLES:
+            return getattr(self.grid.network, table)
+        return pd.DataFrame(
+            {"bus": [device.bus for device in self.grid.injections.values()]}, list(self.grid.injections)
+        )
