@@ -1,0 +1,95 @@
+"""From a solved model to its `Result`, whoever solved it."""
+
+from functools import cache
+from itertools import compress
+from math import inf, isclose
+from numbers import Real
+
+import numpy as np
+
+from opflab.errors import CaseError, warn
+from opflab.models.base import Model
+from opflab.models.origin import origin_of, record_of
+from opflab.physics.check import Violation
+from opflab.results.relaxed import RelaxedResult
+from opflab.results.result import Result
+from opflab.results.rewritten import in_standard_form
+from opflab.results.security import SecureResult
+from opflab.results.solved_state import SolvedState, read_state
+from opflab.solvers.held import held_answer, part_of, seen_from
+from opflab.solvers.run import Solved
+from opflab.solvers.verification import primal_errors
+
+ROUGH = 1e-4  # of a row's largest term: looser than ours, since another solver has its own tolerances
+
+
+def result_of(model: Model, solved: Solved, state: SolvedState | None = None) -> Result:
+    state = state or read_state(model, solved)
+    traits = state.origin.traits
+    if traits.bound_up_to:
+        return RelaxedResult(state, model, solved)
+    return SecureResult(state, *traits.contingencies(state.origin)) if traits.contingencies else Result(state)
+
+
+def read_result(model_or_block: Model, weight: float = 1) -> Result:
+    """The checked result of a model from `opflab.build` that has been solved, by any Pyomo solver.
+
+    The prices are the duals in the model's `dual` suffix. If there are none, as with integer variables, opflab finds
+    them by solving again from the answer with its integers fixed.
+
+    Args:
+        model_or_block: The model, or a block of a larger model that `opflab.build` wrote into.
+        weight: The factor on this block's cost in the objective, such as the probability of a scenario. The duals are
+            divided by it, so that the prices are per MWh.
+
+    Returns:
+        The same result that `opflab.solve` gives.
+
+    Raises:
+        SolveError: If the model does not hold an answer.
+
+    Example:
+        >>> model = opflab.build(opflab.load_case("two_bus"), "dc")
+        >>> status = pyo.SolverFactory("appsi_highs").solve(model)
+        >>> opflab.read_result(model).buses["price"].to_dict()
+        {1: 5.0, 2: 6.0}
+    """
+    block, origin = model_or_block, origin_of(model_or_block)
+    if not (isinstance(weight, Real) and 0 < abs(weight) < inf):
+        raise CaseError(f"weight is {weight!r}, and must be a number other than 0")
+    whole, goal, size = held_answer(block), block.component(origin.options["objective"]), abs(float(weight))
+    is_whole = block is block.model() and size == 1
+    own = whole if is_whole and whole.reading.objective is goal else part_of(whole, block, goal, size)
+    factor = size if own is whole else _factor_in(whole, own)
+    if is_whole and not factor:  # the user has another objective
+        own = whole
+    elif factor and not isclose(factor, size, rel_tol=1e-6):
+        warn(f"The objective has this cost times {factor:g}, and weight is {size:g}. So the prices are not per MWh.")
+    state = read_state(block, own)
+    if own is not whole:  # explanations must respect the rest of the model too
+        state.solved = solved = cache(lambda: seen_from(whole, block, size))
+        is_standard = record_of(block).has_its_priced_rows(block)
+        state.standard = solved if is_standard else lambda: in_standard_form(block, solved())[0]
+        state.is_small &= len(whole.answer.x) < 5000
+    problem, x = own.scaling.apply(own.reading.problem), own.answer.x * own.scaling.variables
+    errors = primal_errors(problem, x, problem.rows.jacobian(x))[: len(own.duals)]
+    violated = {own.reading.constraints[n].name for n in np.flatnonzero(errors > ROUGH)}
+    rows = zip(state.constraints["constraint"], state.constraints["slack"].tolist(), strict=True)
+    broken = [Violation("is violated", "constraint", name, -slack, "") for name, slack in rows if name in violated]
+    state.check = state.check.extended(broken, "")
+    return result_of(block, own, state)
+
+
+def _factor_in(whole: Solved, part: Solved) -> float:
+    """What multiple of the part's objective the whole one holds, if most of their slopes agree on it. Otherwise 0."""
+    ours, theirs = (one.reading.problem.objective.jacobian(one.answer.x).toarray()[0] for one in (part, whole))
+    columns = [
+        whole.reading.places[id(variable)]
+        for variable in compress(part.reading.variables, ours)
+        if id(variable) in whole.reading.places
+    ]
+    if not columns or len(columns) < np.count_nonzero(ours):
+        return 0.0
+    ratios = theirs[columns] / ours[ours != 0]
+    factor = float(np.sort(ratios)[len(ratios) // 2])
+    return factor if factor > 0 and np.isclose(ratios, factor, rtol=1e-6).mean() > 0.5 else 0.0

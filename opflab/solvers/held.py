@@ -1,0 +1,92 @@
+"""The answer that a model holds in its variables and its `dual` suffix, whichever solver put it there."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from opflab.errors import SolveError
+from opflab.solvers.convexity import is_conic
+from opflab.solvers.loading import solver_of
+from opflab.solvers.problem import Answer, Settings
+from opflab.solvers.reading import Reading, read_model
+from opflab.solvers.run import Solved, solve_reading, without_noise
+from opflab.solvers.scaling import read_scaling
+from opflab.solvers.verification import dual_error, primal_errors
+
+
+class _Kept:
+    """The last answer that was read, so that the blocks of one model share a reading. A copy starts without it."""
+
+    solved: Solved | None = None
+    as_held: list[Any] | None = None  # the suffix's duals, which are missing where ours had to be found
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Kept, ()
+
+
+def held_answer(block: Any) -> Solved:
+    """Of the whole model that the block is part of."""
+    model = block.model()
+    kept = model._kept = getattr(model, "_kept", None) or _Kept()
+    if block is model or not (kept.solved and _is_unchanged(block, kept.solved, kept.as_held)):
+        reading = read_model(model)
+        kept.solved, kept.as_held = None, _duals(model, reading.constraints)
+        kept.solved = _verified(reading, np.array(kept.as_held, dtype=float))
+    return kept.solved
+
+
+def _duals(model: Any, rows: list[Any]) -> list[Any]:
+    suffix = model.component("dual")
+    return [suffix.get(row) for row in rows] if isinstance(suffix, pyo.Suffix) else [None] * len(rows)
+
+
+def _is_unchanged(block: Any, solved: Solved, as_held: Any) -> bool:
+    places, rows = solved.reading.places, list(block.component_data_objects(pyo.Constraint, active=True))
+    variables = [variable for variable in block.component_data_objects(pyo.Var) if id(variable) in places]
+    return (
+        all(id(row) in places for row in rows)
+        and _duals(block.model(), rows) == [as_held[places[id(row)]] for row in rows]
+        and all(variable.value == solved.answer.x[places[id(variable)]] for variable in variables)
+    )
+
+
+def _verified(reading: Reading, duals: np.ndarray) -> Solved:
+    scaling, x = read_scaling(reading.model, reading), reading.problem.start
+    problem = scaling.apply(reading.problem)
+    fixed, z = problem.with_decisions(problem.start), problem.start
+    slopes = fixed.rows.jacobian(z)
+    if np.isnan(duals).all() or problem.has_decisions:  # an integer model's would be left from an earlier solve
+        if primal_errors(fixed, z, slopes).max(initial=0) > 1e-3:
+            raise SolveError("The model's values violate its constraints. Solve it first, and see that this succeeds.")
+        duals = solve_reading(replace(reading, problem=reading.problem.with_decisions(x)), scaling, Settings()).duals
+    answer = Answer(x, reading.sense * np.nan_to_num(duals), solver_of(reading.model))
+    if (problem.rows.degree <= 1 and not problem.semidefinite) or not is_conic(problem):  # a cone's dual is a vector
+        scaled = Answer(z, answer.duals * scaling.objective / scaling.rows, "")
+        answer = answer._replace(dual_error=dual_error(fixed, scaled, slopes))
+    return Solved(
+        reading,
+        scaling,
+        answer._replace(duals=without_noise(reading.problem, answer, 1 / scaling.rows, scaling.objective)),
+    )
+
+
+def part_of(whole: Solved, block: Any, objective: Any, weight: float) -> Solved:
+    """The block alone, with this objective, which has this weight in that of the whole."""
+    reading, places = read_model(block, objective), whole.reading.places
+    duals = whole.answer.duals[[places[id(row)] for row in reading.constraints]] / weight
+    return Solved(
+        reading, read_scaling(block, reading), whole.answer._replace(x=reading.problem.start, duals=duals, bound=np.nan)
+    )
+
+
+def seen_from(whole: Solved, block: Any, weight: float) -> Solved:
+    """The whole, with the block's own names for its parts, and the objective divided by the block's weight."""
+    problem = whole.reading.problem
+    problem = replace(
+        problem, objective=problem.objective.times(np.array([1 / weight])), constant=problem.constant / weight
+    )
+    scaling = replace(whole.scaling, objective=whole.scaling.objective * weight)
+    reading = replace(whole.reading, problem=problem, model=block, sense=1)
+    return Solved(reading, scaling, whole.answer._replace(duals=whole.answer.duals / weight))
