@@ -163,6 +163,15 @@ class GridConnection(NamedTuple):
     in_service: bool = True
 
 
+class Injection(NamedTuple):
+    """A device that the user added to a model, as it stands in the answer. It has no table in a network."""
+
+    bus: BusLabel
+    p_mw: float
+    q_mvar: float
+    cost_per_h: float
+
+
 class TableKind(NamedTuple):
     element: Any
     noun: str
@@ -184,6 +193,10 @@ TABLES = {
     "branches": TableKind(Branch, "branch", Branch._fields[Branch._fields.index("tap_min") : -1]),
     "grid_connections": TableKind(GridConnection, "grid_connection", ("p_mw", "q_mvar")),
 }
+
+ELEMENTS = TABLES | {"injections": TableKind(Injection, "injection")}
+# What stands on a bus: 1 if the power in its table goes into the bus, and -1 if it comes out.
+DEVICES = {"generators": 1, "loads": -1, "grid_connections": 1, "injections": 1}
 
 
 class Control(NamedTuple):

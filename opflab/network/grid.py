@@ -2,7 +2,7 @@
 
 from cmath import phase, rect
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import hypot, inf, isnan, radians
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from opflab.errors import listing, refuse, warn
-from opflab.network.elements import CONTROLS, TABLES, Branch, Bus, Generator, GridConnection, Label, Load
+from opflab.network.elements import CONTROLS, TABLES, Branch, Bus, Generator, GridConnection, Injection, Label, Load
 from opflab.network.tables import Network, elements_of
 
 
@@ -23,6 +23,7 @@ class Grid:
     loads: dict[Label, Load]
     branches: dict[Label, Branch]
     grid_connections: dict[Label, GridConnection]
+    injections: dict[Label, Injection] = field(default_factory=dict)
 
     @cached_property
     def generators_at(self) -> dict[Label, list[Label]]:
@@ -73,7 +74,7 @@ class Grid:
     @cached_property
     def rows_in_network(self) -> dict[str, tuple[int, Any]]:
         """For each of the network's tables: its length, and the positions of the rows that are here."""
-        found = {}
+        found = {"injections": (len(self.injections), np.arange(len(self.injections)))}
         for table in TABLES:
             index, labels = getattr(self.network, table).index, list(getattr(self, table))
             found[table] = len(index), np.arange(len(index)) if len(labels) == len(index) else index.get_indexer(labels)
@@ -235,7 +236,9 @@ def _without_whole_turns(grid: Grid) -> Grid:
 
 def energised(grid: Grid) -> Grid:
     """Without the islands that have neither supply nor demand: they have no voltage and no price."""
-    used = {element.bus for table in (grid.generators, grid.grid_connections) for element in table.values()}
+    used = {
+        element.bus for table in (grid.generators, grid.grid_connections, grid.injections) for element in table.values()
+    }
     used |= {load.bus for load in grid.loads.values() if load.p_mw or load.q_mvar}
     dead = {i for island in grid.islands.values() if used.isdisjoint(island) for i in island}
     if not dead:
@@ -243,4 +246,4 @@ def energised(grid: Grid) -> Grid:
     buses = {i: bus for i, bus in grid.buses.items() if i not in dead}
     loads = {label: load for label, load in grid.loads.items() if load.bus not in dead}
     branches = {k: line for k, line in grid.branches.items() if line.from_bus not in dead}
-    return Grid(grid.network, grid.base_mva, buses, grid.generators, loads, branches, grid.grid_connections)
+    return replace(grid, buses=buses, loads=loads, branches=branches)

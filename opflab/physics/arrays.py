@@ -7,7 +7,7 @@ import pandas as pd
 
 from opflab.errors import CaseError, listing
 from opflab.network import cells
-from opflab.network.elements import TABLES, Label
+from opflab.network.elements import DEVICES, ELEMENTS, Label
 from opflab.network.grid import Grid
 
 
@@ -22,6 +22,7 @@ class Arrays(NamedTuple):
     loads: Any
     branches: Any
     grid_connections: Any
+    injections: Any
 
     def at_buses(self, positions: np.ndarray, amounts: np.ndarray) -> np.ndarray:
         """The amounts, added up at each bus."""
@@ -41,6 +42,7 @@ class Point(NamedTuple):
     generators: np.ndarray  # what each generates
     loads: np.ndarray  # what each takes
     grid_connections: np.ndarray  # what each buys; negative when selling
+    injections: np.ndarray  # what each of the user's own devices puts in
     into_from: np.ndarray  # entering each branch at its from end
     into_to: np.ndarray
     vm_squared: Any = None  # where a linearisation makes it differ from vm_pu**2
@@ -54,7 +56,7 @@ class Point(NamedTuple):
 def arrays_of(grid: Grid) -> Arrays:
     position = grid.position
     tables = {}
-    for table, kind in TABLES.items():
+    for table, kind in ELEMENTS.items():
         rows = getattr(grid, table).values()
         columns: list[Any] = list(zip(*rows, strict=True)) or [()] * len(kind.element._fields)
         for n, read in enumerate(cells.column_readers(kind.element).values()):
@@ -63,7 +65,14 @@ def arrays_of(grid: Grid) -> Arrays:
             elif read in (cells.read_number, cells.read_limit, cells.read_yes_or_no):
                 columns[n] = np.array(columns[n], dtype=bool if read is cells.read_yes_or_no else float)
         tables[table] = kind.element(*columns)
-    return Arrays(grid.base_mva, grid.typical_mw, {table: list(getattr(grid, table)) for table in TABLES}, **tables)
+    return Arrays(grid.base_mva, grid.typical_mw, {table: list(getattr(grid, table)) for table in ELEMENTS}, **tables)
+
+
+def net_injections(grid: Arrays, point: Point) -> np.ndarray:
+    """What the devices at each bus put in together."""
+    return np.sum(
+        [sign * grid.at_buses(getattr(grid, t).bus, getattr(point, t)) for t, sign in DEVICES.items()], axis=0
+    )
 
 
 def voltage_table(point: Point, grid: Grid) -> pd.DataFrame:

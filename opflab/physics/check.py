@@ -11,10 +11,11 @@ import numpy as np
 
 from opflab.errors import amount
 from opflab.network.elements import TABLES
-from opflab.physics.arrays import Arrays, Point
+from opflab.physics.arrays import Arrays, Point, net_injections
 from opflab.physics.levels import Physics
 
 TOLERANCE = 1e-5  # in per unit and radians; for powers, as a share of the network's typical load
+REACHED = 1e-4  # likewise. An interior-point solver stops about this far short of a limit, at most
 
 
 class Violation(NamedTuple):
@@ -82,6 +83,7 @@ class Costs(NamedTuple):
     generators: np.ndarray
     loads: np.ndarray
     grid_connections: np.ndarray
+    injections: np.ndarray
 
     @property
     def total(self) -> float:
@@ -91,15 +93,18 @@ class Costs(NamedTuple):
 def costs(grid: Arrays, point: Point, physics: Physics) -> Costs:
     units, loads, pccs = grid.generators, grid.loads, grid.grid_connections
     p, q, served, bought = point.generators.real, point.generators.imag, point.loads.real, point.grid_connections.real
-    making = units.cost_per_h + np.nan_to_num(units.cost_per_mwh) * p + units.cost_per_mw2h * p**2
-    making += _further_costs(p, units.cost_higher_terms, units.cost_points)
-    making[np.isnan(units.cost_per_mwh) & np.array([not points for points in units.cost_points], dtype=bool)] = np.nan
+    generation = units.cost_per_h + np.nan_to_num(units.cost_per_mwh) * p + units.cost_per_mw2h * p**2
+    generation += _further_costs(p, units.cost_higher_terms, units.cost_points)
+    generation[np.isnan(units.cost_per_mwh) & np.array([not points for points in units.cost_points], dtype=bool)] = (
+        np.nan
+    )
     if physics > Physics.DC:
-        making += units.q_cost_per_h + units.q_cost_per_mvarh * q + units.q_cost_per_mvar2h * q**2
-        making += _further_costs(q, units.q_cost_higher_terms, units.q_cost_points)
+        generation += units.q_cost_per_h + units.q_cost_per_mvarh * q + units.q_cost_per_mvar2h * q**2
+        generation += _further_costs(q, units.q_cost_higher_terms, units.q_cost_points)
     shedding = np.nan_to_num(loads.shed_cost_per_mwh) * (loads.p_mw - served)
     benefit = (np.nan_to_num(loads.bid_per_mwh) - loads.bid_slope_per_mw2h * served / 2) * served * (loads.p_mw > 0)
-    return Costs(making, shedding - benefit, bought * np.where(bought > 0, pccs.buy_per_mwh, pccs.sell_per_mwh))
+    trade = bought * np.where(bought > 0, pccs.buy_per_mwh, pccs.sell_per_mwh)
+    return Costs(generation, shedding - benefit, trade, grid.injections.cost_per_h)
 
 
 def _further_costs(outputs: np.ndarray, higher_terms: tuple, curves: tuple) -> np.ndarray:
@@ -116,13 +121,8 @@ def _further_costs(outputs: np.ndarray, higher_terms: tuple, curves: tuple) -> n
 
 def _balance(grid: Arrays, point: Point, physics: Physics) -> Iterator[Test]:
     lines, buses = grid.branches, grid.buses
-    surplus = (
-        grid.at_buses(grid.generators.bus, point.generators)
-        + grid.at_buses(grid.grid_connections.bus, point.grid_connections)
-        - grid.at_buses(grid.loads.bus, point.loads)
-        - (buses.g_shunt_mw - 1j * buses.b_shunt_mvar)
-        * (point.vm_pu**2 if point.vm_squared is None else point.vm_squared)
-    )
+    squares = point.vm_pu**2 if point.vm_squared is None else point.vm_squared
+    surplus = net_injections(grid, point) - (buses.g_shunt_mw - 1j * buses.b_shunt_mvar) * squares
     if physics == Physics.COPPER_PLATE:
         yield Test("is out of balance", "", abs(surplus.real.sum(keepdims=True)), "MW")
         return

@@ -7,7 +7,7 @@ from scipy.sparse import linalg
 
 from opflab.errors import SolveError, amount
 from opflab.physics.admittances import Admittances, admittances
-from opflab.physics.arrays import Arrays, Point
+from opflab.physics.arrays import Arrays, Point, net_injections
 from opflab.physics.sharing import with_balance
 
 TOLERANCE = 1e-8  # of the network's typical load
@@ -32,7 +32,7 @@ def newton(
     grid: Arrays, ports: Admittances, start: Point, is_slack: np.ndarray, holds_voltage: np.ndarray
 ) -> list[Iteration]:
     """A slack bus keeps its angle and frees its P. A bus that holds its voltage frees its Q."""
-    wanted, size = injections(grid, start), len(is_slack)
+    wanted, size = net_injections(grid, start), len(is_slack)
     unknown, state = np.r_[~is_slack, ~holds_voltage], np.r_[start.va_rad, start.vm_pu]
     rounding = 1e-14 * grid.base_mva * abs(ports.buses.admittance.data).max(initial=0)
     iterations: list[Iteration] = []
@@ -60,17 +60,10 @@ def newton(
     )
 
 
-def injections(grid: Arrays, point: Point) -> np.ndarray:
-    made = grid.at_buses(grid.generators.bus, point.generators) + grid.at_buses(
-        grid.grid_connections.bus, point.grid_connections
-    )
-    return made - grid.at_buses(grid.loads.bus, point.loads)
-
-
 def flow_from(grid: Arrays, start: Point, is_slack: np.ndarray, holds_voltage: np.ndarray) -> Flow:
     ports = admittances(grid)
     iterations = newton(grid, ports, start, is_slack, holds_voltage)
     point = start._replace(vm_pu=iterations[-1].vm_pu, va_rad=iterations[-1].va_rad, vm_squared=None, across_rad=None)
     at_buses, into_from, into_to = (grid.base_mva * port.powers(point.voltages) for port in ports)
-    point = with_balance(grid, point, at_buses - injections(grid, point), is_slack, holds_voltage)
+    point = with_balance(grid, point, at_buses - net_injections(grid, point), is_slack, holds_voltage)
     return Flow(point._replace(into_from=into_from, into_to=into_to), iterations, is_slack, holds_voltage)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from opflab.errors import SolveError, listing, warn
+from opflab.network.elements import DEVICES
 from opflab.network.grid import Grid
 from opflab.physics.arrays import Arrays, Point
 from opflab.physics.idle import idle_voltages
@@ -16,7 +17,7 @@ MOST_RETURNS = 3  # of one bus from PQ to PV. Two buses can otherwise take turns
 
 def set_points(grid: Grid, arrays: Arrays) -> tuple[Point, np.ndarray, np.ndarray]:
     """The point that the tables ask for, the slack buses, and the buses that hold their voltage."""
-    units, pccs, loads, buses = arrays.generators, arrays.grid_connections, arrays.loads, arrays.buses
+    units, buses = arrays.generators, arrays.buses
     is_slack, is_set = slack_mask(grid), ~np.isnan(units.vm_set_pu)
     vm = np.where(buses.vm_min_pu == buses.vm_max_pu, buses.vm_min_pu, np.where(buses.vm_pu > 0, buses.vm_pu, 1.0))
     vm[units.bus[is_set]] = units.vm_set_pu[is_set]
@@ -28,10 +29,10 @@ def set_points(grid: Grid, arrays: Arrays) -> tuple[Point, np.ndarray, np.ndarra
     angles = np.radians(buses.va_deg)
     if not buses.va_deg[~is_slack].any():  # none are stored, so start flat at the reference's angle
         angles = np.where(is_slack, angles, [grid.reference_angles[grid.root_of[i]] for i in grid.buses])
-    made, taken, bought = (table.p_mw + 1j * table.q_mvar for table in (units, loads, pccs))
-    made = np.where(np.isnan(units.q_per_p) | (units.q_mvar != 0), made, units.p_mw * (1 + 1j * units.q_per_p))
+    powers = {table: getattr(arrays, table).p_mw + 1j * getattr(arrays, table).q_mvar for table in DEVICES}
+    powers["generators"] += 1j * np.nan_to_num(units.q_per_p) * units.p_mw * (units.q_mvar == 0)
     no_flows = np.zeros(len(grid.branches), dtype=complex)
-    return Point(vm, angles, made, taken, bought, no_flows, no_flows), is_slack, holds_voltage
+    return Point(vm, angles, **powers, into_from=no_flows, into_to=no_flows), is_slack, holds_voltage
 
 
 def slack_mask(grid: Grid) -> np.ndarray:
@@ -140,9 +141,9 @@ def _within_reactive_limits(arrays: Arrays, flow: Flow) -> Flow:
             return flow
         at_limit, returns = np.where(is_spent, np.sign(excess), at_limit * ~is_relieved), returns + is_relieved
         q = np.where(is_spent[bus] & is_regulating, np.where(excess[bus] > 0, high, low), power.imag)
-        bought, made = np.split(power.real + 1j * q, [len(point.grid_connections)])
+        bought, generated = np.split(power.real + 1j * q, [len(point.grid_connections)])
         start = point._replace(
-            grid_connections=bought, generators=made, vm_pu=np.where(is_relieved, wanted, point.vm_pu)
+            grid_connections=bought, generators=generated, vm_pu=np.where(is_relieved, wanted, point.vm_pu)
         )
         again = flow_from(arrays, start, flow.is_slack, flow.is_slack | (is_pv & (at_limit == 0)))
         flow = again._replace(iterations=flow.iterations + again.iterations)

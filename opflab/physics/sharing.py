@@ -26,8 +26,8 @@ def with_balance(
     for n in np.flatnonzero(count > 1):
         here = np.flatnonzero((bus == n) & is_sharing)
         q[here] = _reactive_shares(q[here], missing[n].imag, low[here], high[here], grid.typical_mw)
-    bought, made = np.split(p + 1j * q, [len(point.grid_connections)])
-    return point._replace(grid_connections=bought, generators=made)
+    bought, generated = np.split(p + 1j * q, [len(point.grid_connections)])
+    return point._replace(grid_connections=bought, generators=generated)
 
 
 def active_limits(grid: Arrays) -> tuple[np.ndarray, np.ndarray]:
