@@ -1,7 +1,7 @@
-"""Constraints as cones: semidefinite blocks, which Pyomo lacks, and quadratic rows that are second-order cones."""
+"""Recognises the quadratic rows that are second-order cones."""
 
 from math import sqrt
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -9,18 +9,6 @@ from scipy import sparse
 from opflab.solvers.problem import Problem
 
 Affine = tuple[dict[int, float], float]  # coefficients by column, and a constant
-
-
-def declare_semidefinite(entries: Any) -> None:
-    """Require symmetric matrices to be positive semidefinite.
-
-    `entries` is a Pyomo Expression, indexed by (block, row, column), that holds their upper triangles.
-    """
-    entries._is_semidefinite = True
-
-
-def is_semidefinite(component: Any) -> bool:
-    return getattr(component, "_is_semidefinite", False)
 
 
 class SecondOrder(NamedTuple):

@@ -1,6 +1,5 @@
 """Lets constraints be broken at a price, to find the least that must give way."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -14,7 +13,7 @@ from opflab.solvers.problem import Problem, Settings
 from opflab.solvers.reading import Reading
 from opflab.solvers.run import Solved
 from opflab.solvers.scaling import Scaling
-from opflab.solvers.ties import without_cancelling
+from opflab.solvers.ties import AS_GOOD_AS_UNLIMITED, without_cancelling
 
 FIRM = np.inf  # the weight of what may not be broken
 
@@ -37,7 +36,6 @@ def solve_elastic(
     settings: Settings,
     *,
     keep_objective: bool = False,
-    smallest: Iterable[Any] = (),
 ) -> Solved:
     problem = scaling.apply(reading.problem)
     size = len(problem.start)
@@ -57,7 +55,8 @@ def solve_elastic(
     if keep_objective:
         linear = sparse.csr_array(np.r_[problem.cost_vector, elastic.cost_vector[size:]][None])
         elastic = replace(elastic, objective=replace(problem.objective, linear=linear))
-    chosen = np.r_[reading.columns_of(smallest), np.zeros(len(room), dtype=bool)]
+    is_wide = reading.columns_hinted("cancelling") & (problem.upper - problem.lower > AS_GOOD_AS_UNLIMITED)
+    chosen = np.r_[is_wide, np.zeros(len(room), dtype=bool)]
     answer = without_cancelling(elastic, solve_problem(elastic, None, settings), chosen, settings).within(problem)
     return Solved(reading, scaling, scaling.undo(answer._replace(x=evened(problem, answer.x))))
 

@@ -16,6 +16,7 @@ BOUND_SUFFIXES = {"rc": (-np.inf, np.inf), "ipopt_zL_out": (0, np.inf), "ipopt_z
 def load_answer(model: pyo.ConcreteModel, solved: Solved) -> None:
     """Set the variables, and fill in `model.dual`."""
     reading, values = solved.reading, (solved.answer.x + 0.0).tolist()
+    model._last_solver = solved.answer.solver
     model._last_answer = reading.variables, _starting_values(model, reading.variables), values
     for variable, value in zip(reading.variables, values, strict=True):
         variable.set_value(value, skip_validation=True)
@@ -68,3 +69,9 @@ def _starting_values(model: pyo.ConcreteModel, variables: list[Any]) -> list[Any
     earlier = zip(*getattr(model, "_last_answer", ()), strict=True)
     replaced = {id(variable): start for variable, start, answer in earlier if variable.value == answer}
     return [replaced.get(id(variable), variable.value) for variable in variables]
+
+
+def solver_of(model: pyo.ConcreteModel) -> str:
+    """The name of ours, if the model still holds its answer."""
+    variables, _, answer = getattr(model, "_last_answer", ((), (), None))
+    return model._last_solver if [variable.value for variable in variables] == answer else "another solver"

@@ -17,11 +17,10 @@ from pyomo.opt import OptSolver, SolutionStatus, SolverResults, SolverStatus, Te
 
 from opflab import __version__
 from opflab.errors import CaseError, InfeasibleError, SolveError, listing, warn
-from opflab.formulations import SOLVERS
 from opflab.solvers import foreign_options
 from opflab.solvers.failures import LimitError, OptionError, TimeLimitError, UnboundedError
 from opflab.solvers.loading import forget_answer, load_answer
-from opflab.solvers.problem import Settings
+from opflab.solvers.problem import SOLVERS, Settings
 from opflab.solvers.run import Solved
 
 Solve = Callable[[pyo.ConcreteModel, Settings], Solved]  # which explains its failures

@@ -10,10 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from opflab.errors import CaseError, require_choice
-from opflab.formulations import SOLVERS
 from opflab.numerics import diagonal
 from opflab.solvers.failures import TimeLimitError
 from opflab.solvers.translation import Translation
+
+SOLVERS = ("highs", "clarabel", "ipopt", "ipopt-casadi", "ipopt-executable", "scip")
 
 
 @dataclass(frozen=True, eq=False)

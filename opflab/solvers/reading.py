@@ -1,6 +1,6 @@
 """Reads the coefficients of a Pyomo model, once, into a `Problem`."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -15,7 +15,7 @@ from scipy import sparse
 
 from opflab.errors import CaseError, listing
 from opflab.numerics import diagonal
-from opflab.solvers.cones import is_semidefinite
+from opflab.solvers.hints import hinted, hinted_entries
 from opflab.solvers.polynomials import Terms
 from opflab.solvers.problem import Functions, OrderedSet, Problem
 from opflab.solvers.translation import Translation
@@ -41,19 +41,24 @@ class Reading:
     objective: Any  # None when any feasible point will do
     sense: int  # 1 to minimise, -1 to maximise
     row_constants: np.ndarray  # moved from each row's body into its bounds
-    model: Any  # a row or variable only has a name while its model is alive
+    model: Any  # or the block from which it is seen. A row or variable only has a name while its model is alive
     parents: tuple[list[Any], list[Any]]  # of each row and each variable, which forget theirs when they are deleted
     fixed: list[Any]  # the variables that were fixed, and so are not columns
     aliases: dict[int, Key] = field(default_factory=dict)  # for rows that are to be read under another name
 
     @cached_property
     def row_keys(self) -> list[Key]:
-        keys = _keys(self.constraints, self.parents[0])
+        keys = _keys(self.constraints, self.parents[0], self.model)
         return [self.aliases.get(n, key) for n, key in enumerate(keys)] if self.aliases else keys
 
     @cached_property
     def column_keys(self) -> list[Key]:
-        return _keys(self.variables, self.parents[1])
+        return _keys(self.variables, self.parents[1], self.model)
+
+    @cached_property
+    def places(self) -> dict[int, int]:
+        """Of each row among the rows, and each variable among the variables, under its id."""
+        return {id(part): n for parts in (self.constraints, self.variables) for n, part in enumerate(parts)}
 
     def rows_named(self, *names: str) -> np.ndarray:
         return np.array([name in names for name, _ in self.row_keys], dtype=bool)
@@ -61,8 +66,10 @@ class Reading:
     def columns_named(self, *names: str) -> np.ndarray:
         return np.array([name in names for name, _ in self.column_keys], dtype=bool)
 
-    def columns_of(self, variables: Iterable[Any]) -> np.ndarray:
-        wanted = set(map(id, variables))
+    def columns_hinted(self, hint: str) -> np.ndarray:
+        wanted = set(map(id, hinted_entries(self.model.component_objects(pyo.Var), hint)))
+        if not wanted:
+            return np.zeros(len(self.variables), dtype=bool)
         return np.array([id(variable) in wanted for variable in self.variables], dtype=bool)
 
     def is_same_model(self, other: "Reading") -> bool:
@@ -80,11 +87,14 @@ class Reading:
         return [*contents, len(p.semidefinite), len(p.ordered_sets)]
 
 
-def read_model(model: pyo.ConcreteModel) -> Reading:
+def read_model(model: pyo.ConcreteModel, objective: Any = None) -> Reading:
+    """A model or a block, with its active objective unless another is given."""
     _refuse_what_no_solver_takes(model)
     # Pyomo walks all expressions with one visitor, and an interrupt leaves that unusable.
     identify_variables.visitor = IdentifyVariableVisitor()
-    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    objectives = (
+        [objective] if objective is not None else list(model.component_data_objects(pyo.Objective, active=True))
+    )
     if len(objectives) > 1:
         names = listing(objective.name for objective in objectives)
         raise CaseError(f"The model has several active objectives: {names}. Call .deactivate() on all but one.")
@@ -122,8 +132,7 @@ def read_model(model: pyo.ConcreteModel) -> Reading:
     for variable in (variables[j] for j in np.flatnonzero(problem.is_integer)):
         if not variable.is_integer():
             raise CaseError(f"{variable.name} has the domain {variable.domain}; use reals, integers or binaries")
-    hinted = getattr(model, "_seldom_binding", ())
-    seldom = {id(row) for name in hinted for row in getattr(model, name, {}).values()}
+    seldom = set(map(id, hinted_entries(model.component_objects(pyo.Constraint), "seldom binding")))
     if seldom:
         problem = replace(problem, seldom_binding=np.array([id(row) in seldom for row in constraints], dtype=bool))
     parents = [row.parent_component() for row in constraints], [variable.parent_component() for variable in variables]
@@ -131,8 +140,12 @@ def read_model(model: pyo.ConcreteModel) -> Reading:
     return Reading(problem, variables, constraints, objective, sense, constants, model, parents, fixed)
 
 
-def _keys(parts: list[Any], parents: list[Any]) -> list[Key]:
-    name_of = {key: parent.name for key, parent in dict(zip(map(id, parents), parents, strict=True)).items()}
+def _keys(parts: list[Any], parents: list[Any], block: Any) -> list[Key]:
+    """What is not the block's own has a / before its full name, so that it cannot be taken for what is."""
+    name_of = {
+        key: parent.local_name if parent.parent_block() in (block, None) else f"/{parent.name}"
+        for key, parent in dict(zip(map(id, parents), parents, strict=True)).items()
+    }
     # .index() fails after a deletion
     return [(name_of[id(parent)], part._index) for part, parent in zip(parts, parents, strict=True)]
 
@@ -148,7 +161,7 @@ def _ordered_sets(model: pyo.ConcreteModel, columns: "_Columns") -> Iterator[Ord
 def _semidefinite_blocks(model: pyo.ConcreteModel) -> list[dict[tuple[int, int], Any]]:
     """Each block's entries, under (column, row)."""
     blocks: dict[Any, dict[tuple[int, int], Any]] = {}
-    for component in filter(is_semidefinite, model.component_objects(pyo.Expression)):
+    for component in hinted(model.component_objects(pyo.Expression), "semidefinite"):
         for (block, row, column), entry in component.items():
             blocks.setdefault((component.name, block), {})[column, row] = entry
     return list(blocks.values())

@@ -1,6 +1,5 @@
 """Solves a Pyomo model: read, scale, solve, and put the values and duals back."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -19,7 +18,7 @@ from opflab.solvers.reading import Reading, read_model
 from opflab.solvers.rescaling import solve_rescaling
 from opflab.solvers.saddles import from_another_start, off_the_saddle
 from opflab.solvers.scaling import Scaling, read_scaling
-from opflab.solvers.ties import Cancelling, break_tie, without_cancelling, without_drift
+from opflab.solvers.ties import break_tie, without_cancelling, without_drift
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,21 +53,19 @@ class Solved:
         return self.reading.sense * (gradient - duals @ problem.rows.jacobian(x)) + 0.0
 
 
-def solve_model(model: pyo.ConcreteModel, settings: Settings, smallest: Iterable[Iterable[Any]] = ()) -> Solved:
-    """Solve, and leave the model untouched. Of equally good answers, take one with each group of `smallest` small."""
+def solve_model(model: pyo.ConcreteModel, settings: Settings) -> Solved:
+    """Solve, and leave the model untouched."""
     reading = read_model(model)
-    return solve_reading(reading, read_scaling(model, reading), settings, smallest)
+    return solve_reading(reading, read_scaling(model, reading), settings)
 
 
-def solve_reading(
-    reading: Reading, scaling: Scaling, settings: Settings, smallest: Iterable[Iterable[Any]] = ()
-) -> Solved:
+def solve_reading(reading: Reading, scaling: Scaling, settings: Settings) -> Solved:
     problem = reading.problem
     _refuse_plain_contradictions(reading)
     if not reading.variables:
         return Solved(reading, scaling, Answer(problem.start, np.zeros(len(problem.row_lower)), "none", dual_error=0))
     matters = (problem.rows.degrees > 0) & (np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper))
-    groups = list(smallest)
+    is_small, may_cancel = reading.columns_hinted("small"), reading.columns_hinted("cancelling")
 
     def for_every_row(answer: Answer) -> Answer:
         duals = np.zeros(len(matters))
@@ -94,13 +91,9 @@ def solve_reading(
         if has_own_start:
             answer = off_the_saddle(kept, answer, again)
         answer = without_drift(kept, answer, quiet)
-        for group in groups:
-            if isinstance(group, Cancelling):
-                answer = without_cancelling(
-                    kept, answer, reading.columns_of(group), replace(quiet, solver=settings.solver)
-                )
-            else:
-                answer = break_tie(kept, answer, reading.columns_of(group), quiet)
+        for chosen in (is_small & kept.is_integer, is_small & ~kept.is_integer):
+            answer = break_tie(kept, answer, chosen, quiet)
+        answer = without_cancelling(kept, answer, may_cancel, replace(quiet, solver=settings.solver))
         return for_every_row(answer)
 
     try:

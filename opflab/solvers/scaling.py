@@ -52,8 +52,8 @@ class Scaling:
 
 def read_scaling(model: pyo.ConcreteModel, reading: Reading) -> Scaling:
     """A variable that looks large is not scaled down yet, since its bound may be no more than a very large number."""
-    suffix = model.component("scaling_factor")
-    given = {id(part): factor for part, factor in suffix.items()} if isinstance(suffix, pyo.Suffix) else {}
+    suffixes = [suffix for suffix in model.component_objects(pyo.Suffix) if suffix.local_name == "scaling_factor"]
+    given = {id(part): factor for suffix in reversed(suffixes) for part, factor in suffix.items()}  # outer ones win
 
     def factors(parts: list[Any]) -> np.ndarray:
         if not given:

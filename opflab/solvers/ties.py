@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +14,7 @@ from opflab.solvers.problem import Answer, Problem, Settings
 from opflab.solvers.verification import verified
 
 TRACE = 1e-6
+AS_GOOD_AS_UNLIMITED = 100
 DRIFTED = 10  # times the largest variable that has a cost or is held nonlinearly
 
 
@@ -33,12 +33,11 @@ def break_tie(problem: Problem, answer: Answer, chosen: np.ndarray, settings: Se
         raise SolveError("An optimum was found, and its tie could not be broken. Try another solver.") from error
 
 
-class Cancelling(list[Any]):
-    """Variables that need to be made small only where they cancel each other."""
-
-
 def without_cancelling(problem: Problem, answer: Answer, chosen: np.ndarray, settings: Settings) -> Answer:
     """With nonlinear rows, solve again with a trace of their squares in the objective, too small to move a dual."""
+    chosen = chosen & (problem.upper - problem.lower > AS_GOOD_AS_UNLIMITED)
+    if chosen.sum() < 2:
+        return answer
     x, columns = answer.x, np.flatnonzero(chosen)
     needed = min(abs(x[chosen].sum()), abs(x[problem.cost_vector != 0]).sum() + 1)  # a relaxation can absorb any amount
     if abs(x[chosen]).sum() < needed + 0.5:
