@@ -1,27 +1,22 @@
-"""Economic dispatch: every unit and load stands on one copper plate."""
+"""Economic dispatch: every generator and load stands on one copper plate."""
 
 import pyomo.environ as pyo
 
 from opflab.errors import warn
-from opflab.models.parts.base import Model, new_model
-from opflab.models.parts.costs import add_cost
-from opflab.models.parts.scaling import scaled
-from opflab.models.parts.supply import add_supply
-from opflab.network.grid import energised, in_service
-from opflab.network.tables import Network
+from opflab.models.base import Model
+from opflab.models.declaring import formulation
+from opflab.models.devices import add_devices
+from opflab.network.grid import Grid
 
 
-def build(network: Network, *, objective: str = "cost") -> Model:
-    """Minimise the cost, subject to total supply = total demand and each unit's limits. Lines play no part."""
-    grid = energised(in_service(network))
+@formulation("dispatch", title="economic dispatch", physics="copper_plate", is_standard=True, swept_as="dispatch")
+def build(m: Model, grid: Grid) -> None:
+    """Minimise the cost, so that total supply equals total demand, within each generator's limits."""
     if grid.branches and len(grid.islands) > 1:
-        warn(f"{network.name} has {len(grid.islands)} islands, and the dispatch model treats them as one system.")
-    m = new_model(grid, "dispatch", objective=objective)
-    add_supply(m, grid)
-    add_cost(m, grid)
+        warn(f"{grid.network.name} has {len(grid.islands)} islands, and the dispatch model treats them as one system.")
+    add_devices(m, grid)  # p_gen and the rest, with their limits; supply[i], demand[i] and the cost
 
+    # There is one balance for the whole system. Its dual is the system's marginal price.
     supply = sum(m.supply[i] for i in m.buses)
     demand = sum(m.demand[i] + grid.buses[i].g_shunt_mw for i in m.buses)
-    m.balance = pyo.Constraint(expr=supply == demand, doc=r"\sum_i s_i = \sum_i (d_i + g^{sh}_i)")  # dual: the price
-
-    return scaled(m, grid)
+    m.balance = pyo.Constraint(expr=supply == demand, doc=r"\sum_i s_i = \sum_i (d_i + g^{sh}_i)")

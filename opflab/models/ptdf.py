@@ -1,62 +1,88 @@
-"""DC optimal power flow, by power transfer distribution factors. It has no angles, and the same answer as `dc`."""
+"""The DC-OPF by power transfer distribution factors (PTDFs), or shift factors. It has the same answer as by angles."""
 
 from collections.abc import Sequence
-from math import radians
+from math import inf, radians
+from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
+from opflab.models.base import Doc, Model, Quantity, Relation
+from opflab.models.declaring import formulation
+from opflab.models.devices import add_devices
+from opflab.models.operating_point import lossless, read_network
+from opflab.models.origin import Origin, origin_of
 from opflab.models.parts.angles import within_angle_limits
-from opflab.models.parts.base import Model, Quantity, Relation, new_model
-from opflab.models.parts.costs import add_cost
-from opflab.models.parts.lossless import add_flows
-from opflab.models.parts.scaling import scaled
-from opflab.models.parts.supply import add_supply
+from opflab.models.values import values
 from opflab.network.elements import Label
-from opflab.network.grid import energised, in_service
-from opflab.network.tables import Network
+from opflab.network.grid import Grid
+from opflab.physics.arrays import Point, arrays_of
+from opflab.physics.check import REACHED
 from opflab.physics.transfers import Transfers, slack_buses
 
+NEW_LINES = 40  # for each round; relieving the worst lines relieves many others
 
-def build(
-    network: Network,
-    *,
-    objective: str = "cost",
-    line_limit: str = "apparent",
-    slack: Label | Sequence[Label] | None = None,
-    _monitored: Sequence[Label] | None = None,
-) -> Model:
-    """Each bus sends its net injection r to the slack bus, and the flows are f = F r + f⁰.
+
+def _read(m: Model, origin: Origin) -> dict[str, Any]:
+    if origin.monitored is None:
+        return read_network(m, origin)
+    transfers = Transfers(origin.grid)  # most flows are not written
+    flows = transfers.flows(values(m, "injection", origin.grid.buses)) + transfers.shift_flows
+    return lossless(origin.grid, flows, origin.grid.dc_angles(flows))
+
+
+def _violated(origin: Origin, point: Point) -> list[Label]:
+    """The worst lines first. Those at their limit count too, since they may make a price not unique."""
+    arrays, known = arrays_of(origin.grid), set(origin.monitored or ())
+    lines = arrays.branches
+    across = np.degrees(point.va_rad[lines.from_bus] - point.va_rad[lines.to_bus])
+    by_flow = (abs(point.into_from.real) - lines.rating_mva) / arrays.typical_mw
+    excess = np.maximum(by_flow, np.radians(np.maximum(across - lines.angle_max_deg, lines.angle_min_deg - across)))
+    worst_first = (arrays.labels["branches"][n] for n in np.argsort(-excess) if excess[n] > -REACHED)
+    return [k for k in worst_first if k not in known][: max(NEW_LINES, len(known))]
+
+
+@formulation(
+    "ptdf", title="DC-OPF by PTDFs", physics="dc", swept_as="dc", read=_read, violated=_violated, lazy_above=100
+)
+def build(m: Model, grid: Grid, *, slack: Label | Sequence[Label] | None = None) -> None:
+    """Each bus sends its net injection r to the `slack` bus, and the flows are f = F r + f⁰.
 
     F is the PTDF matrix, and f⁰ the flow that phase shifters drive by themselves. The choice of slack bus changes F,
-    and changes no flow and no price. This is the whole model. On a large network, `opflab.solve(net, "ptdf")` writes
-    only the rows of the lines that turn out to be full.
+    and changes no flow and no price. On a large network, `opflab.solve` writes only the lines that are congested.
     """
-    grid = energised(in_service(network))
-    m = new_model(grid, "ptdf", objective=objective, line_limit=line_limit, slack=slack, _monitored=_monitored)
-    add_supply(m, grid)  # p_gen, p_import, p_export and p_load; supply and demand at each bus
-    add_cost(m, grid)
+    add_devices(m, grid)  # p_gen and the rest, with their limits; supply[i], demand[i] and the cost
     # An island may have several reference buses. Then the angles along a path between them must add up.
     paths = {i: grid.path_from_reference(i) for i in grid.reference_angles if i not in grid.islands}
-    if _monitored is not None:
-        m.branches = list(dict.fromkeys([*_monitored, *(k for _, path in paths.values() for k, _ in path)]))
-    add_flows(m, grid)  # flow and line_limit
-    m.injection = pyo.Var(m.buses, initialize=0, doc="MW")
+    if (monitored := origin_of(m).monitored) is not None:
+        m.branches = list(dict.fromkeys([*monitored, *(k for _, path in paths.values() for k, _ in path)]))
+    m.flow = pyo.Var(m.branches, initialize=0, doc=Doc("MW", "f_k"))  # positive from from_bus to to_bus
+    m.injection = pyo.Var(m.buses, initialize=0, doc=Doc("MW", "r_i"))
 
+    # The line limit. It is a constraint and not a bound, so that it has a dual: the line's shadow price.
+    @m.Constraint(m.branches, doc=r"-\overline{f}_k \le f_k \le \overline{f}_k")
+    def line_limit(m: Model, k: Label) -> Relation:
+        rating = grid.branches[k].rating_mva
+        return (-rating, m.flow[k], rating) if rating < inf else pyo.Constraint.Skip
+
+    # The net injection is generation less load. This row's dual is the locational marginal price (LMP) at bus i.
     @m.Constraint(m.buses, doc=r"s_i - r_i = d_i + g^{sh}_i")
-    def balance(m: Model, i: Label) -> Relation:  # its dual is the price at bus i
+    def balance(m: Model, i: Label) -> Relation:
         return m.supply[i] - m.injection[i] == m.demand[i] + grid.buses[i].g_shunt_mw
 
     slacks = slack_buses(grid, slack)
     island_of = dict(zip(slacks, grid.islands.values(), strict=True))
 
+    # The power balance of a whole island. Its dual is the LMP at the slack bus: the energy component of every LMP.
     @m.Constraint(slacks, doc=r"\sum_i r_i = 0")
-    def island_balance(m: Model, slack_bus: Label) -> Relation:  # its dual is the price at the slack bus
+    def island_balance(m: Model, slack_bus: Label) -> Relation:
         return sum(m.injection[i] for i in island_of[slack_bus]) == 0
 
     transfers, injections = Transfers(grid, slacks), list(m.injection.values())
     position = {k: n for n, k in enumerate(grid.branches)}
     factors = dict(zip(m.branches, transfers.factors([position[k] for k in m.branches]), strict=True))
 
+    # Ohm's law is inside F, which is X⁻¹ A B⁻¹ with the slack bus left out of the bus susceptance matrix B.
     @m.Constraint(m.branches, doc=r"f_k = \sum_i F_{ki} \, r_i + f^0_k")
     def distribution(m: Model, k: Label) -> Relation:
         spread = sum(share * r for share, r in zip(factors[k].tolist(), injections, strict=True) if share)
@@ -66,14 +92,17 @@ def build(
         line = grid.branches[k]
         return line.x_pu * line.tap / grid.base_mva * m.flow[k] + radians(line.shift_deg)
 
-    @m.Constraint(m.branches, doc=r"\underline{\theta}_k \le f_k / b_k + \phi_k \le \overline{\theta}_k")
+    @m.Constraint(
+        m.branches, doc=Doc(r"\underline{\theta}_k \le f_k / b_k + \phi_k \le \overline{\theta}_k", unit="rad")
+    )
     def angle_limit(m: Model, k: Label) -> Relation:
         return within_angle_limits(grid.branches[k], angle_across(k))
 
-    @m.Constraint(list(paths), doc=r"\sum_{k \in path} \pm (f_k / b_k + \phi_k) = \theta^{ref}_r - \theta^{ref}_i")
+    @m.Constraint(
+        list(paths),
+        doc=Doc(r"\sum_{k \in path} \pm (f_k / b_k + \phi_k) = \theta^{ref}_r - \theta^{ref}_i", unit="rad"),
+    )
     def reference(m: Model, i: Label) -> Relation:
         root, path = paths[i]
         drop = sum(direction * angle_across(k) for k, direction in path)
         return drop == grid.reference_angles[root] - grid.reference_angles[i]
-
-    return scaled(m, grid)

@@ -1,25 +1,32 @@
-"""Voltage angles as variables, for the DC and polar models."""
+"""Voltages in polar coordinates: angles, which the DC models have too, and magnitudes."""
 
 from math import inf, radians
+from typing import Any
 
 import pyomo.environ as pyo
 
-from opflab.models.parts.base import Model, Quantity, Relation
+from opflab.models.base import Doc, Model, Quantity, Relation
 from opflab.network.elements import Branch, Label
 from opflab.network.grid import Grid
+from opflab.solvers.hints import seldom_binding
 
 
 def add_angles(m: Model, grid: Grid) -> None:
-    m.theta = pyo.Var(m.buses, initialize=flat_angles(grid), doc="rad")
+    flat = {i: grid.reference_angles[root] for i, root in grid.root_of.items()}
+    m.theta = pyo.Var(m.buses, initialize=flat, doc=Doc("rad", r"\theta_i"))
 
-    @m.Constraint(list(grid.reference_angles), doc=r"\theta_r = \theta^{ref}_r")
+    @m.Constraint(list(grid.reference_angles), doc=Doc(r"\theta_r = \theta^{ref}_r", unit="rad"))
     def reference(m: Model, i: Label) -> Relation:
         return m.theta[i] == grid.reference_angles[i]
 
-    @m.Constraint(m.branches, doc=r"\underline{\theta}_k \le \theta_i - \theta_j \le \overline{\theta}_k")
+    @m.Constraint(
+        m.branches, doc=Doc(r"\underline{\theta}_k \le \theta_i - \theta_j \le \overline{\theta}_k", unit="rad")
+    )
     def angle_limit(m: Model, k: Label) -> Relation:
         line = grid.branches[k]
         return within_angle_limits(line, m.theta[line.from_bus] - m.theta[line.to_bus])
+
+    seldom_binding(m.angle_limit)
 
 
 def within_angle_limits(line: Branch, difference: Quantity) -> Relation:
@@ -28,6 +35,8 @@ def within_angle_limits(line: Branch, difference: Quantity) -> Relation:
     return radians(line.angle_min_deg), difference, radians(line.angle_max_deg)
 
 
-def flat_angles(grid: Grid) -> dict[Label, float]:
-    """A start at which every bus has the angle of its reference."""
-    return {i: grid.reference_angles[root] for root, island in grid.islands.items() for i in island}
+def add_magnitudes(m: Model, grid: Grid, start: Any) -> None:
+    limits = {i: (bus.vm_min_pu, bus.vm_max_pu) for i, bus in grid.buses.items()}
+    m.vm = pyo.Var(
+        m.buses, bounds=limits, initialize=start, doc=Doc("pu", "V_i", r"\underline{V}_i \le V_i \le \overline{V}_i")
+    )
