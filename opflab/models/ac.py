@@ -1,4 +1,4 @@
-"""`ac` is whichever exact AC model is the most dependable: the branch flow model."""
+"""The name `ac` stands for the most dependable exact AC model, which declares it as its alias."""
 
 from opflab.models.ac_branch_flow import build
 

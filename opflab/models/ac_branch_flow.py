@@ -1,41 +1,43 @@
-"""AC optimal power flow in rectangular coordinates, with a variable for the power into each end of each branch."""
+"""The AC optimal power flow in rectangular coordinates, with a variable for the power into each end of each branch."""
 
 import pyomo.environ as pyo
 
-from opflab.models.parts.ac_network import add_ac_balance, add_ac_objective, add_line_limits
-from opflab.models.parts.base import Model, Relation, new_model
-from opflab.models.parts.controls import add_controls, hold_at_set_points
-from opflab.models.parts.pi_model import branch_ends
+from opflab.models.base import Model, Relation
+from opflab.models.declaring import formulation
+from opflab.models.devices import add_devices
+from opflab.models.parts.controls import add_controls, hold_at_set_points, rating_of, shunt
+from opflab.models.parts.objectives import EVERY_OBJECTIVE, add_objective
+from opflab.models.parts.pi_model import LIMIT_FORMULAS, add_branch_ends, add_flow_variables, ends_at
 from opflab.models.parts.rectangular import add_rectangular_voltages
-from opflab.models.parts.scaling import scaled
-from opflab.models.parts.supply import add_reactive_supply, add_supply
 from opflab.network.elements import Label
-from opflab.network.grid import energised, in_service
-from opflab.network.tables import Network
+from opflab.network.grid import Grid
+from opflab.solvers.hints import seldom_binding
 
 
+@formulation(
+    "ac_branch_flow",
+    title="AC-OPF, branch flow model",
+    physics="ac",
+    objectives=EVERY_OBJECTIVE,
+    aliases=("ac",),
+    is_standard=True,
+    swept_as="ac_branch_flow",
+)
 def build(
-    network: Network, *, objective: str = "cost", line_limit: str = "apparent", hold_active_power: bool = False
-) -> Model:
+    m: Model, grid: Grid, *, objective: str = "cost", line_limit: str = "apparent", hold_active_power: bool = False
+) -> None:
     """The branch flow model, with V = v + jw. Every constraint is linear or quadratic.
 
     G + jB is a line's series admittance, and not the entry of the Y matrix, which has the opposite sign. G' + jB' adds
     the charging at that end. Taps and phase shifts enter through both: see `pi_model`.
     """
-    grid = energised(in_service(network))
-    m = new_model(
-        grid, "ac_branch_flow", objective=objective, line_limit=line_limit, hold_active_power=hold_active_power
-    )
-    add_supply(m, grid)  # p_gen, p_import, p_export and p_load; supply and demand at each bus
     add_controls(m, grid)  # tap, shift and shunt, where the tables give them a range
-    add_reactive_supply(m, grid)  # q_gen and q_import
-    add_rectangular_voltages(m, grid)  # v and w, their limits and the reference
-    v, w, ends = m.v, m.w, branch_ends(m, grid)
+    add_devices(m, grid)  # p_gen and the rest; supply, demand, q_supply, q_demand and the cost
+    add_rectangular_voltages(m, grid)  # v and w, their limits and the reference bus
+    v, w, ends = m.v, m.w, add_branch_ends(m, grid)
+    add_flow_variables(m)  # p_flow and q_flow
 
-    m.ends = pyo.Set(initialize=list(ends), dimen=2)
-    m.p_flow = pyo.Var(m.ends, initialize=0, doc="MW")
-    m.q_flow = pyo.Var(m.ends, initialize=0, doc="MVAr")
-
+    # Ohm's law for the π model: the real and the imaginary part of S_ij = V_i conj(I_ij).
     @m.Constraint(m.ends, doc=r"P_{ij} = G' (v_i^2 + w_i^2) - G (v_i v_j + w_i w_j) + B (v_i w_j - w_i v_j)")
     def ohms_law(m: Model, k: Label, side: str) -> Relation:
         i, j, g_own, _, g, b = ends[k, side]
@@ -48,9 +50,35 @@ def build(
         dot, cross = v[i] * v[j] + w[i] * w[j], v[i] * w[j] - w[i] * v[j]
         return m.q_flow[k, side] == -b_own * m.vm_squared[i] + b * dot + g * cross
 
-    add_ac_balance(m, grid)  # balance, whose dual is the price, and q_balance
-    add_line_limits(m, grid, line_limit)
-    add_ac_objective(m, grid, objective)
+    add_balance_and_limits(m, grid, line_limit)
+    add_objective(m, grid, objective)
     if hold_active_power:
         hold_at_set_points(m, grid)
-    return scaled(m, grid)
+
+
+def add_balance_and_limits(m: Model, grid: Grid, kind: str) -> None:
+    # The active and the reactive power balance: what is supplied goes into the shunt and the branches, or serves the
+    # load. The dual of the first is the locational marginal price (LMP) at bus i.
+    @m.Constraint(m.buses, doc=r"s_i - g^{sh}_i |V_i|^2 - \sum_j P_{ij} = d_i")
+    def balance(m: Model, i: Label) -> Relation:
+        leaving = sum(m.p_flow[end] for end in ends_at(grid, i))
+        return m.supply[i] - grid.buses[i].g_shunt_mw * m.vm_squared[i] - leaving == m.demand[i]
+
+    @m.Constraint(m.buses, doc=r"s^Q_i + b^{sh}_i |V_i|^2 - \sum_j Q_{ij} = d^Q_i")
+    def q_balance(m: Model, i: Label) -> Relation:
+        leaving = sum(m.q_flow[end] for end in ends_at(grid, i))
+        return m.q_supply[i] + shunt(m, grid, i) * m.vm_squared[i] - leaving == m.q_demand[i]
+
+    # The line limit holds at both ends, since the losses make them differ.
+    @m.Constraint(m.ends, doc=LIMIT_FORMULAS[kind])
+    def line_limit(m: Model, k: Label, side: str) -> Relation:
+        p, q, rating = m.p_flow[k, side], m.q_flow[k, side], rating_of(m, grid, k)
+        if rating is None:
+            return pyo.Constraint.Skip
+        if kind == "apparent":
+            return p**2 + q**2 <= rating**2
+        if kind == "current":  # |I| = |S| / |V|, and the rating is the current that carries that many MVA at 1 pu
+            return p**2 + q**2 - rating**2 * m.vm_squared[getattr(grid.branches[k], f"{side}_bus")] <= 0
+        return (-rating, p, rating) if isinstance(rating, float) else p**2 - rating**2 <= 0
+
+    seldom_binding(m.line_limit)

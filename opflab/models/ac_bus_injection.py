@@ -1,38 +1,40 @@
-"""AC optimal power flow in rectangular coordinates, with only voltages and injections as variables."""
+"""The AC optimal power flow in rectangular coordinates, with only the voltages and the injections as variables."""
 
 import pyomo.environ as pyo
 
-from opflab.models.parts.ac_network import add_ac_balance, add_ac_objective, add_line_limits
-from opflab.models.parts.base import Model, Quantity, new_model
-from opflab.models.parts.controls import add_controls, hold_at_set_points
-from opflab.models.parts.pi_model import branch_ends
+from opflab.models.base import Model, Quantity, Relation
+from opflab.models.declaring import formulation
+from opflab.models.devices import add_devices
+from opflab.models.parts.controls import add_controls, hold_at_set_points, rating_of, shunt
+from opflab.models.parts.objectives import EVERY_OBJECTIVE, add_objective
+from opflab.models.parts.pi_model import LIMIT_FORMULAS, add_branch_ends, ends_at, name_the_flow
 from opflab.models.parts.rectangular import add_rectangular_voltages
-from opflab.models.parts.scaling import scaled
-from opflab.models.parts.supply import add_reactive_supply, add_supply
 from opflab.network.elements import Label
-from opflab.network.grid import energised, in_service
-from opflab.network.tables import Network
+from opflab.network.grid import Grid
+from opflab.solvers.hints import seldom_binding
 
 
+@formulation(
+    "ac_bus_injection",
+    title="AC-OPF, bus injection model",
+    physics="ac",
+    objectives=EVERY_OBJECTIVE,
+    swept_as="ac_bus_injection",
+)
 def build(
-    network: Network, *, objective: str = "cost", line_limit: str = "apparent", hold_active_power: bool = False
-) -> Model:
-    """The bus injection model, with V = v + jw, and G and B as in `ac_branch_flow`.
+    m: Model, grid: Grid, *, objective: str = "cost", line_limit: str = "apparent", hold_active_power: bool = False
+) -> None:
+    """The bus injection model, with V = v + jw. G + jB is a line's series admittance, and G' + jB' adds its charging.
 
-    The flows are expressions, not variables, so each balance is one quadratic equation in the voltages. The model is
-    smaller than the branch flow model, but a limit on apparent power is of the fourth degree.
+    The flows are expressions, not variables, so each balance is one quadratic equation in the voltages: a row of
+    S = V conj(Y V). The model is small, but a limit on apparent power is of the fourth degree.
     """
-    grid = energised(in_service(network))
-    m = new_model(
-        grid, "ac_bus_injection", objective=objective, line_limit=line_limit, hold_active_power=hold_active_power
-    )
-    add_supply(m, grid)
     add_controls(m, grid)  # tap, shift and shunt, where the tables give them a range
-    add_reactive_supply(m, grid)
-    add_rectangular_voltages(m, grid)
-    v, w, ends = m.v, m.w, branch_ends(m, grid)
-    m.ends = pyo.Set(initialize=list(ends), dimen=2)
+    add_devices(m, grid)  # p_gen and the rest; supply, demand, q_supply, q_demand and the cost
+    add_rectangular_voltages(m, grid)  # v and w, their limits and the reference bus
+    v, w, ends, kind = m.v, m.w, add_branch_ends(m, grid), line_limit
 
+    # Ohm's law for the π model: the real and the imaginary part of S_ij = V_i conj(I_ij).
     @m.Expression(m.ends, doc=r"P_{ij} = G' (v_i^2 + w_i^2) - G (v_i v_j + w_i w_j) + B (v_i w_j - w_i v_j)")
     def p_flow(m: Model, k: Label, side: str) -> Quantity:
         i, j, g_own, _, g, b = ends[k, side]
@@ -43,9 +45,32 @@ def build(
         i, j, _, b_own, g, b = ends[k, side]
         return -b_own * m.vm_squared[i] + b * (v[i] * v[j] + w[i] * w[j]) + g * (v[i] * w[j] - w[i] * v[j])
 
-    add_ac_balance(m, grid)  # balance, whose dual is the price, and q_balance
-    add_line_limits(m, grid, line_limit)
-    add_ac_objective(m, grid, objective)
+    # The active and the reactive power balance: what is supplied goes into the shunt and the branches, or serves the
+    # load. The dual of the first is the locational marginal price (LMP) at bus i.
+    @m.Constraint(m.buses, doc=r"s_i - g^{sh}_i |V_i|^2 - \sum_j P_{ij} = d_i")
+    def balance(m: Model, i: Label) -> Relation:
+        leaving = sum(m.p_flow[end] for end in ends_at(grid, i))
+        return m.supply[i] - grid.buses[i].g_shunt_mw * m.vm_squared[i] - leaving == m.demand[i]
+
+    @m.Constraint(m.buses, doc=r"s^Q_i + b^{sh}_i |V_i|^2 - \sum_j Q_{ij} = d^Q_i")
+    def q_balance(m: Model, i: Label) -> Relation:
+        leaving = sum(m.q_flow[end] for end in ends_at(grid, i))
+        return m.q_supply[i] + shunt(m, grid, i) * m.vm_squared[i] - leaving == m.q_demand[i]
+
+    # The line limit holds at both ends, since the losses make them differ.
+    def within_rating(m: Model, k: Label, side: str) -> Relation:
+        p, q, rating = m.p_flow[k, side], m.q_flow[k, side], rating_of(m, grid, k)
+        if rating is None:
+            return pyo.Constraint.Skip
+        if kind == "apparent":
+            return p**2 + q**2 <= rating**2
+        if kind == "current":  # |I| = |S| / |V|, and the rating is the current that carries that many MVA at 1 pu
+            return p**2 + q**2 - rating**2 * m.vm_squared[getattr(grid.branches[k], f"{side}_bus")] <= 0
+        return (-rating, p, rating) if isinstance(rating, float) else p**2 - rating**2 <= 0
+
+    m.line_limit = pyo.Constraint(m.ends, rule=within_rating, doc=LIMIT_FORMULAS[kind])
+    seldom_binding(m.line_limit)
+    name_the_flow(m)
+    add_objective(m, grid, objective)
     if hold_active_power:
         hold_at_set_points(m, grid)
-    return scaled(m, grid)

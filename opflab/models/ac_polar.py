@@ -1,43 +1,33 @@
-"""AC optimal power flow in polar coordinates: the form in most textbooks, with sines and cosines."""
+"""The AC optimal power flow in polar coordinates: the form in most textbooks, with sines and cosines."""
 
 import pyomo.environ as pyo
 
-from opflab.models.parts.ac_network import add_ac_balance, add_ac_objective, add_line_limits
-from opflab.models.parts.angles import add_angles
-from opflab.models.parts.base import Model, Relation, new_model
+from opflab.models.ac_branch_flow import add_balance_and_limits
+from opflab.models.base import Model, Relation
+from opflab.models.declaring import formulation
+from opflab.models.devices import add_devices
+from opflab.models.parts.angles import add_angles, add_magnitudes
 from opflab.models.parts.controls import add_controls, hold_at_set_points
-from opflab.models.parts.pi_model import branch_ends
-from opflab.models.parts.scaling import scaled
-from opflab.models.parts.supply import add_reactive_supply, add_supply
+from opflab.models.parts.objectives import EVERY_OBJECTIVE, add_objective
+from opflab.models.parts.pi_model import add_branch_ends, add_flow_variables
 from opflab.network.elements import Label
-from opflab.network.grid import energised, in_service
-from opflab.network.tables import Network
+from opflab.network.grid import Grid
 from opflab.physics.idle import idle_voltages
 
 
+@formulation("ac_polar", title="AC-OPF, polar model", physics="ac", objectives=EVERY_OBJECTIVE, swept_as="ac_polar")
 def build(
-    network: Network, *, objective: str = "cost", line_limit: str = "apparent", hold_active_power: bool = False
-) -> Model:
-    """Each voltage is a magnitude `vm` and an angle `theta`. G and B are as in `ac_branch_flow`."""
-    grid = energised(in_service(network))
-    m = new_model(grid, "ac_polar", objective=objective, line_limit=line_limit, hold_active_power=hold_active_power)
-    add_supply(m, grid)
+    m: Model, grid: Grid, *, objective: str = "cost", line_limit: str = "apparent", hold_active_power: bool = False
+) -> None:
+    """Each voltage is a magnitude `vm` and an angle `theta`. G and B are as in the branch flow model."""
     add_controls(m, grid)  # tap, shift and shunt, where the tables give them a range
-    add_reactive_supply(m, grid)
-    add_angles(m, grid)  # theta, reference and angle_limit
-    buses, ends, start = grid.buses, branch_ends(m, grid), idle_voltages(grid)
+    add_devices(m, grid)  # p_gen and the rest; supply, demand, q_supply, q_demand and the cost
+    add_angles(m, grid)  # theta, the reference bus and the angle limits
+    ends, start = add_branch_ends(m, grid), idle_voltages(grid)
     m.theta.set_values({i: angle for i, (_, angle) in start.items()})
-
-    m.vm = pyo.Var(
-        m.buses,
-        bounds=lambda m, i: (buses[i].vm_min_pu, buses[i].vm_max_pu),
-        initialize=lambda m, i: start[i][0],
-        doc="pu",
-    )
-    m.vm_squared = pyo.Expression(m.buses, rule=lambda m, i: m.vm[i] ** 2, doc="pu")
-    m.ends = pyo.Set(initialize=list(ends), dimen=2)
-    m.p_flow = pyo.Var(m.ends, initialize=0, doc="MW")
-    m.q_flow = pyo.Var(m.ends, initialize=0, doc="MVAr")
+    add_magnitudes(m, grid, {i: vm for i, (vm, _) in start.items()})
+    m.vm_squared = pyo.Expression(m.buses, rule=lambda m, i: m.vm[i] ** 2, doc="|V_i|^2 = V_i^2")
+    add_flow_variables(m)
 
     @m.Constraint(m.ends, doc=r"P_{ij} = G' V_i^2 - V_i V_j (G \cos\theta_{ij} + B \sin\theta_{ij})")
     def ohms_law(m: Model, k: Label, side: str) -> Relation:
@@ -53,9 +43,7 @@ def build(
         across = m.vm[i] * m.vm[j] * (g * pyo.sin(angle) - b * pyo.cos(angle))
         return m.q_flow[k, side] == -b_own * m.vm_squared[i] - across
 
-    add_ac_balance(m, grid)  # balance, whose dual is the price, and q_balance
-    add_line_limits(m, grid, line_limit)
-    add_ac_objective(m, grid, objective)
+    add_balance_and_limits(m, grid, line_limit)
+    add_objective(m, grid, objective)
     if hold_active_power:
         hold_at_set_points(m, grid)
-    return scaled(m, grid)

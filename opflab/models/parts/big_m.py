@@ -15,9 +15,9 @@ def flow_bounds(grid: Grid) -> dict[Label, float]:
     units, pccs, lines = grid.generators.values(), grid.grid_connections.values(), grid.branches.values()
     fixed = [load.p_mw for load in grid.loads.values()] + [bus.g_shunt_mw for bus in grid.buses.values()]
     traded = sum(pcc.p_max_mw for pcc in pccs)
-    made = sum(max(unit.p_max_mw, 0) for unit in units) + sum(max(-p, 0) for p in fixed)
+    generated = sum(max(unit.p_max_mw, 0) for unit in units) + sum(max(-p, 0) for p in fixed)
     taken = sum(max(-unit.p_min_mw, 0) for unit in units) + sum(max(p, 0) for p in fixed)
-    total = max(made, taken) if len(pccs) == 1 and traded == inf else min(made, taken) + traded
+    total = max(generated, taken) if len(pccs) == 1 and traded == inf else min(generated, taken) + traded
     total += grid.typical_mw  # so that one more MW can flow, even where there is no load
     # A phase shift drives power round each loop. It is at most the shift over the shifter's own reactance, and for an
     # ideal shifter, what the shift would drive through all the other branches side by side.

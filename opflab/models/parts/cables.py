@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 import pyomo.environ as pyo
 
-from opflab.models.parts.base import Model, Relation
+from opflab.models.base import Doc, Model, Relation
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 
@@ -29,19 +29,21 @@ def short_cables(grid: Grid, pairs: Iterable[tuple[Label, ...]]) -> dict[frozens
 
 def add_cables(m: Model, grid: Grid, cables: list[Label]) -> None:
     z = {k: complex(grid.branches[k].r_pu, grid.branches[k].x_pu) / grid.base_mva for k in cables}
-    m.current_squared = pyo.Var(cables, bounds=(0, None), doc="MVA²")
+    m.current_squared = pyo.Var(cables, bounds=(0, None), doc=Doc("MVA²", "|I_k|^2"))
 
     @m.Constraint(cables, ["p", "q"], doc=r"S_{ij} + S_{ji} = z_k |I_k|^2")
     def series_loss(m: Model, k: Label, power: str) -> Relation:
         flow, impedance = (m.p_flow, z[k].real) if power == "p" else (m.q_flow, z[k].imag)
         return flow[k, "from"] + flow[k, "to"] - impedance * m.current_squared[k] == 0
 
-    @m.Constraint(cables, doc=r"W_{jj} = W_{ii} - 2 (r_k P_{ij} + x_k Q_{ij}) + |z_k|^2 |I_k|^2")
+    @m.Constraint(
+        cables, doc=Doc(r"W_{jj} = W_{ii} - 2 (r_k P_{ij} + x_k Q_{ij}) + |z_k|^2 |I_k|^2", unit="pu", is_internal=True)
+    )
     def voltage_drop(m: Model, k: Label) -> Relation:
         line, drop = grid.branches[k], 2 * (z[k].real * m.p_flow[k, "from"] + z[k].imag * m.q_flow[k, "from"])
         return m.vm_squared[line.to_bus] == m.vm_squared[line.from_bus] - drop + abs(z[k]) ** 2 * m.current_squared[k]
 
-    @m.Constraint(cables, doc=r"P_{ij}^2 + Q_{ij}^2 \le W_{ii} |I_k|^2")
+    @m.Constraint(cables, doc=Doc(r"P_{ij}^2 + Q_{ij}^2 \le W_{ii} |I_k|^2", unit="MVA²", is_internal=True))
     def current_cone(m: Model, k: Label) -> Relation:
         p, q = m.p_flow[k, "from"], m.q_flow[k, "from"]
         return p**2 + q**2 - m.vm_squared[grid.branches[k].from_bus] * m.current_squared[k] <= 0

@@ -5,7 +5,8 @@ from math import inf, isnan, radians
 import pyomo.environ as pyo
 
 from opflab.errors import CaseError
-from opflab.models.parts.base import Model, Quantity, Relation
+from opflab.models.base import Doc, Model, Quantity, Relation
+from opflab.models.origin import origin_of
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 
@@ -14,18 +15,27 @@ def add_controls(m: Model, grid: Grid) -> None:
     """A variable for each tap, shift or shunt that has a range in the tables. Most networks have none."""
     taps, shunts = grid.ranges("tap"), grid.ranges("b_shunt_mvar")
     shifts = {k: (radians(low), radians(high)) for k, (low, high) in grid.ranges("shift_deg").items()}
-    for name, ranges, unit in (("tap", taps, "pu"), ("shift", shifts, "rad"), ("shunt", shunts, "MVAr")):
+    kinds = ("tap", taps, "pu", r"\tau_k"), ("shift", shifts, "rad", r"\phi_k"), ("shunt", shunts, "MVAr", "b^{sh}_i")
+    for name, ranges, unit, symbol in kinds:
         middles = {label: (low + high) / 2 for label, (low, high) in ranges.items()}
-        m.add_component(name, pyo.Var(list(ranges), bounds=ranges or None, initialize=middles, doc=unit))
-    if m._origin.options["objective"] == "line_upgrade":
+        m.add_component(name, pyo.Var(list(ranges), bounds=ranges or None, initialize=middles, doc=Doc(unit, symbol)))
+    if origin_of(m).options["objective"] == "line_upgrade":
         priced = [k for k, line in grid.branches.items() if not isnan(line.upgrade_cost_per_mva_h)]
         if not priced:
             raise CaseError(f"{grid.network.name}: give an upgrade_cost_per_mva_h to each branch that may be upgraded")
-        m.upgrade = pyo.Var([k for k in priced if grid.branches[k].rating_mva < inf], bounds=(0, None), doc="MVA")
+        m.upgrade = pyo.Var(
+            [k for k in priced if grid.branches[k].rating_mva < inf], bounds=(0, None), doc=Doc("MVA", is_internal=True)
+        )
 
 
 def shunt(m: Model, grid: Grid, i: Label) -> Quantity:
     return m.shunt[i] if hasattr(m, "shunt") and i in m.shunt else grid.buses[i].b_shunt_mvar
+
+
+def rating_of(m: Model, grid: Grid, k: Label) -> Quantity:
+    """With any upgrade that the model chooses. None if the branch has no rating."""
+    rating = grid.branches[k].rating_mva
+    return None if rating == inf else rating + m.upgrade[k] if k in vars(m).get("upgrade", ()) else rating
 
 
 def hold_at_set_points(m: Model, grid: Grid) -> None:

@@ -5,9 +5,15 @@ from typing import NamedTuple
 
 import pyomo.environ as pyo
 
-from opflab.models.parts.base import Model, Quantity
+from opflab.models.base import Doc, Model, Quantity
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
+
+LIMIT_FORMULAS = {
+    "apparent": Doc(r"P_{ij}^2 + Q_{ij}^2 \le \overline{S}_k^2", unit="MVA²"),
+    "current": Doc(r"P_{ij}^2 + Q_{ij}^2 \le \overline{S}_k^2 \, |V_i|^2", unit="MVA²"),
+    "active": Doc(r"-\overline{S}_k \le P_{ij} \le \overline{S}_k"),
+}
 
 
 class End(NamedTuple):
@@ -25,7 +31,7 @@ class End(NamedTuple):
     b: Quantity
 
 
-def branch_ends(m: Model, grid: Grid) -> dict[tuple[Label, str], End]:
+def add_branch_ends(m: Model, grid: Grid) -> dict[tuple[Label, str], End]:
     """Both ends of every branch, under (branch, "from") and (branch, "to"). A tap or a shift may be a variable."""
     grid.require_impedances()
     taps, shifts = (dict(getattr(m, name, {}).items()) for name in ("tap", "shift"))
@@ -38,4 +44,21 @@ def branch_ends(m: Model, grid: Grid) -> dict[tuple[Label, str], End]:
         i, j = line.from_bus, line.to_bus
         ends[k, "from"] = End(i, j, g / tap**2, b_own / tap**2, g * cos - b * sin, b * cos + g * sin)
         ends[k, "to"] = End(j, i, g, b_own, g * cos + b * sin, b * cos - g * sin)
+    m.ends = pyo.Set(initialize=list(ends), dimen=2)
     return ends
+
+
+def ends_at(grid: Grid, i: Label) -> list[tuple[Label, str]]:
+    return [(k, "from") for k in grid.branches_out_of[i]] + [(k, "to") for k in grid.branches_into[i]]
+
+
+def add_flow_variables(m: Model) -> None:
+    """The power into each end of each branch."""
+    m.p_flow = pyo.Var(m.ends, initialize=0, doc=Doc("MW", "P_{ij}"))
+    m.q_flow = pyo.Var(m.ends, initialize=0, doc=Doc("MVAr", "Q_{ij}"))
+    name_the_flow(m)
+
+
+def name_the_flow(m: Model) -> None:
+    """So that a constraint written for the DC model works here too."""
+    m.flow = pyo.Expression(m.branches, rule=lambda m, k: m.p_flow[k, "from"], doc="f_k = P_{ij}")

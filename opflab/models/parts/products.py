@@ -2,12 +2,17 @@
 
 from collections.abc import Collection, Iterable
 from functools import partial
+from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
-from opflab.models.parts.base import Model, Quantity, Relation
-from opflab.models.parts.pi_model import branch_ends
+from opflab.models.base import Doc, Model, Quantity, Relation
+from opflab.models.operating_point import with_ac_flows
+from opflab.models.origin import Origin
+from opflab.models.parts.pi_model import add_branch_ends, add_flow_variables
 from opflab.models.parts.rectangular import angle_half_plane
+from opflab.models.values import values
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 
@@ -16,18 +21,22 @@ def add_products(m: Model, grid: Grid, pairs: Iterable[tuple[Label, Label]]) -> 
     """`vm_squared` is the diagonal of W, and `w_real` + j `w_imag` its entry for each of these pairs of buses."""
     in_order = (sorted(pair, key=grid.position.__getitem__) for pair in pairs)
     m.pairs = pyo.Set(initialize=list(dict.fromkeys(map(tuple, in_order))), dimen=2)
-    m.vm_squared = pyo.Var(m.buses, bounds=(0, None), initialize=1, doc="pu")
-    m.w_real = pyo.Var(m.pairs, initialize=1, doc="pu")
-    m.w_imag = pyo.Var(m.pairs, initialize=0, doc="pu")
+    m.vm_squared = pyo.Var(m.buses, bounds=(0, None), initialize=1, doc=Doc("pu", "|V_i|^2 = W_{ii}"))
+    m.w_real = pyo.Var(m.pairs, initialize=1, doc=Doc("pu", r"\mathrm{Re} \, W_{ij}"))
+    m.w_imag = pyo.Var(m.pairs, initialize=0, doc=Doc("pu", r"\mathrm{Im} \, W_{ij}"))
 
-    @m.Constraint(m.buses, doc=r"\underline{V}_i^2 \le W_{ii} \le \overline{V}_i^2")
+    @m.Constraint(m.buses, doc=Doc(r"\underline{V}_i^2 \le W_{ii} \le \overline{V}_i^2", unit="pu"))
     def voltage_limit(m: Model, i: Label) -> Relation:
         return grid.buses[i].vm_min_pu ** 2, m.vm_squared[i], grid.buses[i].vm_max_pu ** 2
 
     @m.Constraint(
         m.branches,
         ["min", "max"],
-        doc=r"\tan\underline{\theta}_k \le \mathrm{Im} \, W_{ij} / \mathrm{Re} \, W_{ij} \le \tan\overline{\theta}_k",
+        doc=Doc(
+            r"\tan\underline{\theta}_k \le \mathrm{Im} \, W_{ij} / \mathrm{Re} \, W_{ij} "
+            r"\le \tan\overline{\theta}_k",
+            unit="pu",
+        ),
     )
     def angle_limit(m: Model, k: Label, side: str) -> Relation:
         return angle_half_plane(grid.branches[k], side, partial(product, m))
@@ -45,13 +54,19 @@ def product_value(m: Model, i: Label, j: Label) -> complex:
     return complex(*map(pyo.value, product(m, i, j)))
 
 
+def read_products(m: Model, origin: Origin) -> dict[str, Any]:
+    """A relaxation has an angle across each branch, even where it has none at the buses."""
+    grid = origin.grid
+    vm = np.sqrt(np.maximum(values(m, "vm_squared", grid.buses), 0))
+    across = [line.angle_of(product_value(m, line.from_bus, line.to_bus)) for line in grid.branches.values()]
+    return with_ac_flows(m, grid, vm, vm * np.nan) | {"across_rad": np.array(across)}
+
+
 def add_linear_flows(m: Model, grid: Grid, cables: Collection[Label]) -> None:
     """Ohm's law at each end of each branch, but for the far end of the `cables`, which `add_cables` ties down."""
-    ends = branch_ends(m, grid)
+    ends = add_branch_ends(m, grid)
     written = [(k, side) for k, side in ends if side == "from" or k not in cables]
-    m.ends = pyo.Set(initialize=list(ends), dimen=2)
-    m.p_flow = pyo.Var(m.ends, initialize=0, doc="MW")
-    m.q_flow = pyo.Var(m.ends, initialize=0, doc="MVAr")
+    add_flow_variables(m)
 
     @m.Constraint(written, doc=r"P_{ij} = G' W_{ii} - G \, \mathrm{Re} \, W_{ij} - B \, \mathrm{Im} \, W_{ij}")
     def ohms_law(m: Model, k: Label, side: str) -> Relation:

@@ -7,41 +7,53 @@ from math import cos, radians, sin
 
 import pyomo.environ as pyo
 
-from opflab.models.parts.base import Model, Quantity, Relation
+from opflab.models.base import Doc, Model, Quantity, Relation
 from opflab.network.elements import Branch, Label
 from opflab.network.grid import Grid
 from opflab.physics.idle import idle_voltages
+from opflab.solvers.hints import seldom_binding
 
 
 def add_rectangular_voltages(m: Model, grid: Grid) -> None:
     start = {i: rect(*voltage) for i, voltage in idle_voltages(grid).items()}
-    m.v = pyo.Var(m.buses, initialize=lambda m, i: start[i].real, doc="pu")
-    m.w = pyo.Var(m.buses, initialize=lambda m, i: start[i].imag, doc="pu")
+    m.v = pyo.Var(m.buses, initialize=lambda m, i: start[i].real, doc=Doc("pu", "v_i"))
+    m.w = pyo.Var(m.buses, initialize=lambda m, i: start[i].imag, doc=Doc("pu", "w_i"))
 
     @m.Expression(m.buses, doc="|V_i|^2 = v_i^2 + w_i^2")
     def vm_squared(m: Model, i: Label) -> Quantity:
         return m.v[i] ** 2 + m.w[i] ** 2
 
-    @m.Constraint(m.buses, doc=r"\underline{V}_i^2 \le v_i^2 + w_i^2 \le \overline{V}_i^2")
+    @m.Constraint(m.buses, doc=Doc(r"\underline{V}_i^2 \le v_i^2 + w_i^2 \le \overline{V}_i^2", unit="pu"))
     def voltage_limit(m: Model, i: Label) -> Relation:
         return grid.buses[i].vm_min_pu ** 2, m.vm_squared[i], grid.buses[i].vm_max_pu ** 2
 
     # With a reference angle of 0, these two say w = 0 and v >= 0.
-    @m.Constraint(list(grid.reference_angles), doc=r"w_r \cos\theta^{ref}_r - v_r \sin\theta^{ref}_r = 0")
+    @m.Constraint(
+        list(grid.reference_angles), doc=Doc(r"w_r \cos\theta^{ref}_r - v_r \sin\theta^{ref}_r = 0", unit="pu")
+    )
     def reference(m: Model, i: Label) -> Relation:
         return m.w[i] * cos(grid.reference_angles[i]) - m.v[i] * sin(grid.reference_angles[i]) == 0
 
-    @m.Constraint(list(grid.reference_angles), doc=r"v_r \cos\theta^{ref}_r + w_r \sin\theta^{ref}_r \ge 0")
+    @m.Constraint(
+        list(grid.reference_angles),
+        doc=Doc(r"v_r \cos\theta^{ref}_r + w_r \sin\theta^{ref}_r \ge 0", unit="pu", is_internal=True),
+    )
     def reference_side(m: Model, i: Label) -> Relation:
         return m.v[i] * cos(grid.reference_angles[i]) + m.w[i] * sin(grid.reference_angles[i]) >= 0
 
     @m.Constraint(
         m.branches,
         ["min", "max"],
-        doc=r"\tan\underline{\theta}_k \le \mathrm{Im}(V_i V_j^*) / \mathrm{Re}(V_i V_j^*) \le \tan\overline{\theta}_k",
+        doc=Doc(
+            r"\tan\underline{\theta}_k \le \mathrm{Im}(V_i V_j^*) / \mathrm{Re}(V_i V_j^*) "
+            r"\le \tan\overline{\theta}_k",
+            unit="pu",
+        ),
     )
     def angle_limit(m: Model, k: Label, side: str) -> Relation:
         return angle_half_plane(grid.branches[k], side, partial(_product, m))
+
+    seldom_binding(m.angle_limit)
 
 
 def angle_half_plane(line: Branch, side: str, product: Callable[[Label, Label], tuple[Quantity, Quantity]]) -> Relation:
