@@ -14,9 +14,11 @@ if TYPE_CHECKING:
     from opflab.io.cases import list_cases, load_case
     from opflab.io.saving import save
     from opflab.models import build
+    from opflab.models.devices.injections import add_injection
     from opflab.network.tables import Network
     from opflab.results.comparison import compare
     from opflab.results.flows import power_flow
+    from opflab.results.reading import read_result
     from opflab.results.result import Result
     from opflab.results.security import screen_outages
     from opflab.results.solution import Solution
@@ -35,6 +37,7 @@ __all__ = [
     "Result",
     "Solution",
     "SolveError",
+    "add_injection",
     "build",
     "certify",
     "compare",
@@ -48,6 +51,7 @@ __all__ = [
     "models",
     "plot",
     "power_flow",
+    "read_result",
     "redispatch",
     "save",
     "screen_outages",
@@ -61,6 +65,7 @@ _HOMES = {
     "Network": "network.tables",
     "Result": "results.result",
     "Solution": "results.solution",
+    "add_injection": "models.devices.injections",
     "build": "models",
     "certify": "studies.certify",
     "compare": "results.comparison",
@@ -69,6 +74,7 @@ _HOMES = {
     "list_cases": "io.cases",
     "load_case": "io.cases",
     "power_flow": "results.flows",
+    "read_result": "results.reading",
     "redispatch": "studies.redispatch",
     "save": "io.saving",
     "screen_outages": "results.security",

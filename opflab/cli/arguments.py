@@ -4,10 +4,28 @@ from argparse import ArgumentParser
 from typing import Any
 
 from opflab import __version__
-from opflab.formulations import METHODS, OBJECTIVES, SOLVERS
 from opflab.physics.levels import LINE_LIMITS
 
 CASE_HELP = "a name from `opflab cases`, a folder of CSV tables, or an .xlsx, .m or .mat file"
+
+
+class _Command(ArgumentParser):
+    def format_help(self) -> str:
+        """The choices are looked up only now, since the models take a second to import."""
+        if not any("{" in (action.help or "") for action in self._actions):
+            return super().format_help()
+        from opflab.models.declaring import ALGORITHMS, FORMULATIONS, objectives
+        from opflab.solvers.problem import SOLVERS
+
+        choices = {
+            "models": [*FORMULATIONS, *ALGORITHMS],
+            "objectives": objectives(),
+            "limits": LINE_LIMITS,
+            "solvers": SOLVERS,
+        }
+        for action in self._actions:
+            action.help = (action.help or "").format_map({name: ", ".join(names) for name, names in choices.items()})
+        return super().format_help()
 
 
 def make_parser() -> ArgumentParser:
@@ -18,17 +36,17 @@ def make_parser() -> ArgumentParser:
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"opflab {__version__}")
-    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", parser_class=_Command)
 
     def command(name: str, purpose: str) -> Any:
         return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False).add_argument
 
     solve = command("solve", "solve a case, and show its dispatch, flows and prices")
     solve("case", metavar="CASE", help=CASE_HELP)
-    solve("--model", default="dc", help=f"{', '.join(METHODS)} (default: dc)")
-    solve("--objective", help=f"{', '.join(OBJECTIVES)} (default: cost)")
-    solve("--line-limit", metavar="KIND", help=f"what a rating limits: {', '.join(LINE_LIMITS)} (default: apparent)")
-    solve("--solver", help=f"{', '.join(SOLVERS)} (default: the best for the model)")
+    solve("--model", help="{models} (default: dc)")
+    solve("--objective", help="{objectives} (default: cost)")
+    solve("--line-limit", metavar="KIND", help="what a rating limits: {limits} (default: apparent)")
+    solve("--solver", help="{solvers} (default: the best for the model)")
     solve("--time-limit", type=float, metavar="SECONDS", help="give up after this long")
     solve("--explain", action="store_true", help="give the reasons for the prices")
     solve("--all", action="store_true", help="show every row of long tables")
@@ -63,6 +81,6 @@ def make_parser() -> ArgumentParser:
     grade("--memory-limit", type=float, default=2000, metavar="MB", help="for each notebook (default: 2000)")
     grade("--workers", type=int, default=2, help="notebooks at a time (default: 2)")
 
-    doctor = command("doctor", "try each solver, and say how to mend what is broken")
+    doctor = command("doctor", "try each solver, and say how to fix what is broken")
     doctor("--json", action="store_true", help="print JSON")
     return parser

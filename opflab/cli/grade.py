@@ -18,12 +18,9 @@ def run(arguments: Namespace) -> None:
         from opflab.teaching.grading.classes import grade
         from opflab.teaching.grading.limits import Limits
 
-        import_module("cloudpickle")
         import_module("IPython")
     except ImportError:
-        raise CaseError(
-            "Marking needs opflab's `grade` extra, which is: pip install psutil cloudpickle ipython"
-        ) from None
+        raise CaseError("Marking needs opflab's `grade` extra, which is: pip install psutil ipython") from None
     folder = Path(arguments.folder).expanduser()
     output = Path(arguments.output).expanduser() if arguments.output else folder / "marks.csv"
     if output.suffix.lower() not in (".csv", ".xlsx"):

@@ -1,82 +1,42 @@
-"""One module for each formulation. Each has a `build` that turns a network into a Pyomo model, and never solves."""
+"""One file for each formulation. Each has a `build` that turns a network into a Pyomo model, and never solves it."""
 
-import inspect
-import warnings
-from collections.abc import Callable, Iterable
+import pkgutil
 from importlib import import_module
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.common.gc_manager import PauseGC
+from pyomo.core.base.block import BlockData
 
-from opflab.errors import CaseError, CaseWarning, require_choice
-from opflab.formulations import FORMULATIONS
-from opflab.models import (
-    ac,
-    ac_branch_flow,
-    ac_bus_injection,
-    ac_polar,
-    dc,
-    dispatch,
-    linearized,
-    network_flow,
-    planning,
-    ptdf,
-    sdp,
-    secure_dc,
-    socp,
-    switching,
-)
-from opflab.models.parts.base import Origin
+from opflab.models.declaring import FORMULATIONS, find, formulation
 from opflab.network.tables import Network
 
-__all__ = [
-    "ac",
-    "ac_branch_flow",
-    "ac_bus_injection",
-    "ac_polar",
-    "build",
-    "dc",
-    "dispatch",
-    "linearized",
-    "network_flow",
-    "planning",
-    "ptdf",
-    "sdp",
-    "secure_dc",
-    "socp",
-    "switching",
-]
 
+def build(
+    network: Network, formulation: str = "dc", *, block: BlockData | None = None, **options: Any
+) -> pyo.ConcreteModel:
+    """Write a plain Pyomo model of the network, to read, change and pass to `opflab.solve`.
 
-def build(network: Network, formulation: str = "dc", **options: Any) -> pyo.ConcreteModel:
-    """A plain Pyomo model of the network, to read, change and pass to `opflab.solve`.
-
-    Every model takes an `objective`, and those with lines a `line_limit`; a builder's own docstring has the rest.
     Powers are in MW and MVAr, voltages in per unit and angles in radians.
+
+    Args:
+        network: The network, as it stands now. Later edits to its tables do not reach the model.
+        formulation: The name of a formulation, such as "dispatch", "dc" or "ac".
+        block: A Block of your own model to write into. Its objective `cost` is then switched off, so that you can use
+            `block.cost.expr` in your own.
+        **options: `objective`, `line_limit`, and the formulation's own options.
+
+    Returns:
+        The model, or the block.
+
+    Example:
+        >>> model = opflab.build(opflab.load_case("two_bus"), "dc")
+        >>> model.cap = pyo.Constraint(expr=model.p_gen[1] <= 40)
+        >>> opflab.solve(model).cost
+        2360.0
     """
-    if formulation == "slp":
-        raise CaseError('"slp" is an algorithm and not a model. Use opflab.solve(net, "slp"), or build "linearized".')
-    require_choice("model", formulation, FORMULATIONS)
-    builder = builder_of(formulation)
-    require_options(formulation, builder, options)
-    with PauseGC():  # a model is a great many small objects, and none is garbage
-        return builder(network, **options)
+    return find(formulation)(network, block=block, **options)
 
 
-def builder_of(formulation: str) -> Callable[..., pyo.ConcreteModel]:
-    return import_module(f"opflab.models.{formulation}").build
-
-
-def require_options(name: str, function: Callable[..., Any], options: Iterable[str]) -> None:
-    parameters = inspect.signature(function).parameters.values()
-    taken = [parameter.name for parameter in parameters if parameter.kind == parameter.KEYWORD_ONLY]
-    for option in sorted(set(options) - set(taken)):
-        offered = ", ".join(known for known in taken if not known.startswith("_"))
-        raise CaseError(f"The {name} model has no option {option}. It takes: {offered}.")
-
-
-def rebuild(origin: Origin) -> pyo.ConcreteModel:
-    """The model as opflab built it, before any change by the user."""
-    with warnings.catch_warnings(action="ignore", category=CaseWarning):  # they were given the first time
-        return build(origin.grid.network, origin.formulation, **origin.options)
+# A formulation declares itself when its file is imported, so a new file here needs no other change.
+_modules = [import_module(f"{__name__}.{found.name}") for found in pkgutil.iter_modules(__path__)]
+__all__ = ["build", "formulation"] + [name for name in FORMULATIONS if name in globals()]

@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opflab.models import rebuild
-from opflab.models.parts.base import Model, Origin
+from opflab.models.base import Model
+from opflab.models.declaring import rebuild
+from opflab.models.devices import injections
+from opflab.models.origin import Origin, record_of
 from opflab.solvers.reading import Key, Reading, read_model
 
 
@@ -16,18 +18,12 @@ class Changes(NamedTuple):
 
 
 def changes_of(model: Model, origin: Origin, reading: Reading) -> Changes:
-    return compare_models(model, read_model(rebuild(origin)), reading)
-
-
-def has_its_priced_rows(model: Model) -> bool:
-    """Whether the rows whose duals are reported are still the very ones that were built. This needs no rebuilding."""
-    for name, built in model._priced_rows.items():
-        rows = [row for row in getattr(model, name, {}).values() if row.active]
-        if len(rows) != len(built) or any(
-            row.expr is not expression for row, expression in zip(rows, built, strict=True)
-        ):
-            return False
-    return True
+    original = read_model(rebuild(origin))
+    changes = compare_models(model, original, reading)
+    if not record_of(model).injections:
+        return changes
+    with injections.left_out(model):  # a balance with an injection in it is still the network's balance
+        return Changes(compare_models(model, original, read_model(model)).own_rows, changes.own_columns, False)
 
 
 def compare_models(model: Model, original: Reading, reading: Reading) -> Changes:

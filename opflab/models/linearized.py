@@ -9,28 +9,45 @@ import pyomo.environ as pyo
 from scipy import sparse
 
 from opflab.errors import require_choice
-from opflab.models.parts.ac_network import add_ac_objective
-from opflab.models.parts.angles import add_angles
-from opflab.models.parts.base import Model, Quantity, Relation, new_model
-from opflab.models.parts.scaling import scaled
-from opflab.models.parts.supply import add_reactive_supply, add_supply
+from opflab.models.base import Doc, Model, Quantity, Relation
+from opflab.models.declaring import formulation
+from opflab.models.devices import add_devices
+from opflab.models.operating_point import read_network
+from opflab.models.origin import Origin, origin_of
+from opflab.models.parts.angles import add_angles, add_magnitudes
+from opflab.models.parts.objectives import LOSSES, add_objective
+from opflab.models.parts.pi_model import name_the_flow
+from opflab.models.values import values
 from opflab.network.elements import Label
-from opflab.network.grid import Grid, energised, in_service
-from opflab.network.tables import Network
+from opflab.network.grid import Grid
 from opflab.physics.arrays import arrays_of, phasors_in
 from opflab.physics.tangents import Tangent, Tangents, operating_point
 
 LIMITED = {"apparent": "|S_{ij}|", "current": "|I_{ij}|", "active": "P_{ij}"}
 
 
+def _read(m: Model, origin: Origin) -> dict[str, Any]:
+    return read_network(m, origin) | {"vm_squared": values(m, "vm_squared", origin.grid.buses)}
+
+
+@formulation(
+    "linearized",
+    title="linearised OPF",
+    physics="near_ac",
+    objectives=(*LOSSES, "voltage_deviation"),
+    remark="These are the flows of a linearisation. opflab.power_flow(result) gives the true ones.",
+    is_linearization=True,
+    read=_read,
+)
 def build(
-    network: Network,
+    m: Model,
+    grid: Grid,
     *,
     objective: str = "cost",
     line_limit: str | None = None,
     form: str = "jacobian",
     around: Any = None,
-) -> Model:
+) -> None:
     """The "jacobian" form writes the injections in terms of the voltages. The "sensitivity" form inverts that.
 
     The first is sparse, and limits apparent power unless told otherwise. The second is dense, and limits currents.
@@ -38,23 +55,20 @@ def build(
     """
     require_choice("form", form, ("jacobian", "sensitivity"))
     line_limit = line_limit or ("apparent" if form == "jacobian" else "current")
-    grid = energised(in_service(network))
     grid.require_impedances()
     arrays = arrays_of(grid)
     around = operating_point(grid, arrays, around)
     at = Tangents(arrays, phasors_in(around, grid))
-    m = new_model(grid, "linearized", objective=objective, line_limit=line_limit, form=form, around=around)
-    add_supply(m, grid)
-    add_reactive_supply(m, grid)
+    origin_of(m).options.update(line_limit=line_limit, around=around)
+    add_devices(m, grid)
     add_angles(m, grid)
-    buses = grid.buses
-    m.vm = pyo.Var(m.buses, bounds=lambda m, i: (buses[i].vm_min_pu, buses[i].vm_max_pu), initialize=1, doc="pu")
-    m.injection = pyo.Var(m.buses, initialize=0, doc="MW")
-    m.q_injection = pyo.Var(m.buses, initialize=0, doc="MVAr")
+    add_magnitudes(m, grid, start=1)
+    m.injection = pyo.Var(m.buses, initialize=0, doc=Doc("MW", "r_i"))
+    m.q_injection = pyo.Var(m.buses, initialize=0, doc=Doc("MVAr", "r^Q_i"))
     m.ends = pyo.Set(initialize=[(k, side) for side in ("from", "to") for k in grid.branches], dimen=2)
 
     @m.Constraint(m.buses, doc=r"s_i - r_i = d_i")
-    def balance(m: Model, i: Label) -> Relation:  # its dual is the price at bus i
+    def balance(m: Model, i: Label) -> Relation:  # its dual is the LMP at bus i
         return m.supply[i] - m.injection[i] == m.demand[i]
 
     @m.Constraint(m.buses, doc=r"s^Q_i - r^Q_i = d^Q_i")
@@ -70,12 +84,13 @@ def build(
         _add_sensitivity_form(m, grid, at, steps, line_limit, star)
 
     p_flows, q_flows = (dict(zip(m.ends, _along(flows, steps), strict=True)) for flows in at.flows())
-    m.p_flow = pyo.Expression(m.ends, initialize=p_flows, doc="MW")
-    m.q_flow = pyo.Expression(m.ends, initialize=q_flows, doc="MVAr")
-    m.flow = pyo.Expression(m.branches, rule=lambda m, k: m.p_flow[k, "from"], doc="MW")
-    m.vm_squared = pyo.Expression(m.buses, rule=lambda m, i: vm_star[i] * (2 * m.vm[i] - vm_star[i]), doc="pu")
-    add_ac_objective(m, grid, objective)
-    return scaled(m, grid)
+    tangent = r"{0}_{{ij}} = {0}_{{ij}}^* + J_{{k,\theta}} \Delta \theta + J_{{k,V}} \Delta V"
+    m.p_flow = pyo.Expression(m.ends, initialize=p_flows, doc=tangent.format("P"))
+    m.q_flow = pyo.Expression(m.ends, initialize=q_flows, doc=tangent.format("Q"))
+    squares = {i: vm_star[i] * (2 * m.vm[i] - vm_star[i]) for i in m.buses}
+    m.vm_squared = pyo.Expression(m.buses, initialize=squares, doc="|V_i|^2 = V_i^* (2 V_i - V_i^*)")
+    name_the_flow(m)
+    add_objective(m, grid, objective)
 
 
 def _add_jacobian_form(m: Model, grid: Grid, at: Tangents, steps: list[Quantity], line_limit: str) -> None:
@@ -110,11 +125,13 @@ def _add_sensitivity_form(
     theta, vm = _by_bus(grid, _along(Tangent(star, sparse.csr_array(k)), steps))
     p, q = _by_bus(grid, _along(injections.through(k), steps))
 
-    @m.Constraint(others, doc=r"V_i = V_i^* + K_{P,V} \Delta r + K_{Q,V} \Delta r^Q")
+    @m.Constraint(others, doc=Doc(r"V_i = V_i^* + K_{P,V} \Delta r + K_{Q,V} \Delta r^Q", unit="pu"))
     def voltage_sensitivity(m: Model, i: Label) -> Relation:
         return m.vm[i] == vm[i]
 
-    @m.Constraint(others, doc=r"\theta_i = \theta_i^* + K_{P,\theta} \Delta r + K_{Q,\theta} \Delta r^Q")
+    @m.Constraint(
+        others, doc=Doc(r"\theta_i = \theta_i^* + K_{P,\theta} \Delta r + K_{Q,\theta} \Delta r^Q", unit="rad")
+    )
     def angle_sensitivity(m: Model, i: Label) -> Relation:
         return m.theta[i] == theta[i]
 

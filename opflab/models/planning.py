@@ -5,39 +5,46 @@ from math import inf, isnan
 import pyomo.environ as pyo
 
 from opflab.errors import CaseError, listing, require_choice
-from opflab.models.parts.base import Model, Relation, minimise, new_model
-from opflab.models.parts.costs import add_cost
-from opflab.models.parts.scaling import scaled
-from opflab.models.parts.supply import add_supply
+from opflab.models.base import Doc, Model, Relation, minimise
+from opflab.models.declaring import formulation
 from opflab.models.switching import add_switched_network
 from opflab.network.elements import Label
-from opflab.network.grid import energised, in_service
-from opflab.network.tables import Network
+from opflab.network.grid import Grid
 
 
-def build(
-    network: Network, *, objective: str = "cost", line_limit: str = "apparent", decisions: str = "binary"
-) -> Model:
+@formulation(
+    "planning",
+    title="expansion planning",
+    physics="dc",
+    objectives=("cost", "investment"),
+    with_candidates=True,
+    remark="The prices are those with every yes-or-no decision fixed.",
+)
+def build(m: Model, grid: Grid, *, objective: str = "cost", decisions: str = "binary") -> None:
     """A candidate is a generator or branch with a `build_cost_per_h`.
 
     The objective "cost" is that of building and running; "investment" is that of building alone. With
     `decisions="continuous"`, any share of a unit can be built. A line is always built whole or not at all.
     """
     require_choice("decisions", decisions, ("binary", "continuous"))
-    grid = energised(in_service(network, with_candidates=True))
-    m = new_model(grid, "planning", objective=objective, line_limit=line_limit, decisions=decisions)
     units = {g: unit for g, unit in grid.generators.items() if not isnan(unit.build_cost_per_h)}
     lines = {k: line for k, line in grid.branches.items() if not isnan(line.build_cost_per_h)}
     if not units and not lines:
-        raise CaseError(f"{network.name}: there is nothing to plan. Give each candidate a build_cost_per_h.")
+        raise CaseError(f"{grid.network.name}: there is nothing to plan. Give each candidate a build_cost_per_h.")
     if boundless := [g for g, unit in units.items() if unit.p_max_mw - unit.p_min_mw == inf]:
-        raise CaseError(f"{network.name}: generator {listing(boundless)} is a candidate, so it needs finite limits")
+        raise CaseError(
+            f"{grid.network.name}: generator {listing(boundless)} is a candidate, so it needs finite limits"
+        )
 
-    add_supply(m, grid)
-    m.unit_built = pyo.Var(list(units), within=pyo.Binary if decisions == "binary" else pyo.UnitInterval)
-    m.line_built = pyo.Var(list(lines), within=pyo.Binary)
+    m.unit_built = pyo.Var(
+        list(units), within=pyo.Binary if decisions == "binary" else pyo.UnitInterval, doc=Doc("", "u_g")
+    )
+    m.line_built = pyo.Var(list(lines), within=pyo.Binary, doc=Doc("", "u_k"))
+    add_switched_network(m, grid, {k: m.line_built[k] for k in lines})
 
-    @m.Constraint(list(units), ["min", "max"], doc=r"u_g \underline{p}_g \le p_g \le u_g \overline{p}_g")
+    @m.Constraint(
+        list(units), ["min", "max"], doc=Doc(r"u_g \underline{p}_g \le p_g \le u_g \overline{p}_g", is_internal=True)
+    )
     def if_built(m: Model, g: Label, side: str) -> Relation:
         if side == "min":
             return m.p_gen[g] - units[g].p_min_mw * m.unit_built[g] >= 0
@@ -45,13 +52,10 @@ def build(
 
     for g in units:
         m.p_gen[g].bounds = None, None
-    add_switched_network(m, grid, {k: m.line_built[k] for k in lines})
 
     building = sum(unit.build_cost_per_h * m.unit_built[g] for g, unit in units.items())
     building += sum(line.build_cost_per_h * m.line_built[k] for k, line in lines.items())
     if objective == "cost":
-        add_cost(m, grid)
         m.cost.expr += building
     else:
         minimise(m, "investment", building, "per hour")
-    return scaled(m, grid)

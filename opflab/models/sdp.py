@@ -1,30 +1,28 @@
-"""The semidefinite relaxation of the AC-OPF. Its bound is at least as tight as that of `socp`."""
+"""The semidefinite programming (SDP) relaxation of the AC-OPF. Its bound is at least as tight as that of cones."""
 
 from itertools import combinations, combinations_with_replacement
 
-from opflab.models.parts.ac_network import add_ac_balance, add_ac_objective, add_line_limits
-from opflab.models.parts.base import Model, Quantity, new_model
-from opflab.models.parts.products import add_products, product
-from opflab.models.parts.scaling import scaled
-from opflab.models.parts.supply import add_reactive_supply, add_supply
+from opflab.models.ac_branch_flow import add_balance_and_limits
+from opflab.models.base import Model, Quantity
+from opflab.models.declaring import formulation
+from opflab.models.devices import add_devices
+from opflab.models.parts.objectives import LOSSES, add_objective
+from opflab.models.parts.products import add_products, product, read_products
 from opflab.models.socp import add_cones
 from opflab.network.elements import Label
-from opflab.network.grid import Grid, energised, in_service
-from opflab.network.tables import Network
-from opflab.solvers.cones import declare_semidefinite
+from opflab.network.grid import Grid
+from opflab.solvers.hints import declare_semidefinite
 
 
-def build(network: Network, *, objective: str = "cost", line_limit: str = "apparent") -> Model:
+@formulation("sdp", title="SDP relaxation", physics="near_ac", objectives=LOSSES, read=read_products, bound_up_to=300)
+def build(m: Model, grid: Grid, *, objective: str = "cost", line_limit: str = "apparent") -> None:
     """W = V Vᴴ is semidefinite and has rank one. The relaxation keeps the first, and drops the second.
 
     A matrix for all buses would be slow. It is enough that the block of each clique of a chordal graph that holds the
     network is semidefinite: the missing entries can then be filled in. For two buses, that is the cone of `socp`.
     """
-    grid = energised(in_service(network))
-    m = new_model(grid, "sdp", objective=objective, line_limit=line_limit)
-    add_supply(m, grid)
-    add_reactive_supply(m, grid)
-    m._cliques = cliques = _cliques(grid)
+    add_devices(m, grid)
+    m.cliques = cliques = _cliques(grid)
     add_products(m, grid, [pair for clique in cliques for pair in combinations(clique, 2)])
     add_cones(m, grid, [clique for clique in cliques if len(clique) == 2])
 
@@ -39,10 +37,8 @@ def build(network: Network, *, objective: str = "cost", line_limit: str = "appar
         return real if (row < size) == (column < size) else -imaginary
 
     declare_semidefinite(m.semidefinite)
-    add_ac_balance(m, grid)
-    add_line_limits(m, grid, line_limit)
-    add_ac_objective(m, grid, objective)
-    return scaled(m, grid)
+    add_balance_and_limits(m, grid, line_limit)
+    add_objective(m, grid, objective)
 
 
 def _cliques(grid: Grid) -> list[tuple[Label, ...]]:
