@@ -10,10 +10,9 @@ from matplotlib.figure import Figure
 
 from opflab import plot
 from opflab.explaining.explanation import explain
-from opflab.network.elements import TABLES
 from opflab.physics.levels import Physics
 from opflab.results.display import Table, as_html
-from opflab.results.result import Result
+from opflab.results.tables import state_of, table_names
 
 STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 62em; margin: 2em auto; padding: 0 1em }
@@ -25,19 +24,20 @@ tbody tr:nth-child(even) { background: #f4f4f4 }  section { overflow-x: auto }
 
 
 def report(result: Any) -> str:
-    has_prices = getattr(result, "_has_prices", False)
+    state = state_of(result)
+    has_prices = getattr(state, "has_prices", False)
     figures: dict[str, Callable[..., Any]] = (
-        {"The network": plot.network} if result._physics > Physics.COPPER_PLATE else {}
+        {"The network": plot.network} if state.physics > Physics.COPPER_PLATE else {}
     )
     if has_prices:
         figures["The merit order"] = plot.merit_order
-    if result._physics > Physics.DC and result.buses["vm_pu"].notna().any():
+    if state.physics > Physics.DC and result.buses["vm_pu"].notna().any():
         figures["The voltages"] = plot.voltage_profile
-    tables = [Table(table.replace("_", " ").capitalize(), getattr(result, table)) for table in TABLES]
+    tables = [Table(table.replace("_", " ").capitalize(), getattr(result, table)) for table in table_names(result)]
     sections = {
-        "Summary": as_html(result._summary()),
+        "Summary": as_html(result.summary()),
         "Figures": "".join(_image(title, draw, result) for title, draw in figures.items()),
-        "Why": as_html(explain(result).paragraphs()) if isinstance(result, Result) and result._solved else "",
+        "Why": as_html(explain(result).paragraphs()) if getattr(state, "standard", None) else "",
         "Tables": as_html(tables, most_rows=float("inf")),
     }
     name = escape(str(result.network.name))

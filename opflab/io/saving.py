@@ -14,18 +14,17 @@ from opflab.io.sheets.headers import squashed
 from opflab.io.sheets.layout import rows_of_frame, rows_of_network
 from opflab.io.sheets.sheet import NAMES, Rows
 from opflab.io.writing import write_files
-from opflab.network.elements import TABLES
 from opflab.network.tables import Network
 from opflab.results.records import as_record, figures_of, more_tables
-from opflab.results.tables import State
+from opflab.results.tables import Tables, table_names
 
 
-def save(thing: Network | State, path: str | os.PathLike[str]) -> None:
+def save(thing: Network | Tables, path: str | os.PathLike[str]) -> None:
     """Save a network as a folder of CSV tables, .xlsx or .m; or a result as a folder, .xlsx, .json or .html.
 
     A path with no suffix is a folder. What is there is replaced, and stays whole if the write fails.
     """
-    if not isinstance(thing, Network | State) or not isinstance(path, str | os.PathLike) or not str(path).strip():
+    if not isinstance(thing, Network | Tables) or not isinstance(path, str | os.PathLike) or not str(path).strip():
         raise CaseError("Write opflab.save(network, path) or opflab.save(result, path).")
     path = Path(path).expanduser()
     suffix = "" if path.is_dir() else path.suffix.lower()
@@ -61,7 +60,7 @@ def _rows_of_result(result: Any) -> dict[str, Rows]:
     summary = pd.Series(figures, dtype=object).rename_axis("figure").to_frame("value")
     frames = {
         "summary": summary,
-        **{table: getattr(result, table) for table in TABLES},
+        **{table: getattr(result, table) for table in table_names(result)},
         "violations": result.check.violations,
     }
     frames |= more_tables(result)

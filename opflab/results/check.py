@@ -45,7 +45,7 @@ class Check(Readable):
 
     def paragraphs(self) -> Iterator[Paragraph]:
         if self.passed:
-            yield " ".join(self._passed_in_words)
+            yield " ".join(self._passed_in_words).strip()
             return
         yield "Check FAILED. Measured against the network's own data:"
         yield from (f"- {violation}" for violation in self.found[:10])

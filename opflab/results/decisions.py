@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from opflab.models.parts.base import Model
+from opflab.models.base import Model
+from opflab.models.origin import record_of
 from opflab.network.elements import Label
 from opflab.physics.arrays import Arrays
 from opflab.solvers.run import Solved
@@ -26,10 +27,11 @@ class Decisions(NamedTuple):
 
 def read_decisions(m: Model, arrays: Arrays) -> Decisions:
     data: dict[tuple[str, str], Any] = {}
+    built_in = record_of(m).components
     shown, investment, units, lines = {}, 0.0, arrays.generators, arrays.branches
 
     def chosen(name: str, table: str) -> np.ndarray | None:
-        variables = dict(m.component(name).items()) if name in m._built_in and m.component(name) is not None else {}
+        variables = dict(m.component(name).items()) if name in built_in and m.component(name) is not None else {}
         if not variables:
             return None
         labels = arrays.labels[table]
@@ -43,7 +45,7 @@ def read_decisions(m: Model, arrays: Arrays) -> Decisions:
         added = shown["branches", "upgrade_mva"] = np.where(added > 1e-6 * arrays.typical_mw, added, 0.0)
         data["branches", "rating_mva"] = lines.rating_mva + added
         investment += np.nansum(added * lines.upgrade_cost_per_mva_h)
-    if "is_open" in m._built_in:
+    if "is_open" in built_in:
         is_open = chosen("is_open", "branches")
         is_open = np.zeros(len(lines.x_pu)) if is_open is None else is_open
         shown["branches", "is_open"] = is_open > 0.5

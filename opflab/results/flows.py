@@ -9,19 +9,20 @@ import pandas as pd
 from opflab.errors import CaseError, require_choice
 from opflab.network.grid import Grid, energised, in_service
 from opflab.network.tables import Network
-from opflab.physics.arrays import Arrays, arrays_of
+from opflab.physics.arrays import Arrays, arrays_of, net_injections
 from opflab.physics.check import costs
 from opflab.physics.levels import LINE_LIMITS, Physics
-from opflab.physics.newton import Flow, injections
+from opflab.physics.newton import Flow
 from opflab.physics.power_flow import flow_at_set_points, referred, set_points
 from opflab.physics.sharing import with_balance
 from opflab.physics.transfers import Transfers
-from opflab.results.check import Check, check
-from opflab.results.display import Paragraph, Readable
-from opflab.results.tables import State
+from opflab.results.check import check
+from opflab.results.display import Paragraph
+from opflab.results.state import State
+from opflab.results.tables import Tables, state_of
 
 
-class PowerFlow(State, Readable):
+class PowerFlow(Tables):
     """The tables of a `Result`, without prices. `check` lists the limits that are broken.
 
     `iterations` has the largest mismatch before each Newton step, and `vm_pu_history` and `va_deg_history` the
@@ -31,9 +32,8 @@ class PowerFlow(State, Readable):
     formulation = "power_flow"
 
     def __init__(self, grid: Grid, arrays: Arrays, flow: Flow, physics: Physics, line_limit: str) -> None:
-        super().__init__(grid, arrays, flow.point, physics, line_limit)
-        self.cost: float = costs(arrays, flow.point, physics).total
-        self.check: Check = check(arrays, flow.point, physics, line_limit)
+        super().__init__(State(grid, arrays, flow.point, physics, line_limit, costs(arrays, flow.point, physics).total))
+        self.check = check(arrays, flow.point, physics, line_limit)
         buses, steps = list(grid.buses), pd.RangeIndex(len(flow.iterations), name="iteration")
         rows = [(step.mismatch_mva, buses[step.worst_bus]) for step in flow.iterations]
         self.iterations = pd.DataFrame(rows, steps, ["mismatch_mva", "worst_bus"])
@@ -42,49 +42,48 @@ class PowerFlow(State, Readable):
         kinds = np.where(flow.is_slack, "slack", np.where(flow.holds_voltage, "PV", "PQ"))
         self.buses["kind"] = pd.Series(kinds, buses, dtype=object)
 
-    def paragraphs(self) -> Iterator[Paragraph]:
-        yield from self._summary()
-        yield from self._tables()
-
-    def _summary(self) -> Iterator[Paragraph]:
+    def summary(self) -> Iterator[Paragraph]:
+        state = state_of(self)
         how = f"power flow, in {len(self.iterations) - 1} Newton steps" if len(self.iterations) else "DC power flow"
-        yield f"{self._grid.network.name}: {how}"
-        if figures := " ".join(self._where_power_goes()):
+        yield f"{state.grid.network.name}: {how}"
+        if figures := " ".join(state.where_power_goes()):
             yield figures
         if self.check:
-            is_dc = self._physics == Physics.DC
-            yield "No limit is broken." + " A DC power flow does not test voltages or reactive power." * is_dc
+            is_dc = state.physics == Physics.DC
+            yield "No limit is violated." + " A DC power flow does not test voltages or reactive power." * is_dc
         else:
-            yield from ["Limits that are broken:", *list(self.check.paragraphs())[1:]]
+            yield from ["Limits that are violated:", *list(self.check.paragraphs())[1:]]
 
 
 def power_flow(
-    source: Network | State, *, dc: bool = False, q_limits: bool = False, line_limit: str | None = None
+    source: Network | Tables, *, dc: bool = False, q_limits: bool = False, line_limit: str | None = None
 ) -> PowerFlow:
     """Solve the power flow at a network's set-points, or at the dispatch of any result.
 
     A unit with a `vm_set_pu` holds that voltage, and with `q_limits`, only while it has the reactive power. In each
     island, the reference bus makes up the difference. Raises `SolveError` if Newton's method diverges.
     """
-    line_limit = line_limit or (source._line_limit if isinstance(source, State) else "apparent")
+    state = state_of(source) if isinstance(source, Tables) else None
+    line_limit = line_limit or (state.line_limit if state else "apparent")
     require_choice("line_limit", line_limit, LINE_LIMITS)
     if dc and q_limits:
         raise CaseError("A DC power flow has no reactive power, so q_limits does not apply.")
-    grid = energised(in_service(source._as_network() if isinstance(source, State) else source))
+    grid = in_service(state.as_network() if state else source)  # type: ignore[arg-type]
+    grid = energised(replace(grid, injections=state.grid.injections) if state else grid)
     if not grid.buses:
         raise CaseError(f"{grid.network.name}: there is nothing to solve: no generator, load or PCC is in service")
     arrays = arrays_of(grid)
     flow = _dc_flow(grid, arrays) if dc else flow_at_set_points(grid, arrays, q_limits=q_limits)
     physics = Physics.DC if dc else Physics.AC
-    if not isinstance(source, State):
+    if state is None:
         return PowerFlow(grid, arrays, flow, physics, line_limit)
-    return _with_unserved_load(source, grid, flow, physics, line_limit)
+    return _with_unserved_load(state, grid, flow, physics, line_limit)
 
 
 def _with_unserved_load(source: State, grid: Grid, flow: Flow, physics: Physics, line_limit: str) -> PowerFlow:
     """The flow was solved for what each load takes. Its tables and its cost count what each load asked for."""
-    asked, network = source._grid.loads, grid.network.copy()
-    network.loads = source._grid.network.loads.copy()
+    asked, network = source.grid.loads, grid.network.copy()
+    network.loads = source.grid.network.loads.copy()
     grid = replace(grid, network=network, loads={d: asked.get(d, load) for d, load in grid.loads.items()})
     answer = PowerFlow(grid, arrays_of(grid), flow, physics, line_limit)
     for d in asked.keys() - grid.loads.keys():  # in an island that went dark, since all of its load was shed
@@ -101,7 +100,7 @@ def _dc_flow(grid: Grid, arrays: Arrays) -> Flow:
         grid_connections=point.grid_connections.real + 0j,
     )
     transfers = Transfers(grid, [i for i in grid.buses if is_slack[grid.position[i]]])
-    net, lines = injections(arrays, point).real - arrays.buses.g_shunt_mw, arrays.branches
+    net, lines = net_injections(arrays, point).real - arrays.buses.g_shunt_mw, arrays.branches
     flows = transfers.flows(net) + transfers.shift_flows + transfers.flows_from_angles(point.va_rad * is_slack)
     leaving = arrays.at_buses(lines.from_bus, flows) - arrays.at_buses(lines.to_bus, flows)
     nowhere = np.zeros(len(net), dtype=bool)

@@ -1,26 +1,19 @@
 """What the duals of a solved model say: which limits bind, and which prices are valid."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from opflab.errors import amount, listing
+from opflab.models.base import Doc
+from opflab.models.devices import SUPPLIES
+from opflab.models.origin import PRICED, is_built, record_of
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.numerics import diagonal
 from opflab.solvers.sensitivity import Optimum
-
-UNTOLD = (
-    *("p_gen", "p_import", "p_export", "p_load", "cost_segment", "piecewise_cost", "reference_side"),
-    *("if_built", "ohms_law_if_on", "no_flow_if_off", "upgrade", "moved_up", "moved_down", "redispatch"),
-    *("cone", "voltage_drop", "current_cone", "series_loss"),
-)
-EQUATIONS = (
-    *("balance", "q_balance", "ohms_law", "q_ohms_law", "reference", "distribution", "island_balance", "power_factor"),
-    *("jacobian", "q_jacobian", "slack_power", "slack_q_power", "voltage_sensitivity", "angle_sensitivity"),
-)
 
 
 class Limit(NamedTuple):
@@ -69,24 +62,23 @@ def range_in_words(low: float, high: float) -> str:
     return f"{amount(low)} to {amount(high)}"
 
 
-def binding_limits(grid: Grid, optimum: Optimum, duals: np.ndarray) -> list[Limit]:
-    """The limits of the network, and the user's own, that cost money. The dearest is first."""
-    reading = optimum.reading
+def binding_limits(grid: Grid, built_in: Collection[str], optimum: Optimum, duals: np.ndarray) -> list[Limit]:
+    """The limits of the network, and the user's own, that cost money. The most expensive is first."""
+    reading, limits = optimum.reading, {}
     size, keys = abs(duals) * optimum.scaling.objective / optimum.units, reading.row_keys + reading.column_keys
-    limits = {}
+    parts, parents = reading.constraints + reading.variables, reading.parents[0] + reading.parents[1]
     for n in sorted(np.flatnonzero(size > 1e-4).tolist(), key=lambda n: -size[n]):
-        (name, key), is_row = keys[n], n < optimum.count
-        is_equation = optimum.lower[n] == optimum.upper[n]
-        is_second_reference = name == "reference" and key not in grid.islands
-        if not is_second_reference and (
-            name in UNTOLD or (is_equation and (name in EQUATIONS if is_row else name != "vm"))
-        ):
+        (name, key), is_row, block = keys[n], n < optimum.count, parents[n].parent_block()
+        is_elsewhere = name.startswith("/") and is_built(block) and parents[n].local_name in record_of(block).components
+        if (
+            is_elsewhere or name in SUPPLIES or Doc.of(parents[n]).is_internal
+        ):  # a device at its limit is not in the way
             continue
-        full_name = (reading.constraints[n] if is_row else reading.variables[n - optimum.count]).name
-        sentence = (
-            _sentence(grid, name, key, duals[n] < 0)
-            or f"the {'constraint' if is_row else 'bound on'} {full_name} binds"
-        )
+        is_equation = optimum.lower[n] == optimum.upper[n]
+        sentence = "" if is_equation and name.startswith("q_") else _sentence(grid, name, key, duals[n] < 0)
+        if not sentence and is_equation and (name in built_in or name in PRICED or not is_row):
+            continue
+        sentence = sentence or f"the {'constraint' if is_row else 'bound on'} {parts[n].name} binds"
         limits[sentence] = Limit(name, key, duals[n], sentence)
     return list(limits.values())
 
@@ -96,12 +88,15 @@ def _sentence(grid: Grid, name: str, key: Any, is_upper: bool) -> str:
     side = "upper" if is_upper else "lower"
     name = name.removesuffix("_if_on")
     if name in ("line_limit", "outage_limit", "angle_limit") and label in grid.branches:
-        state = {"line_limit": "is full", "angle_limit": "is at its angle limit"}.get(name)
-        return f"{grid.line_name(label)} {state or f'would be full after the loss of branch {key[1]}'} (branch {label})"
-    if name in ("voltage_limit", "vm"):
+        state = {"line_limit": "is congested", "angle_limit": "is at its angle limit"}.get(name)
+        state = state or f"would be congested after the loss of branch {key[1]}"
+        return f"{grid.line_name(label)} {state} (branch {label})"
+    if name in ("voltage_limit", "vm") and label in grid.buses:
         is_fixed = grid.buses[label].vm_min_pu == grid.buses[label].vm_max_pu
         return f"the voltage at bus {label} is {'held fixed' if is_fixed else f'at its {side} limit'}"
-    if name == "reference":
+    if name.endswith("set_point"):
+        return f"{'generator' if name == 'set_point' else 'grid connection'} {label} is held at its set-point"
+    if name == "reference" and label in grid.buses and label not in grid.islands:
         return f"bus {label} is a second reference bus, held at its angle"
     if name in ("q_gen", "q_import"):
         return f"{'generator' if name == 'q_gen' else 'grid connection'} {label} is at its {side} reactive limit"

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from opflab.network.elements import TABLES
+from opflab.results.tables import table_names
 
 MORE_FIGURES = ("investment", "is_exact", "eigenvalue_ratio", "moved_mw", "extra_cost")
 
@@ -14,7 +14,7 @@ def as_record(result: Any) -> dict[str, Any]:
     return {
         **figures_of(result),
         "check": {"passed": result.check.passed, "violations": rows_of(result.check.violations)},
-        **{table: rows_of(getattr(result, table)) for table in TABLES},
+        **{table: rows_of(getattr(result, table)) for table in table_names(result)},
         **{name: rows_of(frame) for name, frame in more_tables(result).items()},
     }
 
@@ -35,6 +35,8 @@ def figures_of(result: Any) -> dict[str, Any]:
 def more_tables(result: Any) -> dict[str, pd.DataFrame]:
     """Those that only some kinds of result have."""
     tables = {name: getattr(result, name) for name in ("history", "iterations", "cycles") if hasattr(result, name)}
+    if len(getattr(result, "constraints", ())):
+        tables["constraints"] = result.constraints
     if hasattr(result, "splitting_outages"):
         tables["splitting_outages"] = pd.DataFrame({"branch": result.splitting_outages})
     return tables

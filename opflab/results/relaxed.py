@@ -8,15 +8,18 @@ import numpy as np
 import pandas as pd
 
 from opflab.errors import SolveError, amount
-from opflab.models.parts.base import Model, Origin
+from opflab.models.base import Model
+from opflab.models.origin import Origin
 from opflab.models.parts.products import product_value
 from opflab.network.elements import Label
+from opflab.network.grid import Grid
 from opflab.physics.arrays import Point
 from opflab.physics.check import TOLERANCE
 from opflab.physics.levels import Physics
 from opflab.physics.power_flow import corrected
 from opflab.results.check import check
 from opflab.results.result import Result
+from opflab.results.solved_state import SolvedState
 from opflab.solvers.convexity import is_conic
 from opflab.solvers.run import Solved
 
@@ -28,47 +31,24 @@ class RelaxedResult(Result):
     0 at rank one. `cycles` has the `angle_sum_deg` round each loop, which is 0 for real voltages.
     """
 
-    def __init__(self, model: Model, origin: Origin, solved: Solved) -> None:
-        super().__init__(model, origin, solved)
-        blocks = getattr(model, "_cliques", None) or list(model.pairs)
+    def __init__(self, state: SolvedState, model: Model, solved: Solved) -> None:
+        blocks = getattr(model, "cliques", None) or list(model.pairs)
         spectra = [np.linalg.eigvalsh(_block(model, buses))[::-1] for buses in blocks]
         names = pd.Index([", ".join(map(str, buses)) for buses in blocks], name="buses")
         self.eigenvalues = pd.DataFrame([dict(enumerate(spectrum, 1)) for spectrum in spectra], names)
         self.eigenvalue_ratio = float(max((max(second, 0) / first for first, second, *_ in spectra), default=0))
-        self.cycles = self._cycles(model)
-        self.is_exact, self._is_bound = False, _is_convex(origin, solved)
-        for point in self._recovered_points():
-            claimed = self.cost if self._has_prices else None
-            if verdict := check(self._arrays, point, Physics.AC, self._line_limit, claimed):
-                self._point, self._physics, self._check, self.is_exact = point, Physics.AC, verdict, True
+        self.cycles, self.is_exact, self.is_bound = _cycles(state.grid, model), False, _is_convex(state.origin, solved)
+        for point in _recovered_points(state):
+            if verdict := check(
+                state.arrays, point, Physics.AC, state.line_limit, state.cost if state.has_prices else None
+            ):
+                state.point, state.physics, state.check, self.is_exact = point, Physics.AC, verdict, True
                 break
-
-    def _recovered_points(self) -> Iterator[Point]:
-        """Voltages read off W along a tree. A stiff line magnifies their rounding, which a Newton step removes."""
-        grid, point = self._grid, self._point
-        point = point._replace(va_rad=grid.angles_from(point.across_rad, grid.reference_angles), across_rad=None)
-        yield point
-        with suppress(SolveError):
-            polished = corrected(grid, self._arrays, point)
-            changes = np.r_[polished.into_from - point.into_from, polished.generators - point.generators]
-            absorbed = (polished.into_from + polished.into_to - point.into_from - point.into_to).sum()
-            worse = {"losses": absorbed.real, "reactive_losses": absorbed.imag}.get(self._goal, 0.0)
-            is_as_good = worse <= TOLERANCE * (grid.typical_mw + abs(self.objective))
-            if is_as_good and abs(changes.real).max(initial=0) < 1e-3 * grid.typical_mw:  # the same point, made exact
-                yield polished
-
-    def _cycles(self, model: Model) -> pd.DataFrame:
-        import networkx  # slow to import, and seldom needed
-
-        graph = networkx.Graph([(line.from_bus, line.to_bus) for line in self._grid.branches.values()])
-        loops = networkx.cycle_basis(graph)
-        turns = [np.prod([product_value(model, i, j) for i, j in pairwise([*loop, loop[0]])]) for loop in loops]
-        return pd.DataFrame(
-            {"buses": [", ".join(map(str, loop)) for loop in loops], "angle_sum_deg": np.angle(turns, deg=True)}
-        )
+        state.remarks += self._remarks()
+        super().__init__(state)
 
     def _remarks(self) -> Iterator[str]:
-        if not self._is_bound:
+        if not self.is_bound:
             yield "This is not a lower bound: a cost or a constraint is not convex, so the optimum may be a local one."
         elif self.is_exact:
             yield "This lower bound is exact: its voltages pass the AC check, so it is the global AC optimum."
@@ -81,6 +61,32 @@ class RelaxedResult(Result):
         )
         ratio = f"{self.eigenvalue_ratio:.0e}" if self.eigenvalue_ratio > 1e-6 else "below 1e-06"
         yield f"Second eigenvalue over first, at worst: {ratio}.{loops}"
+
+
+def _recovered_points(state: SolvedState) -> Iterator[Point]:
+    """Voltages read off W along a tree. A stiff line magnifies their rounding, which a Newton step removes."""
+    grid, point = state.grid, state.point
+    point = point._replace(va_rad=grid.angles_from(point.across_rad, grid.reference_angles), across_rad=None)
+    yield point
+    with suppress(SolveError):
+        polished = corrected(grid, state.arrays, point)
+        changes = np.r_[polished.into_from - point.into_from, polished.generators - point.generators]
+        absorbed = (polished.into_from + polished.into_to - point.into_from - point.into_to).sum()
+        worse = {"losses": absorbed.real, "reactive_losses": absorbed.imag}.get(state.goal, 0.0)
+        is_as_good = worse <= TOLERANCE * (grid.typical_mw + abs(state.objective))
+        if is_as_good and abs(changes.real).max(initial=0) < 1e-3 * grid.typical_mw:  # the same point, made exact
+            yield polished
+
+
+def _cycles(grid: Grid, model: Model) -> pd.DataFrame:
+    import networkx  # slow to import, and seldom needed
+
+    graph = networkx.Graph([(line.from_bus, line.to_bus) for line in grid.branches.values()])
+    loops = networkx.cycle_basis(graph)
+    turns = [np.prod([product_value(model, i, j) for i, j in pairwise([*loop, loop[0]])]) for loop in loops]
+    return pd.DataFrame(
+        {"buses": [", ".join(map(str, loop)) for loop in loops], "angle_sum_deg": np.angle(turns, deg=True)}
+    )
 
 
 def _is_convex(origin: Origin, solved: Solved) -> bool:

@@ -12,9 +12,10 @@ import numpy as np
 from scipy import sparse
 
 from opflab.errors import listing, warn
-from opflab.models import rebuild
-from opflab.models.changes import compare_models, has_its_priced_rows
-from opflab.models.parts.base import Model, Origin
+from opflab.models.base import Model
+from opflab.models.changes import compare_models
+from opflab.models.declaring import rebuild
+from opflab.models.origin import record_of
 from opflab.numerics import diagonal
 from opflab.solvers.reading import Key, Reading, read_model
 from opflab.solvers.run import Solved
@@ -25,20 +26,21 @@ DEFINITIONS = ("ohms_law", "q_ohms_law", "distribution")  # each gives one flow 
 SAME = 1e-6
 
 
-def in_standard_form(model: Model, origin: Origin, solved: Solved) -> tuple[Solved, bool]:
+def in_standard_form(model: Model, solved: Solved) -> tuple[Solved, bool]:
     """The answer with opflab's own rows and cost, and whether its objective is that cost."""
-    reading, cost = solved.reading, model.component("cost")
+    reading, cost, record = solved.reading, model.component("cost"), record_of(model)
+    origin = record.origin
     is_cost = cost is not None and reading.objective is cost and reading.sense == 1
     original = cache(lambda: read_model(rebuild(origin)))
-    is_rewritten = reading.objective is not None and reading.objective.expr is not model._built_cost
+    is_rewritten = reading.objective is not None and reading.objective.expr is not record.cost
     if origin.options["objective"] == "cost" and is_rewritten and (factor := _cost_factor(reading, original())):
         goal, constant = reading.problem.objective.times(np.array([1 / factor])), reading.problem.constant / factor
         reading = replace(reading, problem=replace(reading.problem, objective=goal, constant=constant), sense=1)
         scaling = replace(solved.scaling, objective=solved.scaling.objective * factor)
         solved, is_cost = Solved(reading, scaling, solved.answer._replace(duals=solved.answer.duals / factor)), True
     is_equation = reading.problem.row_lower == reading.problem.row_upper
-    own_equations = (name not in model._built_in for name, _ in compress(reading.row_keys, is_equation))
-    if has_its_priced_rows(model) and not any(own_equations):
+    own_equations = (name not in record.components for name, _ in compress(reading.row_keys, is_equation))
+    if record.has_its_priced_rows(model) and not any(own_equations):
         return solved, is_cost
     return _with_bounds_as_rows(_with_standard_rows(model, solved, original()), original()), is_cost
 
@@ -123,7 +125,7 @@ def _matches(model: Model, solved: Solved, original: Reading) -> tuple[np.ndarra
     places = np.array([column.get(key, -1) for key in original.column_keys])
     shared = np.flatnonzero(places >= 0)
     picker = sparse.csr_array((np.ones(len(shared)), (places[shared], shared)), shape=(len(column), len(places)))
-    fixed = {(variable.parent_component().name, variable.index()): variable.value for variable in reading.fixed}
+    fixed = {(variable.parent_component().local_name, variable.index()): variable.value for variable in reading.fixed}
     x = np.where(places >= 0, solved.answer.x[places], [fixed.get(key, 0.0) for key in original.column_keys])
     slopes, built_slopes = reading.problem.rows.jacobian(solved.answer.x), original.problem.rows.jacobian(x)
     has_own_variables = abs(slopes) @ (picker.sum(axis=1) == 0) > 0

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import pandas as pd
 
 from opflab.errors import listing
-from opflab.models.parts.base import Model, Origin
 from opflab.network.elements import Label
 from opflab.network.tables import Network
 from opflab.physics.check import TOLERANCE, Violation
@@ -14,8 +13,8 @@ from opflab.physics.outages import Overload, overloads, sort_outages
 from opflab.results.display import Paragraph, Readable, Table
 from opflab.results.flows import power_flow
 from opflab.results.result import Result
-from opflab.results.tables import State
-from opflab.solvers.run import Solved
+from opflab.results.solved_state import SolvedState
+from opflab.results.tables import Tables, state_of
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,12 +41,14 @@ class Screening(Readable):
         yield Table("", self.overloads)
 
 
-def screen_outages(source: Network | State, outages: Iterable[Label] | None = None) -> Screening:
+def screen_outages(
+    source: Network | Tables, outages: Iterable[Label] | None = None, *, contingencies: Iterable[Label] | None = None
+) -> Screening:
     """Take out each branch in turn, and find the DC flows of a result's dispatch, or of a network's set-points."""
     flow = power_flow(source, dc=True)
-    grid = flow._grid
-    survivable, splitting = sort_outages(grid, outages)
-    found = overloads(grid, flow._point.into_from.real, survivable, TOLERANCE * grid.typical_mw)
+    grid, point = state_of(flow).grid, state_of(flow).point
+    survivable, splitting = sort_outages(grid, outages if contingencies is None else contingencies)
+    found = overloads(grid, point.into_from.real, survivable, TOLERANCE * grid.typical_mw)
     table = pd.DataFrame(list(found), columns=Overload._fields).astype({"flow_mw": float, "rating_mva": float})
     table["loading"] = table["flow_mw"].abs() / table["rating_mva"]
     already = [broken.label for broken in flow.check.found if "rating" in broken.rule]
@@ -57,20 +58,18 @@ def screen_outages(source: Network | State, outages: Iterable[Label] | None = No
 
 
 class SecureResult(Result):
-    """A dispatch that survives each outage but the `splitting_outages`."""
+    """A dispatch that survives each contingency except the `splitting_outages`."""
 
-    def __init__(self, model: Model, origin: Origin, solved: Solved) -> None:
-        super().__init__(model, origin, solved)
-        survivable, self.splitting_outages = sort_outages(origin.grid, origin.options["outages"])
-        found = overloads(origin.grid, self._point.into_from.real, survivable, TOLERANCE * origin.grid.typical_mw)
+    def __init__(self, state: SolvedState, covered: list[Label], splitting: list[Label]) -> None:
+        self.splitting_outages = splitting
+        found = overloads(state.grid, state.point.into_from.real, covered, TOLERANCE * state.grid.typical_mw)
         broken = [
             Violation(f"is above its rating after the loss of branch {o}", "branch", k, abs(flow) - rating, "MW")
             for o, k, flow, rating in found
         ]
-        self._check = self._check.extended(broken, "So do the ratings after each contingency.")
-
-    def _remarks(self) -> Iterator[str]:
-        return _splitting(self.splitting_outages)
+        state.check = state.check.extended(broken, "So do the ratings after each contingency.")
+        state.remarks += _splitting(splitting)
+        super().__init__(state)
 
 
 def _splitting(outages: list[Label]) -> Iterator[str]:

@@ -1,7 +1,9 @@
 """`Solution`: the answer to a Pyomo model that the user wrote."""
 
 from collections.abc import Iterator
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from opflab.errors import amount
@@ -25,11 +27,8 @@ class Solution(Readable):
             {"value": x + 0.0, "lower": problem.lower, "upper": problem.upper, "reduced_cost": solved.reduced_costs},
             index=pd.Index([variable.name for variable in reading.variables], name="variable"),
         )
-        sides = {"value": problem.rows(x), "lower": problem.row_lower, "upper": problem.row_upper}
-        self.constraints: pd.DataFrame = pd.DataFrame(
-            {name: side + reading.row_constants for name, side in sides.items()} | {"dual": solved.duals},
-            index=pd.Index([constraint.name for constraint in reading.constraints], name="constraint"),
-        )
+        columns = constraint_columns(solved, list(range(len(reading.constraints))))
+        self.constraints: pd.DataFrame = pd.DataFrame(columns).set_index("constraint").drop(columns="slack")
 
     def __getstate__(self) -> dict[str, object]:
         return self.__dict__ | {"_solved": None}  # a Pyomo model's rules cannot be pickled
@@ -39,3 +38,23 @@ class Solution(Readable):
         yield f"Objective: {amount(self.objective)}"
         yield Table("Variables", self.variables)
         yield Table("Constraints", self.constraints)
+
+
+def constraint_columns(solved: Solved, rows: list[int]) -> dict[str, Any]:
+    """`slack` is the distance to the nearer limit, and is 0 where the constraint binds."""
+    reading, problem = solved.reading, solved.reading.problem
+    sides = problem.rows(solved.answer.x) if rows else problem.row_lower, problem.row_lower, problem.row_upper
+    value, lower, upper = (side[rows] + reading.row_constants[rows] for side in sides)
+    names, slack = [reading.constraints[n].name for n in rows], np.minimum(value - lower, upper - value) + 0.0
+    return {
+        "constraint": names,
+        "value": value,
+        "lower": lower,
+        "upper": upper,
+        "slack": slack,
+        "dual": solved.duals[rows],
+    }
+
+
+def solved_behind(solution: Solution) -> Solved | None:
+    return solution._solved
