@@ -8,41 +8,16 @@ from pyomo.core.base.block import BlockData
 
 from opflab.errors import CaseError, listing
 from opflab.explaining.typesetting import Latex, Text
-from opflab.models import rebuild
-from opflab.models.parts.base import Model, origin_of
-from opflab.solvers.cones import is_semidefinite
+from opflab.models.base import Doc, Model
+from opflab.models.declaring import rebuild
+from opflab.models.devices import injections
+from opflab.models.origin import is_built, origin_of, record_of
+from opflab.solvers.hints import hinted
 
 Line = tuple[str, str]  # a name, and what stands beside it; or a heading, and nothing
 
 FEW_ROWS, MOST_ROWS, MOST_LETTERS = 4, 2000, 600
-SYMBOLS = {  # as the formulas of the built-in models write them
-    "p_gen": "p_g",
-    "q_gen": "q_g",
-    "flow": "f_k",
-    "theta": r"\theta_i",
-    "injection": "r_i",
-    "piecewise_cost": "c_g",
-    "v": "v_i",
-    "w": "w_i",
-    "vm": "V_i",
-    "vm_squared": "|V_i|^2",
-    "p_flow": "P_{ij}",
-    "q_flow": "Q_{ij}",
-    "w_real": r"\mathrm{Re} \, W_{ij}",
-    "w_imag": r"\mathrm{Im} \, W_{ij}",
-    "tap": r"\tau_k",
-    "shift": r"\phi_k",
-    "unit_built": "u_g",
-    "line_built": "u_k",
-    "is_open": "1 - u_k",
-    "q_injection": "r^Q_i",
-    "shunt": "b^{sh}_i",
-}
-LEGEND = {
-    "s_i": "what is made and bought at bus i, less its flexible load",
-    "d_i": "its fixed load",
-    "g^{sh}_i": "its shunt",
-}
+LEGEND = {"d_i": "the fixed load at bus i", "g^{sh}_i": "what its shunt draws at 1 pu"}
 
 
 class Equations:
@@ -69,8 +44,7 @@ def equations(model: Model, *, rows: bool = False) -> Equations:
         raise CaseError(f"equations takes a Pyomo model, such as opflab.build(net), and not a {type(model).__name__}.")
     if rows and (count := sum(1 for _ in model.component_data_objects(pyo.Constraint, active=True))) > MOST_ROWS:
         raise CaseError(f"The model has {count:,} rows, and at most {MOST_ROWS:,} are written out.")
-    origin = origin_of(model)
-    original = rebuild(origin) if origin else None
+    original = rebuild(origin_of(model)) if is_built(model) else None
     text, latex = (list(_Page(model, original, style, rows).lines()) for style in (Text(), Latex()))
     return Equations(text, latex)
 
@@ -93,12 +67,19 @@ class _Page:
                 for part in model.component_objects(pyo.Expression)
                 if self._built(part) and " = " in (part.doc or "") and len(part) and not self.every_row
             ],
+            "Your injections": [
+                (
+                    words(name),
+                    f"{self.style.expression(added.p_mw)}{words(f'  (MW into bus {added.bus}, as part of s)')}",
+                )
+                for name, added in (record_of(model).injections.items() if is_built(model) else ())
+            ],
             "Objective": [self._objective(part) for part in model.component_data_objects(pyo.Objective, active=True)],
             "Constraints": [
                 *(line for part in model.component_objects(pyo.Constraint, active=True) for line in self._family(part)),
                 *(
                     (words(part.name), self.style.formula(part.doc) if self._built(part) else words("is semidefinite"))
-                    for part in filter(is_semidefinite, model.component_objects(pyo.Expression))
+                    for part in hinted(model.component_objects(pyo.Expression), "semidefinite")
                     if len(part)
                 ),
             ],
@@ -112,17 +93,23 @@ class _Page:
 
     def _built(self, component: Any) -> Any:
         """The component of this name in the model as opflab built it, if that is still what it is."""
-        twin = None if self.original is None else self.original.component(component.name)
-        return twin is not None and twin.doc == component.doc
+        twin = None if self.original is None else self.original.component(component.local_name)
+        return twin is not None and twin.doc == component.doc and component.parent_block() is self.model
 
     def _variable(self, component: Any) -> Iterator[Line]:
         style, entries = self.style, list(component.values())
         if not entries:
             return
-        symbol = SYMBOLS.get(component.name) if self._built(component) and not self.every_row else None
+        doc = Doc.of(component) if self._built(component) and not self.every_row else Doc("")
+        symbol = doc.limits or doc.symbol
         kind = "yes or no" if entries[0].is_binary() else "whole" if entries[0].is_integer() else ""
         is_bounded = any(entry.has_lb() or entry.has_ub() for entry in entries)
-        notes = [component.doc, kind, f"{len(entries)} in all" * (len(entries) > 1), "within bounds" * is_bounded]
+        notes = [
+            component.doc,
+            kind,
+            f"{len(entries)} in all" * (len(entries) > 1),
+            "within bounds" * (is_bounded and not doc.limits),
+        ]
         described = style.words(", ".join(filter(None, notes)) or "free")
         yield style.words(component.name), style.formula(rf"{symbol} \quad ") + " " + described if symbol else described
         for entry in entries:
@@ -136,7 +123,7 @@ class _Page:
     def _is_rebounded(self, component: Any, entry: Any) -> bool:
         if not self._built(component):
             return len(component) <= FEW_ROWS
-        return self.original.component(component.name)[entry.index()].bounds != entry.bounds  # type: ignore[union-attr]
+        return self.original.component(component.local_name)[entry.index()].bounds != entry.bounds  # type: ignore[union-attr]
 
     def _objective(self, goal: Any) -> Line:
         style, written = self.style, self.style.expression(goal.expr)
@@ -153,8 +140,14 @@ class _Page:
     def _family(self, component: Any) -> Iterator[Line]:
         style, active = self.style, {key: row for key, row in component.items() if row.active}
         if self._built(component) and component.doc and not self.every_row:
-            twin = self.original.component(component.name)  # type: ignore[union-attr]
-            usual = [key for key, row in active.items() if key in twin and str(twin[key].expr) == str(row.expr)]
+            twin = self.original.component(component.local_name)  # type: ignore[union-attr]
+            prefix = f"{self.model.name}." if self.model.parent_block() is not None else ""
+
+            def written(row: Any) -> str:
+                return str(row.expr).replace(prefix, "")
+
+            with injections.left_out(self.model):
+                usual = [key for key, row in active.items() if key in twin and written(twin[key]) == written(row)]
             if usual:
                 missing = [key for key in twin if key not in active]
                 count = f"{len(usual)} row{'s' * (len(usual) > 1)}" + f", without {listing(missing)}" * bool(missing)

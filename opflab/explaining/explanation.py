@@ -11,7 +11,8 @@ from opflab.network.elements import Label
 from opflab.physics.levels import Physics
 from opflab.results.display import Paragraph, Readable, Table
 from opflab.results.optimality import binding_limits
-from opflab.results.result import Result, require_result
+from opflab.results.result import Result, solved_state
+from opflab.results.solved_state import SolvedState
 
 EVERY_BUS_UP_TO = 6
 
@@ -29,37 +30,43 @@ def explain(result: Result, bus: Label | None = None) -> Explanation:
 
     It tells the story of `bus`, or else of every bus of a small network, or the dearest and cheapest of a large one.
     """
-    require_result(result)
     return Explanation(tuple(_reasons(result, bus)))
 
 
 def _reasons(result: Result, bus: Label | None) -> Iterator[Paragraph]:
-    limits = [limit.sentence for limit in binding_limits(result._grid, result._optimum, result._optimum.own_duals)]
-    yield f"Limits that bind: {listing(limits, most=6)}." if limits else "No limit of the network adds to the cost."
-    if fixed := result._optimum.reading.fixed:
+    state = solved_state(result)
+    limits = [
+        limit.sentence for limit in binding_limits(state.grid, state.built_in, state.optimum, state.optimum.own_duals)
+    ]
+    yield f"Binding constraints: {listing(limits, most=6)}." if limits else "No limit of the network adds to the cost."
+    if fixed := state.optimum.reading.fixed:
         yield f"You have fixed {listing(variable.name for variable in fixed)}, which may shape the answer too."
-    if not result._has_prices:
-        yield f"The objective ({result._goal}) is not the network's cost, so there are no prices to explain."
+    if not state.has_prices:
+        yield f"The objective ({state.goal}) is not the network's cost, so there are no prices to explain."
         return
-    yield from result._open_prices()
+    yield from state.not_unique()
     marginal = markets.marginal_units(result)
     units = [f"{unit.kind} {unit.label} at {amount(unit.marginal_cost)}" for unit in marginal.itertuples()]
-    yield f"The prices are set by {listing(units, most=6)}." if units else "No unit is free to move both ways."
-    if result._optimum.problem.semidefinite or (np.isnan(result._point.va_rad).all() and result._physics > Physics.DC):
+    yield (
+        f"The locational marginal prices (LMPs) are set by {listing(units, most=6)}."
+        if units
+        else "No unit is free to move both ways."
+    )
+    if state.optimum.problem.semidefinite or (np.isnan(state.point.va_rad).all() and state.physics > Physics.DC):
         yield "These are the prices of a relaxation. Explain the AC result for those of the network."
         return
-    for i in _telling_buses(result) if bus is None else [bus]:
-        yield from markets.one_more_mw(result, i)._sentences()
-    yield from markets.settle(result)._sentences()
-    if result._physics > Physics.COPPER_PLATE:
+    for i in _telling_buses(result, state) if bus is None else [bus]:
+        yield from markets.one_more_mw(result, i).sentences()
+    yield from markets.settle(result).sentences()
+    if state.physics > Physics.COPPER_PLATE:
         parts = markets.price_components(result).assign(price=result.buses["price"])
-        voltages = " (voltage limits count as congestion)" * (result._physics > Physics.DC)
-        yield Table(f"Parts of the price, seen from bus {listing(result._grid.islands)}{voltages}", parts)
+        voltages = " (voltage limits count as congestion)" * (state.physics > Physics.DC)
+        yield Table(f"Components of the LMP, seen from bus {listing(state.grid.islands)}{voltages}", parts)
 
 
-def _telling_buses(result: Result) -> list[Label]:
+def _telling_buses(result: Result, state: SolvedState) -> list[Label]:
     prices = result.buses["price"].dropna()
-    if result._physics == Physics.COPPER_PLATE or prices.empty:
+    if state.physics == Physics.COPPER_PLATE or prices.empty:
         return prices.index[:1].tolist()
     if len(prices) <= EVERY_BUS_UP_TO:
         return prices.index.tolist()

@@ -9,28 +9,28 @@ from opflab.markets.spreading import transfer_effects
 from opflab.network.elements import Label
 from opflab.physics.levels import Physics
 from opflab.results.optimality import Limit, binding_limits
-from opflab.results.result import Result
+from opflab.results.solved_state import SolvedState
 
 FELT = 1e-3  # per MWh
 MOST_TRIALS = 6  # each is a solve
 
 
 def bearing_on_price(
-    result: Result, row: int, bus: Label, price: float, movers: list[Label], cheaper: list[Label], duals: np.ndarray
+    state: SolvedState, row: int, bus: Label, price: float, movers: list[Label], cheaper: list[Label], duals: np.ndarray
 ) -> list[Limit]:
     """The limits that shape how one more MW is served, and those without which its price would be another.
 
     `movers` are the buses of the units that serve it, and `cheaper` those of cheaper units that do not.
     """
-    limits = binding_limits(result._grid, result._optimum, duals)
-    on_movers, on_cheaper = (_weights(result, limits, sources, bus) for sources in (movers, cheaper))
+    limits = binding_limits(state.grid, state.built_in, state.optimum, duals)
+    on_movers, on_cheaper = (_weights(state, limits, sources, bus) for sources in (movers, cheaper))
     sure = [n for n, weight in enumerate(on_movers) if FELT < weight < inf]
     # A limit may hold back a cheaper unit and still not matter here, if another unit would set the price anyway.
     doubtful = [n for n, weight in enumerate(on_cheaper) if weight > FELT and n not in sure]
     doubtful = sorted(doubtful, key=lambda n: -on_cheaper[n])[:MOST_TRIALS]
 
     def matters(group: list[int]) -> bool:
-        without = result._optimum.dual_without(row, _places(result, [limits[n] for n in group]))
+        without = state.optimum.dual_without(row, _places(state, [limits[n] for n in group]))
         return not isclose(without, price, rel_tol=1e-3, abs_tol=FELT)
 
     if doubtful and matters(doubtful):  # of twin lines, neither matters alone
@@ -38,9 +38,9 @@ def bearing_on_price(
     return [limits[n] for n in sorted(sure, key=lambda n: -max(on_movers[n], on_cheaper[n]))]
 
 
-def _places(result: Result, limits: list[Limit]) -> np.ndarray:
+def _places(state: SolvedState, limits: list[Limit]) -> np.ndarray:
     """Their rows and bounds. A rating holds at both ends of its branch, and in the big M of one that can be off."""
-    reading = result._optimum.reading
+    reading = state.optimum.reading
     exact = {limit[:2] for limit in limits}
     branches = {(limit.name, limit.label) for limit in limits if limit.name in ("line_limit", "outage_limit")}
     branches |= {("no_flow_if_off", label) for _, label in branches}
@@ -48,17 +48,17 @@ def _places(result: Result, limits: list[Limit]) -> np.ndarray:
     return np.array([(name, key) in exact or (name, Limit(name, key, 0, "").label) in branches for name, key in keys])
 
 
-def _weights(result: Result, limits: list[Limit], sources: list[Label], bus: Label) -> list[float]:
+def _weights(state: SolvedState, limits: list[Limit], sources: list[Label], bus: Label) -> list[float]:
     """What each limit adds to the price of power that is sent from the sources. It is infinite if that is not known."""
-    grid = result._grid
+    grid = state.grid
     sources = [i for i in dict.fromkeys(sources) if i != bus and grid.root_of[i] == grid.root_of[bus]]
-    if result._physics < Physics.DC or not result._arrays.branches.in_service.all():
+    if state.physics < Physics.DC or not state.arrays.branches.in_service.all():
         return [inf] * len(limits)
     try:
-        on_flows, on_voltages = transfer_effects(result, sources, bus)
+        on_flows, on_voltages = transfer_effects(state, sources, bus)
     except (CaseError, RuntimeError):  # the flows are not unique
         return [inf] * len(limits)
-    worth = dict(zip(grid.branches, result._duals.rating, strict=True))
+    worth = dict(zip(grid.branches, state.duals.rating, strict=True))
 
     def weight(limit: Limit) -> float:
         if limit.name == "line_limit" and limit.label in worth:

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from opflab.errors import CaseError
-from opflab.results.result import Result
-from opflab.results.solution import Solution
+from opflab.results.result import Result, solved_state
+from opflab.results.solution import Solution, solved_behind
 from opflab.solvers.run import Solved
 from opflab.solvers.sensitivity import Optimum
 
@@ -21,8 +21,8 @@ def kkt(result: Result | Solution) -> pd.DataFrame:
     equation holds. Complementarity: a limit has slack or a dual, and never both. The dual of a lower limit is never
     negative, and that of an upper one never positive. A maximisation is shown as minimising its negative.
     """
-    solved = getattr(result, "_as_solved", None) or getattr(result, "_solved", None)
-    if solved is None:
+    solved = solved_behind(result) if isinstance(result, Solution) else (read := solved_state(result).solved) and read()
+    if not solved:
         raise CaseError("kkt needs what opflab.solve returned, and not a copy or a pickle of it.")
     if solved.reading.problem.semidefinite:
         raise CaseError("The dual of a semidefinite block is a matrix, which this table cannot show.")

@@ -10,26 +10,20 @@ import pandas as pd
 from opflab.errors import CaseError, amount, listing
 from opflab.markets.causes import bearing_on_price
 from opflab.markets.offers import offers
-from opflab.markets.prices import prices_of
+from opflab.markets.prices import priced_state
 from opflab.network.elements import Label
 from opflab.physics.levels import Physics
 from opflab.results.display import Paragraph, Readable, Table
 from opflab.results.result import Result
 
-SUPPLIES = {  # the variables that supply power, whose they are, and with what sign
-    "p_gen": ("generator", 1),
-    "p_import": ("grid connection", 1),
-    "p_export": ("grid connection", -1),
-    "p_load": ("load", -1),
-}
-
 
 def marginal_units(result: Result) -> pd.DataFrame:
     """The generators, PCCs and flexible loads that are free to move both ways, and so set the price at their bus."""
-    price = dict(zip(result._grid.buses, prices_of(result).tolist(), strict=True))
+    state = priced_state(result)
+    price = dict(zip(state.grid.buses, state.duals.balance.tolist(), strict=True))
     rows = [
         (*offer[:4], offer.cost)
-        for offer in offers(result)
+        for offer in offers(state)
         if offer.is_free
         and all(isclose(side, price[offer.bus], rel_tol=1e-3, abs_tol=1e-3) for side in (offer.saving, offer.cost))
     ]
@@ -47,11 +41,11 @@ class Story(Readable):
     _is_certain: bool
 
     def paragraphs(self) -> Iterator[Paragraph]:
-        yield from self._sentences()
+        yield from self.sentences()
         yield Table("", self.moves)
 
-    def _sentences(self) -> Iterator[str]:
-        because = f" In the way: {listing(self.limits, most=3)}." if self.limits else ""
+    def sentences(self) -> Iterator[str]:
+        because = f" Binding: {listing(self.limits, most=3)}." if self.limits else ""
         if isinf(self.cost):
             verdict = "cannot be served" if self._is_certain else "could not be served in any way that the solver found"
             yield f"One more MW at bus {self.bus} {verdict}.{because}"
@@ -63,7 +57,7 @@ class Story(Readable):
         ]
         yield f"One more MW at bus {self.bus} costs {amount(round(self.cost, 6))}: {listing(moves, most=4)}.{because}"
         if not isclose(rest := self.cost - self.moves["cost"].sum(), 0, abs_tol=1e-2 * max(1, abs(self.cost))):
-            yield f"The other {amount(rest)} is in costs such as those of reactive power or of building."
+            yield f"The other {amount(rest)} is in other costs, such as reactive power, building or other blocks."
 
 
 def one_more_mw(result: Result, bus: Label) -> Story:
@@ -71,24 +65,20 @@ def one_more_mw(result: Result, bus: Label) -> Story:
 
     The figures are per MW, for a change too small to meet another limit. A load that takes less counts as supplying.
     """
-    prices_of(result)
-    optimum, grid = result._optimum, result._grid
+    state = priced_state(result)
+    optimum, grid = state.optimum, state.grid
     reading = optimum.reading
-    key = ("balance", None if result._physics == Physics.COPPER_PLATE else bus)
+    key = ("balance", None if state.physics == Physics.COPPER_PLATE else bus)
     if not isinstance(bus, Hashable) or bus not in grid.buses or key not in reading.row_keys:
         raise CaseError(f"{grid.network.name}: no bus {bus!r} is in service and has a price")
     row = reading.row_keys.index(key)
-    response = optimum.response(row, reading.columns_named(*SUPPLIES))
+    devices = list(offers(state))
+    response = optimum.response(row, np.isin(np.arange(len(optimum.x)), [j for offer in devices for j in offer.slopes]))
     move, duals = response or (np.zeros(len(reading.variables)), optimum.own_duals)
 
-    change: dict[tuple[str, Label], float] = {}
-    for (name, label), step in zip(reading.column_keys, move.tolist(), strict=True):
-        if name in SUPPLIES:
-            kind, sign = SUPPLIES[name]
-            change[kind, label] = change.get((kind, label), 0.0) + sign * step
     rows = []
-    for offer in offers(result):
-        step = change.get(offer[:2], 0.0)
+    for offer in devices:
+        step = float(sum(slope * move[j] for j, slope in offer.slopes.items()))
         rate = offer.cost if step > 0 else offer.saving
         if abs(step) > (1e-6 if optimum.has_linear_rows else 1e-4):
             rows.append((*offer[:3], step, rate, step * rate))
@@ -98,6 +88,6 @@ def one_more_mw(result: Result, bus: Label) -> Story:
     cost = float(duals[row]) if response else inf
     marginal = marginal_units(result)
     cheaper = marginal.loc[marginal["marginal_cost"] < cost - 1e-4, "bus"]
-    limits = bearing_on_price(result, row, bus, cost, list(moves["bus"]), list(cheaper), duals)
+    limits = bearing_on_price(state, row, bus, cost, list(moves["bus"]), list(cheaper), duals)
     is_certain = optimum.has_linear_rows and not reading.problem.has_decisions
     return Story(bus, cost, moves, [limit.sentence for limit in limits], is_certain)

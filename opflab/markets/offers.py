@@ -1,45 +1,53 @@
-"""Generators, the PCC and flexible loads as one kind of thing: something that can supply a little more or less."""
+"""Every device as one kind of thing: something that can supply a little more or less, at a price."""
 
+from collections import defaultdict
 from collections.abc import Iterator
-from math import nan
 from typing import NamedTuple
 
-from opflab.network.elements import Label
-from opflab.results.result import Result
+from opflab.models.devices import KINDS, SUPPLIES
+from opflab.network.elements import ELEMENTS, Label
+from opflab.results.solved_state import SolvedState
 
 
 class Offer(NamedTuple):
     kind: str
     label: Label
     bus: Label
-    p_mw: float  # made, bought or taken
+    p_mw: float  # as in its table
     saving: float  # per MWh, if it supplies less
     cost: float  # per MWh, if it supplies more
     is_free: bool  # to do either
+    slopes: dict[int, float]  # the MW that it supplies for each unit of each of its variables, by column
 
 
-def offers(result: Result) -> Iterator[Offer]:
-    """Limits and slopes are the model's, since the user may have changed them."""
-    grid, point, optimum = result._grid, result._point, result._optimum
-    step, problem = 1e-5 * grid.typical_mw, optimum.reading.problem
-    column = {key: j for j, key in enumerate(optimum.reading.column_keys)}
-    slopes = optimum.gradient * optimum.scaling.variables / optimum.scaling.objective
+def offers(state: SolvedState) -> Iterator[Offer]:
+    """Limits and costs are the model's, since the user may have changed them."""
+    optimum, step = state.optimum, 1e-5 * state.grid.typical_mw
+    reading, x = optimum.reading, optimum.x / optimum.scaling.variables
+    gradient = optimum.gradient * optimum.scaling.variables / optimum.scaling.objective
+    slopes: dict[tuple[str, Label], dict[int, float]] = defaultdict(dict)
+    for j, (name, label) in enumerate(reading.column_keys):
+        if name in SUPPLIES:
+            slopes[SUPPLIES[name][0], label][j] = SUPPLIES[name][1]
+    for label, rates in state.injection_slopes.items():
+        slopes["injections", label] = {
+            reading.places[key]: rate for key, rate in rates.items() if key in reading.places
+        }
 
-    def state(name: str, label: Label, value: float) -> tuple[float, bool]:
-        """The objective's slope, and whether the variable is clear of its bounds."""
-        if (j := column.get((name, label))) is None:
-            return nan, False
-        return float(slopes[j]), bool(problem.lower[j] + step < value < problem.upper[j] - step)
+    def can_move(j: int, direction: float) -> bool:
+        room = reading.problem.upper[j] - x[j] if direction > 0 else x[j] - reading.problem.lower[j]
+        return bool(room * abs(direction) > step)
 
-    for (g, unit), p in zip(grid.generators.items(), point.generators.real.tolist(), strict=True):
-        slope, is_free = state("p_gen", g, p)
-        below, above = (unit.p_cost.slope(p + side) if unit.cost_points else 0.0 for side in (-step, step))
-        yield Offer("generator", g, unit.bus, p, slope + below, slope + above, is_free)
-    for (c, pcc), p in zip(grid.grid_connections.items(), point.grid_connections.real.tolist(), strict=True):
-        (buy, is_buying), (sell, is_selling) = state("p_import", c, p), state("p_export", c, -p)
-        below, above = (buy if traded > 0 else -sell for traded in (p - step, p + step))
-        yield Offer("grid connection", c, pcc.bus, p, below, above, is_buying or is_selling)
-    for (d, load), p in zip(grid.loads.items(), point.loads.real.tolist(), strict=True):
-        if load.is_flexible:  # it supplies by taking less
-            slope, is_free = state("p_load", d, p)
-            yield Offer("load", d, load.bus, p, -slope, -slope, is_free)
+    for table in (*KINDS, "injections"):
+        for (label, device), p in zip(
+            getattr(state.grid, table).items(), getattr(state.point, table).real.tolist(), strict=True
+        ):
+            if not (own := slopes.get((table, label))):
+                continue
+            rates = {j: float(gradient[j] / slope) for j, slope in own.items()}
+            up, down = ([rates[j] for j in own if can_move(j, sign * own[j])] for sign in (1, -1))
+            saving, cost = max(down or rates.values()), min(up or rates.values())
+            if getattr(device, "cost_points", None):  # that cost is a variable of its own
+                saving, cost = saving + device.p_cost.slope(p - step), cost + device.p_cost.slope(p + step)
+            kind = ELEMENTS[table].noun.replace("_", " ")
+            yield Offer(kind, label, device.bus, p, saving, cost, bool(up and down), own)

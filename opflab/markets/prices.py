@@ -2,21 +2,21 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 
 from opflab.errors import CaseError
 from opflab.markets.spreading import AcResponse, slack_positions
 from opflab.network.elements import Label
 from opflab.physics.levels import Physics
-from opflab.results.result import Result, require_result
+from opflab.results.result import Result, solved_state
+from opflab.results.solved_state import SolvedState
 
 
-def prices_of(result: Result) -> np.ndarray:
-    require_result(result)
-    if not result._has_prices:
-        raise CaseError(f"The objective ({result._goal}) is not the network's cost, so the duals are not prices.")
-    return result._duals.balance
+def priced_state(result: Result) -> SolvedState:
+    state = solved_state(result)
+    if not state.has_prices:
+        raise CaseError(f"The objective ({state.goal}) is not the network's cost, so the duals are not prices.")
+    return state
 
 
 def price_components(result: Result, slack: Label | Sequence[Label] | None = None) -> pd.DataFrame:
@@ -26,10 +26,11 @@ def price_components(result: Result, slack: Label | Sequence[Label] | None = Non
     MW here. Congestion is the rest: what the binding limits add, and in AC that includes the voltage limits. Another
     slack bus gives other parts with the same sum.
     """
-    prices, slacks = prices_of(result), slack_positions(result, slack)
+    state = priced_state(result)
+    prices, slacks = state.duals.balance, slack_positions(state, slack)
     energy = prices[slacks]
-    loss = energy * (AcResponse(result, slacks).loss_factors() if result._physics > Physics.DC else 0)
-    return result._frame("buses", {"energy": energy, "congestion": prices - energy - loss, "loss": loss})
+    loss = energy * (AcResponse(state, slacks).loss_factors() if state.physics > Physics.DC else 0)
+    return state.frame("buses", {"energy": energy, "congestion": prices - energy - loss, "loss": loss})
 
 
 def price_ranges(result: Result) -> pd.DataFrame:
@@ -37,7 +38,7 @@ def price_ranges(result: Result) -> pd.DataFrame:
 
     They differ where the optimum sits on a corner. `high` is infinite where no more load can be served.
     """
-    prices_of(result)
-    if not result._optimum.has_linear_rows:
+    state = priced_state(result)
+    if not state.optimum.has_linear_rows:
         raise CaseError(f"Price ranges need linear constraints, and this {result.formulation} model has others.")
-    return result._frame("buses", dict(zip(("low", "high"), result._price_bounds, strict=True)))
+    return state.frame("buses", dict(zip(("low", "high"), state.price_bounds, strict=True)))

@@ -9,7 +9,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from opflab.errors import CaseError, InfeasibleError, amount, listing, refuse
-from opflab.markets.prices import prices_of
+from opflab.markets.prices import priced_state
 from opflab.network.cells import read_number
 from opflab.network.grid import Grid, in_service
 from opflab.network.tables import Network
@@ -56,8 +56,9 @@ class Auction(Readable):
 
 def ftr_payouts(result: Result, rights: Any) -> pd.DataFrame:
     """What each right pays per hour. `rights` is a list of (source, sink, MW), or a table with those columns."""
-    price = pd.Series(prices_of(result), list(result._grid.buses))
-    table = _read(result._grid, rights, COLUMNS)
+    state = priced_state(result)
+    price = pd.Series(state.duals.balance, list(state.grid.buses))
+    table = _read(state.grid, rights, COLUMNS)
     spread = price.loc[table["sink"]].to_numpy() - price.loc[table["source"]].to_numpy()
     return table.assign(price_difference=spread, payout=spread * table["mw"])
 

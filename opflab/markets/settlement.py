@@ -2,50 +2,65 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from opflab.errors import amount
-from opflab.markets.prices import prices_of
+from opflab.markets.prices import priced_state
+from opflab.network.elements import DEVICES
 from opflab.physics.check import costs
 from opflab.physics.levels import Physics
 from opflab.results.display import Paragraph, Readable, Table
 from opflab.results.result import Result
+from opflab.results.solved_state import SolvedState
 
 
 @dataclass(frozen=True, repr=False)
 class Settlement(Readable):
-    """All is per hour. `welfare` = `consumer_surplus` + `producer_surplus` + `congestion_rent`.
+    """All is per hour. `social_welfare` = `consumer_surplus` + `producer_surplus` + `congestion_rent`.
 
     A fixed load states no value for its power, so its value counts as 0. The PCC counts as a producer. In a plan,
-    a unit's cost includes building it, and the cost of new lines comes off the welfare.
+    a unit's cost includes building it, and the cost of new lines comes off the social welfare.
     """
 
     loads: pd.DataFrame
-    generators: pd.DataFrame
-    grid_connections: pd.DataFrame
+    _sellers: dict[str, pd.DataFrame]
     consumer_surplus: float
     producer_surplus: float
     congestion_rent: float  # what loads pay, less what producers earn
     rent_parts: pd.Series
-    welfare: float
+    social_welfare: float
+
+    def __getattr__(self, name: str) -> Any:
+        """Each kind of device has a table: `generators`, `grid_connections` and `injections`."""
+        if name not in DEVICES:
+            raise AttributeError(f"A settlement has no {name!r}")
+        return self._sellers[name]
+
+    @property
+    def welfare(self) -> float:
+        """Another name for `social_welfare`."""
+        return self.social_welfare
 
     def paragraphs(self) -> Iterator[Paragraph]:
-        yield from self._sentences()
+        yield from self.sentences()
         yield Table("Loads", self.loads)
-        yield Table("Generators", self.generators)
-        yield Table("Grid connections", self.grid_connections)
+        yield from (Table(name.replace("_", " ").capitalize(), table) for name, table in self._sellers.items())
 
-    def _sentences(self) -> Iterator[str]:
+    def sentences(self) -> Iterator[str]:
         paid, rent = self.loads["payment"].sum(), self.congestion_rent
         earned, kept = amount(paid - rent), amount(round(self.producer_surplus, 6))
         yield f"Loads pay {amount(paid)} per hour and producers earn {earned}, of which {kept} is profit."
+        if len(own := self._sellers["injections"]):
+            yield f"Your own devices count as producers, and earn {amount(own['revenue'].sum())} of that."
         parts = [f"{name} {amount(part)}" for name, part in self.rent_parts.items() if abs(part) > 1e-6 * abs(paid)]
         yield f"The congestion rent is {amount(rent if parts else 0)}" + (f": {', '.join(parts)}." if parts else ".")
         if self.loads["value"].notna().any():
             note = " Fixed loads count with a value of 0." * bool(self.loads["value"].isna().any())
-            yield f"Consumer surplus is {amount(self.consumer_surplus)}, and welfare {amount(self.welfare)}.{note}"
+            surplus, welfare = amount(self.consumer_surplus), amount(self.social_welfare)
+            yield f"Consumer surplus is {surplus}, and social welfare {welfare}.{note}"
 
 
 def settle(result: Result) -> Settlement:
@@ -54,44 +69,41 @@ def settle(result: Result) -> Settlement:
     In DC the rent is the sum of shadow price times rating. `rent_parts` shows what else adds to it: angle limits,
     phase shifts, shunts, and in AC the losses, which marginal prices charge for about twice over.
     """
-    prices, grid, point = prices_of(result), result._arrays, result._point
-    spent, served = costs(grid, point, result._physics), point.loads.real
+    state = priced_state(result)
+    prices, grid, point = state.duals.balance, state.arrays, state.point
+    spent, served = costs(grid, point, state.physics), point.loads.real
 
-    built = result._more_columns["generators"].get("built", 0.0)
-    building = np.nan_to_num(built * np.array([unit.build_cost_per_h for unit in result._grid.generators.values()]))
-    spent, on_lines = spent._replace(generators=spent.generators + building), result.investment - building.sum()
+    built = state.more_columns["generators"].get("built", 0.0)
+    building = np.nan_to_num(built * np.array([unit.build_cost_per_h for unit in state.grid.generators.values()]))
+    spent, on_lines = spent._replace(generators=spent.generators + building), state.investment - building.sum()
 
-    def sellers(table: str, p_mw: np.ndarray) -> pd.DataFrame:
+    def accounts(table: str) -> pd.DataFrame:
         price, cost = prices[getattr(grid, table).bus], getattr(spent, table)
+        p_mw = DEVICES[table] * getattr(point, table).real
         columns = {"p_mw": p_mw, "price": price, "revenue": price * p_mw, "cost": cost, "profit": price * p_mw - cost}
-        return result._frame(table, columns)
+        return state.frame(table, columns)
 
-    generators, pccs = (
-        sellers("generators", point.generators.real),
-        sellers("grid_connections", point.grid_connections.real),
-    )
+    sellers = {table: accounts(table) for table in DEVICES if table != "loads"}
     price = prices[grid.loads.bus]
     value = np.where(np.isnan(grid.loads.bid_per_mwh), grid.loads.shed_cost_per_mwh * served, -spent.loads)
     value = np.where(grid.loads.p_mw < 0, np.nan, value)  # a negative load is fixed, whatever else its row says
     columns = {"p_mw": served, "price": price, "payment": price * served, "value": value}
-    loads = result._frame("loads", columns | {"surplus": value - price * served})
+    loads = state.frame("loads", columns | {"surplus": value - price * served})
 
-    rent = float(loads["payment"].sum() - generators["revenue"].sum() - pccs["revenue"].sum())
+    rent = float(loads["payment"].sum() - sum(table["revenue"].sum() for table in sellers.values()))
     consumers = float(loads["value"].sum() - loads["payment"].sum())
-    producers = float(generators["profit"].sum() + pccs["profit"].sum())
-    parts = _rent_parts(result, rent)
-    return Settlement(
-        loads, generators, pccs, consumers, producers, rent, parts, consumers + producers + rent - on_lines
-    )
+    producers = float(sum(table["profit"].sum() for table in sellers.values()))
+    welfare = consumers + producers + rent - on_lines
+    return Settlement(loads, sellers, consumers, producers, rent, _rent_parts(state, rent), welfare)
 
 
-def _rent_parts(result: Result, rent: float) -> pd.Series:
+def _rent_parts(state: SolvedState, rent: float) -> pd.Series:
     """By duality, each row of the network earns minus its dual times its right-hand side."""
-    ratings = result._arrays.branches.rating_mva
-    parts = {"ratings": float(np.nansum(result._duals.rating * np.where(np.isfinite(ratings), ratings, 0)))}
-    if result._physics > Physics.DC:
+    ratings = state.arrays.branches.rating_mva
+    parts = {"ratings": float(np.nansum(state.duals.rating * np.where(np.isfinite(ratings), ratings, 0)))}
+    if state.physics > Physics.DC:
         return pd.Series(parts | {"losses and other limits": rent - parts["ratings"]})
-    optimum = result._optimum
+    optimum = state.optimum
     reading, duals = optimum.reading, optimum.own_duals[: optimum.count]
     continuous = optimum.x * ~reading.problem.is_integer  # a switch's big M is no part of the network
     earned = -duals * (optimum.jacobian @ continuous) / optimum.units[: optimum.count]
@@ -102,5 +114,5 @@ def _rent_parts(result: Result, rent: float) -> pd.Series:
         parts["ratings"] -= parts["ratings after outages"]  # a shadow price counts both
     parts["angle limits"] = earned[angles | reading.rows_named("angle_limit_if_on")].sum() - shifted
     parts["phase shifts"] = earned[reading.rows_named("ohms_law", "ohms_law_if_on", "distribution")].sum() + shifted
-    parts["shunts"] = -np.nansum(result._duals.balance * result._arrays.buses.g_shunt_mw)
+    parts["shunts"] = -np.nansum(state.duals.balance * state.arrays.buses.g_shunt_mw)
     return pd.Series(parts | {"other constraints": rent - sum(parts.values())}) + 0.0

@@ -11,15 +11,15 @@ from opflab.physics.admittances import admittances
 from opflab.physics.arrays import phasors_in
 from opflab.physics.levels import Physics
 from opflab.physics.transfers import Transfers, slack_buses
-from opflab.results.result import Result
+from opflab.results.solved_state import SolvedState
 
 
 class AcResponse:
     """The power flow equations, linearised at a result. A bus holds its voltage if it has reactive power to spare."""
 
-    def __init__(self, result: Result, slacks: np.ndarray) -> None:
-        grid, point, around = result._arrays, result._point, result._origin.options.get("around")
-        self.voltages = point.voltages if around is None else phasors_in(around, result._grid)
+    def __init__(self, state: SolvedState, slacks: np.ndarray) -> None:
+        grid, point, around = state.arrays, state.point, state.origin.options.get("around")
+        self.voltages = point.voltages if around is None else phasors_in(around, state.grid)
         if np.isnan(self.voltages).any():
             raise CaseError("This relaxation is not exact, so it has no voltages from which to find marginal losses.")
         self.size, self.slacks, self.ports = len(slacks), slacks, admittances(grid)
@@ -52,23 +52,23 @@ class AcResponse:
         return by_angle @ change[: self.size] + by_size @ change[self.size :], change[self.size :]
 
 
-def slack_positions(result: Result, slack: Any) -> np.ndarray:
+def slack_positions(state: SolvedState, slack: Any) -> np.ndarray:
     """For each bus, that of its island's slack bus."""
-    grid = result._grid
+    grid = state.grid
     slack_of = dict(zip(grid.islands, slack_buses(grid, slack), strict=True))
     return np.array([grid.position[slack_of[grid.root_of[i]]] for i in grid.buses])
 
 
 def transfer_effects(
-    result: Result, sources: list[Label], sink: Label
+    state: SolvedState, sources: list[Label], sink: Label
 ) -> tuple[dict[Label, float], dict[Label, float]]:
     """The most that 1 MW from any of the sources moves each branch's flow, in MW, and each voltage, in per unit."""
-    grid = result._grid
+    grid = state.grid
     injections = np.zeros((len(grid.buses), len(sources)))
     injections[[grid.position[i] for i in sources], np.arange(len(sources))] = 1
-    if result._physics == Physics.DC:
+    if state.physics == Physics.DC:
         flows, voltages = Transfers(grid, slack_buses(grid, sink)).flows(injections), 0 * injections
     else:
-        flows, voltages = AcResponse(result, slack_positions(result, sink)).effects(injections)
+        flows, voltages = AcResponse(state, slack_positions(state, sink)).effects(injections)
     on_flows, on_voltages = abs(flows).max(axis=1, initial=0), abs(voltages).max(axis=1, initial=0) / grid.base_mva
     return dict(zip(grid.branches, on_flows, strict=True)), dict(zip(grid.buses, on_voltages, strict=True))

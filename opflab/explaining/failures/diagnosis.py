@@ -11,8 +11,9 @@ from opflab.explaining.failures import broken_equations as equations
 from opflab.explaining.failures.least_violation import nearest_point
 from opflab.explaining.failures.proof import counted_reasons, has_infeasible_relaxation, is_countable
 from opflab.explaining.failures.relaxation import Easing, as_table, with_reasons
+from opflab.models.base import Model
 from opflab.models.changes import changes_of
-from opflab.models.parts.base import Model, Origin, origin_of
+from opflab.models.origin import Origin, is_built, origin_of
 from opflab.physics.levels import Physics
 from opflab.solvers.failures import UnboundedError
 from opflab.solvers.problem import Settings
@@ -23,7 +24,7 @@ from opflab.solvers.scaling import fitted, read_scaling
 
 def after_failure(model: Model, failure: SolveError, settings: Settings) -> Solved:
     """Raise the failure again, with its reasons. If a feasible point turns up instead, solve from there."""
-    reading, origin = read_model(model), origin_of(model)
+    reading, origin = read_model(model), origin_of(model) if is_built(model) else None
     scaling, quiet = read_scaling(model, reading), Settings(settings.deadline)
     if isinstance(failure, UnboundedError):
         raise any_model.with_runaways(failure, reading, quiet)
@@ -77,7 +78,7 @@ def _grid_error(
     name = origin.grid.network.name
     reasons = counted + [easing.sentence for easing in easings if not (counted and easing.is_about_balance)]
     if is_proved and reasons:
-        linear = ", as linearised," if origin.formulation == "linearized" else ""
+        linear = ", as linearised," if origin.traits.is_linearization else ""
         return InfeasibleError(with_reasons(f"{name}{linear} is infeasible", reasons))
     if is_proved:
         return failure if isinstance(failure, InfeasibleError) else InfeasibleError(f"{name} is infeasible.")

@@ -11,14 +11,14 @@ from opflab.errors import SolveError, amount
 from opflab.explaining.failures.any_model import BROKEN, bound_easing, row_easing
 from opflab.explaining.failures.proof import has_supply, parts_of
 from opflab.explaining.failures.relaxation import Easing
-from opflab.formulations import RELAXATIONS
+from opflab.models.base import Model
 from opflab.models.changes import Changes
-from opflab.models.parts.base import Model, Origin
+from opflab.models.operating_point import read_point
+from opflab.models.origin import Origin, record_of
 from opflab.network.elements import Label
 from opflab.physics.arrays import arrays_of
 from opflab.physics.check import line_use
 from opflab.physics.levels import Physics
-from opflab.results.extraction import read_point
 from opflab.solvers.elastic import FIRM, Weights, excesses, solve_elastic
 from opflab.solvers.loading import values_of
 from opflab.solvers.problem import Settings
@@ -26,7 +26,7 @@ from opflab.solvers.reading import Reading
 from opflab.solvers.run import Solved
 from opflab.solvers.scaling import Scaling
 
-# The user's own constraints give way first, then the network's limits, and last what must be made or served.
+# The user's own constraints give way first, then the network's limits, and last what must be generated or served.
 OWN, LIMIT, LAST = 0.01, 1.0, 1000.0
 ROWS = {"line_limit": LIMIT, "outage_limit": LIMIT, "angle_limit": 30 * LIMIT, "voltage_limit": 10 * LIMIT}
 BOUNDS = {"q_gen": LIMIT, "q_import": LIMIT, "vm": 20 * LIMIT}
@@ -39,7 +39,10 @@ MARGIN = 1e-4  # of a typical load, or in per unit: a feasible set of one point 
 def nearest_point(
     model: Model, origin: Origin, reading: Reading, scaling: Scaling, changes: Changes, settings: Settings
 ) -> tuple[Solved, list[Easing]]:
-    dead = {i for buses in parts_of(origin) if not has_supply(origin.grid, buses) for i in buses}
+    own = {added.bus for added in record_of(model).injections.values()}
+    dead = {
+        i for buses in parts_of(origin) if not has_supply(origin.grid, buses) and own.isdisjoint(buses) for i in buses
+    }
     weights = _weights(model, origin, reading, changes, dead)
     nearest = solve_elastic(reading, scaling, weights, settings)
     if origin.physics > Physics.DC:
@@ -107,7 +110,7 @@ def _weights(model: Model, origin: Origin, reading: Reading, changes: Changes, d
 def _fixed_demands(model: Model, origin: Origin, balance: str, bus: Label | None) -> list[tuple[Cell, float]]:
     """The loads and shunts at a bus: the cell of each, and the power that it draws, or a shunt's at 1 pu."""
     grid, column = origin.grid, LOAD_COLUMNS[balance][0]
-    loads = [d for d in (grid.loads if bus is None else grid.loads_at[bus]) if d not in model.flexible_loads]
+    loads = [d for d in (grid.loads if bus is None else grid.loads_at[bus]) if d not in getattr(model, "p_load", ())]
     demands = [(("loads", d, column), getattr(grid.loads[d], column)) for d in loads]
     shunt, sign = SHUNT_COLUMNS[balance]
     buses = grid.buses if bus is None else [bus]
@@ -120,8 +123,8 @@ class _Reader:
     def __init__(self, model: Model, origin: Origin) -> None:
         self.model, self.origin, self.grid = model, origin, origin.grid
         self.arrays = arrays_of(origin.grid)
-        self.point = read_point(model, origin, self.arrays)
-        use = line_use(self.arrays, self.point, origin.options.get("line_limit", "apparent"))
+        self.point = read_point(model, self.arrays)
+        use = line_use(self.arrays, self.point, origin.line_limit)
         self.use = dict(zip(self.grid.branches, use.tolist(), strict=True))
         self.margin = MARGIN if origin.physics > Physics.DC else 0.0
         self.margin_mw = self.margin * self.grid.typical_mw
@@ -133,7 +136,7 @@ class _Reader:
                     "buses", i, "g_shunt_mw", bus.g_shunt_mw, 0.0, "MW", f"the shunt at bus {i} has no supply", True
                 )
         for d, load in self.grid.loads.items():
-            if load.bus in dead and d not in self.model.flexible_loads:
+            if load.bus in dead and d not in getattr(self.model, "p_load", ()):
                 sentence = f"load {d} at bus {load.bus} has no supply"
                 for column, unit in LOAD_COLUMNS.values():
                     if getattr(load, column):
@@ -178,16 +181,16 @@ class _Reader:
         line, called = self.grid.branches[k], self.grid.line_name(k)
         if name == "angle_limit":
             return self._angle(k, over, value if self.origin.physics <= Physics.DC else None)
-        is_linear = self.origin.physics <= Physics.DC or self.origin.formulation == "linearized"
+        is_linear = self.origin.physics <= Physics.DC or self.origin.traits.is_linearization
         needed = abs(value) if is_linear else self.use[k]
-        unit = "MW" if self.origin.physics <= Physics.DC or self.origin.options["line_limit"] == "active" else "MVA"
+        unit = "MW" if self.origin.physics <= Physics.DC or self.origin.line_limit == "active" else "MVA"
         when = f" after the loss of branch {key[1]}" if name == "outage_limit" else ""
         sentence = f"{called} needs {amount(needed - line.rating_mva, unit)} more{when} (branch {k})"
         return Easing("branches", k, "rating_mva", line.rating_mva, needed + self.margin_mw, unit, sentence)
 
     def _angle(self, k: Label, over: float, radians: float | None) -> Easing:
         line, position = self.grid.branches[k], self.grid.position
-        if self.origin.formulation in RELAXATIONS:
+        if self.point.across_rad is not None:
             radians = self.point.across_rad[self.arrays.labels["branches"].index(k)]
         elif radians is None:
             radians = self.point.va_rad[position[line.from_bus]] - self.point.va_rad[position[line.to_bus]]

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from opflab.errors import InfeasibleError, SolveError, amount, listing
-from opflab.models import rebuild
 from opflab.models.changes import Changes
-from opflab.models.parts.base import Origin
+from opflab.models.declaring import rebuild, relaxations
+from opflab.models.origin import Origin
 from opflab.network.elements import CONTROLS, Label
 from opflab.network.grid import Grid
 from opflab.physics.levels import Physics
@@ -18,13 +18,11 @@ from opflab.solvers.reading import Reading, read_model
 from opflab.solvers.run import solve_reading
 from opflab.solvers.scaling import read_scaling
 
-MOST_BUSES = {"socp": 3200, "sdp": 300}  # beyond these, the proof would take longer than a user will wait
-
 
 def is_countable(origin: Origin) -> bool:
-    """A count assumes that lines never make power, which a negative resistance or a linearisation may."""
+    """A count assumes that lines never generate power, which a negative resistance or a linearisation may."""
     is_passive = all(line.r_pu >= 0 for line in origin.grid.branches.values())
-    return origin.physics <= Physics.DC or (is_passive and origin.formulation != "linearized")
+    return origin.physics <= Physics.DC or (is_passive and not origin.traits.is_linearization)
 
 
 def parts_of(origin: Origin) -> list[list[Label]]:
@@ -52,7 +50,7 @@ def _count(origin: Origin, buses: list[Label]) -> Iterator[str]:
         for bus in (grid.buses[i] for i in buses)
         if bus.g_shunt_mw
     )
-    may_yield = origin.options["objective"] in ("cost", "line_upgrade")
+    may_yield = origin.minimises_cost
     least = shunts + sum(load.p_mw for load in loads if not (load.is_flexible and may_yield))
     most = shunts + sum(load.p_mw for load in loads) + sum(min(c.p_max_mw, c.export_max_mw) for c in pccs)
     capacity = sum(unit.p_max_mw for unit in units) + sum(pcc.p_max_mw for pcc in pccs)
@@ -74,10 +72,8 @@ def has_infeasible_relaxation(origin: Origin, reading: Reading, changes: Changes
     grid = origin.grid
     if any(grid.ranges(control) for control in CONTROLS) or origin.options["objective"] == "line_upgrade":
         return False  # the relaxations hold these fixed
-    options = {name: origin.options[name] for name in ("objective", "line_limit")}
-    options["objective"] = "cost" if options["objective"] == "cost" else "losses"
-    for name in (name for name, most in MOST_BUSES.items() if len(grid.buses) <= most):
-        model = rebuild(Origin(grid, name, options))
+    for relaxation in (one for one in relaxations() if len(grid.buses) <= one.traits.bound_up_to):
+        model = rebuild(origin, relaxation, objective="cost" if origin.minimises_cost else "losses")
         as_built = read_model(model)
         relaxed, scaling = _with_users_limits(as_built, reading, changes), read_scaling(model, as_built)
         rows = np.r_[scaling.rows, np.full(len(relaxed.constraints) - len(scaling.rows), 1 / grid.typical_mw)]
