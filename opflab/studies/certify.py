@@ -4,12 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from opflab.errors import CaseError, amount, require_choice
-from opflab.formulations import RELAXATIONS
-from opflab.models import rebuild
-from opflab.models.parts.base import Origin
+from opflab.models.declaring import rebuild, relaxations
 from opflab.physics.levels import Physics
 from opflab.results.display import Paragraph, Readable
-from opflab.results.result import Result, require_result
+from opflab.results.result import Result, solved_state
 from opflab.solvers.problem import Settings
 from opflab.studies.answering import checked_result, solve_and_load
 
@@ -43,23 +41,24 @@ def certify(result: Result, relaxation: str | None = None) -> Certificate:
 
     The bound is for the network's own problem. Constraints that you added can only widen the gap.
     """
-    require_result(result)
+    state, chosen = solved_state(result), {one.traits.name: one for one in relaxations()}
     if relaxation is not None:
-        require_choice("relaxation", relaxation, RELAXATIONS)
-    if result._physics != Physics.AC or not result.check:
+        require_choice("relaxation", relaxation, chosen)
+    if state.physics != Physics.AC or not result.check:
         raise CaseError("certify needs an AC result that passes the check.")
-    if result._decided:
-        raise CaseError("The relaxations cannot choose taps, shifts, shunts or ratings, so they bound nothing here.")
-    options = {name: result._origin.options[name] for name in ("objective", "line_limit")}
-    value = result.objective if result._goal == options["objective"] else result.cost
-    if result._goal != options["objective"]:
-        options["objective"] = "cost"
-    for name in [relaxation] if relaxation else RELAXATIONS:
-        model = rebuild(Origin(result._grid, name, options))
-        bound = checked_result(model, model._origin, solve_and_load(model, Settings()))
-        if not getattr(bound, "_is_bound", False):
+    if state.decided or state.grid.injections:
+        raise CaseError(
+            "The relaxations have no injections, and cannot choose taps, shifts, shunts or ratings, "
+            "so they bound nothing here."
+        )
+    is_as_built = state.goal == state.origin.options["objective"] != "cost"
+    value, objective = (result.objective, state.goal) if is_as_built else (result.cost, "cost")
+    for name in [relaxation] if relaxation else chosen:
+        model = rebuild(state.origin, chosen[name], objective=objective)
+        bound = checked_result(model, solved := solve_and_load(model, Settings()))
+        if not getattr(bound, "is_bound", False):
             raise CaseError("A generator's cost is not convex, so the relaxations give no lower bound.")
-        size = max(abs(value), 0.01 / bound._optimum.scaling.objective)  # a value near 0 has no relative gap
+        size = max(abs(value), 0.01 / solved.scaling.objective)  # a value near 0 has no relative gap
         if bound.objective - value > 100 * CLOSED * size:
             raise CaseError("This result is below the network's lower bound, so its model solves another problem.")
         certificate = Certificate(value, bound.objective, max(value - bound.objective, 0.0) / size, bound)

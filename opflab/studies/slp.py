@@ -1,9 +1,9 @@
 """Sequential linear programming: linearise, solve, run the power flow, and repeat."""
 
+import inspect
 import warnings
-from collections.abc import Iterator
 from contextlib import suppress
-from functools import cached_property
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,8 +12,11 @@ import pyomo.environ as pyo
 
 from opflab.errors import CaseError, CaseWarning, InfeasibleError, SolveError
 from opflab.explaining.failures.proof import counted_reasons, is_countable
-from opflab.models import build, rebuild, require_options
-from opflab.models.parts.base import Model, Origin
+from opflab.models import linearized
+from opflab.models.base import Model
+from opflab.models.declaring import named_options, rebuild, standard
+from opflab.models.operating_point import read_point
+from opflab.models.origin import Origin
 from opflab.network.grid import energised, in_service
 from opflab.network.tables import Network
 from opflab.physics.arrays import Point, arrays_of, voltage_table
@@ -21,9 +24,11 @@ from opflab.physics.check import costs, total_excess
 from opflab.physics.levels import Physics
 from opflab.physics.power_flow import corrected, flow_at_set_points, slack_mask
 from opflab.results.check import check
-from opflab.results.extraction import read_point
 from opflab.results.flows import power_flow
+from opflab.results.reading import result_of
 from opflab.results.result import Result
+from opflab.results.solved_state import SolvedState, read_state
+from opflab.results.tables import state_of
 from opflab.solvers.elastic import FIRM, Weights, excesses, solve_elastic
 from opflab.solvers.failures import TimeLimitError
 from opflab.solvers.loading import load_answer
@@ -31,9 +36,9 @@ from opflab.solvers.problem import Settings
 from opflab.solvers.reading import read_model
 from opflab.solvers.run import Solved, solve_model
 from opflab.solvers.scaling import read_scaling
-from opflab.solvers.sensitivity import Optimum
-from opflab.studies.answering import solve_unloaded, unlimited_reactive_sources
+from opflab.studies.answering import solve_unloaded
 
+NAME = "slp"
 FIRST_RADIUS, WIDEST = 0.04, 0.2  # in per unit and radians
 SETTLED = 2e-6  # a step that promises less than this share of the objective ends the search
 OVERSHOT, TURNED, PRESSED_ON = 0.5, 0.7, 1.5  # what a radius is multiplied by
@@ -46,32 +51,33 @@ COLUMNS = ["objective", "violation", "step", "radius", "accepted"]
 class SlpResult(Result):
     """An AC solution, with the prices of the last linear program. `history` has a row for each iteration."""
 
-    def __init__(self, model: Model, solved: Solved, point: Point, history: pd.DataFrame) -> None:
-        super().__init__(model, model._origin, solved)
-        self.formulation, self.history, self._point, self._physics = "slp", history, point, Physics.AC
-        self.objective = float(history.loc[history["accepted"], "objective"].iloc[-1])
-        self._dual_error = np.nan  # the linear program's duals are not those of the AC-OPF
-        self.cost = costs(self._arrays, point, Physics.AC).total
-        self._check = check(self._arrays, point, Physics.AC, self._line_limit)
+    def __init__(self, state: SolvedState, point: Point, history: pd.DataFrame) -> None:
+        self.history, state.point, state.physics = history, point, Physics.AC
+        state.name, state.title = NAME, f"SLP in {len(history) - 1} iterations"
+        state.objective = float(history.loc[history["accepted"], "objective"].iloc[-1])
+        state.cost, state.check = (
+            costs(state.arrays, point, Physics.AC).total,
+            check(state.arrays, point, Physics.AC, state.line_limit),
+        )
+        state.remarks = [
+            "The prices are those of the last linear program, so they are only near the AC-OPF's."
+        ] * state.has_prices
+        state.dual_error, state.is_small, state.constraints = (
+            np.nan,
+            False,
+            {name: cells[:0] for name, cells in state.constraints.items()},
+        )
+        state.standard = partial(_as_ac, state.origin, point)
+        state.built_in |= {"ohms_law", "q_ohms_law"}
+        super().__init__(state)
 
-    @cached_property
-    def _optimum(self) -> Optimum:
-        """Explanations come from the AC model at this point. The last linear program would blame its trust region."""
-        options = {name: self._origin.options[name] for name in ("objective", "line_limit")}
-        model = rebuild(Origin(self._grid, "ac", options))
-        for i, voltage in zip(self._grid.buses, self._point.voltages.tolist(), strict=True):
-            model.v[i], model.w[i] = voltage.real, voltage.imag
-        return Optimum(solve_model(model, Settings()))
 
-    def _open_prices(self) -> Iterator[str]:
-        if self._has_prices:
-            yield "The prices are those of the last linear program, so they are only near the AC-OPF's."
-
-    def _open_shadow_prices(self) -> Iterator[str]:
-        return iter(())
-
-    def _title(self) -> str:
-        return f"SLP in {len(self.history) - 1} iterations"
+def _as_ac(origin: Origin, point: Point) -> Solved:
+    """Explanations come from the AC model at this point. The last linear program would blame its trust region."""
+    model = rebuild(origin, standard(Physics.AC))
+    for i, voltage in zip(origin.grid.buses, point.voltages.tolist(), strict=True):
+        model.v[i], model.w[i] = voltage.real, voltage.imag
+    return solve_model(model, Settings())
 
 
 class Standing(NamedTuple):
@@ -79,9 +85,13 @@ class Standing(NamedTuple):
     violation: float  # the sum of what is broken: powers in typical loads, voltages in per unit
 
 
+def slp_options(options: dict[str, Any]) -> dict[str, Any]:
+    taken = list(inspect.signature(Search).parameters)[2:]
+    return named_options(NAME, options, taken, [("most_iterations", "max_iterations")])
+
+
 def solve_slp(network: Network, settings: Settings, options: dict[str, Any]) -> SlpResult:
-    require_options("slp", Search.__init__, options)
-    search = Search(network, settings, **options)
+    search = Search(network, settings, **slp_options(options))
     try:
         with warnings.catch_warnings(action="ignore", category=CaseWarning):  # the first model has given them
             return search.with_trust_region() if search.trust_region else search.plainly()
@@ -100,15 +110,15 @@ class Search:
         line_limit: str = "apparent",
         around: Any = None,
         trust_region: bool = True,
-        most_iterations: int = 200,
+        max_iterations: int = 200,
     ) -> None:
-        if not (isinstance(most_iterations, int) and most_iterations > 0):
-            raise CaseError(f"most_iterations is {most_iterations!r}, and must be a whole number above 0")
-        self.settings, self.trust_region, self.most_iterations = settings, trust_region, most_iterations
+        if not (isinstance(max_iterations, int) and max_iterations > 0):
+            raise CaseError(f"max_iterations is {max_iterations!r}, and must be a whole number above 0")
+        self.settings, self.trust_region, self.max_iterations = settings, trust_region, max_iterations
         self.options = {"objective": objective, "line_limit": line_limit}
         self.grid = energised(in_service(network))
         self.arrays = arrays_of(self.grid)
-        exact = Origin(self.grid, "ac", self.options)
+        exact = Origin(self.grid, standard(Physics.AC), self.options, standard(Physics.AC).traits)
         if is_countable(exact) and counted_reasons(exact):
             solve_unloaded(rebuild(exact), settings)  # raises, with the reasons and the relaxation
         self.point = self._start(around)
@@ -120,7 +130,7 @@ class Search:
 
     def plainly(self) -> SlpResult:
         """The lecture's iteration. A linear program ends on a corner, so it may jump between corners for ever."""
-        for _ in range(self.most_iterations):
+        for _ in range(self.max_iterations):
             model = self._linearise()
             try:
                 load_answer(model, solved := solve_model(model, self.settings))
@@ -128,13 +138,13 @@ class Search:
                 raise SolveError(
                     "A linear program of the plain iteration has no solution. Use the trust region."
                 ) from None
-            point = corrected(self.grid, self.arrays, read_point(model, model._origin, self.arrays))
+            point = corrected(self.grid, self.arrays, read_point(model, self.arrays))
             step, self.point = abs(point.voltages - self.point.voltages).max(), point
             self.rows.append((*self._standing(point), step, np.nan, True))
             if step < 1e-6:
                 return self._result(model, solved)
         raise SolveError(
-            f"The plain iteration had not settled after {self.most_iterations} steps: the voltages still move by "
+            f"The plain iteration had not settled after {self.max_iterations} steps: the voltages still move by "
             f"{step:.2g} pu. The error's `history` shows it. The trust region, which is the default, stops this."
         )
 
@@ -146,7 +156,7 @@ class Search:
         """
         radii = np.full(len(self.grid.islands) + 2 * len(self.grid.branches), FIRST_RADIUS)
         before, now, stuck, promises = 0 * radii, self._standing(self.point), 0, [np.inf, np.inf]
-        for _ in range(self.most_iterations):
+        for _ in range(self.max_iterations):
             model = self._linearise()
             solved, left = self._step(model, radii)
             promised = abs(now.objective - solved.objective) / max(abs(now.objective), 1 / solved.scaling.objective)
@@ -160,7 +170,7 @@ class Search:
             stuck = stuck + 1 if left > 0.999 * now.violation > 1e-4 else 0
             if stuck > 10:
                 break
-            planned = read_point(model, model._origin, self.arrays)
+            planned = read_point(model, self.arrays)
             try:
                 point = corrected(self.grid, self.arrays, planned)
             except SolveError:
@@ -177,7 +187,7 @@ class Search:
         raise SolveError(f"SLP found no optimum in {len(self.rows) - 1} iterations. At its last point:\n{verdict}")
 
     def _linearise(self) -> Model:
-        return build(self.grid.network, "linearized", around=voltage_table(self.point, self.grid), **self.options)
+        return linearized.build(self.grid.network, around=voltage_table(self.point, self.grid), **self.options)
 
     def _coordinates(self, vm: Any, theta: Any) -> Any:
         """What the trust region limits. Ohm's law bends with the differences across a branch, so those count."""
@@ -198,9 +208,7 @@ class Search:
         scaling, soft = read_scaling(m, reading), np.where(reading.columns_named(*SOFT_BOUNDS), PENALTY, FIRM)
         weights = Weights(np.where(reading.rows_named(*SOFT_ROWS), PENALTY, FIRM), soft, soft)
         try:
-            solved = solve_elastic(
-                reading, scaling, weights, self.settings, keep_objective=True, smallest=unlimited_reactive_sources(m)
-            )
+            solved = solve_elastic(reading, scaling, weights, self.settings, keep_objective=True)
         except InfeasibleError:  # of one linear program, which proves nothing of the network
             raise SolveError('SLP found no step within its trust region. Solve "ac" instead.') from None
         load_answer(m, solved)
@@ -221,14 +229,14 @@ class Search:
         """The first that has a power flow: the given point, the set-points, or the dispatch of the DC-OPF."""
         slack_mask(self.grid)  # refuses an island that has no source, even if its load can be shed
         if around is not None:
-            return power_flow(around)._point
+            return state_of(power_flow(around)).point
         with suppress(SolveError):
             return flow_at_set_points(self.grid, self.arrays).point
         with warnings.catch_warnings(action="ignore", category=CaseWarning):
-            model = build(self.grid.network, "dc")
+            model = standard(Physics.DC)(self.grid.network)
         try:
             load_answer(model, solved := solve_model(model, Settings(self.settings.deadline)))
-            return power_flow(Result(model, model._origin, solved))._point
+            return state_of(power_flow(result_of(model, solved))).point
         except TimeLimitError:
             raise
         except SolveError:
@@ -238,7 +246,7 @@ class Search:
             ) from None
 
     def _result(self, model: Model, solved: Solved) -> SlpResult:
-        result = SlpResult(model, solved, self.point, self.history())
+        result = SlpResult(read_state(model, solved), self.point, self.history())
         if not result.check:
             raise SolveError(f"SLP settled on a point that breaks a limit.\n{result.check}")
         return result

@@ -1,16 +1,18 @@
 """`solve`: build, solve and check, in one call."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, overload
 
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.block import BlockData
 
-from opflab.errors import CaseError, listing, require_choice
-from opflab.formulations import METHODS
-from opflab.models import build
-from opflab.models.parts.base import Model, origin_of
+from opflab.errors import CaseError, listing
+from opflab.models.base import Model
+from opflab.models.declaring import ALGORITHMS, find, standard
+from opflab.models.origin import is_built
 from opflab.network.tables import Network
+from opflab.physics.levels import Physics
+from opflab.results.result import Result
 from opflab.results.solution import Solution
 from opflab.solvers.problem import Settings
 from opflab.studies.answering import checked_result, solve_and_load
@@ -18,6 +20,10 @@ from opflab.studies.lazy import solve_lazily
 from opflab.studies.slp import solve_slp
 
 
+@overload
+def solve(problem: Network, formulation: str | None = None, **keywords: Any) -> Result: ...
+@overload
+def solve(problem: Model, **keywords: Any) -> Result | Solution: ...
 def solve(
     problem: Network | Model,
     formulation: str | None = None,
@@ -27,7 +33,7 @@ def solve(
     log: bool = False,
     solver_options: Mapping[str, Any] | None = None,
     **options: Any,
-) -> Any:
+) -> Result | Solution:
     """Solve a network, a model from `opflab.build`, or any Pyomo LP, QP, MILP or smooth NLP.
 
     A network is built with `formulation` ("dc" unless given) and the `options` of `opflab.build`. The answer is a
@@ -47,20 +53,18 @@ def solve(
                     f"This model is built already, so it is too late for {given}. Pass that to opflab.build."
                 )
             return _solve_model(problem, settings)
-        formulation = "dc" if formulation is None else formulation
-        require_choice("model", formulation, METHODS)
-        if formulation == "slp":
+        if formulation in ALGORITHMS:
             return solve_slp(problem, settings, options)
-        if formulation == "secure_dc" or (formulation == "ptdf" and _is_large(problem)):
-            return solve_lazily(problem, formulation, settings, options)
-        return _solve_model(build(problem, formulation, **options), settings)
+        chosen = standard(Physics.DC) if formulation is None else find(formulation)
+        if chosen.traits.violated and isinstance(problem, Network) and len(problem.buses) > chosen.traits.lazy_above:
+            return solve_lazily(problem, chosen, settings, options)
+        return _solve_model(chosen(problem, **chosen.named(options)), settings)
 
 
-def _solve_model(model: Model, settings: Settings) -> Any:
-    solved, origin = solve_and_load(model, settings), origin_of(model)
-    return checked_result(model, origin, solved) if origin else Solution(solved)
-
-
-def _is_large(network: Any) -> bool:
-    """Whether its whole PTDF matrix is not worth writing out."""
-    return isinstance(network, Network) and len(network.buses) > 100
+def _solve_model(model: Model, settings: Settings) -> Result | Solution:
+    if is_built(model) and model.parent_block() is not None:
+        raise CaseError(
+            f"{model.name} is a block. Solve the whole model, and then call opflab.read_result on the block."
+        )
+    solved = solve_and_load(model, settings)
+    return checked_result(model, solved) if is_built(model) else Solution(solved)

@@ -4,19 +4,22 @@ import threading
 import warnings
 from collections import defaultdict
 from contextlib import suppress
+from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from opflab.errors import CaseError, CaseWarning, SolveError, status_of
-from opflab.network.elements import TABLES
+from opflab.models.declaring import ALGORITHMS
+from opflab.network.elements import ELEMENTS, TABLES
 from opflab.network.tables import Network
-from opflab.results.tables import State
+from opflab.results.state import State
+from opflab.results.tables import state_of
 from opflab.solvers.interrupts import is_cancelled
 from opflab.solvers.problem import Settings
 from opflab.studies.solving import solve
-from opflab.studies.sweeps.reuse import FORMULATIONS, Reused, is_reusable
+from opflab.studies.sweeps.reuse import Reused, is_reusable
 from opflab.studies.sweeps.scenarios import Edit, edited
 
 ONE_AT_A_TIME = threading.Lock()  # a cluster's worker may have threads, and Ipopt's linear solver is not safe in them
@@ -36,7 +39,7 @@ class Batch(NamedTuple):
     was_interrupted: bool = False
 
 
-def solve_batch(network: Network, formulation: str, options: dict[str, Any], edits: dict[int, Edit]) -> Batch:
+def solve_batch(network: Network, formulation: Any, options: dict[str, Any], edits: dict[int, Edit]) -> Batch:
     done: list[tuple[Outcome, State | None]] = []
     with ONE_AT_A_TIME, warnings.catch_warnings(action="ignore", category=CaseWarning), suppress(KeyboardInterrupt):
         reused = _reused(network, formulation, options) if sum(map(is_reusable, edits.values())) > 1 else None
@@ -50,23 +53,23 @@ def solve_batch(network: Network, formulation: str, options: dict[str, Any], edi
                 state = (
                     reused.solve(edit, Settings()) if reused and isinstance(edit, dict) and is_reusable(edit) else None
                 )
-                state = state or solve(edited(network, edit), formulation, **options)
-                for name in ("_solved", "_as_solved"):  # or a batch would keep all of its models
-                    vars(state).pop(name, None)
+                if state is None:  # a copy is without its model, or a batch would keep them all
+                    state = copy(state_of(solve(edited(network, edit), formulation, **options)))
                 done.append((Outcome(position, "solved", state.cost, state.losses_mw), state))
             except (CaseError, SolveError) as error:
                 done.append((Outcome(position, status_of(error), message=str(error)), None))
     states = {outcome.position: state for outcome, state in done if state}
-    tables = {table: _stacked(table, states) for table in TABLES} if states else {}
+    names = ELEMENTS if any(state.grid.injections for state in states.values()) else TABLES
+    tables = {table: _stacked(table, states) for table in names} if states else {}
     return Batch([outcome for outcome, _ in done], tables, len(done) < len(edits))
 
 
-def _reused(network: Network, formulation: str, options: dict[str, Any]) -> Reused | None:
-    if formulation not in FORMULATIONS or not options.keys() <= {"line_limit"}:
+def _reused(network: Network, formulation: Any, options: dict[str, Any]) -> Reused | None:
+    if formulation in ALGORITHMS or not formulation.traits.swept_as or not options.keys() <= {"line_limit"}:
         return None
     try:
         reused = Reused(network, formulation, options)
-    except (CaseError, SolveError):  # a scenario may mend what is wrong with the network as given
+    except (CaseError, SolveError):  # a scenario may fix what is wrong with the network as given
         return None
     has_controls = any(len(getattr(reused.model, name, ())) for name in ("tap", "shift", "shunt"))
     return None if has_controls else reused
@@ -76,9 +79,9 @@ def _stacked(table: str, states: dict[int, State]) -> pd.DataFrame:
     groups = defaultdict(list)  # by the columns that they have
     labels_of = {}
     for position, state in states.items():
-        if id(state._grid) not in labels_of:
-            labels_of[id(state._grid)] = getattr(state._grid.network, table).index.to_numpy(dtype=object)
-        labels, numbers = labels_of[id(state._grid)], state._for_every_row(table, state._columns(table))
+        if id(state.grid) not in labels_of:
+            labels_of[id(state.grid)] = state.given(table).index.to_numpy(dtype=object)
+        labels, numbers = labels_of[id(state.grid)], state.for_every_row(table, state.columns(table))
         groups[tuple(numbers)].append({"position": np.full(len(labels), position), "label": labels, **numbers})
     frames = [
         pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})

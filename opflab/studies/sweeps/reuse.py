@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 
 from opflab.errors import SolveError
-from opflab.formulations import EXACT_AC
-from opflab.models import build
+from opflab.models.declaring import Formulation, find
+from opflab.models.operating_point import read_point
+from opflab.models.origin import origin_of
 from opflab.network.tables import Network
 from opflab.physics.arrays import Arrays, Point, arrays_of
 from opflab.physics.check import costs
 from opflab.physics.levels import Physics
 from opflab.results.check import check
-from opflab.results.extraction import Duals, read_duals, read_point
-from opflab.results.tables import State
+from opflab.results.duals import Duals, read_duals
+from opflab.results.state import State
 from opflab.solvers.loading import load_answer
 from opflab.solvers.problem import Settings
 from opflab.solvers.reading import read_model
@@ -23,7 +24,6 @@ from opflab.solvers.run import Solved, without_noise
 from opflab.solvers.scaling import read_scaling
 from opflab.studies.sweeps.scenarios import Columns
 
-FORMULATIONS = {"dispatch": "dispatch", "dc": "dc", "ptdf": "dc", "ac": "ac"} | {name: name for name in EXACT_AC}
 CHANGEABLE = {
     "loads": ("p_mw", "q_mvar"),
     "generators": ("p_min_mw", "p_max_mw", "cost_per_mwh"),
@@ -50,9 +50,9 @@ def is_reusable(edit: Any) -> bool:
 
 
 class Reused:
-    def __init__(self, network: Network, formulation: str, options: dict[str, Any]) -> None:
-        self.model = build(network, FORMULATIONS[formulation], **options)
-        self.origin, self.reading = self.model._origin, read_model(self.model)
+    def __init__(self, network: Network, formulation: Formulation, options: dict[str, Any]) -> None:
+        self.model = find(formulation.traits.swept_as)(network, **options)
+        self.origin, self.reading = origin_of(self.model), read_model(self.model)
         self.grid, self.scaling = self.origin.grid, read_scaling(self.model, self.reading)
         self.arrays, problem = arrays_of(self.grid), self.reading.problem
         self.repeater = Repeater(self.scaling.apply(problem))
@@ -85,13 +85,12 @@ class Reused:
         bounded = replace(self.repeater.problem, row_lower=lower[: self.count], row_upper=upper[: self.count])
         answer = answer._replace(duals=without_noise(bounded, answer))
         point, duals = self._read(arrays, answer)
-        physics, line_limit = self.origin.physics, self.origin.options.get("line_limit", "apparent")
+        physics, line_limit = self.origin.physics, self.origin.line_limit
         if not check(arrays, point, physics, line_limit):
             return None
-        state = State(self.grid, arrays, point, physics, line_limit)
-        state.cost = costs(arrays, point, physics).total
-        state._more_columns["buses"] = {"price": duals.balance, "q_price": duals.q_balance}
-        state._more_columns["branches"] = {"shadow_price": duals.rating}
+        state = State(self.grid, arrays, point, physics, line_limit, costs(arrays, point, physics).total)
+        state.more_columns["buses"] = {"price": duals.balance, "q_price": duals.q_balance}
+        state.more_columns["branches"] = {"shadow_price": duals.rating}
         return state
 
     def _edited(self, edit: Columns) -> Arrays | None:
@@ -137,11 +136,13 @@ class Reused:
         answer, at = self.scaling.undo(scaled), self.at
         if not self.is_lossless:
             load_answer(self.model, solved := Solved(self.reading, self.scaling, answer))
-            point = read_point(self.model, self.origin, arrays)
+            point = read_point(self.model, arrays)
             return point, read_duals(self.origin, solved, arrays, point)
         found = np.r_[answer.duals, answer.x, np.nan]  # picked out directly, since Pyomo would take most of the time
         served, flows = np.where(self.is_flexible, found[at["p_load"]], arrays.loads.p_mw), found[at["flow"]] + 0j
-        made, bought = found[at["p_gen"]] + 0j, found[at["p_import"]] - found[at["p_export"]] + 0j
-        point = Point(np.ones(len(at["theta"])), found[at["theta"]], made, served + 0j, bought, flows, -flows)
+        generated, bought = found[at["p_gen"]] + 0j, found[at["p_import"]] - found[at["p_export"]] + 0j
+        point = Point(
+            np.ones(len(at["theta"])), found[at["theta"]], generated, served + 0j, bought, generated[:0], flows, -flows
+        )
         rating = np.where(np.isnan(flows), np.nan, np.nan_to_num(abs(found[at["line_limit"]])))
         return point, Duals(found[at["balance"]], found[at["q_balance"]], rating)

@@ -11,14 +11,14 @@ from typing import Any
 import pandas as pd
 from tqdm import tqdm
 
-from opflab.errors import CaseError, SolveError, listing, require_choice, warn
-from opflab.formulations import METHODS
-from opflab.models import builder_of, require_options
-from opflab.network.elements import TABLES
+from opflab.errors import CaseError, SolveError, listing, warn
+from opflab.models.declaring import ALGORITHMS, find
+from opflab.network.elements import ELEMENTS
 from opflab.network.grid import in_service
 from opflab.network.tables import Network
+from opflab.physics.levels import Physics
 from opflab.results.display import Paragraph, Readable, Table
-from opflab.studies.slp import Search
+from opflab.studies.slp import slp_options
 from opflab.studies.sweeps.batch import Batch, Outcome, solve_batch
 from opflab.studies.sweeps.scenarios import FromFunction, FromTable, contents_of
 from opflab.studies.sweeps.store import Store
@@ -45,17 +45,18 @@ class Sweep(Readable):
     loads = cached_property(lambda self: self._table("loads"))
     branches = cached_property(lambda self: self._table("branches"))
     grid_connections = cached_property(lambda self: self._table("grid_connections"))
+    injections = cached_property(lambda self: self._table("injections"))
 
     def _table(self, table: str) -> pd.DataFrame:
-        parts = [batch.tables[table] for batch in self._batches if batch.tables]
+        parts = [batch.tables[table] for batch in self._batches if table in batch.tables]
         if not parts:
-            raise SolveError(f"No scenario was solved, so there is no table of {table}. The summary says why.")
+            raise SolveError(f"No scenario was solved that has a table of {table}. The summary says why.")
         frame = pd.concat(parts, ignore_index=True)
         frame = frame.sort_values("position", kind="stable")
         codes, labels = pd.factorize(frame.pop("label"))
         levels = [self._names, pd.Index(labels.tolist())]
         return frame.set_index(
-            pd.MultiIndex(levels, [frame.pop("position"), codes], names=["scenario", TABLES[table].noun])
+            pd.MultiIndex(levels, [frame.pop("position"), codes], names=["scenario", ELEMENTS[table].noun])
         )
 
     def paragraphs(self) -> Iterator[Paragraph]:
@@ -84,9 +85,9 @@ def sweep(
     With an `output` folder, the same call later takes up where this one stopped. `workers` is a number of processes,
     and `client` a Dask client. Other options are those of `opflab.solve`.
     """
-    require_choice("model", formulation, METHODS)
-    of_model = options.keys() - {"solver", "time_limit", "solver_options"}
-    require_options(formulation, Search.__init__ if formulation == "slp" else builder_of(formulation), of_model)
+    method: Any = formulation if formulation in ALGORITHMS else find(formulation)
+    of_model = {name: options[name] for name in options.keys() - {"solver", "time_limit", "solver_options"}}
+    (slp_options if formulation in ALGORITHMS else method.named)(of_model)
     if not (isinstance(workers, int) and workers >= 1) or (client is not None and workers > 1):
         raise CaseError("Give workers as a whole number of 1 or more, or a client, and not both.")
     network = in_service(network, with_candidates=True).network
@@ -101,10 +102,11 @@ def sweep(
     waiting = [n for n in range(len(source.names)) if n not in finished]
 
     lanes = workers if client is None else max(1, len(client.nthreads()))
-    most = (30_000 if formulation in ("dispatch", "dc", "ptdf") else 2_000) // len(network.buses)
+    is_quick = formulation not in ALGORITHMS and method.traits.swept_as and method.traits.physics <= Physics.DC
+    most = (30_000 if is_quick else 2_000) // len(network.buses)
     size = max(1, min(most, 250, -(-len(waiting) // (4 * lanes if lanes > 1 else 1))))
     jobs = ({n: source[n] for n in waiting[start : start + size]} for start in range(0, len(waiting), size))
-    work = partial(solve_batch, network, formulation, options)
+    work = partial(solve_batch, network, method, options)
     coming = (work(job) for job in jobs) if client is None and workers == 1 else in_parallel(work, jobs, lanes, client)
     bar = tqdm(total=len(source.names), initial=len(finished), unit="scenario", delay=1, disable=not progress)
     try:

@@ -42,7 +42,7 @@ define_value(
     "price_at_220",
     90,
     is_price=True,
-    mistakes={55: "Wind, coal and gas give 210 MW between them. Who makes the rest?"},
+    mistakes={55: "Wind, coal and gas give 210 MW between them. Who generates the rest?"},
     hint="Add up the capacities, cheapest first, until you pass 220 MW.",
 )
 define_value(
@@ -72,7 +72,7 @@ define_value(
 define_model(
     "flow_model",
     "network_flow",
-    hint="A flow may be negative. At each bus, what is made and what arrives equals what is taken and what leaves.",
+    hint="A flow may be negative. At each bus, what is generated and what arrives equals what is taken and what leaves.",
 )
 
 # 3. Congestion
@@ -80,7 +80,7 @@ define_value(
     "cost_with_250",
     2150,
     mistakes={2000: "The line still cannot carry all 400 MW."},
-    hint="Fill the line from the cheap unit, and make the rest at bus 2.",
+    hint="Load the line to its limit from the cheap unit, and generate the rest at bus 2.",
 )
 define_value(
     "angle_rad",
@@ -255,7 +255,7 @@ define_model(
 define_value(
     "losses_kw",
     lambda student: _losses_kw(student, "cost"),
-    hint="The losses are what is made and bought, less the load.",
+    hint="The losses are what is generated and bought, less the load.",
 )
 define_value(
     "least_losses_kw",

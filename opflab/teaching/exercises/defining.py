@@ -8,7 +8,10 @@ from typing import Any
 import numpy as np
 
 from opflab.errors import CaseError, require_choice
+from opflab.models import FORMULATIONS
 from opflab.network.tables import Network
+from opflab.physics.levels import Physics
+from opflab.results.tables import state_of
 from opflab.studies.solving import solve
 from opflab.teaching.exercises import networks as samples
 from opflab.teaching.exercises.disguises import fitting
@@ -18,11 +21,11 @@ from opflab.teaching.exercises.values import mark_value
 from opflab.teaching.exercises.variants import student_key
 
 DEFINED: dict[str, Exercise] = {}
-SAMPLES: dict[str, Callable[[], Iterable[Network]]] = {
-    "dispatch": samples.for_dispatch,
-    "network_flow": samples.for_lossless,
-    "dc": samples.for_lossless,
-    "ac": lambda: samples.for_ac(with_pcc=False),
+SAMPLES: dict[Physics, Callable[[], Iterable[Network]]] = {
+    Physics.COPPER_PLATE: samples.for_dispatch,
+    Physics.TRANSPORT: samples.for_lossless,
+    Physics.DC: samples.for_lossless,
+    Physics.AC: lambda: samples.for_ac(with_pcc=False),
 }
 
 
@@ -118,10 +121,13 @@ def define_model(
     It is judged by the physics check and the least cost on `networks`, which have fixed loads and one PCC at most. The
     default ones have linear costs and no PCC, tap, shift or shunt.
     """
-    require_choice("formulation", formulation, SAMPLES)
-    source = SAMPLES[formulation] if networks is None else networks
-    options: dict[str, Any] = {"line_limit": line_limit} if formulation == "ac" else {}
-    answers = cache(lambda: [solve(net, formulation, **options) for net in (source() if callable(source) else source)])
+    usual = {name: one.traits.physics for name, one in FORMULATIONS.items() if one.traits.is_standard}
+    require_choice("formulation", formulation, usual)
+    source = SAMPLES[usual[formulation]] if networks is None else networks
+    options: dict[str, Any] = {"line_limit": line_limit} if usual[formulation] == Physics.AC else {}
+    answers = cache(
+        lambda: [state_of(solve(net, formulation, **options)) for net in (source() if callable(source) else source)]
+    )
     _define(Exercise(name, lambda function, student_id: mark_model(function, answers()), hint, solution, points))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from opflab.errors import amount
 from opflab.network.tables import Network
 from opflab.physics.levels import Physics
-from opflab.results.result import Result
+from opflab.results.state import State
 from opflab.teaching.exercises.disguises import fitting
 from opflab.teaching.exercises.marks import Mark, MarkedError, wrong
 from opflab.teaching.exercises.trials import TOLERANCE, Trial, run_trial, violations_of
@@ -24,9 +24,9 @@ LIMITS = {
 }
 
 
-def mark_model(function: Any, answers: list[Result]) -> Mark:
+def mark_model(function: Any, answers: list[State]) -> Mark:
     try:
-        trials = [run_trial(function, right.network, right) for right in answers]
+        trials = [run_trial(function, right.grid.network, right) for right in answers]
     except MarkedError as error:
         return error.mark
     failed = [trial for trial in trials if not trial.passed]
@@ -47,17 +47,19 @@ def mark_model(function: Any, answers: list[Result]) -> Mark:
         except MarkedError:
             return False
 
-    example = min(failed, key=lambda trial: (bool(trial.failure), not trial.violations, len(trial.right._grid.buses)))
+    example = min(failed, key=lambda trial: (bool(trial.failure), not trial.violations, len(trial.right.grid.buses)))
     guesses = (
         disguise[:2]
-        for disguise in fitting([answers[n].network for n in order], is_right, is_ac=answers[0]._physics == Physics.AC)
+        for disguise in fitting(
+            [answers[n].grid.network for n in order], is_right, is_ac=answers[0].physics == Physics.AC
+        )
     )
     mistake, question = next(_misreported(trials), None) or next(guesses, None) or _by_symptom(example, failed, trials)
     return wrong(f"{_where(example)} {_symptom(example)}. {question}", mistake)
 
 
 def _where(trial: Trial) -> str:
-    count = len(trial.right._grid.buses)
+    count = len(trial.right.grid.buses)
     return "On a test network" if count == 1 else f"On a {count}-bus test network"
 
 
@@ -68,10 +70,10 @@ def _symptom(trial: Trial) -> str:
     for violation in sorted(trial.violations, key=lambda v: ("balance" not in v.rule, "Ohm" not in v.rule))[:1]:
         if violation.element != "branch":
             return f"your answer breaks a rule: {str(violation).replace(':', '')}"
-        k, line = right._arrays.labels["branches"].index(violation.label), right._grid.branches[violation.label]
+        k, line = right.arrays.labels["branches"].index(violation.label), right.grid.branches[violation.label]
         name = f"your line {violation.label}, from bus {line.from_bus} to bus {line.to_bus},"
         if "rating" in violation.rule:
-            carried = point.into_from[k].real if right._physics <= Physics.DC else line.rating_mva + violation.amount
+            carried = point.into_from[k].real if right.physics <= Physics.DC else line.rating_mva + violation.amount
             return f"{name} carries {amount(carried, violation.unit)} against a rating of {amount(line.rating_mva)}"
         if "Ohm" in violation.rule:
             carried = amount(point.into_from[k].real, "MW")
@@ -87,9 +89,9 @@ def _misreported(trials: list[Trial]) -> Iterator[Finding]:
     if any(trial.failure for trial in trials) or not any(trial.violations for trial in trials):
         return
 
-    def holds(trial: Trial, made: float, flows: float) -> bool:
+    def holds(trial: Trial, generated: float, flows: float) -> bool:
         point = trial.point._replace(
-            generators=made * trial.point.generators,
+            generators=generated * trial.point.generators,
             into_from=flows * trial.point.into_from,
             into_to=flows * trial.point.into_to,
         )
@@ -97,7 +99,7 @@ def _misreported(trials: list[Trial]) -> Iterator[Finding]:
 
     if all(holds(trial, 1, -1) for trial in trials):
         yield "flipped sign in the balance", "Do the flows have the right sign in the balance? A flow leaves from_bus."
-    bases = [trial.right._grid.base_mva for trial in trials]
+    bases = [trial.right.grid.base_mva for trial in trials]
     for scales in ((1, 1), (1, 0), (0, 1)):
         if all(holds(trial, base ** scales[0], base ** scales[1]) for trial, base in zip(trials, bases, strict=True)):
             yield "per unit mixed with MW", "Is per unit mixed with MW? p_gen and flow must be in MW."
@@ -105,7 +107,7 @@ def _misreported(trials: list[Trial]) -> Iterator[Finding]:
 
 def _by_symptom(example: Trial, failed: list[Trial], trials: list[Trial]) -> Finding:
     rules = [violation.rule for violation in example.violations]
-    is_ac = example.right._physics == Physics.AC
+    is_ac = example.right.physics == Physics.AC
     voltages = " Are the voltages limited on both sides?" * is_ac
     if all(trial.failure for trial in trials):
         return (
@@ -121,7 +123,7 @@ def _by_symptom(example: Trial, failed: list[Trial], trials: list[Trial]) -> Fin
         )
         return "balance", f"Does the balance count every unit, load and line, each with the right sign?{ohm}"
     if any("Ohm" in rule for rule in rules):
-        if all(trial.right._arrays.branches.shift_deg.any() for trial in failed):
+        if all(trial.right.arrays.branches.shift_deg.any() for trial in failed):
             return "phase shift", "Does each flow count its line's phase shift?"
         return (
             "missing voltage law",
@@ -144,18 +146,18 @@ def _by_symptom(example: Trial, failed: list[Trial], trials: list[Trial]) -> Fin
             "a line limit on the wrong quantity",
             "a reference voltage that is fixed where its limits leave it free",
         ]
-    if example.right._grid.grid_connections:
+    if example.right.grid.grid_connections:
         suspects.append("a PCC that cannot sell" + " or give reactive power" * is_ac)
     return "not optimal", f"Has each cost the right sign? Or is something too tight: {', or '.join(suspects)}?"
 
 
 def _overloaded_sides(trial: Trial) -> Iterator[Any]:
     """In AC, the end that is the busier. Without losses, the direction of the flow."""
-    arrays, point = trial.right._arrays, trial.point
+    arrays, point = trial.right.arrays, trial.point
     for violation in (violation for violation in trial.violations if "rating" in violation.rule):
         k = arrays.labels["branches"].index(violation.label)
         ends = abs(np.array([point.into_from[k], point.into_to[k]]))
-        if trial.right._physics < Physics.AC:
+        if trial.right.physics < Physics.AC:
             yield point.into_from[k].real > 0
         elif ends.min() <= arrays.branches.rating_mva[k] + TOLERANCE * arrays.typical_mw:
             yield ends.argmax()

@@ -10,16 +10,15 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
 from opflab.errors import CaseError, InfeasibleError, SolveError
-from opflab.models.parts.base import origin_of
+from opflab.models.origin import is_built
 from opflab.network.tables import Network
 from opflab.physics.admittances import admittances
-from opflab.physics.arrays import Point
+from opflab.physics.arrays import Point, net_injections
 from opflab.physics.check import Violation, costs
 from opflab.physics.levels import Physics
-from opflab.physics.newton import injections
 from opflab.physics.transfers import Transfers
 from opflab.results.check import check
-from opflab.results.result import Result
+from opflab.results.state import State
 from opflab.solvers.failures import UnboundedError
 from opflab.solvers.loading import load_answer
 from opflab.solvers.problem import Settings
@@ -32,7 +31,7 @@ TOLERANCE = 1e-3  # of a typical load, and of the cost; an unscaled model is sol
 class Trial(NamedTuple):
     """`failure` says why there is no answer. Otherwise the rest describe it."""
 
-    right: Result
+    right: State
     failure: str = ""
     point: Any = None
     violations: tuple[Violation, ...] = ()
@@ -49,12 +48,10 @@ class Trial(NamedTuple):
         return not (self.failure or self.violations) and self.is_like(self.cost) and is_the_cost
 
     def is_like(self, cost: float) -> bool:
-        return abs(cost - self.right.cost) <= TOLERANCE * 0.2 * (
-            abs(self.right.cost) + 10 * self.right._grid.typical_mw
-        )
+        return abs(cost - self.right.cost) <= TOLERANCE * 0.2 * (abs(self.right.cost) + 10 * self.right.grid.typical_mw)
 
 
-def run_trial(function: Any, given: Network, right: Result) -> Trial:
+def run_trial(function: Any, given: Network, right: State) -> Trial:
     """The function gets `given`, and is judged on the network of `right`."""
     with _quiet_pyomo():
         model = call(function, given.copy())
@@ -72,11 +69,11 @@ def run_trial(function: Any, given: Network, right: Result) -> Trial:
         raise MarkedError(
             wrong(f"Your function must return a Pyomo model, and it returns a {type(model).__name__}.", "no model")
         )
-    if origin_of(model):
+    if is_built(model):
         raise MarkedError(wrong("This is opflab's own model. Write yours in plain Pyomo.", "not your own"))
     if not list(model.component_data_objects(pyo.Objective, active=True)):
         raise MarkedError(wrong("Your model has no objective.", "no objective"))
-    if right._physics == Physics.AC:
+    if right.physics == Physics.AC:
         _start_flat(model)
     try:
         solved = solve_model(model, Settings.of(None, 5, False, None))
@@ -87,36 +84,36 @@ def run_trial(function: Any, given: Network, right: Result) -> Trial:
         return Trial(right, "is unbounded" if isinstance(error, UnboundedError) else failed)
     load_answer(model, solved)
     point = _point(model, right)
-    cost = costs(right._arrays, point, right._physics).total
+    cost = costs(right.arrays, point, right.physics).total
     return Trial(
         right, "", point, violations_of(point, right), cost, solved.objective, _lacks_reference(model, solved, right)
     )
 
 
-def violations_of(point: Point, right: Result) -> tuple[Violation, ...]:
-    grid, point = right._grid, _with_trade(point, right)
-    if right._physics == Physics.DC:
+def violations_of(point: Point, right: State) -> tuple[Violation, ...]:
+    grid, point = right.grid, _with_trade(point, right)
+    if right.physics == Physics.DC:
         point = point._replace(va_rad=grid.dc_angles(point.into_from.real))
     allowed = {"pu": 0.1 * TOLERANCE, "degrees": 10 * TOLERANCE}
-    found = check(right._arrays, point, right._physics, right._line_limit).found
+    found = check(right.arrays, point, right.physics, right.line_limit).found
     return tuple(v for v in found if not v.amount <= allowed.get(v.unit, TOLERANCE * grid.typical_mw))
 
 
-def _with_trade(point: Point, right: Result) -> Point:
+def _with_trade(point: Point, right: State) -> Point:
     """The PCC trades whatever its bus needs, so the student may model it with any variables."""
-    arrays, point = right._arrays, point._replace(grid_connections=0 * right._point.grid_connections)
-    lines, need = arrays.branches, -injections(arrays, point)
-    if right._physics == Physics.COPPER_PLATE:
+    arrays, point = right.arrays, point._replace(grid_connections=0 * right.point.grid_connections)
+    lines, need = arrays.branches, -net_injections(arrays, point)
+    if right.physics == Physics.COPPER_PLATE:
         need = np.full(len(need), need.sum())
     else:
         need = need + arrays.at_buses(lines.from_bus, point.into_from) + arrays.at_buses(lines.to_bus, point.into_to)
     return point._replace(grid_connections=need[arrays.grid_connections.bus])
 
 
-def _point(model: Any, right: Result) -> Point:
-    arrays, grid, like = right._arrays, right._grid, right._point
+def _point(model: Any, right: State) -> Point:
+    arrays, grid, like = right.arrays, right.grid, right.point
     point = like._replace(generators=_values(model, "p_gen", grid.generators, "generator") + 0j)
-    if right._physics == Physics.AC:
+    if right.physics == Physics.AC:
         is_polar = hasattr(model, "vm") and hasattr(model, "theta")
         first, second = (
             _values(model, name, grid.buses, "bus") for name in (("vm", "theta") if is_polar else ("v", "w"))
@@ -124,13 +121,22 @@ def _point(model: Any, right: Result) -> Point:
         voltages = first * np.exp(1j * second) if is_polar else first + 1j * second
         voltages = voltages * np.exp(-1j * np.angle(voltages[grid.position[next(iter(grid.islands))]]))
         _, into_from, into_to = (grid.base_mva * port.powers(voltages) for port in admittances(arrays))
-        made = point.generators + 1j * _values(model, "q_gen", grid.generators, "generator")
-        point = Point(abs(voltages), np.angle(voltages), made, like.loads, like.grid_connections, into_from, into_to)
-    elif right._physics == Physics.DC and not hasattr(model, "flow") and not grid.grid_connections:
+        generated = point.generators + 1j * _values(model, "q_gen", grid.generators, "generator")
+        point = Point(
+            abs(voltages),
+            np.angle(voltages),
+            generated,
+            like.loads,
+            like.grid_connections,
+            like.injections,
+            into_from,
+            into_to,
+        )
+    elif right.physics == Physics.DC and not hasattr(model, "flow") and not grid.grid_connections:
         transfers = Transfers(grid)
-        flows = transfers.flows(injections(arrays, point).real) + transfers.shift_flows + 0j
+        flows = transfers.flows(net_injections(arrays, point).real) + transfers.shift_flows + 0j
         point = point._replace(into_from=flows, into_to=-flows)
-    elif right._physics > Physics.COPPER_PLATE:
+    elif right.physics > Physics.COPPER_PLATE:
         flows = _values(model, "flow", grid.branches, "branch") + 0j
         point = point._replace(into_from=flows, into_to=-flows)
     return _with_trade(point, right)
@@ -155,10 +161,10 @@ def _start_flat(model: Any) -> None:
                 variable.set_value(1.0, skip_validation=True)
 
 
-def _lacks_reference(model: Any, solved: Solved, right: Result) -> bool:
+def _lacks_reference(model: Any, solved: Solved, right: State) -> bool:
     """Whether all angles can be turned together without any constraint noticing."""
-    reading, buses, x = solved.reading, set(right._grid.buses), solved.answer.x
-    if right._physics < Physics.DC:
+    reading, buses, x = solved.reading, set(right.grid.buses), solved.answer.x
+    if right.physics < Physics.DC:
         return False
     turns = []
     for component in model.component_objects(pyo.Var):
