@@ -11,9 +11,11 @@ from matplotlib.ticker import MaxNLocator
 
 from opflab import markets, matrices
 from opflab.errors import CaseError
+from opflab.models.declaring import ALGORITHMS, find
 from opflab.network.elements import Label
 from opflab.network.grid import in_service
 from opflab.network.tables import Network
+from opflab.physics.levels import Physics
 from opflab.plot.style import (
     BLUE,
     COLOURS,
@@ -36,7 +38,7 @@ from opflab.plot.style import (
     name_of,
 )
 from opflab.results.result import Result
-from opflab.results.tables import State
+from opflab.results.tables import Tables, state_of
 from opflab.studies.sweeps.sweeping import sweep
 
 
@@ -74,12 +76,12 @@ def price_components(result: Result, slack: Label | None = None, *, ax: Axes | N
                 x, part, 0.65, base, **look
             )
             above, below = above + np.maximum(part, 0), below + np.minimum(part, 0)
-    ax.plot(x, parts.sum(axis=1), "-" if is_many else "D", color=INK, label="Price: their sum")
+    ax.plot(x, parts.sum(axis=1), "-" if is_many else "D", color=INK, label="LMP: their sum")
     ax.axhline(0, color=GREY, lw=0.6)
     if not is_many:
         label_ticks(ax.xaxis, parts.index.tolist(), most=30)
     ax.use_sticky_edges = False
-    ax.set(xlabel="Buses, from cheapest to dearest (count)" if is_many else "Bus", ylabel=PRICE)
+    ax.set(xlabel="Buses, from lowest to highest LMP (count)" if is_many else "Bus", ylabel=PRICE)
     legend(ax)
     return ax
 
@@ -88,16 +90,14 @@ def price_against_load(
     network: Network, formulation: str = "dc", *, scales: Iterable[float] | None = None, ax: Axes | None = None
 ) -> Axes:
     """The prices as all loads grow together, by `scales`. Beyond six buses, it shows their range and their median."""
-    grid, scales = (
-        in_service(network),
-        np.linspace(0.01, 2, 40 if formulation.startswith("ac") else 400) if scales is None else list(scales),
-    )
+    grid, physics = in_service(network), Physics.AC if formulation in ALGORITHMS else find(formulation).traits.physics
+    scales = np.linspace(0.01, 2, 40 if physics > Physics.DC else 400) if scales is None else list(scales)
     study = sweep(network, {"loads.p_mw.scale": scales, "loads.q_mvar.scale": scales}, formulation, progress=False)
     if not (study.summary["status"] == "solved").any():
         raise CaseError(f"{network.name} has no solution at any of these loads")
     prices, power, ax = study.buses["price"].unstack().reindex(study.summary.index), Power.of(grid), axes(ax)
     load = np.array(scales) * sum(load.p_mw for load in grid.loads.values()) * power.per_mw
-    if formulation == "dispatch":
+    if physics == Physics.COPPER_PLATE:
         ax.plot(load, prices.iloc[:, 0], color=BLUE, drawstyle="steps-mid", lw=2, label="Every bus")
     elif len(prices.columns) <= len(COLOURS):
         for n, (bus, dashes) in enumerate(zip(grid.buses, cycle(DASHES))):
@@ -125,13 +125,13 @@ def price_against_load(
     return ax
 
 
-def voltage_profile(results: State | Mapping[str, State], *, ax: Axes | None = None) -> Axes:
+def voltage_profile(results: Tables | Mapping[str, Tables], *, ax: Axes | None = None) -> Axes:
     """The voltage at each bus, and its limits. Give a dictionary to compare several results."""
     named, ax = results if isinstance(results, Mapping) else {"Voltage": results}, axes(ax)
-    if not named or not all(isinstance(result, State) for result in named.values()):
+    if not named or not all(isinstance(result, Tables) for result in named.values()):
         raise CaseError("voltage_profile takes a result or a power flow, or a dictionary of them by name.")
-    first = next(iter(named.values()))
-    buses, limits = list(first._grid.buses), first._arrays.buses
+    first = state_of(next(iter(named.values())))
+    buses, limits = list(first.grid.buses), first.arrays.buses
     edges = np.arange(len(buses) + 1) - 0.5
     for limit, label in ((limits.vm_max_pu, "Limits"), (limits.vm_min_pu, None)):
         ax.stairs(np.where(abs(limit - 1) < 0.5, limit, np.nan), edges, baseline=None, color=GREY, ls="--", label=label)
@@ -147,9 +147,9 @@ def voltage_profile(results: State | Mapping[str, State], *, ax: Axes | None = N
     return ax
 
 
-def phasors(source: State | Mapping[str, complex], *, unit: str = "pu", ax: Axes | None = None) -> Axes:
+def phasors(source: Tables | Mapping[str, complex], *, unit: str = "pu", ax: Axes | None = None) -> Axes:
     """Arrows in the complex plane: a dictionary of named complex numbers, or a result's bus voltages."""
-    if isinstance(source, State):
+    if isinstance(source, Tables):
         buses = source.buses.dropna(subset=["vm_pu", "va_deg"])
         values = buses["vm_pu"] * np.exp(1j * np.radians(buses["va_deg"]))
         source = {f"Bus {name_of(bus)}": value for bus, value in values.items()}

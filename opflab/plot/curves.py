@@ -57,6 +57,11 @@ def curves_of(grid: Grid) -> Curves:
             (demand, min(pcc.p_max_mw, pcc.export_max_mw), pcc.sell_per_mwh),
         ):
             side.append(Step(mw if mw < inf else plenty, price, price, (name_of(c, "PCC"),)))
+    for name, device in grid.injections.items():  # its offer is not known, so it stands at its output in the result
+        fixed -= min(device.p_mw, 0)
+        if device.p_mw > 0:
+            average = device.cost_per_h / device.p_mw
+            must_run.append(Step(device.p_mw, average, average, (name_of(name),)))
     for d, load in grid.loads.items():
         if load.is_flexible:
             top = load.shed_cost_per_mwh if load.can_be_shed else load.bid_per_mwh

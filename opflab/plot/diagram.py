@@ -12,27 +12,29 @@ from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 
 from opflab.errors import CaseError, require_choice
+from opflab.network.elements import DEVICES
 from opflab.network.grid import in_service
 from opflab.network.tables import Network
 from opflab.physics.arrays import Arrays, arrays_of
 from opflab.plot.labels import Labeller, around
 from opflab.plot.layout import ONE_LINE_UP_TO, positions
 from opflab.plot.one_line import Device, Line, Scene, draw_one_line
-from opflab.plot.style import GREY, INK, PALE, PRICE, RED, Power, axes, name_of, short
-from opflab.results.tables import State
+from opflab.plot.style import GREY, INK, PALE, RED, Power, axes, name_of, short
+from opflab.results.state import State
+from opflab.results.tables import Tables, state_of
 
-SHADES = {"price": ("price", PRICE), "voltage": ("vm_pu", "Voltage (pu)")}
+SHADES = {"price": ("price", "LMP (per MWh)"), "voltage": ("vm_pu", "Voltage (pu)")}
 BAR = 62  # points kept for the colour bar
 
 
-def network(source: State | Network, *, color: str | None = None, ax: Axes | None = None) -> Axes:
-    """A result, a power flow or a bare network. Buses are coloured by "price" or "voltage", and full lines stand out.
+def network(source: Tables | Network, *, color: str | None = None, ax: Axes | None = None) -> Axes:
+    """A result, a power flow or a bare network. Buses are coloured by "price" or "voltage".
 
     Up to 16 buses it is a one-line diagram. Beyond, it is a map on which only the extremes are labelled.
     """
-    state = source if isinstance(source, State) else None
-    grid = source._grid if isinstance(source, State) else in_service(source, with_candidates=True)
-    arrays, count = arrays_of(grid) if state is None else state._arrays, len(grid.buses)
+    state = state_of(source) if isinstance(source, Tables) else None
+    grid = state.grid if state else in_service(source, with_candidates=True)  # type: ignore[arg-type]
+    arrays, count = arrays_of(grid) if state is None else state.arrays, len(grid.buses)
     color, values = _shades(state, color, count)
     is_small = count <= ONE_LINE_UP_TO
     if ax is None:
@@ -52,7 +54,7 @@ def network(source: State | Network, *, color: str | None = None, ax: Axes | Non
     )
     figures = [short(v) if color == "price" else f"{v:.3f} pu" for v in np.nan_to_num(values)]
     texts = [
-        name_of(i, "bus") + f"\n{'price ' * (color == 'price')}{figure}" * bool(np.isfinite(v))
+        name_of(i, "bus") + f"\n{'LMP ' * (color == 'price')}{figure}" * bool(np.isfinite(v))
         for i, figure, v in zip(grid.buses, figures, values, strict=True)
     ]
     colours = list(scale.to_rgba(values)) if scale else [PALE] * count
@@ -72,7 +74,7 @@ def network(source: State | Network, *, color: str | None = None, ax: Axes | Non
 
 
 def _shades(state: State | None, color: str | None, count: int) -> tuple[str | None, np.ndarray]:
-    known = {} if state is None else state._columns("buses")
+    known = {} if state is None else state.columns("buses")
     offered = [name for name, (column, _) in SHADES.items() if np.isfinite(known.get(column, np.nan)).any()]
     if color is not None:
         require_choice("color", color, SHADES)
@@ -91,7 +93,7 @@ def _scale(values: np.ndarray, is_small: bool) -> ScalarMappable:
 
 def _lines(state: State | None, arrays: Arrays) -> list[Line]:
     nothing, lines = np.full(len(arrays.labels["branches"]), np.nan), arrays.branches
-    known = {} if state is None else state._columns("branches")
+    known = {} if state is None else state.columns("branches")
     sent = np.where(known["p_from_mw"] >= 0, known["p_from_mw"], -known["p_to_mw"]) if known else nothing
     is_off = ~lines.in_service | ~np.isnan(lines.build_cost_per_h)
     columns = (
@@ -107,14 +109,15 @@ def _lines(state: State | None, arrays: Arrays) -> list[Line]:
 
 def _devices(state: State | None, arrays: Arrays) -> list[Device]:
     devices = []
-    for kind, table in (("PCC", "grid_connections"), ("unit", "generators")):
+    for table in (table for table in reversed(DEVICES) if table != "loads"):
+        kind = {"generators": "unit", "grid_connections": "PCC"}.get(table, "device")
         rows, labels = getattr(arrays, table), arrays.labels[table]
-        powers = np.full(len(labels), np.nan) if state is None else state._columns(table)["p_mw"]
+        powers = np.full(len(labels), np.nan) if state is None else state.columns(table)["p_mw"]
         here = [Device(kind, *row) for row in zip(labels, rows.bus.tolist(), powers.tolist(), strict=True)]
         crowded = {bus: n for bus, n in Counter(device.bus for device in here).items() if n > 2}
         devices += [device for device in here if device.bus not in crowded]
         devices += [Device(kind, f"{n} {kind}s", bus, powers[rows.bus == bus].sum()) for bus, n in crowded.items()]
-    taken = arrays.at_buses(arrays.loads.bus, arrays.loads.p_mw if state is None else state._point.loads.real)
+    taken = arrays.at_buses(arrays.loads.bus, arrays.loads.p_mw if state is None else state.point.loads.real)
     return devices + [Device("load", None, bus, taken[bus]) for bus in np.unique(arrays.loads.bus).tolist()]
 
 
@@ -127,16 +130,16 @@ def _draw_map(ax: Axes, scene: Scene, labeller: Labeller, values: np.ndarray) ->
         low, high = sorted((line.start, line.end))
         aside = 1j * np.exp(1j * np.angle(places[high] - places[low])) * twins[pair := frozenset((low, high))]
         ends[n], twins[pair] = places[[line.start, line.end]] + 0.45 * np.sqrt(dot) * aside, twins[pair] + 1
-    segments, is_full = (
+    segments, is_congested = (
         np.stack([ends.real, ends.imag], axis=-1),
-        np.array([line.is_full for line in scene.lines], dtype=bool),
+        np.array([line.is_congested for line in scene.lines], dtype=bool),
     )
     widths = np.sqrt(dot) / 7 * (0.5 + 2.5 * flows / (flows.max(initial=0) or 1)) + 0.15
     dashes = [":" if line.is_off else "-" for line in scene.lines]
     ax.add_collection(LineCollection(list(segments), colors="#9A9A9A", linewidths=widths, linestyles=dashes, zorder=1))
     ax.add_collection(
         LineCollection(
-            list(segments[is_full]), colors=RED, linewidths=3.5, zorder=2.5 if dot > 10 else 4, capstyle="round"
+            list(segments[is_congested]), colors=RED, linewidths=3.5, zorder=2.5 if dot > 10 else 4, capstyle="round"
         )
     )
     if len(places) <= 150 and (shown := flows > 0.15 * flows.max(initial=0)).any():
@@ -163,6 +166,7 @@ def _draw_map(ax: Axes, scene: Scene, labeller: Labeller, values: np.ndarray) ->
         ("load", "v", "Load", 1),
         ("unit", "s", "Generator", 1.3),
         ("PCC", "D", "PCC", 2),
+        ("device", "P", "Other device", 2),
     ):
         if here := [n for n in range(len(places)) if kinds.get(n) == kind]:
             edge = 0.4 * (dot > 10)
@@ -179,17 +183,17 @@ def _draw_map(ax: Axes, scene: Scene, labeller: Labeller, values: np.ndarray) ->
             handles.append(Line2D([], [], marker=marker, ls="", mfc=PALE, mec=INK, label=name))
     if flows.any():
         handles.append(Line2D([], [], color=GREY, lw=2, label=f"Flow, up to {scene.power.text(flows.max())}"))
-    handles += [Line2D([], [], color=RED, lw=3.5, label="Full line")] * bool(is_full.any())
+    handles += [Line2D([], [], color=RED, lw=3.5, label="Congested line")] * bool(is_congested.any())
     ax.legend(handles=handles, loc="lower center", ncols=len(handles), frameon=False, fontsize=8, borderaxespad=0)
 
     labeller.ink += places.tolist()
-    for pair_of_ends in ends[is_full]:
+    for pair_of_ends in ends[is_congested]:
         labeller.avoid_line(pair_of_ends)
     extremes = {int(np.nanargmin(values)), int(np.nanargmax(values))} if np.isfinite(values).any() else set()
     for n in sorted(extremes):
         ax.plot(places[n].real, places[n].imag, "o", ms=np.sqrt(dot) + 7, mfc="none", mec=INK, zorder=5)
         labeller.place(scene.bus_texts[n], around(places[n], np.sqrt(dot) / 2 + 4), weight="bold")
-    for n in sorted(np.flatnonzero(is_full).tolist(), key=lambda n: -scene.lines[n].worth)[:4]:
+    for n in sorted(np.flatnonzero(is_congested).tolist(), key=lambda n: -scene.lines[n].worth)[:4]:
         labeller.place(scene.power.text(flows[n]), around(ends[n].mean(), 3), color=RED, weight="bold")
     for n in sorted(set(range(len(places))) - extremes) if len(places) <= 40 else ():
         labeller.place(scene.bus_texts[n].partition("\n")[0].removeprefix("bus "), around(places[n], 4))

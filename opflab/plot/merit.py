@@ -1,5 +1,6 @@
 """The merit-order curve."""
 
+from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
@@ -27,31 +28,30 @@ from opflab.plot.style import (
     legend,
     short,
 )
-from opflab.results.tables import State
+from opflab.results.tables import Tables, state_of
 
 RUNNING, IDLE, MARGINAL = "#BFE0F5", "#EEEEEE", "#F8CF7A"
 
 
-def merit_order(source: State | Network, *, surplus: bool = False, ax: Axes | None = None) -> Axes:
-    """The offers from cheapest to dearest, the demand, and where they meet on a copper plate.
+def merit_order(source: Tables | Network, *, surplus: bool = False, ax: Axes | None = None) -> Axes:
+    """The offers from cheapest to most expensive, the demand, and where they meet on a copper plate.
 
     `surplus` shades what producers and bidding loads gain. For a result with a network, a bar shows its range of
     prices.
     """
-    if isinstance(source, State) and source._decided:  # with what was built, and only that
-        network = source._as_network()
-        network.loads = source._grid.network.loads
-        grid = energised(in_service(network))
+    state = state_of(source) if isinstance(source, Tables) else None
+    if state and state.decided:  # with what was built, and only that
+        network = state.as_network()
+        network.loads = state.grid.network.loads
+        grid = energised(replace(in_service(network), injections=state.grid.injections))
     else:
-        grid = source._grid if isinstance(source, State) else energised(in_service(source))
+        grid = state.grid if state else energised(in_service(source))  # type: ignore[arg-type]
     if not all(unit.has_cost for unit in grid.generators.values()):
         raise CaseError(f"{grid.network.name}: a merit order needs a cost for every generator")
     ax, power, curves = axes(ax, (7.4, 3.8)), Power.of(grid), curves_of(grid)
     quantity, price = crossing(curves)
-    nodal = (
-        source.buses["price"].dropna() if isinstance(source, State) and getattr(source, "_has_prices", False) else None
-    )
-    if nodal is not None and len(nodal) and getattr(source, "_physics", None) == Physics.COPPER_PLATE:
+    nodal = source.buses["price"].dropna() if getattr(state, "has_prices", False) else None
+    if state and nodal is not None and len(nodal) and state.physics == Physics.COPPER_PLATE:
         price = float(nodal.iloc[0])
     steps = curves.must_run + curves.supply
     x, y = corners(steps, 0)
@@ -79,7 +79,7 @@ def merit_order(source: State | Network, *, surplus: bool = False, ax: Axes | No
         ax.plot(quantity * power.per_mw, price, "o", color=RED, zorder=5)
         handles += _surpluses(ax, (x, y), (dx[1:-1], dy[1:-1]), quantity, price, power) if surplus else []
     if nodal is not None and len(nodal) and np.ptp(nodal) > 1e-4 * span:
-        label = f"Prices with the network:\n{short(nodal.min())} to {short(nodal.max())}"
+        label = f"LMPs with the network:\n{short(nodal.min())} to {short(nodal.max())}"
         handles += ax.plot(
             [0.008 * right * power.per_mw] * 2,
             [nodal.min(), nodal.max()],
@@ -89,7 +89,7 @@ def merit_order(source: State | Network, *, surplus: bool = False, ax: Axes | No
             label=label,
         )
     legend(ax, handles)
-    if isinstance(source, State) and source._physics > Physics.COPPER_PLATE:
+    if state and state.physics > Physics.COPPER_PLATE:
         ax.get_legend().set_title("On a copper plate", prop={"size": 9, "weight": "bold"})
     return ax
 

@@ -31,12 +31,12 @@ class Line(NamedTuple):
     worth: float
 
     @property
-    def is_full(self) -> bool:
+    def is_congested(self) -> bool:
         return self.loading > 0.9999
 
 
 class Device(NamedTuple):
-    kind: str  # "unit", "PCC" or "load"
+    kind: str  # "unit", "PCC", "load" or "device"
     label: Any
     bus: int
     p_mw: float
@@ -57,7 +57,9 @@ def draw_one_line(ax: Axes, scene: Scene, labeller: Labeller) -> None:
             bend, end_bend = complex(bend.real, level), complex(end_bend.real, level)
         paths.append([start, bend, end_bend, end])
         style = (
-            {"color": RED, "lw": 2.8} if line.is_full else {"color": GREY, "lw": 1.3, "ls": ":" if line.is_off else "-"}
+            {"color": RED, "lw": 2.8}
+            if line.is_congested
+            else {"color": GREY, "lw": 1.3, "ls": ":" if line.is_off else "-"}
         )
         ax.plot(np.real(paths[-1]), np.imag(paths[-1]), zorder=2, **style)
         labeller.avoid_line(paths[-1])
@@ -83,9 +85,9 @@ def draw_one_line(ax: Axes, scene: Scene, labeller: Labeller) -> None:
             labeller.place(text, spots, color=INK if device.kind == "load" else BLUE)
     for line, spots in zip(scene.lines, flows, strict=True):
         if line.is_off or not np.isnan(line.flow_mw):
-            state = ", overloaded" if line.loading > 1.001 else ", full" * line.is_full
+            state = ", overloaded" if line.loading > 1.001 else ", congested" * line.is_congested
             text = "open" if line.is_off else scene.power.text(abs(line.flow_mw)) + state
-            labeller.place(text, spots, color=RED if line.is_full else "#555555", style="italic")
+            labeller.place(text, spots, color=RED if line.is_congested else "#555555", style="italic")
 
 
 def _slots(scene: Scene, pitch: float) -> tuple[dict[Any, tuple[complex, int]], list[float]]:
@@ -127,6 +129,8 @@ def _device(ax: Axes, device: Device, foot: complex, up: int, labeller: Labeller
         ax.add_patch(
             Rectangle((x - radius, y - radius), 2 * radius, 2 * radius, fc="white", ec=BLUE, hatch="xxxx", zorder=3)
         )
+    elif device.kind == "device":
+        ax.plot(x, y, marker="D", mfc="white", mec=BLUE, mew=1.3, ms=1.3 * size, zorder=3)
     else:
         ax.add_patch(Circle((x, y), radius, fc="white", ec=BLUE, lw=1.3, zorder=3))
         wave = np.linspace(-1, 1, 20)
@@ -142,7 +146,7 @@ def _flow(ax: Axes, line: Line, start: complex, end: complex, labeller: Labeller
         head = (start + end) / 2 + along * np.sign(line.flow_mw) * labeller.size * np.array(
             [0.6, -0.5 + 0.42j, -0.5 - 0.42j]
         )
-        ax.fill(head.real, head.imag, color=RED if line.is_full else GREY, zorder=3)
+        ax.fill(head.real, head.imag, color=RED if line.is_congested else GREY, zorder=3)
         labeller.avoid_line([*head, head[0]])
     return [
         (start + share * (end - start), side * along)

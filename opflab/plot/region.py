@@ -2,26 +2,28 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from opflab.errors import CaseError, SolveError
-from opflab.models import build
+from opflab.models.declaring import Formulation, relaxations, standard
 from opflab.network.elements import Label
 from opflab.network.grid import in_service
 from opflab.network.tables import Network
+from opflab.physics.levels import Physics
 from opflab.plot.style import BLUE, GREY, ORANGE, PLAIN, Power, axes, legend, name_of
 from opflab.solvers.choice import solve_problem
 from opflab.solvers.problem import Functions, Settings
 from opflab.solvers.reading import read_model
 from opflab.solvers.scaling import read_scaling
 
-LOOKS = {
-    "socp": {"facecolor": "#EEEEEE", "edgecolor": GREY, "ls": ":", "label": "SOCP relaxation"},
-    "sdp": {"facecolor": "#FBE3B0", "edgecolor": ORANGE, "ls": "--", "label": "SDP relaxation"},
-    "ac": {"facecolor": "#7DB9E0", "edgecolor": BLUE, "label": "AC"},
-}
+LOOKS: list[dict[str, Any]] = [  # from the loosest relaxation to the AC model
+    {"facecolor": "#EEEEEE", "edgecolor": GREY, "ls": ":"},
+    {"facecolor": "#FBE3B0", "edgecolor": ORANGE, "ls": "--"},
+    {"facecolor": "#7DB9E0", "edgecolor": BLUE},
+]
 
 
 def feasible_region(network: Network, x: Label, y: Label, *, slices: int = 40, ax: Axes | None = None) -> Axes:
@@ -33,17 +35,19 @@ def feasible_region(network: Network, x: Label, y: Label, *, slices: int = 40, a
     if x == y or x not in grid.generators or y not in grid.generators:
         raise CaseError(f"{network.name}: x and y must be two generators in service, and {x!r} and {y!r} are not")
     ax, power = axes(ax, (6.4, 4)), Power.of(grid)
-    for formulation, look in LOOKS.items():
-        ax.fill_between(*(power.per_mw * _slices(network, formulation, x, y, slices).T), lw=1.3, **look)
+    loosest, *_, tightest = relaxations()
+    for formulation, look in zip((loosest, tightest, standard(Physics.AC)), LOOKS, strict=True):
+        label = formulation.traits.title if formulation.traits.bound_up_to else "AC"
+        ax.fill_between(*(power.per_mw * _slices(network, formulation, x, y, slices).T), lw=1.3, label=label, **look)
     ax.set_xlabel(f"Output of {name_of(x, 'unit')} ({power.unit})", **PLAIN)
     ax.set_ylabel(f"Output of {name_of(y, 'unit')} ({power.unit})", **PLAIN)
     legend(ax)
     return ax
 
 
-def _slices(network: Network, formulation: str, x: Label, y: Label, count: int) -> np.ndarray:
+def _slices(network: Network, formulation: Formulation, x: Label, y: Label, count: int) -> np.ndarray:
     """Rows of x, the least y and the most y, in MW."""
-    model = build(network, formulation, objective="losses")
+    model = formulation(network, objective="losses")
     reading = read_model(model)
     scaling = read_scaling(model, reading)
     problem, units = scaling.apply(reading.problem), scaling.variables
@@ -60,6 +64,8 @@ def _slices(network: Network, formulation: str, x: Label, y: Label, count: int) 
 
     low, high = extreme(is_x, 1), extreme(is_x, -1)
     if np.isnan(low + high):
-        raise SolveError(f"{network.name}: no {formulation} solution was found, so there is no region to draw.")
+        raise SolveError(
+            f"{network.name}: no {formulation.traits.name} solution was found, so there is no region to draw."
+        )
     places = low + (high - low) * np.linspace(1e-3, 1 - 1e-3, count)
     return np.array([(at, extreme(is_y, 1, at), extreme(is_y, -1, at)) for at in places])
