@@ -6,7 +6,7 @@ from helpers import case
 from small_grids import words
 
 import opflab
-from opflab.formulations import FORMULATIONS
+from opflab.models.declaring import FORMULATIONS
 
 
 def test_it_shows_the_model_as_it_stands():

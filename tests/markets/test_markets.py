@@ -78,7 +78,7 @@ def test_ranges_are_one_sided_differences(model, quadratic, seed):
 def test_a_price_above_every_offer():
     story = markets.one_more_mw(opflab.solve(case("triangle_prices")), 3)
     assert story.moves[["change_mw", "cost_per_mwh"]].to_numpy() == approx(np.array([[2, 30], [-1, 10]]))
-    assert (story.cost, story.limits) == (approx(50), ["the line from 1 to 3 is full (branch 2)"])
+    assert (story.cost, story.limits) == (approx(50), ["the line from 1 to 3 is congested (branch 2)"])
 
 
 @pytest.mark.parametrize("model", ["dc", "ac"])
@@ -168,7 +168,7 @@ def test_duals_of_another_objective_are_not_prices():
 
 @pytest.mark.parametrize("model", ["dispatch", "network_flow", "ptdf", "ac", "socp", "linearized", "slp", "switching"])
 def test_every_result_is_explained(model):
-    assert "The prices are set by" in str(opflab.explain(opflab.solve(case("microgrid"), model)))
+    assert "(LMPs) are set by" in str(opflab.explain(opflab.solve(case("microgrid"), model)))
 
 
 def test_a_users_constraint_is_named_as_a_reason():
@@ -195,7 +195,7 @@ def test_a_result_outlives_changes_to_its_model():
     model = opflab.build(case("two_bus"))
     result = opflab.solve(model)
     del model.line_limit[1]
-    assert markets.settle(result).congestion_rent == approx(100) and "is full" in str(opflab.explain(result))
+    assert markets.settle(result).congestion_rent == approx(100) and "is congested" in str(opflab.explain(result))
 
 
 def test_stories_follow_a_changed_model():

@@ -11,6 +11,7 @@ from small_grids import buses, congested_pair, one_line
 
 import opflab
 from opflab import markets
+from opflab.results.tables import state_of
 
 
 def cost_with(net, on):
@@ -89,7 +90,7 @@ def test_a_secure_dispatch_survives_each_outage(seed):
     assert secure.cost == approx(opflab.solve(opflab.build(net, "secure_dc")).cost)
     assert opflab.screen_outages(secure).is_secure and not opflab.screen_outages(opflab.solve(net)).is_secure
     for lost in net.branches.index.difference(secure.splitting_outages):
-        after = secure._as_network()
+        after = state_of(secure).as_network()
         after.branches.loc[lost, "in_service"] = False
         assert opflab.power_flow(after, dc=True).branches["loading"].max() <= 1 + 1e-6
 

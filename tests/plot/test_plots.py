@@ -67,7 +67,7 @@ def test_labels_do_not_overlap(name):
 
 def test_the_diagram_tells_the_result():
     texts = [text.get_text() for text in plot.network(solved("three_bus"), ax=new_axes()).texts]
-    assert {"200 MW, full", "bus 3\nprice 225", "unit 2\n233 MW"} <= set(texts)
+    assert {"200 MW, congested", "bus 3\nLMP 225", "unit 2\n233 MW"} <= set(texts)
     assert len(plot.network(solved("case118_ieee"), ax=new_axes()).texts) < 8
 
 
