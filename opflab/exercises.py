@@ -12,16 +12,54 @@ __all__ = ["check", "define_function", "define_model", "define_value", "hint", "
 
 
 def check(name: str, answer: Any, *, student_id: Any = None) -> Mark:
-    """Mark an answer. The `status` is "not attempted", "wrong" or "right", and the `message` says why."""
+    """Mark an answer.
+
+    Args:
+        name: The exercise's name, which is that of the variable that holds the answer.
+        answer: A value or a function. `...` counts as not attempted.
+        student_id: For an exercise whose data differs from student to student.
+
+    Returns:
+        A mark. Its `status` is "not attempted", "wrong" or "right", and its `message` says why.
+
+    Example:
+        >>> opflab.exercises.check("angle_rad", 5.73).status
+        'wrong'
+    """
     if os.environ.get("OPFLAB_GRADING"):  # `opflab grade` marks the answers afterwards, in a process of its own
         return NOT_ATTEMPTED
     return find(name).mark(answer, student_id)
 
 
 def hint(name: str) -> Note:
+    """Get a hint.
+
+    Args:
+        name: The exercise's name, which is that of the variable that holds the answer.
+
+    Returns:
+        The hint, to print or to show in a notebook.
+
+    Example:
+        >>> print(opflab.exercises.hint("angle_rad"))
+        Hint: ...
+    """
     return Note(f"Hint: {find(name).hint or 'this exercise has none.'}")
 
 
 def solution(name: str) -> Note:
+    """Reveal a solution.
+
+    Args:
+        name: The exercise's name, which is that of the variable that holds the answer.
+
+    Returns:
+        The solution, to print or to show in a notebook.
+
+    Example:
+        >>> print(opflab.exercises.solution("angle_rad"))
+        One solution:
+        ...
+    """
     code = find(name).solution or solution_of(name)
     return Note("One solution:", code) if code else Note("The solution of this exercise is not given out.")

@@ -5,6 +5,7 @@ import hypothesis
 import matplotlib
 import pytest
 
+from opflab.models.declaring import FORMULATIONS
 from opflab.teaching.exercises.defining import DEFINED
 
 matplotlib.use("agg")
@@ -45,8 +46,9 @@ def solver(request):
 
 
 @pytest.fixture(autouse=True)
-def only_the_bundled_exercises():
-    before = dict(DEFINED)
+def only_the_bundled_exercises_and_formulations():
+    registries = [(registry, dict(registry)) for registry in (DEFINED, FORMULATIONS)]
     yield
-    DEFINED.clear()
-    DEFINED.update(before)
+    for registry, before in registries:
+        registry.clear()
+        registry.update(before)

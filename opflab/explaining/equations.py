@@ -36,9 +36,18 @@ class Equations:
 
 
 def equations(model: Model, *, rows: bool = False) -> Equations:
-    """The model as it stands: with what you added, and without what you deactivated.
+    """Show a model's equations as it stands: with what you added, and without what you deactivated.
 
-    A built-in constraint is shown as one formula. With `rows=True`, every row is written out with its numbers.
+    Args:
+        model: A Pyomo model, from `opflab.build` or your own.
+        rows: Write out every row with its numbers. Otherwise a built-in constraint is one formula.
+
+    Returns:
+        The equations, which are typeset in a notebook and print as text elsewhere.
+
+    Example:
+        >>> "ohms_law" in str(opflab.equations(opflab.build(opflab.load_case("two_bus"), "dc")))
+        True
     """
     if not isinstance(model, BlockData):
         raise CaseError(f"equations takes a Pyomo model, such as opflab.build(net), and not a {type(model).__name__}.")

@@ -26,9 +26,21 @@ class Explanation(Readable):
 
 
 def explain(result: Result, bus: Label | None = None) -> Explanation:
-    """Which limits bind, who sets the prices, what one more MW would do, and who pays whom.
+    """Say which constraints bind, who sets the prices, what one more MW would do, and who pays whom.
 
-    It tells the story of `bus`, or else of every bus of a small network, or the dearest and cheapest of a large one.
+    Args:
+        result: A result whose objective is the cost.
+        bus: The bus whose price to explain. By default, every bus of a small network, or the cheapest and the most
+            expensive bus of a large one.
+
+    Returns:
+        An explanation, to print or to show in a notebook.
+
+    Example:
+        >>> result = opflab.solve(opflab.load_case("two_bus"))
+        >>> print(opflab.explain(result))
+        Binding constraints: the line from 1 to 2 is congested (branch 1).
+        ...
     """
     return Explanation(tuple(_reasons(result, bus)))
 

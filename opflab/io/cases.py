@@ -23,10 +23,23 @@ INSTALL_HINT = "The standard cases come with opflab's `cases` extra, which is: p
 
 
 def load_case(case: str | os.PathLike[str] | Mapping[str, Any]) -> Network:
-    """Load a bundled case ("three_bus"), a standard one ("case118_ieee"), or your own.
+    """Load a network.
 
-    That is a folder of CSV tables, an .xlsx workbook, a MATPOWER .m or .mat file, or a PYPOWER dictionary.
     A name is looked up among the bundled and standard cases first. For a folder of the same name, write "./name".
+
+    Args:
+        case: The name of a bundled case ("three_bus") or a standard one ("case118_ieee"). Or a folder of CSV tables, an
+            .xlsx workbook, a MATPOWER .m or .mat file, or a PYPOWER dictionary.
+
+    Returns:
+        The network.
+
+    Raises:
+        CaseError: If the case is not found or has faults. The message lists each with its place.
+
+    Example:
+        >>> opflab.load_case("two_bus").generators["cost_per_mwh"].tolist()
+        [5.0, 6.0]
     """
     if isinstance(case, Mapping):
         if "ext_grid" in case:
@@ -57,7 +70,15 @@ def load_case(case: str | os.PathLike[str] | Mapping[str, Any]) -> Network:
 
 
 def list_cases() -> pd.DataFrame:
-    """The cases that `load_case` knows by name, with their `collection`, `description` and `path`."""
+    """List the cases that `load_case` knows by name.
+
+    Returns:
+        A table by name, with the columns `collection`, `description` and `path`.
+
+    Example:
+        >>> "three_bus" in opflab.list_cases().index
+        True
+    """
     rows = [(name, "opflab", load_case(path).description, str(path)) for name, path in _bundled().items()]
     rows += [(name, title, "", str(path)) for title in COLLECTIONS for name, path in _standard(title).items()]
     return pd.DataFrame(rows, columns=["case", "collection", "description", "path"]).set_index("case")

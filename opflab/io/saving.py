@@ -20,9 +20,17 @@ from opflab.results.tables import Tables, table_names
 
 
 def save(thing: Network | Tables, path: str | os.PathLike[str]) -> None:
-    """Save a network as a folder of CSV tables, .xlsx or .m; or a result as a folder, .xlsx, .json or .html.
+    """Save a network or a result. What is at the path is replaced, and stays whole if the write fails.
 
-    A path with no suffix is a folder. What is there is replaced, and stays whole if the write fails.
+    Args:
+        thing: A network, a result or a power flow.
+        path: A path with no suffix is a folder of CSV tables. A network can also be .xlsx or .m, and a result .xlsx,
+            .json or .html.
+
+    Example:
+        >>> opflab.save(opflab.load_case("two_bus"), "my_case.xlsx")
+        >>> len(opflab.load_case("my_case.xlsx").buses)
+        2
     """
     if not isinstance(thing, Network | Tables) or not isinstance(path, str | os.PathLike) or not str(path).strip():
         raise CaseError("Write opflab.save(network, path) or opflab.save(result, path).")

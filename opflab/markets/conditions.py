@@ -15,11 +15,22 @@ Row = tuple[str, str, str, str, float]
 
 
 def kkt(result: Result | Solution) -> pd.DataFrame:
-    """One row for each `condition` `of` a variable or limit: `in_words`, `in_numbers`, and a `residual` near 0.
+    """List the Karush-Kuhn-Tucker (KKT) conditions of an answer, with their numbers.
 
-    Stationarity: the objective's slope is the sum of each constraint's slope times its dual. Feasibility: each
-    equation holds. Complementarity: a limit has slack or a dual, and never both. The dual of a lower limit is never
+    Stationarity: the objective's slope is the sum of each constraint's slope times its dual. Feasibility: each equation
+    holds. Complementary slackness: a limit has slack or a dual, and never both. The dual of a lower limit is never
     negative, and that of an upper one never positive. A maximisation is shown as minimising its negative.
+
+    Args:
+        result: What `opflab.solve` returned, for a network or for your own model.
+
+    Returns:
+        One row for each `condition` `of` a variable or limit: `in_words`, `in_numbers`, and a `residual` near 0.
+
+    Example:
+        >>> result = opflab.solve(opflab.load_case("two_bus"))
+        >>> bool(opflab.markets.kkt(result)["residual"].abs().max() < 1e-6)
+        True
     """
     solved = solved_behind(result) if isinstance(result, Solution) else (read := solved_state(result).solved) and read()
     if not solved:

@@ -18,7 +18,19 @@ from opflab.results.result import Result
 
 
 def marginal_units(result: Result) -> pd.DataFrame:
-    """The generators, PCCs and flexible loads that are free to move both ways, and so set the price at their bus."""
+    """Find the generators, grid connections and flexible loads that can move both ways, and so set the prices.
+
+    Args:
+        result: A result whose objective is the cost.
+
+    Returns:
+        A table with a row for each.
+
+    Example:
+        >>> result = opflab.solve(opflab.load_case("two_bus"))
+        >>> len(opflab.markets.marginal_units(result))
+        2
+    """
     state = priced_state(result)
     price = dict(zip(state.grid.buses, state.duals.balance.tolist(), strict=True))
     rows = [
@@ -64,6 +76,18 @@ def one_more_mw(result: Result, bus: Label) -> Story:
     """Which units move when this bus takes a little more, at what cost, and which limits force it.
 
     The figures are per MW, for a change too small to meet another limit. A load that takes less counts as supplying.
+
+    Args:
+        result: A result whose objective is the cost.
+        bus: Where the load grows.
+
+    Returns:
+        The `moves` of the units, their `cost`, which is the LMP, and the `limits` that force them.
+
+    Example:
+        >>> result = opflab.solve(opflab.load_case("two_bus"))
+        >>> round(opflab.markets.one_more_mw(result, 2).cost, 6)
+        6.0
     """
     state = priced_state(result)
     optimum, grid = state.optimum, state.grid

@@ -25,6 +25,18 @@ def price_components(result: Result, slack: Label | Sequence[Label] | None = Non
     Energy is the price at the slack bus. Loss is that price times the extra losses when the slack bus serves one more
     MW here. Congestion is the rest: what the binding limits add, and in AC that includes the voltage limits. Another
     slack bus gives other parts with the same sum.
+
+    Args:
+        result: A result whose objective is the cost.
+        slack: The slack bus, or a list with one for each island. By default, the reference bus.
+
+    Returns:
+        A table by bus, with the three parts and the `price`.
+
+    Example:
+        >>> result = opflab.solve(opflab.load_case("two_bus"))
+        >>> opflab.markets.price_components(result, slack=1)["congestion"].to_dict()
+        {1: 0.0, 2: 1.0}
     """
     state = priced_state(result)
     prices, slacks = state.duals.balance, slack_positions(state, slack)
@@ -34,9 +46,21 @@ def price_components(result: Result, slack: Label | Sequence[Label] | None = Non
 
 
 def price_ranges(result: Result) -> pd.DataFrame:
-    """The `low`est and `high`est valid price at each bus: the saving from one MW less, and the cost of one MW more.
+    """Find the lowest and highest valid price at each bus: the saving from one MW less, and the cost of one MW more.
 
-    They differ where the optimum sits on a corner. `high` is infinite where no more load can be served.
+    They differ where the optimum is degenerate, as when the load ends exactly where a generator does.
+
+    Args:
+        result: The result of a model with linear constraints, whose objective is the cost.
+
+    Returns:
+        A table by bus, with `low` and `high`. `high` is infinite where no more load can be served.
+
+    Example:
+        >>> net = opflab.load_case("two_bus")
+        >>> net.loads["p_mw"] = 100
+        >>> opflab.markets.price_ranges(opflab.solve(net)).loc[2, ["low", "high"]].round(6).tolist()
+        [5.0, 6.0]
     """
     state = priced_state(result)
     if not state.optimum.has_linear_rows:

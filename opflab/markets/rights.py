@@ -55,7 +55,20 @@ class Auction(Readable):
 
 
 def ftr_payouts(result: Result, rights: Any) -> pd.DataFrame:
-    """What each right pays per hour. `rights` is a list of (source, sink, MW), or a table with those columns."""
+    """Find what each financial transmission right (FTR) pays: its MW times the sink's LMP less the source's.
+
+    Args:
+        result: A result whose objective is the cost.
+        rights: A list of (source, sink, MW), or a table with those columns.
+
+    Returns:
+        The rights as a table, with the `payout` per hour.
+
+    Example:
+        >>> result = opflab.solve(opflab.load_case("two_bus"))
+        >>> opflab.markets.ftr_payouts(result, [(1, 2, 60)])["payout"].tolist()
+        [60.0]
+    """
     state = priced_state(result)
     price = pd.Series(state.duals.balance, list(state.grid.buses))
     table = _read(state.grid, rights, COLUMNS)
@@ -64,9 +77,21 @@ def ftr_payouts(result: Result, rights: Any) -> pd.DataFrame:
 
 
 def ftr_feasibility(network: Network, rights: Any) -> Feasibility:
-    """The simultaneous feasibility test, on the DC model. If it passes, the congestion rent covers the payouts.
+    """Run the simultaneous feasibility test of financial transmission rights (FTRs), on the DC model.
 
-    That is the rent before what shunts draw is taken off. Phase shifters' own flows count against the limits.
+    If it passes, the congestion rent covers the payouts. That is the rent before what shunts draw is taken off. Phase
+    shifters' own flows count against the limits.
+
+    Args:
+        network: The network.
+        rights: A list of (source, sink, MW), or a table with those columns.
+
+    Returns:
+        The outcome, with `passed` and the flows that the rights would cause.
+
+    Example:
+        >>> opflab.markets.ftr_feasibility(opflab.load_case("two_bus"), [(1, 2, 150)]).passed
+        False
     """
     grid = in_service(network)
     table, transfers = _read(grid, rights, COLUMNS), Transfers(grid)
@@ -79,9 +104,21 @@ def ftr_feasibility(network: Network, rights: Any) -> Feasibility:
 
 
 def ftr_auction(network: Network, bids: Any) -> Auction:
-    """Award the most valuable rights that pass the test. `bids` lists (source, sink, mw, bid_per_mwh).
+    """Award the most valuable financial transmission rights (FTRs) that are simultaneously feasible.
 
     Each right costs the shadow prices of the branches that it uses, which is never more than was bid for it.
+
+    Args:
+        network: The network.
+        bids: A list of (source, sink, mw, bid_per_mwh), or a table with those columns.
+
+    Returns:
+        An auction with the table `awards`.
+
+    Example:
+        >>> net = opflab.load_case("two_bus")
+        >>> opflab.markets.ftr_auction(net, [(1, 2, 80, 0.9), (1, 2, 80, 0.5)]).awards["mw"].round().tolist()
+        [80.0, 20.0]
     """
     grid = in_service(network)
     table, transfers = _read(grid, bids, [*COLUMNS, "bid_per_mwh"]), Transfers(grid)

@@ -64,10 +64,22 @@ class Settlement(Readable):
 
 
 def settle(result: Result) -> Settlement:
-    """Payments, earnings, surpluses and the congestion rent.
+    """Settle the market at the LMPs: payments, earnings, surpluses and the congestion rent.
 
-    In DC the rent is the sum of shadow price times rating. `rent_parts` shows what else adds to it: angle limits,
-    phase shifts, shunts, and in AC the losses, which marginal prices charge for about twice over.
+    In DC the rent is the sum of shadow price times rating. `rent_parts` shows what else adds to it: angle limits, phase
+    shifts, shunts, and in AC the losses, which marginal prices charge for about twice over.
+
+    Args:
+        result: A result whose objective is the cost.
+
+    Returns:
+        A settlement with a table for each kind of device, and `consumer_surplus`, `producer_surplus`, `congestion_rent`
+        and `social_welfare`.
+
+    Example:
+        >>> result = opflab.solve(opflab.load_case("two_bus"))
+        >>> opflab.markets.settle(result).congestion_rent
+        100.0
     """
     state = priced_state(result)
     prices, grid, point = state.duals.balance, state.arrays, state.point

@@ -31,7 +31,7 @@ class Formulation:
 
     def __init__(self, write: Callable[..., Any], traits: Traits) -> None:
         update_wrapper(self, write, updated=())
-        self.write, self.traits, self.is_built_in = write, traits, write.__module__.startswith("opflab.models.")
+        self.write, self.traits, self.is_built_in = write, traits, str(write.__module__).startswith("opflab.models.")
         parameters = inspect.signature(write).parameters.values()
         needed = [one for one in parameters if one.kind == one.POSITIONAL_OR_KEYWORD and one.default is one.empty]
         self.takes_block = len(needed) == 2  # as write(m, grid), and not as write(network)
@@ -177,7 +177,7 @@ def find(name: str | Formulation) -> Formulation:
         return name
     if name in ALGORITHMS:
         raise CaseError(f'"{name}" is an algorithm and not a model. Use opflab.solve(net, "{name}").')
-    require_choice("model", name, [*FORMULATIONS, *ALGORITHMS])
+    require_choice("model", name, sorted([*FORMULATIONS, *ALGORITHMS]))
     return FORMULATIONS[name]
 
 

@@ -15,8 +15,20 @@ from opflab.network.validation import Elements, Locator, TableReader, known_colu
 class Network:
     """A power system, as the tables `buses`, `generators`, `loads`, `branches` and `grid_connections`.
 
-    Edit the tables with pandas, or add rows with the `add_` methods, which take any column as a keyword. The tables
-    are validated whenever they are used. Columns that end in `_pu` are per unit on `base_mva`.
+    Edit the tables with pandas, or add rows with the `add_` methods, which take any column as a keyword. The tables are
+    validated whenever they are used. Columns that end in `_pu` are per unit on `base_mva`.
+
+    Args:
+        name: What results and messages call it.
+        base_mva: The base power of the per-unit system.
+
+    Example:
+        >>> net = opflab.Network()
+        >>> bus = net.add_bus("town")
+        >>> unit = net.add_generator("town", p_max_mw=50, cost_per_mwh=20)
+        >>> load = net.add_load("town", p_mw=30)
+        >>> opflab.solve(net).cost
+        600.0
     """
 
     __slots__ = ("base_mva", "branches", "buses", "description", "generators", "grid_connections", "loads", "name")
@@ -32,38 +44,118 @@ class Network:
         self.grid_connections: pd.DataFrame = _frame("grid_connections", {})
 
     def add_bus(self, label: Label, **columns: Any) -> Label:
-        """Add a bus. Common columns: `vn_kv`, `vm_min_pu`, `vm_max_pu`, `is_reference`."""
+        """Add a bus.
+
+        Args:
+            label: Its name, as a whole number or text.
+            **columns: Any columns of the table, such as `vn_kv`, `vm_min_pu`, `vm_max_pu` and `is_reference`.
+
+        Returns:
+            Its label.
+
+        Example:
+            >>> opflab.Network().add_bus("town", vn_kv=20, is_reference=True)
+            'town'
+        """
         return self._add("buses", label, columns)
 
     def add_line(self, from_bus: Label, to_bus: Label, *, label: Label | None = None, **columns: Any) -> Label:
-        """Add a line or transformer, and return its label.
+        """Add a line or transformer.
 
-        Give it in per unit (`r_pu`, `x_pu`, `b_pu`, `rating_mva`) or, if its buses have a `vn_kv`, in ohms,
-        microsiemens and amperes (`r_ohm`, `x_ohm`, `b_us`, `rating_a`).
+        Args:
+            from_bus: Where it starts. A flow from here is positive.
+            to_bus: Where it ends.
+            label: Its name, as a whole number or text. By default, the next free number.
+            **columns: Its data in per unit (`r_pu`, `x_pu`, `b_pu`, `rating_mva`) or, if its buses have a `vn_kv`, in
+                ohms, microsiemens and amperes (`r_ohm`, `x_ohm`, `b_us`, `rating_a`).
+
+        Returns:
+            Its label.
+
+        Example:
+            >>> net = opflab.load_case("two_bus")
+            >>> net.add_line(1, 2, x_pu=0.1, rating_mva=100)
+            2
         """
         return self._add("branches", label, {"from_bus": from_bus, "to_bus": to_bus, **columns})
 
     def add_generator(self, bus: Label, *, p_max_mw: float, label: Label | None = None, **columns: Any) -> Label:
-        """Add a unit, and return its label.
+        """Add a generator.
 
-        Its cost is `cost_per_h + cost_per_mwh * p + cost_per_mw2h * p**2`, or straight lines through `cost_points`,
-        a list of (MW, cost per hour).
+        Its cost is `cost_per_h + cost_per_mwh * p + cost_per_mw2h * p**2`, or straight lines through `cost_points`, a
+        list of (MW, cost per hour).
+
+        Args:
+            bus: Where it stands.
+            p_max_mw: Its maximum output.
+            label: Its name, as a whole number or text. By default, the next free number.
+            **columns: Any other columns of the table, such as its cost and `p_min_mw`.
+
+        Returns:
+            Its label.
+
+        Example:
+            >>> net = opflab.load_case("two_bus")
+            >>> net.add_generator(2, p_max_mw=50, cost_per_mwh=0, label="wind")
+            'wind'
         """
         return self._add("generators", label, {"bus": bus, "p_max_mw": p_max_mw, **columns})
 
     def add_load(self, bus: Label, *, p_mw: float, label: Label | None = None, **columns: Any) -> Label:
-        """Add a load, and return its label. It is fixed unless it has a `bid_per_mwh` or a `shed_cost_per_mwh`."""
+        """Add a load. It is fixed unless it has a `bid_per_mwh` or a `shed_cost_per_mwh`.
+
+        Args:
+            bus: Where it stands.
+            p_mw: What it takes. For a flexible load, the most that it takes.
+            label: Its name, as a whole number or text. By default, the next free number.
+            **columns: Any other columns of the table, such as `q_mvar`.
+
+        Returns:
+            Its label.
+
+        Example:
+            >>> net = opflab.load_case("two_bus")
+            >>> net.add_load(1, p_mw=20, label="factory")
+            'factory'
+        """
         return self._add("loads", label, {"bus": bus, "p_mw": p_mw, **columns})
 
     def add_grid_connection(
         self, bus: Label, *, buy_per_mwh: float, sell_per_mwh: float, label: Label | None = None, **columns: Any
     ) -> Label:
-        """Add a point of common coupling that trades up to `p_max_mw` either way, and return its label."""
+        """Add a point of common coupling (PCC), where the network trades with a larger grid.
+
+        Args:
+            bus: Where it stands.
+            buy_per_mwh: What the network pays for power that it imports.
+            sell_per_mwh: What it earns for power that it exports.
+            label: Its name, as a whole number or text. By default, the next free number.
+            **columns: Any other columns of the table, such as `p_max_mw`, the limit either way.
+
+        Returns:
+            Its label.
+
+        Example:
+            >>> net = opflab.load_case("two_bus")
+            >>> net.add_grid_connection(2, buy_per_mwh=7, sell_per_mwh=4, p_max_mw=50, label="PCC")
+            'PCC'
+        """
         prices = {"buy_per_mwh": buy_per_mwh, "sell_per_mwh": sell_per_mwh}
         return self._add("grid_connections", label, {"bus": bus, **prices, **columns})
 
     def copy(self) -> "Network":
-        """An independent copy."""
+        """Copy the network.
+
+        Returns:
+            A copy, which can be edited without changing the original.
+
+        Example:
+            >>> net = opflab.load_case("two_bus")
+            >>> evening = net.copy()
+            >>> evening.loads["p_mw"] *= 1.2
+            >>> opflab.solve(evening).cost, opflab.solve(net).cost
+            (2780.0, 2300.0)
+        """
         twin = Network.__new__(Network)
         twin.name, twin.base_mva, twin.description = self.name, self.base_mva, self.description
         for table in TABLES:

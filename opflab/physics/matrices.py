@@ -32,19 +32,55 @@ class Sensitivities(NamedTuple):
 
 
 def incidence(network: Network) -> pd.DataFrame:
-    """A, branches by buses: +1 where a branch starts, and -1 where it ends."""
+    """The incidence matrix A.
+
+    Args:
+        network: The network.
+
+    Returns:
+        A table of branches by buses: +1 where a branch starts, and -1 where it ends.
+
+    Example:
+        >>> net = opflab.load_case("two_bus")
+        >>> opflab.matrices.incidence(net).to_numpy().tolist()
+        [[1.0, -1.0]]
+    """
     grid = in_service(network)
     return _table(transfers.incidence(grid), _branches(grid), _buses(grid))
 
 
 def line_susceptance(network: Network) -> pd.DataFrame:
-    """X⁻¹ A, in per unit: it turns the angles into the flows."""
+    """The line susceptance matrix X⁻¹ A, in per unit.
+
+    Args:
+        network: The network.
+
+    Returns:
+        A table of branches by buses, which turns the angles into the flows.
+
+    Example:
+        >>> net = opflab.load_case("two_bus")
+        >>> opflab.matrices.line_susceptance(net).to_numpy().tolist()
+        [[10.0, -10.0]]
+    """
     grid = in_service(network)
     return _table(_line_susceptance(grid), _branches(grid), _buses(grid))
 
 
 def bus_susceptance(network: Network) -> pd.DataFrame:
-    """B = Aᵀ X⁻¹ A, in per unit: it turns the angles into the injections."""
+    """The bus susceptance matrix B = Aᵀ X⁻¹ A, in per unit.
+
+    Args:
+        network: The network.
+
+    Returns:
+        A table of buses by buses, which turns the angles into the injections.
+
+    Example:
+        >>> net = opflab.load_case("two_bus")
+        >>> opflab.matrices.bus_susceptance(net).to_numpy().tolist()
+        [[10.0, -10.0], [-10.0, 10.0]]
+    """
     grid = in_service(network)
     return _table(transfers.incidence(grid).T @ _line_susceptance(grid), _buses(grid), _buses(grid))
 
@@ -52,7 +88,18 @@ def bus_susceptance(network: Network) -> pd.DataFrame:
 def bus_reactance(network: Network, slack: Buses = None, reference: Buses = None) -> pd.DataFrame:
     """The inverse of B without the slack's row and the reference's column, in per unit, padded with zeros.
 
-    It turns the injections into the angles. The reference is the slack bus unless it is given.
+    Args:
+        network: The network.
+        slack: The slack bus, or a list with one for each island. By default, the reference bus.
+        reference: The bus whose angle is 0. By default, the slack bus.
+
+    Returns:
+        A table of buses by buses, which turns the injections into the angles.
+
+    Example:
+        >>> net = opflab.load_case("two_bus")
+        >>> opflab.matrices.bus_reactance(net).round(6).to_numpy().tolist()
+        [[0.0, 0.0], [0.0, 0.1]]
     """
     grid = in_service(network)
     slacks = slack_buses(grid, slack)
@@ -67,10 +114,21 @@ def bus_reactance(network: Network, slack: Buses = None, reference: Buses = None
 
 
 def ptdf(network: Network, slack: Buses = None, reference: Buses = None) -> pd.DataFrame:
-    """Power transfer distribution factors: the MW on each branch for 1 MW sent from each bus to the slack bus.
+    """Power transfer distribution factors (PTDFs), also called shift factors.
 
-    A flow is positive from `from_bus` to `to_bus`. Each island has its own slack bus: its reference bus, unless
-    `slack` names another. The `reference` may be any bus: it moves every angle alike, and so changes no factor.
+    Args:
+        network: The network.
+        slack: The slack bus, or a list with one for each island. By default, the reference bus.
+        reference: The bus whose angle is 0. It moves every angle alike, and so changes no factor.
+
+    Returns:
+        A table of branches by buses: the MW on the branch, from `from_bus` to `to_bus`, for 1 MW sent from the bus to
+        the slack bus.
+
+    Example:
+        >>> net = opflab.load_case("two_bus")
+        >>> opflab.matrices.ptdf(net, slack=2).round(6).to_numpy().tolist()
+        [[1.0, 0.0]]
     """
     grid = in_service(network)
     slack_buses(grid, reference)
@@ -78,7 +136,21 @@ def ptdf(network: Network, slack: Buses = None, reference: Buses = None) -> pd.D
 
 
 def transfer_factors(network: Network, source: Label, sink: Label) -> pd.Series:
-    """The MW on each branch for 1 MW sent from one bus to another. No slack bus plays a part."""
+    """The MW on each branch for 1 MW sent from one bus to another. No slack bus plays a part.
+
+    Args:
+        network: The network.
+        source: Where the power is put in.
+        sink: Where it is taken out.
+
+    Returns:
+        The factor of each branch.
+
+    Example:
+        >>> net = opflab.load_case("two_bus")
+        >>> opflab.matrices.transfer_factors(net, 2, 1).round(6).to_dict()
+        {1: -1.0}
+    """
     grid = in_service(network)
     slacks, _ = slack_buses(grid, sink), slack_buses(grid, source)
     if grid.root_of[source] != grid.root_of[sink]:
@@ -88,9 +160,19 @@ def transfer_factors(network: Network, source: Label, sink: Label) -> pd.Series:
 
 
 def lodf(network: Network) -> pd.DataFrame:
-    """Line outage distribution factors: the share of a lost branch's flow, by column, that moves to each branch.
+    """Line outage distribution factors (LODFs): the share of a lost branch's flow that moves to each other branch.
 
-    The column of a branch whose loss splits the grid is NaN.
+    Args:
+        network: The network.
+
+    Returns:
+        A table with a column for each lost branch. That of a branch whose loss splits the grid is NaN.
+
+    Example:
+        >>> net = opflab.load_case("two_bus")
+        >>> twin = net.add_line(1, 2, x_pu=0.1)
+        >>> opflab.matrices.lodf(net).round(6).loc[twin].tolist()
+        [1.0, -1.0]
     """
     grid = in_service(network)
     splitting = transfers.bridges(grid)
@@ -101,14 +183,39 @@ def lodf(network: Network) -> pd.DataFrame:
 
 
 def ybus(network: Network) -> pd.DataFrame:
-    """The bus admittance matrix, in per unit: I = Y V."""
+    """The bus admittance matrix Y, in per unit.
+
+    Args:
+        network: The network.
+
+    Returns:
+        A complex table of buses by buses, which turns the voltages into the currents: I = Y V.
+
+    Example:
+        >>> net = opflab.load_case("two_bus")
+        >>> opflab.matrices.ybus(net).to_numpy().imag.tolist()
+        [[-10.0, 10.0], [10.0, -10.0]]
+    """
     grid = in_service(network)
     grid.require_impedances()
     return _table(admittances(arrays_of(grid)).buses.admittance, _buses(grid), _buses(grid))
 
 
 def line_admittances(network: Network) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Two matrices that turn the voltages into the currents entering each branch: at its from end, and its to end."""
+    """The matrices that turn the voltages into the currents entering each branch, in per unit.
+
+    Args:
+        network: The network.
+
+    Returns:
+        Two tables of branches by buses: for the from end, and for the to end.
+
+    Example:
+        >>> net = opflab.load_case("two_bus")
+        >>> at_from, at_to = opflab.matrices.line_admittances(net)
+        >>> at_from.to_numpy().imag.tolist()
+        [[-10.0, 10.0]]
+    """
     grid = in_service(network)
     grid.require_impedances()
     _, start, end = admittances(arrays_of(grid))
@@ -118,9 +225,20 @@ def line_admittances(network: Network) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def jacobian(network: Network, around: Any = None) -> pd.DataFrame:
-    """The slopes of the injections ("p" and "q", in per unit) by the voltages ("theta" and "vm"), at every bus.
+    """The Jacobian of the power flow equations, at every bus.
 
-    `around` is a power flow or an AC result; left out, it is the power flow at the network's set-points.
+    Args:
+        network: The network.
+        around: The operating point: a power flow or an AC result. By default, the power flow at the network's set-
+            points.
+
+    Returns:
+        The slopes of the injections (rows "p" and "q", in per unit) by the voltages (columns "theta" and "vm").
+
+    Example:
+        >>> net = opflab.load_case("microgrid")
+        >>> opflab.matrices.jacobian(net).shape
+        (12, 12)
     """
     grid, tangents = _tangents(network, around)
     rows, columns = (
@@ -131,9 +249,23 @@ def jacobian(network: Network, around: Any = None) -> pd.DataFrame:
 
 
 def sensitivities(network: Network, around: Any = None, end: str = "from") -> Sensitivities:
-    """How voltages, and the currents at one `end` of each branch, follow the injections, `around` an operating point.
+    """How the voltages and the branches' currents follow the injections.
 
-    The slack bus holds its voltage and makes up the difference, and every other bus is a PQ bus.
+    The slack bus holds its voltage and supplies whatever is missing, and every other bus is a PQ bus.
+
+    Args:
+        network: The network.
+        around: The operating point: a power flow or an AC result. By default, the power flow at the network's set-
+            points.
+        end: Where the current is measured: "from" or "to".
+
+    Returns:
+        The tables `voltage_by_p`, `voltage_by_q`, `current_by_p` and `current_by_q`, per MW or MVAr.
+
+    Example:
+        >>> net = opflab.load_case("microgrid")
+        >>> bool(opflab.matrices.sensitivities(net).voltage_by_p.loc["farm", "farm"] > 0)
+        True
     """
     if end not in ("from", "to"):
         raise CaseError(f'end is {end!r}, and must be "from" or "to"')

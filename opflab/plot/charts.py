@@ -43,7 +43,19 @@ from opflab.studies.sweeps.sweeping import sweep
 
 
 def ptdf(network: Network, slack: Label | None = None, *, ax: Axes | None = None) -> Axes:
-    """The PTDF matrix as a heat map, with the numbers in it if they fit."""
+    """The PTDF matrix as a heat map, with the numbers in it if they fit.
+
+    Args:
+        network: The network.
+        slack: The slack bus. By default, the reference bus.
+        ax: The Matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ax = opflab.plot.ptdf(opflab.load_case("five_bus"))
+    """
     factors = matrices.ptdf(network, slack)
     if factors.empty:
         raise CaseError(f"{network.name} has no branches, and so no PTDFs")
@@ -63,7 +75,19 @@ def ptdf(network: Network, slack: Label | None = None, *, ax: Axes | None = None
 
 
 def price_components(result: Result, slack: Label | None = None, *, ax: Axes | None = None) -> Axes:
-    """Each price as energy, congestion and loss. Beyond 30 buses, they are in order of price."""
+    """Each price as energy, congestion and loss. Beyond 30 buses, they are in order of price.
+
+    Args:
+        result: A result whose objective is the cost.
+        slack: The bus whose price is the energy component. By default, the reference bus.
+        ax: The Matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ax = opflab.plot.price_components(opflab.solve(opflab.load_case("five_bus")))
+    """
     parts, ax = markets.price_components(result, slack).dropna(), axes(ax)
     is_many = len(parts) > 30
     parts = parts.iloc[np.argsort(parts.sum(axis=1).to_numpy())] if is_many else parts
@@ -89,7 +113,20 @@ def price_components(result: Result, slack: Label | None = None, *, ax: Axes | N
 def price_against_load(
     network: Network, formulation: str = "dc", *, scales: Iterable[float] | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The prices as all loads grow together, by `scales`. Beyond six buses, it shows their range and their median."""
+    """The LMPs as all loads grow together. Beyond six buses, it shows their range and their median.
+
+    Args:
+        network: The network.
+        formulation: Its name.
+        scales: The factors by which all loads are multiplied.
+        ax: The Matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ax = opflab.plot.price_against_load(opflab.load_case("two_bus"), scales=[0.2, 0.5, 1])
+    """
     grid, physics = in_service(network), Physics.AC if formulation in ALGORITHMS else find(formulation).traits.physics
     scales = np.linspace(0.01, 2, 40 if physics > Physics.DC else 400) if scales is None else list(scales)
     study = sweep(network, {"loads.p_mw.scale": scales, "loads.q_mvar.scale": scales}, formulation, progress=False)
@@ -126,7 +163,19 @@ def price_against_load(
 
 
 def voltage_profile(results: Tables | Mapping[str, Tables], *, ax: Axes | None = None) -> Axes:
-    """The voltage at each bus, and its limits. Give a dictionary to compare several results."""
+    """The voltage at each bus, and its limits.
+
+    Args:
+        results: An AC result or a power flow, or a dictionary of several.
+        ax: The Matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> net = opflab.load_case("microgrid")
+        >>> ax = opflab.plot.voltage_profile(opflab.solve(net, "ac"))
+    """
     named, ax = results if isinstance(results, Mapping) else {"Voltage": results}, axes(ax)
     if not named or not all(isinstance(result, Tables) for result in named.values()):
         raise CaseError("voltage_profile takes a result or a power flow, or a dictionary of them by name.")
@@ -148,7 +197,19 @@ def voltage_profile(results: Tables | Mapping[str, Tables], *, ax: Axes | None =
 
 
 def phasors(source: Tables | Mapping[str, complex], *, unit: str = "pu", ax: Axes | None = None) -> Axes:
-    """Arrows in the complex plane: a dictionary of named complex numbers, or a result's bus voltages."""
+    """Draw phasors as arrows in the complex plane.
+
+    Args:
+        source: A dictionary of named complex numbers, or a result, for its bus voltages.
+        unit: The unit to write on the axes.
+        ax: The Matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ax = opflab.plot.phasors({"V": 1, "I": 0.8 - 0.6j})
+    """
     if isinstance(source, Tables):
         buses = source.buses.dropna(subset=["vm_pu", "va_deg"])
         values = buses["vm_pu"] * np.exp(1j * np.radians(buses["va_deg"]))
@@ -186,7 +247,19 @@ def phasors(source: Tables | Mapping[str, complex], *, unit: str = "pu", ax: Axe
 
 
 def slp_convergence(runs: Any, *, ax: Axes | None = None) -> Axes:
-    """How far the voltages move in each iteration of an SLP result or error. Give a dictionary to compare several."""
+    """How far the voltages move in each iteration of sequential linear programming (SLP).
+
+    Args:
+        runs: The result of an SLP, or its error. Or a dictionary of several.
+        ax: The Matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> net = opflab.load_case("microgrid")
+        >>> ax = opflab.plot.slp_convergence(opflab.solve(net, "slp"))
+    """
     named, ax = runs if isinstance(runs, Mapping) else {"SLP": runs}, axes(ax)
     for (name, run), colour, marker in zip(named.items(), cycle((BLUE, RED, GREEN)), cycle(MARKERS)):
         if not isinstance(history := getattr(run, "history", run), pd.DataFrame):
@@ -199,7 +272,19 @@ def slp_convergence(runs: Any, *, ax: Axes | None = None) -> Axes:
 
 
 def eigenvalues(results: Any, *, ax: Axes | None = None) -> Axes:
-    """The eigenvalues of each block of a relaxation's W. At rank one, all but the first are as good as 0."""
+    """The eigenvalues of each block of a relaxation's W. At rank one, all but the first are as good as 0.
+
+    Args:
+        results: The result of a relaxation, or a dictionary of several.
+        ax: The Matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> net = opflab.load_case("microgrid")
+        >>> ax = opflab.plot.eigenvalues(opflab.solve(net, "sdp"))
+    """
     named, ax = results if isinstance(results, Mapping) else {"Each block": results}, axes(ax)
     for n, ((name, result), colour, marker) in enumerate(zip(named.items(), cycle(COLOURS), cycle(MARKERS))):
         if not hasattr(result, "eigenvalues"):

@@ -28,9 +28,20 @@ BAR = 62  # points kept for the colour bar
 
 
 def network(source: Tables | Network, *, color: str | None = None, ax: Axes | None = None) -> Axes:
-    """A result, a power flow or a bare network. Buses are coloured by "price" or "voltage".
+    """Draw a network, with its flows and its congested lines.
 
     Up to 16 buses it is a one-line diagram. Beyond, it is a map on which only the extremes are labelled.
+
+    Args:
+        source: A result, a power flow or a bare network.
+        color: Colour the buses by "price" or "voltage". By default, by whichever is known.
+        ax: The Matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ax = opflab.plot.network(opflab.solve(opflab.load_case("five_bus")))
     """
     state = state_of(source) if isinstance(source, Tables) else None
     grid = state.grid if state else in_service(source, with_candidates=True)  # type: ignore[arg-type]

@@ -36,8 +36,16 @@ RUNNING, IDLE, MARGINAL = "#BFE0F5", "#EEEEEE", "#F8CF7A"
 def merit_order(source: Tables | Network, *, surplus: bool = False, ax: Axes | None = None) -> Axes:
     """The offers from cheapest to most expensive, the demand, and where they meet on a copper plate.
 
-    `surplus` shades what producers and bidding loads gain. For a result with a network, a bar shows its range of
-    prices.
+    Args:
+        source: A network or a result. For a result with a network, a bar shows its range of prices.
+        surplus: Shade what producers and bidding loads gain.
+        ax: The Matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ax = opflab.plot.merit_order(opflab.load_case("five_bus"))
     """
     state = state_of(source) if isinstance(source, Tables) else None
     if state and state.decided:  # with what was built, and only that

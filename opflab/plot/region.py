@@ -30,6 +30,20 @@ def feasible_region(network: Network, x: Label, y: Label, *, slices: int = 40, a
     """The outputs that generators `x` and `y` can have together.
 
     Each vertical slice is filled from the least to the most that a solver finds, so a gap inside one would not show.
+
+    Args:
+        network: The network.
+        x: The generator on the horizontal axis.
+        y: The generator on the vertical axis.
+        slices: The number of vertical slices.
+        ax: The Matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> net = opflab.load_case("microgrid")
+        >>> ax = opflab.plot.feasible_region(net, "farm PV", "diesel", slices=4)
     """
     grid = in_service(network)
     if x == y or x not in grid.generators or y not in grid.generators:

@@ -12,9 +12,25 @@ WIDGET = "application/vnd.jupyter.widget-view+json"
 
 
 def slider(draw: Callable[[Any], Any], label: str, low: float, high: float, *, step: float, start: float) -> None:
-    """In a notebook, show `draw(value)`, which returns an Axes, and draw it again when the slider moves.
+    """In a notebook, show a figure, and draw it again when a slider moves.
 
     Without ipywidgets, there is only the picture.
+
+    Args:
+        draw: A function that takes the slider's value and returns Matplotlib axes.
+        label: The slider's name.
+        low: Its lowest value.
+        high: Its highest value.
+        step: The distance between its values.
+        start: Its first value.
+
+    Example:
+        >>> net = opflab.load_case("two_bus")
+        >>> def draw(rating):
+        ...     net.branches["rating_mva"] = rating
+        ...     return opflab.plot.network(opflab.solve(net))
+        >>> opflab.plot.slider(draw, "Rating (MW)", 100, 500, step=50, start=500)  # doctest: +ELLIPSIS
+        {...}
     """
     from IPython.display import display
     from matplotlib import pyplot

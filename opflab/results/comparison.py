@@ -21,17 +21,33 @@ class Comparison(Readable):
     trade: pd.DataFrame
     prices: pd.DataFrame
     flows: pd.DataFrame
+    injections: pd.DataFrame
 
     def paragraphs(self) -> Iterator[Paragraph]:
         yield Table("Totals", self.summary.T.rename_axis("result"))
         yield Table("Dispatch, MW", self.dispatch)
         yield Table("Bought at the PCC, MW", self.trade)
+        yield Table("Injections, MW", self.injections)
         yield Table("Prices, per MWh", self.prices)
         yield Table("Flows at the from end, MW", self.flows)
 
 
 def compare(*results: Any, **named: Any) -> Comparison:
-    """Put results, or power flows, side by side. Name them with keywords or a dictionary, or let their models do it."""
+    """Put results, or power flows, side by side.
+
+    Args:
+        *results: Results, which are named after their formulations. Or one dictionary of them, by name.
+        **named: Results under names of your choice.
+
+    Returns:
+        A comparison with the tables `summary`, `dispatch`, `trade`, `prices`, `flows` and `injections`.
+
+    Example:
+        >>> net = opflab.load_case("two_bus")
+        >>> both = opflab.compare(free=opflab.solve(net, "dispatch"), limited=opflab.solve(net, "dc"))
+        >>> both.dispatch.loc[1].to_dict()
+        {'free': 400.0, 'limited': 100.0}
+    """
     if len(results) == 1 and isinstance(results[0], Mapping):
         named, results = {**results[0], **named}, results[1:]
     elif len(results) == 1 and isinstance(results[0], list | tuple):
@@ -53,4 +69,5 @@ def compare(*results: Any, **named: Any) -> Comparison:
 
     summary = pd.DataFrame({name: {"cost": r.cost, "losses_mw": r.losses_mw} for name, r in named.items()})
     columns = {"generators": "p_mw", "grid_connections": "p_mw", "buses": "price", "branches": "p_from_mw"}
+    columns["injections"] = "p_mw"
     return Comparison(summary, *(side_by_side(table, column) for table, column in columns.items()))

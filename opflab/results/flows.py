@@ -60,8 +60,25 @@ def power_flow(
 ) -> PowerFlow:
     """Solve the power flow at a network's set-points, or at the dispatch of any result.
 
-    A unit with a `vm_set_pu` holds that voltage, and with `q_limits`, only while it has the reactive power. In each
-    island, the reference bus makes up the difference. Raises `SolveError` if Newton's method diverges.
+    A generator with a `vm_set_pu` holds that voltage. In each island, the slack bus supplies whatever is missing.
+
+    Args:
+        source: A network or a result.
+        dc: Use the DC approximation, and not the AC equations.
+        q_limits: Let a generator hold its voltage only while it has the reactive power to do so.
+        line_limit: What a rating limits: "apparent" power, "current" or "active" power.
+
+    Returns:
+        The tables of a result, without prices. Its `check` lists the limits that are violated.
+
+    Raises:
+        SolveError: If Newton's method diverges.
+
+    Example:
+        >>> net = opflab.load_case("microgrid")
+        >>> flow = opflab.power_flow(opflab.solve(net, "network_flow"))
+        >>> flow.check.violations["label"].tolist()
+        ['farm', 'dairy']
     """
     state = state_of(source) if isinstance(source, Tables) else None
     line_limit = line_limit or (state.line_limit if state else "apparent")

@@ -44,7 +44,20 @@ class Screening(Readable):
 def screen_outages(
     source: Network | Tables, outages: Iterable[Label] | None = None, *, contingencies: Iterable[Label] | None = None
 ) -> Screening:
-    """Take out each branch in turn, and find the DC flows of a result's dispatch, or of a network's set-points."""
+    """Run an N-1 contingency analysis: take out each branch in turn, and find the DC flows.
+
+    Args:
+        source: A result, whose dispatch is tested. Or a network, whose set-points are.
+        outages: Another name for `contingencies`.
+        contingencies: The branches to take out. By default, all.
+
+    Returns:
+        A screening with `is_secure`, `overloads`, `overloaded_already` and `splitting_outages`.
+
+    Example:
+        >>> opflab.screen_outages(opflab.solve(opflab.load_case("braess"))).is_secure
+        False
+    """
     flow = power_flow(source, dc=True)
     grid, point = state_of(flow).grid, state_of(flow).point
     survivable, splitting = sort_outages(grid, outages if contingencies is None else contingencies)

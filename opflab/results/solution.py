@@ -12,10 +12,19 @@ from opflab.solvers.run import Solved
 
 
 class Solution(Readable):
-    """The `objective`, the `solver`, and the tables `variables` and `constraints`. `opflab.solve` makes it.
+    """The `objective`, the `solver`, and the tables `variables` and `constraints`. It comes from `opflab.solve`.
 
     A dual is the rise in the objective when the constraint's right-hand side rises by one, and a reduced cost is the
     same for a variable's bound. The model itself holds the same numbers, in its variables and in `model.dual`.
+
+    Example:
+        >>> model = pyo.ConcreteModel()
+        >>> model.x = pyo.Var()
+        >>> model.floor = pyo.Constraint(expr=model.x >= 2)
+        >>> model.cost = pyo.Objective(expr=3 * model.x)
+        >>> solution = opflab.solve(model)
+        >>> solution.objective, solution.constraints["dual"].to_dict()
+        (6.0, {'floor': 3.0})
     """
 
     def __init__(self, solved: Solved) -> None:

@@ -34,9 +34,11 @@ def solve_and_load(model: Model, settings: Settings) -> Solved:
 
 
 def checked_result(model: Model, solved: Solved) -> Result:
-    """An answer that fails the check is an error, unless the user has changed the model."""
+    """An answer that fails the check is an error, unless the user has changed or declared the model."""
     result = result_of(model, solved)
-    if not solved_state(result).check and solved.reading.is_same_model(read_model(rebuild(origin_of(model)))):
+    origin = origin_of(model)
+    is_suspect = not solved_state(result).check and origin.declared is origin.traits
+    if is_suspect and solved.reading.is_same_model(read_model(rebuild(origin))):
         forget_duals(model)
         raise SolveError(f"{result.solver} returned an answer that cannot be trusted.\n{result.check}")
     return result

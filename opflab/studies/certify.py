@@ -37,9 +37,21 @@ class Certificate(Readable):
 
 
 def certify(result: Result, relaxation: str | None = None) -> Certificate:
-    """Compare an AC result with a lower bound: that of "socp" if it closes the gap, and else that of "sdp".
+    """Prove how far an AC result can be from the global optimum, by a convex relaxation.
 
     The bound is for the network's own problem. Constraints that you added can only widen the gap.
+
+    Args:
+        result: The result of an AC-OPF.
+        relaxation: "socp" or "sdp". By default the first, and then the second if a gap is left.
+
+    Returns:
+        A certificate with the lower `bound`, the relative `gap`, and `is_optimal`.
+
+    Example:
+        >>> net = opflab.load_case("microgrid")
+        >>> opflab.certify(opflab.solve(net, "ac")).is_optimal
+        True
     """
     state, chosen = solved_state(result), {one.traits.name: one for one in relaxations()}
     if relaxation is not None:

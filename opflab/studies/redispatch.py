@@ -1,4 +1,4 @@
-"""`redispatch`: the least change that makes a dispatch work on the AC network."""
+"""`redispatch`: the smallest change that makes a dispatch feasible on the AC network."""
 
 from collections import defaultdict
 
@@ -36,7 +36,20 @@ class Redispatch(Result):
 
 
 def redispatch(result: Tables, *, line_limit: str | None = None) -> Redispatch:
-    """The AC-feasible point at which the active powers differ least from this result's, summed without signs."""
+    """Find the AC-feasible dispatch that is nearest to a result's, in the sum of the MW moved.
+
+    Args:
+        result: Any result, usually that of a linear model.
+        line_limit: What a rating limits: "apparent" power, "current" or "active" power.
+
+    Returns:
+        An AC result that also has `moved_mw`, `extra_cost` and a column `change_mw`.
+
+    Example:
+        >>> net = opflab.load_case("microgrid")
+        >>> opflab.redispatch(opflab.solve(net, "network_flow")).check.passed
+        True
+    """
     state = state_of(result)
     network = state.as_network()
     network.loads = state.grid.network.loads.copy()

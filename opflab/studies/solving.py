@@ -36,13 +36,29 @@ def solve(
 ) -> Result | Solution:
     """Solve a network, a model from `opflab.build`, or any Pyomo LP, QP, MILP or smooth NLP.
 
-    A network is built with `formulation` ("dc" unless given) and the `options` of `opflab.build`. The answer is a
-    `Result`, or a `Solution` for a model that opflab did not build. A model's variables and `model.dual` are filled in.
+    A model's variables and `model.dual` are filled in.
 
-    `solver` is "highs", "clarabel" or "ipopt"; left out, it is chosen to suit the model. `time_limit` is in seconds,
-    `log` prints the solver's log, and `solver_options` are passed to the solver as they are.
+    Args:
+        problem: A network or a Pyomo model.
+        formulation: For a network, the formulation to build. By default "dc".
+        solver: "highs", "clarabel", "ipopt" or "scip". By default, it is chosen to suit the model.
+        time_limit: In seconds.
+        log: Print the solver's log.
+        solver_options: Passed to the solver as they are.
+        **options: For a network, the options of `opflab.build`.
 
-    Raises `CaseError` for bad input, `InfeasibleError` when no answer exists, and `SolveError` when none was found.
+    Returns:
+        A checked `Result`, or a `Solution` for a model that opflab did not build.
+
+    Raises:
+        CaseError: For bad input.
+        InfeasibleError: If no answer exists. The message says why.
+        SolveError: If no answer was found.
+
+    Example:
+        >>> result = opflab.solve(opflab.load_case("two_bus"), "dc")
+        >>> result.generators["p_mw"].to_dict()
+        {1: 100.0, 2: 300.0}
     """
     settings = Settings.of(solver, time_limit, log, solver_options)
     with PauseGC():

@@ -77,13 +77,28 @@ def sweep(
     progress: bool = True,
     **options: Any,
 ) -> Sweep:
-    """Solve each scenario. One that fails is a row that says so, and an interrupt returns what is finished.
+    """Solve a network in many scenarios. One that fails is a row that says so, and an interrupt keeps what is finished.
 
-    `scenarios` is a table with a row for each, and columns such as "loads.p_mw.scale" or "generators.PV.p_max_mw". Or
-    it is a function `change(net, value)` that edits a copy of the network, for each value in `over`.
+    Args:
+        network: The network.
+        scenarios: A table with a row for each, and columns such as "loads.p_mw.scale" or "generators.PV.p_max_mw". Or a
+            function `change(net, value)` that edits a copy of the network.
+        formulation: Its name.
+        over: The values to pass to that function.
+        output: A folder for the results. The same call later continues where this one stopped.
+        workers: The number of processes.
+        client: A Dask client, to use a cluster.
+        progress: Show a progress bar.
+        **options: Those of `opflab.solve`.
 
-    With an `output` folder, the same call later takes up where this one stopped. `workers` is a number of processes,
-    and `client` a Dask client. Other options are those of `opflab.solve`.
+    Returns:
+        A sweep, with a `summary` and the tables of a result, indexed by scenario.
+
+    Example:
+        >>> net = opflab.load_case("two_bus")
+        >>> study = opflab.sweep(net, {"loads.p_mw.scale": [0.2, 1]}, progress=False)
+        >>> study.summary["cost"].round().tolist()
+        [400.0, 2300.0]
     """
     method: Any = formulation if formulation in ALGORITHMS else find(formulation)
     of_model = {name: options[name] for name in options.keys() - {"solver", "time_limit", "solver_options"}}

@@ -72,7 +72,7 @@ define_value(
 define_model(
     "flow_model",
     "network_flow",
-    hint="A flow may be negative. At each bus, what is generated and what arrives equals what is taken and what leaves.",
+    hint="A flow may be negative. At each bus, generation plus what arrives equals load plus what leaves.",
 )
 
 # 3. Congestion

@@ -45,10 +45,23 @@ def define_value(
     solution: str = "",
     points: float = 1,
 ) -> None:
-    """An answer that is a number, a word, True or False, or a list or dictionary of numbers.
+    """Define an exercise whose answer is a number, a word, True or False, or a list or dictionary of numbers.
 
-    `expected` may be a function of the student's id, and may hold a `pandas.Interval` where any value in it is right.
-    `mistakes` maps wrong answers that you foresee to what the student is told.
+    Args:
+        name: The exercise's name, which is that of the variable that holds the answer.
+        expected: The right answer, or a function that takes the student's id and returns it. It may hold a
+            `pandas.Interval` where any value in it is right.
+        tolerance: The relative error that is still right.
+        mistakes: Wrong answers that you foresee, each with what the student is told.
+        is_price: The answer is a price, so that a wrong sign is explained as that of a dual.
+        hint: What `hint` shows.
+        solution: What `solution` shows.
+        points: What it is worth when a class is marked.
+
+    Example:
+        >>> opflab.exercises.define_value("my_rent", 100, mistakes={2400: "That is what loads pay."})
+        >>> print(opflab.exercises.check("my_rent", 2400))
+        Wrong. That is what loads pay.
     """
 
     def judge(answer: Any, student_id: Any) -> Mark:
@@ -72,7 +85,23 @@ def define_function(
     solution: str = "",
     points: float = 2,
 ) -> None:
-    """A function that must return what `reference` does, for each tuple of arguments in `inputs`."""
+    """Define an exercise whose answer is a function.
+
+    Args:
+        name: The exercise's name, which is that of the variable that holds the answer.
+        reference: A function that is right.
+        inputs: The tuples of arguments on which the two must agree, or a function that yields them.
+        tolerance: The relative error that is still right.
+        is_price: The answer is a price, so that a wrong sign is explained as that of a dual.
+        hint: What `hint` shows.
+        solution: What `solution` shows.
+        points: What it is worth when a class is marked.
+
+    Example:
+        >>> opflab.exercises.define_function("heat", lambda r, i: r * i**2, [(0.1, 3), (0.2, 5)])
+        >>> opflab.exercises.check("heat", lambda r, i: r * i).status
+        'wrong'
+    """
     cases = cache(
         lambda: [(given, reference(*deepcopy(given))) for given in (inputs() if callable(inputs) else inputs)]
     )
@@ -116,10 +145,24 @@ def define_model(
     solution: str = "",
     points: float = 4,
 ) -> None:
-    """A function that turns a network into a Pyomo model of "dispatch", "network_flow", "dc" or "ac".
+    """Define an exercise whose answer is a function that turns a network into a Pyomo model.
 
-    It is judged by the physics check and the least cost on `networks`, which have fixed loads and one PCC at most. The
-    default ones have linear costs and no PCC, tap, shift or shunt.
+    It is judged by the physics check and the least cost.
+
+    Args:
+        name: The exercise's name, which is that of the variable that holds the answer.
+        formulation: "dispatch", "network_flow", "dc" or "ac".
+        networks: The networks to try, which have fixed loads and one PCC at most. The default ones have linear costs
+            and no PCC, tap, shift or shunt.
+        line_limit: What a rating limits: "apparent" power, "current" or "active" power.
+        hint: What `hint` shows.
+        solution: What `solution` shows.
+        points: What it is worth when a class is marked.
+
+    Example:
+        >>> opflab.exercises.define_model("my_dc", "dc")
+        >>> opflab.exercises.check("my_dc", lambda net: opflab.build(net, "network_flow")).status
+        'wrong'
     """
     usual = {name: one.traits.physics for name, one in FORMULATIONS.items() if one.traits.is_standard}
     require_choice("formulation", formulation, usual)

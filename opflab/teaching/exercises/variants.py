@@ -17,10 +17,20 @@ def student_key(student_id: Any) -> str:
 
 
 def microgrid_for(student_id: Any) -> Network:
-    """The same for one id on every machine.
+    """A student's own variant of the microgrid, for the assignments.
 
-    Each variant is feasible, its network-flow dispatch breaks a voltage limit, and its cheapest dispatch is not the
+    Each variant is feasible, its network-flow dispatch violates a voltage limit, and its cheapest dispatch is not the
     one with the least losses.
+
+    Args:
+        student_id: Any text or number. Case and spaces do not count.
+
+    Returns:
+        The network, which is the same for one id on every machine.
+
+    Example:
+        >>> opflab.solve(opflab.exercises.microgrid_for("s123"), "ac").check.passed
+        True
     """
     random, net = Random(hashlib.sha256(student_key(student_id).encode()).digest()), load_case("microgrid")
 

@@ -1,0 +1,34 @@
+"""Every public function says what it takes and returns, and its example runs."""
+
+import doctest
+import inspect
+
+import matplotlib.pyplot as plt
+import pyomo.environ as pyo
+import pytest
+
+import opflab
+
+
+def public(owner, path):
+    names = getattr(owner, "__all__", None) or [name for name in vars(owner) if not name.startswith("_")]
+    for name in names:
+        thing = getattr(owner, name)
+        if (inspect.ismodule(thing) and owner is opflab) or thing is opflab.Network:
+            yield from public(thing, f"{path}.{name}")
+        if inspect.isfunction(thing) or thing in (opflab.Network, opflab.Result, opflab.Solution):
+            yield pytest.param(thing, id=f"{path}.{name}")
+
+
+@pytest.mark.parametrize("thing", list(public(opflab, "opflab")))
+def test_docstring(thing, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = inspect.getdoc(thing)
+    if inspect.isfunction(thing):
+        signature = inspect.signature(thing)
+        assert [name for name in signature.parameters if name != "self" and f"{name}: " not in text] == []
+        assert ("Returns:" in text) == (signature.return_annotation is not None)
+    example = doctest.DocTestParser().get_doctest(text, {"opflab": opflab, "pyo": pyo}, thing.__name__, None, 0)
+    outcome = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)
+    plt.close("all")
+    assert outcome.attempted and not outcome.failed
