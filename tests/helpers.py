@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import opflab
+from opflab.models.declaring import FORMULATIONS
 
 ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests" / "cases"
@@ -25,7 +26,7 @@ def references(*models):
 
 
 def random_network(seed, buses=6, *, quadratic=True, extras=True, radial=False):
-    """A meshed grid that is congested and always feasible, since each bus has a dear unit of its own.
+    """A meshed grid that is congested and always feasible, since each bus has an expensive unit of its own.
 
     With `extras` it has a tap, a phase shifter, shunts, a PCC, a piecewise cost and flexible loads.
     """
@@ -59,3 +60,12 @@ def with_more_load(net, bus, p_mw, q_mvar=0.0):
     changed = net.copy()
     changed.add_load(bus, p_mw=p_mw, q_mvar=q_mvar)
     return changed
+
+
+def network_for(formulation, seed, buses=6, **options):
+    """A random network that this formulation accepts."""
+    net = random_network(seed, buses, **options)
+    if FORMULATIONS[formulation].traits.with_candidates:
+        net.add_line(1, 3, x_pu=0.1, rating_mva=50, build_cost_per_h=5)
+        net.add_generator(2, p_max_mw=10, cost_per_mwh=1, build_cost_per_h=5)
+    return net

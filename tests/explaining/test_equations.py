@@ -2,7 +2,7 @@ import re
 
 import pyomo.environ as pyo
 import pytest
-from helpers import case
+from helpers import case, network_for
 from small_grids import words
 
 import opflab
@@ -46,3 +46,11 @@ def test_the_equations_of_the_bus_injection_model_define_the_flows():
     text = words(opflab.equations(opflab.build(opflab.load_case("three_bus"), "ac_bus_injection")))
 
     assert len(re.findall(r"v_i\W{1,3}v_j|v\[\d\]\W{1,3}v\[\d\]", text)) >= 2
+
+
+@pytest.mark.parametrize("name", FORMULATIONS)
+def test_every_constraint_and_expression_is_shown_with_its_formula(name):
+    m = opflab.build(network_for(name, 1), name)
+    text = str(opflab.equations(m))
+    parts = [part for part in m.component_objects((pyo.Constraint, pyo.Expression)) if len(part)]
+    assert [part.name for part in parts if part.name not in text or not part.doc] == []

@@ -1,0 +1,143 @@
+"""A formulation declares itself, and nothing else knows its name."""
+
+import ast
+import shutil
+import subprocess
+import sys
+import textwrap
+
+import pyomo.environ as pyo
+import pytest
+from helpers import ROOT, case
+from pytest import approx
+
+import opflab
+from opflab.models.declaring import FORMULATIONS
+
+SOURCES = sorted((ROOT / "opflab").rglob("*.py"))
+
+
+def with_margin(network, *, margin=0.1):
+    model = opflab.build(network, "dc")
+    allowed = (1 - margin) * network.branches["rating_mva"]
+    model.margin = pyo.Constraint(model.branches, rule=lambda m, k: (-allowed[k], m.flow[k], allowed[k]))
+    return model
+
+
+def from_nothing(net):
+    """The transport model, with the same margin."""
+    units, lines, loads = net.generators, net.branches, net.loads
+    m = pyo.ConcreteModel()
+    m.p_gen = pyo.Var(units.index, bounds=lambda m, g: (0, units.p_max_mw[g]))
+    m.flow = pyo.Var(lines.index, bounds=lambda m, k: (-0.9 * lines.rating_mva[k], 0.9 * lines.rating_mva[k]))
+    m.cost = pyo.Objective(expr=sum(units.cost_per_mwh[g] * m.p_gen[g] for g in units.index))
+
+    @m.Constraint(net.buses.index)
+    def balance(m, i):
+        arriving = sum(m.flow[k] * (int(lines.to_bus[k] == i) - int(lines.from_bus[k] == i)) for k in lines.index)
+        return sum(m.p_gen[g] for g in units.index[units.bus == i]) + arriving == loads.p_mw[loads.bus == i].sum()
+
+    return m
+
+
+@pytest.mark.parametrize(("build", "physics"), [(with_margin, "dc"), (from_nothing, "transport")])
+def test_a_users_formulation_gets_everything(build, physics):
+    """The line carries 90 MW at 5, and the other 310 MW cost 6."""
+    opflab.models.formulation("mine", title="My OPF", physics=physics)(build)
+    result = opflab.solve(net := case("two_bus"), "mine")
+    assert (result.cost, result.formulation, result.check.passed) == (approx(2310), "mine", True)
+    assert result.buses["price"].tolist() == approx([5, 6]) and "My OPF" in str(result)
+    assert "The congestion rent is 90" in str(opflab.explain(result))
+    assert "90 MW" in [text.get_text() for text in opflab.plot.network(result).texts]
+    study = opflab.sweep(net, {"loads.p_mw.scale": [0.2, 1, 9]}, "mine", progress=False)
+    assert study.summary["status"].tolist() == ["solved", "solved", "infeasible"]
+    assert study.summary["cost"].tolist()[:2] == approx([400, 2310])
+
+
+def test_workers_are_sent_a_formulation_with_its_options():
+    share = 0.5
+
+    @opflab.models.formulation("local", physics="dc")
+    def build(network, *, more=0):
+        model = opflab.build(network, "dc")
+        model.cap = pyo.Constraint(expr=model.flow[1] <= 100 * share + more)
+        return model
+
+    study = opflab.sweep(case("two_bus"), {"loads.p_mw.scale": [0.1, 1]}, "local", workers=2, progress=False, more=10)
+    assert study.summary["cost"].tolist() == approx([200, 2340])
+
+
+def test_a_users_formulation_writes_into_a_block():
+    opflab.models.formulation("mine", physics="dc")(with_margin)
+    m = pyo.ConcreteModel()
+    m.hour = pyo.Block()
+    opflab.build(case("two_bus"), "mine", block=m.hour, margin=0.5)
+    m.total = pyo.Objective(expr=2 * m.hour.cost.expr)
+    assert opflab.solve(m).objective == approx(4700)
+    assert opflab.read_result(m.hour, 2).buses["price"].tolist() == approx([5, 6])
+
+
+def test_a_model_that_disobeys_its_physics_fails_the_check():
+    opflab.models.formulation("loose", physics="dc")(lambda net: opflab.build(net, "network_flow"))
+    assert not opflab.solve(case("three_bus"), "loose").check.passed
+
+
+def test_mistakes_in_declaring():
+    with pytest.raises(opflab.CaseError, match="already"):
+        opflab.models.formulation("dc", physics="dc")(with_margin)
+    with pytest.raises(opflab.CaseError, match="physics"):
+        opflab.models.formulation("mine", physics="DC-OPF")
+    opflab.models.formulation("mine", physics="dc")(lambda net: None)
+    with pytest.raises(opflab.CaseError, match="must return a Pyomo model"):
+        opflab.solve(case("two_bus"), "mine")
+    with pytest.raises(opflab.CaseError, match="no option margin"):
+        opflab.solve(case("two_bus"), "mine", margin=1)
+
+
+def test_one_new_file_and_nothing_else(tmp_path):
+    for folder in ("opflab", "data"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    text = (ROOT / "opflab" / "models" / "dc.py").read_text(encoding="utf-8")
+    text = text.replace(
+        '"dc", title="DC-OPF", physics="dc", is_standard=True, swept_as="dc"', '"derated", physics="dc"'
+    )
+    (tmp_path / "opflab" / "models" / "derated.py").write_text(text.replace("rating = ", "rating = 0.9 * "), "utf-8")
+    script = """
+        import opflab, opflab.cli
+        result = opflab.solve(net := opflab.load_case("two_bus"), "derated")
+        study = opflab.sweep(net, {"loads.p_mw.scale": [1]}, "derated", progress=False)
+        print(result.cost, study.summary["cost"].item(), len(opflab.plot.network(result).texts) > 0)
+        print(opflab.explain(result), opflab.models.derated.build(net).name)
+        opflab.cli.main(["solve", "--help"])
+    """
+    run = subprocess.run([sys.executable, "-c", textwrap.dedent(script)], cwd=tmp_path, capture_output=True, text=True)
+    assert run.stdout.startswith("2310.0 2310.0 True"), run.stderr
+    assert "The congestion rent is 90" in run.stdout and "derated," in run.stdout
+
+
+def test_no_code_tests_for_the_name_of_a_formulation():
+    for path in SOURCES:
+        tests = [node for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, ast.Compare)]
+        words = {node.value for test in tests for node in ast.walk(test) if isinstance(node, ast.Constant)}
+        assert not words & set(FORMULATIONS), path
+
+
+def test_no_private_name_is_imported():
+    for path in SOURCES:
+        imports = [node for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, ast.ImportFrom)]
+        assert not [a.name for node in imports for a in node.names if a.name[0] == "_" and a.name[1] != "_"], path
+
+
+@pytest.mark.parametrize(
+    ("name", "formulation", "old", "new", "value"),
+    [
+        ("braess", "switching", "most_open", "max_open", 0),
+        ("braess", "secure_dc", "outages", "contingencies", []),
+        ("microgrid", "slp", "most_iterations", "max_iterations", 100),
+    ],
+)
+def test_old_names_of_options(name, formulation, old, new, value):
+    costs = [opflab.solve(case(name), formulation, **{option: value}).cost for option in (old, new)]
+    assert costs[0] == costs[1]
+    with pytest.raises(opflab.CaseError, match="same option"):
+        opflab.solve(case(name), formulation, **{old: value, new: value})

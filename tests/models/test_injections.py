@@ -1,0 +1,132 @@
+"""A user's device counts wherever opflab's own do. In two_bus the prices are 5 and 6, and the cost is 2,300."""
+
+import json
+import pickle
+
+import pyomo.environ as pyo
+import pytest
+from helpers import AC_MODELS, case, network_for, random_network, with_more_load
+from pytest import approx
+
+import opflab
+from opflab import markets
+from opflab.models.declaring import FORMULATIONS
+
+
+def with_electrolyser(net, formulation="dc", bus=2, most=30, worth=8, mvar_per_mw=0):
+    m = opflab.build(net, formulation)
+    m.intake = pyo.Var(bounds=(0, most))
+    reactive = -mvar_per_mw * m.intake if mvar_per_mw else 0
+    opflab.add_injection(m, "electrolyser", bus, -m.intake, reactive, cost=-worth * m.intake)
+    return m
+
+
+def test_the_books_of_an_electrolyser():
+    result = opflab.solve(with_electrolyser(case("two_bus")))
+    assert result.check.passed and result.cost == approx(2300 + 30 * (6 - 8))
+    assert result.injections.loc["electrolyser", ["bus", "p_mw"]].tolist() == [2, -30]
+    books = markets.settle(result)
+    assert books.injections.loc["electrolyser", ["revenue", "profit"]].tolist() == approx([-180, 60])
+    assert (books.congestion_rent, books.social_welfare) == approx((100, -2240))
+
+
+def test_it_can_set_the_price():
+    """With 40 MW of load, the line has 60 MW to spare, and the electrolyser takes them."""
+    net = case("two_bus")
+    net.loads["p_mw"] = 40
+    result = opflab.solve(with_electrolyser(net, most=100, worth=5.5))
+    assert result.buses["price"].tolist() == approx([5, 5.5])
+    assert "electrolyser" in markets.marginal_units(result)["label"].tolist()
+    story = markets.one_more_mw(result, 2)
+    assert story.moves[["label", "change_mw", "cost"]].values.tolist() == [["electrolyser", approx(1), approx(5.5)]]
+    assert "electrolyser" in str(opflab.explain(result))
+
+
+@pytest.mark.parametrize("formulation", FORMULATIONS)
+def test_it_equals_a_load_that_bids(formulation):
+    net = network_for(formulation, 3, extras=False, quadratic=False)
+    is_reactive = FORMULATIONS[formulation].traits.physics.name.endswith("AC")
+    ours = opflab.solve(with_electrolyser(net, formulation, 4, 12, 200, 0.25 * is_reactive))
+    net.add_load(4, p_mw=12, q_mvar=3, bid_per_mwh=200)
+    options = {"around": opflab.power_flow(ours.network)} if formulation == "linearized" else {}
+    theirs = opflab.solve(net, formulation, **options)
+    assert ours.cost == approx(theirs.cost, rel=1e-5)
+    assert ours.check.passed == theirs.check.passed
+    assert ours.injections["p_mw"].tolist() == approx([-12], rel=1e-4)
+
+
+@pytest.mark.parametrize("formulation", ["dc", *AC_MODELS])
+def test_the_studies_of_a_result_count_it(formulation):
+    net = random_network(3, extras=False)
+    m = opflab.build(net, formulation)
+    opflab.add_injection(m, "heater", 4, -12)
+    ours, theirs = opflab.solve(m), opflab.solve(with_more_load(net, 4, 12), formulation)
+    for study in (opflab.power_flow, lambda result: opflab.power_flow(result, dc=True)):
+        assert study(ours).branches["p_from_mw"].tolist() == approx(
+            study(theirs).branches["p_from_mw"].tolist(), abs=1e-3
+        )
+    assert opflab.redispatch(ours).moved_mw == approx(opflab.redispatch(theirs).moved_mw, abs=1e-3)
+    assert len(opflab.screen_outages(ours).overloads) == len(opflab.screen_outages(theirs).overloads)
+    parts = [markets.price_components(result).to_numpy() for result in (ours, theirs)]
+    assert parts[0] == approx(parts[1], abs=1e-3)
+
+
+def test_it_is_drawn_compared_and_saved(tmp_path):
+    result = opflab.solve(with_electrolyser(case("two_bus")))
+    assert any("electrolyser" in text.get_text() for text in opflab.plot.network(result).texts)
+    assert "electrolyser" in str(result) and "electrolyser" in str(
+        opflab.compare(result, opflab.solve(case("two_bus")))
+    )
+    for suffix in (".json", ".html", ".xlsx", ""):
+        opflab.save(result, tmp_path / f"result{suffix}")
+    assert "electrolyser" in json.dumps(json.loads((tmp_path / "result.json").read_text())["injections"])
+    assert "electrolyser" in (tmp_path / "result" / "injections.csv").read_text()
+    assert pickle.loads(pickle.dumps(result)).injections["p_mw"].tolist() == [-30]
+
+
+def test_a_clone_has_its_own():
+    m = with_electrolyser(case("two_bus"))
+    twin = m.clone()
+    twin.intake.setub(10)
+    assert [opflab.solve(one).injections["p_mw"].item() for one in (twin, m)] == approx([-10, -30])
+
+
+def test_a_device_can_rescue_a_case_or_break_it():
+    net = case("two_bus")
+    net.generators.loc[2, "p_max_mw"] = 270
+    m = opflab.build(net)
+    opflab.add_injection(m, "battery", 2, 30)
+    assert opflab.solve(m).cost == approx(500 + 6 * 270)
+    opflab.add_injection(m, "pump", 2, -10)
+    with pytest.raises(opflab.InfeasibleError, match="needs 10 MW more"):
+        opflab.solve(m)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("x", 9, 1), "no bus 9"),
+        (("electrolyser", 1, 1), "name of its own"),
+        (("x", 1, "5"), "p_mw must be"),
+        (("x", 1, float("nan")), "p_mw must be"),
+    ],
+)
+def test_bad_input_changes_nothing(arguments, message):
+    m = with_electrolyser(case("two_bus"))
+    with pytest.raises(opflab.CaseError, match=message):
+        opflab.add_injection(m, *arguments)
+    assert opflab.solve(m).cost == approx(2240)
+
+
+def test_reactive_power_in_a_dc_model_is_warned_of():
+    with pytest.warns(opflab.CaseWarning, match="no reactive power"):
+        opflab.add_injection(opflab.build(case("two_bus")), "capacitor", 1, 0, q_mvar=5)
+
+
+def test_the_users_constraints_are_listed():
+    m = opflab.build(case("two_bus"))
+    m.cap = pyo.Constraint(expr=m.p_gen[1] <= 40)
+    m.loose = pyo.Constraint(expr=m.p_gen[2] >= 100)
+    table = opflab.solve(m).constraints[["value", "slack", "dual"]]
+    assert table.T.to_dict("list") == {"cap": approx([40, 0, -1]), "loose": approx([360, 260, 0])}
+    assert opflab.solve(case("two_bus")).constraints.empty
