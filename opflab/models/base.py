@@ -39,3 +39,22 @@ def minimise(m: Model, name: str, expression: Quantity, unit: str) -> None:
     if hasattr(m, "cost"):
         m.cost.deactivate()
     m.add_component(name, pyo.Objective(expr=expression, doc=unit))
+
+
+class DualSuffix(pyo.Suffix):
+    """Asks another solver for the duals only while no variable is an integer. It would fail if it had none to give."""
+
+    def __init__(self) -> None:
+        super().__init__(direction=pyo.Suffix.IMPORT)
+
+    @property
+    def direction(self) -> Any:
+        variables = self.model().component_data_objects(pyo.Var) if self.model() is not None else ()
+        return pyo.Suffix.LOCAL if any(one.is_integer() and not one.fixed for one in variables) else self._direction
+
+    @direction.setter
+    def direction(self, direction: Any) -> None:
+        pyo.Suffix.direction.fset(self, direction)
+
+    def import_enabled(self) -> bool:
+        return bool(self.direction & pyo.Suffix.IMPORT)

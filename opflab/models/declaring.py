@@ -14,7 +14,7 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.block import BlockData
 
 from opflab.errors import CaseError, CaseWarning, listing, require_choice, warn
-from opflab.models.base import Model
+from opflab.models.base import DualSuffix, Model
 from opflab.models.origin import Origin, Record, Traits, attach, is_built, origin_of, record_of
 from opflab.models.scaling import add_scaling
 from opflab.network.elements import CONTROLS
@@ -59,10 +59,12 @@ class Formulation:
             raise CaseError(f"block must be one Pyomo Block, such as parent.scenario[s], and not {block!r}.")
         if block is not None and is_built(block):
             raise CaseError(f"{block.name} holds a model already. Give each model a Block of its own.")
+        if not isinstance(network, Network):
+            in_service(network)  # it says what is wrong
         if self.takes_block:  # a block that has components of its own is filled afterwards, so that none is replaced
             m = self.written(network, options, None if block is None or block.component_map() else block)
         else:
-            m = self._adopted(self.write(network, **options), network)
+            m = self._adopted(self.write(network.copy(), **options), network)
         if block is not None and m is not block:
             m = _moved(m, block)
         if m.parent_block() is not None:  # the user's own model has the objective and the duals
@@ -225,9 +227,7 @@ def _finish(m: Model) -> None:
     built = list(m.component_map().values())
     record_of(m).remember(m, built)
     add_scaling(m, built)
-    # Another solver would fail if it were asked to import the duals of an integer model.
-    has_integers = any(part.ctype is pyo.Var and len(part) and next(iter(part.values())).is_binary() for part in built)
-    m.dual = pyo.Suffix(direction=pyo.Suffix.LOCAL if has_integers else pyo.Suffix.IMPORT)
+    m.dual = DualSuffix()
     for part in built:  # a rule has done its work. It is a local function, which could not be pickled
         for name in ("_rule", "_rule_init", "_rule_bounds"):
             if getattr(part, name, None) is not None:

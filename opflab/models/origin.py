@@ -110,7 +110,9 @@ def is_built(model: Any) -> bool:
 def record_of(model: Model) -> Record:
     if not is_built(model):
         kind = "model" if isinstance(model, pyo.Block) else type(model).__name__
-        raise CaseError(f"Expected a model or a block from opflab.build, and this {kind} is not one.")
+        inner = [block.name for block in model.block_data_objects() if is_built(block)] if kind == "model" else []
+        advice = f" Pass one of its blocks, such as {inner[0]}." if inner else ""
+        raise CaseError(f"Expected a model or a block from opflab.build, and this {kind} is not one.{advice}")
     return model._opflab
 
 

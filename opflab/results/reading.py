@@ -9,6 +9,7 @@ import numpy as np
 
 from opflab.errors import CaseError, warn
 from opflab.models.base import Model
+from opflab.models.devices.injections import weight_in
 from opflab.models.origin import origin_of, record_of
 from opflab.physics.check import Violation
 from opflab.results.relaxed import RelaxedResult
@@ -60,12 +61,15 @@ def read_result(model_or_block: Model, weight: float = 1) -> Result:
     whole, goal, size = held_answer(block), block.component(origin.options["objective"]), abs(float(weight))
     is_whole = block is block.model() and size == 1
     own = whole if is_whole and whole.reading.objective is goal else part_of(whole, block, goal, size)
-    factor = size if own is whole else _factor_in(whole, own)
+    factor = size if own is whole else _factor_in(whole, own, block)
     if is_whole and not factor:  # the user has another objective
         own = whole
     elif factor and not isclose(factor, size, rel_tol=1e-6):
         warn(f"The objective has this cost times {factor:g}, and weight is {size:g}. So the prices are not per MWh.")
-    state = read_state(block, own)
+    state = read_state(block, own, is_priced=bool(factor) or own is whole)
+    if not factor:
+        goal = whole.reading.objective
+        state.objective, state.goal = whole.objective, "nothing" if goal is None else goal.local_name
     if own is not whole:  # explanations must respect the rest of the model too
         state.solved = solved = cache(lambda: seen_from(whole, block, size))
         is_standard = record_of(block).has_its_priced_rows(block)
@@ -80,8 +84,13 @@ def read_result(model_or_block: Model, weight: float = 1) -> Result:
     return result_of(block, own, state)
 
 
-def _factor_in(whole: Solved, part: Solved) -> float:
-    """What multiple of the part's objective the whole one holds, if most of their slopes agree on it. Otherwise 0."""
+def _factor_in(whole: Solved, part: Solved, block: Model) -> float:
+    """What multiple of the part's objective the whole one holds, or 0 if it holds none."""
+    return _common_ratio(whole, part) or max(whole.reading.sense * weight_in(whole.reading.objective, block), 0.0)
+
+
+def _common_ratio(whole: Solved, part: Solved) -> float:
+    """Of the slopes of the two objectives, if all agree on it. This is quick, and finds a cost that was typed again."""
     ours, theirs = (one.reading.problem.objective.jacobian(one.answer.x).toarray()[0] for one in (part, whole))
     columns = [
         whole.reading.places[id(variable)]
@@ -92,4 +101,5 @@ def _factor_in(whole: Solved, part: Solved) -> float:
         return 0.0
     ratios = theirs[columns] / ours[ours != 0]
     factor = float(np.sort(ratios)[len(ratios) // 2])
-    return factor if factor > 0 and np.isclose(ratios, factor, rtol=1e-6).mean() > 0.5 else 0.0
+    is_telling = len(ratios) > 1 or np.isclose(factor, 1)  # one slope is a multiple of any other
+    return factor if is_telling and factor > 0 and np.allclose(ratios, factor, rtol=1e-6) else 0.0

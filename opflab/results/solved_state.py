@@ -16,6 +16,7 @@ from opflab.models.origin import Origin, Record, record_of
 from opflab.network.elements import Label
 from opflab.physics.arrays import arrays_of
 from opflab.physics.check import costs
+from opflab.physics.levels import Physics
 from opflab.results.check import Check, check
 from opflab.results.decisions import binding_big_ms, read_decisions
 from opflab.results.duals import Duals, rating_slopes, read_duals
@@ -23,6 +24,7 @@ from opflab.results.optimality import not_unique, price_bounds, shadow_price_bou
 from opflab.results.rewritten import in_standard_form
 from opflab.results.solution import constraint_columns
 from opflab.results.state import State
+from opflab.solvers.convexity import is_conic
 from opflab.solvers.run import Solved
 from opflab.solvers.sensitivity import Optimum
 
@@ -77,10 +79,11 @@ class SolvedState(State):
                     yield f"The shadow price is not unique {places}. More rating there alone saves the lower figure."
 
 
-def read_state(model: Model, as_solved: Solved) -> SolvedState:
-    """From a model that holds this answer."""
+def read_state(model: Model, as_solved: Solved, *, is_priced: bool = True) -> SolvedState:
+    """From a model that holds this answer. It is not priced if its cost is no part of what was optimised."""
     record, goal = record_of(model), as_solved.reading.objective
     origin, (solved, has_prices) = record.origin, in_standard_form(model, as_solved)
+    has_prices &= is_priced
     grid = replace(origin.grid, injections=injections.read(model)) if record.injections else origin.grid
     decisions = read_decisions(model, arrays := arrays_of(grid))
     arrays = decisions.applied_to(arrays)
@@ -109,6 +112,8 @@ def read_state(model: Model, as_solved: Solved) -> SolvedState:
         solved=lambda: as_solved,
         standard=lambda: solved,
     )
+    if origin.physics <= Physics.DC and state.solver.startswith("Ipopt") and not is_conic(solved.reading.problem):
+        state.remarks.append("Your changes make the model nonlinear. Unless it is convex, this optimum may be local.")
     if limiting := binding_big_ms(solved, arrays):
         warn(
             f"The big M of branch {listing(limiting)} binds, so a better answer may be cut off. It comes from the "

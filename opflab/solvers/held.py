@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from opflab.errors import SolveError
+from opflab.errors import SolveError, listing
 from opflab.solvers.convexity import is_conic
 from opflab.solvers.loading import solver_of
 from opflab.solvers.problem import Answer, Settings
@@ -32,6 +32,8 @@ def held_answer(block: Any) -> Solved:
     kept = model._kept = getattr(model, "_kept", None) or _Kept()
     if block is model or not (kept.solved and _is_unchanged(block, kept.solved, kept.as_held)):
         reading = read_model(model)
+        if unset := [variable.name for variable in reading.variables if variable.value is None]:
+            raise SolveError(f"The model has no value for {listing(unset)}. Solve it first.")
         kept.solved, kept.as_held = None, _duals(model, reading.constraints)
         kept.solved = _verified(reading, np.array(kept.as_held, dtype=float))
     return kept.solved

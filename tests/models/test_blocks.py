@@ -106,3 +106,23 @@ def test_values_that_were_changed_after_the_solve_fail_the_check():
     opflab.solve(m := opflab.build(case("two_bus")))
     m.p_gen[1].value += 20
     assert not opflab.read_result(m).check.passed
+
+
+def test_a_block_whose_cost_is_not_optimised_has_no_prices():
+    m = side_by_side({"low": case("two_bus")}, "dc")
+    block = m.scenario["low"]
+    m.expected.set_value(0.9 * block.p_gen[1] + 0.4 * block.p_gen[2])
+    opflab.solve(m)
+    result = opflab.read_result(block)
+    assert result.buses["price"].isna().all() and result.buses["dual"].tolist() == approx([0.4, 0.4])
+    assert (result.objective, result.cost) == approx((160, 2400))
+
+
+def test_a_forgotten_weight_is_warned_of_beside_a_tax():
+    m = side_by_side({"low": case("two_bus")}, "dc")
+    block = m.scenario["low"]
+    m.expected.set_value(0.5 * (block.cost.expr + 0.5 * block.p_gen[1]))
+    opflab.solve(m)
+    assert opflab.read_result(block, 0.5).buses["price"].tolist() == approx([5.5, 6])
+    with pytest.warns(opflab.CaseWarning, match="times 0.5"):
+        opflab.read_result(block)

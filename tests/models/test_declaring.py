@@ -141,3 +141,23 @@ def test_old_names_of_options(name, formulation, old, new, value):
     assert costs[0] == costs[1]
     with pytest.raises(opflab.CaseError, match="same option"):
         opflab.solve(case(name), formulation, **{old: value, new: value})
+
+
+def test_a_formulation_cannot_change_the_callers_network():
+    @opflab.models.formulation("halved", physics="dc")
+    def build(network):
+        network.branches["rating_mva"] *= 0.5
+        return opflab.build(network, "dc")
+
+    net = case("two_bus")
+    assert [opflab.solve(net, "halved").cost for _ in range(2)] == approx([2350, 2350])
+
+
+def test_a_sweep_is_not_resumed_with_another_formulation_of_the_same_name(tmp_path):
+    def run(margin):
+        opflab.models.formulation("mine", physics="dc")(lambda net: with_margin(net, margin=margin))
+        return opflab.sweep(case("two_bus"), {"loads.p_mw.scale": [1]}, "mine", output=tmp_path, progress=False)
+
+    assert [run(0.1).summary["cost"].item() for _ in range(2)] == approx([2310, 2310])
+    with pytest.raises(opflab.CaseError, match="another"):
+        run(0.5)

@@ -130,3 +130,46 @@ def test_the_users_constraints_are_listed():
     table = opflab.solve(m).constraints[["value", "slack", "dual"]]
     assert table.T.to_dict("list") == {"cap": approx([40, 0, -1]), "loose": approx([360, 260, 0])}
     assert opflab.solve(case("two_bus")).constraints.empty
+
+
+@pytest.mark.parametrize("formulation", ["dc", "network_flow"])
+def test_an_objective_that_was_written_earlier_counts_its_cost(formulation):
+    """Diesel at 100 is never worth running."""
+    parent = pyo.ConcreteModel()
+    parent.hour = pyo.Block()
+    block = opflab.build(case("two_bus"), formulation, block=parent.hour)
+    parent.total = pyo.Objective(expr=block.cost.expr)
+    turned = opflab.build(case("two_bus"), formulation)
+    turned.cost.set_value(-turned.cost.expr)
+    turned.cost.sense = pyo.maximize
+    for m in (block, turned):
+        m.diesel = pyo.Var(bounds=(0, 50))
+        opflab.add_injection(m, "diesel", 2, m.diesel, cost=100 * m.diesel)
+        assert (opflab.solve(m.model()).cost, m.diesel.value) == approx((2300, 0))
+
+
+def test_a_cost_that_cannot_reach_the_objective_is_warned_of():
+    m = opflab.build(case("two_bus"))
+    m.cost.set_value(5 * m.p_gen[1] + 7 * m.p_gen[2])
+    with pytest.warns(opflab.CaseWarning, match="replaced the objective"):
+        opflab.add_injection(m, "diesel", 2, 5, cost=500)
+
+
+def test_a_concave_cost_is_said_to_be_local():
+    m = opflab.build(case("two_bus"))
+    m.x = pyo.Var(bounds=(0, 50))
+    opflab.add_injection(m, "plant", 2, m.x, cost=10 * m.x - 0.1 * m.x**2)
+    assert "may be local" in str(opflab.solve(m))
+
+
+@pytest.mark.parametrize("solver", ["appsi_highs", "highs"])
+def test_an_on_off_device_with_another_solver(solver):
+    """50 MW that cost 200 to start replace 300 of generation."""
+    m = opflab.build(case("two_bus"))
+    m.on = pyo.Var(within=pyo.Binary)
+    opflab.add_injection(m, "plant", 2, 50 * m.on, cost=200 * m.on)
+    with pytest.raises(opflab.SolveError, match="Solve it first"):
+        opflab.read_result(m)
+    pyo.SolverFactory(solver).solve(m)
+    result = opflab.read_result(m)
+    assert [result.cost, *result.buses["price"]] == approx([2200, 5, 6])

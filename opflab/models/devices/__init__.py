@@ -38,7 +38,10 @@ def add_devices(m: Model, grid: Grid) -> None:
         m.q_demand = pyo.Param(m.buses, initialize=loads.fixed(m, grid, "q_mvar"), within=pyo.Reals, doc="MVAr")
     is_known = origin.physics > Physics.DC and all(unit.has_cost for unit in grid.generators.values())
     if origin.minimises_cost or is_known:
-        m.cost = pyo.Objective(expr=sum(kind.cost(m, grid) for kind in KINDS.values()), doc="per hour")
+        # It is named, so that an objective that was written from `cost.expr` follows a later `add_injection`.
+        m.injection_cost = pyo.Expression(expr=0, doc="per hour")
+        total = sum(kind.cost(m, grid) for kind in KINDS.values()) + m.injection_cost
+        m.cost = pyo.Objective(expr=total, doc="per hour")
 
 
 def _at_buses(grid: Grid, terms: Iterable[tuple[Label, Quantity]]) -> dict[Label, Quantity]:

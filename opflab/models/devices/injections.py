@@ -7,6 +7,7 @@ from numbers import Real
 
 import pyomo.environ as pyo
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
+from pyomo.core.expr.calculus.diff_with_pyomo import DifferentiationException
 from pyomo.core.expr.visitor import identify_variables
 
 from opflab.errors import CaseError, warn
@@ -24,7 +25,7 @@ def add_injection(
     The check, the prices, the settlement and the figures count it, and `result.injections` lists it.
 
     Args:
-        model: A model or a block from `opflab.build`. For a block, call this before you use `block.cost.expr`.
+        model: A model or a block from `opflab.build`.
         name: What the device is called in tables and figures.
         bus: Where it stands.
         p_mw: What it puts into the bus, as a number or a Pyomo expression. A device that consumes has a negative one.
@@ -42,14 +43,18 @@ def add_injection(
     origin = record.origin
     if "supply" not in record.components:
         raise CaseError("add_injection needs the `supply` of a model that opflab wrote. Add yours to your own balance.")
-    if not isinstance(name, str) or name in record.injections:
-        raise CaseError(f"Each injection needs a name of its own, in text, and {name!r} is not one.")
+    if not isinstance(name, str):
+        raise CaseError(f"An injection's name must be text, and it is {name!r}.")
+    if name in record.injections:
+        raise CaseError(f"{name!r} is in the model already, and each injection needs a name of its own.")
     if not isinstance(bus, Hashable) or bus not in origin.grid.buses:
         raise CaseError(f"{name}: no bus {bus!r} is in service and connected to a generator, a load or a PCC.")
     for argument, given in (("p_mw", p_mw), ("q_mvar", q_mvar), ("cost", cost)):
         is_expression = getattr(given, "is_numeric_type", bool)() and not given.is_indexed()
         if not (is_expression or (isinstance(given, Real) and isfinite(given))):
-            raise CaseError(f"{name}: {argument} must be one number or Pyomo expression, and it is {given!s:.60}.")
+            is_indexed = getattr(given, "is_indexed", bool)()
+            found = f"{given} has an index. Choose one of its entries" if is_indexed else f"it is {given!r:.60}"
+            raise CaseError(f"{name}: {argument} must be one number or Pyomo expression, and {found}.")
     if origin.physics <= Physics.DC and not _is_zero(q_mvar):
         warn(f"{name}: the {origin.declared.name} model has no reactive power, so q_mvar is not used.")
     if not origin.minimises_cost and not _is_zero(cost):
@@ -60,12 +65,32 @@ def add_injection(
         entry = model.component(supply)[bus]
         record.supply.setdefault((supply, bus), entry.expr)
         entry.set_value(entry.expr + added)
-    for objective in ("cost", "line_upgrade"):
-        if (goal := model.component(objective)) is not None:
-            is_as_built = goal.expr is record.cost
-            goal.set_value(goal.expr + cost)
-            record.cost = goal.expr if is_as_built else record.cost
+    if "injection_cost" in record.components:
+        if origin.minimises_cost and not _is_zero(cost) and not _follows_injections(model):
+            warn(f"{name}: you have replaced the objective `cost`, so add this device's cost to yours.")
+        model.injection_cost.set_value(model.injection_cost.expr + cost)
     record.injections[name] = Addition(bus, p_mw, q_mvar if origin.physics > Physics.DC else 0, cost)
+
+
+def _follows_injections(m: Model) -> bool:
+    cost = m.component("cost")
+    return cost is not None and (cost.expr is record_of(m).cost or bool(weight_in(cost, m)))
+
+
+def weight_in(objective: Quantity, m: Model) -> float:
+    """The factor on this model's `cost.expr` in an objective, or 0 if that was not written from it."""
+    if objective is None or "injection_cost" not in record_of(m).components:
+        return 0.0
+    before, probe = m.injection_cost.expr, pyo.Var(initialize=0)
+    probe.construct()
+    try:
+        m.injection_cost.set_value(before + probe)
+        slope = differentiate(objective.expr, wrt=probe, mode=Modes.reverse_symbolic)
+        return float(pyo.value(slope, exception=False) or 0)
+    except DifferentiationException:
+        return 0.0
+    finally:
+        m.injection_cost.set_value(before)
 
 
 def read(m: Model) -> dict[Label, Injection]:

@@ -1,7 +1,9 @@
 """`sweep`: solves one network over many scenarios, and returns tidy tables."""
 
 import hashlib
+import marshal
 import os
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from functools import cached_property, partial
@@ -9,9 +11,10 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyomo.environ as pyo
 from tqdm import tqdm
 
-from opflab.errors import CaseError, SolveError, listing, warn
+from opflab.errors import CaseError, CaseWarning, SolveError, listing, warn
 from opflab.models.declaring import ALGORITHMS, find
 from opflab.network.elements import ELEMENTS
 from opflab.network.grid import in_service
@@ -23,6 +26,8 @@ from opflab.studies.sweeps.batch import Batch, Outcome, solve_batch
 from opflab.studies.sweeps.scenarios import FromFunction, FromTable, contents_of
 from opflab.studies.sweeps.store import Store
 from opflab.studies.sweeps.workers import in_parallel
+
+SOLVER_OPTIONS = {"solver", "time_limit", "solver_options"}
 
 
 class Sweep(Readable):
@@ -101,7 +106,7 @@ def sweep(
         [400.0, 2300.0]
     """
     method: Any = formulation if formulation in ALGORITHMS else find(formulation)
-    of_model = {name: options[name] for name in options.keys() - {"solver", "time_limit", "solver_options"}}
+    of_model = {name: options[name] for name in options.keys() - SOLVER_OPTIONS}
     (slp_options if formulation in ALGORITHMS else method.named)(of_model)
     if not (isinstance(workers, int) and workers >= 1) or (client is not None and workers > 1):
         raise CaseError("Give workers as a whole number of 1 or more, or a client, and not both.")
@@ -160,4 +165,20 @@ def _source(network: Network, scenarios: Any, over: Any) -> FromTable | FromFunc
 
 def _fingerprint(network: Network, source: FromTable | FromFunction, formulation: str, options: dict[str, Any]) -> str:
     study = (contents_of(network), formulation, sorted(options.items()), [str(name) for name in source.names])
-    return hashlib.sha256(repr(study).encode() + source.fingerprint()).hexdigest()
+    return hashlib.sha256(
+        repr(study).encode() + source.fingerprint() + _as_written(network, formulation, options)
+    ).hexdigest()
+
+
+def _as_written(network: Network, formulation: str, options: dict[str, Any]) -> bytes:
+    """A user's formulation can change and keep its name, so it is known by the model that it writes."""
+    if formulation in ALGORITHMS or (method := find(formulation)).is_built_in:
+        return b""
+    try:
+        with warnings.catch_warnings(action="ignore", category=CaseWarning):
+            model = method(network, **{name: options[name] for name in options.keys() - SOLVER_OPTIONS})
+    except CaseError:  # only the scenarios make the network whole
+        return marshal.dumps(method.write.__code__.co_consts) + method.write.__code__.co_code
+    rows = model.component_data_objects((pyo.Constraint, pyo.Objective), active=True)
+    limits = [(one.name, one.bounds, one.fixed and one.value) for one in model.component_data_objects(pyo.Var)]
+    return repr(([str(row.expr) for row in rows], limits)).encode()
