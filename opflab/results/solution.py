@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 
 from opflab.errors import amount
 from opflab.results.display import Paragraph, Readable, Table
@@ -31,6 +32,7 @@ class Solution(Readable):
         reading, problem, x = solved.reading, solved.reading.problem, solved.answer.x
         self._solved: Solved | None = solved
         self.objective: float = solved.objective
+        self._cost = _cost_of(solved)
         self.solver: str = solved.answer.solver
         self.variables: pd.DataFrame = pd.DataFrame(
             {"value": x + 0.0, "lower": problem.lower, "upper": problem.upper, "reduced_cost": solved.reduced_costs},
@@ -38,6 +40,13 @@ class Solution(Readable):
         )
         columns = constraint_columns(solved, list(range(len(reading.constraints))))
         self.constraints: pd.DataFrame = pd.DataFrame(columns).set_index("constraint").drop(columns="slack")
+
+    @property
+    def cost(self) -> float:
+        """As for a `Result`: the model's component called `cost`, or else its objective if that is minimised."""
+        if self._cost is None:
+            raise AttributeError("This model maximises, and has nothing called cost. Use `.objective`.")
+        return self._cost
 
     def __getstate__(self) -> dict[str, object]:
         return self.__dict__ | {"_solved": None}  # a Pyomo model's rules cannot be pickled
@@ -47,6 +56,16 @@ class Solution(Readable):
         yield f"Objective: {amount(self.objective)}"
         yield Table("Variables", self.variables)
         yield Table("Constraints", self.constraints)
+
+
+def _cost_of(solved: Solved) -> float | None:
+    goal = solved.reading.objective
+    named = None if goal is None else goal.parent_block().component("cost")
+    if named is not None and named.ctype in (pyo.Objective, pyo.Expression) and not named.is_indexed():
+        if named is not goal:
+            return pyo.value(named, exception=False)
+        return solved.objective
+    return solved.objective if goal is None or goal.is_minimizing() else None
 
 
 def constraint_columns(solved: Solved, rows: list[int]) -> dict[str, Any]:
