@@ -19,7 +19,7 @@ class CaseError(ValueError):
 class SolveError(RuntimeError):
     """No answer was reached.
 
-    `relaxation` is a table of the least changes that would allow one, where that was found, and otherwise None.
+    `relaxation` is a table of the smallest relaxations that restore feasibility, or None if none was found.
     """
 
     relaxation: Any = None
@@ -96,3 +96,7 @@ def amount(number: float, unit: str = "") -> str:
 def printable(text: object) -> str:
     """Users' text, with nothing in it that a terminal would obey."""
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in str(text))
+
+
+def per_mwh(currency: str) -> str:
+    return f"{printable(currency)}/MWh" if currency else "per MWh"

@@ -34,7 +34,7 @@ def run(arguments: Namespace) -> None:
                 record["relaxation"] = rows_of(relaxation)
             print(json.dumps(record, indent=2))
         elif arguments.explain and (relaxation := getattr(error, "relaxation", None)) is not None:
-            print(as_text([Table("The least changes that would allow a solution", relaxation)], most_rows))
+            print(as_text([Table("The smallest relaxations that restore feasibility", relaxation)], most_rows))
         raise
     reasons = as_text(explain(result).paragraphs(), most_rows) if arguments.explain else ""
     if arguments.json:

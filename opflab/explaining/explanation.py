@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from opflab import markets
-from opflab.errors import amount, listing
+from opflab.errors import amount, listing, per_mwh
 from opflab.network.elements import Label
 from opflab.physics.levels import Physics
 from opflab.results.display import Paragraph, Readable, Table
@@ -58,7 +58,8 @@ def _reasons(result: Result, bus: Label | None) -> Iterator[Paragraph]:
         return
     yield from state.not_unique()
     marginal = markets.marginal_units(result)
-    units = [f"{unit.kind} {unit.label} at {amount(unit.marginal_cost)}" for unit in marginal.itertuples()]
+    price_unit = per_mwh(state.grid.network.currency)
+    units = [f"{unit.kind} {unit.label} at {amount(unit.marginal_cost, price_unit)}" for unit in marginal.itertuples()]
     yield (
         f"The locational marginal prices (LMPs) are set by {listing(units, most=6)}."
         if units

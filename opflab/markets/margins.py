@@ -7,7 +7,7 @@ from math import inf, isclose, isinf
 import numpy as np
 import pandas as pd
 
-from opflab.errors import CaseError, amount, listing
+from opflab.errors import CaseError, amount, listing, per_mwh
 from opflab.markets.causes import bearing_on_price
 from opflab.markets.offers import offers
 from opflab.markets.prices import priced_state
@@ -51,6 +51,7 @@ class Story(Readable):
     moves: pd.DataFrame
     limits: list[str]
     _is_certain: bool
+    currency: str = ""
 
     def paragraphs(self) -> Iterator[Paragraph]:
         yield from self.sentences()
@@ -64,10 +65,11 @@ class Story(Readable):
             return
         moves = [
             f"{'+' if move.change_mw > 0 else '-'}{amount(abs(move.change_mw), 'MW')} at {amount(move.cost_per_mwh)} "
-            f"per MWh from {move.kind} {move.label}"
+            f"{per_mwh(self.currency)} from {move.kind} {move.label}"
             for move in self.moves.itertuples()
         ]
-        yield f"One more MW at bus {self.bus} costs {amount(round(self.cost, 6))}: {listing(moves, most=4)}.{because}"
+        cost = amount(round(self.cost, 6), per_mwh(self.currency) if self.currency else "")
+        yield f"One more MW at bus {self.bus} costs {cost}: {listing(moves, most=4)}.{because}"
         if not isclose(rest := self.cost - self.moves["cost"].sum(), 0, abs_tol=1e-2 * max(1, abs(self.cost))):
             yield f"The other {amount(rest)} is in other costs, such as reactive power, building or other blocks."
 
@@ -114,4 +116,4 @@ def one_more_mw(result: Result, bus: Label) -> Story:
     cheaper = marginal.loc[marginal["marginal_cost"] < cost - 1e-4, "bus"]
     limits = bearing_on_price(state, row, bus, cost, list(moves["bus"]), list(cheaper), duals)
     is_certain = optimum.has_linear_rows and not reading.problem.has_decisions
-    return Story(bus, cost, moves, [limit.sentence for limit in limits], is_certain)
+    return Story(bus, cost, moves, [limit.sentence for limit in limits], is_certain, state.grid.network.currency)

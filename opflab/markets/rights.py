@@ -48,9 +48,10 @@ class Auction(Readable):
 
     awards: pd.DataFrame
     revenue: float
+    currency: str = ""
 
     def paragraphs(self) -> Iterator[Paragraph]:
-        yield f"The auction raises {amount(self.revenue)} per hour."
+        yield f"The auction raises {amount(self.revenue, self.currency)} per hour."
         yield Table("Awards", self.awards)
 
 
@@ -148,7 +149,7 @@ def ftr_auction(network: Network, bids: Any) -> Auction:
     awarded = np.array([variable.value for variable in m.award.values()], dtype=float)
     price = np.array([m.dual[m.line_limit[k]] for k in limited]) @ factors[limited] + 0.0
     awards = table.assign(mw=awarded, asked_mw=asked, price=price, payment=price * awarded)
-    return Auction(awards, float(price @ awarded))
+    return Auction(awards, float(price @ awarded), network.currency)
 
 
 def _factors(transfers: Transfers, rights: pd.DataFrame) -> np.ndarray:

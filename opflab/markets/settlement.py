@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,7 @@ class Settlement(Readable):
     congestion_rent: float  # what loads pay, less what producers earn
     rent_parts: pd.Series
     social_welfare: float
+    currency: str = ""
 
     def __getattr__(self, name: str) -> Any:
         """Each kind of device has a table: `generators`, `grid_connections` and `injections`."""
@@ -50,16 +52,17 @@ class Settlement(Readable):
         yield from (Table(name.replace("_", " ").capitalize(), table) for name, table in self._sellers.items())
 
     def sentences(self) -> Iterator[str]:
+        money = partial(amount, unit=self.currency)
         paid, rent = self.loads["payment"].sum(), self.congestion_rent
-        earned, kept = amount(paid - rent), amount(round(self.producer_surplus, 6))
-        yield f"Loads pay {amount(paid)} per hour and producers earn {earned}, of which {kept} is profit."
+        earned, kept = money(paid - rent), money(round(self.producer_surplus, 6))
+        yield f"Loads pay {money(paid)} per hour and producers earn {earned}, of which {kept} is profit."
         if len(own := self._sellers["injections"]):
-            yield f"Your own devices count as producers, and earn {amount(own['revenue'].sum())} of that."
-        parts = [f"{name} {amount(part)}" for name, part in self.rent_parts.items() if abs(part) > 1e-6 * abs(paid)]
-        yield f"The congestion rent is {amount(rent if parts else 0)}" + (f": {', '.join(parts)}." if parts else ".")
+            yield f"Your own devices count as producers. Their revenue is {money(own['revenue'].sum())}."
+        parts = [f"{name} {money(part)}" for name, part in self.rent_parts.items() if abs(part) > 1e-6 * abs(paid)]
+        yield f"The congestion rent is {money(rent if parts else 0)}" + (f": {', '.join(parts)}." if parts else ".")
         if self.loads["value"].notna().any():
             note = " Fixed loads count with a value of 0." * bool(self.loads["value"].isna().any())
-            surplus, welfare = amount(self.consumer_surplus), amount(self.social_welfare)
+            surplus, welfare = money(self.consumer_surplus), money(self.social_welfare)
             yield f"Consumer surplus is {surplus}, and social welfare {welfare}.{note}"
 
 
@@ -106,7 +109,9 @@ def settle(result: Result) -> Settlement:
     consumers = float(loads["value"].sum() - loads["payment"].sum())
     producers = float(sum(table["profit"].sum() for table in sellers.values()))
     welfare = consumers + producers + rent - on_lines
-    return Settlement(loads, sellers, consumers, producers, rent, _rent_parts(state, rent), welfare)
+    return Settlement(
+        loads, sellers, consumers, producers, rent, _rent_parts(state, rent), welfare, state.grid.network.currency
+    )
 
 
 def _rent_parts(state: SolvedState, rent: float) -> pd.Series:

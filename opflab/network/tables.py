@@ -21,6 +21,7 @@ class Network:
     Args:
         name: What results and messages call it.
         base_mva: The base power of the per-unit system.
+        currency: Such as "€" or "CHF". Tables and figures show it. Nothing is converted.
 
     Example:
         >>> net = opflab.Network()
@@ -31,11 +32,12 @@ class Network:
         600.0
     """
 
-    __slots__ = ("base_mva", "branches", "buses", "description", "generators", "grid_connections", "loads", "name")
+    __slots__ = ("base_mva", "currency", "description", "name", *TABLES)
 
-    def __init__(self, name: str = "network", *, base_mva: float = 100.0) -> None:
+    def __init__(self, name: str = "network", *, base_mva: float = 100.0, currency: str = "") -> None:
         self.name = name
         self.base_mva = base_mva
+        self.currency = currency
         self.description = ""
         self.buses: pd.DataFrame = _frame("buses", {})
         self.generators: pd.DataFrame = _frame("generators", {})
@@ -158,6 +160,7 @@ class Network:
         """
         twin = Network.__new__(Network)
         twin.name, twin.base_mva, twin.description = self.name, self.base_mva, self.description
+        twin.currency = self.currency
         for table in TABLES:
             setattr(twin, table, getattr(self, table).copy())
         return twin

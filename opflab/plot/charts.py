@@ -27,11 +27,11 @@ from opflab.plot.style import (
     ORANGE,
     PALE,
     PLAIN,
-    PRICE,
     RED,
     SKY,
     Power,
     axes,
+    label_prices,
     label_ticks,
     legend,
     listed,
@@ -105,7 +105,8 @@ def price_components(result: Result, slack: Label | None = None, *, ax: Axes | N
     if not is_many:
         label_ticks(ax.xaxis, parts.index.tolist(), most=30)
     ax.use_sticky_edges = False
-    ax.set(xlabel="Buses, from lowest to highest LMP (count)" if is_many else "Bus", ylabel=PRICE)
+    ax.set(xlabel="Buses, from lowest to highest LMP (count)" if is_many else "Bus")
+    label_prices(ax, result.network)
     legend(ax)
     return ax
 
@@ -157,7 +158,8 @@ def price_against_load(
         ax.fill_between(
             load, 0, 1, where=is_unsolved, transform=ax.get_xaxis_transform(), color=PALE, label="No solution"
         )
-    ax.set(xlabel=f"Total load ({power.unit})", ylabel=PRICE)
+    ax.set(xlabel=f"Total load ({power.unit})")
+    label_prices(ax, network)
     legend(ax)
     return ax
 

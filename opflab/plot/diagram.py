@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 
-from opflab.errors import CaseError, require_choice
+from opflab.errors import CaseError, per_mwh, require_choice
 from opflab.network.elements import DEVICES
 from opflab.network.grid import in_service
 from opflab.network.tables import Network
@@ -19,11 +19,11 @@ from opflab.physics.arrays import Arrays, arrays_of
 from opflab.plot.labels import Labeller, around
 from opflab.plot.layout import ONE_LINE_UP_TO, positions
 from opflab.plot.one_line import Device, Line, Scene, draw_one_line
-from opflab.plot.style import GREY, INK, PALE, RED, Power, axes, name_of, short
+from opflab.plot.style import GREY, INK, PALE, PLAIN, RED, Power, axes, name_of, short
 from opflab.results.state import State
 from opflab.results.tables import Tables, state_of
 
-SHADES = {"price": ("price", "LMP (per MWh)"), "voltage": ("vm_pu", "Voltage (pu)")}
+SHADES = {"price": ("price", "LMP ({})"), "voltage": ("vm_pu", "Voltage (pu)")}
 BAR = 62  # points kept for the colour bar
 
 
@@ -59,7 +59,7 @@ def network(source: Tables | Network, *, color: str | None = None, ax: Axes | No
     is_shaded = bool(np.isfinite(values).any() and np.nanmax(values) - np.nanmin(values) > 1e-5)
     scale = _scale(values, is_small) if is_shaded else None
     size = float(np.clip(np.sqrt(width * height / count) / 15, 6.5, 9)) if is_small else 8.0
-    inside, margin = complex(width - BAR * is_shaded, height), (7.5 + 6.2j) * size if is_small else 14 + 22j
+    inside, margin = complex(width - BAR * is_shaded, height), (7.5 + 6.2j) * size if is_small else 24 + 40j
     places = (
         positions(arrays, max((inside - 2 * margin).real, 20), max((inside - 2 * margin).imag, 20)) @ [1, 1j] + margin
     )
@@ -78,7 +78,8 @@ def network(source: Tables | Network, *, color: str | None = None, ax: Axes | No
     if scale and color:
         bar = ax.inset_axes((1 - (BAR - 6) / width, 0.15, 8 / width, 0.7))
         beyond = "neither" if is_small else "both"
-        ax.figure.colorbar(scale, cax=bar, extend=beyond).set_label(SHADES[color][1], size=9)
+        title = SHADES[color][1].format(per_mwh(grid.network.currency))
+        ax.figure.colorbar(scale, cax=bar, extend=beyond).set_label(title, size=9, **PLAIN)
         bar.tick_params(labelsize=8)
         bar.ticklabel_format(useOffset=False)
     return ax
@@ -198,8 +199,11 @@ def _draw_map(ax: Axes, scene: Scene, labeller: Labeller, values: np.ndarray) ->
     ax.legend(handles=handles, loc="lower center", ncols=len(handles), frameon=False, fontsize=8, borderaxespad=0)
 
     labeller.ink += places.tolist()
-    for pair_of_ends in ends[is_congested]:
-        labeller.avoid_line(pair_of_ends)
+    labeller.avoid_box(complex(labeller.width / 2, 8), complex(labeller.width / 2, 9))  # the legend
+    for pair_of_ends in ends if len(places) <= 40 else ends[is_congested]:
+        labeller.avoid_line(list(pair_of_ends))
+    for place in places if len(places) <= 40 else ():
+        labeller.avoid_box(place, np.sqrt(dot) / 2 * (1 + 1j))
     extremes = {int(np.nanargmin(values)), int(np.nanargmax(values))} if np.isfinite(values).any() else set()
     for n in sorted(extremes):
         ax.plot(places[n].real, places[n].imag, "o", ms=np.sqrt(dot) + 7, mfc="none", mec=INK, zorder=5)

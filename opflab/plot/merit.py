@@ -20,11 +20,11 @@ from opflab.plot.style import (
     INK,
     PALE,
     PLAIN,
-    PRICE,
     PURPLE,
     RED,
     Power,
     axes,
+    label_prices,
     legend,
     short,
 )
@@ -68,9 +68,8 @@ def merit_order(source: Tables | Network, *, surplus: bool = False, ax: Axes | N
     heights = [0, *y[x <= right], *y[x >= right][:1], *bids, *([] if np.isnan(price) else [price])]
     span = np.ptp(heights) or 1.0
     bottom, top = min(heights) - 0.08 * span * (min(heights) < 0), max(heights) + 0.22 * span
-    ax.set(
-        xlim=(0, right * power.per_mw), ylim=(bottom - 0.015 * span, top), xlabel=f"Power ({power.unit})", ylabel=PRICE
-    )
+    ax.set(xlim=(0, right * power.per_mw), ylim=(bottom - 0.015 * span, top), xlabel=f"Power ({power.unit})")
+    label_prices(ax, grid.network)
 
     handles = _blocks(ax, curves, quantity, price, power)
     ax.plot(x[2 * len(curves.must_run) :] * power.per_mw, y[2 * len(curves.must_run) :], color=BLUE, lw=2)

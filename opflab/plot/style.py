@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
 
-from opflab.errors import printable
+from opflab.errors import per_mwh, printable
 from opflab.network.grid import Grid
+from opflab.network.tables import Network
 
 BLUE, ORANGE, GREEN, RED, SKY, PURPLE = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7"
 INK, GREY, PALE = "#222222", "#777777", "#DDDDDD"
 COLOURS = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED)
 DASHES = ("-", "--", "-.", ":")
 MARKERS = "osD^vP"
-PRICE = "Price (per MWh)"
 PLAIN: dict[str, Any] = {"parse_math": False}  # for users' text, in which $ is only a sign
 
 
@@ -63,6 +63,10 @@ def label_ticks(axis: Any, labels: Sequence[object], most: int = 20) -> None:
     is_crowded = axis.axis_name == "x" and sum(len(text) + 2 for text in texts) > 55
     slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
     axis.set_ticks(range(0, len(labels), step), texts, **PLAIN, **slant)
+
+
+def label_prices(ax: Axes, network: Network) -> None:
+    ax.set_ylabel(f"Price ({per_mwh(network.currency)})", **PLAIN)
 
 
 def legend(ax: Axes, handles: Any = None) -> None:

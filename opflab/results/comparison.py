@@ -2,14 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
-from opflab.errors import CaseError
+from opflab.errors import CaseError, per_mwh
 from opflab.results.display import Paragraph, Readable, Table
-from opflab.results.tables import Tables
+from opflab.results.tables import Tables, state_of
 
 
 @dataclass(frozen=True, repr=False)
@@ -22,13 +22,14 @@ class Comparison(Readable):
     prices: pd.DataFrame
     flows: pd.DataFrame
     injections: pd.DataFrame
+    currency: str = ""
 
     def paragraphs(self) -> Iterator[Paragraph]:
         yield Table("Totals", self.summary.T.rename_axis("result"))
         yield Table("Dispatch, MW", self.dispatch)
         yield Table("Bought at the PCC, MW", self.trade)
         yield Table("Injections, MW", self.injections)
-        yield Table("Prices, per MWh", self.prices)
+        yield Table(f"Prices, {per_mwh(self.currency)}", self.prices)
         yield Table("Flows at the from end, MW", self.flows)
 
 
@@ -70,4 +71,7 @@ def compare(*results: Any, **named: Any) -> Comparison:
     summary = pd.DataFrame({name: {"cost": r.cost, "losses_mw": r.losses_mw} for name, r in named.items()})
     columns = {"generators": "p_mw", "grid_connections": "p_mw", "buses": "price", "branches": "p_from_mw"}
     columns["injections"] = "p_mw"
-    return Comparison(summary, *(side_by_side(table, column) for table, column in columns.items()))
+    currencies = {state_of(result).grid.network.currency for result in named.values()}
+    tables = {table: side_by_side(table, column) for table, column in columns.items()}
+    comparison = Comparison(summary, *tables.values())
+    return replace(comparison, currency=currencies.pop()) if len(currencies) == 1 else comparison

@@ -52,13 +52,14 @@ class Result(Tables):
 
     def summary(self) -> Iterator[Paragraph]:
         state = solved_state(self)
+        currency = state.grid.network.currency
         yield f"{state.grid.network.name}: {state.title}, solved by {self.solver}"
         figures = [] if state.has_prices else [f"Objective ({state.goal}): {amount(self.objective)}."]
         if not isnan(self.cost):
             has_bids = any(load.is_price_sensitive for load in state.grid.loads.values())
-            figures.append(f"Cost{' less the benefit to loads' * has_bids}: {amount(self.cost)} per hour.")
+            figures.append(f"Cost{' less the benefit to loads' * has_bids}: {amount(self.cost, currency)} per hour.")
         if self.investment:
-            figures.append(f"Of that, building costs {amount(self.investment)}.")
+            figures.append(f"Of that, building costs {amount(self.investment, currency)}.")
         yield " ".join([*figures, *state.where_power_goes()])
         yield from self.check.paragraphs()
         yield from state.remarks

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from opflab.errors import CaseError
+from opflab.errors import CaseError, per_mwh
 from opflab.network.elements import ELEMENTS, TABLES
 from opflab.network.tables import Network
 from opflab.physics.levels import Physics
@@ -78,12 +78,15 @@ class Tables(Readable):
             branches, title = branches.iloc[order], "Branches, busiest first"
         is_flexible = any(load.is_flexible for load in state.grid.loads.values())
         yield from self.summary()
-        yield Table("Buses", buses)
+        has_prices, unit = "price" in buses and buses["price"].notna().any(), per_mwh(state.grid.network.currency)
+        yield Table("Buses" + f" (the price is the LMP, {unit})" * bool(has_prices), buses)
         yield Table("Generators", self.generators)
         yield Table("Grid connections (buying is positive)", self.grid_connections)
         yield Table("Injections (into the bus is positive)", self.injections)
         yield Table("Loads", loads if is_flexible else loads.head(0))
         yield Table(title, branches if state.physics > Physics.COPPER_PLATE else branches.head(0))
+        if state.physics > Physics.COPPER_PLATE and branches["loading"].notna().any():
+            yield "Loading is printed as a percentage of the rating. The table holds it as a fraction, so 100% is 1."
 
 
 def state_of(source: Any) -> State:

@@ -28,7 +28,8 @@ class Redispatch(Result):
     def __init__(self, state: SolvedState, moved_mw: float, before: Tables) -> None:
         state.objective = self.moved_mw = max(moved_mw, 0.0)
         self.extra_cost: float = state.cost - (before.cost - getattr(before, "investment", 0.0))
-        cost = "" if np.isnan(self.extra_cost) else f", and changes the cost by {amount(self.extra_cost)} per hour"
+        extra = amount(self.extra_cost, state.grid.network.currency)
+        cost = "" if np.isnan(self.extra_cost) else f", and changes the cost by {extra} per hour"
         state.remarks.append(f"The redispatch moves {amount(self.moved_mw, 'MW')}{cost}.")
         super().__init__(state)
         for table in KINDS:

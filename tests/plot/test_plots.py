@@ -86,3 +86,12 @@ def test_users_text_is_not_read_as_maths():
         ax = draw(source, ax=new_axes())
         ax.figure.canvas.draw()
         assert any(name in text.get_text() for text in ax.figure.findobj(lambda artist: hasattr(artist, "get_text")))
+
+
+@pytest.mark.parametrize("name", ["case30_ieee", "case30_as", "case39_epri", "case118_ieee"])
+@pytest.mark.parametrize("model", ["dc", "ac"])
+def test_no_label_of_a_map_covers_another_or_the_legend(name, model):
+    ax = plot.network(opflab.solve(case(name), model))
+    ax.figure.canvas.draw()
+    boxes = [part.get_window_extent() for part in (*ax.texts, ax.get_legend())]
+    assert [n for n, box in enumerate(boxes) if box.count_overlaps(boxes) > 1] == []

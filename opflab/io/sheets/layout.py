@@ -27,6 +27,7 @@ def rows_of_network(network: Network) -> dict[str, Rows]:
     tidy = network_from(network.name, base_mva, frames, lambda table, position: network.name)
     settings = {"format_version": FORMAT_VERSION, "name": str(network.name), "base_mva": base_mva}
     settings |= {"description": network.description} if network.description else {}
+    settings |= {"currency": str(network.currency)} if network.currency else {}
     own = {name for table in TABLES for name in getattr(tidy, table) if name not in TABLES[table].element._fields}
     if own := own - {*ADDED_BY_READERS, "length_km"}:
         settings["own_columns"] = "; ".join(sorted(own))

@@ -10,7 +10,7 @@ from opflab.network.tables import Network, network_from
 from opflab.network.validation import read_base_power
 
 FORMAT_VERSION = 1
-SETTINGS = ("format_version", "name", "description", "base_mva", "own_columns")
+SETTINGS = ("format_version", "name", "description", "base_mva", "currency", "own_columns")
 
 
 def network_of(sheets: dict[str, Sheet], place: str, name: str) -> Network:
@@ -40,7 +40,7 @@ def network_of(sheets: dict[str, Sheet], place: str, name: str) -> Network:
         refuse(faults + error.faults)
         raise
     refuse(faults)
-    network.description = settings.get("description", "")
+    network.description, network.currency = settings.get("description", ""), settings.get("currency", "")
     return network
 
 
