@@ -25,7 +25,7 @@ def test_the_students_version_is_that_of_the_source(name):
     cells = handouts.bundled(name, with_solutions=False)["cells"]
     assert [cell["source"] for cell in cells] == [sources.blanked(cell.source) for cell in sources.cells_of(name)]
     checks = [cell for cell in cells if sources.CHECK.search(cell["source"])]
-    assert 2 <= len(checks) <= 4
+    assert len(checks) >= 2
     assert all(cell["outputs"][-1]["data"]["text/plain"] == ["Not attempted."] for cell in checks)
 
 
@@ -61,7 +61,7 @@ def test_a_wrong_price_fails_nbval(tmp_path):
 def test_a_students_work_is_never_overwritten(tmp_path):
     (mine := tmp_path / "03_congestion.ipynb").write_text("mine")
     assert main(["notebooks", str(tmp_path), "--install-from", "https://example.org/opflab.git@v1"]) == 0
-    assert (mine.read_text(), len(list(tmp_path.iterdir()))) == ("mine", 13)
+    assert (mine.read_text(), len(list(tmp_path.iterdir()))) == ("mine", 15)
     setup = handouts.read_notebook(tmp_path / "04_ptdf.ipynb")["cells"][1]["source"]
     assert 'OPFLAB = "git+https://example.org/opflab.git@v1"' in setup
     assert main(["notebooks", str(tmp_path / "other"), "--install-from", "opflab"]) == 2

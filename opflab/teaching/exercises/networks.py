@@ -108,3 +108,8 @@ def for_ac(*, with_pcc: bool, scale: float = 1.0) -> Iterator[Network]:
         last = network([(3, 0, 100, 90, 6)], [(3, 70, 25)], [feeder, (2, 3, 0.06, 0.06, WIDE)])
         last.buses.loc[1, ["vm_min_pu", "vm_max_pu"]] = 0.95, 1.05
     yield last
+
+
+def lossless_inputs() -> list[tuple[Network]]:
+    """As the arguments of a function of one network."""
+    return [(net,) for net in for_lossless()]

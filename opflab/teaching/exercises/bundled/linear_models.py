@@ -1,0 +1,167 @@
+"""The exercises of lessons 1 to 5."""
+
+from typing import Any
+
+import pandas as pd
+
+from opflab import matrices
+from opflab.io.cases import load_case
+from opflab.markets import price_ranges
+from opflab.network.tables import Network
+from opflab.studies.solving import solve
+from opflab.teaching.exercises import networks
+from opflab.teaching.exercises.defining import define_function, define_model, define_value
+
+
+def _valid_prices(net: Network) -> dict[Any, pd.Interval]:
+    return {bus: pd.Interval(low, max(low, high)) for bus, low, high in price_ranges(solve(net)).itertuples()}
+
+
+def _lmps_with_factory(worth: float) -> list[float]:
+    net = load_case("two_bus")
+    net.generators.loc[1, "p_max_mw"] = 150
+    net.loads[["bid_per_mwh", "bid_slope_per_mw2h"]] = 10, 0.02
+    net.add_load(1, p_mw=300, bid_per_mwh=worth)
+    return solve(net).buses["price"].tolist()
+
+
+# 1. Economic dispatch
+define_value(
+    "price_at_220",
+    90,
+    is_price=True,
+    mistakes={55: "Wind, coal and gas give 210 MW between them. Who generates the rest?"},
+    hint="Add up the capacities, cheapest first, until you pass 220 MW.",
+)
+define_value(
+    "equal_margins",
+    [200, 100],
+    mistakes={(233.33, 66.67): "The marginal cost of aP² + bP is 2aP + b, and not aP + b."},
+    hint="Both marginal costs are equal, and the outputs add up to 300 MW.",
+)
+define_model(
+    "dispatch_model",
+    "dispatch",
+    hint="One variable for each generator with both of its bounds, one balance, one objective.",
+)
+define_value(
+    "must_run_price",
+    30,
+    is_price=True,
+    mistakes={90: "The peaker is at its minimum, so it is not marginal.", 55: "Is gas still needed?"},
+    hint="Take the peaker's 30 MW off the demand, and use the merit order for the rest.",
+)
+
+# 2. A microgrid as a network flow
+define_value(
+    "evening_import_kw",
+    100,
+    mistakes={117: "The PCC has a limit."},
+    hint="Compare the load with what the PCC can bring in.",
+)
+define_value(
+    "noon_price",
+    60,
+    is_price=True,
+    mistakes={200: "Is the microgrid buying or selling now?", 0: "One more kW of load is one kW less to sell."},
+    hint="What changes at the PCC if the load rises by 1 kW?",
+)
+define_model(
+    "flow_model",
+    "network_flow",
+    hint="A flow may be negative. At each bus, generation plus what arrives equals load plus what leaves.",
+)
+define_value(
+    "dairy_price",
+    320,
+    is_price=True,
+    mistakes={200: "The cable cannot bring all of the dairy's 35 kW."},
+    hint="Where would one more kW at the dairy come from?",
+)
+
+# 3. Congestion
+define_value(
+    "cost_with_250",
+    2150,
+    mistakes={2000: "The line still cannot carry all 400 MW."},
+    hint="Load the line to its limit from the cheap generator, and generate the rest at bus 2.",
+)
+define_value(
+    "angle_rad",
+    0.1,
+    mistakes={10: "The flow must be in per unit.", 0.001: "Multiply by x, and divide by the base."},
+    hint="In per unit, the flow is the angle over x.",
+)
+define_model(
+    "dc_model",
+    "dc",
+    hint="Start from your network flow. Add theta, hold one bus at 0, and tie each flow to base_mva * angle / x_pu.",
+)
+define_value(
+    "triangle_transfer_mw",
+    120,
+    mistakes={
+        140: "That is the network flow's answer. Here the shares are fixed.",
+        150: "What do the other two lines carry then?",
+    },
+    hint="Two thirds take the direct line, and one third goes round. Which limit is reached first?",
+)
+
+# 4. PTDFs
+define_value(
+    "flow_on_2_5",
+    60 * (0.0568 + 0.5133),
+    hint="Send 60 MW from bus 2 to the slack bus, and then 60 MW from the slack bus to bus 4.",
+)
+define_function(
+    "ptdf_matrix",
+    matrices.ptdf,
+    networks.lossless_inputs,
+    hint="Drop the slack's row and column from B, invert, put zeros back, and multiply by X⁻¹A.",
+)
+define_model(
+    "ptdf_model",
+    "dc",
+    hint="The injections add up to 0, and each flow is its row of the PTDF matrix times the injections.",
+)
+define_value(
+    "triangle_lmp",
+    60,
+    mistakes={
+        -20: "Mind the signs: the PTDF is negative, and the formula has a minus.",
+        80: "Multiply the shadow price by the PTDF.",
+    },
+    hint="The PTDF of line 1-2 for bus 2 is -2/3. An LMP can be above every offer.",
+)
+
+# 5. What prices mean
+define_value(
+    "a_valid_price",
+    pd.Interval(20, 40),
+    is_price=True,
+    hint="What does one MW less save, and what does one MW more cost?",
+)
+define_value(
+    "three_bus_rent", 200 * 224 / 0.6, hint="Shadow price times rating, or what loads pay less what generators earn."
+)
+define_function(
+    "bus_prices",
+    _valid_prices,
+    networks.lossless_inputs,
+    is_price=True,
+    hint="After opflab.solve(m), a dual is m.dual[m.balance[i]].",
+)
+define_value(
+    "upgraded_welfare",
+    625,
+    mistakes={600: "At the lower price, the load takes more than 200 MW.", 1875: "Take off the cost of generation."},
+    hint="The price is now 5 at both buses. Find the load, and then its benefit less the cost.",
+)
+define_function(
+    "lmps_with_factory",
+    _lmps_with_factory,
+    [(4,), (5.5,), (7,)],
+    tolerance=1e-3,
+    is_price=True,
+    hint="The factory is a variable in the objective and in the balance of bus 1. Mind the sign of the duals.",
+)
