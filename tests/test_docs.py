@@ -7,10 +7,11 @@ import shlex
 import pytest
 from helpers import ROOT
 
+import opflab
 from opflab.cli import main
 from opflab.network.elements import TABLES
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
@@ -57,3 +58,11 @@ def test_imports_run_the_way_the_architecture_says():
         dotted = [f"{node.module}.{alias.name}".split(".") for node in imports for alias in node.names]
         used = {room(name[1:]) for name in dotted if name[0] == "opflab" and not name[1].startswith("_")} - {home}
         assert home.startswith("_") or all(level[name] < level[home] for name in used), path
+
+
+def test_every_page_is_listed_in_the_readme():
+    assert [page.name for page in PAGES[1:] if f"{page.name})" not in text_of(PAGES[0])] == []
+
+
+def test_the_citation_has_this_version():
+    assert f"\nversion: {opflab.__version__}\n" in text_of(ROOT / "CITATION.cff")

@@ -1,0 +1,24 @@
+"""Sphinx's settings. `build.py` gathers the pages."""
+
+import opflab
+
+project, author, release = "opflab", "The opflab developers", opflab.__version__
+copyright = author
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx.ext.viewcode", "sphinx_copybutton"]
+
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+nb_execution_mode = "off"  # the tests compare the stored outputs with a new run
+nb_merge_streams = True
+
+default_role = "code"
+autodoc_typehints = "none"  # the docstrings say the same in words
+autodoc_member_order = "bysource"
+napoleon_use_ivar = True
+toc_object_entries_show_parents = "hide"
+copybutton_exclude = ".gp, .go"
+
+html_theme = "furo"
+html_title = "opflab"
+html_static_path = ["static"]
+html_css_files = ["course.css"]
