@@ -1,11 +1,12 @@
 """Exercises that mark themselves and name the mistake."""
 
 import os
+from dataclasses import replace
 from typing import Any
 
 from opflab.teaching.exercises.defining import define_function, define_model, define_value, find
 from opflab.teaching.exercises.marks import NOT_ATTEMPTED, Mark, Note
-from opflab.teaching.exercises.variants import microgrid_for
+from opflab.teaching.exercises.variants import PLACEHOLDER, microgrid_for
 from opflab.teaching.sources import solution_of
 
 __all__ = ["check", "define_function", "define_model", "define_value", "hint", "microgrid_for", "solution"]
@@ -28,7 +29,12 @@ def check(name: str, answer: Any, *, student_id: Any = None) -> Mark:
     """
     if os.environ.get("OPFLAB_GRADING"):  # `opflab grade` marks the answers afterwards, in a process of its own
         return NOT_ATTEMPTED
-    return find(name).mark(answer, student_id)
+    mark = find(name).mark(answer, student_id)
+    if mark.status != NOT_ATTEMPTED.status and isinstance(student_id, str) and student_id == PLACEHOLDER:
+        return replace(
+            mark, message=f"{mark.message} But first fill in your student_id: it changes the numbers.".strip()
+        )
+    return mark
 
 
 def hint(name: str) -> Note:

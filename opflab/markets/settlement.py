@@ -59,7 +59,9 @@ class Settlement(Readable):
         if len(own := self._sellers["injections"]):
             yield f"Your own devices count as producers. Their revenue is {money(own['revenue'].sum())}."
         parts = [f"{name} {money(part)}" for name, part in self.rent_parts.items() if abs(part) > 1e-6 * abs(paid)]
-        yield f"The congestion rent is {money(rent if parts else 0)}" + (f": {', '.join(parts)}." if parts else ".")
+        yield f"The congestion rent is {money(rent if parts else 0)}" + (
+            f". It comes from: {', '.join(parts)}." if len(parts) > 1 else "."
+        )
         if self.loads["value"].notna().any():
             note = " Fixed loads count with a value of 0." * bool(self.loads["value"].isna().any())
             surplus, welfare = money(self.consumer_surplus), money(self.social_welfare)

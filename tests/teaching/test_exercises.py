@@ -126,3 +126,8 @@ def test_an_instructors_own_exercise(tmp_path):
     (path := tmp_path / "mine.py").write_text("from opflab import exercises\nexercises.define_value('letters', len)")
     runpy.run_path(str(path))
     assert exercises.check("letters", 3, student_id="abc") and not exercises.check("letters", 3, student_id="ab")
+
+
+def test_an_id_that_was_not_filled_in_is_pointed_out():
+    assert "fill in your student_id" in exercises.check("lp_cost", 1.0, student_id="your id").message
+    assert "fill in" not in exercises.check("lp_cost", 1.0, student_id="s123").message

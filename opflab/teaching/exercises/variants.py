@@ -8,6 +8,8 @@ from opflab.errors import CaseError
 from opflab.io.cases import load_case
 from opflab.network.tables import Network
 
+PLACEHOLDER = "your id"  # what the assignments have until the student fills it in
+
 
 def student_key(student_id: Any) -> str:
     """Letter case and spaces do not count."""

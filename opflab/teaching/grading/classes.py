@@ -17,12 +17,10 @@ from tqdm import tqdm
 
 from opflab.errors import CaseError, listing, warn
 from opflab.teaching.exercises.defining import DEFINED, find
-from opflab.teaching.exercises.variants import student_key
+from opflab.teaching.exercises.variants import PLACEHOLDER, student_key
 from opflab.teaching.grading.limits import Limits, run_limited
 from opflab.teaching.handouts import read_notebook
 from opflab.teaching.sources import CALL
-
-PLACEHOLDER = "your id"
 
 
 def grade(folder: Path, exercises: list[str], definitions: list[Path], limits: Limits, workers: int) -> pd.DataFrame:

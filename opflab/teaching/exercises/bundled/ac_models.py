@@ -97,7 +97,7 @@ define_function(
     _farm_hosting_kw,
     [(15,), (0,), (80,)],
     tolerance=2e-3,
-    hint="Use two variables with no upper bounds. The farm is now at 0.030 MW, and the school at 0.015 MW.",
+    hint="The farm's output is the only variable. The farm is now at 0.030 MW, and the school at 0.015 MW.",
 )
 
 # 9. Relaxations
