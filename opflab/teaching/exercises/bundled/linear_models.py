@@ -142,6 +142,13 @@ define_value(
     hint="What does one MW less save, and what does one MW more cost?",
 )
 define_value(
+    "degenerate_lmp",
+    27,
+    is_price=True,
+    mistakes={13: "The PTDF is -1, and the formula has a minus.", 33: "Start from the LMP of the slack bus."},
+    hint="Use equation (1).",
+)
+define_value(
     "three_bus_rent", 200 * 224 / 0.6, hint="Shadow price times rating, or what loads pay less what generators earn."
 )
 define_function(
