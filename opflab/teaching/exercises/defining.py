@@ -7,16 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from opflab.errors import CaseError, require_choice
+from opflab.errors import CaseError, require_choice, warn
 from opflab.models import FORMULATIONS
 from opflab.network.tables import Network
 from opflab.physics.levels import Physics
-from opflab.results.tables import state_of
-from opflab.studies.solving import solve
 from opflab.teaching.exercises import networks as samples
 from opflab.teaching.exercises.disguises import fitting
 from opflab.teaching.exercises.marks import NOT_ATTEMPTED, RIGHT, Exercise, Mark, MarkedError, call, is_blank, wrong
 from opflab.teaching.exercises.models import mark_model
+from opflab.teaching.exercises.papers import Paper
 from opflab.teaching.exercises.values import mark_value
 from opflab.teaching.exercises.variants import student_key
 
@@ -71,7 +70,7 @@ def define_value(
             return wrong(str(error), "no id")
         return mark_value(answer, wanted, tolerance=tolerance, is_price=is_price, mistakes=(mistakes or {}).items())
 
-    _define(Exercise(name, judge, hint, solution, points))
+    define(Exercise(name, judge, hint, solution, points))
 
 
 def define_function(
@@ -132,7 +131,7 @@ def define_function(
             return wrong(f"{where} {disguise.question}", disguise.mistake)
         return wrong(f"{where} {mark.message}", mark.mistake)
 
-    _define(Exercise(name, judge, hint, solution, points))
+    define(Exercise(name, judge, hint, solution, points))
 
 
 def define_model(
@@ -147,7 +146,8 @@ def define_model(
 ) -> None:
     """Define an exercise whose answer is a function that turns a network into a Pyomo model.
 
-    It is judged by the physics check and the least cost.
+    It is judged by its optima, and by which operating points it admits. You are warned if the networks leave a kind of
+    constraint untested.
 
     Args:
         name: The exercise's name, which is that of the variable that holds the answer.
@@ -167,14 +167,21 @@ def define_model(
     usual = {name: one.traits.physics for name, one in FORMULATIONS.items() if one.traits.is_standard}
     require_choice("formulation", formulation, usual)
     source = SAMPLES[usual[formulation]] if networks is None else networks
-    options: dict[str, Any] = {"line_limit": line_limit} if usual[formulation] == Physics.AC else {}
-    answers = cache(
-        lambda: [state_of(solve(net, formulation, **options)) for net in (source() if callable(source) else source)]
-    )
-    _define(Exercise(name, lambda function, student_id: mark_model(function, answers()), hint, solution, points))
+    paper = Paper(formulation, cache(_as_list(source)), line_limit)
+    for what in paper.untested() if networks is not None else ():
+        warn(f"The networks of the exercise {name} do not test {what}. A model without that would pass.")
+    define_paper(name, paper, hint=hint, solution=solution, points=points)
 
 
-def _define(exercise: Exercise) -> None:
+def _as_list(source: Callable[[], Iterable[Network]] | Iterable[Network]) -> Callable[[], list[Network]]:
+    return lambda: list(source() if callable(source) else source)
+
+
+def define_paper(name: str, paper: Paper, *, hint: str = "", solution: str = "", points: float = 4) -> None:
+    define(Exercise(name, lambda function, student_id: mark_model(function, paper), hint, solution, points))
+
+
+def define(exercise: Exercise) -> None:
     if not (isinstance(exercise.name, str) and exercise.name.isidentifier()):
         raise CaseError(
             f"An exercise is named after the variable that holds its answer, and {exercise.name!r} cannot be one."

@@ -42,8 +42,36 @@ def _swapped_prices(net: Network) -> dict[str, Any]:
     return {"grid_connections.buy_per_mwh": pccs["sell_per_mwh"], "grid_connections.sell_per_mwh": pccs["buy_per_mwh"]}
 
 
+def _on_base(base: float) -> Change:
+    """The same network, in per unit of another base."""
+    return lambda net: {"base_mva": base} | {name: _column(net, name) * base / net.base_mva for name in IMPEDANCE}
+
+
+def _merged_loads(keep: str) -> Change:
+    """The first or the last load at each bus takes the power of them all."""
+
+    def merge(net: Network) -> dict[str, Any]:
+        is_kept, sums = (
+            ~net.loads["bus"].duplicated(keep),
+            net.loads.groupby("bus")[["p_mw", "q_mvar"]].transform("sum"),
+        )
+        return {f"loads.{column}": sums[column] * is_kept for column in sums}
+
+    return merge
+
+
 GROUPS = (LOADS, LOADS[:1], LOADS[1:], RATING, IMPEDANCE, UNITS, UNITS + Q_UNITS, LOADS + RATING, LOADS + IMPEDANCE)
 DISGUISES = (
+    Disguise(
+        "load left out",
+        "A bus may have several loads. Are they added up?",
+        [_merged_loads("first"), _merged_loads("last")],
+    ),
+    Disguise(
+        "typed base",
+        "Is the base power typed in as a number? It differs between networks: use net.base_mva.",
+        [_on_base(100), _on_base(0.1)],
+    ),
     Disguise("PCC prices swapped", "Are the PCC's buying and selling prices swapped?", [_swapped_prices]),
     Disguise(
         "flipped sign in the balance",
@@ -87,8 +115,11 @@ DISGUISES = (
 def disguised(net: Network, change: Change) -> Network:
     net = net.copy()
     for name, values in change(net.copy()).items():
-        table, column = name.split(".")
-        getattr(net, table)[column] = values
+        table, _, column = name.partition(".")
+        if column:
+            getattr(net, table)[column] = values
+        else:
+            setattr(net, name, values)
     return net
 
 

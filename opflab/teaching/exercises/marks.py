@@ -2,7 +2,7 @@
 
 import traceback
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -10,16 +10,22 @@ from typing import Any
 from opflab.results.display import as_html, as_text
 
 LIBRARIES = {"site-packages", "dist-packages", "opflab"}
-COLOURS = {"right": "#009E73", "wrong": "#D55E00", "not attempted": "#999999"}
+COLOURS = {"right": "#009E73", "wrong": "#D55E00", "not attempted": "#999999", "recorded": "#0072B2"}
 
 
 @dataclass(frozen=True, repr=False)
 class Mark:
-    """True when it is right. `mistake` is a short name for the kind of mistake, where one was recognised."""
+    """True when it is right. `mistake` is a short name for the kind of mistake, where one was recognised.
+
+    For a wrong model, `network` is the counterexample, and `mistakes` has every mistake that was found.
+    """
 
     status: str
     message: str = ""
     mistake: str = ""
+    network: Any = field(default=None, compare=False)
+    mistakes: tuple[str, ...] = ()
+    share: float = 0.0  # of the points, for a wrong answer to an exercise with partial credit
 
     def __bool__(self) -> bool:
         return self.status == "right"
@@ -68,6 +74,8 @@ class Exercise:
     hint: str
     solution: str
     points: float
+    is_for_credit: bool = False  # as against practice, in the same notebook
+    is_in_words: bool = False  # the instructor marks it by hand
 
     def mark(self, answer: Any, student_id: Any = None) -> Mark:
         return NOT_ATTEMPTED if is_blank(answer) else self.judge(answer, student_id)

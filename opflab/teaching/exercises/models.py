@@ -1,65 +1,128 @@
-"""Marks a model by what it does on several networks, and names the mistake with the smallest counterexample."""
+"""Marks a model on several networks: by its optima, and by which known points it admits."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
-import numpy as np
-
-from opflab.errors import amount
-from opflab.network.tables import Network
-from opflab.physics.levels import Physics
+from opflab.errors import amount, listing
+from opflab.physics.levels import LINE_LIMITS, Physics
 from opflab.results.state import State
-from opflab.teaching.exercises.disguises import fitting
-from opflab.teaching.exercises.marks import Mark, MarkedError, wrong
-from opflab.teaching.exercises.trials import TOLERANCE, Trial, run_trial, violations_of
+from opflab.teaching.exercises.admission import LOOSE
+from opflab.teaching.exercises.disguises import DISGUISES, disguised
+from opflab.teaching.exercises.inspection import Finding, Inspector
+from opflab.teaching.exercises.marks import Mark, MarkedError
+from opflab.teaching.exercises.papers import Paper
+from opflab.teaching.exercises.trials import Trial, run_trial, violations_of
 
-Finding = tuple[str, str]  # a mistake, and the question that points to it
-LIMITS = {
-    "p_max_mw": "Is each unit's maximum enforced?",
-    "p_min_mw": "Is each unit's minimum enforced?",
-    "q_m": "Are the reactive limits enforced, on both sides?",
-    "vm_m": "Are the voltage limits enforced, on both sides?",
-    "angle_m": "Are the angle limits enforced, on both sides?",
-    "its limit": "Is the PCC's limit enforced, for buying and for selling?",
-}
+MOST_SAID = 3
+EQUATIONS = (
+    "balance",
+    "flow equation",
+    "phase shift",
+    "parallel lines",
+)  # found only as an equation that does not hold
+SYMPTOMS = ("not optimal", "objective", "line limit", "missing limit")  # these too may have a cause in the data
+LIMITED = {"apparent": "the apparent power", "current": "the current", "active": "only the active power"}
 
 
-def mark_model(function: Any, answers: list[State]) -> Mark:
+def mark_model(function: Any, paper: Paper) -> Mark:
     try:
-        trials = [run_trial(function, right.grid.network, right) for right in answers]
+        trials = list(_trials(function, paper, None))
+        findings = Inspector(function, paper).findings()
+        failed = [trial for trial in trials if not trial.passed or paper.broken_rules(trial.point, trial.right)]
+        findings = _named(function, paper, trials, findings) if failed or findings else []
     except MarkedError as error:
         return error.mark
-    failed = [trial for trial in trials if not trial.passed]
-    if not failed and any(trial.lacks_reference for trial in trials):
-        return wrong(
-            f"{_where(trials[0])} your dispatch is right, but your angles can all shift together and nothing changes. "
-            "Is one bus held as the reference?",
-            "missing reference",
-        )
-    if not failed:
+    for trial in [trial for trial in trials if trial.lacks_reference][:1]:
+        evidence = "your angles can all shift together and nothing changes"
+        findings.append(Finding("missing reference", "Is one bus held as the reference?", evidence, trial.right))
+    if not (failed or findings):
         return Mark("right", f"It obeys the physics and finds the least cost on all {len(trials)} test networks.")
 
-    order = sorted(range(len(trials)), key=lambda n: trials[n].passed)  # those that failed rule a guess out soonest
-
-    def is_right(n: int, given: Network) -> bool:
-        try:
-            return run_trial(function, given, answers[order[n]]).passed
-        except MarkedError:
-            return False
-
-    example = min(failed, key=lambda trial: (bool(trial.failure), not trial.violations, len(trial.right.grid.buses)))
-    guesses = (
-        disguise[:2]
-        for disguise in fitting(
-            [answers[n].grid.network for n in order], is_right, is_ac=answers[0].physics == Physics.AC
+    if failed:  # an optimum is the better counterexample, since the student can solve for it
+        example = min(
+            failed, key=lambda trial: (bool(trial.failure), not trial.violations, len(trial.right.grid.buses))
         )
-    )
-    mistake, question = next(_misreported(trials), None) or next(guesses, None) or _by_symptom(example, failed, trials)
-    return wrong(f"{_where(example)} {_symptom(example)}. {question}", mistake)
+        state, evidence = example.right, _symptom(example)
+    else:
+        state, evidence = next((one.state, one.evidence) for one in findings if one.evidence)
+    advice = " ".join(one.advice for one in findings[:MOST_SAID]) or "The cause is not clear."
+    message = f"{_where(state)} {evidence}. {advice} To try that network, use the `.network` of what `check` returns."
+    mistakes = tuple(one.mistake for one in findings)
+    return Mark("wrong", message, next(iter(mistakes), ""), state.grid.network.copy(), mistakes)
 
 
-def _where(trial: Trial) -> str:
-    count = len(trial.right.grid.buses)
+def _trials(function: Any, paper: Paper, disguise: Any) -> Iterator[Trial]:
+    for right in paper.answers:
+        net = right.grid.network
+        yield (trial := run_trial(function, disguise(net) if disguise else net, right))
+        if trial.failure and paper.physics == Physics.AC:  # Ipopt is slow to give up
+            return
+
+
+def _named(function: Any, paper: Paper, trials: list[Trial], findings: list[Finding]) -> list[Finding]:
+    """The causes behind what was found. A cause that explains everything stands alone."""
+    seen = next(((one.evidence, one.state) for one in findings), ("", None))
+    for mistake, advice in _misreported(trials):
+        return [Finding(mistake, advice, *seen)]
+    if any(one.mistake in (*EQUATIONS, *SYMPTOMS) for one in findings) and (
+        undone := _undone(function, paper, findings)
+    ):
+        return [undone[0]._replace(evidence=seen[0], state=seen[1]), *undone[1:]]
+    if paper.physics == Physics.AC and (kind := _kind_of_limit(function, paper, findings)):
+        advice = f"Your ratings limit {LIMITED[kind]}, and this exercise limits {LIMITED[paper.line_limit]}."
+        return [Finding("kind of line limit", advice, *seen)]
+    broken = {name for trial in trials if not trial.failure for name in paper.broken_rules(trial.point, trial.right)}
+    findings = [Finding("missing rule", f"Your answer breaks {name}.") for name in sorted(broken)] + findings
+    if whole := [name for trial in trials[:1] if not all(one.passed for one in trials) for name in trial.whole_numbers]:
+        findings.append(Finding("whole numbers", f"You allow only whole numbers for {listing(whole)}. Is that meant?"))
+    return findings
+
+
+def _undone(function: Any, paper: Paper, findings: list[Finding]) -> list[Finding]:
+    """A mistake that a change of the data undoes, and then whatever else is wrong under that change."""
+    has_wrong_equation = findings[0].mistake in EQUATIONS
+    partly: list[Finding] = []
+    for disguise in DISGUISES:
+        if paper.physics != Physics.AC and disguise.mistake == "wrong sign of B":
+            continue
+        for change in (partial(disguised, change=one) for one in disguise.changes):
+            inspector = Inspector(function, paper, change)
+            if not inspector.admits_every_optimum():
+                continue
+            try:
+                if not has_wrong_equation and not all(trial.passed for trial in _trials(function, paper, change)):
+                    continue
+                rest = inspector.findings()
+            except MarkedError:
+                continue
+            if not rest:
+                return [Finding(disguise.mistake, disguise.question)]
+            if has_wrong_equation and not partly and rest[0].mistake not in EQUATIONS:
+                partly = [Finding(disguise.mistake, disguise.question), *rest]
+    return partly
+
+
+def _kind_of_limit(function: Any, paper: Paper, findings: list[Finding]) -> str:
+    def fits(kind: str) -> bool:
+        inspector = Inspector(function, other := paper if kind == paper.line_limit else _with_limit(paper, kind))
+        probes = [probe for probe in other.probes if probe.rule in ("rating", "both ends")]
+        admits = all(inspector.verdict(state, LOOSE).admits for state in other.valid_variants)
+        is_like = admits and not list(inspector.too_loose(probes))
+        return is_like and (other is paper or all(trial.passed for trial in _trials(function, other, None)))
+
+    may_be = findings and {one.mistake for one in findings} <= {"line limit", "limit at one end only", "not optimal"}
+    return next(filter(fits, LINE_LIMITS), "") if may_be and not fits(paper.line_limit) else ""
+
+
+@cache
+def _with_limit(paper: Paper, kind: str) -> Paper:
+    return replace(paper, line_limit=kind)
+
+
+def _where(state: State) -> str:
+    count = len(state.grid.buses)
     return "On a test network" if count == 1 else f"On a {count}-bus test network"
 
 
@@ -79,12 +142,12 @@ def _symptom(trial: Trial) -> str:
             carried = amount(point.into_from[k].real, "MW")
             return f"{name} carries {carried}, which no angles could drive along with the other flows"
         return f"{name} {violation.rule} by {amount(violation.amount, violation.unit)}"
-    if trial.is_like(trial.cost):
-        return f"your dispatch costs {amount(trial.cost)}, but your objective says {amount(trial.objective)}"
+    if trial.is_like(trial.cost) or trial.cost < right.cost:
+        return "your answer breaks a rule of this exercise"
     return f"your dispatch is feasible and costs {amount(trial.cost)}, but a cheaper one exists"
 
 
-def _misreported(trials: list[Trial]) -> Iterator[Finding]:
+def _misreported(trials: list[Trial]) -> Iterator[tuple[str, str]]:
     """Answers that would be right if they were read another way."""
     if any(trial.failure for trial in trials) or not any(trial.violations for trial in trials):
         return
@@ -103,63 +166,3 @@ def _misreported(trials: list[Trial]) -> Iterator[Finding]:
     for scales in ((1, 1), (1, 0), (0, 1)):
         if all(holds(trial, base ** scales[0], base ** scales[1]) for trial, base in zip(trials, bases, strict=True)):
             yield "per unit mixed with MW", "Is per unit mixed with MW? p_gen and flow must be in MW."
-
-
-def _by_symptom(example: Trial, failed: list[Trial], trials: list[Trial]) -> Finding:
-    rules = [violation.rule for violation in example.violations]
-    is_ac = example.right.physics == Physics.AC
-    voltages = " Are the voltages limited on both sides?" * is_ac
-    if all(trial.failure for trial in trials):
-        return (
-            "no solution",
-            "It has none on any test network, so look at the signs and the units in the balance." + voltages,
-        )
-    if example.failure:
-        return "no solution", "Is a constraint too tight, or a variable bounded that may be negative?"
-    if any("balance" in rule for rule in rules):
-        ohm = (
-            " Or do your voltages drive other flows than yours? Check the signs of G and B, both ends, and radians."
-            * is_ac
-        )
-        return "balance", f"Does the balance count every unit, load and line, each with the right sign?{ohm}"
-    if any("Ohm" in rule for rule in rules):
-        if all(trial.right.arrays.branches.shift_deg.any() for trial in failed):
-            return "phase shift", "Does each flow count its line's phase shift?"
-        return (
-            "missing voltage law",
-            "Is each flow tied to the angles at its ends, so that they add up round each loop (the voltage law)?",
-        )
-    if any("rating" in rule for rule in rules):
-        sides = {side for trial in failed if not trial.failure for side in _overloaded_sides(trial)}
-        if len(sides) == 1 and is_ac:
-            return "limit at one end only", "Is the limit enforced at both ends of each line?"
-        if len(sides) == 1:
-            return "one-sided limit", "Is the limit enforced in both directions?"
-        return "line limit", "Is every line's rating enforced, on the quantity that the exercise asks for?"
-    if rules:
-        return "missing limit", next((question for words, question in LIMITS.items() if words in rules[0]), "")
-    if example.is_like(example.cost):
-        return "objective", "Does the objective count every cost, each once?"
-    suspects = ["a flow or an angle that cannot be negative"]
-    if is_ac:
-        suspects = [
-            "a line limit on the wrong quantity",
-            "a reference voltage that is fixed where its limits leave it free",
-        ]
-    if example.right.grid.grid_connections:
-        suspects.append("a PCC that cannot sell" + " or give reactive power" * is_ac)
-    return "not optimal", f"Has each cost the right sign? Or is something too tight: {', or '.join(suspects)}?"
-
-
-def _overloaded_sides(trial: Trial) -> Iterator[Any]:
-    """In AC, the end that is the busier. Without losses, the direction of the flow."""
-    arrays, point = trial.right.arrays, trial.point
-    for violation in (violation for violation in trial.violations if "rating" in violation.rule):
-        k = arrays.labels["branches"].index(violation.label)
-        ends = abs(np.array([point.into_from[k], point.into_to[k]]))
-        if trial.right.physics < Physics.AC:
-            yield point.into_from[k].real > 0
-        elif ends.min() <= arrays.branches.rating_mva[k] + TOLERANCE * arrays.typical_mw:
-            yield ends.argmax()
-        else:
-            yield from (0, 1)

@@ -43,6 +43,13 @@ class Maker:
         return net
 
 
+def on_base(net: Network, base_mva: float) -> Network:
+    """The same network on another base, so that a base that was typed in shows."""
+    net.branches[["r_pu", "x_pu"]] *= base_mva / net.base_mva
+    net.base_mva = base_mva
+    return net
+
+
 def for_dispatch() -> Iterator[Network]:
     make = Maker()
     yield make.network([(1, 0, 60, 10, 0), (1, 0, 90, 30, 0)], [(1, 100, 0)])
@@ -66,6 +73,8 @@ def for_lossless(*, with_angles: bool = False) -> Iterator[Network]:
         (3, 4, 0, 0.1, WIDE),
     ]
     yield make.network(units, [(2, 50, 0), (4, 60, 0), (4, 35, 0)], lines)
+    twins = [(1, 2, 0, 0.1, 70), (1, 2, 0, 0.25, WIDE)]
+    yield make.network([(1, 0, 250, 10, 0), (2, 0, 200, 30, 0)], [(2, 150, 0)], twins)
     for sign in (1, -1) if with_angles else ():
         start, end = (1, 3)[::sign]
         lines = [(1, 2, 0, 0.1, WIDE), (start, end, 0, 0.12, WIDE), (2, 3, 0, 0.2, WIDE)]
@@ -75,7 +84,7 @@ def for_lossless(*, with_angles: bool = False) -> Iterator[Network]:
             -5.0,
             6.0,
         )
-        yield net
+        yield net if sign > 0 else on_base(net, 40)
 
 
 def with_angle_limits(networks: Iterator[Network]) -> Iterator[Network]:
@@ -107,7 +116,7 @@ def for_ac(*, with_pcc: bool, scale: float = 1.0) -> Iterator[Network]:
     else:
         last = network([(3, 0, 100, 90, 6)], [(3, 70, 25)], [feeder, (2, 3, 0.06, 0.06, WIDE)])
         last.buses.loc[1, ["vm_min_pu", "vm_max_pu"]] = 0.95, 1.05
-    yield last
+    yield on_base(last, 0.4 * last.base_mva)
 
 
 def lossless_inputs() -> list[tuple[Network]]:

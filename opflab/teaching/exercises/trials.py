@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
 from opflab.errors import CaseError, InfeasibleError, SolveError
+from opflab.models.base import Doc
 from opflab.models.origin import is_built
 from opflab.network.tables import Network
 from opflab.physics.admittances import admittances
@@ -38,21 +39,17 @@ class Trial(NamedTuple):
     cost: float = np.nan  # of the dispatch, at the network's offers
     objective: float = np.nan
     lacks_reference: bool = False
+    whole_numbers: tuple[str, ...] = ()  # its variables that can only be whole numbers
 
     @property
     def passed(self) -> bool:
-        # The objective may be the cost in thousands, or the profit.
-        is_the_cost = any(
-            self.is_like(sign * 10.0**power * self.objective) for sign in (1, -1) for power in range(-6, 7)
-        )
-        return not (self.failure or self.violations) and self.is_like(self.cost) and is_the_cost
+        return not (self.failure or self.violations) and self.is_like(self.cost)
 
     def is_like(self, cost: float) -> bool:
         return abs(cost - self.right.cost) <= TOLERANCE * 0.2 * (abs(self.right.cost) + 10 * self.right.grid.typical_mw)
 
 
-def run_trial(function: Any, given: Network, right: State) -> Trial:
-    """The function gets `given`, and is judged on the network of `right`."""
+def model_from(function: Any, given: Network) -> Any:
     with _quiet_pyomo():
         model = call(function, given.copy())
     if (
@@ -69,25 +66,41 @@ def run_trial(function: Any, given: Network, right: State) -> Trial:
         raise MarkedError(
             wrong(f"Your function must return a Pyomo model, and it returns a {type(model).__name__}.", "no model")
         )
-    if is_built(model):
+    if is_borrowed(model):
         raise MarkedError(wrong("This is opflab's own model. Write yours in plain Pyomo.", "not your own"))
     if not list(model.component_data_objects(pyo.Objective, active=True)):
         raise MarkedError(wrong("Your model has no objective.", "no objective"))
+    return model
+
+
+def is_borrowed(model: Any) -> bool:
+    """Whether any part of it was written by opflab."""
+    is_ours = any(isinstance(part.doc, Doc) for part in model.component_objects())
+    return is_ours or any(is_built(block) for block in model.block_data_objects())
+
+
+def run_trial(function: Any, given: Network, right: State) -> Trial:
+    """The function gets `given`, and is judged on the network of `right`."""
+    model = model_from(function, given)
     if right.physics == Physics.AC:
         _start_flat(model)
+    whole = tuple(
+        part.name
+        for part in model.component_objects(pyo.Var)
+        if any(one.is_integer() and not one.is_binary() for one in part.values())
+    )
     try:
         solved = solve_model(model, Settings.of(None, 5, False, None))
     except CaseError as error:
         raise MarkedError(wrong(f"Your model cannot be solved: {error}", "unreadable")) from None
     except SolveError as error:
         failed = "is infeasible" if isinstance(error, InfeasibleError) else "has no solution that Ipopt can find"
-        return Trial(right, "is unbounded" if isinstance(error, UnboundedError) else failed)
+        return Trial(right, "is unbounded" if isinstance(error, UnboundedError) else failed, whole_numbers=whole)
     load_answer(model, solved)
     point = _point(model, right)
     cost = costs(right.arrays, point, right.physics).total
-    return Trial(
-        right, "", point, violations_of(point, right), cost, solved.objective, _lacks_reference(model, solved, right)
-    )
+    lacks_reference = _lacks_reference(model, solved, right)
+    return Trial(right, "", point, violations_of(point, right), cost, solved.objective, lacks_reference, whole)
 
 
 def violations_of(point: Point, right: State) -> tuple[Violation, ...]:

@@ -9,7 +9,8 @@ from opflab import matrices
 from opflab.io.cases import load_case
 from opflab.results.flows import power_flow
 from opflab.teaching.exercises import networks
-from opflab.teaching.exercises.defining import define_function, define_model, define_value
+from opflab.teaching.exercises.defining import define_function, define_model, define_paper, define_value
+from opflab.teaching.exercises.papers import Paper
 
 
 def _farm_hosting_kw(school_kw: float) -> float:
@@ -38,10 +39,9 @@ define_function(
     [(1.0, 0.95, 0.1j), (1.02, 0.98 * np.exp(-1j * radians(5)), 0.02 + 0.04j), (1 + 0.1j, 1.05, 0.03 + 0.2j)],
     hint="Find the current from Ohm's law. The power is the voltage times the current's conjugate.",
 )
-define_model(
+define_paper(
     "shifted_dc_model",
-    "dc",
-    networks=lambda: networks.with_angle_limits(networks.for_lossless(with_angles=True)),
+    Paper("dc", lambda: networks.with_angle_limits(networks.for_lossless(with_angles=True))),
     hint="math.radians turns degrees into radians. The limit is on θi - θj, without the shift.",
 )
 define_value(

@@ -1,10 +1,18 @@
 """The exercises of the two assignments."""
 
+from collections.abc import Iterator
+
+from opflab.network.tables import Network
 from opflab.results.flows import power_flow
 from opflab.studies.solving import solve
 from opflab.teaching.exercises import networks
-from opflab.teaching.exercises.defining import define_model, define_value
+from opflab.teaching.exercises.defining import define_paper, define_value
+from opflab.teaching.exercises.papers import Paper
 from opflab.teaching.exercises.variants import microgrid_for
+
+
+def _villages() -> Iterator[Network]:
+    return networks.for_ac(with_pcc=True, scale=1e-3)
 
 
 def _highest_voltage(student: str) -> float:
@@ -15,10 +23,9 @@ def _losses_kw(student: str, objective: str) -> float:
     return 1000 * solve(microgrid_for(student), "ac", line_limit="current", objective=objective).losses_mw
 
 
-define_model(
+define_paper(
     "microgrid_lp",
-    "network_flow",
-    networks=lambda: networks.for_ac(with_pcc=True, scale=1e-3),
+    Paper("network_flow", _villages),
     hint="Give the PCC two variables that cannot be negative: one for buying and one for selling.",
 )
 define_value(
@@ -29,11 +36,9 @@ define_value(
 define_value(
     "highest_voltage", _highest_voltage, tolerance=5e-4, hint="Pass the network-flow result to opflab.power_flow."
 )
-define_model(
+define_paper(
     "microgrid_ac",
-    "ac",
-    networks=lambda: networks.for_ac(with_pcc=True, scale=1e-3),
-    line_limit="current",
+    Paper("ac", _villages, "current"),
     points=6,
     hint="|I| = |S| / |V|, so the limit is P² + Q² ≤ rating² (v² + w²).",
 )
