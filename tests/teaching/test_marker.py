@@ -205,3 +205,21 @@ def test_an_instructor_is_told_what_the_networks_do_not_test():
         exercises.define_model("radial", "dc", networks=[case("two_bus")])
     with pytest.warns(opflab.CaseWarning, match="line limits"):
         exercises.define_model("unrated", "dc", networks=[case("equal_triangle")])
+
+
+def test_a_model_by_ptdfs_needs_no_flows():
+    def outputs_only(net):
+        m, factors = pipes(net), opflab.matrices.ptdf(net)
+        m.del_component("node_rule")
+        flow = m.flow
+        for k in flow:
+            flow[k].fix(0)
+        m.total = pyo.Constraint(expr=sum(m.spare.values()) == 0)
+        m.rated = pyo.ConstraintList()
+        for k, rating in net.branches["rating_mva"].items():
+            m.rated.add((-rating, sum(factors.loc[k, i] * m.spare[i] for i in m.nodes), rating))
+        m.del_component("flow")
+        m.unused = flow
+        return m
+
+    assert (mark := exercises.check("ptdf_model", outputs_only)), mark

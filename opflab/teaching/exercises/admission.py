@@ -110,6 +110,8 @@ def _fitted(reading: Reading, is_pin: np.ndarray, with_objective: bool) -> Verdi
         np.flatnonzero(here.excess() > 3 * here.noise).tolist(),
         [*reading.constraints, *reading.variables],
     )
+    worst = here.excess()[violated].max(initial=0)  # the rest may only be where the margin let it push some of that
+    violated = [n for n in violated if here.excess()[n] > 0.2 * worst or kinds[n] == "point"]
     objections = tuple(Objection(kinds[n], parts[n].name, n >= len(is_pin)) for n in violated)
     if objections or not with_objective:
         return Verdict(objections, True)

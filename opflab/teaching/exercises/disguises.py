@@ -42,6 +42,16 @@ def _swapped_prices(net: Network) -> dict[str, Any]:
     return {"grid_connections.buy_per_mwh": pccs["sell_per_mwh"], "grid_connections.sell_per_mwh": pccs["buy_per_mwh"]}
 
 
+def _separate_inverses(net: Network) -> dict[str, Any]:
+    r, x = net.branches["r_pu"], net.branches["x_pu"]
+    return dict(zip(IMPEDANCE, ((r**2 + x**2) / r.where(r > 0, np.inf), (r**2 + x**2) / x), strict=True))
+
+
+def _flows_in_per_unit(net: Network) -> dict[str, Any]:
+    """They are compared with the ratings in per unit, and go into a balance in MW."""
+    return _each(IMPEDANCE, lambda c, base: c / base)(net) | _each(RATING, lambda c, base: c * base)(net)
+
+
 def _on_base(base: float) -> Change:
     """The same network, in per unit of another base."""
     return lambda net: {"base_mva": base} | {name: _column(net, name) * base / net.base_mva for name in IMPEDANCE}
@@ -66,11 +76,6 @@ DISGUISES = (
         "load left out",
         "A bus may have several loads. Are they added up?",
         [_merged_loads("first"), _merged_loads("last")],
-    ),
-    Disguise(
-        "typed base",
-        "Is the base power typed in as a number? It differs between networks: use net.base_mva.",
-        [_on_base(100), _on_base(0.1)],
     ),
     Disguise("PCC prices swapped", "Are the PCC's buying and selling prices swapped?", [_swapped_prices]),
     Disguise(
@@ -107,7 +112,23 @@ DISGUISES = (
     Disguise(
         "per unit mixed with MW",
         "Is per unit mixed with MW? Impedances are per unit on net.base_mva, and the powers in the tables are in MW.",
-        [_each(names, scale) for names in GROUPS for scale in (lambda c, base: c * base, lambda c, base: c / base)],
+        [_each(names, scale) for names in GROUPS for scale in (lambda c, base: c * base, lambda c, base: c / base)]
+        + [_flows_in_per_unit],
+    ),
+    Disguise(
+        "typed base",
+        "Is the base power typed in as a number? It differs between networks: use net.base_mva.",
+        [_on_base(100), _on_base(0.1)],
+    ),
+    Disguise(
+        "G and B from r and x alone",
+        "G and B are not 1/r and -1/x. They are the parts of 1/(r + jx).",
+        [_separate_inverses],
+    ),
+    Disguise(
+        "angle limit with the shift",
+        "Is the angle limit on θi - θj alone, without the phase shift?",
+        [lambda net: {name: _column(net, name) - net.branches["shift_deg"] for name in ANGLES}],
     ),
 )
 

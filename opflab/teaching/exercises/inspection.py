@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr.visitor import identify_variables
+from pyomo.core.expr.visitor import identify_variables, replace_expressions
 
 from opflab.errors import CaseError, amount, listing
 from opflab.network.tables import Network
@@ -46,6 +46,7 @@ class Inspector:
 
     def __init__(self, function: Any, paper: Paper, disguise: Any = None) -> None:
         self.function, self.paper, self.disguise = function, paper, disguise or (lambda net: net)
+        self.has_flows = True
 
     def model_of(self, net: Network) -> Any:
         return model_from(self.function, self.disguise(net))
@@ -70,11 +71,25 @@ class Inspector:
             refused += [(state, verdict) for state, verdict in zip(points, verdicts, strict=True) if verdict.refuses]
             costs += self._wrong_objective(points, verdicts)
         refused += [(state, one) for state in self.paper.valid_variants if (one := self.verdict(state, LOOSE)).refuses]
-        return [
-            *self._too_strict(refused),
-            *self.too_loose(self.paper.probes),
-            *(costs[:1] or self._trades_both_ways()),
-        ]
+        self.has_flows = hasattr(model, "flow")  # without them, a dispatch alone cannot break the voltage law
+        probes = [probe for probe in self.paper.probes if self.has_flows or probe.rule != "ohms_law"]
+        strict, loose = list(self._too_strict(refused)), list(self.too_loose(probes))
+        return [*self._merged(strict, loose), *(costs[:1] or self._trades_both_ways())]
+
+    def _merged(self, strict: list[Finding], loose: list[Finding]) -> list[Finding]:
+        """A line limit that is both too tight and too loose is on the wrong quantity."""
+        for first in [one for one in strict if one.mistake == "not optimal" and one.state.grid.branches]:
+            rated = first.state.grid.network.copy()
+            rated.branches["rating_mva"] *= 2
+            rows = [name for name in self._changed_rows(first.state, rated) if name in first.advice]
+            if rows and (loose or not self.has_flows) and self.paper.physics <= Physics.DC:
+                advice = f"What {listing(rows, most=2)} limits is not the line's flow. Check the formula of the flow."
+                advice += " Is each injection generation minus load?" * (not self.has_flows)
+                return [
+                    first._replace(mistake="flow equation", advice=advice),
+                    *(one for one in loose if "limit" not in one.mistake),
+                ]
+        return strict + loose
 
     def _wrong_objective(self, points: list[State], verdicts: list[Verdict]) -> Iterator[Finding]:
         """Any rising straight-line function of the cost will do."""
@@ -90,15 +105,8 @@ class Inspector:
             return
         slope, constant = np.polyfit(cost, objective, 1)
         error = abs(objective - slope * cost - constant).max()
-        evidence = f"dispatches that cost {listing(map(amount, np.unique(cost.round(2))))} are not ranked by their cost"
-        if slope < 0 and error <= -slope * noise:
-            yield Finding(
-                "objective", "Your objective maximises the cost. Check its sense and its sign.", evidence, points[0]
-            )
-        elif not error < slope * noise:
-            advice = (
-                "Your objective is not the cost. Does it count every offer and every trade once, with the right sign?"
-            )
+        if not error < slope * noise:
+            advice = "Does your objective count every offer and trade once, with the right sign, and is it minimised?"
             yield Finding("objective", advice, "your objective does not follow the cost of the dispatch", points[0])
 
     def _trades_both_ways(self) -> Iterator[Finding]:
@@ -131,6 +139,8 @@ class Inspector:
     def _wrong_equation(self, state: State, verdict: Verdict, refused: list[State]) -> Finding:
         grid, model = state.grid, self.model_of(state.grid.network)
         names = [one.name for one in verdict.objections if one.kind == "equation"]
+        if state.physics == Physics.DC and any(one.kind == "point" for one in verdict.objections):
+            names = []  # a flow that is an expression is wrong, and the equations were only bent to bring it nearer
         where = f" It is {listing(names, most=3)} that {'does' if len(names) == 1 else 'do'} not hold." * bool(names)
 
         def finding(mistake: str, advice: str) -> Finding:
@@ -149,9 +159,22 @@ class Inspector:
                 return Finding("generator left out", advice, _refusal(state), state)
         if all(map(_has_twins, refused)) and not any(map(_has_shared_bus, refused)):
             return finding("parallel lines", "It fails only where two lines join the same buses. Is each counted?")
-        balances = {
-            name for i in grid.buses for column in ("p_mw", "q_mvar") for name in self._rows_with_load(state, i, column)
+        holding = {
+            (i, column): set(self._rows_with_load(state, i, column))
+            for i in grid.buses
+            for column in ("p_mw", "q_mvar")[: 1 + (state.physics == Physics.AC)]
         }
+        for load in grid.loads.values():
+            for column in (column for column in ("p_mw", "q_mvar") if holding.get((load.bus, column)) == set()):
+                return finding("load left out", f"No constraint holds the {column} of the load at bus {load.bus}.")
+        for pcc in grid.grid_connections.values():
+            if names and set(names) <= holding.get((pcc.bus, "q_mvar"), set()):
+                return finding("PCC without reactive power", "Can the PCC supply and absorb any reactive power?")
+            if all(one.arrays.grid_connections.bus.any() for one in refused):
+                return finding(
+                    "PCC at a fixed bus", "It fails only where the PCC is not at the first bus. Use its `bus`."
+                )
+        balances = set().union(*holding.values())
         if not names or not balances & set(names):
             if state.physics == Physics.DC and all(one.arrays.branches.shift_deg.any() for one in refused):
                 return finding(
@@ -218,7 +241,7 @@ class Inspector:
             ways = " and for ".join("buying" if side > 0 else "selling" for side in sorted(sides, reverse=True))
             return "missing limit", f"Is the PCC's limit enforced for {ways}?"
         kind = "reactive" if first.rule == "q_balance" else "active"
-        if held:
+        if "equation" in held.values():
             return (
                 "free term in the balance",
                 f"A term of {listing(held, most=2)} is free to take up any {kind} power. "
@@ -244,7 +267,7 @@ class Inspector:
                 {row.name: row for row in m.component_data_objects(pyo.Constraint, active=True)} for m in models
             )
             return {
-                name: row.equality or (row.has_lb() and row.has_ub())
+                name: _kind(row)
                 for name, row in after.items()
                 if name not in before or _text(before[name]) != _text(row)
             }
@@ -253,11 +276,17 @@ class Inspector:
 
 def _text(row: Any) -> tuple[Any, ...]:
     """With each named expression written out."""
-    return row.lb, row.ub, row.body.to_string(compute_values=True)
+    return row.lb, row.ub, str(replace_expressions(row.body, {}, remove_named_expressions=True))
+
+
+def _kind(row: Any) -> str:
+    return "equation" if row.equality else "range" if row.has_lb() and row.has_ub() else "inequality"
 
 
 def _inequalities(rows: dict[str, Any]) -> list[str]:
-    return list(rows) if len(rows) == 1 and not any(rows.values()) else []
+    """The one that stands where an equation should."""
+    found = [name for name, kind in rows.items() if kind == "inequality"]
+    return found if len(found) == 1 and "equation" not in rows.values() else []
 
 
 def _variables(model: Any, name: str) -> list[Any]:

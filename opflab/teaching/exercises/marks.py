@@ -75,6 +75,7 @@ class Exercise:
     solution: str
     points: float
     is_for_credit: bool = False  # as against practice, in the same notebook
+    is_withheld: bool = False  # only the instructor has the file that marks it
     is_in_words: bool = False  # the instructor marks it by hand
 
     def mark(self, answer: Any, student_id: Any = None) -> Mark:
@@ -96,6 +97,8 @@ def call(function: Any, *arguments: Any) -> Any:
         )
     try:
         return function(*arguments)
+    except MarkedError:  # from a function that runs in another process
+        raise
     except NotImplementedError:
         raise MarkedError(NOT_ATTEMPTED) from None
     except (Exception, SystemExit) as error:
@@ -110,4 +113,4 @@ def _in_their_words(error: BaseException, function: Any) -> str:
     place = f" on line {theirs[-1].lineno}, in {theirs[-1].name}" if theirs else ""
     line = f" The line is: {theirs[-1].line}" if theirs and theirs[-1].line else ""
     said = " ".join(str(error).split())[:300].rstrip(".")
-    return f"Your code raised {type(error).__name__}{place}: {said}.{line}"
+    return f"Your code raised {type(error).__name__}{place}{': ' * bool(said)}{said}.{line}"

@@ -8,7 +8,6 @@ from typing import Any
 from opflab.errors import amount, listing
 from opflab.physics.levels import LINE_LIMITS, Physics
 from opflab.results.state import State
-from opflab.teaching.exercises.admission import LOOSE
 from opflab.teaching.exercises.disguises import DISGUISES, disguised
 from opflab.teaching.exercises.inspection import Finding, Inspector
 from opflab.teaching.exercises.marks import Mark, MarkedError
@@ -21,6 +20,7 @@ EQUATIONS = (
     "flow equation",
     "phase shift",
     "parallel lines",
+    "load left out",
 )  # found only as an equation that does not hold
 SYMPTOMS = ("not optimal", "objective", "line limit", "missing limit")  # these too may have a cause in the data
 LIMITED = {"apparent": "the apparent power", "current": "the current", "active": "only the active power"}
@@ -34,6 +34,8 @@ def mark_model(function: Any, paper: Paper) -> Mark:
         findings = _named(function, paper, trials, findings) if failed or findings else []
     except MarkedError as error:
         return error.mark
+    broken = {name for trial in trials if not trial.failure for name in paper.broken_rules(trial.point, trial.right)}
+    findings += [Finding("missing rule", f"Your answer breaks {name}.") for name in sorted(broken)]
     for trial in [trial for trial in trials if trial.lacks_reference][:1]:
         evidence = "your angles can all shift together and nothing changes"
         findings.append(Finding("missing reference", "Is one bus held as the reference?", evidence, trial.right))
@@ -70,14 +72,22 @@ def _named(function: Any, paper: Paper, trials: list[Trial], findings: list[Find
         undone := _undone(function, paper, findings)
     ):
         return [undone[0]._replace(evidence=seen[0], state=seen[1]), *undone[1:]]
-    if paper.physics == Physics.AC and (kind := _kind_of_limit(function, paper, findings)):
+    is_wrong = findings or not all(trial.passed for trial in trials)
+    if is_wrong and paper.physics == Physics.AC and (kind := _kind_of_limit(function, paper, findings)):
         advice = f"Your ratings limit {LIMITED[kind]}, and this exercise limits {LIMITED[paper.line_limit]}."
         return [Finding("kind of line limit", advice, *seen)]
-    broken = {name for trial in trials if not trial.failure for name in paper.broken_rules(trial.point, trial.right)}
-    findings = [Finding("missing rule", f"Your answer breaks {name}.") for name in sorted(broken)] + findings
     if whole := [name for trial in trials[:1] if not all(one.passed for one in trials) for name in trial.whole_numbers]:
         findings.append(Finding("whole numbers", f"You allow only whole numbers for {listing(whole)}. Is that meant?"))
-    return findings
+    return findings or list(_from_symptoms(trials))[:1]
+
+
+def _from_symptoms(trials: list[Trial]) -> Iterator[Finding]:
+    """What an optimum shows and no probe did, as when a model writes a balance only where there is a load."""
+    for violation in (one for trial in trials for one in trial.violations):
+        if "balance" in violation.rule and violation.label is not None:
+            yield Finding("missing balance", f"Has every bus a balance, also one such as bus {violation.label}?")
+        elif "rating" in violation.rule:
+            yield Finding("line limit", "Is each rating enforced, on the quantity that the exercise asks for?")
 
 
 def _undone(function: Any, paper: Paper, findings: list[Finding]) -> list[Finding]:
@@ -85,7 +95,7 @@ def _undone(function: Any, paper: Paper, findings: list[Finding]) -> list[Findin
     has_wrong_equation = findings[0].mistake in EQUATIONS
     partly: list[Finding] = []
     for disguise in DISGUISES:
-        if paper.physics != Physics.AC and disguise.mistake == "wrong sign of B":
+        if paper.physics != Physics.AC and disguise.mistake in ("wrong sign of B", "limit not squared"):
             continue
         for change in (partial(disguised, change=one) for one in disguise.changes):
             inspector = Inspector(function, paper, change)
@@ -99,21 +109,22 @@ def _undone(function: Any, paper: Paper, findings: list[Finding]) -> list[Findin
                 continue
             if not rest:
                 return [Finding(disguise.mistake, disguise.question)]
-            if has_wrong_equation and not partly and rest[0].mistake not in EQUATIONS:
+            if has_wrong_equation and not partly and not {one.mistake for one in rest} & {*EQUATIONS, "line limit"}:
                 partly = [Finding(disguise.mistake, disguise.question), *rest]
     return partly
 
 
 def _kind_of_limit(function: Any, paper: Paper, findings: list[Finding]) -> str:
-    def fits(kind: str) -> bool:
-        inspector = Inspector(function, other := paper if kind == paper.line_limit else _with_limit(paper, kind))
-        probes = [probe for probe in other.probes if probe.rule in ("rating", "both ends")]
-        admits = all(inspector.verdict(state, LOOSE).admits for state in other.valid_variants)
-        is_like = admits and not list(inspector.too_loose(probes))
-        return is_like and (other is paper or all(trial.passed for trial in _trials(function, other, None)))
+    """Another kind of line limit, for which the model is right."""
 
-    may_be = findings and {one.mistake for one in findings} <= {"line limit", "limit at one end only", "not optimal"}
-    return next(filter(fits, LINE_LIMITS), "") if may_be and not fits(paper.line_limit) else ""
+    def fits(other: Paper) -> bool:
+        return (
+            all(trial.passed for trial in _trials(function, other, None)) and not Inspector(function, other).findings()
+        )
+
+    if {one.mistake for one in findings} - {"line limit", "limit at one end only", "not optimal"}:
+        return ""
+    return next((kind for kind in LINE_LIMITS if kind != paper.line_limit and fits(_with_limit(paper, kind))), "")
 
 
 @cache

@@ -59,7 +59,7 @@ def for_dispatch() -> Iterator[Network]:
 
 
 def for_lossless(*, with_angles: bool = False) -> Iterator[Network]:
-    make, units = Maker(), [(1, 0, 250, 10, 0), (2, 0, 200, 30, 0), (3, 0, 200, 70, 0)]
+    make, units = Maker(), [(1, 0, 250, 10, 0), (2, 0, 200, 30, 0), (3, 0, 200, 70, 0), (2, 0, 15, 20, 0)]
     for ends in ((1, 2), (2, 1)):  # with an offer below 0, which is worth spilling if the balance allows
         yield make.network([(1, 0, 250, -5, 0), (2, 0, 200, 30, 0)], [(2, 140, 0)], [(*ends, 0, 0.1, 90)])
     for ends in ((1, 3), (3, 1)):

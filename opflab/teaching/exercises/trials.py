@@ -59,7 +59,7 @@ def model_from(function: Any, given: Network) -> Any:
     ):
         raise MarkedError(
             NOT_ATTEMPTED
-            if model is not None or _is_stub(function)
+            if model is not None or is_stub(function)
             else wrong("Your function must end with: return m", "no model")
         )
     if not isinstance(model, BlockData):
@@ -200,7 +200,7 @@ def _lacks_reference(model: Any, solved: Solved, right: State) -> bool:
     )
 
 
-def _is_stub(function: Any) -> bool:
+def is_stub(function: Any) -> bool:
     return not getattr(getattr(function, "__code__", None), "co_names", True)
 
 
