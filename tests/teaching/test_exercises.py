@@ -1,27 +1,17 @@
 """Right answers pass however they are written, and each usual mistake is named."""
 
 import runpy
-from functools import partial
 
 import pytest
 from helpers import case
-from students import ac, dispatch, lossless
+from mutants import STYLES as MODELS
+from mutants import wrong_models
+from students import ac, lossless
 
 import opflab
 from opflab import exercises
 from opflab.teaching.exercises import networks
 from opflab.teaching.exercises.defining import DEFINED
-
-MODELS = {
-    "dispatch_model": dispatch,
-    "flow_model": partial(lossless, ohms_law=False),
-    "microgrid_lp": partial(lossless, ohms_law=False),
-    "dc_model": lossless,
-    "ptdf_model": lossless,
-    "shifted_dc_model": lossless,
-    "ac_model": ac,
-    "microgrid_ac": partial(ac, current=True),
-}
 
 
 @pytest.mark.parametrize("style", range(3))
@@ -95,7 +85,7 @@ def test_prices():
     assert exercises.check("angle_rad", 5.73).mistake == "degrees for radians"
 
 
-@pytest.mark.parametrize("name", DEFINED)
+@pytest.mark.parametrize("name", [name for name, one in DEFINED.items() if not one.is_for_credit])
 def test_blanks_and_nonsense(name):
     assert exercises.check(name, ...).status == "not attempted"
     assert "def " in str(exercises.solution(name)) or " = " in str(exercises.solution(name))
@@ -131,3 +121,9 @@ def test_an_instructors_own_exercise(tmp_path):
 def test_an_id_that_was_not_filled_in_is_pointed_out():
     assert "fill in your student_id" in exercises.check("lp_cost", 1.0, student_id="your id").message
     assert "fill in" not in exercises.check("lp_cost", 1.0, student_id="s123").message
+
+
+@pytest.mark.parametrize("model", list(wrong_models())[::11], ids=lambda model: model.label)
+def test_a_sample_of_mutants(model):
+    mark = exercises.check(model.exercise, model.function)
+    assert mark.status == "wrong" and mark.mistake in model.mistakes, mark
