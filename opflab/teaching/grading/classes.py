@@ -1,89 +1,64 @@
-"""A class's submissions, as a table of marks and feedback."""
+"""A class's submissions, as a row of marks and feedback for each student."""
 
+import hashlib
 import json
 import re
-import runpy
-import shutil
-import sys
-import tempfile
 from collections import Counter
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from contextlib import suppress
+from dataclasses import dataclass
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 from tqdm import tqdm
 
-from opflab.errors import CaseError, listing, warn
+from opflab import __version__
+from opflab.errors import CaseError, listing
+from opflab.io.writing import write_files
 from opflab.teaching.exercises.defining import DEFINED, find
 from opflab.teaching.exercises.variants import PLACEHOLDER, student_key
-from opflab.teaching.grading.limits import Limits, run_limited
+from opflab.teaching.grading.class_lists import Student, squashed
+from opflab.teaching.grading.marking import Job, Outcome, Part, load_definitions, mark_notebook
+from opflab.teaching.grading.submissions import Submission
 from opflab.teaching.handouts import read_notebook
 from opflab.teaching.sources import CALL
 
 
-def grade(folder: Path, exercises: list[str], definitions: list[Path], limits: Limits, workers: int) -> pd.DataFrame:
-    """`exercises` are names, or the notebook that was handed out. With none: those that most notebooks check."""
-    for path in definitions:
-        sys.path.append(str(path.parent))
-        try:
-            runpy.run_path(str(path))
-        except Exception as error:  # the instructor's own code
-            raise CaseError(f"{path}: {type(error).__name__}: {error}") from None
-    handed_in = [path for path in sorted(folder.rglob("*")) if not _is_hidden(path.relative_to(folder))]
-    paths = [path for path in handed_in if path.suffix.lower() == ".ipynb"]
-    if not paths:
-        raise CaseError(f"{folder}: there are no notebooks here")
-    if others := [p.name for p in handed_in if p.suffix.lower() in (".txt", ".html", ".pdf", ".zip", ".json", ".py")]:
-        warn(f"Only .ipynb files are marked, and not {listing(others, most=20)}.")
-    names = [name for given in exercises for name in (_checked(Path(given)) if given.endswith(".ipynb") else [given])]
-    names = list(dict.fromkeys(names or _usual(paths)))
-    points = {name: find(name).points for name in names}
-    job = {
-        "exercises": names,
-        "definitions": list(map(str, definitions)),
-        "paths": [str(p.parent) for p in definitions],
-    }
+@dataclass(eq=False)
+class Row:
+    submission: Submission | None  # None for a student of the class list who handed in nothing
+    outcome: Outcome
+    place: int | None = None  # in the class list
+    name: str = ""
 
-    with ThreadPoolExecutor(workers) as pool:
-        running = {pool.submit(_grade_one, path, job, limits): path for path in paths}
-        try:
-            found = {
-                running[done]: done.result() for done in tqdm(as_completed(running), total=len(paths), unit="notebook")
-            }
-        finally:
-            limits.stop.set()
-            pool.shutdown(cancel_futures=True)
-    uses, rows = Counter(student_key(student) for student, _, _ in found.values() if student), []
-    for path in paths:
-        student, notes, marks = found[path]
-        if student and uses[student_key(student)] > 1:
-            notes.append("Another notebook has the same student_id.")
-        if student == PLACEHOLDER:
-            notes.append("The student_id was not filled in.")
-        if student and re.fullmatch(r"[1-9][0-9]{0,14}", student):
-            student = int(student)  # so that it matches a class list in a spreadsheet
-        earned = {name: points[name] * (marks[name][0] == "right") for name in names}
-        feedback = {f"{name}_feedback": f"{marks[name][0].capitalize()}. {marks[name][1]}".strip() for name in names}
-        totals = {"marks": sum(earned.values()), "out_of": sum(points.values()), "note": " ".join(notes)}
-        rows.append(
-            {"file": path.relative_to(folder).as_posix(), "student_id": student, **totals, **earned, **feedback}
+
+def exercises_of(given: list[str], submissions: list[Submission]) -> list[str]:
+    """`given` are names, or the notebook that was handed out. With none: those that most notebooks check."""
+    names = [name for one in given for name in (_counted(_checked(Path(one))) if one.endswith(".ipynb") else [one])]
+    names = list(dict.fromkeys(names or _counted(_usual(submissions))))
+    if withheld := [name for name in names if find(name).is_withheld]:
+        raise CaseError(
+            f"To mark {listing(withheld, most=3)}, add --private instructor/assignments.py. "
+            "That file is in opflab's repository, and not in the package that students install."
         )
-    return pd.DataFrame(rows, dtype=object).set_index("file")
+    return names
 
 
-def _is_hidden(path: Path) -> bool:
-    return any(part.startswith(".") or part == "__MACOSX" for part in path.parts)
+def _counted(names: list[str]) -> list[str]:
+    """Where a notebook has parts for credit, its other parts are practice."""
+    return [name for name in names if name in DEFINED and DEFINED[name].is_for_credit] or names
 
 
 def _checked(path: Path) -> list[str]:
-    return list(dict.fromkeys(name for cell in read_notebook(path)["cells"] for name in CALL.findall(cell["source"])))
+    cells = [cell for cell in read_notebook(path)["cells"] if cell["cell_type"] == "code"]
+    return list(dict.fromkeys(name for cell in cells for name in CALL.findall(cell["source"])))
 
 
-def _usual(paths: list[Path]) -> list[str]:
+def _usual(submissions: list[Submission]) -> list[str]:
     counts: Counter[str] = Counter()
-    for path in paths:
+    for path in (path for one in submissions for path in one.notebooks):
         with suppress(CaseError):
             counts.update(name for name in _checked(path) if name in DEFINED)
     if not counts:
@@ -93,42 +68,113 @@ def _usual(paths: list[Path]) -> list[str]:
     return [name for name, count in counts.items() if count >= max(counts.values()) / 2]
 
 
-def _grade_one(path: Path, job: dict[str, Any], limits: Limits) -> tuple[Any, list[str], dict[str, list[str]]]:
-    marks = {name: ["not attempted", ""] for name in job["exercises"]}
+def mark_all(submissions: list[Submission], job: Job, workers: int, progress: Path) -> list[Row]:
+    """Each outcome is kept in the folder `progress`, so that the same notebook is never marked twice."""
+    rows, waiting = [], []
+    for one in submissions:
+        rows.append(
+            row := Row(
+                one, Outcome(None, [f"There is no notebook, only {listing(one.files, most=3)}."], {}), name=one.name
+            )
+        )
+        if one.notebooks:
+            notebook = _likeliest(one, job.exercises)
+            kept = progress / f"{_fingerprint(notebook, one.beside(notebook), job)}.json"
+            try:
+                student_id, notes, parts = json.loads(kept.read_bytes())
+                row.outcome = Outcome(student_id, notes, {name: Part(*part) for name, part in parts.items()})
+            except (OSError, ValueError, TypeError):
+                waiting.append((row, kept, (notebook, one.beside(notebook), job)))
+    marked = _marked([task for _, _, task in waiting], job, workers)
+    for n, outcome in tqdm(marked, total=len(rows), initial=len(rows) - len(waiting), unit="notebook"):
+        row, kept, _ = waiting[n]
+        row.outcome = outcome
+        if outcome.parts:
+            write_files({kept: json.dumps(outcome).encode()})
+    return rows
+
+
+def _marked(tasks: list[tuple[Any, ...]], job: Job, workers: int) -> Iterator[tuple[int, Outcome]]:
+    if min(workers, len(tasks)) < 2:
+        yield from ((n, mark_notebook(*task)) for n, task in enumerate(tasks))
+        return
+    definitions = [*job.handed_out, *job.private]
+    pool = ProcessPoolExecutor(min(workers, len(tasks)), get_context("spawn"), load_definitions, (definitions,))
     try:
-        cells = [
-            (n, cell["source"]) for n, cell in enumerate(read_notebook(path)["cells"], 1) if cell["cell_type"] == "code"
-        ]
-    except CaseError as error:
-        return None, [str(error)], marks
-    folder, notes, student = Path(tempfile.mkdtemp(prefix="opflab-")), [], None
-    try:
-        (folder / "work").mkdir()
-        for data in path.parent.iterdir():  # what the notebook may read
-            if data.suffix.lower() in (".csv", ".xlsx", ".m", ".mat") and data.is_file() and data.stem != "marks":
-                shutil.copy(data, folder / "work")
-        (folder / "job.json").write_text(json.dumps(job | {"cells": cells}))
-        if fate := run_limited("opflab.teaching.grading.running", folder, limits, OPFLAB_GRADING="1"):
-            place = f" in cell {(folder / 'cell').read_text()}" if (folder / "cell").exists() else ""
-            notes.append(f"The notebook {fate}{place}. Its earlier answers are marked.")
-        (folder / "job.json").write_text(json.dumps(job | {"cells": cells}))
-        if (folder / "errors").exists():
-            notes += (folder / "errors").read_text(encoding="utf-8").splitlines()[:3]
-        for stray in folder.glob("*.mark"):  # only the marker may write these
-            stray.unlink()
-        for _ in marks:  # an answer that stops the marker costs only itself
-            fate = run_limited("opflab.teaching.grading.marking", folder, limits)
-            for record in folder.glob("*.mark"):
-                if not record.stat().st_size:
-                    record.write_text(
-                        json.dumps(["wrong", f"While it was marked, this answer {fate or 'ended Python'}."])
-                    )
-                marks[record.stem] = json.loads(record.read_text())
-            if len(list(folder.glob("*.mark"))) == len(marks) or limits.stop.is_set():
-                break
-        student = json.loads((folder / "id.json").read_text())
-    except (OSError, ValueError) as error:
-        notes.append(f"It could not be marked in full ({type(error).__name__}). Look at it by hand.")
+        running = {pool.submit(mark_notebook, *task): n for n, task in enumerate(tasks)}
+        for done in as_completed(running):
+            try:
+                yield running[done], done.result()
+            except (BrokenExecutor, OSError):
+                yield (
+                    running[done],
+                    Outcome(None, ["It was not marked, as the marker stopped. Run the command again."], {}),
+                )
     finally:
-        shutil.rmtree(folder, ignore_errors=True)
-    return student if student and student.strip() else None, notes, marks
+        pool.shutdown(cancel_futures=True)
+
+
+def _likeliest(submission: Submission, names: list[str]) -> Path:
+    """Of several notebooks, the one that answers the most exercises."""
+
+    def answered(path: Path) -> int:
+        with suppress(CaseError):
+            code = "\n".join(cell["source"] for cell in read_notebook(path)["cells"] if cell["cell_type"] == "code")
+            blanks = len(re.findall(r"\.\.\. *(#.*)?$", code, re.MULTILINE))
+            return 100 * sum(name in code for name in names) - blanks
+        return -(10**9)
+
+    if len(notebooks := submission.notebooks) == 1:
+        return notebooks[0]
+    best = max(reversed(notebooks), key=answered)
+    submission.notes.append(f"It has {len(notebooks)} notebooks, and {best.name} is marked.")
+    return best
+
+
+def _fingerprint(notebook: Path, beside: dict[str, Path], job: Job) -> str:
+    digest = hashlib.sha256(repr((__version__, job.exercises, job.limits, list(beside))).encode())
+    for path in (notebook, *beside.values(), *job.handed_out, *job.private):
+        with suppress(OSError), path.open("rb") as file:
+            digest.update(hashlib.file_digest(file, "sha256").digest())
+    return digest.hexdigest()
+
+
+def with_class_list(rows: list[Row], students: list[Student]) -> list[Row]:
+    """Each row finds its student, and each student who has none gets one."""
+    for row in rows:
+        assert row.submission is not None
+        row.place = _place_of(row.submission, row.outcome.student_id, students)
+        if row.place is None:
+            row.submission.notes.append("It matches nobody in the class list.")
+            continue
+        student, given = students[row.place], row.outcome.student_id
+        row.name = student.name or row.name
+        if (
+            given
+            and given != PLACEHOLDER
+            and student.student_id
+            and student_key(given) != student_key(student.student_id)
+        ):
+            row.submission.notes.append(f"The class list has the id {student.student_id}.")
+    uses = Counter(row.place for row in rows)
+    for row in rows:
+        if row.submission and row.place is not None and uses[row.place] > 1:
+            row.submission.notes.append("This student has several rows, so the gradebook is left blank.")
+    absent = [(n, one) for n, one in enumerate(students) if n not in uses]
+    return rows + [
+        Row(None, Outcome(one.student_id or None, ["Nothing was handed in."], {}), n, one.name) for n, one in absent
+    ]
+
+
+def _place_of(submission: Submission, student_id: str | None, students: list[Student]) -> int | None:
+    """By the system's own number, or else by the file's name, and last by the id that the student typed."""
+    words = [squashed(word) for word in re.findall(r"[^\W_]+", submission.label)]
+    runs = {"".join(words[start:end]) for end in range(len(words) + 1) for start in range(end)}
+    has_numbers = bool(submission.number and students[0].number)
+    tests: list[Any] = [
+        lambda one: one.number == submission.number if has_numbers else squashed(one.student_id) in runs,
+        lambda one: not has_numbers and squashed(one.name) in runs,
+        lambda one: not has_numbers and student_id and squashed(one.student_id) == squashed(student_id),
+    ]
+    matches = ([n for n, one in enumerate(students) if test(one)] for test in tests)
+    return next((found[0] for found in matches if len(found) == 1), None)
