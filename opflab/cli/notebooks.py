@@ -14,7 +14,7 @@ def run(arguments: Namespace) -> None:
     wanted = handouts.requirement(given) if given else ""
     if arguments.source:
         notebooks = {
-            Path(path).stem: handouts.from_source(Path(path), with_solutions=arguments.solved)
+            Path(path).stem: handouts.from_source(Path(path), with_solutions=arguments.solved, with_setup=bool(wanted))
             for path in arguments.source
         }
     else:

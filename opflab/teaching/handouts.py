@@ -8,10 +8,12 @@ from typing import Any
 
 from opflab.errors import CaseError
 from opflab.io.limits import read_bytes
-from opflab.teaching.sources import CHECK, NOTEBOOKS, blanked, cells_of, solved
+from opflab.teaching.sources import NOTEBOOKS, blanked, cells_of, setup_cell, solved
 
 Notebook = dict[str, Any]
 WHERE = re.compile(r'^OPFLAB = ""', re.MULTILINE)
+SECRET = re.compile(r"^.*BEGIN +(HIDDEN +TESTS|MARK +SCHEME)(?s:.*?)END +\1.*\n?", re.MULTILINE | re.IGNORECASE)
+ANSWER = re.compile(r"^.*BEGIN +SOLUTION(?s:.*?)END +SOLUTION.*$", re.MULTILINE)
 
 
 def read_notebook(path: Path) -> Notebook:
@@ -30,15 +32,17 @@ def read_notebook(path: Path) -> Notebook:
 def bundled(name: str, *, with_solutions: bool) -> Notebook:
     notebook = read_notebook(NOTEBOOKS / f"{name}.ipynb")
     for cell, source in zip(notebook["cells"], cells_of(name), strict=True):
-        if with_solutions and CHECK.search(source.source):
+        if with_solutions and solved(source.source) != blanked(source.source):
             cell.update(source=solved(source.source), outputs=[], execution_count=None)
     return notebook
 
 
-def from_source(path: Path, *, with_solutions: bool) -> Notebook:
+def from_source(path: Path, *, with_solutions: bool, with_setup: bool = False) -> Notebook:
     """An instructor's own notebook. The students' version has no outputs, which could give the answers away."""
     notebook = read_notebook(path)
     for n, cell in enumerate(notebook["cells"], 1):
+        if not with_solutions:
+            cell["source"] = _without_nbgraders_parts(cell, f"{path}, cell {n}")
         whole, cell["source"] = cell["source"], (solved if with_solutions else blanked)(cell["source"])
         is_marked = re.search(r"(BEGIN|END) +SOLUTION", cell["source"], re.IGNORECASE) or (
             cell["cell_type"] == "code" and re.search(r"# *SOLUTION\b", cell["source"], re.IGNORECASE)
@@ -50,7 +54,26 @@ def from_source(path: Path, *, with_solutions: bool) -> Notebook:
             )
         if cell["cell_type"] == "code" and not with_solutions:
             cell.update(outputs=[], execution_count=None)
+    if with_setup and not any(WHERE.search(cell["source"]) for cell in notebook["cells"]):
+        setup: dict[str, Any] = {"cell_type": "code", "metadata": {}, "outputs": [], "execution_count": None}
+        setup |= {"id": "opflab-setup"} if notebook.get("nbformat_minor", 0) >= 5 else {}
+        notebook["cells"].insert(0, setup | {"source": setup_cell(cell["source"] for cell in notebook["cells"])})
     return notebook
+
+
+def _without_nbgraders_parts(cell: dict[str, Any], place: str) -> str:
+    """Hidden tests and mark schemes go. So does all of a solution cell in which no solution is marked."""
+    source = SECRET.sub("", cell["source"])
+    if stuck := re.search(r"(BEGIN|END) +(HIDDEN +TESTS|MARK +SCHEME)", source, re.IGNORECASE):
+        raise CaseError(f"{place}: {stuck[0]} has no partner, so that part cannot be taken out.")
+    is_code = cell["cell_type"] == "code"
+    if not is_code:
+        source = ANSWER.sub("*Your answer here.*", source)
+    settings = cell.get("metadata", {}).get("nbgrader", {})
+    if settings.get("solution") and source == SECRET.sub("", cell["source"]) and blanked(source) == source.strip():
+        cell.pop("attachments", None)
+        return "# your code here" if is_code else "*Your answer here.*"
+    return source
 
 
 def _compiles(source: str) -> bool:

@@ -1,6 +1,7 @@
 """Reads the one source of each notebook: Markdown, whose Python blocks are the code cells."""
 
 import re
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -26,10 +27,14 @@ def cells_of(name: str) -> list[Cell]:
     for n, piece in enumerate(CODE.split((NOTEBOOKS / "source" / f"{name}.md").read_text(encoding="utf-8"))):
         sections = [piece] if n % 2 else re.split(r"\n(?=#{2,3} )", piece)
         cells += [Cell("code" if n % 2 else "markdown", text.strip()) for text in sections if text.strip()]
+    return [cells[0], Cell("code", setup_cell(cell.source for cell in cells)), *cells[1:]]
+
+
+def setup_cell(sources: Iterable[str]) -> str:
+    """It installs the standard cases too, if the notebook loads one."""
     setup = (NOTEBOOKS / "source" / "setup_cell.py").read_text(encoding="utf-8").strip()
-    if any('load_case("case' in cell.source for cell in cells):
-        setup = setup.replace('EXTRAS = ""', 'EXTRAS = "[cases]"')
-    return [cells[0], Cell("code", setup), *cells[1:]]
+    needs_cases = any(re.search(r"""load_case\(\s*["'](case|pglib)""", source) for source in sources)
+    return setup.replace('EXTRAS = ""', 'EXTRAS = "[cases]"') if needs_cases else setup
 
 
 def names() -> list[str]:
