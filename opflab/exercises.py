@@ -6,10 +6,20 @@ from typing import Any
 
 from opflab.teaching.exercises.defining import define_function, define_model, define_value, find
 from opflab.teaching.exercises.marks import NOT_ATTEMPTED, Mark, Note
-from opflab.teaching.exercises.variants import PLACEHOLDER, microgrid_for
+from opflab.teaching.exercises.variants import PLACEHOLDER, market_for, microgrid_for, village_for
 from opflab.teaching.sources import solution_of
 
-__all__ = ["check", "define_function", "define_model", "define_value", "hint", "microgrid_for", "solution"]
+__all__ = [
+    "check",
+    "define_function",
+    "define_model",
+    "define_value",
+    "hint",
+    "market_for",
+    "microgrid_for",
+    "solution",
+    "village_for",
+]
 
 
 def check(name: str, answer: Any, *, student_id: Any = None) -> Mark:
@@ -21,14 +31,15 @@ def check(name: str, answer: Any, *, student_id: Any = None) -> Mark:
         student_id: For an exercise whose data differs from student to student.
 
     Returns:
-        A mark. Its `status` is "not attempted", "wrong" or "right", and its `message` says why.
+        A mark. Its `status` is "not attempted", "wrong" or "right", and its `message` says why. For a part that
+        counts for credit, it is "recorded". For a wrong model, its `network` is the counterexample.
 
     Example:
         >>> opflab.exercises.check("angle_rad", 5.73).status
         'wrong'
     """
     if os.environ.get("OPFLAB_GRADING"):  # `opflab grade` marks the answers afterwards, in a process of its own
-        return NOT_ATTEMPTED
+        return Mark("right", "It is marked afterwards.")  # so that a cell that asserts its own check goes on
     mark = find(name).mark(answer, student_id)
     if mark.status != NOT_ATTEMPTED.status and isinstance(student_id, str) and student_id == PLACEHOLDER:
         return replace(
@@ -67,5 +78,5 @@ def solution(name: str) -> Note:
         One solution:
         ...
     """
-    code = find(name).solution or solution_of(name)
+    code = "" if find(name).is_for_credit else find(name).solution or solution_of(name)
     return Note("One solution:", code) if code else Note("The solution of this exercise is not given out.")

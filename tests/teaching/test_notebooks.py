@@ -43,7 +43,7 @@ def test_every_solution_passes_under_nbval(tmp_path):
     for name in sources.names():
         notebook = handouts.bundled(name, with_solutions=True)
         for cell in notebook["cells"]:
-            if sources.CHECK.search(cell["source"]):
+            if any(not DEFINED[name].is_for_credit for name in sources.CHECK.findall(cell["source"])):
                 cell.update(
                     source=sources.CHECK.sub(r"mark = \g<0>\nassert mark, mark", cell["source"]), execution_count=1
                 )
@@ -61,7 +61,7 @@ def test_a_wrong_price_fails_nbval(tmp_path):
 def test_a_students_work_is_never_overwritten(tmp_path):
     (mine := tmp_path / "03_congestion.ipynb").write_text("mine")
     assert main(["notebooks", str(tmp_path), "--install-from", "https://example.org/opflab.git@v1"]) == 0
-    assert (mine.read_text(), len(list(tmp_path.iterdir()))) == ("mine", 15)
+    assert (mine.read_text(), len(list(tmp_path.iterdir()))) == ("mine", 16)
     setup = handouts.read_notebook(tmp_path / "04_ptdf.ipynb")["cells"][1]["source"]
     assert 'OPFLAB = "git+https://example.org/opflab.git@v1"' in setup
     assert main(["notebooks", str(tmp_path / "other"), "--install-from", "opflab"]) == 2

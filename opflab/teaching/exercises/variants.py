@@ -1,12 +1,14 @@
 """The assignments' microgrid, with numbers of each student's own."""
 
 import hashlib
+from collections.abc import Callable
 from random import Random
 from typing import Any
 
 from opflab.errors import CaseError
 from opflab.io.cases import load_case
 from opflab.network.tables import Network
+from opflab.studies.solving import solve
 
 PLACEHOLDER = "your id"  # what the assignments have until the student fills it in
 
@@ -16,6 +18,11 @@ def student_key(student_id: Any) -> str:
     if student_id is None or student_id is ... or not str(student_id).strip():
         raise CaseError("This exercise has numbers of your own, so it needs student_id=your id.")
     return "".join(str(student_id).split()).casefold()
+
+
+def _draws(student_id: Any, purpose: str = "") -> Callable[[float, float], float]:
+    random = Random(hashlib.sha256((student_key(student_id) + purpose).encode()).digest())
+    return lambda low, high: low + (high - low) * random.random()  # only this method is the same in every Python
 
 
 def microgrid_for(student_id: Any) -> Network:
@@ -34,11 +41,7 @@ def microgrid_for(student_id: Any) -> Network:
         >>> opflab.solve(opflab.exercises.microgrid_for("s123"), "ac").check.passed
         True
     """
-    random, net = Random(hashlib.sha256(student_key(student_id).encode()).digest()), load_case("microgrid")
-
-    def between(low: float, high: float) -> float:
-        return low + (high - low) * random.random()  # of Random's methods, only this one is the same in every Python
-
+    between, net = _draws(student_id), load_case("microgrid")
     for label in net.loads.index:
         net.loads.loc[label, ["p_mw", "q_mvar"]] = (
             net.loads.loc[label, ["p_mw", "q_mvar"]].astype(float) * between(0.85, 1.15)
@@ -46,4 +49,55 @@ def microgrid_for(student_id: Any) -> Network:
     net.generators.loc["farm PV", "p_max_mw"] = round(between(0.06, 0.08), 3)
     net.generators.loc["diesel", "cost_per_mwh"] = round(between(290, 380))
     net.grid_connections["buy_per_mwh"] = float(round(between(160, 240)))
+    return net
+
+
+def village_for(student_id: Any) -> Network:
+    """A student's own village, for the parts of assignments 1 and 2 that count for credit.
+
+    It is `microgrid_for` with a weak cable to the farm, whose limit binds in every model. Its generators have the
+    further columns `is_solar`, `cloud_loss` and `inverter_mva`, which the assignments explain.
+
+    Args:
+        student_id: Any text or number. Case and spaces do not count.
+
+    Returns:
+        The network, which is the same for one id on every machine.
+
+    Example:
+        >>> opflab.exercises.village_for("s123").generators["is_solar"].tolist()
+        [True, True, False]
+    """
+    between, net = _draws(student_id, " village"), microgrid_for(student_id)
+    units = net.generators
+    net.branches.loc[3, "rating_mva"] = round(between(0.026, 0.031), 4)
+    units["is_solar"] = units["cost_per_mwh"] == 0
+    units["cloud_loss"] = round(between(0.92, 1), 2) * units["is_solar"]
+    units["inverter_mva"] = (units["p_max_mw"] * between(0.8, 0.95)).round(4).where(units["is_solar"])
+    return net
+
+
+def market_for(student_id: Any) -> Network:
+    """A student's own ring of five buses, for assignment 3.
+
+    Its branches have the further columns `corridor_weight` and `corridor_mw`, which the assignment explains.
+
+    Args:
+        student_id: Any text or number. Case and spaces do not count.
+
+    Returns:
+        The network, which is the same for one id on every machine.
+
+    Example:
+        >>> len(opflab.exercises.market_for("s123").buses)
+        5
+    """
+    between, net = _draws(student_id, " market"), load_case("five_bus")
+    for column, table, share in (("p_mw", net.loads, 0.08), ("cost_per_mwh", net.generators, 0.15)):
+        table[column] = [float(round(value * between(1 - share, 1 + share))) for value in table[column]]
+    lines = net.branches
+    lines["rating_mva"], lines["corridor_weight"] = 100.0, 0.0
+    lines.loc[["2-5", "3-4"], "corridor_weight"] = 1, round(between(0.2, 0.5), 2)
+    unlimited = lines["corridor_weight"] @ solve(net).branches["p_from_mw"]
+    lines["corridor_mw"] = float(round(unlimited * between(0.88, 0.95)))
     return net

@@ -1,3 +1,3 @@
 """The exercises of the course. Their questions and solutions are in the notebooks' sources."""
 
-from opflab.teaching.exercises.bundled import ac_models, assignments, linear_models, primers, studies  # noqa: F401
+from opflab.teaching.exercises.bundled import ac_models, assignments, credit, linear_models, primers, studies  # noqa: F401
