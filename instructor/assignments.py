@@ -1,0 +1,172 @@
+"""Marks the parts of the assignments that count for credit: opflab grade FOLDER --private instructor/assignments.py
+
+Keep this folder from students. It is not in the wheel.
+"""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pyomo.environ as pyo
+
+import opflab
+from opflab import exercises, matrices
+from opflab.teaching.exercises import networks
+from opflab.teaching.exercises.defining import define, find
+from opflab.teaching.exercises.marks import wrong
+from opflab.teaching.exercises.models import mark_model
+from opflab.teaching.exercises.papers import Paper
+from opflab.teaching.exercises.trials import model_from
+
+# A model that has the new rule and just one of these earns half of its points.
+SLIPS = {
+    "one-sided limit",
+    "limit at one end only",
+    "line limit",
+    "kind of line limit",
+    "missing limit",
+    "inequality in the balance",
+    "missing reference",
+    "typed base",
+}
+
+
+def solar(net):
+    return net.generators.index[net.generators["is_solar"]]
+
+
+def fairness(m, net):
+    most = net.generators["p_max_mw"]
+    pairs = [(g, h) for g in solar(net) for h in solar(net) if g != h]
+    return {"the rule of fair curtailment": [m.p_gen[g] - most[g] / most[h] * m.p_gen[h] for g, h in pairs]}
+
+
+def reserve(m, net):
+    units = net.generators
+    at_risk = sum(units.loc[g, "cloud_loss"] * m.p_gen[g] for g in solar(net))
+    spare = sum(units.loc[g, "p_max_mw"] - m.p_gen[g] for g in units.index.drop(solar(net)))
+    return {"the reserve rule": [at_risk - spare]}
+
+
+def inverters(m, net):
+    sizes = net.generators.loc[solar(net), "inverter_mva"]
+    return {"an inverter's limit": [(m.p_gen[g] ** 2 + m.q_gen[g] ** 2 - s**2) / (2 * s) for g, s in sizes.items()]}
+
+
+def corridor(m, net):
+    loading = sum(weight * m.flow[k] for k, weight in net.branches["corridor_weight"].items())
+    limit = net.branches["corridor_mw"].iloc[0]
+    return {"the corridor's limit": [loading - limit, -loading - limit]}
+
+
+def solar_villages():
+    """Each solar plant in turn is held back by its cable. In the last, a fuel plant must run."""
+    make = networks.Maker(1e-3)
+    for weak, trade, minimum in ((2, 60, 0), (3, 60, 0), (0, 25, 12)):
+        units = [(2, 0, 80, 0, 0), (3, 0, 50, 0, 0), (3, 0, 20, 0, 0), (1, minimum, 45, 90, 0), (2, 0, 30, 70, 0)]
+        lines = [(*ends, 0, 0.1, 25 if weak in ends else 200) for ends in ((1, 2), (3, 1))]
+        net = make.network(units, [(1, 55, 0), (2, 10, 0), (3, 8, 0), (3, 4, 0)], lines, pcc=trade)
+        net.generators["is_solar"] = [True, True, True, False, False]
+        net.generators["cloud_loss"] = [0.9, 0.7, 0.8, 0, 0]
+        yield net
+
+
+def inverter_villages():
+    """In every other one, the inverter is a little too small for what its plant would do."""
+    for n, net in enumerate(networks.for_ac(with_pcc=True, scale=1e-3)):
+        free = opflab.solve(net, "ac", line_limit="current").generators
+        net.generators["is_solar"] = net.generators["cost_per_mwh"] < 20
+        size = np.hypot(free["p_mw"], free["q_mvar"]) * 0.9 if n % 2 == 0 else 2 * net.generators["p_max_mw"]
+        net.generators["inverter_mva"] = size.where(net.generators["is_solar"])
+        yield net
+
+
+def corridors():
+    """The corridor binds in one direction, in the other, or not at all."""
+    for n, net in enumerate(networks.for_lossless()):
+        weights = np.resize([1, 0.4, 0], len(net.branches)) * (-1) ** (n // 2)
+        free = abs(weights @ opflab.solve(net).branches["p_from_mw"])
+        net.branches["corridor_weight"], net.branches["corridor_mw"] = weights, free * (0.85 if n < 5 else 2)
+        yield net
+
+
+FAIR = Paper("network_flow", solar_villages, rules=fairness)
+RESERVE = Paper("network_flow", solar_villages, rules=reserve)
+AC = Paper("ac", inverter_villages, "current", rules=inverters)
+CORRIDOR = Paper("dc", corridors, rules=corridor)
+
+
+def model_part(name, paper, has_flow_variables=None):
+    def judge(function, student_id):
+        mark = mark_model(function, paper)
+        if has_flow_variables is not None and (mark or mark.mistakes) and has_flows(function) != has_flow_variables:
+            form = "are variables" if has_flow_variables else "are expressions, and not variables"
+            return wrong(f"In this form, the flows {form}.", "other form")
+        return replace(mark, share=0.5) if len(mark.mistakes) == 1 and mark.mistake in SLIPS else mark
+
+    define(replace(find(name), judge=judge, is_withheld=False))
+
+
+def has_flows(function):
+    """Whether one more line gives the model more variables."""
+    net = AC.answers[0].grid.network
+    wider = net.copy()
+    wider.add_line(1, 3, r_pu=0.1, x_pu=0.1, rating_mva=1)
+    counts = [len(list(model_from(function, one).component_data_objects(pyo.Var))) for one in (net, wider)]
+    return counts[1] > counts[0]
+
+
+def value_part(name, expected, tolerance=5e-3, **options):
+    declared = find(name)
+    exercises.define_value(name, cache(expected), tolerance=tolerance, **options)
+    define(replace(declared, judge=find(name).judge, is_withheld=False))
+
+
+def rule_price(result):
+    return -result.constraints["dual"].sum()
+
+
+def cost_of_fairness(student):
+    net = exercises.village_for(student)
+    return FAIR.solved(net).cost - opflab.solve(net, "network_flow").cost
+
+
+@cache
+def village_ac(student, objective="cost"):
+    return AC.solved(exercises.village_for(student), objective=objective)
+
+
+def cost_per_kw_saved(student):
+    cheapest, leanest = village_ac(student), village_ac(student, "losses")
+    return (leanest.cost - cheapest.cost) / (1000 * (cheapest.losses_mw - leanest.losses_mw))
+
+
+@cache
+def market(student):
+    return CORRIDOR.solved(exercises.market_for(student))
+
+
+def largest_ftr_mw(student):
+    lines = (net := exercises.market_for(student)).branches
+    shares = matrices.transfer_factors(net, 2, 5)
+    return min(
+        *(lines["rating_mva"] / shares.abs()), lines["corridor_mw"].iloc[0] / abs(lines["corridor_weight"] @ shares)
+    )
+
+
+model_part("fair_model", FAIR)
+value_part("cost_of_fairness", cost_of_fairness)
+model_part("reserve_model", RESERVE)
+value_part("reserve_price", lambda student: rule_price(RESERVE.solved(exercises.village_for(student))))
+
+model_part("bus_injection_model", AC, has_flow_variables=False)
+model_part("branch_flow_model", AC, has_flow_variables=True)
+value_part("village_ac_cost", lambda student: village_ac(student).cost, 2e-3)
+value_part("village_losses_kw", lambda student: 1000 * village_ac(student).losses_mw)
+value_part("cost_per_kw_saved", cost_per_kw_saved, 1e-2)
+
+model_part("corridor_model", CORRIDOR)
+value_part("corridor_lmps", lambda student: market(student).buses["price"], is_price=True)
+value_part("corridor_price", lambda student: rule_price(market(student)))
+value_part("corridor_rent", lambda student: opflab.markets.settle(market(student)).congestion_rent)
+value_part("largest_ftr_mw", largest_ftr_mw)

@@ -1,0 +1,146 @@
+"""Solutions to the parts for credit, in plain Pyomo: python instructor/solutions.py STUDENT_ID prints one student's."""
+
+import sys
+
+import pyomo.environ as pyo
+
+import opflab
+from opflab import exercises, matrices
+
+
+def with_devices(net):
+    """The generators, the PCC and the cost. Also returns each bus's generation and trade, minus its load."""
+    units, loads, pccs = net.generators, net.loads, net.grid_connections
+    m = pyo.ConcreteModel()
+    m.p_gen = pyo.Var(units.index, bounds=lambda m, g: (units.loc[g, "p_min_mw"], units.loc[g, "p_max_mw"]))
+    m.bought = pyo.Var(pccs.index, bounds=lambda m, c: (0, pccs.loc[c, "p_max_mw"]))
+    m.sold = pyo.Var(pccs.index, bounds=lambda m, c: (0, pccs.loc[c, "p_max_mw"]))
+    fuel = sum(units.loc[g, "cost_per_mwh"] * m.p_gen[g] for g in units.index)
+    trade = sum(pcc.buy_per_mwh * m.bought[c] - pcc.sell_per_mwh * m.sold[c] for c, pcc in pccs.iterrows())
+    m.cost = pyo.Objective(expr=fuel + trade)
+    supply = {i: sum(m.p_gen[g] for g in units.index[units["bus"] == i]) for i in net.buses.index}
+    for c, bus in pccs["bus"].items():
+        supply[bus] += m.bought[c] - m.sold[c]
+    return m, supply, {i: loads.loc[loads["bus"] == i, "p_mw"].sum() for i in net.buses.index}
+
+
+def network_flow(net):
+    (m, supply, demand), lines = with_devices(net), net.branches
+    m.flow = pyo.Var(lines.index, bounds=lambda m, k: (-lines.loc[k, "rating_mva"], lines.loc[k, "rating_mva"]))
+
+    @m.Constraint(net.buses.index)
+    def balance(m, i):
+        arriving = sum(m.flow[k] for k in lines.index[lines["to_bus"] == i])
+        leaving = sum(m.flow[k] for k in lines.index[lines["from_bus"] == i])
+        return supply[i] + arriving - leaving == demand[i]
+
+    return m
+
+
+def fair_model(net):
+    m, units = network_flow(net), net.generators
+    m.share = pyo.Var(bounds=(0, 1))
+    m.fair = pyo.Constraint(
+        units.index[units["is_solar"]], rule=lambda m, g: m.p_gen[g] == m.share * units.loc[g, "p_max_mw"]
+    )
+    return m
+
+
+def reserve_model(net):
+    m, units = network_flow(net), net.generators
+    at_risk = sum(units.loc[g, "cloud_loss"] * m.p_gen[g] for g in units.index[units["is_solar"]])
+    spare = sum(units.loc[g, "p_max_mw"] - m.p_gen[g] for g in units.index[~units["is_solar"]])
+    m.reserve = pyo.Constraint(expr=spare - at_risk >= 0)
+    return m
+
+
+def ac_model(net, has_flow_variables):
+    (m, p, demand), buses, units, loads = with_devices(net), net.buses, net.generators, net.loads
+    m.q_gen = pyo.Var(units.index, bounds=lambda m, g: (units.loc[g, "q_min_mvar"], units.loc[g, "q_max_mvar"]))
+    m.q_grid = pyo.Var()
+    q = {i: sum(m.q_gen[g] for g in units.index[units["bus"] == i]) for i in buses.index}
+    q[net.grid_connections["bus"].iloc[0]] += m.q_grid
+    m.v, m.w = pyo.Var(buses.index, initialize=1), pyo.Var(buses.index, initialize=0)
+    m.w[buses["is_reference"].idxmax()].fix(0)
+    m.flows, m.rules = pyo.VarList(initialize=0), pyo.ConstraintList()
+    for line in net.branches.itertuples():
+        y = net.base_mva / complex(line.r_pu, line.x_pu)
+        for i, j in ((line.from_bus, line.to_bus), (line.to_bus, line.from_bus)):
+            squared = m.v[i] ** 2 + m.w[i] ** 2
+            alpha, beta = squared - m.v[i] * m.v[j] - m.w[i] * m.w[j], m.v[i] * m.w[j] - m.w[i] * m.v[j]
+            p_ij, q_ij = y.real * alpha + y.imag * beta, -y.imag * alpha + y.real * beta
+            if has_flow_variables:
+                formulas, p_ij, q_ij = (p_ij, q_ij), m.flows.add(), m.flows.add()
+                m.rules.add(p_ij == formulas[0])
+                m.rules.add(q_ij == formulas[1])
+            p[i], q[i] = p[i] - p_ij, q[i] - q_ij
+            m.rules.add(p_ij**2 + q_ij**2 <= line.rating_mva**2 * squared)
+    for i, bus in buses.iterrows():
+        m.rules.add(p[i] == demand[i])
+        m.rules.add(q[i] == loads.loc[loads["bus"] == i, "q_mvar"].sum())
+        m.rules.add((bus.vm_min_pu**2, m.v[i] ** 2 + m.w[i] ** 2, bus.vm_max_pu**2))
+    for g in units.index[units["is_solar"]]:
+        m.rules.add(m.p_gen[g] ** 2 + m.q_gen[g] ** 2 <= units.loc[g, "inverter_mva"] ** 2)
+    return m
+
+
+def bus_injection_model(net):
+    return ac_model(net, has_flow_variables=False)
+
+
+def branch_flow_model(net):
+    return ac_model(net, has_flow_variables=True)
+
+
+def corridor_model(net):
+    m, lines = network_flow(net), net.branches
+    m.theta = pyo.Var(net.buses.index)
+    m.theta[net.buses.index[0]].fix(0)
+
+    @m.Constraint(lines.index)
+    def ohms_law(m, k):
+        line = lines.loc[k]
+        return m.flow[k] == net.base_mva / line.x_pu * (m.theta[line.from_bus] - m.theta[line.to_bus])
+
+    limit = lines["corridor_mw"].iloc[0]
+    m.corridor = pyo.Constraint(
+        expr=(-limit, sum(lines.loc[k, "corridor_weight"] * m.flow[k] for k in lines.index), limit)
+    )
+    return m
+
+
+def numbers_for(student_id):
+    village, market = exercises.village_for(student_id), exercises.market_for(student_id)
+    answers = {"cost_of_fairness": opflab.solve(fair_model(village)).cost - opflab.solve(network_flow(village)).cost}
+    opflab.solve(m := reserve_model(village))
+    answers["reserve_price"] = m.dual[m.reserve]
+
+    m, pcc = branch_flow_model(village), village.grid_connections.iloc[0]
+    trade = m.bought["PCC"] - m.sold["PCC"]
+    losses_kw = 1000 * (sum(m.p_gen.values()) + trade - village.loads["p_mw"].sum())
+    cost, lost = opflab.solve(m).cost, pyo.value(losses_kw)
+    m.cost.deactivate()
+    m.losses_kw = pyo.Objective(expr=losses_kw)
+    least_lost, bought = opflab.solve(m).objective, pyo.value(trade)
+    fuel = sum(village.generators.loc[g, "cost_per_mwh"] * m.p_gen[g].value for g in m.p_gen)
+    lean_cost = fuel + bought * (pcc.buy_per_mwh if bought > 0 else pcc.sell_per_mwh)  # only the net trade is metered
+    answers |= {
+        "village_ac_cost": cost,
+        "village_losses_kw": lost,
+        "cost_per_kw_saved": (lean_cost - cost) / (lost - least_lost),
+    }
+
+    opflab.solve(m := corridor_model(market))
+    lines, price = market.branches, abs(m.dual[m.corridor])
+    limit, shares = lines["corridor_mw"].iloc[0], matrices.ptdf(market, slack=5)[2]
+    return answers | {
+        "corridor_lmps": {i: m.dual[m.balance[i]] for i in market.buses.index},
+        "corridor_price": price,
+        "corridor_rent": price * limit,  # no line is congested
+        "largest_ftr_mw": min(*(lines["rating_mva"] / shares.abs()), limit / abs(lines["corridor_weight"] @ shares)),
+    }
+
+
+if __name__ == "__main__":
+    for name, value in numbers_for(sys.argv[1]).items():
+        print(name, "=", value)
