@@ -266,7 +266,7 @@ def test_a_plain_list_is_matched_by_file_name_or_id(tmp_path):
         "homework_1_4711_final.ipynb": notebook(COST),
         "homework_1_22_final.ipynb": notebook("student_id = 'S 9'", COST, ANGLE),
     }
-    _, gradebook = grade_with_list(tmp_path, files, "Student ID;Name\n4711;Student A\ns9;Student B\n47;Student C\n")
+    _, gradebook = grade_with_list(tmp_path, files, "Student ID;Name\n4711;Student A\ns9;Student B\n47;C, Student\n")
 
     assert [row["Week 3"] for row in gradebook] == ["1", "2", ""]
 
@@ -278,3 +278,9 @@ def test_marking_goes_on_where_it_stopped(tmp_path):
     marks = graded(tmp_path / "class", files | {"student_b.ipynb": notebook(counting, COST, ANGLE)})
 
     assert (marks("student_a"), marks("student_b"), (tmp_path / "runs").read_text()) == (1, 2, "xx")
+
+
+def test_the_instructors_folder_cannot_be_imported(tmp_path):
+    files = {"student_a.ipynb": notebook(f"import instructor.solutions\n{COST}", ANGLE)}
+
+    assert graded(tmp_path / "class", files)("student_a") == 1

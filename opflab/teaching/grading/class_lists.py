@@ -90,10 +90,10 @@ def read_rows(path: Path) -> tuple[list[str], list[dict[str, str]]]:
         ]
     except csv.Error as error:
         raise CaseError(f"{path}: this is not a CSV file: {error}") from None
-    for rows in tables:
-        for n, header in enumerate(rows[:20]):
-            if known & set(map(squashed, header)):
-                return header, [dict(zip(header, row, strict=False)) for row in rows[n + 1 :] if any(row)]
+    for n in range(20):
+        for rows in tables:
+            if n < len(rows) and known & set(map(squashed, rows[n])):
+                return rows[n], [dict(zip(rows[n], row, strict=False)) for row in rows[n + 1 :] if any(row)]
     raise CaseError(
         f"{path}: a class list is Moodle's grading worksheet in English, Canvas's gradebook, "
         "or a CSV file with a column student_id or name."
@@ -115,7 +115,9 @@ def read_class_list(path: Path) -> ClassList:
         number = re.sub(r"\D", "", cells.get("identifier" if system == "Moodle" else "id", "")) if system else ""
         student_id = next((cells[name] for name in ID_COLUMNS[: -1 if system else None] if cells.get(name)), "")
         name = next((cells[name] for name in NAME_COLUMNS if cells.get(name)), "")
-        if number or (not system and (name or student_id)):  # Canvas has rows for the points and the posting policy
+        if number or (
+            not system and squashed(name + student_id)
+        ):  # Canvas has rows for the points and the posting policy
             students.append(Student(name, number, student_id, row))
     if not students:
         raise CaseError(f"{path}: the class list has no students")

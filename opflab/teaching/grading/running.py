@@ -148,6 +148,8 @@ def main(folder: Path, *, is_again: bool) -> None:
     for stream in (0, 1):  # the notebook can neither read the questions nor print among the replies
         os.dup2(os.open(os.devnull, os.O_RDWR), stream)
     job, this_module = json.loads((folder / "job.json").read_bytes()), sys.modules["__main__"]
+    # An editable install puts the whole repository on the path, and with it the solutions.
+    sys.path[:] = [entry for entry in sys.path if not Path(entry, "instructor", "solutions.py").exists()]
     sys.path += [str(Path.cwd()), *job["paths"]]
     names = recovered(folder, job) if is_again else run(folder, job)
     print("{}", file=replies, flush=True)
