@@ -7,6 +7,7 @@ import zipfile
 from contextlib import suppress
 
 import pytest
+from helpers import ROOT
 
 import opflab
 from opflab import exercises
@@ -284,3 +285,10 @@ def test_the_instructors_folder_cannot_be_imported(tmp_path):
     files = {"student_a.ipynb": notebook(f"import instructor.solutions\n{COST}", ANGLE)}
 
     assert graded(tmp_path / "class", files)("student_a") == 1
+
+
+def test_notebooks_that_were_filled_in_with_version_1_keep_their_marks(tmp_path):
+    command("grade", ROOT / "tests" / "saved" / "version_1" / "notebooks.zip", "--output", tmp_path / "marks.csv")
+
+    lesson, assignment = rows_in(tmp_path / "marks.csv")
+    assert (lesson["marks"], assignment["marks"]) == ("3", "9") and "raised" not in lesson["note"] + assignment["note"]
