@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -72,6 +72,6 @@ def compare(*results: Any, **named: Any) -> Comparison:
     columns = {"generators": "p_mw", "grid_connections": "p_mw", "buses": "price", "branches": "p_from_mw"}
     columns["injections"] = "p_mw"
     currencies = {state_of(result).grid.network.currency for result in named.values()}
-    tables = {table: side_by_side(table, column) for table, column in columns.items()}
-    comparison = Comparison(summary, *tables.values())
-    return replace(comparison, currency=currencies.pop()) if len(currencies) == 1 else comparison
+    currency = currencies.pop() if len(currencies) == 1 else ""
+    dispatch, trade, prices, flows, injections = (side_by_side(table, column) for table, column in columns.items())
+    return Comparison(summary, dispatch, trade, prices, flows, injections, currency)

@@ -167,14 +167,10 @@ def define_model(
     usual = {name: one.traits.physics for name, one in FORMULATIONS.items() if one.traits.is_standard}
     require_choice("formulation", formulation, usual)
     source = SAMPLES[usual[formulation]] if networks is None else networks
-    paper = Paper(formulation, cache(_as_list(source)), line_limit)
+    paper = Paper(formulation, cache(lambda: list(source() if callable(source) else source)), line_limit)
     for what in paper.untested() if networks is not None else ():
         warn(f"The networks of the exercise {name} do not test {what}. A model without that would pass.")
     define_paper(name, paper, hint=hint, solution=solution, points=points)
-
-
-def _as_list(source: Callable[[], Iterable[Network]] | Iterable[Network]) -> Callable[[], list[Network]]:
-    return lambda: list(source() if callable(source) else source)
 
 
 def define_paper(name: str, paper: Paper, *, hint: str = "", solution: str = "", points: float = 4) -> None:

@@ -37,7 +37,6 @@ class Trial(NamedTuple):
     point: Any = None
     violations: tuple[Violation, ...] = ()
     cost: float = np.nan  # of the dispatch, at the network's offers
-    objective: float = np.nan
     lacks_reference: bool = False
     whole_numbers: tuple[str, ...] = ()  # its variables that can only be whole numbers
 
@@ -100,7 +99,7 @@ def run_trial(function: Any, given: Network, right: State) -> Trial:
     point = _point(model, right)
     cost = costs(right.arrays, point, right.physics).total
     lacks_reference = _lacks_reference(model, solved, right)
-    return Trial(right, "", point, violations_of(point, right), cost, solved.objective, lacks_reference, whole)
+    return Trial(right, "", point, violations_of(point, right), cost, lacks_reference, whole)
 
 
 def violations_of(point: Point, right: State) -> tuple[Violation, ...]:
