@@ -3,9 +3,13 @@
 import inspect
 import math
 import warnings
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
 from typing import Any
+
+_LISTENERS: ContextVar[tuple[list[str], ...]] = ContextVar("listeners", default=())
 
 
 class CaseError(ValueError):
@@ -44,17 +48,30 @@ def status_of(error: CaseError | SolveError) -> str:
     return "infeasible" if isinstance(error, InfeasibleError) else "unsolved"
 
 
+@contextmanager
+def recorded_warnings() -> Iterator[list[str]]:
+    """Gathers opflab's warnings, also those that Python's filters hide. They are still shown as usual."""
+    said: list[str] = []
+    before = _LISTENERS.set((*_LISTENERS.get(), said))
+    try:
+        yield said
+    finally:
+        _LISTENERS.reset(before)
+
+
 def warn(message: str) -> None:
     """Warn at the user's own line of code, however deep in opflab the cause was found."""
+    for said in _LISTENERS.get():
+        said.append(message)
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("opflab", "pyomo"):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, CaseWarning, stacklevel=level)
 
 
-def refuse(faults: Sequence[str], most: int = 50) -> None:
+def refuse(found: Iterable[str], most: int = 50) -> None:
     """Raise one CaseError that lists the faults, if there are any."""
-    if len(faults) == 1:
+    if len(faults := list(found)) == 1:
         raise CaseError(faults[0])
     if faults:
         rest = [f"and {len(faults) - most} more, in the error's `faults`"] if len(faults) > most else []

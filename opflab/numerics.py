@@ -11,11 +11,12 @@ def diagonal(entries: np.ndarray) -> sparse.csr_array:
     return sparse.csr_array((entries, np.arange(size), np.arange(size + 1)), shape=(size, size))
 
 
-def row_maxima(matrix: Any) -> np.ndarray:
-    """The largest entry of each row, without its sign. An empty row has 0."""
+def row_maxima(matrix: Any, weights: np.ndarray | None = None) -> np.ndarray:
+    """The largest entry of each row, without its sign, and times the weight of its column. An empty row has 0."""
     matrix = matrix.tocsr()
     largest, is_used = np.zeros(matrix.shape[0]), np.diff(matrix.indptr) > 0
-    largest[is_used] = np.fmax.reduceat(abs(matrix.data), matrix.indptr[:-1][is_used])
+    entries = matrix.data if weights is None else matrix.data * weights[matrix.indices]
+    largest[is_used] = np.fmax.reduceat(abs(entries), matrix.indptr[:-1][is_used])
     return largest
 
 
