@@ -9,13 +9,16 @@ from typing import Any, get_type_hints
 import numpy as np
 import pandas as pd
 
-from opflab.network.elements import BusLabel, Label, Limit, Pairs, Triples
+from opflab.network.elements import BusLabel, Label, Limit, LimitKind, Pairs, Triples
+from opflab.network.limit_kinds import LINE_LIMITS
 
 YES = "true yes y t on 1 1.0 1,0 ✓ wahr vrai verdadero verdadeiro vero waar sand sant prawda ja oui si sí sì sim tak"
 YES += " closed tosi pravda igaz истина да"
 NO = "false no n f off 0 0.0 0,0 falsch faux falso onwaar falsk falskt fałsz nein non nee nej nei não nie"
 NO += " open epätosi nepravda hamis ложь нет"
 YES_OR_NO = dict.fromkeys(YES.split(), True) | dict.fromkeys(NO.split(), False)
+YES_OR_NO |= dict.fromkeys(("in service", "in", "online", "available"), True)
+YES_OR_NO |= dict.fromkeys(("out of service", "out", "offline", "unavailable"), False)
 
 
 class Unreadable:
@@ -68,6 +71,14 @@ def read_label(cell: object) -> Label:
     raise ValueError(f"is {cell!r}, and a label must be a whole number or text")
 
 
+def read_limit_kind(cell: object) -> str:
+    if (word := str(cell).strip().lower()) not in LINE_LIMITS:
+        raise ValueError(
+            f"is {cell!r}, and must be {', '.join(LINE_LIMITS)} or blank. A limit in MW goes in rating_mva"
+        )
+    return word
+
+
 def read_points(cell: Any, width: int) -> Pairs:
     """Groups of numbers, as a list of tuples or as text: "0 0; 100 1500"."""
     try:
@@ -86,9 +97,13 @@ READERS: dict[object, Callable[[Any], Any]] = {
     Limit: read_limit,
     bool: read_yes_or_no,
     BusLabel: read_label,
+    LimitKind: read_limit_kind,
     Pairs: partial(read_points, width=2),
     Triples: partial(read_points, width=3),
 }
+
+
+NUMERIC = (read_number, read_limit, read_yes_or_no)
 
 
 @cache
@@ -97,22 +112,17 @@ def column_readers(element: type) -> dict[str, Callable[[Any], Any]]:
     return {column: READERS[kind] for column, kind in get_type_hints(element, include_extras=True).items()}
 
 
+def read_cell(cell: Any, read: Callable[[Any], Any], default: Any) -> Any:
+    """A default of None means that the cell must be filled in."""
+    if isinstance(cell, Unreadable) or (default is None and is_blank(cell)):
+        raise ValueError(getattr(cell, "reason", "is blank"))
+    return default if is_blank(cell) else read(cell)
+
+
 def read_tidy_column(column: np.ndarray, read: Callable[[Any], Any], default: Any) -> list[Any] | None:
-    """What `read` gives for each cell, if they are all of the kind that it expects. Otherwise None."""
+    """A whole column at once, which is several times as fast. None if a cell needs a closer look."""
     kind = column.dtype.kind
-    if read in (read_number, read_limit):
-        if kind not in "fi" or (read is read_number and np.isinf(column).any()):
-            return None
-        is_missing = np.isnan(column)
-        if not is_missing.any():
-            return column.astype(float).tolist()
-        return None if default is None else np.where(is_missing, default, column).tolist()
-    values = column.tolist()
-    if read is read_yes_or_no:
-        return values if kind == "b" else None
-    if read is read_label:
-        return values if set(map(type, values)) <= {int, str} else None
-    try:
-        return [default if is_blank(cell) else read(cell) for cell in values]
-    except ValueError:
-        return None
+    if kind in "fi" and (read is read_limit or (read is read_number and not np.isinf(column).any())):
+        values = np.where(np.isnan(column), np.nan if default is None else default, column).astype(float)
+        return None if default is None and np.isnan(values).any() else values.tolist()
+    return column.tolist() if (read, kind) in ((read_yes_or_no, "b"), (read_label, "i")) else None

@@ -10,6 +10,7 @@ from numpy.polynomial import Polynomial
 Label = int | str
 BusLabel = Annotated[Label, "bus"]
 Limit = Annotated[float, "limit"]  # unlike other numbers, may be infinite
+LimitKind = Annotated[str, "kind of limit"]
 Pairs = Annotated[tuple[tuple[float, ...], ...], 2]
 Triples = Annotated[tuple[tuple[float, ...], ...], 3]
 
@@ -78,11 +79,34 @@ class Generator(NamedTuple):
     q_mvar: float = 0.0
     vm_set_pu: float = nan
     build_cost_per_h: float = nan  # makes it a candidate, which only the planning model can build
+    participation: float = nan  # its weight when others make up for an outage. If it is blank, it is p_max_mw
+    # The rest count only in a schedule.
+    ramp_up_mw_per_h: Limit = inf
+    ramp_down_mw_per_h: Limit = inf
+    initial_mw: float = nan  # before the first period
+    is_committable: bool = False  # it may be off
+    must_run: bool = False
+    start_cost: float = 0.0
+    stop_cost: float = 0.0
+    cold_start_costs: Pairs = ()  # (hours off, the cost of a start after at least that long)
+    min_up_h: float = 0.0
+    min_down_h: float = 0.0
+    initial_h: float = nan  # on (+) or off (-) before the first period
+    start_max_mw: Limit = inf
+    stop_max_mw: Limit = inf
+    reserve_max_mw: Limit = inf
+    reserve_cost_per_mwh: float = 0.0
+    co2_t_per_mwh: float = 0.0
     in_service: bool = True
 
     @property
     def has_cost(self) -> bool:
         return bool(self.cost_points) or not isnan(self.cost_per_mwh)
+
+    @property
+    def is_curtailable(self) -> bool:
+        """Its power costs nothing, as that of wind and sun."""
+        return self.has_cost and 0 < self.p_max_mw < inf and self.p_cost.slope(self.p_max_mw) <= 0
 
     @property
     def p_cost(self) -> CostCurve:
@@ -140,6 +164,8 @@ class Branch(NamedTuple):
     upgrade_cost_per_mva_h: float = nan
     build_cost_per_h: float = nan
     is_switchable: bool = True
+    emergency_rating_mva: Limit = nan  # after an outage. If it is blank, it is rating_mva
+    line_limit: LimitKind = ""  # what its rating limits, in place of the option of that name
     in_service: bool = True
 
     def angle_of(self, product: complex) -> float:
@@ -160,7 +186,58 @@ class GridConnection(NamedTuple):
     q_max_mvar: Limit = inf
     p_mw: float = 0.0  # set-points, for a power flow
     q_mvar: float = 0.0
+    participation: float = nan  # as for a generator
     in_service: bool = True
+
+
+class Storage(NamedTuple):
+    """A battery, or a pumped hydro plant. Its power is measured at the bus."""
+
+    bus: BusLabel
+    p_max_mw: float
+    energy_max_mwh: Limit
+    charge_max_mw: float = nan  # the same as p_max_mw, if it is blank
+    charge_efficiency: float = 1.0
+    discharge_efficiency: float = 1.0
+    self_discharge_per_h: float = 0.0
+    initial_mwh: float = nan  # if it is blank, it starts with what it has at the end
+    final_mwh: float = 0.0  # the least that is left at the end
+    cost_per_mwh: float = 0.0  # on what is discharged
+    q_min_mvar: Limit = 0.0
+    q_max_mvar: Limit = 0.0
+    build_cost_per_h: float = nan
+    p_mw: float = 0.0  # set-points, for a power flow
+    q_mvar: float = 0.0
+    in_service: bool = True
+
+    @property
+    def intake_max_mw(self) -> float:
+        return self.p_max_mw if isnan(self.charge_max_mw) else self.charge_max_mw
+
+
+class DcLine(NamedTuple):
+    """A direct current (DC) line, whose converters choose its flow. Its power is measured at the from end."""
+
+    from_bus: BusLabel
+    to_bus: BusLabel
+    p_max_mw: float
+    p_min_mw: float = nan  # if it is blank, the line carries as much backwards as forwards
+    loss_mw: float = 0.0  # at any flow
+    loss_per_mw: float = 0.0
+    q_from_min_mvar: Limit = 0.0  # what the converter at each end can supply to its bus
+    q_from_max_mvar: Limit = 0.0
+    q_to_min_mvar: Limit = 0.0
+    q_to_max_mvar: Limit = 0.0
+    p_mw: float = 0.0  # set-points, for a power flow
+    q_from_set_mvar: float = 0.0
+    q_to_set_mvar: float = 0.0
+    vm_from_set_pu: float = nan
+    vm_to_set_pu: float = nan
+    in_service: bool = True
+
+    @property
+    def least_mw(self) -> float:
+        return -self.p_max_mw if isnan(self.p_min_mw) else self.p_min_mw
 
 
 class Injection(NamedTuple):
@@ -181,22 +258,26 @@ class TableKind(NamedTuple):
 TABLES = {
     "buses": TableKind(Bus, "bus", ("vm_pu", "vm_target_pu", "b_shunt_min_mvar", "b_shunt_max_mvar", "x", "y")),
     "generators": TableKind(
-        Generator,
-        "generator",
-        (
-            *(column for column in Generator._fields if column.startswith("q_cost")),
-            *("cost_higher_terms", "cost_points", "q_per_p", "capability_curve", "p_mw", "q_mvar", "vm_set_pu"),
-            "build_cost_per_h",
-        ),
+        Generator, "generator", Generator._fields[Generator._fields.index("cost_higher_terms") : -1]
     ),
     "loads": TableKind(Load, "load"),
     "branches": TableKind(Branch, "branch", Branch._fields[Branch._fields.index("tap_min") : -1]),
-    "grid_connections": TableKind(GridConnection, "grid_connection", ("p_mw", "q_mvar")),
+    "grid_connections": TableKind(GridConnection, "grid_connection", ("p_mw", "q_mvar", "participation")),
+    "storage": TableKind(Storage, "storage", ("build_cost_per_h", "p_mw", "q_mvar")),
+    "dc_lines": TableKind(DcLine, "dc_line", DcLine._fields[DcLine._fields.index("p_mw") : -1]),
 }
+OPTIONAL = ("storage", "dc_lines")  # tables that are saved, and shown in a result, only if they have rows
+OVER_TIME = Generator._fields[Generator._fields.index("ramp_up_mw_per_h") : -1]
 
+# Columns that came after the first release, when a user may have had one of their own by that name.
+NEWER = {
+    "grid_connections": ("participation",),
+    "generators": ("participation", *OVER_TIME),
+    "branches": ("emergency_rating_mva", "line_limit"),
+}
 ELEMENTS = TABLES | {"injections": TableKind(Injection, "injection")}
 # What stands on a bus: 1 if the power in its table goes into the bus, and -1 if it comes out.
-DEVICES = {"generators": 1, "loads": -1, "grid_connections": 1, "injections": 1}
+DEVICES = {"generators": 1, "loads": -1, "grid_connections": 1, "storage": 1, "injections": 1}
 
 
 class Control(NamedTuple):

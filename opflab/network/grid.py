@@ -10,8 +10,23 @@ from typing import Any
 import numpy as np
 
 from opflab.errors import listing, refuse, warn
-from opflab.network.elements import CONTROLS, TABLES, Branch, Bus, Generator, GridConnection, Injection, Label, Load
-from opflab.network.tables import Network, elements_of
+from opflab.network.elements import (
+    CONTROLS,
+    TABLES,
+    Branch,
+    Bus,
+    DcLine,
+    Generator,
+    GridConnection,
+    Injection,
+    Label,
+    Load,
+    Storage,
+)
+from opflab.network.needs import Need, Postponed
+from opflab.network.tables import Network, Period, elements_of
+
+CANDIDATES = ("generators", "branches", "storage")  # the tables that have a build_cost_per_h
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +38,15 @@ class Grid:
     loads: dict[Label, Load]
     branches: dict[Label, Branch]
     grid_connections: dict[Label, GridConnection]
+    storage: dict[Label, Storage]
+    dc_lines: dict[Label, DcLine]
     injections: dict[Label, Injection] = field(default_factory=dict)
+    converters: frozenset[Label] = frozenset()  # in a power flow, the generators that stand for the ends of DC lines
+    postponed: tuple[Postponed, ...] = ()
+
+    @property
+    def is_period(self) -> bool:
+        return isinstance(self.network, Period)
 
     @cached_property
     def generators_at(self) -> dict[Label, list[Label]]:
@@ -51,20 +74,27 @@ class Grid:
 
         Where no bus is marked as the reference, it is the bus of the PCC, or else that of the largest unit.
         """
-        by_size = sorted(self.generators.values(), key=lambda unit: -unit.p_max_mw)
-        candidates = [
-            *(i for i, bus in self.buses.items() if bus.is_reference),
-            *(pcc.bus for pcc in self.grid_connections.values()),
-            *(unit.bus for unit in by_size),
-            *self.buses,
-        ]
+        by_size = [self.generators[g] for g in sorted(self.generators, key=self._rank)]
+        marked = [i for i, bus in self.buses.items() if bus.is_reference]
+        sources = [pcc.bus for pcc in self.grid_connections.values()] + [unit.bus for unit in by_size]
         islands: dict[Label, list[Label]] = {}
         seen: set[Label] = set()
-        for root in candidates:
+        for root in (*marked, *sources, *self.buses):
             if root not in seen:
                 islands[root] = [root, *(far for _, _, far in self.walk(root))]
                 seen.update(islands[root])
         return islands
+
+    @cached_property
+    def systems(self) -> list[list[Label]]:
+        """The buses of the islands, with those that DC lines join taken together."""
+        system_of = {root: list(island) for root, island in self.islands.items()}
+        for line in self.dc_lines.values():
+            first, second = (system_of[self.root_of[i]] for i in (line.from_bus, line.to_bus))
+            if first is not second:
+                first += second
+                system_of |= {self.root_of[i]: first for i in second}
+        return list({id(buses): buses for buses in system_of.values()}.values())
 
     @cached_property
     def position(self) -> dict[Label, int]:
@@ -166,10 +196,8 @@ class Grid:
 
     def dc_angles(self, flows_mw: Iterable[float]) -> np.ndarray:
         """The bus angles that drive these flows in the DC model."""
-        drops = [
-            flow * line.x_pu * line.tap / self.base_mva + radians(line.shift_deg)
-            for flow, line in zip(flows_mw, self.branches.values(), strict=True)
-        ]
+        lines = zip(flows_mw, self.branches.values(), strict=True)
+        drops = [flow * line.x_pu * line.tap / self.base_mva + radians(line.shift_deg) for flow, line in lines]
         return self.angles_from(drops, self.reference_angles)
 
     def unwrapped_angles(self, phasors: np.ndarray) -> np.ndarray:
@@ -179,7 +207,12 @@ class Grid:
         wanted = self.reference_angles
         return self.angles_from(drops, {i: wanted[i] + phase(at[i] / rect(1, wanted[i])) for i in self.islands})
 
+    def require(self, *needs: Need) -> None:
+        """Refuse the faults that were left until this data was needed."""
+        refuse(one.message for one in self.postponed if one.need in needs and one.label in getattr(self, one.table))
+
     def require_reactances(self) -> None:
+        self.require(Need.TAPS)
         name = self.network.name
         blank = [k for k, line in self.branches.items() if isnan(line.x_pu)]
         refuse([f"{name}: branch {k!r}: x_pu is blank, and the DC and AC equations need it" for k in blank])
@@ -189,6 +222,9 @@ class Grid:
         name, shorted = self.network.name, [k for k, line in self.branches.items() if line.r_pu == line.x_pu == 0]
         refuse([f"{name}: branch {k!r}: r_pu and x_pu are both 0, and AC needs an impedance" for k in shorted])
 
+    def _rank(self, g: Label) -> tuple[bool, float]:
+        return g in self.converters, -self.generators[g].p_max_mw
+
     def _by_bus(self, elements: Mapping[Label, Any], column: str) -> dict[Label, list[Label]]:
         at_bus: dict[Label, list[Label]] = {i: [] for i in self.buses}
         for label, element in elements.items():
@@ -196,25 +232,30 @@ class Grid:
         return at_bus
 
 
-def in_service(network: Network, *, with_candidates: bool = False) -> Grid:
+def in_service(network: Network, *, with_candidates: bool = False, with_open: bool = False) -> Grid:
     """Validate the tables, and keep what is switched on at buses that are switched on."""
     elements = elements_of(network)
+    if with_open:  # a branch that is out of service may hold anything, so validate it again as it would be used
+        closed_up = network.copy()
+        closed_up.branches["in_service"] = [
+            line.in_service or line.is_switchable for line in elements["branches"].values()
+        ]
+        elements = elements_of(closed_up)
     live = {i for i, bus in elements["buses"].items() if bus.in_service}
 
     def is_on(row: Any) -> bool:
-        ends = (row.from_bus, row.to_bus) if isinstance(row, Branch) else (row.bus,)
+        ends = () if isinstance(row, Bus) else row[:2] if isinstance(row, Branch | DcLine) else (row.bus,)
         return row.in_service and live.issuperset(ends)
 
-    tables = {
-        table: {label: row for label, row in rows.items() if (label in live if table == "buses" else is_on(row))}
-        for table, rows in elements.items()
+    tables: dict[str, Any] = {
+        table: {label: row for label, row in rows.items() if is_on(row)} for table, rows in elements.items()
     }
-    for table in () if with_candidates else ("generators", "branches"):
+    for table in () if with_candidates else CANDIDATES:
         if unbuilt := [label for label, row in tables[table].items() if not isnan(row.build_cost_per_h)]:
             noun = TABLES[table].noun
             warn(f"{network.name}: {noun} {listing(unbuilt)} is left out: only the planning model builds candidates.")
             tables[table] = {label: row for label, row in tables[table].items() if isnan(row.build_cost_per_h)}
-    grid = Grid(network.copy(), float(network.base_mva), **tables)
+    grid = Grid(network.copy(), float(network.base_mva), postponed=tuple(elements.postponed), **tables)
     if closed := [k for k, line in grid.branches.items() if line.rating_mva == 0]:
         warn(f"{network.name}: a rating of 0 lets nothing flow on branch {listing(closed)}. For no limit, use inf.")
     return _without_whole_turns(grid)
@@ -236,14 +277,15 @@ def _without_whole_turns(grid: Grid) -> Grid:
 
 def energised(grid: Grid) -> Grid:
     """Without the islands that have neither supply nor demand: they have no voltage and no price."""
-    used = {
-        element.bus for table in (grid.generators, grid.grid_connections, grid.injections) for element in table.values()
-    }
+    used = {one.bus for table in (grid.generators, grid.grid_connections, grid.injections) for one in table.values()}
     used |= {load.bus for load in grid.loads.values() if load.p_mw or load.q_mvar}
+    used |= {store.bus for store in grid.storage.values() if grid.is_period or store.p_mw or store.q_mvar}
+    used |= {i for line in grid.dc_lines.values() for i in (line.from_bus, line.to_bus)}
     dead = {i for island in grid.islands.values() if used.isdisjoint(island) for i in island}
     if not dead:
         return grid
     buses = {i: bus for i, bus in grid.buses.items() if i not in dead}
     loads = {label: load for label, load in grid.loads.items() if load.bus not in dead}
     branches = {k: line for k, line in grid.branches.items() if line.from_bus not in dead}
-    return replace(grid, buses=buses, loads=loads, branches=branches)
+    storage = {label: store for label, store in grid.storage.items() if store.bus not in dead}
+    return replace(grid, buses=buses, loads=loads, branches=branches, storage=storage)

@@ -15,10 +15,5 @@ def to_per_unit(column: str, amount: float, from_kv: float, to_kv: float, base_m
             f"could refer to {from_kv:g} kV or to {to_kv:g} kV; give a transformer {PHYSICAL_COLUMNS[column]} instead"
         )
     base_ohm = from_kv**2 / base_mva
-    factors = {
-        "r_ohm": 1 / base_ohm,
-        "x_ohm": 1 / base_ohm,
-        "b_us": base_ohm / 1e6,
-        "rating_a": sqrt(3) * from_kv / 1e3,
-    }
-    return amount * factors[column]
+    factors = {"b_us": base_ohm / 1e6, "rating_a": sqrt(3) * from_kv / 1e3}
+    return amount * factors.get(column, 1 / base_ohm)

@@ -1,22 +1,28 @@
-"""`Network`: five pandas tables that the user is free to edit."""
+"""`Network`: pandas tables that the user is free to edit."""
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Container, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from opflab.errors import CaseError, refuse, require_choice
+from opflab.errors import CaseError, refuse, require_choice, warn
 from opflab.network import cells
-from opflab.network.elements import TABLES, Label
+from opflab.network.elements import NEWER, OPTIONAL, TABLES, Label
+from opflab.network.needs import NEED_OF, Need
 from opflab.network.validation import Elements, Locator, TableReader, known_columns, read_base_power, read_elements
 
 
 class Network:
-    """A power system, as the tables `buses`, `generators`, `loads`, `branches` and `grid_connections`.
+    """A power system, as the tables `buses`, `generators`, `loads`, `branches`, `grid_connections`, `storage` and
+    `dc_lines`.
+
+    For a schedule, the table `periods` has a row for each period, with what changes in it.
 
     Edit the tables with pandas, or add rows with the `add_` methods, which take any column as a keyword. The tables are
-    validated whenever they are used. Columns that end in `_pu` are per unit on `base_mva`.
+    validated whenever they are used. Columns that end in `_pu` are per unit on `base_mva`. The list `warnings` has
+    those that its file gave, and every report repeats them.
 
     Args:
         name: What results and messages call it.
@@ -32,25 +38,30 @@ class Network:
         600.0
     """
 
-    __slots__ = ("base_mva", "currency", "description", "name", *TABLES)
+    __slots__ = ("_source", "base_mva", "currency", "description", "name", "periods", "warnings", *TABLES)
 
     def __init__(self, name: str = "network", *, base_mva: float = 100.0, currency: str = "") -> None:
         self.name = name
         self.base_mva = base_mva
         self.currency = currency
         self.description = ""
+        self.warnings: list[str] = []
+        self._source = ""  # the path that it was loaded from
         self.buses: pd.DataFrame = _frame("buses", {})
         self.generators: pd.DataFrame = _frame("generators", {})
         self.loads: pd.DataFrame = _frame("loads", {})
         self.branches: pd.DataFrame = _frame("branches", {})
         self.grid_connections: pd.DataFrame = _frame("grid_connections", {})
+        self.storage: pd.DataFrame = _frame("storage", {})
+        self.dc_lines: pd.DataFrame = _frame("dc_lines", {})
+        self.periods: pd.DataFrame = pd.DataFrame(index=pd.Index([], name="period"))
 
     def add_bus(self, label: Label, **columns: Any) -> Label:
         """Add a bus.
 
         Args:
             label: Its name, as a whole number or text.
-            **columns: Any columns of the table, such as `vn_kv`, `vm_min_pu`, `vm_max_pu` and `is_reference`.
+            **columns: Any columns of the table, such as `vn_kv`, `vm_min_pu`, `vm_max_pu`, `is_reference` and `zone`.
 
         Returns:
             Its label.
@@ -145,6 +156,52 @@ class Network:
         prices = {"buy_per_mwh": buy_per_mwh, "sell_per_mwh": sell_per_mwh}
         return self._add("grid_connections", label, {"bus": bus, **prices, **columns})
 
+    def add_storage(
+        self, bus: Label, *, p_max_mw: float, energy_max_mwh: float, label: Label | None = None, **columns: Any
+    ) -> Label:
+        """Add a battery, or any other store of energy. Only a schedule uses it.
+
+        Args:
+            bus: Where it stands.
+            p_max_mw: The most that it discharges. By default, also the most that it charges.
+            energy_max_mwh: The most that it holds.
+            label: Its name, as a whole number or text. By default, the next free number.
+            **columns: Any other columns of the table, such as `charge_efficiency` and `initial_mwh`.
+
+        Returns:
+            Its label.
+
+        Example:
+            >>> net = opflab.load_case("two_bus")
+            >>> net.add_storage(2, p_max_mw=20, energy_max_mwh=80, charge_efficiency=0.9, label="battery")
+            'battery'
+        """
+        sizes = {"p_max_mw": p_max_mw, "energy_max_mwh": energy_max_mwh}
+        return self._add("storage", label, {"bus": bus, **sizes, **columns})
+
+    def add_dc_line(
+        self, from_bus: Label, to_bus: Label, *, p_max_mw: float, label: Label | None = None, **columns: Any
+    ) -> Label:
+        """Add a direct current (DC) line, whose flow the model chooses.
+
+        Args:
+            from_bus: Where it starts. A flow from here is positive.
+            to_bus: Where it ends.
+            p_max_mw: The most that it takes in at the from end. By default, also the most that it carries backwards.
+            label: Its name, as a whole number or text. By default, the next free number.
+            **columns: Any other columns of the table, such as `p_min_mw`, `loss_mw` and `loss_per_mw`.
+
+        Returns:
+            Its label.
+
+        Example:
+            >>> net = opflab.load_case("two_bus")
+            >>> link = net.add_dc_line(1, 2, p_max_mw=50)
+            >>> opflab.solve(net).cost
+            2250.0
+        """
+        return self._add("dc_lines", label, {"from_bus": from_bus, "to_bus": to_bus, "p_max_mw": p_max_mw, **columns})
+
     def copy(self) -> "Network":
         """Copy the network.
 
@@ -158,58 +215,91 @@ class Network:
             >>> opflab.solve(evening).cost, opflab.solve(net).cost
             (2780.0, 2300.0)
         """
-        twin = Network.__new__(Network)
-        twin.name, twin.base_mva, twin.description = self.name, self.base_mva, self.description
-        twin.currency = self.currency
-        for table in TABLES:
-            setattr(twin, table, getattr(self, table).copy())
-        return twin
+        return copy_as(Period if isinstance(self, Period) else Network, self)
 
     def __repr__(self) -> str:
-        counts = ", ".join(f"{table}: {len(getattr(self, table))}" for table in TABLES)
+        counts = ", ".join(f"{table}: {len(getattr(self, table))}" for table in tables_in_use(self))
         return f"<Network {self.name!r} on {self.base_mva} MVA; {counts}>"
 
     def _add(self, table: str, label: Label | None, columns: dict[str, Any]) -> Label:
-        frame = getattr(self, table)
+        frame, also = getattr(self, table), ("name", "zone", "area") if table == "buses" else ("name",)
         for column in columns:
-            require_choice(f"column of {table}", column, [*known_columns(table), "name", *_own_columns(table, frame)])
+            require_choice(f"column of {table}", column, [*known_columns(table), *also, *_own_columns(table, frame)])
         if label is None:
             label = 1 + int(max((old for old in frame.index.tolist() if not isinstance(old, str)), default=0))
 
         reader = TableReader(read_base_power(self.base_mva, self.name), lambda table, position: self.name)
         if table != "buses":
             named = self.buses.index.isin([columns.get(end) for end in ("bus", "from_bus", "to_bus")])
-            reader.read("buses", self.buses.index[named].tolist(), self.buses[named].to_dict("list"))
+            reader.read("buses", self.buses[named])
             reader.buses = dict.fromkeys(self.buses.index.tolist()) | reader.buses
-        rows = reader.read(table, [label], {column: [cell] for column, cell in columns.items()})
-        refuse(reader.faults)
+        labels = pd.Index([label], dtype=object, tupleize_cols=False)
+        rows = reader.read(table, pd.DataFrame({name: [cell] for name, cell in columns.items()}, labels, dtype=object))
+        refuse(reader.faults + [one.message for one in reader.postponed if one.table == table])
         if label in frame.index.tolist():
             raise CaseError(f"{self.name}: there is already a {TABLES[table].noun.replace('_', ' ')} {label!r}")
 
         own = {column: [cell] for column, cell in columns.items() if column not in known_columns(table)}
-        row = _frame(table, rows, own)
+        row = _frame(table, rows, own, shown={*frame, *columns} & set(NEWER.get(table, ())))
         if frame.index.empty:  # concat would take its types from the empty table
             row = row.reindex(columns=frame.columns.union(row.columns, sort=False))
         setattr(self, table, row if frame.index.empty else pd.concat([frame, row]))
         return next(iter(rows))
 
 
+class Period(Network):
+    """A network as one period of a schedule. Its models use the storage, and can switch generators off."""
+
+    __slots__ = ()
+
+
+def copy_as(kind: type[Network], network: Network, **tables: pd.DataFrame) -> Network:
+    """A copy of this kind, with these tables in place of its own."""
+    twin = kind.__new__(kind)
+    for name in Network.__slots__:
+        setattr(twin, name, tables[name] if name in tables else copy.copy(getattr(network, name)))
+    return twin
+
+
+def source_of(network: Network) -> str:
+    return network._source
+
+
+def note_source(network: Network, path: str) -> None:
+    network._source = path
+
+
+def tables_in_use(network: Network) -> list[str]:
+    return [name for name in (*TABLES, "periods") if name not in (*OPTIONAL, "periods") or len(getattr(network, name))]
+
+
 def elements_of(network: Network) -> Elements:
     """The network's rows, validated."""
     if not isinstance(network, Network):
         hint = f" Try opflab.load_case({network!r})." if isinstance(network, str) else ""
+        hint += " Give one of its periods, as in plan[t]." * (type(network).__name__ == "Schedule")
         raise CaseError(f"Expected a Network, and got a {type(network).__name__}.{hint}")
     frames = {table: getattr(network, table) for table in TABLES}
     return read_elements(frames, read_base_power(network.base_mva, network.name), lambda table, position: network.name)
 
 
-def network_from(name: str, base_mva: float, frames: Mapping[str, pd.DataFrame], locate: Locator) -> Network:
+def network_from(
+    name: str, base_mva: float, frames: Mapping[str, pd.DataFrame], locate: Locator, *, warns: bool = True
+) -> Network:
     """A network from tables as a file gave them: validated, in per unit, and with their blanks filled."""
     network = Network(name, base_mva=base_mva)
     frames = {table: frames.get(table, getattr(network, table)) for table in TABLES}
-    for table, rows in read_elements(frames, base_mva, locate, warn_of_slips=False).items():
+    elements = read_elements(frames, base_mva, locate, warn_of_slips=False)
+    for table, rows in elements.items():
         own = {column: frames[table][column].tolist() for column in _own_columns(table, frames[table])}
-        setattr(network, table, _frame(table, rows, own))
+        shown = set(frames[table]) & set(NEWER.get(table, ()))
+        for one in (one for one in elements.postponed if one.table == table):  # kept as given, for the user to correct
+            rows[one.label] = rows[one.label]._replace(**one.cells)
+        setattr(network, table, _frame(table, rows, own, shown))
+    for need in Need if warns else ():
+        if faults := [one.message for one in elements.postponed if one.need is need]:
+            more = f" There are {len(faults) - 1} more faults like it." * (len(faults) > 1)
+            warn(f"{faults[0].rstrip('.')}{'.' * (not faults[0].endswith('?'))} This stops only {need.user}.{more}")
     return network
 
 
@@ -218,17 +308,26 @@ def _own_columns(table: str, frame: pd.DataFrame) -> list[str]:
     return [column for column in frame.columns if isinstance(column, str) and column not in known_columns(table)]
 
 
-def _frame(table: str, rows: Mapping[Label, Any], own_columns: Mapping[str, list[Any]] | None = None) -> pd.DataFrame:
+def _frame(
+    table: str,
+    rows: Mapping[Label, Any],
+    own_columns: Mapping[str, list[Any]] | None = None,
+    shown: Container[str] = (),
+) -> pd.DataFrame:
+    """A rare column is left out if it has only its default, unless it is to be `shown`."""
     element, noun, rare_columns = TABLES[table]
     columns: dict[str, Any] = {}
     for position, (column, read) in enumerate(cells.column_readers(element).items()):
         values, default = [row[position] for row in rows.values()], element._field_defaults.get(column)
-        if column in rare_columns and all(value == default or cells.is_blank(value) for value in values):
+        is_hidden = column in rare_columns and column not in shown
+        if is_hidden and all(value == default or cells.is_blank(value) for value in values):
             continue
         if read is cells.read_label:
             columns[column] = values
-        elif default == ():
+        elif default in ((), ""):
             columns[column] = np.fromiter((value or None for value in values), dtype=object, count=len(values))
+        elif column in NEED_OF and any(isinstance(value, str) for value in values):
+            columns[column] = np.array(values, dtype=object)
         else:
             columns[column] = np.array(values, dtype=bool if read is cells.read_yes_or_no else float)
     return pd.DataFrame(columns | dict(own_columns or {}), index=pd.Index(list(rows), name=noun))
