@@ -1,0 +1,86 @@
+"""The data that no schedule can use, and the data that would not do what its author expects."""
+
+from collections.abc import Iterator
+from math import inf, isnan
+from typing import Any
+
+import numpy as np
+
+from opflab.errors import listing, refuse, warn
+from opflab.network.elements import OVER_TIME, Generator
+from opflab.network.horizon import Horizon, Time
+from opflab.network.periods import shown
+from opflab.network.rules import row_faults, schedule_faults
+from opflab.network.validation import meant_column
+
+OF_COMMITMENT = OVER_TIME[OVER_TIME.index("start_cost") : OVER_TIME.index("reserve_max_mw")]
+
+
+def require_sound(horizon: Horizon) -> None:
+    name = horizon.network.name
+    refuse(f"{name}: {fault}" for fault in _faults(horizon))
+    for doubt in (*_unused_columns(horizon), *_doubtful_states(horizon), *_idle_factors(horizon)):
+        warn(f"{name}: {doubt}")
+
+
+def _faults(horizon: Horizon) -> Iterator[str]:
+    for g, unit in horizon.generators.items():
+        yield from (f"generator {g!r}{fault}" for fault in _first_faults(unit, horizon.rows["generators"][g]))
+    for s, store in horizon.storage.items():
+        yield from (f"storage {s!r}{fault}" for fault in _first_faults(store, horizon.rows["storage"][s]))
+        most = horizon.column("storage", "energy_max_mwh")[:, list(horizon.rows["storage"]).index(s)].max()
+        for column in ("initial_mwh", "final_mwh"):
+            if (energy := getattr(horizon.rows["storage"][s], column)) > most:
+                yield f"storage {s!r}: {column} ({energy:g}) is above energy_max_mwh ({most:g})"
+
+
+def _first_faults(history: dict[Time, Any], usual: Any) -> Iterator[str]:
+    """Those of the first period that has any."""
+    for row in {id(row): row for row in history.values() if row.in_service}.values():
+        if faults := [*row_faults(row), *(schedule_faults(row) if isinstance(row, Generator) else ())]:
+            is_usual = isinstance(row, Generator) and faults == list(schedule_faults(usual))
+            when = "" if is_usual else f" in period {shown(next(one for one in history if history[one] is row))}"
+            yield from (f"{when}: {fault}" for fault in faults)
+            return
+
+
+def _unused_columns(horizon: Horizon) -> Iterator[str]:
+    for header in horizon.network.generators:
+        if meant := meant_column("generators", header, over_time=True):
+            yield f"the column {header!r} of generators is not used. Did you mean {meant!r}?"
+    always_on = {g: history for g, history in horizon.generators.items() if g not in horizon.committable}
+    variants = {g: {id(row): row for row in history.values()}.values() for g, history in always_on.items()}
+    for column in OF_COMMITMENT:
+        default = Generator._field_defaults[column]
+        cells = {g: [getattr(row, column) for row in rows] for g, rows in variants.items()}
+        if idle := [g for g in cells if any(cell == cell != default for cell in cells[g])]:
+            yield f"generator {listing(idle)} is always on, so its {column} is not used. Set is_committable."
+
+
+def _doubtful_states(horizon: Horizon) -> Iterator[str]:
+    for g in horizon.generators:
+        unit = horizon.rows["generators"][g]
+        for column, change in (("start_max_mw", "start"), ("stop_max_mw", "stop")):
+            if unit.is_committable and (most := getattr(unit, column)) < unit.p_min_mw < inf:
+                limits = f"{column} ({most:g}) is below p_min_mw ({unit.p_min_mw:g})"
+                yield f"generator {g!r} can never {change}, since its {limits}."
+        if unit.is_committable and unit.initial_mw > 0 and isnan(unit.initial_h):
+            yield f"generator {g!r} has an initial_mw and no initial_h, so it may be taken to have been off. Give both."
+        if unit.initial_mw > 0 and not isnan(unit.build_cost_per_h):
+            yield f"generator {g!r} is a candidate, and its initial_mw may force it to be built. Leave that blank."
+    for s in horizon.storage:
+        store = horizon.rows["storage"][s]
+        if not isnan(store.build_cost_per_h) and (store.initial_mwh > 0 or store.final_mwh > 0):
+            yield f"storage {s!r} is a candidate, and its initial_mwh or final_mwh may force it to be built."
+
+
+def _idle_factors(horizon: Horizon) -> Iterator[str]:
+    """Whole columns are changed first, and then single cells."""
+    targets = horizon.changes.targets
+    for factor in (target for target in targets if target.scales):
+        name, count = f"{factor.table}.{factor.column}", len(horizon.rows[factor.table])
+        replaced = [one for one in targets if one[:2] == factor[:2] and not one.scales and isinstance(one.rows, int)]
+        if isinstance(factor.rows, slice) and len(replaced) == count > 0:
+            yield f"{name}.scale has no effect, since each row's own column in the periods replaces what it gives."
+        elif count and np.isnan(horizon.column(*factor[:2])[:, factor.rows]).all():
+            yield f"{name} is blank, so scaling it has no effect."
