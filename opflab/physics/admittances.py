@@ -26,10 +26,8 @@ class Port(NamedTuple):
         """∂S/∂θ and ∂S/∂|V|, by the product rule on S = V conj(I)."""
         own = diagonal(np.conj(self.admittance @ voltages)) @ _picker(self.bus, len(voltages))
         here, (by_angle, by_size) = diagonal(voltages[self.bus]), self.current_slopes(voltages)
-        return (
-            own @ diagonal(1j * voltages) + here @ by_angle.conj(),
-            own @ diagonal(voltages / abs(voltages)) + here @ by_size.conj(),
-        )
+        by_angle = own @ diagonal(1j * voltages) + here @ by_angle.conj()
+        return by_angle, own @ diagonal(voltages / abs(voltages)) + here @ by_size.conj()
 
 
 class Admittances(NamedTuple):
@@ -46,7 +44,7 @@ class Admittances(NamedTuple):
 def admittances(grid: Arrays) -> Admittances:
     lines, size = grid.branches, len(grid.labels["buses"])
     series, ratio = 1 / (lines.r_pu + 1j * lines.x_pu), lines.tap * np.exp(1j * np.radians(lines.shift_deg))
-    own = series + 0.5j * lines.b_pu
+    series, own = series * lines.in_service, (series + 0.5j * lines.b_pu) * lines.in_service  # a model may open one
     start, end = _picker(lines.from_bus, size), _picker(lines.to_bus, size)
     y_from = diagonal(own / lines.tap**2) @ start - diagonal(series / ratio.conj()) @ end
     y_to = diagonal(own) @ end - diagonal(series / ratio) @ start

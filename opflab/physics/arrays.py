@@ -22,7 +22,10 @@ class Arrays(NamedTuple):
     loads: Any
     branches: Any
     grid_connections: Any
+    storage: Any
+    dc_lines: Any
     injections: Any
+    copies: int = 1  # of the network, which stand side by side as islands: see `repeated`
 
     def at_buses(self, positions: np.ndarray, amounts: np.ndarray) -> np.ndarray:
         """The amounts, added up at each bus."""
@@ -34,6 +37,13 @@ class Arrays(NamedTuple):
         return self._replace(**{table: getattr(self, table)._replace(**{column: values})})
 
 
+class DcLosses(NamedTuple):
+    """Of each branch, in a DC model that has losses. Half is drawn at each end, beside the flow."""
+
+    mw: np.ndarray
+    around_mw: np.ndarray  # the flow at which the marginal losses are taken
+
+
 class Point(NamedTuple):
     """An operating point, in the order of the grid's tables. Powers are complex: MW + j MVAr."""
 
@@ -42,11 +52,20 @@ class Point(NamedTuple):
     generators: np.ndarray  # what each generates
     loads: np.ndarray  # what each takes
     grid_connections: np.ndarray  # what each buys; negative when selling
+    storage: np.ndarray  # what each discharges; negative when charging
     injections: np.ndarray  # what each of the user's own devices puts in
     into_from: np.ndarray  # entering each branch at its from end
     into_to: np.ndarray
+    dc_lines: np.ndarray = np.zeros((0, 2), dtype=complex)  # entering each at its from end, and at its to end
     vm_squared: Any = None  # where a linearisation makes it differ from vm_pu**2
+    dc_losses: DcLosses | None = None
+    corrections: Any = None  # by outage: how far each source moves after it, in corrective security
     across_rad: Any = None  # a relaxation has an angle across each branch, even where it has none at the buses
+
+    @property
+    def losses_mw(self) -> np.ndarray:
+        """Of each branch."""
+        return self.dc_losses.mw if self.dc_losses else (self.into_from + self.into_to).real
 
     @property
     def voltages(self) -> np.ndarray:
@@ -62,17 +81,35 @@ def arrays_of(grid: Grid) -> Arrays:
         for n, read in enumerate(cells.column_readers(kind.element).values()):
             if read is cells.read_label:
                 columns[n] = np.array([position[i] for i in columns[n]], dtype=int)
-            elif read in (cells.read_number, cells.read_limit, cells.read_yes_or_no):
+            elif read in cells.NUMERIC:
                 columns[n] = np.array(columns[n], dtype=bool if read is cells.read_yes_or_no else float)
         tables[table] = kind.element(*columns)
     return Arrays(grid.base_mva, grid.typical_mw, {table: list(getattr(grid, table)) for table in ELEMENTS}, **tables)
 
 
+def repeated(arrays: Arrays, copies: int) -> Arrays:
+    """As one large network, so that many periods can be checked and tabulated at once."""
+    tables, offsets = {}, len(arrays.labels["buses"]) * np.arange(copies)[:, None]
+    for table, kind in ELEMENTS.items():
+        columns = zip(getattr(arrays, table), cells.column_readers(kind.element).values(), strict=True)
+        tables[table] = kind.element._make(
+            column * copies
+            if isinstance(column, tuple)
+            else (column + offsets).ravel()
+            if read is cells.read_label
+            else np.tile(column, copies)
+            for column, read in columns
+        )
+    return arrays._replace(
+        labels={table: labels * copies for table, labels in arrays.labels.items()}, copies=copies, **tables
+    )
+
+
 def net_injections(grid: Arrays, point: Point) -> np.ndarray:
     """What the devices at each bus put in together."""
-    return np.sum(
-        [sign * grid.at_buses(getattr(grid, t).bus, getattr(point, t)) for t, sign in DEVICES.items()], axis=0
-    )
+    by_kind = [sign * grid.at_buses(getattr(grid, table).bus, getattr(point, table)) for table, sign in DEVICES.items()]
+    ends = np.c_[grid.dc_lines.from_bus, grid.dc_lines.to_bus]
+    return np.sum(by_kind, axis=0) - grid.at_buses(ends.ravel(), point.dc_lines.ravel())
 
 
 def voltage_table(point: Point, grid: Grid) -> pd.DataFrame:

@@ -83,6 +83,7 @@ class Costs(NamedTuple):
     generators: np.ndarray
     loads: np.ndarray
     grid_connections: np.ndarray
+    storage: np.ndarray
     injections: np.ndarray
 
     @property
@@ -95,16 +96,15 @@ def costs(grid: Arrays, point: Point, physics: Physics) -> Costs:
     p, q, served, bought = point.generators.real, point.generators.imag, point.loads.real, point.grid_connections.real
     generation = units.cost_per_h + np.nan_to_num(units.cost_per_mwh) * p + units.cost_per_mw2h * p**2
     generation += _further_costs(p, units.cost_higher_terms, units.cost_points)
-    generation[np.isnan(units.cost_per_mwh) & np.array([not points for points in units.cost_points], dtype=bool)] = (
-        np.nan
-    )
+    generation[np.isnan(units.cost_per_mwh) & np.array([not points for points in units.cost_points], bool)] = np.nan
     if physics > Physics.DC:
         generation += units.q_cost_per_h + units.q_cost_per_mvarh * q + units.q_cost_per_mvar2h * q**2
         generation += _further_costs(q, units.q_cost_higher_terms, units.q_cost_points)
     shedding = np.nan_to_num(loads.shed_cost_per_mwh) * (loads.p_mw - served)
     benefit = (np.nan_to_num(loads.bid_per_mwh) - loads.bid_slope_per_mw2h * served / 2) * served * (loads.p_mw > 0)
     trade = bought * np.where(bought > 0, pccs.buy_per_mwh, pccs.sell_per_mwh)
-    return Costs(generation, shedding - benefit, trade, grid.injections.cost_per_h)
+    wear = grid.storage.cost_per_mwh * np.maximum(point.storage.real, 0)
+    return Costs(generation, shedding - benefit, trade, wear, grid.injections.cost_per_h)
 
 
 def _further_costs(outputs: np.ndarray, higher_terms: tuple, curves: tuple) -> np.ndarray:
@@ -124,9 +124,14 @@ def _balance(grid: Arrays, point: Point, physics: Physics) -> Iterator[Test]:
     squares = point.vm_pu**2 if point.vm_squared is None else point.vm_squared
     surplus = net_injections(grid, point) - (buses.g_shunt_mw - 1j * buses.b_shunt_mvar) * squares
     if physics == Physics.COPPER_PLATE:
-        yield Test("is out of balance", "", abs(surplus.real.sum(keepdims=True)), "MW")
+        yield Test("is out of balance", "", abs(surplus.real.reshape(grid.copies, -1).sum(axis=1)), "MW")
         return
     surplus -= grid.at_buses(lines.from_bus, point.into_from) + grid.at_buses(lines.to_bus, point.into_to)
+    if point.dc_losses:
+        (lost, around), flows = point.dc_losses, point.into_from.real
+        expected = lines.r_pu * (flows**2 - (flows - around) ** 2) / grid.base_mva
+        yield Test("differs from its losses", "branches", abs(lost - expected), "MW")
+        surplus -= grid.at_buses(np.r_[lines.from_bus, lines.to_bus], np.tile(lost / 2, 2))
     yield Test("is out of balance", "buses", abs(surplus.real), "MW")
     if physics > Physics.DC:
         yield Test("is out of reactive balance", "buses", abs(surplus.imag), "MVAr")
@@ -139,6 +144,21 @@ def _supply_limits(grid: Arrays, point: Point) -> Iterator[Test]:
     may_sell = np.minimum(pccs.p_max_mw, pccs.export_max_mw)
     yield Test("buys above its limit", "grid_connections", point.grid_connections.real - pccs.p_max_mw, "MW")
     yield Test("sells above its limit", "grid_connections", -point.grid_connections.real - may_sell, "MW")
+    stores, discharged = grid.storage, point.storage.real
+    may_charge = np.where(np.isnan(stores.charge_max_mw), stores.p_max_mw, stores.charge_max_mw)
+    yield Test("discharges above its limit", "storage", discharged - stores.p_max_mw, "MW")
+    yield Test("charges above its limit", "storage", -discharged - may_charge, "MW")
+    links, (sent, back) = grid.dc_lines, point.dc_lines.real.T
+    yield Test("is above p_max_mw", "dc_lines", sent - links.p_max_mw, "MW")
+    yield Test(
+        "is below p_min_mw",
+        "dc_lines",
+        np.where(np.isnan(links.p_min_mw), -links.p_max_mw, links.p_min_mw) - sent,
+        "MW",
+    )
+    yield Test(
+        "differs from its losses", "dc_lines", abs(sent + back - links.loss_mw - links.loss_per_mw * abs(sent)), "MW"
+    )
     is_fixed = np.isnan(loads.bid_per_mwh) & np.isnan(loads.shed_cost_per_mwh)
     least = np.where(is_fixed, loads.p_mw, np.minimum(loads.p_mw, 0))
     yield Test("is above p_mw", "loads", point.loads.real - loads.p_mw, "MW")
@@ -147,9 +167,14 @@ def _supply_limits(grid: Arrays, point: Point) -> Iterator[Test]:
 
 def _reactive_limits(grid: Arrays, point: Point) -> Iterator[Test]:
     units, p, q = grid.generators, point.generators.real, point.generators.imag
-    for table, output in (("generators", q), ("grid_connections", point.grid_connections.imag)):
+    for table in ("generators", "grid_connections", "storage"):
+        output = getattr(point, table).imag
         yield Test("is above q_max_mvar", table, output - getattr(grid, table).q_max_mvar, "MVAr")
         yield Test("is below q_min_mvar", table, getattr(grid, table).q_min_mvar - output, "MVAr")
+    for end, supplied in zip(("from", "to"), -point.dc_lines.imag.T, strict=True):
+        low, high = (f"q_{end}_{side}_mvar" for side in ("min", "max"))
+        yield Test(f"is above {high}", "dc_lines", supplied - getattr(grid.dc_lines, high), "MVAr")
+        yield Test(f"is below {low}", "dc_lines", getattr(grid.dc_lines, low) - supplied, "MVAr")
     yield Test("is off its power factor", "generators", np.nan_to_num(abs(q - units.q_per_p * p)), "MVAr")
     outside = np.zeros(len(p))
     for n, curve in enumerate(units.capability_curve):
@@ -164,10 +189,19 @@ def _reactive_limits(grid: Arrays, point: Point) -> Iterator[Test]:
 
 def line_use(grid: Arrays, point: Point, line_limit: str) -> np.ndarray:
     """What each branch's rating is compared with, at its busier end."""
-    ends = np.array([point.into_from, point.into_to])
-    if line_limit == "current":
-        ends = ends / np.maximum(point.vm_pu[[grid.branches.from_bus, grid.branches.to_bus]], 1e-12)
-    return abs(ends.real if line_limit == "active" else ends).max(axis=0)
+    ends, kinds = np.array([point.into_from, point.into_to]), limit_kinds(grid, line_limit)
+    voltages = np.maximum(point.vm_pu[[grid.branches.from_bus, grid.branches.to_bus]], 1e-12)
+    return np.where(kinds == "active", abs(ends.real), abs(ends) / np.where(kinds == "current", voltages, 1)).max(
+        axis=0
+    )
+
+
+def limit_kinds(grid: Arrays, line_limit: str) -> np.ndarray:
+    """For each branch: its own `line_limit`, or else the one that is given for all."""
+    own = grid.branches.line_limit
+    return np.array([kind or line_limit for kind in own] if any(own) else line_limit).repeat(
+        1 if any(own) else len(own)
+    )
 
 
 def _line_limits(grid: Arrays, point: Point, line_limit: str) -> Iterator[Test]:
@@ -185,11 +219,9 @@ def _angle_limits(grid: Arrays, point: Point, physics: Physics) -> Iterator[Test
         yield Test("is off its reference angle", "buses", abs(off) * buses.is_reference, "degrees")
     else:
         across = np.degrees(point.across_rad)
-    for rule, excess in (
-        ("above angle_max", across - lines.angle_max_deg),
-        ("below angle_min", lines.angle_min_deg - across),
-    ):
-        yield Test(f"is {rule}_deg", "branches", np.where(lines.in_service, excess, 0), "degrees")
+    across = np.where(lines.in_service, across, np.clip(0, lines.angle_min_deg, lines.angle_max_deg))
+    yield Test("is above angle_max_deg", "branches", across - lines.angle_max_deg, "degrees")
+    yield Test("is below angle_min_deg", "branches", lines.angle_min_deg - across, "degrees")
 
 
 def _dc_flows(grid: Arrays, point: Point) -> Iterator[Test]:
@@ -210,5 +242,6 @@ def _ac_flows(grid: Arrays, point: Point) -> Iterator[Test]:
     series = (behind - far) / (lines.r_pu + 1j * lines.x_pu)
     into_from = grid.base_mva * behind * np.conj(series + 0.5j * lines.b_pu * behind)
     into_to = grid.base_mva * far * np.conj(-series + 0.5j * lines.b_pu * far)
+    into_from, into_to = into_from * lines.in_service, into_to * lines.in_service  # a model may have opened a branch
     error = np.maximum(abs(into_from - point.into_from), abs(into_to - point.into_to))
     yield Test("breaks Ohm's law", "branches", error, "MVA")

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import linalg
+from scipy import sparse
 
 from opflab.errors import SolveError, amount
 from opflab.physics.admittances import Admittances, admittances
@@ -45,7 +45,7 @@ def newton(
         if abs(mismatch[worst]) <= TOLERANCE * grid.typical_mw + rounding:
             return iterations
         try:
-            step = linalg.splu(ports.jacobian(voltages)[unknown][:, unknown].tocsc()).solve(mismatch[unknown])
+            step = sparse.linalg.splu(ports.jacobian(voltages)[unknown][:, unknown].tocsc()).solve(mismatch[unknown])
         except RuntimeError:  # a singular Jacobian
             break
         state = state.copy()

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.sparse import linalg
 
 from opflab.errors import CaseError
 from opflab.network.grid import Grid
@@ -53,11 +52,21 @@ class Tangents:
         direction = np.where(abs(z) > 1e-9 * self.base, np.exp(-1j * np.angle(z)), 1)
         return Tangent(abs(z), sparse.csr_array((diagonal(direction) @ slopes).real))
 
+    def limited(self, kinds: np.ndarray) -> Tangent:
+        """As `line_use`, with a kind for each branch."""
+        parts = [(np.tile(kinds == kind, 2) * 1.0, self.line_use(kind)) for kind in np.unique(kinds)]
+        slopes = [diagonal(is_it) @ use.slopes for is_it, use in parts]
+        return (
+            Tangent(np.sum([is_it * use.value for is_it, use in parts], axis=0), sum(slopes[1:], slopes[0]))
+            if parts
+            else self.flows()[0]
+        )
+
     def inverse_jacobian(self, is_held: np.ndarray) -> np.ndarray:
         """The slopes of θ and |V| by P and Q. Where `is_held`, a column is by that θ or |V| itself."""
         square = diagonal(1.0 * ~is_held) @ self.injections().slopes + diagonal(1.0 * is_held)
         try:
-            inverse = linalg.splu(square.tocsc()).solve(np.eye(len(is_held)))
+            inverse = sparse.linalg.splu(square.tocsc()).solve(np.eye(len(is_held)))
         except RuntimeError:
             raise CaseError("The Jacobian is singular at this operating point, so it has no sensitivities.") from None
         return np.where(abs(inverse) < 1e-14, 0.0, inverse)
