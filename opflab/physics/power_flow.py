@@ -1,6 +1,7 @@
 """Sets a power flow up: which buses are slack, PV and PQ, and where Newton's method starts."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -8,9 +9,10 @@ from opflab.errors import SolveError, listing, warn
 from opflab.network.elements import DEVICES
 from opflab.network.grid import Grid
 from opflab.physics.arrays import Arrays, Point
+from opflab.physics.converters import with_dc_lines
 from opflab.physics.idle import idle_voltages
 from opflab.physics.newton import Flow, flow_from
-from opflab.physics.sharing import active_limits, reactive_limits, regulating
+from opflab.physics.sharing import active_limits, reactive_limits, regulating, source_buses, source_powers
 
 MOST_RETURNS = 3  # of one bus from PQ to PV. Two buses can otherwise take turns for ever
 
@@ -37,9 +39,11 @@ def set_points(grid: Grid, arrays: Arrays) -> tuple[Point, np.ndarray, np.ndarra
 
 def slack_mask(grid: Grid) -> np.ndarray:
     """The reference buses that have a source. An island with none uses its PCC's bus, or else its first unit's."""
-    by_role = sorted(grid.generators.values(), key=lambda unit: bool(np.isnan(unit.vm_set_pu)))
+    units = [unit for g, unit in grid.generators.items() if g not in grid.converters]
+    by_role = sorted(units, key=lambda unit: bool(np.isnan(unit.vm_set_pu)))
     sources = dict.fromkeys([pcc.bus for pcc in grid.grid_connections.values()] + [unit.bus for unit in by_role])
     slacks = {i for i in grid.reference_angles if i in sources}
+    sources |= dict.fromkeys(unit.bus for unit in grid.generators.values())  # a converter is the last resort
     for root in grid.islands.keys() - {grid.root_of[i] for i in slacks}:
         if (first := next((i for i in sources if grid.root_of[i] == root), None)) is None:
             loaded = listing(i for i in grid.islands[root] if grid.loads_at[i])
@@ -57,7 +61,7 @@ def corrected(grid: Grid, arrays: Arrays, point: Point) -> Point:
 def roomiest_buses(grid: Grid, arrays: Arrays, point: Point) -> tuple[np.ndarray, np.ndarray]:
     """Slack buses and voltage-holding buses that let a power flow correct this point without breaking a limit."""
     units, pccs, size = arrays.generators, arrays.grid_connections, len(grid.buses)
-    bus, power = np.r_[pccs.bus, units.bus], np.r_[point.grid_connections, point.generators]
+    bus, power = np.r_[pccs.bus, units.bus], source_powers(point)
     low, high = active_limits(arrays)
     p_room, q_room = np.full(size, -np.inf), np.zeros(size)
     np.maximum.at(p_room, bus, np.minimum(power.real - low, high - power.real))
@@ -75,6 +79,8 @@ def roomiest_buses(grid: Grid, arrays: Arrays, point: Point) -> tuple[np.ndarray
 
 def flow_at_set_points(grid: Grid, arrays: Arrays, *, q_limits: bool = False) -> Flow:
     grid.require_impedances()
+    if grid.dc_lines:
+        return with_dc_lines(grid, partial(flow_at_set_points, q_limits=q_limits))
     start, is_slack, holds_voltage = set_points(grid, arrays)
     flow = _from_the_best_start(grid, arrays, start, is_slack, holds_voltage)
     if q_limits:
@@ -127,13 +133,13 @@ def _within_reactive_limits(arrays: Arrays, flow: Flow) -> Flow:
 
     It becomes a PV bus again if its voltage passes the set-point, since it then needs less than the limit.
     """
-    bus, is_regulating = np.r_[arrays.grid_connections.bus, arrays.generators.bus], regulating(arrays)
+    bus, is_regulating = source_buses(arrays), regulating(arrays)
     low, high = reactive_limits(arrays)
     wanted, is_pv, margin = flow.point.vm_pu, flow.holds_voltage & ~flow.is_slack, 1e-6 * arrays.typical_mw
     at_limit, returns = np.zeros(len(wanted), dtype=int), np.zeros(len(wanted), dtype=int)  # 1 at the upper limit
     while True:
         point = flow.point
-        power = np.r_[point.grid_connections, point.generators]
+        power = source_powers(point)
         excess = arrays.at_buses(bus, (power.imag - np.clip(power.imag, low, high)) * is_regulating)
         is_spent = is_pv & (at_limit == 0) & (abs(excess) > margin)
         is_relieved = (at_limit * (point.vm_pu - wanted) > 1e-8) & (returns < MOST_RETURNS) & ~is_spent.any()
@@ -142,9 +148,8 @@ def _within_reactive_limits(arrays: Arrays, flow: Flow) -> Flow:
         at_limit, returns = np.where(is_spent, np.sign(excess), at_limit * ~is_relieved), returns + is_relieved
         q = np.where(is_spent[bus] & is_regulating, np.where(excess[bus] > 0, high, low), power.imag)
         bought, generated = np.split(power.real + 1j * q, [len(point.grid_connections)])
-        start = point._replace(
-            grid_connections=bought, generators=generated, vm_pu=np.where(is_relieved, wanted, point.vm_pu)
-        )
+        vm = np.where(is_relieved, wanted, point.vm_pu)
+        start = point._replace(grid_connections=bought, generators=generated, vm_pu=vm)
         again = flow_from(arrays, start, flow.is_slack, flow.is_slack | (is_pv & (at_limit == 0)))
         flow = again._replace(iterations=flow.iterations + again.iterations)
 

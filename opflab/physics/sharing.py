@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from opflab.network.elements import Label
+from opflab.network.grid import Grid
 from opflab.numerics import equal_shares
 from opflab.physics.arrays import Arrays, Point
 
@@ -12,7 +14,7 @@ def with_balance(
     grid: Arrays, point: Point, missing: np.ndarray, is_slack: np.ndarray, holds_voltage: np.ndarray
 ) -> Point:
     """The point at which each bus's sources also supply what is `missing` there."""
-    bus, power = np.r_[grid.grid_connections.bus, grid.generators.bus], np.r_[point.grid_connections, point.generators]
+    bus, power = source_buses(grid), source_powers(point)
     p, q = power.real.copy(), power.imag.copy()
     low, high = active_limits(grid)
     for n in np.flatnonzero(is_slack):
@@ -30,6 +32,29 @@ def with_balance(
     return point._replace(grid_connections=bought, generators=generated)
 
 
+def sources_of(grid: Grid) -> dict[str, tuple[str, Label]]:
+    """What can make up for an outage, by name, each with its table and label. The order is that of `active_limits`."""
+    tables = {"grid_connections": "grid connection", "generators": "generator"}
+    return {f"{noun} {label}": (table, label) for table, noun in tables.items() for label in getattr(grid, table)}
+
+
+def participation(grid: Arrays, is_there: np.ndarray) -> np.ndarray:
+    """The share of each of these sources in a change. Those of unlimited size take all of it."""
+    tables = grid.grid_connections, grid.generators
+    own = [np.where(np.isnan(one.participation), np.maximum(one.p_max_mw, 0), one.participation) for one in tables]
+    weights = np.where(is_there, np.concatenate(own), 0)
+    weights = 1.0 * np.isinf(weights) if np.isinf(weights).any() else weights
+    return weights / (weights.sum() or 1)
+
+
+def source_buses(grid: Arrays) -> np.ndarray:
+    return np.r_[grid.grid_connections.bus, grid.generators.bus]
+
+
+def source_powers(point: Point) -> np.ndarray:
+    return np.r_[point.grid_connections, point.generators]
+
+
 def active_limits(grid: Arrays) -> tuple[np.ndarray, np.ndarray]:
     """Of each source: the grid connections, and then the generators."""
     units, pccs = grid.generators, grid.grid_connections
@@ -43,7 +68,7 @@ def reactive_limits(grid: Arrays) -> tuple[np.ndarray, np.ndarray]:
 
 def regulating(grid: Arrays) -> np.ndarray:
     """Which sources change their reactive power. One with a fixed power factor does so only if no other can."""
-    bus = np.r_[grid.grid_connections.bus, grid.generators.bus]
+    bus = source_buses(grid)
     is_free = np.r_[np.ones(len(grid.grid_connections.bus), dtype=bool), np.isnan(grid.generators.q_per_p)]
     return is_free | (grid.at_buses(bus, 1 * is_free)[bus] == 0)
 

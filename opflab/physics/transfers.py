@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import linalg
 
 from opflab.errors import CaseError, listing
 from opflab.network.elements import Label
@@ -84,6 +83,13 @@ class Transfers:
         rows[abs(rows) < 1e-12] = 0  # rounding, where no power flows at all
         return rows
 
+    def weighted_factors(self, weights: np.ndarray) -> np.ndarray:
+        """`weights @ PTDF`, with a weight for each branch."""
+        total = np.zeros(len(self.grid.buses))
+        if self.count:
+            total[self.free] = self._system.solve(np.r_[weights, np.zeros(len(self.free))], trans="T")[self.count :]
+        return total
+
     def outage_factors(self, outages: np.ndarray) -> np.ndarray:
         """These columns of the LODF matrix. Losing a branch is like shifting its phase until it carries nothing."""
         own, shifts = (outages, np.arange(len(outages))), np.zeros((self.count, len(outages)))
@@ -100,7 +106,7 @@ class Transfers:
     def _factorise(self) -> Any:
         reduced, reactances = incidence(self.grid)[:, self.free], sparse.diags(self.reactances * self.grid.base_mva)
         try:
-            return linalg.splu(sparse.csc_matrix(sparse.bmat([[reactances, -reduced], [reduced.T, None]])))
+            return sparse.linalg.splu(sparse.csc_matrix(sparse.bmat([[reactances, -reduced], [reduced.T, None]])))
         except RuntimeError:
             suspects = listing(k for k, line in self.grid.branches.items() if line.x_pu <= 0)
             raise CaseError(

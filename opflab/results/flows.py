@@ -2,16 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from opflab.errors import CaseError, require_choice
+from opflab.network.elements import DEVICES
 from opflab.network.grid import Grid, energised, in_service
+from opflab.network.limit_kinds import LINE_LIMITS
+from opflab.network.needs import Need
 from opflab.network.tables import Network
 from opflab.physics.arrays import Arrays, arrays_of, net_injections
 from opflab.physics.check import costs
-from opflab.physics.levels import LINE_LIMITS, Physics
+from opflab.physics.converters import with_dc_lines
+from opflab.physics.distributed import with_distributed_slack
+from opflab.physics.levels import Physics
 from opflab.physics.newton import Flow
 from opflab.physics.power_flow import flow_at_set_points, referred, set_points
 from opflab.physics.sharing import with_balance
@@ -20,6 +26,7 @@ from opflab.results.check import check
 from opflab.results.display import Paragraph
 from opflab.results.state import State
 from opflab.results.tables import Tables, state_of
+from opflab.results.warned import keeps_warnings
 
 
 class PowerFlow(Tables):
@@ -55,8 +62,14 @@ class PowerFlow(Tables):
             yield from ["Limits that are violated:", *list(self.check.paragraphs())[1:]]
 
 
+@keeps_warnings
 def power_flow(
-    source: Network | Tables, *, dc: bool = False, q_limits: bool = False, line_limit: str | None = None
+    source: Network | Tables,
+    *,
+    dc: bool = False,
+    q_limits: bool = False,
+    line_limit: str | None = None,
+    distributed_slack: bool = False,
 ) -> PowerFlow:
     """Solve the power flow at a network's set-points, or at the dispatch of any result.
 
@@ -67,6 +80,7 @@ def power_flow(
         dc: Use the DC approximation, and not the AC equations.
         q_limits: Let a generator hold its voltage only while it has the reactive power to do so.
         line_limit: What a rating limits: "apparent" power, "current" or "active" power.
+        distributed_slack: Share what is missing among all the generators, by their `participation`.
 
     Returns:
         The tables of a result, without prices. Its `check` lists the limits that are violated.
@@ -89,8 +103,10 @@ def power_flow(
     grid = energised(replace(grid, injections=state.grid.injections) if state else grid)
     if not grid.buses:
         raise CaseError(f"{grid.network.name}: there is nothing to solve: no generator, load or PCC is in service")
+    grid.require(*[Need.SET_POINTS] * (not dc), *[Need.REACTIVE_LIMITS] * q_limits)
     arrays = arrays_of(grid)
-    flow = _dc_flow(grid, arrays) if dc else flow_at_set_points(grid, arrays, q_limits=q_limits)
+    solve = _dc_flow if dc else partial(flow_at_set_points, q_limits=q_limits)
+    flow = with_distributed_slack(grid, solve) if distributed_slack else solve(grid, arrays)
     physics = Physics.DC if dc else Physics.AC
     if state is None:
         return PowerFlow(grid, arrays, flow, physics, line_limit)
@@ -110,12 +126,10 @@ def _with_unserved_load(source: State, grid: Grid, flow: Flow, physics: Physics,
 
 
 def _dc_flow(grid: Grid, arrays: Arrays) -> Flow:
+    if grid.dc_lines:
+        return with_dc_lines(grid, _dc_flow)
     point, is_slack, _ = set_points(grid, arrays)
-    point = point._replace(
-        generators=point.generators.real + 0j,
-        loads=point.loads.real + 0j,
-        grid_connections=point.grid_connections.real + 0j,
-    )
+    point = point._replace(**{table: getattr(point, table).real + 0j for table in DEVICES})
     transfers = Transfers(grid, [i for i in grid.buses if is_slack[grid.position[i]]])
     net, lines = net_injections(arrays, point).real - arrays.buses.g_shunt_mw, arrays.branches
     flows = transfers.flows(net) + transfers.shift_flows + transfers.flows_from_angles(point.va_rad * is_slack)
