@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.sparse import linalg
+from scipy import sparse
 
 from opflab.numerics import diagonal, row_maxima
 from opflab.solvers.cones import second_order
@@ -34,7 +34,9 @@ def _has_convex_objective(problem: Problem) -> bool:
 def is_positive_definite(matrix: Any) -> bool:
     """Those are the symmetric matrices whose pivots, taken down the diagonal, are all positive."""
     try:
-        factors = linalg.splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        factors = sparse.linalg.splu(
+            matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+        )
     except RuntimeError:
         return False
     return bool((factors.perm_r == factors.perm_c).all() and (factors.U.diagonal() > 0).all())

@@ -9,7 +9,7 @@ from scipy import sparse
 from opflab.numerics import diagonal
 from opflab.solvers.choice import solve_problem
 from opflab.solvers.duplicates import evened
-from opflab.solvers.problem import Problem, Settings
+from opflab.solvers.problem import Answer, Problem, Settings
 from opflab.solvers.reading import Reading
 from opflab.solvers.run import Solved
 from opflab.solvers.scaling import Scaling
@@ -29,15 +29,14 @@ class Weights(NamedTuple):
     floor: Any = -np.inf  # how low each variable may go when its lower bound gives way, likewise
 
 
-def solve_elastic(
-    reading: Reading,
-    scaling: Scaling,
-    weights: Weights,
-    settings: Settings,
-    *,
-    keep_objective: bool = False,
-) -> Solved:
-    problem = scaling.apply(reading.problem)
+def solve_elastic(reading: Reading, scaling: Scaling, weights: Weights, settings: Settings) -> Solved:
+    elastic = elastic_problem(reading.problem, scaling, weights)
+    return solved_from(reading, scaling, elastic, solve_problem(elastic, None, settings), settings)
+
+
+def elastic_problem(as_read: Problem, scaling: Scaling, weights: Weights, *, keep_objective: bool = False) -> Problem:
+    """Scaled, and with a variable for each breach."""
+    problem = scaling.apply(as_read)
     size = len(problem.start)
     hard_lower = np.where(weights.lower < FIRM, weights.floor * scaling.variables, problem.lower)
     hard_upper = np.where(weights.upper < FIRM, np.inf, problem.upper)
@@ -55,9 +54,15 @@ def solve_elastic(
     if keep_objective:
         linear = sparse.csr_array(np.r_[problem.cost_vector, elastic.cost_vector[size:]][None])
         elastic = replace(elastic, objective=replace(problem.objective, linear=linear))
+    return elastic
+
+
+def solved_from(reading: Reading, scaling: Scaling, elastic: Problem, answer: Answer, settings: Settings) -> Solved:
+    """The answer of the elastic problem, as one of the model."""
+    problem = scaling.apply(reading.problem)
     is_wide = reading.columns_hinted("cancelling") & (problem.upper - problem.lower > AS_GOOD_AS_UNLIMITED)
-    chosen = np.r_[is_wide, np.zeros(len(room), dtype=bool)]
-    answer = without_cancelling(elastic, solve_problem(elastic, None, settings), chosen, settings).within(problem)
+    chosen = np.pad(is_wide, (0, len(elastic.start) - len(is_wide)))
+    answer = without_cancelling(elastic, answer, chosen, settings).within(problem)
     return Solved(reading, scaling, scaling.undo(answer._replace(x=evened(problem, answer.x))))
 
 

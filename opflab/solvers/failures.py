@@ -41,3 +41,7 @@ class OptionError(CaseError):
         error = cls(f"{solver} does not take the option {name} = {value!r}")
         error.name = name
         return error
+
+
+class LooksInfeasibleError(SolveError):
+    """Ipopt ended where it could come no nearer to feasibility. That is a hint, and no proof."""

@@ -67,28 +67,18 @@ def _verified(reading: Reading, duals: np.ndarray) -> Solved:
     if (problem.rows.degree <= 1 and not problem.semidefinite) or not is_conic(problem):  # a cone's dual is a vector
         scaled = Answer(z, answer.duals * scaling.objective / scaling.rows, "")
         answer = answer._replace(dual_error=dual_error(fixed, scaled, slopes))
-    return Solved(
-        reading,
-        scaling,
-        answer._replace(duals=without_noise(reading.problem, answer, 1 / scaling.rows, scaling.objective)),
-    )
+    duals = without_noise(reading.problem, answer, 1 / scaling.rows, scaling.objective)
+    return Solved(reading, scaling, answer._replace(duals=duals))
 
 
 def part_of(whole: Solved, block: Any, objective: Any, weight: float) -> Solved:
     """The block alone, with this objective, which has this weight in that of the whole."""
     reading, places = read_model(block, objective), whole.reading.places
     duals = whole.answer.duals[[places[id(row)] for row in reading.constraints]] / weight
-    return Solved(
-        reading, read_scaling(block, reading), whole.answer._replace(x=reading.problem.start, duals=duals, bound=np.nan)
-    )
+    answer = whole.answer._replace(x=reading.problem.start, duals=duals, bound=np.nan)
+    return Solved(reading, read_scaling(block, reading), answer)
 
 
 def seen_from(whole: Solved, block: Any, weight: float) -> Solved:
     """The whole, with the block's own names for its parts, and the objective divided by the block's weight."""
-    problem = whole.reading.problem
-    problem = replace(
-        problem, objective=problem.objective.times(np.array([1 / weight])), constant=problem.constant / weight
-    )
-    scaling = replace(whole.scaling, objective=whole.scaling.objective * weight)
-    reading = replace(whole.reading, problem=problem, model=block, sense=1)
-    return Solved(reading, scaling, whole.answer._replace(duals=whole.answer.duals / weight))
+    return replace(whole, reading=replace(whole.reading, model=block)).with_objective_over(weight)

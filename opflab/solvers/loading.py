@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from opflab.solvers.bulk import BulkModel
 from opflab.solvers.run import Solved
 
 # Suffixes that other solvers fill with the duals of variables' bounds: which side of zero each takes, when minimising.
@@ -16,10 +17,13 @@ BOUND_SUFFIXES = {"rc": (-np.inf, np.inf), "ipopt_zL_out": (0, np.inf), "ipopt_z
 def load_answer(model: pyo.ConcreteModel, solved: Solved) -> None:
     """Set the variables, and fill in `model.dual`."""
     reading, values = solved.reading, (solved.answer.x + 0.0).tolist()
-    model._last_solver = solved.answer.solver
-    model._last_answer = reading.variables, _starting_values(model, reading.variables), values
+    if is_seen := not isinstance(model, BulkModel):
+        model._last_solver = solved.answer.solver
+        model._last_answer = reading.variables, _starting_values(model, reading.variables), values
     for variable, value in zip(reading.variables, values, strict=True):
         variable.set_value(value, skip_validation=True)
+    if not is_seen:
+        return
     forget_duals(model)
     if model.component("dual") is None:
         # Another solver would fail if it were asked to import the duals of an integer model.

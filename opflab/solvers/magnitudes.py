@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import linalg
 
 from opflab.solvers.problem import Problem
 
@@ -55,7 +54,7 @@ def guess_sizes(problem: Problem, known: np.ndarray) -> np.ndarray:
         entries = trust[matrix.row] * matrix.data
         norms = np.sqrt(np.bincount(matrix.col, entries**2, matrix.shape[1])) + 1e-9  # even columns converge sooner
         weighted = sparse.csr_array((entries / norms[matrix.col], (matrix.row, matrix.col)), matrix.shape)
-        logs[free] = linalg.lsqr(weighted, trust * target, atol=1e-4, btol=1e-4, iter_lim=100)[0] / norms
+        logs[free] = sparse.linalg.lsqr(weighted, trust * target, atol=1e-4, btol=1e-4, iter_lim=100)[0] / norms
         misses = abs(matrix @ logs[free] - target)
         if misses.max() < OUTLIER:
             break

@@ -115,9 +115,8 @@ class OpflabSolver:
                 solved: Solved | None = _without_unknown_options(self._solve, model, settings)
         except SolveError as error:
             failure, solved = error, getattr(error, "solved", None)
-        results.solver.name, results.solver.time = self.name, time.monotonic() - started
-        results.solver.error_rc = 0
-        results.solver.wallclock_time = results.solver.user_time = results.solver.time
+        results.solver.name, results.solver.error_rc = self.name, 0
+        results.solver.time = results.solver.wallclock_time = results.solver.user_time = time.monotonic() - started
         results.solver.status, results.solver.termination_condition = SolverStatus.ok, TerminationCondition.optimal
         _describe(results, model, solved)
         if solved:

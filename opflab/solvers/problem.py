@@ -48,14 +48,20 @@ class Functions:
         return int(self.degrees.max(initial=0))
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        values = self.linear @ x + self.quadratic @ (x[self.left] * x[self.right])
+        values = self.linear @ x + (self.quadratic @ (x[self.left] * x[self.right]) if self.quadratic.nnz else 0)
         return values + self.general @ self.terms.values(x) if self.general.nnz else values
 
     def jacobian(self, x: np.ndarray) -> sparse.csr_array:
+        if self.degree <= 1:
+            return self.linear
         pairs = np.tile(np.arange(len(self.left)), 2)
         slopes = np.r_[x[self.right], x[self.left]], (pairs, np.r_[self.left, self.right])
         matrix = self.linear + self.quadratic @ sparse.csr_array(slopes, shape=(len(self.left), len(x)))
         return matrix + self.general @ self.terms.jacobian(x) if self.general.nnz else matrix
+
+    def gradient(self, x: np.ndarray) -> np.ndarray:
+        """Of a single function."""
+        return self.jacobian(x).toarray()[0]
 
     def hessian(self) -> sparse.csc_array:
         """Of a single quadratic function."""
@@ -91,20 +97,14 @@ class Functions:
 
     def in_units(self, units: np.ndarray) -> "Functions":
         """The same functions of z, where `x = units * z`."""
-        return replace(
-            self,
-            linear=_rescaled(self.linear, units[self.linear.indices]),
-            quadratic=_rescaled(self.quadratic, (units[self.left] * units[self.right])[self.quadratic.indices]),
-            terms=self.terms.in_units(units),
-        )
+        linear = _rescaled(self.linear, units[self.linear.indices])
+        quadratic = _rescaled(self.quadratic, (units[self.left] * units[self.right])[self.quadratic.indices])
+        return replace(self, linear=linear, quadratic=quadratic, terms=self.terms.in_units(units))
 
 
 def _rescaled(matrix: sparse.csr_array, factors: np.ndarray) -> sparse.csr_array:
-    return (
-        sparse.csr_array((matrix.data * factors, matrix.indices, matrix.indptr), shape=matrix.shape)
-        if matrix.nnz
-        else matrix
-    )
+    parts = matrix.data * factors, matrix.indices, matrix.indptr
+    return sparse.csr_array(parts, shape=matrix.shape) if matrix.nnz else matrix
 
 
 class OrderedSet(NamedTuple):
@@ -129,7 +129,7 @@ class Problem:
     is_integer: np.ndarray
     # For each block that must be semidefinite: x to its upper triangle, column by column, with √2 off the diagonal.
     semidefinite: tuple[sparse.csr_array, ...] = ()
-    # Rows that a solver may leave out until they are broken. It is only a hint, and goes when the rows change.
+    # Rows that a solver may leave out until they are broken. It is only a hint.
     seldom_binding: np.ndarray | None = None
     ordered_sets: tuple[OrderedSet, ...] = ()
     constant: float = 0.0  # is added to the objective. It moves no optimum, but a gap is a share of the whole
@@ -165,8 +165,24 @@ class Problem:
             is_plain[columns] = False
         return is_plain
 
+    @property
+    def limits(self) -> tuple[np.ndarray, np.ndarray]:
+        """The lower and the upper bounds: those of the rows, and then those of the variables."""
+        return np.r_[self.row_lower, self.lower], np.r_[self.row_upper, self.upper]
+
+    def with_limits(self, lower: np.ndarray, upper: np.ndarray) -> "Problem":
+        count = len(self.row_lower)
+        return replace(self, row_lower=lower[:count], row_upper=upper[:count], lower=lower[count:], upper=upper[count:])
+
+    def with_objective_times(self, factor: float) -> "Problem":
+        return replace(self, objective=self.objective.times(np.array([factor])), constant=self.constant * factor)
+
     def value(self, x: np.ndarray) -> float:
         return float(self.objective(x)[0] + self.constant)
+
+    def reduced_costs(self, x: np.ndarray, duals: np.ndarray) -> np.ndarray:
+        """The duals of the variables' bounds."""
+        return self.objective.gradient(x) - duals @ self.rows.jacobian(x)
 
     def without_objective(self) -> "Problem":
         return replace(self, objective=Functions.of_matrix((1, len(self.start))), constant=0.0)
@@ -174,9 +190,8 @@ class Problem:
     def with_rows(self, keep: np.ndarray) -> "Problem":
         rows = self.rows.mixed(diagonal(np.ones(len(self.row_lower)))[keep])
         hint = None if self.seldom_binding is None else self.seldom_binding[keep]
-        return replace(
-            self, rows=rows, row_lower=self.row_lower[keep], row_upper=self.row_upper[keep], seldom_binding=hint
-        )
+        lower, upper = self.row_lower[keep], self.row_upper[keep]
+        return replace(self, rows=rows, row_lower=lower, row_upper=upper, seldom_binding=hint)
 
     def with_fixed(self, which: np.ndarray, x: np.ndarray) -> "Problem":
         lower, upper = np.where(which, x, self.lower), np.where(which, x, self.upper)
@@ -211,24 +226,20 @@ class Problem:
 
     def extended(self, columns: Any, lower: Any, upper: Any, cost: np.ndarray) -> "Problem":
         """With new variables, which enter the rows through `columns`, and an objective in those variables alone."""
-        return replace(
-            self.with_columns(len(cost), lower, upper),
-            objective=Functions.of_matrix(np.r_[np.zeros(len(self.start)), cost][None]),
-            rows=replace(self.rows, linear=sparse.csr_array(sparse.hstack([self.rows.linear, columns]))),
-            constant=0.0,
-        )
+        objective = Functions.of_matrix(np.r_[np.zeros(len(self.start)), cost][None])
+        rows = replace(self.rows, linear=sparse.csr_array(sparse.hstack([self.rows.linear, columns])))
+        return replace(self.with_columns(len(cost), lower, upper), objective=objective, rows=rows, constant=0.0)
 
     def with_linear_rows(self, matrix: Any, lower: np.ndarray, upper: np.ndarray) -> "Problem":
         def stacked(old: sparse.csr_array, new: Any = None) -> sparse.csr_array:
             new = sparse.csr_array((len(lower), old.shape[1])) if new is None else new
             return sparse.csr_array(sparse.vstack([old, new]))
 
-        old = self.rows
-        rows = replace(
-            old, linear=stacked(old.linear, matrix), quadratic=stacked(old.quadratic), general=stacked(old.general)
-        )
+        others = {"quadratic": stacked(self.rows.quadratic), "general": stacked(self.rows.general)}
+        rows = replace(self.rows, linear=stacked(self.rows.linear, matrix), **others)
         lower, upper = np.r_[self.row_lower, lower], np.r_[self.row_upper, upper]
-        return replace(self, rows=rows, row_lower=lower, row_upper=upper, seldom_binding=None)
+        hint = None if self.seldom_binding is None else np.pad(self.seldom_binding, (0, matrix.shape[0]))
+        return replace(self, rows=rows, row_lower=lower, row_upper=upper, seldom_binding=hint)
 
 
 class Answer(NamedTuple):
@@ -249,15 +260,22 @@ class Settings:
     log: bool = False
     options: dict[str, Any] = field(default_factory=dict)  # passed to the solver as they are
     solver: str | None = None
+    mip_gap: float | None = None  # the share of the objective at which a search for integers may stop
+    is_hasty: bool = False  # give up as soon as the problem looks infeasible, since the caller may be able to prove it
 
     @classmethod
-    def of(cls, solver: str | None, time_limit: float | None, log: bool, options: Any) -> "Settings":
+    def of(
+        cls, solver: str | None, time_limit: float | None, log: bool, options: Any, mip_gap: Any = None
+    ) -> "Settings":
         """From the user's arguments. The clock starts now."""
         if solver is not None:
             require_choice("solver", solver, SOLVERS)
         if time_limit is not None and not (isinstance(time_limit, numbers.Real) and float(time_limit) > 0):
             raise CaseError(f"time_limit is {time_limit!r}, and must be a number of seconds above 0")
-        return cls(time.monotonic() + (time_limit or np.inf), bool(log), dict(options or {}), solver)
+        if mip_gap is not None and not (isinstance(mip_gap, numbers.Real) and 0 <= float(mip_gap) < 1):
+            raise CaseError(f"mip_gap is {mip_gap!r}, and must be a share from 0 up to 1. For 1%, write 0.01")
+        gap = None if mip_gap is None else float(mip_gap)
+        return cls(time.monotonic() + (time_limit or np.inf), bool(log), dict(options or {}), solver, gap)
 
     def seconds_left(self) -> float:
         seconds = self.deadline - time.monotonic()

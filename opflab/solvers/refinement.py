@@ -25,11 +25,10 @@ def refined(problem: Problem, answer: Answer, solve: Callable[[Problem, bool], A
             break
         factor, values = max(1 / max(value, 1e-12 * constant), 1), problem.rows(x)
         goal = replace(problem.objective, linear=sparse.csr_array(problem.objective.jacobian(x)))
-        rows = {"row_lower": problem.row_lower - values, "row_upper": problem.row_upper - values}
-        bounds = {"lower": problem.lower - x, "upper": problem.upper - x, "start": 0 * x}
+        (lower, upper), here = problem.limits, np.r_[values, x]
+        shifted = replace(problem.with_limits(lower - here, upper - here), objective=goal, constant=0.0, start=0 * x)
         try:
-            shifted = replace(problem, objective=goal.times(np.array([factor])), constant=0.0, **rows, **bounds)
-            step = solve(shifted, constant > CANCELLING**3 * value)
+            step = solve(shifted.with_objective_times(factor), constant > CANCELLING**3 * value)
         except SolveError:
             break
         answer = answer._replace(x=x + step.x, duals=step.duals / factor)

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph, linalg
 
 from opflab.numerics import diagonal
 from opflab.solvers import highs
@@ -22,8 +21,7 @@ class Repeater:
     """`lower` and `upper` hold the bounds of the rows, and then those of the variables."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.count = problem, len(problem.row_lower)
-        is_convex = is_convex_qp(problem)
+        self.problem, is_convex = problem, is_convex_qp(problem)
         self.simplex = highs.Simplex(problem) if is_convex and problem.objective.degree < 2 else None
         self.active_set = ActiveSet(problem) if is_convex and problem.objective.degree == 2 else None
 
@@ -31,14 +29,8 @@ class Repeater:
         quick = self.simplex or self.active_set
         if quick and (answer := quick.solve(lower, upper, costs)):
             return answer
-        rows, goal = slice(self.count), replace(self.problem.objective, linear=sparse.csr_array(costs[None]))
-        bounds: dict[str, Any] = {
-            "row_lower": lower[rows],
-            "row_upper": upper[rows],
-            "lower": lower[self.count :],
-            "upper": upper[self.count :],
-        }
-        answer = solve_problem(replace(self.problem, objective=goal, **bounds), None, settings)
+        goal = replace(self.problem.objective, linear=sparse.csr_array(costs[None]))
+        answer = solve_problem(replace(self.problem.with_limits(lower, upper), objective=goal), None, settings)
         if self.active_set:
             self.active_set.learn(answer, lower, upper, costs)
         return answer
@@ -84,5 +76,9 @@ class ActiveSet:
         if rows.shape[0] <= rows.shape[1]:
             system = sparse.csc_matrix(sparse.bmat([[self.hessian, rows.T], [rows, None]]))
             with suppress(RuntimeError):  # singular: the optimum or its duals are not unique
-                return linalg.splu(system) if csgraph.structural_rank(system.tocsr()) == system.shape[0] else None
+                return (
+                    sparse.linalg.splu(system)
+                    if sparse.csgraph.structural_rank(system.tocsr()) == system.shape[0]
+                    else None
+                )
         return None

@@ -32,18 +32,14 @@ class Scaling:
     has_guessed_rows: bool = False  # some are nonlinear, and were scaled by their slopes near the start
 
     def apply(self, problem: Problem) -> Problem:
+        factors, (lower, upper) = np.r_[self.rows, self.variables], problem.limits
         return replace(
-            problem,
-            objective=problem.objective.in_units(1 / self.variables).times(np.array([self.objective])),
-            constant=problem.constant * self.objective,
+            problem.with_limits(lower * factors, upper * factors),
+            objective=problem.objective.in_units(1 / self.variables),
             rows=problem.rows.in_units(1 / self.variables).times(self.rows),
-            row_lower=problem.row_lower * self.rows,
-            row_upper=problem.row_upper * self.rows,
-            lower=problem.lower * self.variables,
-            upper=problem.upper * self.variables,
             start=problem.start * self.variables,
             semidefinite=tuple(block @ diagonal(1 / self.variables) for block in problem.semidefinite),
-        )
+        ).with_objective_times(self.objective)
 
     def undo(self, answer: Answer) -> Answer:
         duals = answer.duals * self.rows / self.objective
@@ -55,25 +51,27 @@ def read_scaling(model: pyo.ConcreteModel, reading: Reading) -> Scaling:
     suffixes = [suffix for suffix in model.component_objects(pyo.Suffix) if suffix.local_name == "scaling_factor"]
     given = {id(part): factor for suffix in reversed(suffixes) for part, factor in suffix.items()}  # outer ones win
 
-    def factors(parts: list[Any]) -> np.ndarray:
+    def factors(parts: list[Any], parents: list[Any]) -> np.ndarray:
         if not given:
             return np.full(len(parts), np.nan)
-        found = np.array([given.get(id(part), given.get(id(part.parent_component()))) for part in parts], dtype=float)
+        found = np.array(list(map(given.get, map(id, parts), map(given.get, map(id, parents)))), dtype=float)
         for position in np.flatnonzero((found <= 0) | np.isinf(found)):
             raise CaseError(f"The scaling factor of {parts[position].name} must be a number above 0")
         return found
 
     problem = reading.problem
-    variables, rows = np.where(problem.is_integer, 1.0, factors(reading.variables)), factors(reading.constraints)
-    objective = 1.0 if reading.objective is None else factors([reading.objective])[0]
+    variables = np.where(problem.is_integer, 1.0, factors(reading.variables, reading.parents[1]))
+    rows = factors(reading.constraints, reading.parents[0])
+    objective = (
+        1.0 if reading.objective is None else factors([reading.objective], [reading.objective.parent_component()])[0]
+    )
     guess = guess_sizes(problem, 1 / variables) if np.isnan(variables).any() else None
     if guess is not None:
         variables = np.where(np.isnan(variables), np.where(guess < SMALL, _factors(guess), 1.0), variables)
     has_guessed_rows = bool((problem.rows.degrees[np.isnan(rows)] > 2).any())
     if np.isnan(rows).any():
-        rows = np.where(
-            np.isnan(rows), _row_factors(problem, _typical_terms(problem, problem.rows, 1 / variables)), rows
-        )
+        guessed = _row_factors(problem, _typical_terms(problem, problem.rows, 1 / variables))
+        rows = np.where(np.isnan(rows), guessed, rows)
     if np.isnan(objective):
         objective, guess = _objective_factor(problem, 1 / variables), 1 / variables if guess is None else guess
     return Scaling(variables, rows, float(objective), guess, has_guessed_rows)

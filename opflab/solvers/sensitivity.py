@@ -27,12 +27,11 @@ class Optimum:
         problem = self.scaling.apply(solved.reading.problem)
         self.problem = problem.with_decisions(self.x)
         self.count = len(answer.duals)
-        self.gradient = problem.objective.jacobian(self.x).toarray()[0]
+        self.gradient = problem.objective.gradient(self.x)
         self.jacobian = problem.rows.jacobian(self.x)
         self.normals = sparse.csr_array(sparse.vstack([self.jacobian, diagonal(np.ones(len(self.x)))]))
         self.values = np.r_[problem.rows(self.x), self.x]
-        self.lower = np.r_[problem.row_lower, self.problem.lower]
-        self.upper = np.r_[problem.row_upper, self.problem.upper]
+        self.lower, self.upper = self.problem.limits
         self.units = np.r_[self.scaling.rows, self.scaling.variables]  # a limit's own numbers, times these, are ours
 
         row_duals = answer.duals * self.scaling.objective / self.scaling.rows
@@ -85,10 +84,8 @@ class Optimum:
         """
         lower, upper = np.where(lifted, -np.inf, self.lower), np.where(lifted, np.inf, self.upper)
         lower[row], upper[row] = lower[row] + NUDGE / 10, upper[row] + NUDGE / 10
-        rows, bounds = slice(self.count), slice(self.count, None)
-        loose = replace(self.problem, row_lower=lower[rows], row_upper=upper[rows], start=self.x)
         try:
-            answer = solve_problem(replace(loose, lower=lower[bounds], upper=upper[bounds]), None, Settings())
+            answer = solve_problem(replace(self.problem.with_limits(lower, upper), start=self.x), None, Settings())
         except SolveError as error:
             return np.inf if isinstance(error, InfeasibleError) else np.nan
         return float(answer.duals[row] * self.units[row] / self.scaling.objective)
@@ -112,9 +109,8 @@ class Optimum:
         lower[row] = upper[row] = 1
 
         def moves(objective: Functions) -> Problem:
-            rows, bounds = slice(self.count), slice(self.count, None)
-            cone = Problem.linear(self.jacobian, lower[rows], upper[rows], lower[bounds], upper[bounds])
-            return replace(cone, objective=objective)
+            linearised = replace(self.problem, rows=Functions.of_matrix(self.jacobian), start=0 * self.x, constant=0.0)
+            return replace(linearised.with_limits(lower, upper), objective=objective)
 
         # First the least cost. Its gradient is rebuilt from the duals, so that rounding opens no free descent.
         gradient = self.duals @ self.normals
@@ -147,7 +143,7 @@ class Optimum:
             return move, self.duals
         if np.isclose(self.gradient @ move, self.duals[row], rtol=2e-2):  # round a sharp bend, and not a corner
             return move, self.duals
-        gradient, slopes = here.objective.jacobian(after.x).toarray()[0], here.rows.jacobian(after.x)  # past a corner
+        gradient, slopes = here.objective.gradient(after.x), here.rows.jacobian(after.x)  # past a corner
         duals = np.r_[after.duals, gradient - after.duals @ slopes]
         duals[row] = self.gradient @ move
         return move, duals

@@ -11,6 +11,7 @@ from opflab.numerics import diagonal
 from opflab.solvers.choice import solve_problem
 from opflab.solvers.convexity import is_conic
 from opflab.solvers.problem import Answer, Problem, Settings
+from opflab.solvers.reduction import is_reducible
 from opflab.solvers.verification import verified
 
 TRACE = 1e-6
@@ -25,10 +26,9 @@ def break_tie(problem: Problem, answer: Answer, chosen: np.ndarray, settings: Se
     if problem.is_integer[chosen].all():
         return _without_needless_decisions(problem, answer, chosen, settings)
     held = ~problem.is_plain | (problem.cost_vector != 0)
+    rest = replace(problem.with_fixed(held, answer.x), ordered_sets=())
     try:
-        return answer._replace(
-            x=least_absolute(replace(problem.with_fixed(held, answer.x), ordered_sets=()), chosen, settings)
-        )
+        return answer._replace(x=least_absolute(rest, chosen, settings))
     except InfeasibleError as error:  # the first answer was too rough to be held
         raise SolveError("An optimum was found, and its tie could not be broken. Try another solver.") from error
 
@@ -40,7 +40,11 @@ def without_cancelling(problem: Problem, answer: Answer, chosen: np.ndarray, set
         return answer
     x, columns = answer.x, np.flatnonzero(chosen)
     needed = min(abs(x[chosen].sum()), abs(x[problem.cost_vector != 0]).sum() + 1)  # a relaxation can absorb any amount
-    if abs(x[chosen]).sum() < needed + 0.5:
+    # In a large problem, some always differ in sign for good reasons, and a second solve is slow.
+    is_modest = is_reducible(problem) and abs(x[chosen]).max() < DRIFTED * abs(x[problem.cost_vector != 0]).max(
+        initial=1
+    )
+    if is_modest or abs(x[chosen]).sum() < needed + 0.5:
         return answer
     with suppress(SolveError):
         if problem.rows.degree <= 1:

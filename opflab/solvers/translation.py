@@ -29,17 +29,14 @@ class Language(NamedTuple):
     solver: str
 
 
-CASADI = Language(
-    ARITHMETIC
-    | {
-        numeric_expr.Expr_ifExpression: casadi.if_else,
-        relational_expr.EqualityExpression: casadi.eq,
-        relational_expr.InequalityExpression: casadi.le,
-        relational_expr.RangedExpression: lambda low, body, high: casadi.le(low, body) * casadi.le(body, high),
-    },
-    {name: getattr(casadi, name) for name in SMOOTH_FUNCTIONS.split()} | {"abs": casadi.fabs},
-    "Ipopt",
-)
+CONDITIONS = {
+    numeric_expr.Expr_ifExpression: casadi.if_else,
+    relational_expr.EqualityExpression: casadi.eq,
+    relational_expr.InequalityExpression: casadi.le,
+    relational_expr.RangedExpression: lambda low, body, high: casadi.le(low, body) * casadi.le(body, high),
+}
+FUNCTIONS = {name: getattr(casadi, name) for name in SMOOTH_FUNCTIONS.split()} | {"abs": casadi.fabs}
+CASADI = Language(ARITHMETIC | CONDITIONS, FUNCTIONS, "Ipopt")
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ Each error is a share of the terms that it stands among, so multiplying a row by
 import numpy as np
 from scipy import sparse
 
-from opflab.numerics import diagonal, row_maxima
+from opflab.numerics import row_maxima
 from opflab.solvers.failures import InaccurateError
 from opflab.solvers.problem import Answer, Functions, Problem
 
@@ -33,10 +33,10 @@ def verified(problem: Problem, answer: Answer) -> Answer:
 
 def term_sizes(functions: Functions, slopes: sparse.csr_array, sizes: np.ndarray) -> np.ndarray:
     """The largest term of each function, when the variables have these sizes."""
-    largest = row_maxima(slopes @ diagonal(sizes))
+    largest = row_maxima(slopes, sizes)
     if functions.quadratic.nnz:  # a square has no slope at 0
         products = sizes[functions.left] * sizes[functions.right]
-        largest = np.fmax(largest, row_maxima(functions.quadratic @ diagonal(products)))
+        largest = np.fmax(largest, row_maxima(functions.quadratic, products))
     return largest
 
 
@@ -60,10 +60,11 @@ def dual_error(problem: Problem, answer: Answer, slopes: sparse.csr_array) -> fl
     That is stationarity and complementary slackness in one number. The objective's slopes are about 1 or more.
     """
     x, duals, reach = answer.x, answer.duals, np.maximum(abs(answer.x), 1)
-    gradient, values = problem.objective.jacobian(x).toarray()[0], problem.rows(x)
+    gradient, values = problem.objective.gradient(x), problem.rows(x)
     rounding = 1 + 1e-4 * abs(problem.objective(x)[0])
     with np.errstate(invalid="ignore"):
-        reduced_costs, pulls = gradient - duals @ slopes, abs(duals) @ abs(slopes)
+        pushes = slopes.data * np.repeat(duals, np.diff(slopes.indptr))
+        reduced_costs, pulls = gradient - _by_column(slopes, pushes), _by_column(slopes, abs(pushes))
         room = np.clip(np.where(reduced_costs > 0, x - problem.lower, problem.upper - x), 0, reach)
         own_terms = abs(problem.cost_vector) + abs(gradient)
         by_column = abs(reduced_costs) * room / (rounding + (own_terms + 1e-3 * pulls) * reach)
@@ -72,3 +73,7 @@ def dual_error(problem: Problem, answer: Answer, slopes: sparse.csr_array) -> fl
         by_row = abs(duals) * slack / (rounding + 1e-3 * abs(duals) * sizes)
     errors = np.r_[by_column, by_row]  # a root has an infinite slope at 0, which shows nothing
     return float(errors[np.isfinite(errors)].max(initial=0)) if np.isfinite(duals).all() else np.inf
+
+
+def _by_column(matrix: sparse.csr_array, entries: np.ndarray) -> np.ndarray:
+    return np.bincount(matrix.indices, entries, matrix.shape[1])
