@@ -1,6 +1,8 @@
 """Clarabel, an interior-point solver, for convex quadratic, second-order cone and semidefinite programs."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import clarabel
@@ -13,6 +15,7 @@ from opflab.solvers.cones import second_order
 from opflab.solvers.failures import LimitError, OptionError, TimeLimitError, UnboundedError
 from opflab.solvers.interrupts import interruptible
 from opflab.solvers.problem import Answer, Problem, Settings, whole_if_it_is
+from opflab.solvers.progress import report
 
 # It aims for the first set. "AlmostSolved" means that it reached the second, which is its usual standard.
 TOLERANCES = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-10}
@@ -27,7 +30,7 @@ def solve(problem: Problem, settings: Settings) -> Answer:
     curved = second_order(problem)
     assert curved is not None, "the solver was chosen to suit the problem"
     rows = sparse.csr_array(sparse.vstack([problem.rows.linear, diagonal(np.ones(len(problem.start)))]))
-    lower, upper = np.r_[problem.row_lower, problem.lower], np.r_[problem.row_upper, problem.upper]
+    lower, upper = problem.limits
     lower[curved.rows], upper[curved.rows] = -np.inf, np.inf
     equal = np.flatnonzero(lower == upper)
     capped = np.flatnonzero((lower != upper) & np.isfinite(upper))
@@ -46,7 +49,7 @@ def solve(problem: Problem, settings: Settings) -> Answer:
     options = _options(settings, (WITH_CONES if len(cones) > 2 else {}) | (WITH_BLOCKS if problem.semidefinite else {}))
     with interruptible() as must_stop:
         solver = clarabel.DefaultSolver(hessian, problem.cost_vector, matrix, limits, cones, options)
-        solver.set_termination_callback(lambda progress: must_stop())
+        solver.set_termination_callback(partial(_after_iteration, must_stop))
         solution = solver.solve()
 
     status = str(solution.status)
@@ -58,9 +61,8 @@ def solve(problem: Problem, settings: Settings) -> Answer:
     if status == "MaxTime":
         raise TimeLimitError
     if status not in ("Solved", "AlmostSolved"):
-        raise (LimitError if status == "MaxIterations" else SolveError)(
-            f"Clarabel stopped without an answer: {status}."
-        )
+        failure = LimitError if status == "MaxIterations" else SolveError
+        raise failure(f"Clarabel stopped without an answer: {status}.")
     z, s = np.array(solution.z), np.array(solution.s)
     duals = np.bincount(order, weights=-signs * z[: len(order)], minlength=len(lower)).astype(float)
     tips = len(order) + np.cumsum([0, *curved.sizes])[:-1]  # a row's dual is in the first entry of its cone
@@ -69,16 +71,21 @@ def solve(problem: Problem, settings: Settings) -> Answer:
     return answer._replace(dual_error=_gap(problem, answer.x, matrix.T @ z, z @ s)) if len(cones) > 2 else answer
 
 
+def _after_iteration(must_stop: Callable[[], bool], info: Any) -> bool:
+    report(f"Clarabel, iteration {info.iterations}")
+    return must_stop()
+
+
 def _gap(problem: Problem, x: np.ndarray, pulls: np.ndarray, complementarity: float) -> float:
     """How far the objective may be above the bound that the duals prove, as a share of the objective's terms."""
-    gradient = problem.objective.jacobian(x).toarray()[0]
+    gradient = problem.objective.gradient(x)
     unproved = abs((gradient + pulls) * np.maximum(abs(x), 1)).max(initial=0)
     return float((unproved + abs(complementarity)) / (1 + (abs(gradient) + abs(problem.cost_vector)) @ abs(x)))
 
 
 def solve_with_care(problem: Problem, settings: Settings) -> Answer:
     """A smaller objective, and no rescaling of its own, get it through some semidefinite programs that stall."""
-    smaller = replace(problem, objective=problem.objective.times(np.array([0.01])))
+    smaller = problem.with_objective_times(0.01)
     answer = solve(smaller, replace(settings, options={"equilibrate_enable": False} | settings.options))
     return answer._replace(duals=100 * answer.duals)
 

@@ -12,11 +12,8 @@ is_cancelled: ContextVar[Callable[[], bool]] = ContextVar("is_cancelled", defaul
 
 
 @contextmanager
-def interruptible(*, polling: bool = True) -> Iterator[Callable[[], bool]]:
-    """Gives the function that a solver's callback asks whether to stop. The interrupt is raised once it has.
-
-    A solver that is not `polling` gets the exception at once. It is raised again, whatever the solver made of it.
-    """
+def interruptible() -> Iterator[Callable[[], bool]]:
+    """Gives the function that a solver's callback asks whether to stop. The interrupt is raised once it has."""
     caught: list[BaseException] = []
     previous, cancelled = signal.getsignal(signal.SIGINT), is_cancelled.get()
 
@@ -26,8 +23,6 @@ def interruptible(*, polling: bool = True) -> Iterator[Callable[[], bool]]:
             previous(number, frame)
         except BaseException as interrupt:
             caught.append(interrupt)
-            if not polling:
-                raise
 
     has_signals = callable(previous) and threading.current_thread() is threading.main_thread()
     if has_signals:

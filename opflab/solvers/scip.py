@@ -13,6 +13,7 @@ from pyomo.core.expr import numeric_expr as nodes
 from opflab.errors import CaseError, InfeasibleError, SolveError
 from opflab.solvers.failures import LimitError, OptionError, TimeLimitError, UnboundedError
 from opflab.solvers.problem import Answer, Functions, Problem, Settings, whole_if_it_is
+from opflab.solvers.progress import report
 from opflab.solvers.translation import ARITHMETIC, Language, translate
 from opflab.solvers.verification import CONIC_TOLERANCE, primal_errors
 
@@ -35,6 +36,8 @@ def solve(problem: Problem, settings: Settings, solve_fixed: Callable[[Problem],
     if problem.semidefinite:
         raise CaseError("No solver here takes semidefinite blocks together with integer variables.")
     model, x = _model(problem, settings)
+    report("SCIP")
+    model.attachEventHandlerCallback(_report_node, [import_module("pyscipopt").SCIP_EVENTTYPE.NODESOLVED])
     model.optimize()
 
     status, name = model.getStatus(), f"SCIP {model.version()}"
@@ -49,15 +52,17 @@ def solve(problem: Problem, settings: Settings, solve_fixed: Callable[[Problem],
     best = None
     if model.getNSols():
         bound = model.getDualbound() if abs(model.getDualbound()) < model.infinity() else -np.inf
-        found = Answer(
-            np.array([model.getVal(entry) for entry in x]), np.full(len(problem.row_lower), np.nan), name, bound
-        )
-        best = _with_duals(problem, found, solve_fixed)
+        values, no_duals = np.array([model.getVal(entry) for entry in x]), np.full(len(problem.row_lower), np.nan)
+        best = _with_duals(problem, Answer(values, no_duals, name, bound), solve_fixed)
     if best and status in ("optimal", "gaplimit"):
         return best
     error = TimeLimitError() if status == "timelimit" else LimitError(f"SCIP stopped without an answer: {status}.")
     error.best = best
     raise error
+
+
+def _report_node(model: Any, event: Any) -> None:
+    report(f"SCIP, within {model.getGap():.2%} of the optimum" if model.getGap() < 100 else "SCIP")
 
 
 def _with_duals(problem: Problem, found: Answer, solve_fixed: Callable[[Problem], Answer]) -> Answer:
@@ -77,7 +82,11 @@ def _model(problem: Problem, settings: Settings) -> tuple[Any, list[Any]]:
     model = scip.Model()
     model.redirectOutput()  # through Python, so that a notebook shows it
     model.hideOutput(not settings.log)
-    for name, value in ({"limits/time": settings.seconds_left(), "limits/gap": 1e-6} | settings.options).items():
+    limits = {
+        "limits/time": settings.seconds_left(),
+        "limits/gap": 1e-6 if settings.mip_gap is None else settings.mip_gap,
+    }
+    for name, value in (limits | settings.options).items():
         try:
             model.setParam(HIGHS_NAMES.get(name, name), whole_if_it_is(value))
         except (KeyError, ValueError, TypeError):
@@ -87,10 +96,8 @@ def _model(problem: Problem, settings: Settings) -> tuple[Any, list[Any]]:
         return float(bound) if np.isfinite(bound) else None
 
     kinds = np.where(problem.is_integer, "I", "C").tolist()
-    x = [
-        model.addVar(vtype=kind, lb=finite(low), ub=finite(high))
-        for kind, low, high in zip(kinds, problem.lower, problem.upper, strict=True)
-    ]
+    specs = zip(kinds, problem.lower, problem.upper, strict=True)
+    x = [model.addVar(vtype=kind, lb=finite(low), ub=finite(high)) for kind, low, high in specs]
     for row, low, high in zip(_expressions(problem.rows, x), problem.row_lower, problem.row_upper, strict=True):
         if np.isfinite([low, high]).any():
             model.addCons(scip.ExprCons(row, lhs=finite(low), rhs=finite(high)))
@@ -115,11 +122,7 @@ def _expressions(functions: Functions, x: list[Any]) -> list[Any]:
         return base**exponent if isinstance(exponent, float) else scip.exp(exponent * scip.log(base))
 
     named = {name: getattr(scip, name) for name in ("exp", "log", "sqrt", "sin", "cos")}
-    named |= {
-        "abs": abs,
-        "log10": lambda u: scip.log(u) / log(10),
-        "tan": lambda u: scip.sin(u) / scip.cos(u),
-    }
+    named |= {"abs": abs, "log10": lambda u: scip.log(u) / log(10), "tan": lambda u: scip.sin(u) / scip.cos(u)}
     language = Language(ARITHMETIC | {nodes.PowExpression: power}, named, "SCIP")
     known = {key: translation.units.item(j) * x[j] for key, j in translation.positions.items()}
     terms = [translate(term, known, "The model", language) for term in translation.expressions]
