@@ -7,19 +7,33 @@ import numpy as np
 from scipy import sparse
 
 from opflab.errors import InfeasibleError, SolveError
+from opflab.solvers.crash import crash_basis
 from opflab.solvers.failures import LimitError, OptionError, TimeLimitError, UnboundedError
 from opflab.solvers.interrupts import interruptible
 from opflab.solvers.problem import Answer, Problem, Settings, whole_if_it_is
+from opflab.solvers.progress import report
 
 QUICK = 20_000  # with fewer coefficients, the simplex method ends too soon to be worth asking at each step
 Status = highspy.HighsModelStatus
+DEVEX = {"simplex_dual_edge_weight_strategy": 1}  # the default would first compute a weight for each row
 LIMITS = (Status.kTimeLimit, Status.kSolutionLimit, Status.kIterationLimit, Status.kObjectiveTarget)
 VERDICTS = (Status.kOptimal, Status.kInfeasible, Status.kUnbounded, *LIMITS)
 
 
-def solve(problem: Problem, settings: Settings) -> Answer:
-    highs = _run(problem, settings, {})
+def solve(problem: Problem, settings: Settings, known: Answer | None = None) -> Answer:
+    """`known` is a feasible answer to a mixed-integer problem. It is taken once the bound shows it to be good enough.
+
+    HiGHS is not told of it, since it then leaves out heuristics that often find a better one.
+    """
+    if not settings.options and (basis := crash_basis(problem)):
+        highs = _run(problem, settings, DEVEX, basis)
+        if highs.getModelStatus() == Status.kOptimal:  # any other verdict is left to HiGHS's own, careful way
+            return _answer(highs)
+    value = problem.value(known.x) if known else np.nan
+    highs = _run(problem, settings, {}, enough=value - (settings.mip_gap or 0) * abs(value))
     status = highs.getModelStatus()
+    if known and status == Status.kInterrupt:
+        return known._replace(bound=highs.getInfo().mip_dual_bound)
     if status not in VERDICTS:  # presolve cannot always tell infeasible from unbounded
         highs = _run(problem, settings, {"presolve": "off"})
         status = highs.getModelStatus()
@@ -44,18 +58,26 @@ def solve(problem: Problem, settings: Settings) -> Answer:
     return _answer(highs)._replace(bound=bound)
 
 
+def first_node(problem: Problem, settings: Settings) -> Answer | None:
+    """The best that is found for a mixed-integer problem without branching, if anything is."""
+    highs = _run(problem, settings, {"mip_max_nodes": 1})
+    return _answer(highs) if highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible else None
+
+
 def _answer(highs: Any) -> Answer:
     solution = highs.getSolution()
     return Answer(np.array(solution.col_value), np.array(solution.row_dual), f"HiGHS {highs.version()}")
 
 
-def _run(problem: Problem, settings: Settings, more_options: dict[str, Any]) -> Any:
+def _run(
+    problem: Problem, settings: Settings, more_options: dict[str, Any], basis: Any = None, enough: float = np.nan
+) -> Any:
     highs = highspy.Highs()
     options = {
         "output_flag": settings.log,
         "log_to_console": False,
         "time_limit": settings.seconds_left(),
-        "mip_rel_gap": 1e-7,
+        "mip_rel_gap": 1e-7 if settings.mip_gap is None else settings.mip_gap,
         "small_matrix_value": 1e-12,  # it drops coefficients below this
         "qp_iteration_limit": 1000 + 20 * len(problem.start),  # it can cycle
         "qp_regularization_value": 1e-12,  # the default shows in the prices
@@ -66,8 +88,14 @@ def _run(problem: Problem, settings: Settings, more_options: dict[str, Any]) -> 
             raise OptionError.of("HiGHS", name, value)
     if settings.log:  # through Python, so that a notebook shows it
         highs.cbLogging.subscribe(lambda event: print(event.message, end=""))
-    if highs.passModel(_model(problem)) == highspy.HighsStatus.kError:
+    if _pass_model(highs, problem) == highspy.HighsStatus.kError:
         raise SolveError("HiGHS refuses the model, most likely for a coefficient above 1e15, such as a big M.")
+    if basis:
+        highs.setBasis(basis)
+    if np.isfinite(enough):
+        highs.cbMipInterrupt.subscribe(
+            lambda event: event.interrupt() if event.data_out.mip_dual_bound >= enough else None
+        )
     if "threads" in settings.options:  # the number is otherwise fixed by the first solve of the process
         highspy.Highs.resetGlobalScheduler(True)
     callbacks = [highs.cbMipInterrupt, highs.cbIpmInterrupt]
@@ -75,10 +103,17 @@ def _run(problem: Problem, settings: Settings, more_options: dict[str, Any]) -> 
     with interruptible() as must_stop:
         for callback in callbacks:
             callback.subscribe(lambda event: event.interrupt() if must_stop() else None)
+        report("HiGHS")
+        highs.cbMipInterrupt.subscribe(_report_gap)
         highs.run()
     for callback in callbacks:
         callback.clear()
     return highs
+
+
+def _report_gap(event: Any) -> None:
+    gap = event.data_out.mip_gap
+    report(f"HiGHS, within {gap:.2%} of the optimum" if gap < np.inf else "HiGHS, with no feasible answer yet")
 
 
 def _set_option(highs: Any, name: str, value: Any) -> bool:
@@ -88,21 +123,21 @@ def _set_option(highs: Any, name: str, value: Any) -> bool:
         return False
 
 
-def _model(problem: Problem) -> Any:
-    model, matrix = highspy.HighsModel(), problem.rows.linear.tocsc()
-    lp = model.lp_
-    lp.num_row_, lp.num_col_ = matrix.shape
-    lp.col_cost_, lp.col_lower_, lp.col_upper_ = problem.cost_vector, problem.lower, problem.upper
-    lp.row_lower_, lp.row_upper_, lp.offset_ = problem.row_lower, problem.row_upper, problem.constant
-    lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
-    if problem.is_integer.any():
-        kinds = highspy.HighsVarType
-        lp.integrality_ = [kinds.kInteger if whole else kinds.kContinuous for whole in problem.is_integer]
-    if problem.objective.degree == 2:
-        hessian, triangle = model.hessian_, sparse.tril(problem.objective.hessian(), format="csc")
-        hessian.dim_ = lp.num_col_
-        hessian.start_, hessian.index_, hessian.value_ = triangle.indptr, triangle.indices, triangle.data
-    return model
+def _pass_model(highs: Any, problem: Problem) -> Any:
+    """As arrays, which is far quicker than setting the fields of a HighsModel."""
+    matrix = problem.rows.linear.tocsr()
+    sizes = len(problem.lower), len(problem.row_lower), matrix.nnz
+    kinds = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
+    numbers = problem.constant, problem.cost_vector, problem.lower, problem.upper, problem.row_lower, problem.row_upper
+    status = highs.passModel(*sizes, *kinds, *numbers, *_entries(matrix), problem.is_integer.astype(np.int32))
+    if problem.objective.degree < 2 or status == highspy.HighsStatus.kError:
+        return status
+    triangle = sparse.tril(problem.objective.hessian(), format="csc")
+    return highs.passHessian(sizes[0], triangle.nnz, int(highspy.HessianFormat.kTriangular), *_entries(triangle))
+
+
+def _entries(matrix: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    return matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data
 
 
 class Polytope:
@@ -130,7 +165,7 @@ class Simplex:
 
     def __init__(self, problem: Problem) -> None:
         self.highs, self.count = _run(problem, Settings(), {"presolve": "off"}), len(problem.row_lower)
-        self.lower, self.upper = np.r_[problem.row_lower, problem.lower], np.r_[problem.row_upper, problem.upper]
+        self.lower, self.upper = problem.limits
         self.columns = np.arange(len(problem.start), dtype=np.int32)
 
     def solve(self, lower: np.ndarray, upper: np.ndarray, costs: np.ndarray) -> Answer | None:
@@ -142,6 +177,19 @@ class Simplex:
         highs.changeColsCost(len(costs), self.columns, costs)
         self.lower, self.upper = lower, upper
         highs.run()
+        return _answer(highs) if highs.getModelStatus() == Status.kOptimal else None
+
+
+class Series:
+    """Linear programs of one shape, whose numbers change a little. Each starts from the basis of the last."""
+
+    basis: Any = None
+
+    def solve(self, problem: Problem, settings: Settings) -> Answer | None:
+        """None unless it ends at an optimum."""
+        highs = _run(problem, settings, DEVEX if self.basis else {"solver": "ipm"}, self.basis)  # IPM is quicker cold
         if highs.getModelStatus() != Status.kOptimal:
+            self.basis = None
             return None
+        self.basis = highs.getBasis()
         return _answer(highs)

@@ -13,6 +13,7 @@ from opflab.numerics import diagonal, row_maxima
 from opflab.solvers import highs
 from opflab.solvers.failures import LimitError
 from opflab.solvers.problem import Answer, Functions, Problem, Settings
+from opflab.solvers.rounding import is_within_gap, rounded_relaxation
 
 GAP = 1e-6  # of the objective
 MOST_ROUNDS = 200
@@ -47,9 +48,13 @@ def _gap(problem: Problem, value: float) -> float:
 
 def _search(problem: Problem, settings: Settings, *, has_big_m: bool) -> Answer:
     strict = {"mip_feasibility_tolerance": 1e-9} if has_big_m else {}
-    guess = highs.solve(problem, replace(settings, options=strict | settings.options))
+    if (first := None if has_big_m else rounded_relaxation(problem, settings)) and is_within_gap(
+        problem, first, settings
+    ):
+        return first
+    guess = highs.solve(problem, replace(settings, options=strict | settings.options), first)
     value = problem.value(guess.x)
-    if value - guess.bound > _gap(problem, value) and not settings.options:
+    if value - guess.bound > _gap(problem, value) and not settings.options and settings.mip_gap is None:
         exact = {"mip_rel_gap": 0.0, "mip_abs_gap": _gap(problem, value)}
         return highs.solve(problem, replace(settings, options=strict | exact))
     return guess
@@ -110,6 +115,10 @@ def _solve_quadratic(problem: Problem, settings: Settings, solve_fixed: SolveFix
     goal = Functions.of_matrix(np.r_[problem.cost_vector, np.ones(count)][None])
     master = replace(problem.with_columns(count, 0, np.inf), objective=goal)
     points = [solve_fixed(replace(problem, is_integer=problem.is_integer & False)).x]
+    if count > 1:  # a few tangents across each range save many rounds
+        is_bounded = np.isfinite(problem.upper - problem.lower)
+        low, high = (np.where(is_bounded, side, points[0]) for side in (problem.lower, problem.upper))
+        points += [low + share * (high - low) for share in np.linspace(0.2, 1, 5)]
     best, bound, seen = None, -np.inf, set()
     for _ in range(MOST_ROUNDS):
         for x in points:  # for a quadratic form q, the tangent at x is t >= q'(x) z - q(x)
@@ -127,7 +136,8 @@ def _solve_quadratic(problem: Problem, settings: Settings, solve_fixed: SolveFix
         best = min(best or answer, answer, key=lambda one: problem.value(one.x))
         least, decisions = problem.value(best.x), (np.round(guess.x[master.is_integer]) + 0.0).tobytes()
         # Decisions that come again have their own tangents already, so the bound can rise no further.
-        if least - master.value(guess.x) <= _gap(problem, least) or decisions in seen:
+        is_closed = least - master.value(guess.x) <= _gap(problem, least) and settings.mip_gap is None
+        if is_closed or least - bound <= (settings.mip_gap or 0) * abs(least) or decisions in seen:
             return best._replace(bound=min(bound, least))
         points = [guess.x[:size], answer.x]
         seen.add(decisions)
