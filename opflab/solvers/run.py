@@ -10,6 +10,8 @@ import pyomo.environ as pyo
 from opflab.errors import InfeasibleError, SolveError
 from opflab.solvers.choice import solve_problem
 from opflab.solvers.convexity import is_conic
+from opflab.solvers.easing import with_eased_duals
+from opflab.solvers.exclusive import solve_exclusively
 from opflab.solvers.failures import InaccurateError, LimitError
 from opflab.solvers.integers import BigMError
 from opflab.solvers.kinks import without_absolute_values
@@ -45,12 +47,16 @@ class Solved:
         problem = self.reading.problem
         return self.objective if is_conic(without_absolute_values(problem) or problem) else -self.reading.sense * np.inf
 
+    def with_objective_over(self, factor: float) -> "Solved":
+        """The same answer, as that of minimising the objective divided by this factor."""
+        reading = replace(self.reading, problem=self.reading.problem.with_objective_times(1 / factor), sense=1)
+        scaling = replace(self.scaling, objective=self.scaling.objective * factor)
+        return Solved(reading, scaling, self.answer._replace(duals=self.answer.duals / factor))
+
     @cached_property
     def reduced_costs(self) -> np.ndarray:
         """The duals of the variables' bounds."""
-        problem, (x, duals, *_) = self.reading.problem, self.answer
-        gradient = problem.objective.jacobian(x).toarray()[0]
-        return self.reading.sense * (gradient - duals @ problem.rows.jacobian(x)) + 0.0
+        return self.reading.sense * self.reading.problem.reduced_costs(self.answer.x, self.answer.duals) + 0.0
 
 
 def solve_model(model: pyo.ConcreteModel, settings: Settings) -> Solved:
@@ -67,34 +73,44 @@ def solve_reading(reading: Reading, scaling: Scaling, settings: Settings) -> Sol
     matters = (problem.rows.degrees > 0) & (np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper))
     is_small, may_cancel = reading.columns_hinted("small"), reading.columns_hinted("cancelling")
 
+    pairs = reading.exclusive_pairs()
+    to_ease = [int(matters[:i].sum()) for i in reading.rows_to_ease() if matters[i]]
+
+    def exclusively(kept: Problem, settings: Settings) -> Answer:
+        return solve_exclusively(kept, pairs, settings, solve_and_tidy)
+
     def for_every_row(answer: Answer) -> Answer:
         duals = np.zeros(len(matters))
         duals[matters] = answer.duals[: matters.sum()]
         return answer._replace(duals=duals)
 
     def solve(scaled: Problem, settings: Settings) -> Answer:
-        kept, quiet = scaled if matters.all() else scaled.with_rows(matters), Settings(settings.deadline)
-        again = partial(solve_problem, solver=settings.solver, settings=replace(settings, log=False))
-        has_own_start = scaling.guessed_sizes is not None  # the model is the user's own, in part at least
+        kept = scaled if matters.all() else scaled.with_rows(matters)
         try:
-            answer = solve_problem(kept, settings.solver, settings)
+            return for_every_row(with_eased_duals(kept, exclusively(kept, settings), to_ease, settings, exclusively))
         except InaccurateError as error:
-            error.answer = for_every_row(error.answer)
+            error.answer = for_every_row(error.answer.within(kept))
             raise
         except LimitError as error:
             error.best = error.best and for_every_row(error.best)
             raise
+
+    def solve_and_tidy(kept: Problem, settings: Settings) -> Answer:
+        quiet, again = Settings(settings.deadline), partial(by_chosen_solver, settings=replace(settings, log=False))
+        has_own_start = scaling.guessed_sizes is not None  # the model is the user's own, in part at least
+        try:
+            answer = by_chosen_solver(kept, settings)
         except SolveError as error:
-            if not has_own_start:
+            if not has_own_start or isinstance(error, InaccurateError):
                 raise
             answer = from_another_start(kept, error, again)
         if has_own_start:
             answer = off_the_saddle(kept, answer, again)
         answer = without_drift(kept, answer, quiet)
-        for chosen in (is_small & kept.is_integer, is_small & ~kept.is_integer):
+        small, cancelling = (np.pad(mask, (0, len(kept.start) - len(mask))) for mask in (is_small, may_cancel))
+        for chosen in (small & kept.is_integer, small & ~kept.is_integer):
             answer = break_tie(kept, answer, chosen, quiet)
-        answer = without_cancelling(kept, answer, may_cancel, replace(quiet, solver=settings.solver))
-        return for_every_row(answer)
+        return without_cancelling(kept, answer, cancelling, replace(quiet, solver=settings.solver))
 
     try:
         suited, answer = solve_rescaling(problem, scaling, settings, solve)
@@ -110,6 +126,10 @@ def solve_reading(reading: Reading, scaling: Scaling, settings: Settings) -> Sol
         raise
     duals = without_noise(problem, answer, 1 / suited.rows, suited.objective)
     return Solved(reading, suited, answer._replace(duals=duals))
+
+
+def by_chosen_solver(problem: Problem, settings: Settings) -> Answer:
+    return solve_problem(problem, settings.solver, settings)
 
 
 def _refuse_plain_contradictions(reading: Reading) -> None:
