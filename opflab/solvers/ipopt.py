@@ -1,14 +1,15 @@
 """What the two ways of running Ipopt share."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from opflab.errors import SolveError
-from opflab.solvers.failures import LimitError, OptionError, UnboundedError
-from opflab.solvers.problem import Problem
+from opflab.solvers.failures import LimitError, LooksInfeasibleError, OptionError, UnboundedError
+from opflab.solvers.problem import Answer, Problem
 
 OPTIONS: dict[str, Any] = {
     "constr_viol_tol": 1e-7,
@@ -17,6 +18,28 @@ OPTIONS: dict[str, Any] = {
     "acceptable_compl_inf_tol": 1e-4,
     "max_iter": 1000,
 }
+
+
+class Round(NamedTuple):
+    """For one of several solves, each of which has more rows than the last."""
+
+    duals: np.ndarray | None = None  # where the last one stopped...
+    barrier: float = 0.0  # ...and its barrier parameter μ there. 0 for a cold start
+    is_astray: Callable[[np.ndarray], bool] | None = None  # whether this one may as well stop at these values
+
+
+class Halfway(NamedTuple):
+    answer: Answer
+    barrier: float  # 0 if the answer is an optimum
+
+
+def to_resume(barrier: float) -> dict[str, Any]:
+    """Options for a warm start. The new rows are violated, and a barrier that is too thin leaves no room to move."""
+    if not barrier:
+        return {}
+    mu = float(np.clip(5 * barrier, 1e-3, 0.1))
+    pushes = {f"warm_start_{kind}_{how}": 0.1 * mu for kind in ("bound", "slack_bound") for how in ("push", "frac")}
+    return {"warm_start_init_point": "yes", "mu_init": mu, "warm_start_mult_bound_push": mu, **pushes}
 
 
 def gave_up(reason: str) -> SolveError:
@@ -28,8 +51,9 @@ def gave_up(reason: str) -> SolveError:
         advice = "The model has more equations than variables. Remove those that follow from the others."
     else:
         advice = "There may be no solution, but this does not prove it."
-    is_limit = "iterations exceeded" in reason
-    return (LimitError if is_limit else SolveError)(f"No solution was found (Ipopt: {reason}). {advice}")
+    kinds = {"iterations exceeded": LimitError, "infeasib": LooksInfeasibleError}
+    kind = next((kind for words, kind in kinds.items() if words in reason), SolveError)
+    return kind(f"No solution was found (Ipopt: {reason}). {advice}")
 
 
 def refused_option(options: dict[str, Any], said: str) -> OptionError:

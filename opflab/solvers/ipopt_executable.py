@@ -23,13 +23,15 @@ from opflab.errors import SolveError
 from opflab.solvers import ipopt
 from opflab.solvers.failures import OptionError, TimeLimitError
 from opflab.solvers.interrupts import interruptible
+from opflab.solvers.nl_file import nl_text
 from opflab.solvers.problem import Answer, Functions, Problem, Settings, whole_if_it_is
+from opflab.solvers.progress import report
 from opflab.solvers.trial import fault_of
 
 MISSING_LIBRARY = (
     "a library that it needs is missing. On Debian, Ubuntu or Colab: apt-get install liblapack3 libblas3 libgfortran5"
 )
-
+ROUGHLY = {"mu_target": 0.1, "tol": 10.0, "compl_inf_tol": 1.0, "constr_viol_tol": 0.1, "dual_inf_tol": 10.0}
 OPTION_FAULT = re.compile(r"(Read Option|Tried to set Option|Setting: |OPTION_INVALID|DYNAMIC_LIBRARY).*(\n.*){0,2}")
 
 
@@ -57,28 +59,54 @@ def _trial(path: str, modified: int) -> Trial:
     return Trial(path, fault_of(partial(solve, path=path)))
 
 
-def solve(problem: Problem, settings: Settings, path: str) -> Answer:
-    model = _as_pyomo(ipopt.with_implied_bounds(problem))
+def solve(problem: Problem, settings: Settings, path: str, duals: np.ndarray | None = None) -> Answer:
+    """`duals` are for a warm start."""
     with tempfile.TemporaryDirectory(prefix="opflab-") as folder:
-        problem_file = Path(folder, "model.nl")
-        with problem_file.open("w", newline="") as stream:
-            written = NLWriter().write(model, stream, linear_presolve=False, skip_trivial_constraints=False)
+        rows, columns = _write(ipopt.with_implied_bounds(problem), duals, problem_file := Path(folder, "model.nl"))
         output = _run(path, problem_file, settings)
         has_diverged, row_values, column_values = _read_solution(problem_file.with_suffix(".sol"), output)
-    if (len(row_values), len(column_values)) != (len(written.constraints), len(written.variables)):
+    if (len(row_values), len(column_values)) != (len(rows), len(columns)):
         raise SolveError("The ipopt executable returned too few values.")
     x, duals = np.clip(problem.start, problem.lower, problem.upper), np.zeros(len(problem.row_lower))
-    x[[variable.index() for variable in written.variables]] = column_values
-    duals[[constraint.index() for constraint in written.constraints]] = row_values
+    x[columns], duals[rows] = column_values, row_values
     if has_diverged:
         raise ipopt.diverged(problem, x)
     return Answer(x, duals, "Ipopt (executable)")
+
+
+def solve_round(problem: Problem, settings: Settings, this: ipopt.Round, path: str) -> ipopt.Halfway:
+    """A process cannot be asked to stop. So it first solves roughly, and goes on only if that is worth it."""
+
+    def run(start: Problem, options: dict[str, Any], duals: np.ndarray | None) -> Answer:
+        return solve(start, replace(settings, options=options | settings.options), path, duals)
+
+    if this.is_astray is None or not _is_quadratic(problem):
+        return ipopt.Halfway(run(problem, {}, None), 0.0)
+    rough = run(problem, ROUGHLY | ipopt.to_resume(this.barrier), this.duals if this.barrier else None)
+    if this.is_astray(rough.x):
+        return ipopt.Halfway(rough, ROUGHLY["mu_target"])
+    return ipopt.Halfway(run(replace(problem, start=rough.x), ipopt.to_resume(ROUGHLY["mu_target"]), rough.duals), 0.0)
 
 
 def solve_with_care(problem: Problem, settings: Settings, path: str) -> Answer:
     """Ipopt 3.13 stops with rough duals where its own scaling has shrunk some rows, as on a feeder's short cables."""
     careful = {"nlp_scaling_method": "none", "dual_inf_tol": 1e-5}
     return solve(problem, replace(settings, options=careful | settings.options), path)
+
+
+def _is_quadratic(problem: Problem) -> bool:
+    return max(problem.rows.degree, problem.objective.degree) <= 2
+
+
+def _write(problem: Problem, duals: np.ndarray | None, file: Path) -> tuple[list[int], list[int]]:
+    """The rows and the columns, in the order of the file."""
+    with file.open("w", newline="") as stream:
+        if _is_quadratic(problem):
+            stream.write(nl_text(problem, duals))
+            return list(range(len(problem.row_lower))), list(range(len(problem.start)))
+        model = _as_pyomo(problem)
+        written = NLWriter().write(model, stream, linear_presolve=False, skip_trivial_constraints=False)
+        return [row.index() for row in written.constraints], [variable.index() for variable in written.variables]
 
 
 def _as_pyomo(problem: Problem) -> pyo.ConcreteModel:
@@ -111,16 +139,9 @@ def _run(path: str, problem_file: Path, settings: Settings) -> str:
     # In a file, because the command line of 3.13 takes few options. The folder is new, so no other ipopt.opt is read.
     (folder / "ipopt.opt").write_text("".join(_option_line(*option) for option in options.items()), encoding="utf-8")
     deadline = time.monotonic() + min(settings.seconds_left(), seconds)
+    pipes: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     try:
-        process = subprocess.Popen(
-            [path, str(problem_file), "-AMPL"],
-            cwd=folder,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-            errors="replace",
-        )
+        process = subprocess.Popen([path, str(problem_file), "-AMPL"], cwd=folder, text=True, errors="replace", **pipes)
     except OSError as error:
         raise SolveError(f"The ipopt executable cannot be started: {error.strerror}.") from None
     output = _follow(process, deadline, is_shown=bool(is_shown))
@@ -166,6 +187,8 @@ def _follow(process: subprocess.Popen[str], deadline: float, *, is_shown: bool) 
                         process.wait()
                         break
                     output.append(line)
+                    if iteration := re.match(r" *(\d+)r? +-?\d\.\d+e", line):
+                        report(f"Ipopt, iteration {iteration[1]}")
                     if is_shown:
                         print(line, end="")
     finally:
