@@ -6,20 +6,11 @@ from dataclasses import replace
 from functools import cache, partial
 
 from opflab.errors import CaseError, InfeasibleError, SolveError, warn
-from opflab.solvers import (
-    clarabel,
-    highs,
-    integers,
-    ipopt_casadi,
-    ipopt_executable,
-    kinks,
-    ordered_sets,
-    reduction,
-    scip,
-)
+from opflab.solvers import clarabel, highs, integers, ipopt_casadi, ipopt_executable, kinks, reduction, scip
 from opflab.solvers.convexity import endless_directions, is_conic, is_convex_qp
 from opflab.solvers.duplicates import solve_merged
-from opflab.solvers.failures import InaccurateError, OptionError, TimeLimitError, UnboundedError
+from opflab.solvers.failures import InaccurateError, LooksInfeasibleError, OptionError, TimeLimitError, UnboundedError
+from opflab.solvers.ordered_sets import NoBoundError, as_binaries
 from opflab.solvers.problem import Answer, Problem, Settings
 from opflab.solvers.refinement import refined
 from opflab.solvers.verification import verified
@@ -54,8 +45,8 @@ def solve_problem(problem: Problem, solver: str | None, settings: Settings) -> A
         if not problem.ordered_sets:
             return integers.solve(problem, settings, solve_fixed)
         try:
-            return _solve_rewritten(problem, ordered_sets.as_binaries(problem), solver, settings)
-        except ordered_sets.NoBoundError:
+            return _solve_rewritten(problem, as_binaries(problem), solver, settings)
+        except NoBoundError:
             if solver == "highs" or not scip.is_installed():
                 raise
     if solver == "highs":
@@ -133,7 +124,7 @@ def _ipopt_routes(solver: str | None) -> list[Route]:
         return in_casadi
     trials = ipopt_executable.trials()
     first = [path for path, fault in trials if not fault][:1]
-    ways = ipopt_executable.solve, ipopt_executable.solve_with_care
+    ways = _executable_quickly, ipopt_executable.solve_with_care
     working: list[Route] = [partial(way, path=path) for path in first for way in ways]
     faults = " ".join(f"{path} does not work. {fault}" for path, fault in trials if fault)
     if solver == "ipopt-executable":
@@ -147,8 +138,14 @@ def _ipopt_routes(solver: str | None) -> list[Route]:
 
 def _ipopt_quickly(problem: Problem, settings: Settings) -> Answer:
     if reduction.is_reducible(problem) and not settings.options:
-        return reduction.solve_in_rounds(problem, settings, ipopt_casadi.solve)
+        return reduction.solve_in_rounds(problem, settings, ipopt_casadi.solve_round)
     return ipopt_casadi.solve(problem, settings)
+
+
+def _executable_quickly(problem: Problem, settings: Settings, path: str) -> Answer:
+    if reduction.is_reducible(problem) and not settings.options:
+        return reduction.solve_in_rounds(problem, settings, partial(ipopt_executable.solve_round, path=path))
+    return ipopt_executable.solve(problem, settings, path)
 
 
 def _ipopt_with_care(problem: Problem, settings: Settings) -> Answer:
@@ -178,6 +175,8 @@ def _first_answer(routes: list[Route], problem: Problem, settings: Settings) -> 
                 raise
         except SolveError as error:
             failures.append(error)
+            if settings.is_hasty and isinstance(error, LooksInfeasibleError):
+                raise
             if settings.options:  # they were meant for that solver, and may be why it stopped
                 break
     if inaccurate:

@@ -1,19 +1,20 @@
-"""Makes a large problem small: limits stay out until an answer comes near them, and what they held is substituted."""
+"""Makes a large problem small: limits stay out until a solver comes near them, and what they held is substituted."""
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
-from scipy import sparse
 
 from opflab.errors import InfeasibleError, SolveError
-from opflab.numerics import diagonal
-from opflab.solvers.failures import TimeLimitError
+from opflab.solvers.failures import LooksInfeasibleError, TimeLimitError
+from opflab.solvers.ipopt import Halfway, Round
 from opflab.solvers.problem import Answer, Problem, Settings
+from opflab.solvers.substitution import Substitution
 
 WORTHWHILE = 400  # rows that may be left out
-# For each round: a row comes in when it has less than this share of the slack that it had at the start.
-NEAR = (0.3, 0.4, 0.5, 0.6, 0.7, 0.8)
+NEAR = 0.3  # a row comes in when it has less than this share of the slack that it had at the start
+MOST_ROUNDS = 30
 MOST_ITERATIONS = 150  # a round that needs more is lost, and the whole problem is the better bet
 
 
@@ -21,61 +22,42 @@ def is_reducible(problem: Problem) -> bool:
     return problem.seldom_binding is not None and int(problem.seldom_binding.sum()) >= WORTHWHILE
 
 
-def solve_in_rounds(problem: Problem, settings: Settings, solve: Callable[[Problem, Settings], Answer]) -> Answer:
-    """An answer that breaks none of the rows left out is an answer to the whole problem, in which their duals are 0."""
+def solve_in_rounds(
+    problem: Problem, settings: Settings, solve: Callable[[Problem, Settings, Round], Halfway]
+) -> Answer:
+    """An answer that breaks none of the rows left out is an answer to the whole problem, in which their duals are 0.
+
+    Where the solver can, it ends a round as soon as it breaks one, and the next round goes on from there.
+    """
     assert problem.seldom_binding is not None, "see is_reducible"
-    whole, usual = problem, settings
-    at_start = _slack(problem, problem.start)
-    kept, settings = ~problem.seldom_binding | (at_start <= 0), replace(settings, options={"max_iter": MOST_ITERATIONS})
-    for near in NEAR:
+    at_start, limited = _slack(problem, problem.start), replace(settings, options={"max_iter": MOST_ITERATIONS})
+    kept, duals = ~problem.seldom_binding | (at_start <= 0), np.zeros(len(at_start))
+    x, barrier, near = problem.start, 0.0, NEAR
+    for count in range(MOST_ROUNDS):
+        part = Substitution(replace(problem.with_rows(kept), start=x))
+        is_astray = partial(_is_astray, problem, ~kept, part)
         try:
-            x, some_duals, solver, *_ = substituted(problem.with_rows(kept), settings, solve)
+            answer, barrier = solve(part.smaller, limited, Round(duals[kept][part.others], barrier, is_astray))
         except (InfeasibleError, TimeLimitError):
             raise
-        except SolveError:  # it may even be unbounded without those rows
+        except SolveError as error:  # it may even be unbounded without those rows
+            if settings.is_hasty and isinstance(error, LooksInfeasibleError):
+                raise
             break
+        x, duals[kept], solver, *_ = part.undo(answer)
         slack = _slack(problem, x)
-        if (slack[~kept] > 0).all():
-            duals = np.zeros(len(kept))
-            duals[kept] = some_duals
+        if not barrier and (slack[~kept] > 0).all():
             return Answer(x, duals, solver)
-        kept, problem = kept | (slack < near * at_start), replace(problem, start=x)
-    return solve(whole, usual)
+        kept = kept | (slack < near * at_start)
+        if not barrier or count > MOST_ROUNDS / 4:  # such rounds are expensive, or many, so take in more
+            near = min(near + 0.1, 0.8)
+    return solve(problem, settings, Round()).answer
+
+
+def _is_astray(problem: Problem, is_left_out: np.ndarray, part: Substitution, x: np.ndarray) -> bool:
+    return bool((_slack(problem, part.values(x))[is_left_out] <= 0).any())
 
 
 def _slack(problem: Problem, x: np.ndarray) -> np.ndarray:
     values = problem.rows(x)
     return np.minimum(values - problem.row_lower, problem.row_upper - values)
-
-
-def substituted(problem: Problem, settings: Settings, solve: Callable[[Problem, Settings], Answer]) -> Answer:
-    """Remove each free variable that one equation gives in terms of others, and that no row holds but linearly."""
-    rows, linear = problem.rows, problem.rows.linear
-    is_plain = problem.is_plain & np.isinf(problem.lower) & np.isinf(problem.upper) & (problem.cost_vector == 0)
-    defining = np.flatnonzero((problem.row_lower == problem.row_upper) & (np.diff(linear.indptr) == 1))
-    defining = defining[is_plain[linear.indices[linear.indptr[defining]]]]
-    columns, firsts = np.unique(linear.indices[linear.indptr[defining]], return_index=True)
-    defining = defining[firsts]
-    pivots = linear.data[linear.indptr[defining]]
-
-    everything = diagonal(np.ones(len(problem.row_lower)))
-    others = np.setdiff1d(np.arange(len(problem.row_lower)), defining)
-    multiples = linear[others][:, columns] @ diagonal(1 / pivots)
-    mixing, shift = (
-        sparse.csr_array(everything[others] - multiples @ everything[defining]),
-        multiples @ problem.row_lower[defining],
-    )
-    is_gone = np.isin(np.arange(len(problem.start)), columns)
-    mixed = rows.mixed(mixing)
-    mixed = replace(mixed, linear=sparse.csr_array(mixed.linear @ diagonal(1.0 * ~is_gone)))
-    smaller = replace(
-        problem,
-        rows=mixed,
-        row_lower=problem.row_lower[others] - shift,
-        row_upper=problem.row_upper[others] - shift,
-        seldom_binding=None,
-    )
-    x, duals, solver, *_ = solve(smaller.with_fixed(is_gone, np.zeros(len(is_gone))), settings)
-    x[columns] = 0
-    x[columns] = (problem.row_lower[defining] - rows(x)[defining]) / pivots
-    return Answer(x, mixing.T @ duals, solver)
