@@ -13,14 +13,16 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.block import BlockData
 
-from opflab.errors import CaseError, CaseWarning, listing, require_choice, warn
+from opflab.errors import CaseError, CaseWarning, listing, recorded_warnings, require_choice, warn
 from opflab.models.base import DualSuffix, Model
 from opflab.models.origin import Origin, Record, Traits, attach, is_built, origin_of, record_of
 from opflab.models.scaling import add_scaling
 from opflab.network.elements import CONTROLS
 from opflab.network.grid import Grid, energised, in_service
+from opflab.network.limit_kinds import LINE_LIMITS
 from opflab.network.tables import Network
-from opflab.physics.levels import LINE_LIMITS, Physics
+from opflab.physics.levels import Physics
+from opflab.solvers.bulk import BulkModel
 
 FORMULATIONS: dict[str, "Formulation"] = {}  # by name and by alias
 ALGORITHMS = ("slp",)  # names that `solve` takes too
@@ -41,9 +43,8 @@ class Formulation:
     @cached_property
     def defaults(self) -> dict[str, Any]:
         """Its options. A builder need not name `objective` and `line_limit` unless it uses them."""
-        common = {"objective": "cost"} | (
-            {"line_limit": "apparent"} if self.traits.physics > Physics.COPPER_PLATE else {}
-        )
+        has_lines = self.traits.physics > Physics.COPPER_PLATE
+        common = {"objective": "cost"} | ({"line_limit": "apparent"} if has_lines else {})
         own = {name: one.default for name, one in self.parameters.items() if one.kind != one.VAR_KEYWORD}
         return (common if self.takes_block else {}) | own
 
@@ -73,10 +74,20 @@ class Formulation:
             m.del_component("dual")
         return m
 
+    def to_solve(self, network: Network, options: dict[str, Any]) -> Model:
+        """A model that is solved as it stands, and that no user sees. It is quicker to write and to read."""
+        if not (self.is_built_in and isinstance(network, Network)):
+            return self(network, **options)
+        return self.written(network, options, BulkModel(self.traits.name))
+
     def written(self, network: Network, options: dict[str, Any], block: Any = None, monitored: Any = None) -> Model:
         traits, options = self.traits, self.defaults | options
-        grid = energised(in_service(network, with_candidates=traits.with_candidates))
-        self._refuse_what_it_cannot_do(grid, options)
+        with recorded_warnings() as said:
+            kinds = {"with_candidates": traits.with_candidates, "with_open": traits.with_open_branches}
+            self._refuse_what_it_cannot_do(grid := energised(in_service(network, **kinds)), options)
+            if remark := left_out_of_one_period(grid):
+                warn(f"{network.name}: {remark}")
+        grid.network.warnings += said  # the model's own copy
         m = pyo.ConcreteModel(name=traits.name) if block is None else block
         attach(m, Record(Origin(grid, self, options, traits, monitored)))
         with PauseGC():  # a model is a great many small objects, and none is garbage
@@ -97,7 +108,7 @@ class Formulation:
             raise CaseError(f"The {name} model has no {objective} to minimise. These have: {able}.")
         if not grid.buses:
             raise CaseError(f"{grid.network.name}: there is nothing to solve: no generator, load or PCC is in service")
-        if physics >= Physics.DC:
+        if physics >= Physics.DC or physics == Physics.ZONAL:
             grid.require_reactances()
         if Physics.DC <= physics < Physics.AC and (held := [control for control in CONTROLS if grid.ranges(control)]):
             warn(f"{grid.network.name}: the {name} model holds {listing(held)} fixed. The AC models choose them.")
@@ -111,10 +122,7 @@ class Formulation:
             usual = standard(physics)
             attach(m, Record(Origin(energised(in_service(network)), usual, dict(usual.defaults), self.traits)))
         origin = origin_of(m)
-        if (physics > Physics.COPPER_PLATE, physics > Physics.DC) != (
-            origin.physics > Physics.COPPER_PLATE,
-            origin.physics > Physics.DC,
-        ):
+        if any((physics > level) != (origin.physics > level) for level in (Physics.COPPER_PLATE, Physics.DC)):
             found = origin.physics.name.lower()
             raise CaseError(f'The formulation {name} returns a model with the physics "{found}", and declares another.')
         record_of(m).origin = replace(origin, declared=self.traits)
@@ -142,7 +150,7 @@ def formulation(
 
     Args:
         name: The name to pass to `opflab.solve`. Declaring your own name again replaces it.
-        physics: What the check holds its answers to: "copper_plate", "transport", "dc", "near_ac" or "ac".
+        physics: What the check holds its answers to: "copper_plate", "zonal", "transport", "dc", "near_ac" or "ac".
         title: How a printed result calls it. By default, its name.
         **traits: For opflab's own formulations. The page on the architecture lists them.
 
@@ -197,6 +205,17 @@ def relaxations() -> list[Formulation]:
     return sorted(where(lambda traits: traits.bound_up_to), key=lambda one: -one.traits.bound_up_to)
 
 
+def left_out_of_one_period(grid: Grid) -> str:
+    """A sentence on the data that only a schedule uses, or nothing."""
+    if grid.is_period:
+        return ""
+    count, idle = len(grid.network.periods), list(grid.storage)
+    always_on = [g for g, unit in grid.generators.items() if unit.is_committable and not unit.must_run]
+    parts = [f"the {count:,} periods are not used"] * bool(count) + [f"storage {listing(idle)} is idle"] * bool(idle)
+    parts += [f"generator {listing(always_on)} is kept on"] * bool(always_on)
+    return f"This is one period alone, so {listing(parts)}. For more, use opflab.schedule." * bool(parts)
+
+
 def objectives() -> list[str]:
     return list(dict.fromkeys(name for one in FORMULATIONS.values() for name in one.traits.objectives))
 
@@ -214,20 +233,23 @@ def named_options(
 
 def rebuild(origin: Origin, other: Formulation | None = None, **options: Any) -> Model:
     """The model as opflab built it, before any change by the user. Or another formulation of the same problem."""
-    shared = (
-        origin.options if other is None else {"objective": origin.options["objective"], "line_limit": origin.line_limit}
-    )
+    if other:
+        options = {"objective": origin.options["objective"], "line_limit": origin.line_limit} | options
     with warnings.catch_warnings(action="ignore", category=CaseWarning):  # they were given the first time
-        return (other or origin.formulation).written(
-            origin.grid.network, shared | options, None, None if other else origin.monitored
-        )
+        if other:
+            return other.written(origin.grid.network, options)
+        return origin.formulation.written(origin.grid.network, origin.options | options, None, origin.monitored)
 
 
 def _finish(m: Model) -> None:
     built = list(m.component_map().values())
     record_of(m).remember(m, built)
-    add_scaling(m, built)
+    add_scaling(m, built, origin_of(m).grid)
     m.dual = DualSuffix()
+    forget_rules(built)
+
+
+def forget_rules(built: Iterable[Any]) -> None:
     for part in built:  # a rule has done its work. It is a local function, which could not be pickled
         for name in ("_rule", "_rule_init", "_rule_bounds"):
             if getattr(part, name, None) is not None:

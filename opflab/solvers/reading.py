@@ -1,8 +1,10 @@
 """Reads the coefficients of a Pyomo model, once, into a `Problem`."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Iterator
+from copy import copy
+from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,8 @@ from scipy import sparse
 
 from opflab.errors import CaseError, listing
 from opflab.numerics import diagonal
-from opflab.solvers.hints import hinted, hinted_entries
+from opflab.solvers.bulk import Bulk, BulkModel
+from opflab.solvers.hints import hinted, hinted_entries, is_outdated
 from opflab.solvers.polynomials import Terms
 from opflab.solvers.problem import Functions, OrderedSet, Problem
 from opflab.solvers.translation import Translation
@@ -60,6 +63,12 @@ class Reading:
         """Of each row among the rows, and each variable among the variables, under its id."""
         return {id(part): n for parts in (self.constraints, self.variables) for n, part in enumerate(parts)}
 
+    def with_problem(self, problem: Problem) -> "Reading":
+        """Other numbers in the same rows and columns. Their keys need not be found again."""
+        other = copy(self)
+        vars(other)["problem"] = problem
+        return other
+
     def rows_named(self, *names: str) -> np.ndarray:
         return np.array([name in names for name, _ in self.row_keys], dtype=bool)
 
@@ -68,9 +77,18 @@ class Reading:
 
     def columns_hinted(self, hint: str) -> np.ndarray:
         wanted = set(map(id, hinted_entries(self.model.component_objects(pyo.Var), hint)))
-        if not wanted:
-            return np.zeros(len(self.variables), dtype=bool)
-        return np.array([id(variable) in wanted for variable in self.variables], dtype=bool)
+        return np.fromiter(map(wanted.__contains__, map(id, self.variables)), dtype=bool)
+
+    def rows_to_ease(self) -> list[int]:
+        limits = hinted(self.model.component_objects(pyo.Constraint, active=True), "eased")
+        return [self.places[id(limit)] for limit in limits if id(limit) in self.places]
+
+    def exclusive_pairs(self) -> np.ndarray:
+        """The two columns of each pair that `never_both` has marked."""
+        firsts = hinted_entries(self.model.component_objects(pyo.Var), "exclusive")
+        pairs = [(id(one), id(one.parent_component()._partner[one.index()])) for one in firsts]
+        columns = [(self.places[a], self.places[b]) for a, b in pairs if a in self.places and b in self.places]
+        return np.array(columns, dtype=int).reshape(-1, 2)
 
     def is_same_model(self, other: "Reading") -> bool:
         """Whether the two ask the same question. Starting values do not count."""
@@ -92,20 +110,26 @@ def read_model(model: pyo.ConcreteModel, objective: Any = None) -> Reading:
     _refuse_what_no_solver_takes(model)
     # Pyomo walks all expressions with one visitor, and an interrupt leaves that unusable.
     identify_variables.visitor = IdentifyVariableVisitor()
-    objectives = (
-        [objective] if objective is not None else list(model.component_data_objects(pyo.Objective, active=True))
-    )
+    objectives = list(model.component_data_objects(pyo.Objective, active=True)) if objective is None else [objective]
     if len(objectives) > 1:
         names = listing(objective.name for objective in objectives)
         raise CaseError(f"The model has several active objectives: {names}. Call .deactivate() on all but one.")
     objective = objectives[0] if objectives else None
     sense = -1 if objective is not None and objective.sense == pyo.maximize else 1
-    constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+    fixed = [variable for part in model.component_objects(pyo.Var) for variable in _entries(part) if variable.fixed]
+    bulks = {id(bulk.rows[0]): bulk for bulk in vars(model).pop("bulks", ()) if not fixed}  # good for one reading
+    by_parent = _active_rows(model)
+    outdated = set(map(id, filter(is_outdated, hinted((part for part, _ in by_parent), "implied"))))
+    by_parent = [(part, some) for part, some in by_parent if some and id(part) not in outdated]
+    constraints = [row for _, some in by_parent for row in some]
 
     columns = _Columns()
     goal, rows = _Collector(columns), _Collector(columns)
     goal.add(objective, 0.0 if objective is None else objective.expr)
-    bounds = [rows.add_constraint(constraint) for constraint in constraints]
+    bounds: list[Any] = []
+    for _, some in by_parent:
+        bulk = bulks.get(id(some[0]))
+        bounds += rows.add_bulk(bulk) if bulk and bulk.rows == some else map(rows.add_constraint, some)
     row_lower, row_upper = _bounds(bounds)
     blocks = [_Block(entries, columns) for entries in _semidefinite_blocks(model)]
     for collector in (goal, rows, *blocks):
@@ -116,6 +140,8 @@ def read_model(model: pyo.ConcreteModel, objective: Any = None) -> Reading:
     start = np.array([variable.value for variable in variables], dtype=float)
 
     constants = np.array(rows.constants)
+    sizes = [len(some) for _, some in by_parent]
+    is_seldom = np.repeat([bool(hinted([part], "seldom binding")) for part, _ in by_parent], sizes)
     problem = Problem(
         objective=goal.functions().times(np.array([sense])),
         rows=rows.functions(),
@@ -127,17 +153,28 @@ def read_model(model: pyo.ConcreteModel, objective: Any = None) -> Reading:
         is_integer=np.array([v.domain is not pyo.Reals and not v.is_continuous() for v in variables], dtype=bool),
         semidefinite=tuple(block.matrix() for block in blocks),
         ordered_sets=ordered_sets,
+        seldom_binding=is_seldom if is_seldom.any() else None,
         constant=sense * goal.constants[0],
     )
     for variable in (variables[j] for j in np.flatnonzero(problem.is_integer)):
         if not variable.is_integer():
             raise CaseError(f"{variable.name} has the domain {variable.domain}; use reals, integers or binaries")
-    seldom = set(map(id, hinted_entries(model.component_objects(pyo.Constraint), "seldom binding")))
-    if seldom:
-        problem = replace(problem, seldom_binding=np.array([id(row) in seldom for row in constraints], dtype=bool))
-    parents = [row.parent_component() for row in constraints], [variable.parent_component() for variable in variables]
-    fixed = [variable for part in model.component_objects(pyo.Var) for variable in part.values() if variable.fixed]
+    parents = [part for part, some in by_parent for _ in some], [variable.parent_component() for variable in variables]
     return Reading(problem, variables, constraints, objective, sense, constants, model, parents, fixed)
+
+
+def _entries(part: Any) -> Iterable[Any]:
+    """In the order in which they were made, which is quicker than that of their index."""
+    return part._data.values()
+
+
+def _active_rows(model: Any) -> list[tuple[Any, list[Any]]]:
+    """Each constraint, with its rows."""
+    if isinstance(model, BulkModel):  # it has no references, and its rows were made in order
+        parts = model.component_objects(pyo.Constraint, active=True)
+        return [(part, [row for row in _entries(part) if row.active]) for part in parts]
+    runs = groupby(model.component_data_objects(pyo.Constraint, active=True), lambda row: id(row.parent_component()))
+    return [(rows[0].parent_component(), rows) for rows in (list(run) for _, run in runs)]
 
 
 def _keys(parts: list[Any], parents: list[Any], block: Any) -> list[Key]:
@@ -220,6 +257,16 @@ class _Collector:
             raise CaseError(f"{constraint.name} cannot be read: {error}") from None
         self.add(constraint, 0.0 if body is None else body)
         return lower, upper
+
+    def add_bulk(self, bulk: Bulk) -> Iterator[tuple[float, float]]:
+        for name in Terms.__slots__:
+            getattr(self.terms, name).extend(getattr(bulk.terms, name))
+        for ends, counts in zip((self.linear_ends, self.quadratic_ends), bulk.counts.T, strict=True):
+            ends += (ends[-1] + np.cumsum(counts)).tolist()
+        lower, upper, constants = bulk.numbers.T.tolist()
+        self.components += bulk.rows
+        self.constants += constants
+        return zip(lower, upper, strict=True)
 
     def add(self, component: Any, expression: Any) -> None:
         terms = self.terms
