@@ -11,27 +11,13 @@ from typing import Any
 import numpy as np
 
 from opflab.errors import CaseError
-from opflab.io.limits import MOST_UNPACKED, read_bytes, require_size, too_large_unpacked
+from opflab.io.limits import most_unpacked, read_bytes, require_size, too_large_unpacked
 from opflab.io.matpower import NAME_LISTS, NEEDED, network_of_case
 from opflab.network.tables import Network
 
 MATRIX, COMPRESSED, DEEPEST = 14, 15, 20
-LEFT_BY_A_SOLVE = {
-    "order",
-    "internal",
-    "success",
-    "et",
-    "f",
-    "x",
-    "om",
-    "mu",
-    "var",
-    "lin",
-    "nln",
-    "cost",
-    "raw",
-    "iterations",
-}
+LEFT_BY_A_SOLVE = {"order", "internal", "success", "et", "f", "x", "om", "mu", "var", "lin", "nln", "cost", "raw"}
+LEFT_BY_A_SOLVE |= {"iterations"}
 
 
 def read_mat(path: Path) -> Network:
@@ -41,7 +27,9 @@ def read_mat(path: Path) -> Network:
     if content.startswith(b"MATLAB 7.3") or content[126:128] not in (b"IM", b"MI"):
         raise CaseError(f"{path}: this is not a .mat file of version 5 to 7. In MATLAB or Octave, use save -v7.")
     try:
-        _require_sane(path, memoryview(content)[128:], "<" if content[126:128] == b"IM" else ">", [MOST_UNPACKED], 0)
+        _require_sane(
+            path, memoryview(content)[128:], "<" if content[126:128] == b"IM" else ">", [most_unpacked(len(content))], 0
+        )
         variables = loadmat(io.BytesIO(content), simplify_cells=True)
     except CaseError:
         raise
@@ -57,14 +45,14 @@ def read_mat(path: Path) -> Network:
 def read_mapping(given: Mapping[str, Any], name: str = "network", source: str = "the dictionary") -> Network:
     case: dict[str, Any] = {}
     for field, value in given.items():
-        if field in (*NEEDED, "gencost"):
+        if field in (*NEEDED, "gencost", "dcline") or (
+            field == "areas" and isinstance(value, np.ndarray) and value.dtype.kind in "fiu"
+        ):
             case[field] = _matrix(value, f"{source}: {field}")
         elif field in NAME_LISTS:
-            case[field] = [
-                [text if isinstance(text, str) or np.size(text) else ""]
-                for text in np.atleast_1d(np.array(value, dtype=object)).ravel().tolist()
-            ]
-        elif field in ("version", "baseMVA"):
+            texts = np.array(value, dtype=object).ravel().tolist()
+            case[field] = [[text if isinstance(text, str) or np.size(text) else ""] for text in texts]
+        elif field in ("version", "baseMVA", "currency"):
             case[field] = value
         elif field not in LEFT_BY_A_SOLVE and hasattr(value, "__len__") and getattr(value, "ndim", True):
             case[field] = [None] * (value.shape[0] if hasattr(value, "shape") else len(value))  # to be warned of
@@ -102,13 +90,11 @@ def _require_sane(path: Path, data: memoryview, order: str, budget: list[int], d
             unpacked = zlib.decompressobj().decompress(body, budget[0] + 1)
             budget[0] -= len(unpacked)
             if budget[0] < 0:
-                raise too_large_unpacked(path)
+                raise too_large_unpacked(path, path.stat().st_size)
             _require_sane(path, memoryview(unpacked), order, budget, depth + 1)
         elif kind == MATRIX and size:
-            is_sparse, length = (
-                struct.unpack_from(f"{order}I", body, 8)[0] & 0xFF == 5,
-                struct.unpack_from(f"{order}I", body, 20)[0],
-            )
+            is_sparse = struct.unpack_from(f"{order}I", body, 8)[0] & 0xFF == 5
+            length = struct.unpack_from(f"{order}I", body, 20)[0]
             if length <= 128 and not is_sparse and prod(struct.unpack_from(f"{order}{length // 4}i", body, 24)) > size:
                 raise CaseError(f"{path}: this .mat file is damaged: an array is larger than its data")
             _require_sane(path, body, order, budget, depth + 1)

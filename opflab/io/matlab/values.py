@@ -1,143 +1,124 @@
-"""MATLAB's arithmetic and indexing. Every number is a two-dimensional array, as it is there."""
+"""MATLAB's values and arithmetic.
 
-from collections.abc import Callable
+Every number is a two-dimensional array, as it is there. A cell array is an array of objects, and a structure is a dict.
+"""
+
 from typing import Any
 
 import numpy as np
 
-from opflab.io.matlab.scanner import MatlabError
+from opflab.io.matlab.budget import Budget, MatlabError
 
-MOST_CELLS = 20_000_000  # several times the largest standard case's branch table
-
-FUNCTIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
-    "sqrt": np.sqrt,
-    "sin": np.sin,
-    "cos": np.cos,
-    "tan": np.tan,
-    "asin": np.arcsin,
-    "acos": np.arccos,
-    "atan": np.arctan,
-    "abs": np.abs,
+OPERATORS: dict[str, Any] = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
+COMPARISONS: dict[str, Any] = {
+    "==": np.equal,
+    "~=": np.not_equal,
+    "!=": np.not_equal,
+    "<": np.less,
+    "<=": np.less_equal,
 }
-CONSTANTS = {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan, "true": 1.0, "false": 0.0}
-OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
+COMPARISONS |= {">": np.greater, ">=": np.greater_equal}
+OPERATORS |= COMPARISONS | {"&": np.logical_and, "|": np.logical_or, "mod": np.mod, "rem": np.fmod}
+OPERATORS |= {"max": np.fmax, "min": np.fmin}
+LONGEST_TEXT = 1000
 
 
 def scalar(number: float) -> np.ndarray:
-    return np.array([[number]], dtype=float)
+    return np.array([[number]], dtype=bool if isinstance(number, bool | np.bool_) else float)
 
 
-def numbers(value: Any) -> np.ndarray:
+def array(value: Any) -> np.ndarray:
     if not isinstance(value, np.ndarray):
         raise MatlabError("a number or a matrix is needed here")
     return value
 
 
+def numbers(value: Any) -> np.ndarray:
+    """True and false count as 1 and 0."""
+    if array(value).dtype == object:
+        raise MatlabError("a number or a matrix is needed here, and not a cell array")
+    return value.astype(float, copy=False)
+
+
 def single(value: Any) -> float:
-    if numbers(value).size != 1 or not np.isfinite(value).all():
+    if numbers(value).size != 1 or not abs(number := float(value.item())) < np.inf:
         raise MatlabError("one finite number is needed here")
-    return float(value.item())
+    return number
 
 
-def require_size(cells: float) -> None:
-    if cells > MOST_CELLS:
-        raise MatlabError(f"this makes {cells:.3g} numbers, and the limit is {MOST_CELLS:,}")
+def text(value: Any) -> str:
+    if not isinstance(value, str):
+        raise MatlabError("text in quotes is needed here")
+    return value
 
 
-def call(function: str, argument: Any) -> np.ndarray:
-    with np.errstate(all="ignore"):
-        result = FUNCTIONS[function](numbers(argument))
-    if (np.isnan(result) & ~np.isnan(argument)).any():
-        raise MatlabError(f"this {function} is not a real number")
-    return result
+def is_true(value: Any) -> bool:
+    if np.isnan(numbers(value)).any():
+        raise MatlabError("NaN is neither true nor false")
+    return bool(value.size and value.all())
 
 
-def combine(left: Any, operator: str, right: Any) -> np.ndarray:
+def cells_of(parts: list[Any]) -> np.ndarray:
+    """Case files keep names in these. Any other entry would be of no use, and is left blank."""
+    row = np.empty((1, len(parts)), dtype=object)
+    row[0] = [part if isinstance(part, str) else None for part in parts]
+    return row
+
+
+def combine(left: Any, operator: str, right: Any, budget: Budget) -> np.ndarray:
     left, right = numbers(left), numbers(right)
-    is_matrix_algebra = {
-        "*": left.size != 1 and right.size != 1,
-        "/": right.size != 1,
-        "^": left.size != 1 or right.size != 1,
-    }
-    if is_matrix_algebra.get(operator):
-        raise MatlabError(f"{operator} between matrices is not supported; for element by element, write .{operator}")
-    try:
-        rows, columns = np.broadcast_shapes(left.shape, right.shape)
-    except ValueError:
-        raise MatlabError(f"the sizes {_size(left)} and {_size(right)} do not agree") from None
-    require_size(rows * columns)
-    with np.errstate(all="ignore"):  # 1/0 is Inf, as in MATLAB; a NaN is refused when the tables are read
-        return OPERATORS[operator.lstrip(".")](left, right)
+    on_left, on_right = left.size != 1, right.size != 1
+    if on_left or on_right:
+        if operator == "*" and on_left and on_right:
+            return _matrix_product(left, right, budget)
+        if operator == "^" or (operator == "/" and on_right):
+            raise MatlabError(
+                f"{operator} between matrices is not supported; for element by element, write .{operator}"
+            )
+        try:
+            rows, columns = np.broadcast_shapes(left.shape, right.shape)
+        except ValueError:
+            raise MatlabError(f"the sizes {shape_of(left)} and {shape_of(right)} do not agree") from None
+        budget.make(rows * columns)
+    answer = OPERATORS[operator.lstrip(".")](left, right)  # 1/0 is Inf, as in MATLAB; a NaN is refused in the tables
+    return np.where(right == 0, left, answer) if operator == "mod" else answer
 
 
-def make_range(start: float, step: float, stop: float) -> np.ndarray:
+def _matrix_product(left: np.ndarray, right: np.ndarray, budget: Budget) -> np.ndarray:
+    if left.shape[1] != len(right):
+        sizes = f"the sizes {shape_of(left)} and {shape_of(right)} do not agree"
+        raise MatlabError(f"{sizes}; for element by element, write .*")
+    budget.make(len(left) * right.shape[1])
+    budget.work(left.size * right.shape[1] / 10_000)
+    return left @ right
+
+
+def make_range(start: float, step: float, stop: float, budget: Budget) -> np.ndarray:
     steps = max((stop - start) / step + 1e-10, -1.0) if step else -1.0
-    require_size(steps)
+    budget.make(steps + 1)
     return (start + step * np.arange(np.floor(steps) + 1)).reshape(1, -1)
 
 
-def side_by_side(parts: list[Any]) -> np.ndarray:
-    parts = [part for part in parts if numbers(part).size]
-    if len({len(part) for part in parts}) > 1:
-        raise MatlabError("the parts of this row differ in height")
-    require_size(sum(part.size for part in parts))
-    return np.hstack(parts) if parts else np.zeros((0, 0))
+def joined(parts: list[Any], axis: int, budget: Budget) -> Any:
+    """One below the other for the axis 0, and side by side for 1."""
+    if axis and parts and all(isinstance(part, str) for part in parts):
+        if sum(map(len, parts)) > LONGEST_TEXT:
+            raise MatlabError(f"this text has more than {LONGEST_TEXT:,} letters, which is the limit")
+        return "".join(parts)
+    if len(parts) == 1:
+        return parts[0]
+    if any(isinstance(part, np.ndarray) and part.dtype == object for part in parts):
+        parts = [part if _is_cells_or_empty(part) else cells_of([part]) for part in parts]
+    filled = [part for part in parts if array(part).size]
+    if len({part.shape[1 - axis] for part in filled}) > 1:
+        raise MatlabError("the parts of this row differ in height" if axis else "these rows differ in length")
+    budget.make(sum(part.size for part in filled))
+    return np.concatenate(filled, axis) if filled else np.zeros((0, 0))
 
 
-def read_part(matrix: np.ndarray, subscripts: list[np.ndarray | None]) -> np.ndarray:
-    rows, columns = _positions(matrix, subscripts)
-    _require_inside(matrix, rows, columns)
-    return matrix[np.ix_(rows, columns)]
+def _is_cells_or_empty(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and (value.dtype == object or not value.size)
 
 
-def with_part(matrix: np.ndarray, subscripts: list[np.ndarray | None], value: np.ndarray) -> np.ndarray:
-    """A copy of the matrix with one part replaced. It grows to hold that part, as in MATLAB."""
-    rows, columns = _positions(matrix, subscripts)
-    shape = (len(rows), len(columns))
-    if 1 in shape and 1 in value.shape and value.size == len(rows) * len(columns):
-        value = value.reshape(shape)
-    if value.size != 1 and value.shape != shape:
-        raise MatlabError(f"the left side is {shape[0]} by {shape[1]}, and the right side is {_size(value)}")
-    height, width = max(len(matrix), rows.max(initial=-1) + 1), max(matrix.shape[1], columns.max(initial=-1) + 1)
-    require_size(height * width)
-    grown = np.zeros((height, width))
-    grown[: len(matrix), : matrix.shape[1]] = matrix
-    grown[np.ix_(rows, columns)] = value
-    return grown
-
-
-def without_part(matrix: np.ndarray, subscripts: list[np.ndarray | None]) -> np.ndarray:
-    """The matrix after `matrix(rows, :) = []` or `matrix(:, columns) = []`."""
-    rows, columns = _positions(matrix, subscripts)
-    _require_inside(matrix, rows, columns)
-    if len(subscripts) == 2 and subscripts[1] is None:
-        return np.delete(matrix, rows, axis=0)
-    if len(subscripts) == 2 and subscripts[0] is None:
-        return np.delete(matrix, columns, axis=1)
-    raise MatlabError("only whole rows or whole columns can be deleted")
-
-
-def _positions(matrix: np.ndarray, subscripts: list[np.ndarray | None]) -> tuple[np.ndarray, np.ndarray]:
-    """Rows and columns counted from 0. A subscript of None is a lone colon."""
-    if len(subscripts) == 1 and subscripts[0] is not None and 1 in matrix.shape:
-        subscripts = [scalar(1), *subscripts] if len(matrix) == 1 else [*subscripts, scalar(1)]
-    if len(subscripts) != 2:
-        raise MatlabError("a table takes two subscripts: (rows, columns)")
-    positions = []
-    for subscript, length in zip(subscripts, matrix.shape, strict=True):
-        wanted = np.arange(1, length + 1) if subscript is None else subscript.ravel(order="F")
-        if not ((wanted >= 1) & (wanted <= MOST_CELLS) & (wanted == np.floor(wanted))).all():
-            raise MatlabError(f"rows and columns are whole numbers from 1 to {MOST_CELLS:,}")
-        positions.append(wanted.astype(int) - 1)
-    require_size(len(positions[0]) * len(positions[1]))
-    return positions[0], positions[1]
-
-
-def _require_inside(matrix: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> None:
-    for noun, wanted, length in (("row", rows, len(matrix)), ("column", columns, matrix.shape[1])):
-        if wanted.max(initial=-1) >= length:
-            raise MatlabError(f"there is no {noun} {wanted.max() + 1}: the matrix is {_size(matrix)}")
-
-
-def _size(matrix: np.ndarray) -> str:
+def shape_of(matrix: np.ndarray) -> str:
     return f"{matrix.shape[0]} by {matrix.shape[1]}"
