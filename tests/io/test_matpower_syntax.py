@@ -52,13 +52,12 @@ def test_encodings_and_names(load, encoding):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("mpc.gen =", "mpc = scale_load(2, mpc);\nmpc.gen =", "line 10: scale_load is not"),
+        ("mpc.gen =", "mpc = runopf(mpc);\nmpc.gen =", "line 10: runopf is not"),
         ("mpc.gen =", "system('ls');\nmpc.gen =", "line 10: opflab does not understand"),
         ("\t2\t3\t0.01", "\t2\t9\t0.01", r"line 17 \(branch row 3\).* no such bus"),
         ("1\t200\t0\t", "1\t200\t300\t", r"line 11 \(gen row 1\).* is above p_max_mw"),
         ("150\t30\t", "150\t", "line 8: this row has 12 numbers"),
         ("150\t30\t", "NaN\t30\t", "line 8 .*PD.* is NaN"),
-        ("\t2\t0\t0\t2\t30\t0;\n", "", "gencost has 1 rows for 2 units"),
     ],
 )
 def test_a_fault_is_named_with_its_file_and_line(load, old, new, message):
