@@ -10,9 +10,10 @@ import pandas as pd
 from opflab.errors import CaseError, listing, refuse, warn
 from opflab.io.limits import require_size
 from opflab.io.matlab.columns import COLUMN_NUMBERS
-from opflab.io.matlab.statements import Workspace, run
+from opflab.io.matlab.files import CaseFiles
 from opflab.io.matpower_costs import cost_columns
-from opflab.io.text import read_text
+from opflab.io.matpower_dc_lines import read_dc_lines
+from opflab.io.matpower_extras import add_extras
 from opflab.network.tables import Network, network_from
 from opflab.network.validation import read_base_power
 
@@ -22,7 +23,7 @@ Place = Callable[[str, int | None], str]  # (MATPOWER's name for a table, positi
 NEEDED = {
     "bus": "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN",
     "gen": "GEN_BUS PG QG QMAX QMIN VG GEN_STATUS PMAX PMIN",
-    "branch": "F_BUS T_BUS BR_R BR_X BR_B RATE_A TAP SHIFT BR_STATUS",
+    "branch": "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_C TAP SHIFT BR_STATUS",
 }
 ADDED_IN_VERSION_2 = {"bus": "", "gen": "PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX", "branch": "ANGMIN ANGMAX"}
 NAME_LISTS = {
@@ -32,44 +33,39 @@ NAME_LISTS = {
     "genfuel": ("generators", "fuel"),
     "branch_name": ("branches", "name"),
 }
-UNDERSTOOD = {"version", "baseMVA", "gencost", "areas", *NEEDED, *NAME_LISTS}  # `areas` affects nothing, even there
+UNDERSTOOD = {
+    "version",
+    "baseMVA",
+    "gencost",
+    "dcline",
+    "areas",
+    "currency",
+    *NEEDED,
+    *NAME_LISTS,
+}
+LIMITS = {"VMIN": "vm_min_pu", "VMAX": "vm_max_pu", "QMIN": "q_min_mvar", "QMAX": "q_max_mvar"}  # only AC needs them
 
 
-def read_matpower(path: Path) -> Network:
-    workspace = run(read_text(path), str(path))
-    case, variable_names = _returned_case(workspace, path)
+def read_matpower(path: Path, standard_case: Callable[[str], Path | None]) -> Network:
+    case = CaseFiles(standard_case).read(path)
 
     def place(table: str, position: int | None) -> str:
         if position is None:
             return str(path)
-        lines = workspace.row_lines.get(variable_names.get(table, table), [])
+        lines = case.row_lines.get(table, [])
         line = f", line {lines[position]}" if position < len(lines) else ""
         return f"{path}{line} ({table} row {position + 1})"
 
-    return network_of_case(path.stem, case, place)
+    return network_of_case(path.stem, case.fields, place)
 
 
-def _returned_case(workspace: Workspace, path: Path) -> tuple[dict[str, Any], dict[str, str]]:
-    """The case's fields, and the variable that held each."""
-    variables, outputs, _ = workspace
-    if len(outputs) > 1:  # version 1 returns its tables one by one
-        fields = ["baseMVA", "bus", "gen", "branch", *(["gencost"] if len(outputs) == 5 else ["areas", "gencost"])]
-        names = dict(zip(fields, outputs, strict=False))
-        return {"version": "1"} | {field: variables[name] for field, name in names.items() if name in variables}, names
-    output = outputs[0] if outputs else "mpc"
-    if not isinstance(variables.get(output), dict):
-        raise CaseError(f"{path}: this is not a MATPOWER case: it does not set {output}.baseMVA and {output}.bus")
-    for name, value in variables.items():
-        if name != output and isinstance(value, dict):
-            warn(f"{path}: the file returns {output}, so what it sets in {name} has no effect")
-    return variables[output], {field: f"{output}.{field}" for field in variables[output]}
-
-
-def network_of_case(name: str, case: dict[str, Any], place: Place) -> Network:
+def network_of_case(title: str, case: dict[str, Any], place: Place) -> Network:
     file = place("", None)
     refuse([f"{file}: the case has no {field}" for field in ("baseMVA", *NEEDED) if field not in case])
-    tables = [field for field in (*NEEDED, "gencost") if field in case]
-    refuse([f"{file}: {field} must be a matrix" for field in tables if not isinstance(case[field], np.ndarray)])
+    tables = [field for field in (*NEEDED, "gencost", "dcline") if field in case]
+    refuse(
+        [f"{file}: {field} must be a matrix" for field in tables if getattr(case[field], "dtype", None) != np.float64]
+    )
     for field in tables:
         require_size(f"{file}: {field}", len(case[field]), 1)
     if ignored := [field for field, value in case.items() if field not in UNDERSTOOD and len(value)]:
@@ -77,31 +73,31 @@ def network_of_case(name: str, case: dict[str, Any], place: Place) -> Network:
     base_mva = read_base_power(_unwrapped(case["baseMVA"]), file)
     is_version_1 = _is_version_1(case, file)
     bus, gen, branch = (_named_columns(table, case[table], is_version_1, place) for table in NEEDED)
-    refuse(
-        [
-            f"{place('bus', row)}: the bus type is {bus['BUS_TYPE'][row]:g}, and must be 1, 2, 3 or 4"
-            for row in np.flatnonzero(~np.isin(bus["BUS_TYPE"], (1, 2, 3, 4))).tolist()
-        ]
-    )
-
+    odd = [(row, kind) for row, kind in enumerate(bus["BUS_TYPE"].tolist()) if kind not in (1, 2, 3, 4)]
+    refuse(f"{place('bus', row)}: the bus type is {kind:g}, and must be 1, 2, 3 or 4" for row, kind in odd)
     loaded = np.flatnonzero((bus["PD"] != 0) | (bus["QD"] != 0))
     loads = {"bus": bus["BUS_I"][loaded], "p_mw": bus["PD"][loaded], "q_mvar": bus["QD"][loaded]}
-    frames = {
-        "buses": _buses(bus),
-        "generators": _generators(gen, bus),
-        "loads": pd.DataFrame(loads, index=loads["bus"]),
-        "branches": _branches(branch),
-    }
+    frames = {"buses": _buses(bus), "generators": _generators(gen, bus), "branches": _branches(branch)}
+    frames["loads"] = pd.DataFrame(loads, index=loads["bus"])
     if np.size(case.get("gencost", ())):
-        frames["generators"] = frames["generators"].join(cost_columns(case["gencost"], len(gen["PG"]), place))
+        frames["generators"] = frames["generators"].join(cost_columns(case["gencost"], len(gen["PG"])))
+    if np.size(case.get("dcline", ())):
+        frames["dc_lines"] = read_dc_lines(case["dcline"], place)
     _add_names(frames, case, file)
+    add_extras(frames, case, base_mva, is_version_1=is_version_1)
+    for table, columns in (("buses", bus), ("generators", gen)):
+        for name in LIMITS.keys() & columns.keys():
+            if np.isnan(columns[name]).any():
+                frames[table][LIMITS[name]] = frames[table][LIMITS[name]].astype(object).fillna("NaN")
 
     def locate(table: str, position: int | None) -> str:
         if table == "loads" and position is not None:
             position = int(loaded[position])
-        return place({"generators": "gen", "branches": "branch"}.get(table, "bus"), position)
+        return place({"generators": "gen", "branches": "branch", "dc_lines": "dcline"}.get(table, "bus"), position)
 
-    return network_from(name, base_mva, frames, locate)
+    network = network_from(title, base_mva, frames, locate)
+    network.currency = case["currency"] if isinstance(case.get("currency"), str) else ""
+    return network
 
 
 def _unwrapped(value: Any) -> Any:
@@ -133,11 +129,10 @@ def _named_columns(table: str, matrix: np.ndarray, is_version_1: bool, place: Pl
         for name in needed + later
     }
     refuse(
-        [
-            f"{place(table, row)}: {name} (column {COLUMN_NUMBERS[name]}) is NaN, where a number is needed"
-            for name, column in columns.items()
-            for row in np.flatnonzero(np.isnan(column)).tolist()
-        ]
+        f"{place(table, row)}: {name} (column {COLUMN_NUMBERS[name]}) is NaN, where a number is needed"
+        for name, column in columns.items()
+        if name not in LIMITS
+        for row in np.flatnonzero(np.isnan(column)).tolist()
     )
     return columns
 
@@ -199,6 +194,8 @@ def _branches(branch: Columns) -> pd.DataFrame:
         "angle_max_deg": np.where(has_no_angle_limit | (branch["ANGMAX"] >= 360), np.inf, branch["ANGMAX"]),
         "in_service": branch["BR_STATUS"] != 0,
     }
+    if branch["RATE_C"].any():
+        columns["emergency_rating_mva"] = np.where(branch["RATE_C"] == 0, np.nan, branch["RATE_C"])
     return pd.DataFrame(columns, index=range(1, len(branch["F_BUS"]) + 1))
 
 
@@ -206,7 +203,8 @@ def _add_names(frames: dict[str, pd.DataFrame], case: dict[str, Any], file: str)
     for field, (table, column) in NAME_LISTS.items():
         if field not in case:
             continue
-        rows = case[field] if isinstance(case[field], list) else []
+        rows = case[field].tolist() if isinstance(case[field], np.ndarray) else case[field]
+        rows = rows if isinstance(rows, list) and all(rows) else []
         names = rows[0] if len(rows) == 1 and len(frames[table]) > 1 else [row[0] for row in rows]
         if len(names) == len(frames[table]) and all(isinstance(name, str) for name in names):
             frames[table][column] = [name.strip() for name in names]

@@ -1,34 +1,37 @@
-"""Turns MATPOWER's `gencost` matrix into the cost columns of the generators table."""
+"""Turns MATPOWER's `gencost` matrix into the cost columns of the generators table.
 
-from collections.abc import Callable
+A power flow needs no costs. So one that cannot be read becomes "unknown", with the reason, and stops only an OPF.
+"""
+
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from opflab.errors import CaseError, refuse
+from opflab.network.needs import COST_TERMS, Q_COST_TERMS
 
 PIECEWISE, POLYNOMIAL = 1, 2
-ACTIVE = ("cost_per_h", "cost_per_mwh", "cost_per_mw2h", "cost_higher_terms", "cost_points")
-REACTIVE = ("q_cost_per_h", "q_cost_per_mvarh", "q_cost_per_mvar2h", "q_cost_higher_terms", "q_cost_points")
+MOST_NUMBERS = 2000  # of one cost
 
 
-def cost_columns(gencost: np.ndarray, units: int, place: Callable[[str, int | None], str]) -> pd.DataFrame:
+def cost_columns(gencost: np.ndarray, units: int) -> pd.DataFrame:
+    labels = range(1, units + 1)
     if len(gencost) not in (units, 2 * units):
-        raise CaseError(
-            f"{place('gencost', None)}: gencost has {len(gencost)} rows for {units} units. "
-            f"It needs {units}, or {2 * units} to price reactive power too."
-        )
-    costs, faults = [], []
-    for position, row in enumerate(gencost):
+        needed = f"It needs {units}, or {2 * units} to price reactive power too"
+        reason = f"gencost has {len(gencost)} rows for {units} units. {needed}"
+        return pd.DataFrame([_unknown(reason)] * units, labels, COST_TERMS)
+    costs = []
+    for number, row in enumerate(gencost, 1):
         try:
             costs.append(_cost(row))
         except ValueError as error:
-            faults.append(f"{place('gencost', position)}: {error}")
-    refuse(faults)
-    labels = range(1, units + 1)
-    active = pd.DataFrame(costs[:units], index=labels, columns=ACTIVE)
-    return active.join(pd.DataFrame(costs[units:], index=labels, columns=REACTIVE)) if costs[units:] else active
+            costs.append(_unknown(f"in gencost row {number}, {error}"))
+    active = pd.DataFrame(costs[:units], labels, COST_TERMS)
+    return active.join(pd.DataFrame(costs[units:], labels, Q_COST_TERMS)) if costs[units:] else active
+
+
+def _unknown(reason: str) -> tuple[Any, ...]:
+    return 0.0, f"unknown: {reason}", 0.0, None, None
 
 
 def _cost(row: np.ndarray) -> tuple[Any, ...]:
@@ -43,6 +46,8 @@ def _cost(row: np.ndarray) -> tuple[Any, ...]:
     numbers = row[4 : 4 + needed]  # later columns are padding
     if len(numbers) < needed:
         raise ValueError(f"ncost is {count:g}, which needs {needed} numbers after it, and there are {len(numbers)}")
+    if needed > MOST_NUMBERS:
+        raise ValueError(f"ncost is {count:g}, which is past the limit of {MOST_NUMBERS:,} numbers")
     if not np.isfinite(numbers).all():
         raise ValueError("a cost is NaN or infinite")
     if model == PIECEWISE:
