@@ -1,7 +1,7 @@
 """Lays tables out as rows of cells, for a CSV file or a workbook."""
 
 import math
-from datetime import date
+from datetime import date, datetime
 from typing import Any
 
 import numpy as np
@@ -9,37 +9,37 @@ import pandas as pd
 
 from opflab.io.sheets.headers import HAS_UNIT, meaning_of, slip_for, squashed, words_of
 from opflab.io.sheets.quoting import spelt_out
-from opflab.io.sheets.reading import FORMAT_VERSION
+from opflab.io.sheets.reading import FORMAT_VERSION, LATEST_VERSION
 from opflab.io.sheets.sheet import Rows, Verbatim
 from opflab.network.cells import is_blank
-from opflab.network.elements import TABLES
-from opflab.network.tables import Network, network_from
+from opflab.network.elements import OPTIONAL, TABLES
+from opflab.network.periods import tidy_periods
+from opflab.network.tables import Network, network_from, tables_in_use
 from opflab.network.validation import ADDED_BY_READERS, read_base_power
 
 
 def rows_of_network(network: Network) -> dict[str, Rows]:
     """Validated, and in opflab's own units."""
-    base_mva, frames = (
-        read_base_power(network.base_mva, network.name),
-        {table: getattr(network, table) for table in TABLES},
-    )
-    frames = {table: frame.rename(columns=str) for table, frame in frames.items()}
-    tidy = network_from(network.name, base_mva, frames, lambda table, position: network.name)
-    settings = {"format_version": FORMAT_VERSION, "name": str(network.name), "base_mva": base_mva}
+    base_mva = read_base_power(network.base_mva, network.name)
+    frames = {table: getattr(network, table).rename(columns=str) for table in TABLES}
+    tidy = network_from(network.name, base_mva, frames, lambda table, position: network.name, warns=False)
+    used = tables_in_use(network)
+    version = FORMAT_VERSION if set(used).isdisjoint((*OPTIONAL, "periods")) else LATEST_VERSION
+    settings = {"format_version": version, "name": str(network.name), "base_mva": base_mva}
     settings |= {"description": network.description} if network.description else {}
     settings |= {"currency": str(network.currency)} if network.currency else {}
     own = {name for table in TABLES for name in getattr(tidy, table) if name not in TABLES[table].element._fields}
     if own := own - {*ADDED_BY_READERS, "length_km"}:
         settings["own_columns"] = "; ".join(sorted(own))
     sheets: dict[str, Rows] = {"settings": [["setting", "value"], *map(list, settings.items())]}
-    for table, kind in TABLES.items():
+    for table, kind in ((table, kind) for table, kind in TABLES.items() if table in used):
         frame, defaults = getattr(tidy, table).copy(), kind.element._field_defaults
-        for name in frame.columns.intersection(
-            [name for name, default in defaults.items() if default in (math.inf, -math.inf)]
-        ):
+        for name in [name for name in frame if defaults.get(name) in (math.inf, -math.inf)]:
             frame[name] = frame[name].replace(defaults[name], np.nan)  # a blank says "no limit" in any spreadsheet
         sheets[table] = rows_of_frame(frame)
         sheets[table][0][1:] = [name if name in kind.element._fields else _own_header(table, name) for name in frame]
+    if "periods" in used:
+        sheets["periods"] = rows_of_frame(tidy_periods(network))
     return sheets
 
 
@@ -52,17 +52,10 @@ def rows_of_frame(frame: pd.DataFrame) -> Rows:
 
 def _own_header(table: str, name: str) -> str:
     """Spelt out if it could be taken for one of ours."""
-    is_like_ours = (
-        meaning_of(table, name)
-        or slip_for(table, name)
-        or HAS_UNIT.search(words_of(name))
-        or squashed(name) in ADDED_BY_READERS
-    )
-    return (
-        Verbatim(spelt_out(name))
-        if is_like_ours and name not in (*ADDED_BY_READERS, *["length_km"] * (table == "branches"))
-        else name
-    )
+    if name in ADDED_BY_READERS or (table, name) == ("branches", "length_km"):
+        return name
+    is_like_ours = meaning_of(table, name) or slip_for(table, name) or squashed(name) in ADDED_BY_READERS
+    return Verbatim(spelt_out(name)) if is_like_ours or HAS_UNIT.search(words_of(name)) else name
 
 
 def _cell(cell: Any) -> Any:
@@ -74,6 +67,8 @@ def _cell(cell: Any) -> Any:
         return _points(cell)
     if isinstance(cell, date) and cell is not pd.NaT and not getattr(cell, "tzinfo", None):
         return cell
+    if isinstance(cell, datetime) and cell is not pd.NaT:  # a workbook's dates have no offset, so it stays text
+        return cell.isoformat(" ")
     return cell if isinstance(cell, bool | int | float | str) else str(cell)
 
 

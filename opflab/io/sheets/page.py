@@ -1,194 +1,216 @@
-"""One sheet as a table: its header found, its units converted, and its numbers and labels read."""
+"""Finds the table on a sheet: its header and units, the rows that are data, and how it writes numbers."""
 
 import re
 import unicodedata
+from collections.abc import Collection
 from itertools import islice
-from typing import Any
-
-import pandas as pd
+from typing import Any, NamedTuple
 
 from opflab.errors import warn
-from opflab.io.sheets.headers import LABEL, LENGTH, Meaning, meaning_of, slip_for, squashed
+from opflab.io.sheets.headers import LABEL, Meaning, meaning_of, squashed, textbook_meaning
 from opflab.io.sheets.numbers import marks_shown, to_number
-from opflab.io.sheets.quoting import PADDED_NUMBER, unquote
+from opflab.io.sheets.quoting import unquote
+from opflab.io.sheets.remarks import NOTE, TOTAL, is_note, is_total
 from opflab.io.sheets.sheet import TITLE_ROWS, Sheet, known_headers
+from opflab.io.sheets.units import REFERENCES, is_row_of_units, split_unit, with_units
+from opflab.io.sheets.unused import has_data
 from opflab.network import cells
 from opflab.network.cells import Unreadable
-from opflab.network.elements import TABLES
-from opflab.network.validation import ADDED_BY_READERS
+from opflab.network.elements import OPTIONAL, TABLES
 
 WHOLE_NUMBER = re.compile(r"(0|-?[1-9][0-9]{0,17})([.,]0{1,2}|[.,]0{4,})?")  # "007" stays text
-LOOKS_LIKE_DATA = re.compile(r"[-+]?[0-9.,]+ ?(%|[km]?(w|va|a|v))?$|slack$|ref$", re.IGNORECASE)
+EXAMPLES = {"settings": "setting and value", "periods": "period and loads.p_mw.scale"}
+MERGED = "is in a merged cell, which may be meant once or for each place. Unmerge it, and give each its own number"
+ADDS_UP = ("_mw", "_mvar", "_mwh", "cost_per_h")  # unless it is a price
+
+
+class Column(NamedTuple):
+    header: str
+    meaning: Meaning | None
+    cells: list[Any]
+    is_guess: bool = False  # from a textbook's name, or from the units in its cells
+    needs_units: bool = False  # in each cell, since its header has none
 
 
 class Page:
-    """A sheet whose header has been found."""
-
     def __init__(self, table: str, sheet: Sheet, faults: list[str]) -> None:
         self.table, self.sheet, self.faults = table, sheet, faults
         self.mark: str | None = None
-        self.columns: list[tuple[str, Meaning | None, list[Any]]] = []
+        self.columns: list[Column] = []
+        self.numbers: list[int] = []  # of the rows that are data
         self.marks: set[str] = set()
         scores = {number: known_headers(table, row) for number, row in islice(sheet.rows.items(), TITLE_ROWS)}
         self.is_usable = any(scores.values())
-        if not sheet.rows and table == "grid_connections":  # many networks have none
+        if not sheet.rows and table in ("grid_connections", *OPTIONAL, "periods"):  # many networks have none
             return
         if not self.is_usable:
-            example = "setting and value" if table == "settings" else TABLES[table].element._fields[0]
+            example = EXAMPLES.get(table) or TABLES[table].element._fields[0]
             faults.append(f"{sheet.place}: no row names the columns, such as {example}")
             return
         self.top = max(scores, key=scores.__getitem__)
-        headers = [str(cell) for cell in sheet.rows[self.top]]
-        rows = {number: row for number, row in sheet.rows.items() if number > self.top and not _is_comment(row)}
-        if table == "buses" and not any(meaning_of(table, header) == Meaning(LABEL) for header in headers):
-            headers = [
-                "bus" if squashed(header) in ("id", "name", "busname") and n == 0 else header
-                for n, header in enumerate(headers)
-            ]
-        self.numbers = list(rows)
-        for number, row in rows.items():
-            if re.match(r"#(?![0-9])", str(row[0])):
-                faults.append(
-                    f"{sheet.where(number)}: is this a comment or data? Delete it, set in_service, or drop the #"
-                )
-            if any(cell != "" for cell in row[len(headers) :]):
-                comma = " Is a decimal comma splitting a number?" * (sheet.delimiter == ",")
-                faults.append(f"{sheet.where(number)}: a value has no column name above it.{comma}")
-        for n, header in enumerate(headers):
-            column = [row[n] if n < len(row) else "" for row in rows.values()]
-            if header:
-                self.columns.append((header, None if unquote(header) else meaning_of(table, header), column))
-            elif any(cell != "" for cell in column) and not _counts_the_rows(column):
-                faults.append(f"{sheet.where(self.top)}: column {n + 1} has values and no name")
-        for _, meaning, column in self.columns:
-            if meaning and (self._reader(meaning) in (cells.read_number, cells.read_limit) or table == "settings"):
-                texts = {cell for cell in column if isinstance(cell, str)}
-                self.marks |= marks_shown(texts, are_small=meaning.column.endswith(("_pu", "tap")))
+        self.headers, self.rows = self._headers_and_rows()
+        self.numbers = list(self.rows)
+        for n, header in enumerate(self.headers):
+            self.columns.append(self._column(header, [row[n] if n < len(row) else "" for row in self.rows.values()]))
+        for column in filter(self.holds_numbers, self.columns):
+            texts = {cell for cell in column.cells if isinstance(cell, str)}
+            texts = {split_unit(text)[0] if not (text[:1] + text[-1:]).isdigit() else text for text in texts}
+            are_small = bool(column.meaning and column.meaning.column.endswith(("_pu", "tap")))
+            self.marks |= marks_shown(texts, are_small=are_small)
 
     def settle_mark(self, in_like_sheets: set[str]) -> None:
         """Its own numbers decide, and then those of the sheets that were saved the same way."""
         marks = self.marks or in_like_sheets
         self.mark = next(iter(marks)) if len(marks) == 1 else None
 
+    def labels_in(self, *names: str) -> list[list[Any]]:
+        """Row by row, from the columns that have these meanings."""
+        chosen = [column.cells for column in self.columns if column.meaning and column.meaning.column in names]
+        return [
+            [cell if isinstance(cell, Unreadable) else label_of(cell) for cell in row]
+            for row in zip(*chosen, strict=True)
+        ]
+
+    def leave_out_remarks(self, buses: Collection[Any]) -> None:
+        """`buses` are those that are surely real. Then every row that is left is data."""
+        ends = self.labels_in(*([LABEL] if self.table == "buses" else REFERENCES)) or [[]] * len(self.numbers)
+        rows = [list(row) for row in zip(*(column.cells for column in self.columns), strict=True)]
+        is_numbered = sum(isinstance(row[0], int) for row in ends if row) > len(rows) / 2
+        is_bare = all(sum(cell != "" for cell in row) <= 1 for row in rows[:2])  # a table of labels alone
+        kept: list[int] = []
+        tries = 20  # adding a column up is slow
+        for n, (number, row) in enumerate(self.rows.items()):
+            if not ends[n] or not all(end in buses for end in ends[n]) or _has_word_total(row):
+                follows_gap = bool(n) and number > self.numbers[n - 1] + 1
+                is_odd = is_numbered or follows_gap or (self.table != "buses" and bool(NOTE.match(str(row[0]))))
+                may_add = _has_word_total(row) or (n == len(rows) - 1 and self.table != "buses")
+                if (
+                    may_add
+                    and (tries := tries - 1) > 0
+                    and is_total(rows[n], [rows[k] for k in kept], ends[n], buses, self.number)
+                ):
+                    continue
+                is_name = self.table == "buses" and is_bare and not is_odd and str(row[0]).count(" ") < 3
+                if not is_name and not str(row[0]).startswith("#") and is_note(row, buses, is_odd_one_out=is_odd):
+                    text = " ".join(str(cell) for cell in row if cell != "")
+                    warn(f"{self.sheet.where(number)}: {text[:80]!r} is taken for a note, and not for a row.")
+                    continue
+            kept.append(n)
+        self.numbers = [self.numbers[n] for n in kept]
+        self.columns = [column._replace(cells=[column.cells[n] for n in kept]) for column in self.columns]
+
+    def finish(self) -> None:
+        """Fill the merged cells in, and name what has no place in the table."""
+        for number in self.numbers:
+            if re.match(r"#(?![0-9])", str((row := self.rows[number])[0])):
+                doubt = "is this a comment or data? Delete it, set in_service, or drop the #"
+                self.faults.append(f"{self.sheet.where(number)}: {doubt}")
+            if any(cell != "" for cell in row[len(self.headers) :]):
+                comma = " Is a decimal comma splitting a number?" * (self.sheet.delimiter == ",")
+                self.faults.append(f"{self.sheet.where(number)}: a value has no column name above it.{comma}")
+        for n, column in enumerate(self.columns):
+            if not column.header and any(cell != "" for cell in column.cells) and not _counts_the_rows(column.cells):
+                self.fault(f"column {n + 1} has values and no name")
+        self._fill_merged_cells()
+        self.columns = [column for column in self.columns if column.header]
+
     def number(self, cell: Any, has_decimal_point: bool = False) -> Any:
-        if isinstance(cell, Unreadable) or cell == "":
+        if hasattr(cell, "isoformat"):
+            return Unreadable(f"is the date {cell}, which the spreadsheet may have made of a number")
+        if not isinstance(cell, str) or cell == "":
             return cell
-        if not isinstance(cell, str):
-            is_date = hasattr(cell, "isoformat")
-            return (
-                Unreadable(f"is the date {cell}, which the spreadsheet may have made of a number") if is_date else cell
-            )
         is_plain_point = self.sheet.delimiter == "," and "," not in cell and "," not in self.marks
         try:
             return to_number(cell.removeprefix("'"), "." if is_plain_point or has_decimal_point else self.mark)
         except ValueError as error:
             return Unreadable(str(error))
 
-    def frame(self, declared: str) -> pd.DataFrame:
-        found: dict[str, list[Any]] = {}
-        own: dict[str, list[Any]] = {}
-        per_km: list[tuple[str, str, list[Any]]] = []
-        seen = set()
-        for header, meaning, column in self.columns:
-            if (meaning or header) in seen:
-                self._fault(f"two columns mean {meaning.column if meaning else header}")
-            seen.add(meaning or header)
-            if meaning is None:
-                if squashed(header) not in map(squashed, declared.split(";")):
-                    self._mind_unknown(header, column)
-                name = (
-                    squashed(header)
-                    if squashed(header) in ADDED_BY_READERS and not unquote(header)
-                    else text_of(header)
-                )
-                own[name] = self._own(name, column)
-            elif meaning.is_per_km:
-                per_km.append((header, meaning.column, self._converted(header, meaning, column)))
-            else:
-                self._merge(found, meaning.column, self._converted(header, meaning, column))
-        lengths = found.get(LENGTH, [""] * len(self.numbers))
-        for header, name, column in per_km:
-            self._merge(found, name, [_times_length(header, *pair) for pair in zip(column, lengths, strict=True)])
-        if LENGTH in found:
-            for number, length in zip(self.numbers, lengths, strict=True):
-                if isinstance(length, Unreadable):
-                    self.faults.append(f"{self.sheet.where(number)}: the length {length.reason}")
-            found[LENGTH] = [
-                float("nan") if length == "" or isinstance(length, Unreadable) else length for length in lengths
-            ]
-        if self.table == "buses" and LABEL not in found:
-            self._fault("it needs a column called bus, with the label of each bus")
-        labels = found.pop(LABEL, None) or range(1, len(self.numbers) + 1)
-        return pd.DataFrame(
-            own | found, pd.Index([None if label == "" else label for label in labels], dtype=object), dtype=object
-        )
-
-    def _reader(self, meaning: Meaning) -> Any:
+    def reader(self, meaning: Meaning) -> Any:
         if self.table == "settings" or meaning.column == LABEL:
             return cells.read_label
-        return cells.column_readers(TABLES[self.table].element).get(meaning.column, cells.read_limit)
+        is_change = self.table == "periods" and "." in meaning.column  # such as generators.PV.in_service
+        table, *_, column = meaning.column.split(".") if is_change else (self.table, meaning.column)
+        readers = cells.column_readers(TABLES[table].element) if table in TABLES else {}
+        return readers.get(column, cells.read_limit)
 
-    def _converted(self, header: str, meaning: Meaning, column: list[Any]) -> list[Any]:
-        read, (top, bottom) = self._reader(meaning), meaning.factor.as_integer_ratio()
-        if read is cells.read_label:
-            return [_label(cell) for cell in column]
-        if read is cells.read_yes_or_no:
-            return column
-        convert = self.number if read in (cells.read_number, cells.read_limit) else self._points
-        known = {cell: convert(cell) for cell in set(column) if isinstance(cell, str)}
-        values = [known[cell] if isinstance(cell, str) else convert(cell) for cell in column]
-        if header != meaning.column:
-            values = [
-                Unreadable(f"(the column {header!r}) {v.reason}") if isinstance(v, Unreadable) else v for v in values
-            ]
-        return values if top == bottom else [v * top / bottom if type(v) in (int, float) else v for v in values]
+    def holds_numbers(self, column: Column) -> bool:
+        is_numeric = column.meaning and self.reader(column.meaning) in (cells.read_number, cells.read_limit)
+        return bool(is_numeric or (column.meaning and self.table == "settings"))
 
-    def _points(self, cell: Any) -> Any:
-        if not isinstance(cell, str) or not cell:
-            return cell
-        groups = [
-            [self.number(word, not self.sheet.delimiter and self.mark != "," and "." in word) for word in group.split()]
-            for group in cell.split(";")
-            if group.strip()
-        ]
-        return next((number for group in groups for number in group if isinstance(number, Unreadable)), groups)
-
-    def _merge(self, found: dict[str, list[Any]], name: str, values: list[Any]) -> None:
-        """A column may be given in two units, each for some of the rows."""
-        twice = Unreadable("is given in two columns; leave one blank")
-        pairs = zip(found.get(name, [""] * len(values)), values, strict=True)
-        found[name] = [new if old == "" else old if new == "" else twice for old, new in pairs]
-
-    def _own(self, name: str, column: list[Any]) -> list[Any]:
-        """The user's own column holds numbers if all of its cells do."""
-        column = ["" if isinstance(cell, Unreadable) else cell for cell in column]
-        if name not in ("name", "kind", "fuel"):
-            if any(column) and all(cell in ("TRUE", "FALSE", "") for cell in column):
-                return [cell == "TRUE" if cell else None for cell in column]
-            texts = {cell for cell in column if isinstance(cell, str) and cell}
-            numbers = {text: _label(text) if text.lstrip("-").isdigit() else self.number(text) for text in texts}
-            is_text = (
-                PADDED_NUMBER.fullmatch(t) or (unquote(t) and t != "'-inf") or not isinstance(n, int | float)
-                for t, n in numbers.items()
-            )
-            if not any(is_text):
-                return [float("nan") if cell == "" else numbers.get(cell, cell) for cell in column]
-        return [None if cell == "" else text_of(cell) if isinstance(cell, str) else cell for cell in column]
-
-    def _mind_unknown(self, header: str, column: list[Any]) -> None:
-        """An extra column is kept as the user's own, unless it may be one of ours, which would then be missed."""
-        present = {meaning.column for _, meaning, _ in self.columns if meaning}
-        stems = {name.rpartition("_")[0] or name for name in present if name.startswith(("r_", "x_", "b_", "rating"))}
-        if unquote(header) or squashed(header) in ADDED_BY_READERS or not any(cell != "" for cell in column):
-            return
-        meant = slip_for(self.table, header)
-        if meant and meant not in (*present, LABEL, LENGTH) and meant.rpartition("_")[0] not in stems:
-            self._fault(f"there is no column called {header!r}. Did you mean {meant!r}? If it is your own, rename it")
-        elif any(LOOKS_LIKE_DATA.match(str(cell)) or str(cell).lower() in cells.YES_OR_NO for cell in column):
-            warn(f"{self.sheet.place}: the column {header!r} is not used. If it is yours, see own_columns in settings.")
-
-    def _fault(self, cause: str) -> None:
+    def fault(self, cause: str) -> None:
         self.faults.append(f"{self.sheet.where(self.top)}: {cause}")
+
+    def _headers_and_rows(self) -> tuple[list[str], dict[int, list[Any]]]:
+        table, headers = self.table, [str(cell) for cell in self.sheet.rows[self.top]]
+        rows = {number: row for number, row in self.sheet.rows.items() if number > self.top and not _is_comment(row)}
+        if table == "buses" and not any(meaning_of(table, header) == Meaning(LABEL) for header in headers):
+            headers[0] = "bus" if squashed(headers[0]) in ("id", "name", "busname", "busno", "no") else headers[0]
+        if rows and is_row_of_units(table, headers, rows[first := next(iter(rows))]):
+            headers, faults = with_units(table, headers, rows.pop(first))
+            self.faults += [f"{self.sheet.where(first)}: {fault}" for fault in faults]
+        return _with_one_label(headers, rows) if table == "periods" else (headers, rows)
+
+    def _column(self, header: str, column: list[Any]) -> Column:
+        if not header or unquote(header):
+            return Column(header, None, column)
+        if (meaning := meaning_of(self.table, header)) and not _is_limit_in_mw(meaning, column):
+            return Column(header, meaning, column)
+        if meaning := textbook_meaning(self.table, header):
+            return Column(header, meaning, column, is_guess=True)
+        unit = next((unit for cell in column[:20] if (unit := split_unit(cell)[1])), "")
+        both = f"{header} ({unit})"
+        if (
+            unit
+            and self.table in TABLES
+            and (meaning := meaning_of(self.table, both) or textbook_meaning(self.table, both))
+        ):
+            return Column(header, meaning, column, is_guess=True, needs_units=True)
+        return Column(header, None, column)
+
+    def _fill_merged_cells(self) -> None:
+        """A bus, a price or a rating that is merged over three rows is meant for all three. A load may not be."""
+        place, later = {number: n for n, number in enumerate(self.numbers)}, []
+        for (number, n), (first, left) in self.sheet.merged.items():
+            if number in place and first in place and n < len(self.columns) and self.columns[n].header:
+                column, value = self.columns[n], self.columns[left].cells[place[first]]
+                if n == left:
+                    column.cells[place[number]] = value
+                if self.holds_numbers(column) and self.table != "settings":
+                    later.append((column, place[first], place[number], n != left))
+        ends = self.labels_in(*REFERENCES) if later and self.table == "branches" else []
+        for column, first, row, is_across in later:
+            name = column.meaning.column if column.meaning else ""
+            adds_up = name.endswith(ADDS_UP) and "_per_mw" not in name and self.table != "periods"
+            if is_across or adds_up or (ends and set(ends[first]) == set(ends[row])):  # or of two circuits together
+                column.cells[row] = Unreadable(MERGED)
+
+
+def _is_limit_in_mw(meaning: Meaning, column: list[Any]) -> bool:
+    """The column line_limit says what kind of limit a line has, and a textbook's gives its size."""
+    return meaning.column == "line_limit" and has_data(column)
+
+
+def _has_word_total(row: list[Any]) -> bool:
+    return any(isinstance(cell, str) and cell[:1].isalpha() and TOTAL.fullmatch(cell.lower()) for cell in row[:3])
+
+
+def _with_one_label(headers: list[str], rows: dict[int, list[Any]]) -> tuple[list[str], dict[int, list[Any]]]:
+    """pandas leaves the first column without a name, and a meter's file has one for the date and one for the time."""
+    labels = [n for n, header in enumerate(headers) if meaning_of("periods", header) == Meaning(LABEL)]
+    if not labels and not headers[0]:
+        return ["period", *headers[1:]], rows
+    if [squashed(headers[n]) for n in labels] not in (["date", "time"], ["date", "hour"]):
+        return headers, rows
+
+    def joined(row: list[Any]) -> list[Any]:
+        row = row + [""] * (len(headers) - len(row))
+        day, clock = (row[n] for n in labels)
+        both = f"{day:%Y-%m-%d} {clock}" if hasattr(day, "year") else f"{day} {clock}".strip()
+        return [both, *(cell for n, cell in enumerate(row) if n not in labels)]
+
+    return ["period", *(header for n, header in enumerate(headers) if n not in labels)], {
+        n: joined(row) for n, row in rows.items()
+    }
 
 
 def _counts_the_rows(column: list[Any]) -> bool:
@@ -209,18 +231,10 @@ def text_of(cell: Any) -> str:
     return " ".join(unicodedata.normalize("NFC", str(cell)).split()) if quoted is None else quoted
 
 
-def _label(cell: Any) -> Any:
+def label_of(cell: Any) -> Any:
     if isinstance(cell, float) and not cell.is_integer():
         return repr(cell)  # a spreadsheet makes a number of a label such as 1.2
     if not isinstance(cell, str) or not cell:
         return cell
     match = WHOLE_NUMBER.fullmatch(cell)
     return int(match[1]) if match else text_of(cell)
-
-
-def _times_length(header: str, value: Any, length: Any) -> Any:
-    if value == "" or isinstance(value, Unreadable):
-        return value
-    if isinstance(length, int | float) and length >= 0:
-        return value * length
-    return Unreadable(f"is given as {header!r}, which needs a length_km or length_m of 0 or more")

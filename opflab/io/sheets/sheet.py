@@ -1,15 +1,22 @@
 """One table of a file, as rows of cells, and the name that it goes by."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Callable, Iterable, Mapping
+from itertools import islice
 from typing import Any, NamedTuple, TypeVar
 
 from opflab.errors import CaseError, nearest, warn
-from opflab.io.sheets.headers import meaning_of, squashed
+from opflab.io.limits import MOST_COLUMNS, MOST_SHEETS
+from opflab.io.sheets.headers import meaning_of, squashed, textbook_meaning
+from opflab.io.sheets.unused import table_like
 from opflab.network.elements import TABLES
 
 TITLE_ROWS = 50  # the header is looked for among these
 NAMES = {squashed(name): table for table, kind in TABLES.items() for name in (table, kind.noun)}
 NAMES |= {"settings": "settings", "lines": "branches", "nodes": "buses", "pcc": "grid_connections"}
+NAMES |= {"periods": "periods", "period": "periods", "batteries": "storage", "storageunits": "storage"}
+OTHER_NAMES = dict.fromkeys(("demand", "demands"), "loads") | dict.fromkeys(("line", "transmissionlines"), "branches")
+OTHER_NAMES |= dict.fromkeys(("gen", "gens", "generation", "units", "plants"), "generators") | {"node": "buses"}
 Source = TypeVar("Source")
 Rows = list[list[Any]]
 
@@ -22,27 +29,43 @@ class Sheet(NamedTuple):
     place: str  # the file, and in a workbook the sheet
     rows: dict[int, list[Any]]  # those that are not empty, by their number
     delimiter: str = ""  # none in a workbook
+    merged: Mapping[tuple[int, int], tuple[int, int]] = {}  # for a covered cell, the row and column of its value
 
     def where(self, row: int) -> str:
         return f"{self.place}, {'line' if self.delimiter else 'row'} {row}"
 
 
 def known_headers(table: str, cells: Iterable[Any]) -> int:
-    return sum(isinstance(cell, str) and bool(cell) and meaning_of(table, cell) is not None for cell in cells)
+    texts = (cell for cell in islice(cells, MOST_COLUMNS) if isinstance(cell, str) and cell)
+    return sum(bool(meaning_of(table, text) or textbook_meaning(table, text)) for text in texts)
 
 
-def by_table(named: Iterable[tuple[str, str, Source]]) -> dict[str, Source]:
-    """From (name, place, source). A name that is nearly a table's is refused: its loads must not vanish."""
+def table_called(name: str) -> str | None:
+    """Also by a textbook's name for it, such as "Load data"."""
+    word = re.sub("^[0-9]+|(data|table|list|parameters)$", "", squashed(name))
+    return NAMES.get(word) or OTHER_NAMES.get(word)
+
+
+def by_table(named: Iterable[tuple[str, str, Source]], first_rows: Callable[[Source], Rows]) -> dict[str, Source]:
+    """From (name, place, source). One that looks like part of the case is read or refused."""
     tables: dict[str, Source] = {}
-    for name, place, source in named:
+    for n, (name, place, source) in enumerate(sorted(named, key=lambda one: squashed(one[0]) not in NAMES)):
         if (table := NAMES.get(squashed(name))) in tables:
             raise CaseError(f"{place}: another file or sheet holds the {table} too; keep one")
         if table:
             tables[table] = source
-        elif squashed(name) in ("readme", "notes", "note"):
             continue
-        elif meant := nearest(squashed(name), NAMES, cutoff=0.8):
+        if name.startswith("_") or squashed(name).startswith(("readme", "note")):
+            continue
+        rows = first_rows(source) if n < MOST_SHEETS else []
+        like, called = table_like(name, rows), table_called(name)
+        if like and called and called not in tables and any(known_headers(called, row) for row in rows):
+            tables[called] = source
+        elif like:
+            advice = f"Move its rows to the table {called or like}, or else put _ before its name."
+            raise CaseError(f"{place}: {name!r} looks like part of the case, and is not read. {advice}")
+        elif n < MOST_SHEETS and (meant := nearest(squashed(name), NAMES, cutoff=0.8)):
             raise CaseError(f"{place}: no table is called {name!r}. Did you mean {NAMES[meant[0]]!r}?")
         else:
-            warn(f"{place} is not read. The tables of a case are called {', '.join(TABLES)} and settings.")
+            warn(f"{place} is not read. The tables of a case are called {', '.join(TABLES)}, periods and settings.")
     return tables
