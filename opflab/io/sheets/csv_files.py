@@ -8,27 +8,31 @@ from pathlib import Path
 from typing import Any
 
 from opflab.errors import CaseError
-from opflab.io.limits import require_size
+from opflab.io.limits import require_filled, require_size
 from opflab.io.sheets.headers import squashed
 from opflab.io.sheets.quoting import quote
-from opflab.io.sheets.sheet import NAMES, TITLE_ROWS, Rows, Sheet, Verbatim, by_table, known_headers
+from opflab.io.sheets.sheet import NAMES, TITLE_ROWS, Rows, Sheet, Verbatim, by_table, known_headers, table_called
 from opflab.io.text import read_texts
-from opflab.io.writing import write_files
+from opflab.network.elements import OPTIONAL
 
 
 def read_folder(folder: Path) -> dict[str, Sheet]:
-    files = by_table((path.stem, str(path), path) for path in _files(folder))
+    files = by_table(((path.stem, str(path), path) for path in _files(folder)), _first_rows)
     for path in folder.iterdir():
-        if path.suffix.lower() in (".xlsx", ".xls", ".ods") and NAMES.get(squashed(path.stem), "") not in ("", *files):
+        if path.suffix.lower() in (".xlsx", ".xls", ".ods") and table_called(path.stem) not in (None, *files):
             raise CaseError(f"{path}: in a folder, each table must be a CSV file. Save it as one.")
     texts = read_texts(list(files.values()))
     return {table: _sheet(table, path, texts[path]) for table, path in files.items()}
 
 
-def write_folder(folder: Path, tables: dict[str, Rows]) -> None:
+def as_folder(folder: Path, tables: dict[str, Rows]) -> dict[Path, bytes]:
     """A table that is there under another spelling is replaced, so that the folder never holds it twice."""
     present = {NAMES.get(squashed(path.stem)): path for path in _files(folder)} if folder.is_dir() else {}
-    write_files({present.get(name, folder / f"{name}.csv"): as_csv(rows) for name, rows in tables.items()})
+    if "settings" in tables:  # a case no longer has these rows, and would get them back
+        tables = {name: [] for name in (*OPTIONAL, "periods") if name in present} | tables
+    elif "summary" in tables and (folder / "warnings.csv").is_file() and (folder / "summary.csv").is_file():
+        tables = {"warnings": [["warning"]]} | tables  # those of an earlier result no longer hold
+    return {present.get(name, folder / f"{name}.csv"): as_csv(rows) for name, rows in tables.items()}
 
 
 def as_csv(rows: Rows) -> bytes:
@@ -52,10 +56,18 @@ def _files(folder: Path) -> list[Path]:
         paths = [path for path in sorted(folder.iterdir()) if not path.name.startswith((".", "~$"))]
     except OSError as error:
         raise CaseError(f"{folder}: cannot be read: {error.strerror}") from None
-    kinds = {path: path.suffix.lower().strip() for path in paths}
-    return [
-        p for p, kind in kinds.items() if kind in (".csv", ".tsv") or (kind == ".txt" and squashed(p.stem) in NAMES)
-    ]
+    texts = [path for path in paths if path.suffix.lower().strip() == ".txt" and squashed(path.stem) in NAMES]
+    return [path for path in paths if path.suffix.lower().strip() in (".csv", ".tsv") or path in texts]
+
+
+def _first_rows(path: Path) -> Rows:
+    """Roughly, to see what a file is about."""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as stream:
+                lines = stream.read(10_000).replace(b"\0", b"").decode(errors="ignore").splitlines()
+            return [[cell.strip('" ') for cell in re.split("[,;\t]", line)[:50]] for line in lines[:20]]
+    return []
 
 
 def _sheet(table: str, path: Path, text: str) -> Sheet:
@@ -77,6 +89,7 @@ def _sheet(table: str, path: Path, text: str) -> Sheet:
                 rows[start] = cells
     except csv.Error as error:
         raise CaseError(f"{path}, line {ended + 1}: {error}. Is a quotation mark not closed?") from None
+    require_filled(str(path), len(rows), max(map(len, rows.values()), default=0), len(text) // 3)
     return Sheet(str(path), rows, delimiter)
 
 

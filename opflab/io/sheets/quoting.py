@@ -12,12 +12,8 @@ PADDED_NUMBER = re.compile(r"0[0-9]+")  # such as 007, which is read as text any
 
 def quote(text: str, *, is_typed: bool = False) -> str:
     """`is_typed` is for a workbook, whose cells say that they are text."""
-    if (
-        text != " ".join(text.split())
-        or not text.isprintable()
-        or not text
-        or not unicodedata.is_normalized("NFC", text)
-    ):
+    is_tidy = text == " ".join(text.split()) and unicodedata.is_normalized("NFC", text)
+    if not (text and is_tidy and text.isprintable()):
         return spelt_out(text)
     is_safe_formula = is_typed and text.startswith(FORMULA) and not NOT_TEXT.fullmatch(text)
     return f"'{text}" if _is_mistakable(text) and not is_safe_formula else text

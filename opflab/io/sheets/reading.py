@@ -1,15 +1,25 @@
 """Turns sheets into a network, and reports all of their faults together."""
 
+from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any
 
-from opflab.errors import CaseError, refuse, require_choice
-from opflab.io.sheets.headers import words_of
+import pandas as pd
+
+from opflab.errors import CaseError, listing, refuse, require_choice
+from opflab.io.sheets.frames import FrameReader
+from opflab.io.sheets.headers import BUS_LOAD_P, BUS_LOAD_Q, LABEL, words_of
+from opflab.io.sheets.money import currencies_in
 from opflab.io.sheets.page import Page, text_of
+from opflab.io.sheets.remarks import TOTAL, base_stated
 from opflab.io.sheets.sheet import Sheet
+from opflab.io.sheets.units import REFERENCES, is_money
+from opflab.network.periods import tidy_periods
 from opflab.network.tables import Network, network_from
 from opflab.network.validation import read_base_power
 
-FORMAT_VERSION = 1
+# A case is written in the latest version only if it has one of the tables that came with it.
+FORMAT_VERSION, LATEST_VERSION = 1, 2
 SETTINGS = ("format_version", "name", "description", "base_mva", "currency", "own_columns")
 
 
@@ -19,20 +29,30 @@ def network_of(sheets: dict[str, Sheet], place: str, name: str) -> Network:
     faults: list[str] = []
     pages = {table: Page(table, sheet, faults) for table, sheet in sheets.items()}
     for page in pages.values():
-        page.settle_mark(
-            set().union(*(other.marks for other in pages.values() if other.sheet.delimiter == page.sheet.delimiter))
-        )
-    settings = settings_of(pages.pop("settings", None))
-    frames = {table: page.frame(settings.get("own_columns", "")) for table, page in pages.items() if page.is_usable}
+        alike = [other for other in pages.values() if other.sheet.delimiter == page.sheet.delimiter]
+        page.settle_mark({mark for other in alike for mark in other.marks})
+    if (cover := pages.pop("settings", None)) and cover.is_usable:
+        cover.finish()
+    settings, usable = settings_of(cover), {table: page for table, page in pages.items() if page.is_usable}
+    _leave_out_remarks(usable)
+    filled = {table for table, page in usable.items() if page.numbers}
+    if any(
+        column.meaning and column.meaning.column == BUS_LOAD_P for page in usable.values() for column in page.columns
+    ):
+        filled.add("loads")
+    readers = {table: FrameReader(page, settings, filled) for table, page in usable.items()}
+    frames = {table: reader.frame() for table, reader in readers.items()}
+    faults += [*_other_bases(usable.values(), settings), *_mixed_currencies(readers.values(), place)]
     if "buses" not in frames:
         refuse(faults)
+    loaded = _move_loads(frames, pages["buses"])
 
     def locate(table: str, position: int | None) -> str:
-        if table not in pages:
+        if table == "loads" and loaded and position is not None:
+            table, position = "buses", loaded[position]
+        if (page := pages.get(table)) is None:
             return place
-        return (
-            pages[table].sheet.place if position is None else pages[table].sheet.where(pages[table].numbers[position])
-        )
+        return page.sheet.place if position is None else page.sheet.where(page.numbers[position])
 
     try:
         network = network_from(settings.get("name", name), settings.get("base_mva", 100.0), frames, locate)
@@ -40,26 +60,75 @@ def network_of(sheets: dict[str, Sheet], place: str, name: str) -> Network:
         refuse(faults + error.faults)
         raise
     refuse(faults)
+    if "periods" in frames:
+        network.periods = frames["periods"]
+        network.periods = tidy_periods(network, partial(locate, "periods"))
     network.description, network.currency = settings.get("description", ""), settings.get("currency", "")
     return network
+
+
+def _leave_out_remarks(pages: dict[str, Page]) -> None:
+    """A bus is surely real if it is in its table, and a whole row of another table names it."""
+    named: set[Any] = set()
+    for table, page in pages.items():
+        ends = {end for row in page.labels_in(*REFERENCES) if "" not in row for end in row}
+        named |= ends if table == "branches" else {end for end in ends if not TOTAL.fullmatch(str(end).lower())}
+    if "buses" in pages:
+        pages["buses"].leave_out_remarks(named)
+        named = {label for (label, *_) in pages["buses"].labels_in(LABEL)}
+    for table, page in pages.items():
+        if table != "buses":
+            page.leave_out_remarks(named)
+        page.finish()
+
+
+def _move_loads(frames: dict[str, pd.DataFrame], buses: Page) -> list[int]:
+    """Textbooks type the loads in the table of buses. Gives the positions of the buses that have one."""
+    names = {BUS_LOAD_P: "p_mw", BUS_LOAD_Q: "q_mvar"}
+    headers = [repr(column.header) for column in buses.columns if column.meaning and column.meaning.column in names]
+    given = {new: frames["buses"].pop(old).tolist() for old, new in names.items() if old in frames["buses"]}
+    loaded = [n for n, row in enumerate(zip(*given.values(), strict=True)) if any(row)]
+    if loaded and len(frames.get("loads", ())):
+        buses.fault(f"there are loads in the column {listing(headers)}, and in the table loads. Keep them in one place")
+        return []
+    if loaded:
+        labels = frames["buses"].index[loaded]
+        powers = {name: [column[n] or 0 for n in loaded] for name, column in given.items()}
+        frames["loads"] = pd.DataFrame({"bus": labels, "p_mw": 0} | powers, labels, dtype=object)
+    return loaded
+
+
+def _other_bases(pages: Iterable[Page], settings: dict[str, Any]) -> Iterator[str]:
+    base = settings.get("base_mva", 100.0)
+    for page in (page for page in pages if page.table == "branches" or "base_mva" not in settings):
+        for number in sorted(page.sheet.rows.keys() - {page.top, *page.numbers})[:100]:
+            if (stated := base_stated(page.sheet.rows[number])) and stated != base:
+                where = page.sheet.where(number)
+                yield f"{where}: this gives a base of {stated:g} MVA, and base_mva is {base:g}. Set it in settings"
+
+
+def _mixed_currencies(readers: Iterable[FrameReader], place: str) -> Iterator[str]:
+    columns = [one for reader in readers for one in reader.columns if one.meaning and is_money(one.meaning.column)]
+    texts = {text for one in columns for text in (one.header.rpartition(".")[2], *one.cells) if isinstance(text, str)}
+    if len(found := currencies_in(" ".join(texts))) > 1:
+        yield f"{place}: its costs are in {listing(sorted(found))}. Nothing is converted, so use one currency"
 
 
 def settings_of(page: Page | None) -> dict[str, Any]:
     if page is None or not page.is_usable:
         return {}
-    columns = {meaning.column: column for _, meaning, column in page.columns if meaning}
+    columns = {column.meaning.column: column.cells for column in page.columns if column.meaning}
     if len(columns) < 2:
         raise CaseError(f"{page.sheet.place}: it needs the columns setting and value")
-    given = [
-        (words_of(key).replace(" ", "_"), value, row)
-        for key, value, row in zip(columns["setting"], columns["value"], page.numbers, strict=True)
-    ]
+    keys = [words_of(key).replace(" ", "_") for key in columns["setting"]]
+    given = zip(keys, columns["value"], page.numbers, strict=True)
     settings: dict[str, Any] = {}
     for key, value, row in sorted(given, key=lambda setting: setting[0] != "format_version"):
         where = page.sheet.where(row)
         require_choice(f"setting in {where}:", key, SETTINGS)
-        if key == "format_version" and page.number(value) != FORMAT_VERSION:
-            raise CaseError(f"{where}: the format is version {value}, and this opflab reads version 1. Upgrade opflab.")
+        if key == "format_version" and page.number(value) not in range(1, LATEST_VERSION + 1):
+            latest = f"this opflab reads up to version {LATEST_VERSION}"
+            raise CaseError(f"{where}: the format is version {value}, and {latest}. Upgrade opflab.")
         value = read_base_power(page.number(value), where) if key == "base_mva" else text_of(value)
         if settings.setdefault(key, value) != value:
             raise CaseError(f"{where}: {key} is set twice")
