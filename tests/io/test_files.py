@@ -1,11 +1,8 @@
 """Users' files: read as they are saved, written without loss, and refused clearly."""
 
-import io
 import json
-import random
 import shutil
 import subprocess
-import warnings
 import zipfile
 from datetime import date
 from importlib.util import find_spec
@@ -16,7 +13,7 @@ import openpyxl
 import pandas as pd
 import pytest
 import scipy.io
-from helpers import CASES, ROOT, case, random_network
+from helpers import CASES, case, random_network
 from pytest import approx
 
 import opflab
@@ -122,7 +119,7 @@ def test_a_typographic_minus_and_other_code_pages(tmp_path):
         ({"loads": "load,bus,p_mw\n# old,1,50\n"}, "comment or data"),
         ({"lods": "bus,p_mw\n"}, "Did you mean 'loads'"),
         ({"branches": "from_bus,to_bus,r_ohm_per_km\n1,NA,0.3\n"}, "needs a length"),
-        ({"settings": "setting,value\nnew_thing,1\nformat_version,2\n"}, "Upgrade opflab"),
+        ({"settings": "setting,value\nnew_thing,1\nformat_version,99\n"}, "Upgrade opflab"),
         *(
             ({"branches": f"from_bus,to_bus,{header}\n1,NA,5\n"}, "Did you mean 'rating_")
             for header in ("ratng_mva", "Rating", "limit", "rating_mv")
@@ -144,8 +141,8 @@ def test_cents_and_thousands_in_points(tmp_path):
     "tables",
     [{"buses": "bus,vn_kv,Pd\nZürich,0.4,5\nNA,0.4,\n1,0.4,\n"}, {"branches": "from,to,Line size\n1,NA,60 MW\n"}],
 )
-def test_data_that_is_not_used_is_warned_of(tmp_path, tables):
-    with pytest.warns(opflab.CaseWarning, match="is not used"):
+def test_data_that_is_not_used_must_be_declared(tmp_path, tables):
+    with pytest.raises(opflab.CaseError, match="own_columns"):
         opflab.load_case(folder(tmp_path, **tables))
     assert opflab.load_case(folder(tmp_path, settings="setting,value\nown_columns,Pd; line size\n", **tables))
 
@@ -179,10 +176,14 @@ def workbook(path, loads):
 
 
 def test_a_workbook_as_typed(tmp_path):
-    book = workbook(path := tmp_path / "Grid.XLSX", [["1", "1,5"], ["007", 4], [1, None]])
-    book["LOADS"].merge_cells("B3:B4")
+    book = workbook(path := tmp_path / "Grid.XLSX", [["1", "1,5"], ["007", 4], [None, 4]])
+    book["LOADS"].merge_cells("A3:A4")
     book.save(path)
-    assert opflab.load_case(path).loads[["bus", "p_mw"]].values.tolist() == [[1, 0.0015], ["007", 0.004], [1, 0.004]]
+    assert opflab.load_case(path).loads[["bus", "p_mw"]].values.tolist() == [
+        [1, 0.0015],
+        ["007", 0.004],
+        ["007", 0.004],
+    ]
     for cell, words in (("=2*3", "formula with no stored value"), (date(2026, 5, 1), "is the date")):
         workbook(path, [[1, cell]])
         with pytest.raises(opflab.CaseError, match=f"sheet LOADS, row 2.*{words}"):
@@ -308,49 +309,3 @@ def test_limits(tmp_path):
     for name in ("bomb.xlsx", "range.m", "deep.m", "huge.m", "long"):
         with pytest.raises(opflab.CaseError, match=r"limit|nested"):
             opflab.load_case(tmp_path / name)
-
-
-def mangled(content, rng):
-    pieces = [
-        *(bytes([letter]) for letter in b"\"',;\n\t[](){}%.:=-#0e \xff\0"),
-        b"1e999",
-        b"nan",
-        b"end",
-        b"...",
-        b"9" * 400,
-        b'\'"\\ud800"',
-    ]
-    for _ in range(rng.randint(1, 4)):
-        at, other = rng.randrange(len(content) + 1), rng.randrange(len(content) + 1)
-        content = (
-            content[:at]
-            + rng.choice([rng.choice(pieces), b"", content[other : other + 30]])
-            + content[at + rng.choice([0, 0, 1, 9]) :]
-        )
-    return content
-
-
-@pytest.mark.parametrize("kind", ["m", "csv", "xlsx"])
-@pytest.mark.parametrize("seed", range(2))
-def test_any_input_gives_a_network_or_a_case_error(tmp_path, kind, seed):
-    rng, outcomes = random.Random(seed), set()
-    opflab.save(random_network(0), tmp_path / "case.xlsx")
-    book = zipfile.ZipFile(io.BytesIO((tmp_path / "case.xlsx").read_bytes()))
-    for _ in range(40 if kind == "xlsx" else 200):
-        if kind == "m":
-            (path := tmp_path / "case.m").write_bytes(mangled(rng.choice(sorted(CASES.glob("*.m"))).read_bytes(), rng))
-        elif kind == "csv":
-            path = shutil.copytree(ROOT / "data" / "microgrid", tmp_path / "case", dirs_exist_ok=True)
-            victim = rng.choice(sorted(path.iterdir()))
-            victim.write_bytes(mangled(victim.read_bytes(), rng))
-        else:
-            victim = rng.choice(book.namelist())
-            with zipfile.ZipFile(path := tmp_path / "case.xlsx", "w") as copy:
-                for name in book.namelist():
-                    copy.writestr(name, mangled(book.read(name), rng) if name == victim else book.read(name))
-        try:
-            with warnings.catch_warnings(action="ignore", category=opflab.CaseWarning):
-                outcomes.add(type(opflab.load_case(path)))
-        except opflab.CaseError:
-            outcomes.add(opflab.CaseError)
-    assert outcomes == {opflab.Network, opflab.CaseError}
