@@ -8,22 +8,27 @@ from typing import Any
 import pandas as pd
 
 from opflab.errors import CaseError
-from opflab.io.matpower_writing import write_matpower
-from opflab.io.sheets.csv_files import write_folder
+from opflab.io.matpower_writing import as_matpower
+from opflab.io.ownership import write_own
+from opflab.io.sheets.csv_files import as_folder
 from opflab.io.sheets.headers import squashed
 from opflab.io.sheets.layout import rows_of_frame, rows_of_network
 from opflab.io.sheets.sheet import NAMES, Rows
-from opflab.io.writing import write_files
-from opflab.network.tables import Network
-from opflab.results.records import as_record, figures_of, more_tables
-from opflab.results.tables import Tables, table_names
+from opflab.io.writing import path_to_write
+from opflab.network.tables import Network, source_of
+from opflab.results.records import as_record, figures_of, more_tables, tables_in
+from opflab.results.schedules.schedule import Schedule
+from opflab.results.tables import Tables
 
 
-def save(thing: Network | Tables, path: str | os.PathLike[str]) -> None:
-    """Save a network or a result. What is at the path is replaced, and stays whole if the write fails.
+def save(thing: Network | Tables | Schedule, path: str | os.PathLike[str]) -> None:
+    """Save a network or a result. An earlier file of opflab's is replaced, and stays whole if the write fails.
+
+    A file that opflab did not write is never lost. Only a network that was loaded from it can take its place, and a
+    copy is then kept.
 
     Args:
-        thing: A network, a result or a power flow.
+        thing: A network, a result, a schedule or a power flow.
         path: A path with no suffix is a folder of CSV tables. A network can also be .xlsx or .m, and a result .xlsx,
             .json or .html.
 
@@ -32,9 +37,19 @@ def save(thing: Network | Tables, path: str | os.PathLike[str]) -> None:
         >>> len(opflab.load_case("my_case.xlsx").buses)
         2
     """
-    if not isinstance(thing, Network | Tables) or not isinstance(path, str | os.PathLike) or not str(path).strip():
+    if (
+        not isinstance(thing, Network | Tables | Schedule)
+        or not isinstance(path, str | os.PathLike)
+        or not str(path).strip()
+    ):
         raise CaseError("Write opflab.save(network, path) or opflab.save(result, path).")
-    path = Path(path).expanduser()
+    path = path_to_write(path)
+    write_own(
+        contents_of(thing, path), may_replace=isinstance(thing, Network) and source_of(thing) == str(path.resolve())
+    )
+
+
+def contents_of(thing: Network | Tables | Schedule, path: Path) -> dict[Path, bytes]:
     suffix = "" if path.is_dir() else path.suffix.lower()
     offered = ("", ".xlsx", ".m") if isinstance(thing, Network) else ("", ".xlsx", ".json", ".html")
     if suffix not in offered:
@@ -42,36 +57,33 @@ def save(thing: Network | Tables, path: str | os.PathLike[str]) -> None:
             f"{path}: this can be saved as {', '.join(offered[1:])}, or with no suffix as a folder of CSV files"
         )
     if isinstance(thing, Network):
-        write_matpower(thing, path) if suffix == ".m" else write_sheets(path, rows_of_network(thing))
-    elif suffix == ".json":
-        write_files({path: json.dumps(as_record(thing), indent=2, allow_nan=False).encode()})
-    elif suffix == ".html":
+        return {path: as_matpower(thing, path)} if suffix == ".m" else as_sheets(path, rows_of_network(thing))
+    if suffix == ".json":
+        return {path: json.dumps(as_record(thing), indent=2, allow_nan=False).encode()}
+    if suffix == ".html":
         from opflab.io.report import report  # matplotlib is slow to import
 
-        write_files({path: report(thing).encode(errors="xmlcharrefreplace")})
-    else:
-        _refuse_to_replace_a_case(path)
-        write_sheets(path, _rows_of_result(thing))
+        return {path: report(thing).encode(errors="xmlcharrefreplace")}
+    _refuse_to_replace_a_case(path)
+    return as_sheets(path, _rows_of_result(thing))
 
 
-def write_sheets(path: Path, sheets: dict[str, Rows]) -> None:
+def as_sheets(path: Path, sheets: dict[str, Rows]) -> dict[Path, bytes]:
     if path.suffix.lower() == ".xlsx" and not path.is_dir():
-        from opflab.io.sheets.workbooks import write_workbook  # openpyxl is slow to import
+        from opflab.io.sheets.workbooks import as_workbook  # openpyxl is slow to import
 
-        write_workbook(path, sheets)
-    else:
-        write_folder(path, sheets)
+        return {path: as_workbook(path, sheets)}
+    return as_folder(path, sheets)
 
 
 def _rows_of_result(result: Any) -> dict[str, Rows]:
     figures = figures_of(result) | {"check_passed": result.check.passed}
     summary = pd.Series(figures, dtype=object).rename_axis("figure").to_frame("value")
-    frames = {
-        "summary": summary,
-        **{table: getattr(result, table) for table in table_names(result)},
-        "violations": result.check.violations,
-    }
-    frames |= more_tables(result)
+    frames = {"summary": summary} | (
+        {"warnings": pd.DataFrame({"warning": result.warnings})} if result.warnings else {}
+    )
+    frames |= tables_in(result)
+    frames |= {"violations": result.check.violations} | more_tables(result)
     return {name: rows_of_frame(frame) for name, frame in frames.items()}
 
 

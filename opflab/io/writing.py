@@ -10,9 +10,25 @@ from secrets import token_hex
 from opflab.errors import CaseError
 
 
+def with_home(given: str | os.PathLike[str]) -> Path:
+    """A leading ~ is a home folder only if there is such a user."""
+    with suppress(RuntimeError):
+        return Path(given).expanduser()
+    return Path(given)
+
+
+def path_to_write(given: str | os.PathLike[str]) -> Path:
+    with explained(Path(given)):
+        path = with_home(given)
+        with suppress(FileNotFoundError):
+            path.stat()
+    return path
+
+
 def is_taken(path: Path) -> bool:
     """Whether it is a file, or a folder with something in it."""
-    return path.is_file() or (path.is_dir() and any(path.iterdir()))
+    with explained(path):
+        return path.is_file() or (path.is_dir() and any(path.iterdir()))
 
 
 def write_files(contents: Mapping[Path, bytes]) -> None:
@@ -20,7 +36,7 @@ def write_files(contents: Mapping[Path, bytes]) -> None:
     drafts = {}
     try:
         for path, content in contents.items():
-            with _explained(path):
+            with explained(path):
                 target = path.resolve()  # through a link, and not over it
                 if target.exists() and not target.is_file():
                     raise CaseError(f"{path}: cannot be written: it is not a file")
@@ -34,7 +50,7 @@ def write_files(contents: Mapping[Path, bytes]) -> None:
                     shutil.copymode(target, draft)
                     target.open("r+b").close()  # fails now if Excel has it open
         for target, draft in drafts.items():
-            with _explained(target):
+            with explained(target):
                 draft.replace(target)
     finally:
         for draft in drafts.values():
@@ -43,9 +59,11 @@ def write_files(contents: Mapping[Path, bytes]) -> None:
 
 
 @contextmanager
-def _explained(path: Path) -> Iterator[None]:
+def explained(path: Path) -> Iterator[None]:
     try:
         yield
-    except OSError as error:
+    except CaseError:
+        raise
+    except (OSError, RuntimeError, ValueError) as error:  # the last two: a link to itself, and a null in the name
         hint = " Is it open in another program?" * isinstance(error, PermissionError)
-        raise CaseError(f"{path}: cannot be written: {error.strerror or error}.{hint}") from None
+        raise CaseError(f"{path}: cannot be written: {getattr(error, 'strerror', None) or error}.{hint}") from None

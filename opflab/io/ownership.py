@@ -1,0 +1,83 @@
+"""Tells the files that opflab wrote, in any release, from the user's own. Those are never lost."""
+
+import re
+from collections.abc import Mapping
+from itertools import count
+from pathlib import Path
+
+from opflab.errors import CaseError, listing, warn
+from opflab.io.sheets.headers import squashed
+from opflab.io.sheets.sheet import NAMES
+from opflab.io.writing import explained, write_files
+from opflab.network.elements import OPTIONAL, TABLES
+
+SIGNATURES = {
+    ".m": rb"function mpc = \w+\s+% Written by opflab",
+    ".json": rb'{\s*"status": "solved",\s*"format_version"',
+    ".html": rb'<!doctype html>\s*<html lang="en">.*(tr:nth-child\(even\) { background: #f4f4f4 }|<h1>Feedback for )',
+}
+MARKS = {"studentid", "outof"}  # columns of a table of marks
+ALWAYS_WRITTEN = {*TABLES, "settings", "summary", "violations"} - set(OPTIONAL)
+TOP = 20_000  # bytes
+
+
+def write_own(contents: Mapping[Path, bytes], *, may_replace: bool = False) -> None:
+    """With `may_replace`, a file of the user's gets a copy beside it first. Otherwise nothing is written."""
+    theirs = [path for path, content in contents.items() if not is_own(path, content)]
+    if theirs and not may_replace:
+        raise not_own(theirs)
+    copies = {}
+    for path in theirs:
+        with explained(path):
+            names = (path.with_name(f"{path.name}.bak{n or ''}") for n in count())
+            copies[next(name for name in names if not name.exists())] = path.read_bytes()
+    write_files(copies | dict(contents))
+    if copies:
+        warn(f"opflab did not write {listing(theirs)}, so it has kept a copy: {listing(path.name for path in copies)}.")
+
+
+def not_own(paths: list[Path]) -> CaseError:
+    return CaseError(
+        f"opflab did not write {listing(paths)}, and does not replace your own files. Choose another path."
+    )
+
+
+def is_own(path: Path, new: bytes = b"") -> bool:
+    """True too if there is nothing to lose. `new` is what would replace it."""
+    with explained(path):
+        if not (top := _top(path)) or (len(new) == path.stat().st_size and new == path.read_bytes()):
+            return True
+        if (suffix := path.suffix.lower()) in SIGNATURES:
+            return bool(re.match(SIGNATURES[suffix], top, re.DOTALL))
+        if suffix == ".xlsx":
+            from opflab.io.sheets.workbooks import first_cells  # openpyxl is slow to import
+
+            return "formatversion" in (cells := set(map(squashed, first_cells(path)))) or cells >= MARKS
+        return set(_header(top)) >= MARKS or _is_own_table(path, _header(top), _header(new[:TOP]))
+
+
+def _is_own_table(path: Path, old: list[str], new: list[str]) -> bool:
+    """Its folder must be a saved case or result, and its header must be one that opflab writes."""
+    name = NAMES.get(squashed(path.stem), path.stem)
+    covers = {cover: _top(path.with_name(f"{cover}.csv")) for cover in ("settings", "summary")}
+    versions = {cover: re.search(rb"^format_version[,;]([0-9]+)", top, re.MULTILINE) for cover, top in covers.items()}
+    if name in covers or not any(versions.values()):
+        return bool(versions.get(name))
+    starts_well = old[0] in (new[0], "period", squashed(TABLES[name].noun) if name in TABLES else "")
+    if name in (*OPTIONAL, "periods"):  # a case of version 1 has none of these
+        return starts_well and any(
+            found and (cover == "summary" or found[1] != b"1") for cover, found in versions.items()
+        )
+    return starts_well and (name in ALWAYS_WRITTEN or old[:2] == new[:2])
+
+
+def _top(path: Path) -> bytes:
+    if not path.is_file():
+        return b""
+    with path.open("rb") as stream:
+        return stream.read(TOP).removeprefix(b"\xef\xbb\xbf")
+
+
+def _header(top: bytes) -> list[str]:
+    lines = (line for line in top.decode(errors="replace").splitlines() if not line.lstrip('"').startswith("# "))
+    return [squashed(cell) for cell in re.split("[,;\t]", next(lines, ""))]
