@@ -1,0 +1,1 @@
+"""Other tools' formats. The package powerio parses them, and turns them into MATPOWER's tables."""

@@ -1,0 +1,93 @@
+"""Puts back what powerio parses and leaves out of MATPOWER's tables, where those can hold it in another form."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from opflab.errors import CaseError
+from opflab.io.matlab.columns import COLUMN_NUMBERS
+from opflab.network.tables import Network
+
+GS, BS, BR_B, RATE_A = (COLUMN_NUMBERS[name] - 1 for name in ("GS", "BS", "BR_B", "RATE_A"))
+Case = dict[str, Any]
+
+
+@dataclass
+class Changes:
+    """What a format's own file says, and powerio does not read."""
+
+    notes: list[str] = field(default_factory=list)
+    rating_shares: list[float] = field(default_factory=list)  # for the lines, and then the transformers
+    is_free_without_cost: bool = False
+
+
+def repair(case: Case, parsed: Any, changes: Changes, place: str) -> None:
+    for table, width in (("bus", 13), ("gen", 10), ("branch", 13)):
+        if not np.size(case.get(table, ())):
+            case[table] = np.zeros((0, width))
+    if len(case["branch"]) != len(parsed.branches) or len(changes.rating_shares) not in (0, len(parsed.branches)):
+        raise CaseError(f"{place}: not all of its branches could be converted")
+    if changes.rating_shares:
+        case["branch"][:, RATE_A] *= changes.rating_shares
+    _add_end_shunts(case, parsed)
+    for transformer in parsed.transformers_3w:
+        _add_star(case, transformer, parsed.base_mva)
+    if "gencost" not in case and any(unit["cost"] for unit in parsed.generators):
+        _add_costs(case, parsed, changes.is_free_without_cost)
+
+
+def release_voltages(network: Network, parsed: Any) -> None:
+    """In MATPOWER's tables, every unit on a bus holds its voltage if one does, and so does every DC line."""
+    is_free = [not unit["voltage_regulation_on"] for unit in parsed.generators]
+    if parsed.source_format in ("pandapower-json", "pypsa-csv"):
+        if any(is_free):
+            network.generators.loc[is_free, "vm_set_pu"] = np.nan
+        network.dc_lines = network.dc_lines.drop(
+            columns=["vm_from_set_pu", "vm_to_set_pu"] * (parsed.source_format == "pypsa-csv"), errors="ignore"
+        )
+
+
+def _add_end_shunts(case: Case, parsed: Any) -> None:
+    """A transformer's iron losses, and charging that differs between the ends, become shunts of the buses."""
+    bus, row_of = case["bus"], {i: n for n, i in enumerate(case["bus"][:, 0].tolist())}
+    for row, line in zip(case["branch"], parsed.branches, strict=True):
+        if line["in_service"] and (line["g_fr"] or line["g_to"] or line["b_fr"] != line["b_to"]):
+            row[BR_B] = 0
+            for i, end, tap in ((line["from_id"], "fr", line["tap"] or 1), (line["to_id"], "to", 1)):
+                if i in row_of:
+                    bus[row_of[i], [GS, BS]] += (
+                        np.array([line[f"g_{end}"], line[f"b_{end}"]]) * parsed.base_mva / tap**2
+                    )
+
+
+def _add_star(case: Case, transformer: dict[str, Any], base_mva: float) -> None:
+    """A transformer with three windings is three branches that meet at a new bus."""
+    z12, z23, z31 = (complex(pair["r"], pair["x"]) for pair in transformer["z"])
+    star, is_on = case["bus"][:, 0].max() + 1, transformer["in_service"]
+    shunt = transformer["mag_g"] * base_mva, transformer["mag_b"] * base_mva
+    row = [star, 1 if is_on else 4, 0, 0, *shunt, 1, transformer["star_vm"], transformer["star_va"], 0, 1, 2, 0]
+    _append(case, "bus", row)
+    if "bus_name" in case:
+        case["bus_name"] = np.vstack([case["bus_name"], [[f"star of {transformer['name'] or transformer['uid']}"]]])
+    for winding, z in zip(transformer["windings"], (z12 + z31 - z23, z12 + z23 - z31, z23 + z31 - z12), strict=True):
+        z = z / 2 if abs(z) > 1e-9 else 1e-6j  # one leg often has none, and the AC equations need some
+        ratings = winding["rate_a"], winding["rate_b"], winding["rate_c"]
+        _append(
+            case, "branch", [winding["bus"], star, z.real, z.imag, 0, *ratings, winding["tap"], winding["shift"], is_on]
+        )
+
+
+def _append(case: Case, table: str, row: list[Any]) -> None:
+    case[table] = np.vstack([case[table], np.pad(np.array(row, dtype=float), (0, case[table].shape[1] - len(row)))])
+
+
+def _add_costs(case: Case, parsed: Any, is_free_without_cost: bool) -> None:
+    """powerio writes costs only if every unit has one."""
+    rows = [
+        [cost["model"], cost["startup"], cost["shutdown"], cost["ncost"], *cost["coeffs"]]
+        if (cost := unit["cost"])
+        else [2, 0, 0, 1, 0 if is_free_without_cost else np.nan]
+        for unit in parsed.generators
+    ]
+    case["gencost"] = np.array([row + [0] * (max(map(len, rows)) - len(row)) for row in rows], dtype=float)
