@@ -29,3 +29,26 @@ def test_a_sweep_of_version_1_is_taken_up_and_not_solved_again(tmp_path, monkeyp
 
     assert study.summary["cost"].tolist() == approx([400, 2300, float("nan")], nan_ok=True)
     assert study.buses.loc[1, "price"].tolist() == approx([5, 6])
+
+
+def test_columns_of_the_users_own_whose_names_opflab_has_taken_since():
+    with pytest.warns(opflab.CaseWarning, match="your column is called own_start_cost"):
+        net = opflab.load_case(ROOT / "tests" / "saved" / "version_1" / "own_columns")
+    assert net.generators["own_start_cost"].tolist() == ["high", "low"]
+    assert net.generators["co2_t_per_mwh"].tolist() == [0.9, 0.4]
+    assert net.generators["energy"].tolist() == ["coal", "gas"]
+    assert net.generators["ramp_up_mw_per_min"].tolist() == [2, 3]
+    assert opflab.solve(net).cost == approx(2300)
+
+
+@pytest.mark.parametrize("name", ["tables", "tables.xlsx"])
+def test_version_2(name):
+    """The battery buys 30 MWh at 10, and gives back 27 in place of energy at 50. Coal starts once, for 100."""
+    plan = opflab.schedule(opflab.load_case(ROOT / "tests" / "saved" / "version_2" / name))
+    assert plan.cost == approx(100 + 800 + 1000 + 50 * 23)
+    assert str(plan.periods.index[1]) == "2025-03-30 03:00:00+02:00"
+
+
+@pytest.mark.parametrize("name", ["dc_line", "dc_line.xlsx"])
+def test_version_2_with_a_dc_line(name):
+    assert opflab.solve(opflab.load_case(ROOT / "tests" / "saved" / "version_2" / name)).cost == approx(2930)
