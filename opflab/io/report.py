@@ -12,8 +12,11 @@ from opflab import plot
 from opflab.explaining.explanation import explain
 from opflab.physics.levels import Physics
 from opflab.results.display import Table, as_html
-from opflab.results.tables import state_of, table_names
+from opflab.results.records import tables_in
+from opflab.results.schedules.schedule import Schedule, parts_of
+from opflab.results.tables import state_of
 
+MOST_ROWS_OVER_TIME = 2000  # a year of every bus would be too much for a browser
 STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 62em; margin: 2em auto; padding: 0 1em }
 h2 { border-bottom: 1px solid #ccc; margin-top: 1.6em }  img { max-width: 100%; display: block; margin: 1em 0 }
@@ -24,27 +27,43 @@ tbody tr:nth-child(even) { background: #f4f4f4 }  section { overflow-x: auto }
 
 
 def report(result: Any) -> str:
-    state = state_of(result)
-    has_prices = getattr(state, "has_prices", False)
-    figures: dict[str, Callable[..., Any]] = (
-        {"The network": plot.network} if state.physics > Physics.COPPER_PLATE else {}
-    )
-    if has_prices:
-        figures["The merit order"] = plot.merit_order
-    if state.physics > Physics.DC and result.buses["vm_pu"].notna().any():
-        figures["The voltages"] = plot.voltage_profile
-    tables = [Table(table.replace("_", " ").capitalize(), getattr(result, table)) for table in table_names(result)]
+    is_schedule = isinstance(result, Schedule)
+    figures = _figures_over_time(result) if is_schedule else _figures(result)
+    can_explain = is_schedule or getattr(state_of(result), "standard", None)
+    tables = [Table(name.replace("_", " ").capitalize(), frame) for name, frame in tables_in(result).items()]
     sections = {
         "Summary": as_html(result.summary()),
+        "Warnings": as_html(result.warnings),
         "Figures": "".join(_image(title, draw, result) for title, draw in figures.items()),
-        "Why": as_html(explain(result).paragraphs()) if getattr(state, "standard", None) else "",
-        "Tables": as_html(tables, most_rows=float("inf")),
+        "Why": as_html(explain(result).paragraphs()) if can_explain else "",
+        "Tables": as_html(tables, most_rows=MOST_ROWS_OVER_TIME if is_schedule else float("inf")),
     }
     name = escape(str(result.network.name))
     body = "".join(f"<h2>{title}</h2><section>{html}</section>\n" for title, html in sections.items() if html)
     head = f'<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>{name}</title>'
     head += f"<style>{STYLE}</style>"
     return f'<!doctype html>\n<html lang="en"><head>{head}</head>\n<body><h1>{name}</h1>\n{body}</body></html>\n'
+
+
+def _figures(result: Any) -> dict[str, Any]:
+    state = state_of(result)
+    figures: dict[str, Any] = {"The network": plot.network} if state.physics > Physics.COPPER_PLATE else {}
+    if getattr(state, "has_prices", False):
+        figures["The merit order"] = plot.merit_order
+    if state.physics > Physics.DC and result.buses["vm_pu"].notna().any():
+        figures["The voltages"] = plot.voltage_profile
+    return figures
+
+
+def _figures_over_time(plan: Schedule) -> dict[str, Any]:
+    task, numbers = parts_of(plan)
+    figures = (
+        ("The dispatch", plot.dispatch, True),
+        ("The prices", plot.prices, numbers.has_prices),
+        ("The state of charge", plot.state_of_charge, task.horizon.storage),
+        ("The commitment", plot.commitment, task.horizon.generators.keys() & task.horizon.committable),
+    )
+    return {title: draw for title, draw, applies in figures if applies}
 
 
 def _image(title: str, draw: Callable[..., Any], result: Any) -> str:
