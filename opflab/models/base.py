@@ -34,6 +34,13 @@ class Doc(str):
         return component.doc if isinstance(component.doc, Doc) else cls(component.doc or "")
 
 
+def unless_true(relation: Relation) -> Relation:
+    """A relation between two numbers is no constraint."""
+    if isinstance(relation, bool):
+        return pyo.Constraint.Skip if relation else pyo.Constraint.Infeasible
+    return relation
+
+
 def minimise(m: Model, name: str, expression: Quantity, unit: str) -> None:
     """Make this the objective. `cost` stays in the model, switched off."""
     if hasattr(m, "cost"):

@@ -18,6 +18,8 @@ class Changes(NamedTuple):
 
 
 def changes_of(model: Model, origin: Origin, reading: Reading) -> Changes:
+    if record_of(model).is_hidden:
+        return Changes(np.zeros(len(reading.constraints), bool), np.zeros(len(reading.variables), bool), True)
     original = read_model(rebuild(origin))
     changes = compare_models(model, original, reading)
     if not record_of(model).injections:

@@ -11,6 +11,7 @@ from opflab.models.base import Model, Quantity
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.physics.levels import Physics
+from opflab.solvers.bulk import BulkModel
 
 PRICED = ("balance", "q_balance", "line_limit", "outage_limit")  # the rows whose duals a result reports
 
@@ -22,19 +23,28 @@ class Traits:
     name: str
     title: str
     physics: Physics
-    objectives: tuple[str, ...] = ("cost",)
+    objectives: tuple[str, ...] = ("cost", "curtailment")
     aliases: tuple[str, ...] = ()
     old_names: tuple[tuple[str, str], ...] = ()  # of its options, each with its new name
     remark: str = ""  # printed with its result
     is_standard: bool = False  # the usual model of its physics, with which a user's own is compared
     is_linearization: bool = False
+    is_relaxation: bool = False  # of the AC-OPF, written in the products W = V Vᴴ
     bound_up_to: int = 0  # for a relaxation: the most buses on which it is tried as a proof of infeasibility
     with_candidates: bool = False  # it decides what is built
+    with_open_branches: bool = False  # it may close switchable branches that are out of service
+    losses: bool | None = None  # whether its lines have any, if that is not as usual for its physics
     swept_as: str = ""  # a model with the same answer, which a sweep can solve again with other numbers
     read: Callable[[Model, "Origin"], dict[str, Any]] | None = None  # its flows and voltages, if not by the usual names
-    contingencies: Callable[["Origin"], tuple[list[Label], list[Label]]] | None = None  # covered, and not covered
+    is_secure: bool = (
+        False  # it takes the options of `physics.outages.Contingencies`, and its result is checked for them
+    )
     violated: Callable[["Origin", Any], Iterable[Any]] | None = None  # at a point, the limits not yet `monitored`
     lazy_above: int = 0  # buses, beyond which `solve` writes only the violated limits
+
+    @property
+    def has_losses(self) -> bool:
+        return self.physics > Physics.DC if self.losses is None else self.losses
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,13 +92,15 @@ class Record:
     origin: Origin
     components: dict[str, Any] = field(default_factory=dict)  # as they were built, by name
     priced_rows: dict[str, list[Any]] = field(default_factory=dict)  # their expressions, likewise
+    is_hidden: bool = False  # from the user, who therefore cannot have changed it
     cost: Quantity = None
     injections: dict[str, Addition] = field(default_factory=dict)
     supply: dict[tuple[str, Label], Quantity] = field(default_factory=dict)  # as it was before an injection was added
 
     def remember(self, m: Model, built: Iterable[Any]) -> None:
         self.components = {part.local_name: part for part in built}
-        priced = self.components.keys() & PRICED
+        self.is_hidden = isinstance(m, BulkModel)
+        priced = () if self.is_hidden else self.components.keys() & PRICED
         self.priced_rows = {name: [row.expr for row in self.components[name].values()] for name in priced}
         self.cost = m.cost.expr if "cost" in self.components else None
 

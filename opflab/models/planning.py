@@ -5,10 +5,10 @@ from math import inf, isnan
 import pyomo.environ as pyo
 
 from opflab.errors import CaseError, listing, require_choice
-from opflab.models.base import Doc, Model, Relation, minimise
+from opflab.models.base import Doc, Model, Quantity, Relation, minimise
 from opflab.models.declaring import formulation
 from opflab.models.switching import add_switched_network
-from opflab.network.elements import Label
+from opflab.network.elements import Label, Storage
 from opflab.network.grid import Grid
 
 
@@ -21,24 +21,23 @@ from opflab.network.grid import Grid
     remark="The prices are those with every yes-or-no decision fixed.",
 )
 def build(m: Model, grid: Grid, *, objective: str = "cost", decisions: str = "binary") -> None:
-    """A candidate is a generator or branch with a `build_cost_per_h`.
+    """A candidate is a generator, a branch or storage with a `build_cost_per_h`.
 
     The objective "cost" is that of building and running; "investment" is that of building alone. With
-    `decisions="continuous"`, any share of a unit can be built. A line is always built whole or not at all.
+    `decisions="continuous"`, any share of a unit or of storage can be built. A line is built whole or not at all.
     """
     require_choice("decisions", decisions, ("binary", "continuous"))
     units = {g: unit for g, unit in grid.generators.items() if not isnan(unit.build_cost_per_h)}
     lines = {k: line for k, line in grid.branches.items() if not isnan(line.build_cost_per_h)}
-    if not units and not lines:
+    stores = {s: store for s, store in grid.storage.items() if not isnan(store.build_cost_per_h)}
+    if not (units or lines or stores or grid.is_period):
         raise CaseError(f"{grid.network.name}: there is nothing to plan. Give each candidate a build_cost_per_h.")
     if boundless := [g for g, unit in units.items() if unit.p_max_mw - unit.p_min_mw == inf]:
         raise CaseError(
             f"{grid.network.name}: generator {listing(boundless)} is a candidate, so it needs finite limits"
         )
-
-    m.unit_built = pyo.Var(
-        list(units), within=pyo.Binary if decisions == "binary" else pyo.UnitInterval, doc=Doc("", "u_g")
-    )
+    domain = pyo.Binary if decisions == "binary" else pyo.UnitInterval
+    m.unit_built = pyo.Var(list(units), within=domain, doc=Doc("", "u_g"))
     m.line_built = pyo.Var(list(lines), within=pyo.Binary, doc=Doc("", "u_k"))
     add_switched_network(m, grid, {k: m.line_built[k] for k in lines})
 
@@ -47,7 +46,8 @@ def build(m: Model, grid: Grid, *, objective: str = "cost", decisions: str = "bi
     )
     def if_built(m: Model, g: Label, side: str) -> Relation:
         if side == "min":
-            return m.p_gen[g] - units[g].p_min_mw * m.unit_built[g] >= 0
+            least = min(units[g].p_min_mw, 0) if g in vars(m).get("is_on", ()) else units[g].p_min_mw  # it may be off
+            return m.p_gen[g] - least * m.unit_built[g] >= 0
         return m.p_gen[g] - units[g].p_max_mw * m.unit_built[g] <= 0
 
     for g in units:
@@ -55,7 +55,23 @@ def build(m: Model, grid: Grid, *, objective: str = "cost", decisions: str = "bi
 
     building = sum(unit.build_cost_per_h * m.unit_built[g] for g, unit in units.items())
     building += sum(line.build_cost_per_h * m.line_built[k] for k, line in lines.items())
+    if stores and grid.is_period:
+        building += _add_storage_candidates(m, stores, domain)
     if objective == "cost":
         m.cost.expr += building
     else:
         minimise(m, "investment", building, "per hour")
+
+
+def _add_storage_candidates(m: Model, stores: dict[Label, Storage], domain: pyo.Set) -> Quantity:
+    """Returns the cost of building them. The share scales their energy too, which is in devices/storage.py."""
+    m.storage_built = pyo.Var(list(stores), within=domain, doc=Doc("", "y_s"))
+    formula = Doc(r"p^c_s \le y_s \overline{p}^c_s, \quad p^d_s \le y_s \overline{p}^d_s", is_internal=True)
+
+    @m.Constraint(list(stores), ["charge", "discharge"], doc=formula)
+    def power_if_built(m: Model, s: Label, way: str) -> Relation:
+        if way == "charge":
+            return m.p_charge[s] - stores[s].intake_max_mw * m.storage_built[s] <= 0
+        return m.p_discharge[s] - stores[s].p_max_mw * m.storage_built[s] <= 0
+
+    return sum(store.build_cost_per_h * m.storage_built[s] for s, store in stores.items())

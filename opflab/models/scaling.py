@@ -10,11 +10,11 @@ from opflab.models.origin import origin_of
 from opflab.network.grid import Grid
 
 
-def add_scaling(m: Model, built: list[Any]) -> None:
+def add_scaling(m: Model, built: list[Any], grid: Grid) -> None:
     """Fill in Pyomo's `scaling_factor` suffix, by the unit of each component and the size of this network's powers."""
-    grid = origin_of(m).grid
     mw, money = grid.typical_mw, grid.typical_mw * _typical_price(grid)
     by_unit = {"MW": 1 / mw, "MVAr": 1 / mw, "MVA": 1 / mw, "MVA²": 1 / mw**2, "pu²": 100.0, "per hour": 1 / money}
+    by_unit |= {"MWh": 1 / mw, "t": 1 / mw, "in all": 1 / money}
     factors = m.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
     for part in built:
         if part.ctype is pyo.Objective:
@@ -24,7 +24,8 @@ def add_scaling(m: Model, built: list[Any]) -> None:
             factors.set_value(part, by_unit.get(unit, 1.0), expand=False)
     if hasattr(m, "line_limit") and Doc.of(m.line_limit).unit == "MVA²":
         for (k, _), limit in m.line_limit.items():  # squared, so that its slope at the limit is twice the rating
-            factors[limit] = 1 / (2 * mw * (grid.branches[k].rating_mva or 1e-6 * mw))
+            is_squared = (grid.branches[k].line_limit or origin_of(m).line_limit) != "active"
+            factors[limit] = 1 / (2 * mw * (grid.branches[k].rating_mva or 1e-6 * mw) if is_squared else mw)
 
 
 def _typical_price(grid: Grid) -> float:

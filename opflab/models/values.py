@@ -18,9 +18,8 @@ def values(m: Model, name: str, keys: Iterable[Any]) -> np.ndarray:
             return np.array([component[key].value or 0.0 for key in keys], dtype=float)
         return np.array([pyo.value(component[key]) for key in keys], dtype=float)
     except (AttributeError, KeyError):
-        raise CaseError(
-            f"To be read as a result, the model needs {name}, with an entry such as {name}[{keys[0]!r}]."
-        ) from None
+        needed = f"{name}, with an entry such as {name}[{keys[0]!r}]"
+        raise CaseError(f"To be read as a result, the model needs {needed}.") from None
 
 
 def snapped(numbers: np.ndarray, low: Any, high: Any, typical: float) -> np.ndarray:

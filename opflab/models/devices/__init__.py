@@ -13,14 +13,16 @@ from collections.abc import Iterable
 
 import pyomo.environ as pyo
 
-from opflab.models.base import Model, Quantity
-from opflab.models.devices import generators, grid_connections, loads
+from opflab.models.base import Model, Quantity, minimise
+from opflab.models.devices import dc_lines, generators, grid_connections, loads, storage
 from opflab.models.origin import origin_of
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
+from opflab.network.needs import Need
 from opflab.physics.levels import Physics
 
-KINDS = {"generators": generators, "grid_connections": grid_connections, "loads": loads}
+KINDS = {"generators": generators, "grid_connections": grid_connections, "loads": loads, "storage": storage}
+KINDS["dc_lines"] = dc_lines
 SUPPLIES = {name: (table, sign) for table, kind in KINDS.items() for name, sign in kind.SUPPLIES.items()}
 
 
@@ -29,11 +31,16 @@ def add_devices(m: Model, grid: Grid) -> None:
     origin = origin_of(m)
     active = _at_buses(grid, (term for kind in KINDS.values() for term in kind.add_active(m, grid)))
     formula = r"s_i = \sum_{g \in i} p_g + \sum_{c \in i} (p^{in}_c - p^{out}_c) - \sum_{l \in i} p_l"
+    formula += r" + \sum_{s \in i} (p^d_s - p^c_s)" * storage.is_used(grid)
+    formula += r" + \sum_{n \to i} (f_n - L_n) - \sum_{i \to n} f_n" * bool(grid.dc_lines)
     m.supply = pyo.Expression(m.buses, initialize=active, doc=formula)
     m.demand = pyo.Param(m.buses, initialize=loads.fixed(m, grid, "p_mw"), within=pyo.Reals, doc="MW")
     if origin.physics > Physics.DC:
+        grid.require(Need.REACTIVE_LIMITS, Need.VOLTAGE_LIMITS)
         reactive = _at_buses(grid, (term for kind in KINDS.values() for term in kind.add_reactive(m, grid)))
         formula = r"s^Q_i = \sum_{g \in i} q_g + \sum_{c \in i} q_c - \sum_{l \in i} \rho_l \, p_l"
+        formula += r" + \sum_{s \in i} q_s" * storage.is_used(grid)
+        formula += r" + \sum_{n \in i} q_n" * bool(grid.dc_lines)
         m.q_supply = pyo.Expression(m.buses, initialize=reactive, doc=formula)
         m.q_demand = pyo.Param(m.buses, initialize=loads.fixed(m, grid, "q_mvar"), within=pyo.Reals, doc="MVAr")
     is_known = origin.physics > Physics.DC and all(unit.has_cost for unit in grid.generators.values())
@@ -42,6 +49,8 @@ def add_devices(m: Model, grid: Grid) -> None:
         m.injection_cost = pyo.Expression(expr=0, doc="per hour")
         total = sum(kind.cost(m, grid) for kind in KINDS.values()) + m.injection_cost
         m.cost = pyo.Objective(expr=total, doc="per hour")
+    if origin.options["objective"] == "curtailment":
+        minimise(m, "curtailment", generators.curtailment(m, grid), "MW")
 
 
 def _at_buses(grid: Grid, terms: Iterable[tuple[Label, Quantity]]) -> dict[Label, Quantity]:

@@ -12,8 +12,9 @@ from opflab.models.base import Doc, Model, Quantity, Relation
 from opflab.models.values import snapped, values
 from opflab.network.elements import CostCurve, Label, Pairs
 from opflab.network.grid import Grid
+from opflab.network.needs import Need
 from opflab.physics.arrays import Arrays
-from opflab.solvers.hints import may_cancel
+from opflab.solvers.hints import keep_small, may_cancel
 
 SUPPLIES = {"p_gen": 1}
 SLOPE_DIP = 1e-4  # published cases have rounded points, whose slope can fall by about a tenth of this
@@ -22,9 +23,11 @@ SLOPE_DIP = 1e-4  # published cases have rounded points, whose slope can fall by
 def add_active(m: Model, grid: Grid) -> Iterator[tuple[Label, Quantity]]:
     units = grid.generators
     m.generators = pyo.Set(initialize=list(units), dimen=1)
+    if committable := [g for g, unit in units.items() if grid.is_period and unit.is_committable]:
+        m.is_on = pyo.Var(committable, within=pyo.Binary, doc=Doc("", "u_g"))  # schedules/commitment.py has its rules
     m.p_gen = pyo.Var(
         m.generators,
-        bounds=lambda m, g: (units[g].p_min_mw, units[g].p_max_mw),
+        bounds=lambda m, g: _or_off(m, g, units[g].p_min_mw, units[g].p_max_mw),
         initialize=lambda m, g: _middle(units[g].p_min_mw, units[g].p_max_mw),
         doc=Doc("MW", "p_g", r"\underline{p}_g \le p_g \le \overline{p}_g"),
     )
@@ -35,7 +38,7 @@ def add_reactive(m: Model, grid: Grid) -> Iterator[tuple[Label, Quantity]]:
     units = grid.generators
     m.q_gen = pyo.Var(
         m.generators,
-        bounds=lambda m, g: (units[g].q_min_mvar, units[g].q_max_mvar),
+        bounds=lambda m, g: _or_off(m, g, units[g].q_min_mvar, units[g].q_max_mvar),
         initialize=lambda m, g: _middle(units[g].q_min_mvar, units[g].q_max_mvar),
         doc=Doc("MVAr", "q_g", r"\underline{q}_g \le q_g \le \overline{q}_g"),
     )
@@ -52,15 +55,16 @@ def add_reactive(m: Model, grid: Grid) -> Iterator[tuple[Label, Quantity]]:
         if not units[g].capability_curve:
             return pyo.Constraint.Skip
         (p1, lowest1, highest1), (p2, lowest2, highest2) = units[g].capability_curve
-        along = (m.p_gen[g] - p1) / (p2 - p1)
+        along = (m.p_gen[g] - p1 * _running(m, g)) / (p2 - p1)
         if side == "lower":
-            return m.q_gen[g] - (lowest2 - lowest1) * along >= lowest1
-        return m.q_gen[g] - (highest2 - highest1) * along <= highest1
+            return m.q_gen[g] - (lowest2 - lowest1) * along >= lowest1 * _running(m, g)
+        return m.q_gen[g] - (highest2 - highest1) * along <= highest1 * _running(m, g)
 
     return ((unit.bus, m.q_gen[g]) for g, unit in units.items())
 
 
 def cost(m: Model, grid: Grid) -> Quantity:
+    grid.require(Need.COSTS, *[Need.REACTIVE_COSTS] * hasattr(m, "q_gen"))
     if unpriced := [g for g, unit in grid.generators.items() if not unit.has_cost]:
         raise CaseError(
             f"{grid.network.name}: generator {listing(unpriced)}: the cost is blank, and minimising cost needs it. "
@@ -74,9 +78,6 @@ def cost(m: Model, grid: Grid) -> Quantity:
     def output(g: Label, power: str) -> Quantity:
         return m.p_gen[g] if power == "p" else m.q_gen[g]
 
-    def built(g: Label) -> Quantity:  # a candidate has no fixed cost until it is built
-        return m.unit_built[g] if hasattr(m, "unit_built") and g in m.unit_built else 1
-
     # A piecewise-linear cost is a variable that lies on or above the line through each segment.
     lines = {(*key, n): line for key, curve in curves.items() for n, line in enumerate(_lines(curve.points), 1)}
     m.piecewise_cost = pyo.Var([key for key, curve in curves.items() if curve.points], doc=Doc("per hour", "c_g"))
@@ -84,14 +85,22 @@ def cost(m: Model, grid: Grid) -> Quantity:
     @m.Constraint(list(lines), doc=Doc(r"c_g \ge a_{gs} + b_{gs} \, p_g", unit="per hour", is_internal=True))
     def cost_segment(m: Model, g: Label, power: str, segment: int) -> Relation:
         intercept, slope = lines[g, power, segment]
-        return m.piecewise_cost[g, power] - slope * output(g, power) - intercept * built(g) >= 0
+        return m.piecewise_cost[g, power] - slope * output(g, power) - intercept * _running(m, g) >= 0
 
-    polynomials = sum(
-        c * (output(g, power) ** degree if degree else built(g))
-        for (g, power), curve in curves.items()
-        for degree, c in curve.terms
-    )
+    terms = ((g, power, degree, c) for (g, power), curve in curves.items() for degree, c in curve.terms)
+    polynomials = sum(c * (output(g, power) ** degree if degree else _running(m, g)) for g, power, degree, c in terms)
     return polynomials + sum(m.piecewise_cost.values())
+
+
+def curtailment(m: Model, grid: Grid) -> Quantity:
+    """The power that could be had for nothing, as from wind and sun, and is not used."""
+    free = [g for g, unit in grid.generators.items() if unit.is_curtailable]
+    if not free and not grid.is_period:
+        raise CaseError(
+            f"{grid.network.name}: nothing can be curtailed, since no generator has a cost_per_mwh of 0 or less."
+        )
+    keep_small(m.p_gen, grid.generators.keys() - free)
+    return sum(grid.generators[g].p_max_mw - m.p_gen[g] for g in free)
 
 
 def read(m: Model, grid: Arrays, with_reactive: bool) -> np.ndarray:
@@ -99,6 +108,16 @@ def read(m: Model, grid: Arrays, with_reactive: bool) -> np.ndarray:
     p = snapped(values(m, "p_gen", labels), units.p_min_mw, units.p_max_mw, grid.typical_mw)
     q = snapped(values(m, "q_gen", labels), units.q_min_mvar, units.q_max_mvar, grid.typical_mw) if with_reactive else 0
     return p + 1j * q
+
+
+def _running(m: Model, g: Label) -> Quantity:
+    """A unit that is off has no fixed cost, and nor has a candidate until it is built."""
+    switches = (vars(m).get(name, ()) for name in ("is_on", "unit_built"))
+    return next((switch[g] for switch in switches if g in switch), 1)
+
+
+def _or_off(m: Model, g: Label, low: float, high: float) -> tuple[float, float]:
+    return (min(low, 0), max(high, 0)) if g in vars(m).get("is_on", ()) else (low, high)
 
 
 def _middle(low: float, high: float) -> float:
@@ -114,12 +133,10 @@ def _lines(points: Pairs) -> list[tuple[float, float]]:
 
 def _require_convex(curves: dict[tuple[Label, str], CostCurve], name: str) -> None:
     refuse(
-        [
-            f"{name}: generator {g!r}: its piecewise cost is not convex: the slope falls from {before:g} to {after:g}"
-            for (g, _), curve in curves.items()
-            for (_, before), (_, after) in pairwise(_lines(curve.points))
-            if after < before - SLOPE_DIP * abs(before)
-        ]
+        f"{name}: generator {g!r}: its piecewise cost is not convex: the slope falls from {before:g} to {after:g}"
+        for (g, _), curve in curves.items()
+        for (_, before), (_, after) in pairwise(_lines(curve.points))
+        if after < before - SLOPE_DIP * abs(before)
     )
     if concave := [g for (g, _), curve in curves.items() if any(degree == 2 and c < 0 for degree, c in curve.terms)]:
         warn(f"{name}: generator {listing(concave)} has a negative quadratic cost, so the optimum may be a local one.")

@@ -40,10 +40,8 @@ def add_reactive(m: Model, grid: Grid) -> Iterator[tuple[Label, Quantity]]:
 
 def fixed(m: Model, grid: Grid, column: str) -> dict[Label, float]:
     """What the fixed loads at each bus take together."""
-    flexible = set(m.flexible_loads)
-    return {
-        i: sum(getattr(grid.loads[d], column) for d in here if d not in flexible) for i, here in grid.loads_at.items()
-    }
+    taken = {d: getattr(load, column) for d, load in grid.loads.items() if d not in m.flexible_loads}
+    return {i: sum(taken.get(d, 0) for d in here) for i, here in grid.loads_at.items()}
 
 
 def cost(m: Model, grid: Grid) -> Quantity:

@@ -1,0 +1,68 @@
+"""Direct current (DC) lines. No angle decides their flow, so each is a load at one end and a generator at the other."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyomo.environ as pyo
+
+from opflab.models.base import Doc, Model, Quantity
+from opflab.models.values import values
+from opflab.network.elements import Label
+from opflab.network.grid import Grid
+from opflab.physics.arrays import Arrays
+from opflab.solvers.hints import may_cancel, never_both
+
+SUPPLIES: dict[str, int] = {}  # it carries power, and offers none
+
+
+def add_active(m: Model, grid: Grid) -> Iterator[tuple[Label, Quantity]]:
+    if not (lines := grid.dc_lines):
+        return
+    m.dc_lines = pyo.Set(initialize=list(lines), dimen=1)
+
+    # The losses grow with the flow in either direction, so each direction has a variable.
+    forward = {n: (max(line.least_mw, 0), max(line.p_max_mw, 0)) for n, line in lines.items()}
+    backward = {n: (max(-line.p_max_mw, 0), max(-line.least_mw, 0)) for n, line in lines.items()}
+    limits = r"\underline{p}_n \le p^+_n - p^-_n \le \overline{p}_n"
+    m.p_forward = pyo.Var(m.dc_lines, bounds=forward, doc=Doc("MW", "p^+_n", limits))
+    m.p_backward = pyo.Var(m.dc_lines, bounds=backward, doc=Doc("MW", "p^-_n"))
+    never_both(m.p_forward, m.p_backward, [n for n, line in lines.items() if line.loss_per_mw])
+
+    @m.Expression(m.dc_lines, doc=r"f_n = p^+_n - p^-_n")
+    def dc_flow(m: Model, n: Label) -> Quantity:
+        return m.p_forward[n] - m.p_backward[n]
+
+    @m.Expression(m.dc_lines, doc=r"L_n = \ell^0_n + \ell^1_n (p^+_n + p^-_n)")
+    def dc_loss(m: Model, n: Label) -> Quantity:
+        return lines[n].loss_mw + lines[n].loss_per_mw * (m.p_forward[n] + m.p_backward[n])
+
+    for n, line in lines.items():
+        yield line.from_bus, -m.dc_flow[n]
+        yield line.to_bus, m.dc_flow[n] - m.dc_loss[n]
+
+
+def add_reactive(m: Model, grid: Grid) -> Iterator[tuple[Label, Quantity]]:
+    """No reactive power crosses the line. Each converter supplies its own."""
+    if not (lines := grid.dc_lines):
+        return
+    limits = {(n, "from"): (line.q_from_min_mvar, line.q_from_max_mvar) for n, line in lines.items()}
+    limits |= {(n, "to"): (line.q_to_min_mvar, line.q_to_max_mvar) for n, line in lines.items()}
+    formula = r"\underline{q}_n \le q_n \le \overline{q}_n"
+    m.q_converter = pyo.Var(list(limits), bounds=limits, doc=Doc("MVAr", "q_n", formula))
+    may_cancel(m.q_converter)
+    yield from ((getattr(lines[n], f"{end}_bus"), m.q_converter[n, end]) for n, end in limits)
+
+
+def cost(m: Model, grid: Grid) -> Quantity:
+    return 0
+
+
+def losses(m: Model) -> Quantity:
+    return sum(vars(m).get("dc_loss", {}).values())
+
+
+def read(m: Model, grid: Arrays, with_reactive: bool) -> np.ndarray:
+    labels = grid.labels["dc_lines"]
+    sent, ends = values(m, "dc_flow", labels), [(n, end) for n in labels for end in ("from", "to")]
+    q = values(m, "q_converter", ends).reshape(-1, 2) if with_reactive else 0
+    return np.c_[sent, values(m, "dc_loss", labels) - sent] - 1j * q
