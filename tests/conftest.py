@@ -52,3 +52,9 @@ def only_the_bundled_exercises_and_formulations():
     for registry, before in registries:
         registry.clear()
         registry.update(before)
+
+
+@pytest.fixture
+def in_an_empty_folder(tmp_path, monkeypatch):
+    """Paths are then short, so a test's own name cannot turn up in a message."""
+    monkeypatch.chdir(tmp_path)

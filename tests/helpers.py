@@ -10,6 +10,7 @@ from opflab.models.declaring import FORMULATIONS
 
 ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests" / "cases"
+RADIAL = ["distflow", "lindistflow", "reconfiguration"]
 AC_MODELS = ["ac_branch_flow", "ac_bus_injection", "ac_polar"]
 
 
@@ -64,8 +65,10 @@ def with_more_load(net, bus, p_mw, q_mvar=0.0):
 
 def network_for(formulation, seed, buses=6, **options):
     """A random network that this formulation accepts."""
-    net = random_network(seed, buses, **options)
-    if FORMULATIONS[formulation].traits.with_candidates:
+    traits = FORMULATIONS[formulation].traits
+    net = random_network(seed, buses, radial=formulation in RADIAL, **options)
+    net.buses["zone"] = [1 + (i > buses / 2) for i in net.buses.index]
+    if traits.with_candidates:
         net.add_line(1, 3, x_pu=0.1, rating_mva=50, build_cost_per_h=5)
         net.add_generator(2, p_max_mw=10, cost_per_mwh=1, build_cost_per_h=5)
     return net

@@ -2,6 +2,8 @@
 
 from math import inf, sqrt
 
+import pandas as pd
+
 import opflab
 
 
@@ -54,3 +56,27 @@ def congested_pair():
     net.add_generator(2, p_max_mw=200, cost_per_mwh=50)
     net.add_load(2, p_mw=100)
     return net
+
+
+def town(loads, *units, **periods):
+    """One bus whose load `town` is given by period. Each unit is a name, or a name and the columns that differ."""
+    usual = {
+        "base": {"cost_per_mwh": 10},
+        "peak": {"cost_per_mwh": 50},
+        "coal": {"cost_per_mwh": 10, "is_committable": True, "p_min_mw": 20},
+    }
+    net = buses(1)
+    net.add_load(1, p_mw=loads[0], label="town")
+    for name, columns in ((unit, {}) if isinstance(unit, str) else unit for unit in units):
+        net.add_generator(1, label=name, **{"p_max_mw": 100} | usual.get(name, {}) | columns)
+    net.periods = pd.DataFrame({"loads.town.p_mw": loads} | periods, index=range(1, len(loads) + 1))
+    return net
+
+
+def with_battery(net, **columns):
+    net.add_storage(1, label="battery", **{"p_max_mw": 30, "energy_max_mwh": 100, "initial_mwh": 0} | columns)
+    return net
+
+
+def over_time(table, label, column="p_mw"):
+    return table.xs(label, level=1)[column].tolist()

@@ -14,6 +14,8 @@ from random_grids import recipes
 import opflab
 from opflab import markets
 
+pytestmark = pytest.mark.slow
+
 STEP = 0.01  # MW
 LINEAR = ["network_flow", "dc", "ptdf", "secure_dc"]
 
