@@ -7,7 +7,7 @@ from opflab.models.declaring import formulation
 from opflab.models.devices import add_devices
 from opflab.models.parts.controls import add_controls, hold_at_set_points, rating_of, shunt
 from opflab.models.parts.objectives import EVERY_OBJECTIVE, add_objective
-from opflab.models.parts.pi_model import LIMIT_FORMULAS, add_branch_ends, add_flow_variables, ends_at
+from opflab.models.parts.pi_model import add_branch_ends, add_flow_variables, ends_at, limit_formula
 from opflab.models.parts.rectangular import add_rectangular_voltages
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
@@ -56,7 +56,7 @@ def build(
         hold_at_set_points(m, grid)
 
 
-def add_balance_and_limits(m: Model, grid: Grid, kind: str) -> None:
+def add_balance_and_limits(m: Model, grid: Grid, usual: str) -> None:
     # The active and the reactive power balance: what is supplied goes into the shunt and the branches, or serves the
     # load. The dual of the first is the locational marginal price (LMP) at bus i.
     @m.Constraint(m.buses, doc=r"s_i - g^{sh}_i |V_i|^2 - \sum_j P_{ij} = d_i")
@@ -70,11 +70,12 @@ def add_balance_and_limits(m: Model, grid: Grid, kind: str) -> None:
         return m.q_supply[i] + shunt(m, grid, i) * m.vm_squared[i] - leaving == m.q_demand[i]
 
     # The line limit holds at both ends, since the losses make them differ.
-    @m.Constraint(m.ends, doc=LIMIT_FORMULAS[kind])
+    @m.Constraint(m.ends, doc=limit_formula(grid, usual))
     def line_limit(m: Model, k: Label, side: str) -> Relation:
         p, q, rating = m.p_flow[k, side], m.q_flow[k, side], rating_of(m, grid, k)
         if rating is None:
             return pyo.Constraint.Skip
+        kind = grid.branches[k].line_limit or usual
         if kind == "apparent":
             return p**2 + q**2 <= rating**2
         if kind == "current":  # |I| = |S| / |V|, and the rating is the current that carries that many MVA at 1 pu

@@ -7,7 +7,7 @@ from opflab.models.declaring import formulation
 from opflab.models.devices import add_devices
 from opflab.models.parts.controls import add_controls, hold_at_set_points, rating_of, shunt
 from opflab.models.parts.objectives import EVERY_OBJECTIVE, add_objective
-from opflab.models.parts.pi_model import LIMIT_FORMULAS, add_branch_ends, ends_at, name_the_flow
+from opflab.models.parts.pi_model import add_branch_ends, ends_at, limit_formula, name_the_flow
 from opflab.models.parts.rectangular import add_rectangular_voltages
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
@@ -32,7 +32,7 @@ def build(
     add_controls(m, grid)  # tap, shift and shunt, where the tables give them a range
     add_devices(m, grid)  # p_gen and the rest; supply, demand, q_supply, q_demand and the cost
     add_rectangular_voltages(m, grid)  # v and w, their limits and the reference bus
-    v, w, ends, kind = m.v, m.w, add_branch_ends(m, grid), line_limit
+    v, w, ends, usual = m.v, m.w, add_branch_ends(m, grid), line_limit
 
     # Ohm's law for the π model: the real and the imaginary part of S_ij = V_i conj(I_ij).
     @m.Expression(m.ends, doc=r"P_{ij} = G' (v_i^2 + w_i^2) - G (v_i v_j + w_i w_j) + B (v_i w_j - w_i v_j)")
@@ -62,13 +62,14 @@ def build(
         p, q, rating = m.p_flow[k, side], m.q_flow[k, side], rating_of(m, grid, k)
         if rating is None:
             return pyo.Constraint.Skip
+        kind = grid.branches[k].line_limit or usual
         if kind == "apparent":
             return p**2 + q**2 <= rating**2
         if kind == "current":  # |I| = |S| / |V|, and the rating is the current that carries that many MVA at 1 pu
             return p**2 + q**2 - rating**2 * m.vm_squared[getattr(grid.branches[k], f"{side}_bus")] <= 0
         return (-rating, p, rating) if isinstance(rating, float) else p**2 - rating**2 <= 0
 
-    m.line_limit = pyo.Constraint(m.ends, rule=within_rating, doc=LIMIT_FORMULAS[kind])
+    m.line_limit = pyo.Constraint(m.ends, rule=within_rating, doc=limit_formula(grid, usual))
     seldom_binding(m.line_limit)
     name_the_flow(m)
     add_objective(m, grid, objective)

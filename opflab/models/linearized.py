@@ -62,7 +62,7 @@ def build(
     origin_of(m).options.update(line_limit=line_limit, around=around)
     add_devices(m, grid)
     add_angles(m, grid)
-    add_magnitudes(m, grid, start=1)
+    add_magnitudes(m, grid, {i: min(max(1, bus.vm_min_pu), bus.vm_max_pu) for i, bus in grid.buses.items()})
     m.injection = pyo.Var(m.buses, initialize=0, doc=Doc("MW", "r_i"))
     m.q_injection = pyo.Var(m.buses, initialize=0, doc=Doc("MVAr", "r^Q_i"))
     m.ends = pyo.Set(initialize=[(k, side) for side in ("from", "to") for k in grid.branches], dimen=2)
@@ -106,7 +106,7 @@ def _add_jacobian_form(m: Model, grid: Grid, at: Tangents, steps: list[Quantity]
         return m.q_injection[i] == q[i]
 
     formula = rf"{LIMITED[line_limit]}^* + J_{{k,\theta}} \Delta \theta + J_{{k,V}} \Delta V \le \overline{{S}}_k"
-    _add_line_limits(m, grid, _along(at.line_use(line_limit), steps), formula)
+    _add_line_limits(m, grid, _along(_limited(grid, at, line_limit), steps), formula)
 
 
 def _add_sensitivity_form(
@@ -144,7 +144,11 @@ def _add_sensitivity_form(
         return m.q_injection[i] == q[i]
 
     formula = rf"{LIMITED[line_limit]}^* + K_{{P,k}} \Delta r + K_{{Q,k}} \Delta r^Q \le \overline{{S}}_k"
-    _add_line_limits(m, grid, _along(at.line_use(line_limit).through(k), steps), formula)
+    _add_line_limits(m, grid, _along(_limited(grid, at, line_limit).through(k), steps), formula)
+
+
+def _limited(grid: Grid, at: Tangents, usual: str) -> Tangent:
+    return at.limited(np.array([line.line_limit or usual for line in grid.branches.values()]))
 
 
 def _add_line_limits(m: Model, grid: Grid, use: list[Quantity], formula: str) -> None:

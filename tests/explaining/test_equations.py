@@ -28,7 +28,7 @@ def test_every_row_with_its_numbers():
 @pytest.mark.parametrize("model", [name for name in FORMULATIONS if name != "planning"])
 @pytest.mark.parametrize("rows", [False, True])
 def test_every_model_can_be_written(model, rows):
-    written = opflab.equations(opflab.build(case("five_bus"), model), rows=rows)
+    written = opflab.equations(opflab.build(network_for(model, 0), model), rows=rows)
     latex = written._repr_latex_()
     assert latex.count("{") == latex.count("}") and "\\" not in str(written)
 

@@ -10,6 +10,8 @@ from opflab.network.elements import Branch, Label
 from opflab.network.grid import Grid
 from opflab.solvers.hints import seldom_binding
 
+ANGLE_LIMIT = Doc(r"\underline{\theta}_k \le \theta_i - \theta_j \le \overline{\theta}_k", unit="rad")
+
 
 def add_angles(m: Model, grid: Grid) -> None:
     flat = {i: grid.reference_angles[root] for i, root in grid.root_of.items()}
@@ -19,9 +21,7 @@ def add_angles(m: Model, grid: Grid) -> None:
     def reference(m: Model, i: Label) -> Relation:
         return m.theta[i] == grid.reference_angles[i]
 
-    @m.Constraint(
-        m.branches, doc=Doc(r"\underline{\theta}_k \le \theta_i - \theta_j \le \overline{\theta}_k", unit="rad")
-    )
+    @m.Constraint(m.branches, doc=ANGLE_LIMIT)
     def angle_limit(m: Model, k: Label) -> Relation:
         line = grid.branches[k]
         return within_angle_limits(line, m.theta[line.from_bus] - m.theta[line.to_bus])
@@ -37,6 +37,5 @@ def within_angle_limits(line: Branch, difference: Quantity) -> Relation:
 
 def add_magnitudes(m: Model, grid: Grid, start: Any) -> None:
     limits = {i: (bus.vm_min_pu, bus.vm_max_pu) for i, bus in grid.buses.items()}
-    m.vm = pyo.Var(
-        m.buses, bounds=limits, initialize=start, doc=Doc("pu", "V_i", r"\underline{V}_i \le V_i \le \overline{V}_i")
-    )
+    doc = Doc("pu", "V_i", r"\underline{V}_i \le V_i \le \overline{V}_i")
+    m.vm = pyo.Var(m.buses, bounds=limits, initialize=start, doc=doc)

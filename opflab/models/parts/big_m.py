@@ -15,10 +15,12 @@ def flow_bounds(grid: Grid) -> dict[Label, float]:
     units, pccs, lines = grid.generators.values(), grid.grid_connections.values(), grid.branches.values()
     fixed = [load.p_mw for load in grid.loads.values()] + [bus.g_shunt_mw for bus in grid.buses.values()]
     traded = sum(pcc.p_max_mw for pcc in pccs)
+    stored = sum(max(store.p_max_mw, store.intake_max_mw) for store in grid.storage.values())
     generated = sum(max(unit.p_max_mw, 0) for unit in units) + sum(max(-p, 0) for p in fixed)
     taken = sum(max(-unit.p_min_mw, 0) for unit in units) + sum(max(p, 0) for p in fixed)
     total = max(generated, taken) if len(pccs) == 1 and traded == inf else min(generated, taken) + traded
-    total += grid.typical_mw  # so that one more MW can flow, even where there is no load
+    total += sum(max(line.p_max_mw, -line.least_mw) * 2 + line.loss_mw for line in grid.dc_lines.values())
+    total += stored + grid.typical_mw  # so that one more MW can flow, even where there is no load
     # A phase shift drives power round each loop. It is at most the shift over the shifter's own reactance, and for an
     # ideal shifter, what the shift would drive through all the other branches side by side.
     susceptance = {line: grid.base_mva / (line.x_pu * line.tap) for line in lines if line.x_pu > 0}

@@ -23,9 +23,8 @@ def add_controls(m: Model, grid: Grid) -> None:
         priced = [k for k, line in grid.branches.items() if not isnan(line.upgrade_cost_per_mva_h)]
         if not priced:
             raise CaseError(f"{grid.network.name}: give an upgrade_cost_per_mva_h to each branch that may be upgraded")
-        m.upgrade = pyo.Var(
-            [k for k in priced if grid.branches[k].rating_mva < inf], bounds=(0, None), doc=Doc("MVA", is_internal=True)
-        )
+        rated = [k for k in priced if grid.branches[k].rating_mva < inf]
+        m.upgrade = pyo.Var(rated, bounds=(0, None), doc=Doc("MVA", is_internal=True))
 
 
 def shunt(m: Model, grid: Grid, i: Label) -> Quantity:
@@ -50,3 +49,7 @@ def hold_at_set_points(m: Model, grid: Grid) -> None:
     @m.Constraint(pccs, doc=r"p^{in}_c - p^{out}_c = p^{set}_c")
     def trade_set_point(m: Model, c: Label) -> Relation:
         return m.p_import[c] - m.p_export[c] == grid.grid_connections[c].p_mw
+
+    if grid.dc_lines:
+        held = {n: m.dc_flow[n] == line.p_mw for n, line in grid.dc_lines.items()}
+        m.dc_set_point = pyo.Constraint(m.dc_lines, rule=lambda m, n: held[n], doc=r"f_n = p^{set}_n")

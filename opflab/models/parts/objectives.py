@@ -3,15 +3,16 @@
 import pyomo.environ as pyo
 
 from opflab.models.base import Model, minimise
+from opflab.models.devices import dc_lines
 from opflab.network.grid import Grid
 
-LOSSES = ("cost", "losses", "reactive_losses")
+LOSSES = ("cost", "curtailment", "losses", "reactive_losses")
 EVERY_OBJECTIVE = (*LOSSES, "voltage_deviation", "line_upgrade")
 
 
 def add_objective(m: Model, grid: Grid, objective: str) -> None:
     if objective == "losses":  # what goes into the branches and never comes out
-        minimise(m, objective, sum(m.p_flow[end] for end in m.ends), "MW")
+        minimise(m, objective, sum(m.p_flow[end] for end in m.ends) + dc_lines.losses(m), "MW")
     elif objective == "reactive_losses":
         minimise(m, objective, sum(m.q_flow[end] for end in m.ends), "MVAr")
     elif objective == "voltage_deviation":

@@ -16,6 +16,12 @@ LIMIT_FORMULAS = {
 }
 
 
+def limit_formula(grid: Grid, usual: str) -> Doc:
+    kinds = list(dict.fromkeys(line.line_limit or usual for line in grid.branches.values())) or [usual]
+    formula = r" \quad \text{or} \quad ".join(LIMIT_FORMULAS[kind] for kind in kinds)
+    return Doc(formula, unit="MW" if kinds == ["active"] else "MVA²")
+
+
 class End(NamedTuple):
     """The current into the branch here is `(g_own + j b_own) V_near - (g + j b) V_far`.
 

@@ -15,7 +15,7 @@ from opflab.solvers.hints import seldom_binding
 
 
 def add_rectangular_voltages(m: Model, grid: Grid) -> None:
-    start = {i: rect(*voltage) for i, voltage in idle_voltages(grid).items()}
+    start, held = {i: rect(*voltage) for i, voltage in idle_voltages(grid).items()}, grid.reference_angles
     m.v = pyo.Var(m.buses, initialize=lambda m, i: start[i].real, doc=Doc("pu", "v_i"))
     m.w = pyo.Var(m.buses, initialize=lambda m, i: start[i].imag, doc=Doc("pu", "w_i"))
 
@@ -28,40 +28,32 @@ def add_rectangular_voltages(m: Model, grid: Grid) -> None:
         return grid.buses[i].vm_min_pu ** 2, m.vm_squared[i], grid.buses[i].vm_max_pu ** 2
 
     # With a reference angle of 0, these two say w = 0 and v >= 0.
-    @m.Constraint(
-        list(grid.reference_angles), doc=Doc(r"w_r \cos\theta^{ref}_r - v_r \sin\theta^{ref}_r = 0", unit="pu")
-    )
+    @m.Constraint(list(held), doc=Doc(r"w_r \cos\theta^{ref}_r - v_r \sin\theta^{ref}_r = 0", unit="pu"))
     def reference(m: Model, i: Label) -> Relation:
-        return m.w[i] * cos(grid.reference_angles[i]) - m.v[i] * sin(grid.reference_angles[i]) == 0
+        return m.w[i] * cos(held[i]) - m.v[i] * sin(held[i]) == 0
 
     @m.Constraint(
-        list(grid.reference_angles),
-        doc=Doc(r"v_r \cos\theta^{ref}_r + w_r \sin\theta^{ref}_r \ge 0", unit="pu", is_internal=True),
+        list(held), doc=Doc(r"v_r \cos\theta^{ref}_r + w_r \sin\theta^{ref}_r \ge 0", unit="pu", is_internal=True)
     )
     def reference_side(m: Model, i: Label) -> Relation:
-        return m.v[i] * cos(grid.reference_angles[i]) + m.w[i] * sin(grid.reference_angles[i]) >= 0
+        return m.v[i] * cos(held[i]) + m.w[i] * sin(held[i]) >= 0
 
-    @m.Constraint(
-        m.branches,
-        ["min", "max"],
-        doc=Doc(
-            r"\tan\underline{\theta}_k \le \mathrm{Im}(V_i V_j^*) / \mathrm{Re}(V_i V_j^*) "
-            r"\le \tan\overline{\theta}_k",
-            unit="pu",
-        ),
-    )
+    @m.Constraint(m.branches, ["min", "max"], doc=angle_formula(r"\mathrm{Im}(V_i V_j^*) / \mathrm{Re}(V_i V_j^*)"))
     def angle_limit(m: Model, k: Label, side: str) -> Relation:
         return angle_half_plane(grid.branches[k], side, partial(_product, m))
 
     seldom_binding(m.angle_limit)
 
 
+def angle_formula(tangent: str) -> Doc:
+    return Doc(rf"\tan\underline{{\theta}}_k \le {tangent} \le \tan\overline{{\theta}}_k", unit="pu")
+
+
 def angle_half_plane(line: Branch, side: str, product: Callable[[Label, Label], tuple[Quantity, Quantity]]) -> Relation:
     """One side of a branch's angle limit. `product(i, j)` gives the real and imaginary parts of Vi conj(Vj)."""
     sign, limit = (-1, line.angle_min_deg) if side == "min" else (1, line.angle_max_deg)
-    if (
-        sign * (limit - line.shift_deg) > 90
-    ):  # this half-plane would cut off ordinary angles; the check still tests the limit
+    # Beyond 90 degrees, the half-plane would cut off ordinary angles. The check still tests the limit.
+    if sign * (limit - line.shift_deg) > 90:
         return pyo.Constraint.Skip
     real, imaginary = product(line.from_bus, line.to_bus)
     beyond = imaginary * cos(radians(limit)) - real * sin(radians(limit))  # |Vi| |Vj| sin(θi - θj - limit)
