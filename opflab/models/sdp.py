@@ -1,4 +1,4 @@
-"""The semidefinite programming (SDP) relaxation of the AC-OPF. Its bound is at least as tight as that of cones."""
+"""The semidefinite programming (SDP) relaxation of the AC-OPF. It is tighter than the cones alone."""
 
 from itertools import combinations, combinations_with_replacement
 
@@ -14,7 +14,15 @@ from opflab.network.grid import Grid
 from opflab.solvers.hints import declare_semidefinite
 
 
-@formulation("sdp", title="SDP relaxation", physics="near_ac", objectives=LOSSES, read=read_products, bound_up_to=300)
+@formulation(
+    "sdp",
+    title="SDP relaxation",
+    physics="near_ac",
+    objectives=LOSSES,
+    read=read_products,
+    is_relaxation=True,
+    bound_up_to=300,
+)
 def build(m: Model, grid: Grid, *, objective: str = "cost", line_limit: str = "apparent") -> None:
     """W = V Vᴴ is semidefinite and has rank one. The relaxation keeps the first, and drops the second.
 

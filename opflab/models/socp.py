@@ -8,13 +8,19 @@ from opflab.models.declaring import formulation
 from opflab.models.devices import add_devices
 from opflab.models.parts.cables import add_cables, short_cables
 from opflab.models.parts.objectives import LOSSES, add_objective
-from opflab.models.parts.products import add_linear_flows, add_products, read_products
+from opflab.models.parts.products import add_cuts, add_linear_flows, add_products, read_products
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 
 
 @formulation(
-    "socp", title="SOCP relaxation", physics="near_ac", objectives=LOSSES, read=read_products, bound_up_to=3200
+    "socp",
+    title="SOCP relaxation",
+    physics="near_ac",
+    objectives=LOSSES,
+    read=read_products,
+    is_relaxation=True,
+    bound_up_to=3200,
 )
 def build(m: Model, grid: Grid, *, objective: str = "cost", line_limit: str = "apparent") -> None:
     """True voltages give |Wij|² = Wii Wjj on each line, and angles that add up to 0 round each loop.
@@ -24,6 +30,7 @@ def build(m: Model, grid: Grid, *, objective: str = "cost", line_limit: str = "a
     add_devices(m, grid)
     add_products(m, grid, [(line.from_bus, line.to_bus) for line in grid.branches.values()])
     add_cones(m, grid, m.pairs)  # with p_flow, q_flow and Ohm's law
+    add_cuts(m, grid)  # only where the angles are limited
     add_balance_and_limits(m, grid, line_limit)
     add_objective(m, grid, objective)
 

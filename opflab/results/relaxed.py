@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import pairwise
+from dataclasses import replace
+from itertools import compress, pairwise
 
 import numpy as np
 import pandas as pd
@@ -32,41 +33,50 @@ class RelaxedResult(Result):
     """
 
     def __init__(self, state: SolvedState, model: Model, solved: Solved) -> None:
-        blocks = getattr(model, "cliques", None) or list(model.pairs)
+        grid = _closed(state)
+        joined = {frozenset(line[:2]) for line in grid.branches.values()}
+        blocks = getattr(model, "cliques", None) or [pair for pair in model.pairs if frozenset(pair) in joined]
         spectra = [np.linalg.eigvalsh(_block(model, buses))[::-1] for buses in blocks]
         names = pd.Index([", ".join(map(str, buses)) for buses in blocks], name="buses")
         self.eigenvalues = pd.DataFrame([dict(enumerate(spectrum, 1)) for spectrum in spectra], names)
         self.eigenvalue_ratio = float(max((max(second, 0) / first for first, second, *_ in spectra), default=0))
-        self.cycles, self.is_exact, self.is_bound = _cycles(state.grid, model), False, _is_convex(state.origin, solved)
+        self.cycles, self.is_exact, self.is_bound = _cycles(grid, model), False, _is_convex(state.origin, solved)
+        self._has_guessed = bool(np.isfinite(solved.answer.bound)) and not solved.reading.problem.has_decisions
+        self.is_bound &= not self._has_guessed
         for point in _recovered_points(state):
-            if verdict := check(
-                state.arrays, point, Physics.AC, state.line_limit, state.cost if state.has_prices else None
-            ):
+            claimed = state.cost if state.has_prices else None
+            if verdict := check(state.arrays, point, Physics.AC, state.line_limit, claimed):
                 state.point, state.physics, state.check, self.is_exact = point, Physics.AC, verdict, True
                 break
         state.remarks += self._remarks()
         super().__init__(state)
 
     def _remarks(self) -> Iterator[str]:
-        if not self.is_bound:
+        if self._has_guessed:
+            yield "This is not a lower bound: wasting power pays here, so the DC lines' directions were guessed."
+        elif not self.is_bound:
             yield "This is not a lower bound: a cost or a constraint is not convex, so the optimum may be a local one."
         elif self.is_exact:
             yield "This lower bound is exact: its voltages pass the AC check, so it is the global AC optimum."
         else:
             yield "This is a lower bound. No real voltages give these flows, so none are shown."
-        loops = (
-            f" Largest angle sum round a loop: {amount(round(abs(self.cycles['angle_sum_deg']).max(), 3))}°."
-            if len(self.cycles)
-            else ""
-        )
+        widest = amount(round(abs(self.cycles["angle_sum_deg"]).max(), 3)) if len(self.cycles) else ""
+        loops = f" Largest angle sum round a loop: {widest}°." if widest else ""
         ratio = f"{self.eigenvalue_ratio:.0e}" if self.eigenvalue_ratio > 1e-6 else "below 1e-06"
         yield f"Second eigenvalue over first, at worst: {ratio}.{loops}"
 
 
+def _closed(state: SolvedState) -> Grid:
+    """Without the branches that the model has opened."""
+    lines = compress(state.grid.branches.items(), state.arrays.branches.in_service)
+    return state.grid if state.arrays.branches.in_service.all() else replace(state.grid, branches=dict(lines))
+
+
 def _recovered_points(state: SolvedState) -> Iterator[Point]:
     """Voltages read off W along a tree. A stiff line magnifies their rounding, which a Newton step removes."""
-    grid, point = state.grid, state.point
-    point = point._replace(va_rad=grid.angles_from(point.across_rad, grid.reference_angles), across_rad=None)
+    grid, point = _closed(state), state.point
+    across = point.across_rad[state.arrays.branches.in_service]
+    point = point._replace(va_rad=grid.angles_from(across, grid.reference_angles), across_rad=None)
     yield point
     with suppress(SolveError):
         polished = corrected(grid, state.arrays, point)
@@ -84,13 +94,14 @@ def _cycles(grid: Grid, model: Model) -> pd.DataFrame:
     graph = networkx.Graph([(line.from_bus, line.to_bus) for line in grid.branches.values()])
     loops = networkx.cycle_basis(graph)
     turns = [np.prod([product_value(model, i, j) for i, j in pairwise([*loop, loop[0]])]) for loop in loops]
-    return pd.DataFrame(
-        {"buses": [", ".join(map(str, loop)) for loop in loops], "angle_sum_deg": np.angle(turns, deg=True)}
-    )
+    names = [", ".join(map(str, loop)) for loop in loops]
+    return pd.DataFrame({"buses": names, "angle_sum_deg": np.angle(turns, deg=True)})
 
 
 def _is_convex(origin: Origin, solved: Solved) -> bool:
     problem = solved.reading.problem
+    if origin.traits.with_open_branches:  # the search through its integers is global
+        problem = problem.with_decisions(solved.answer.x)
     if is_conic(problem) or not is_conic(problem.without_objective()):
         return is_conic(problem)
     units = origin.grid.generators.values()  # the cost has higher terms, or is concave

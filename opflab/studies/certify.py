@@ -58,6 +58,8 @@ def certify(result: Result, relaxation: str | None = None) -> Certificate:
         require_choice("relaxation", relaxation, chosen)
     if state.physics != Physics.AC or not result.check:
         raise CaseError("certify needs an AC result that passes the check.")
+    if state.grid.is_period:
+        raise CaseError('One period of a schedule has no bound of its own. Compare with schedule(net, "socp").')
     if state.decided or state.grid.injections:
         raise CaseError(
             "The relaxations have no injections, and cannot choose taps, shifts, shunts or ratings, "
@@ -65,6 +67,7 @@ def certify(result: Result, relaxation: str | None = None) -> Certificate:
         )
     is_as_built = state.goal == state.origin.options["objective"] != "cost"
     value, objective = (result.objective, state.goal) if is_as_built else (result.cost, "cost")
+    found: list[Certificate] = []
     for name in [relaxation] if relaxation else chosen:
         model = rebuild(state.origin, chosen[name], objective=objective)
         bound = checked_result(model, solved := solve_and_load(model, Settings()))
@@ -73,7 +76,8 @@ def certify(result: Result, relaxation: str | None = None) -> Certificate:
         size = max(abs(value), 0.01 / solved.scaling.objective)  # a value near 0 has no relative gap
         if bound.objective - value > 100 * CLOSED * size:
             raise CaseError("This result is below the network's lower bound, so its model solves another problem.")
-        certificate = Certificate(value, bound.objective, max(value - bound.objective, 0.0) / size, bound)
-        if certificate.is_optimal:
+        found.append(Certificate(value, bound.objective, max(value - bound.objective, 0.0) / size, bound))
+        if found[-1].is_optimal:
             break
-    return certificate
+    # Where angle limits are narrow, the cuts can make the first bound the better one.
+    return found[0] if found[0].gap < found[-1].gap - CLOSED else found[-1]

@@ -14,10 +14,11 @@ RUNS = [
 ]
 
 
-@pytest.mark.filterwarnings("ignore:.*does not model dcline")
 @pytest.mark.parametrize(("answer", "model"), RUNS)
 def test_cost_and_prices_are_matpowers(answer, model):
-    result = opflab.solve(case(answer["case"]), model, line_limit=answer.get("line_limit", "apparent"))
+    net = case(answer["case"])
+    net.dc_lines["in_service"] = False  # as MATPOWER has them by default
+    result = opflab.solve(net, model, line_limit=answer.get("line_limit", "apparent"))
     assert result.check.passed
     assert result.cost == approx(answer["cost"], rel=1e-5)
     for bus, price in answer.get("price", {}).items():

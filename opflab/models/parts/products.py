@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable
 from functools import partial
+from math import cos, inf, radians, sin
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,11 @@ from opflab.models.base import Doc, Model, Quantity, Relation
 from opflab.models.operating_point import with_ac_flows
 from opflab.models.origin import Origin
 from opflab.models.parts.pi_model import add_branch_ends, add_flow_variables
-from opflab.models.parts.rectangular import angle_half_plane
+from opflab.models.parts.rectangular import angle_formula, angle_half_plane
 from opflab.models.values import values
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
+from opflab.solvers.hints import implied_by
 
 
 def add_products(m: Model, grid: Grid, pairs: Iterable[tuple[Label, Label]]) -> None:
@@ -29,15 +31,7 @@ def add_products(m: Model, grid: Grid, pairs: Iterable[tuple[Label, Label]]) -> 
     def voltage_limit(m: Model, i: Label) -> Relation:
         return grid.buses[i].vm_min_pu ** 2, m.vm_squared[i], grid.buses[i].vm_max_pu ** 2
 
-    @m.Constraint(
-        m.branches,
-        ["min", "max"],
-        doc=Doc(
-            r"\tan\underline{\theta}_k \le \mathrm{Im} \, W_{ij} / \mathrm{Re} \, W_{ij} "
-            r"\le \tan\overline{\theta}_k",
-            unit="pu",
-        ),
-    )
+    @m.Constraint(m.branches, ["min", "max"], doc=angle_formula(r"\mathrm{Im} \, W_{ij} / \mathrm{Re} \, W_{ij}"))
     def angle_limit(m: Model, k: Label, side: str) -> Relation:
         return angle_half_plane(grid.branches[k], side, partial(product, m))
 
@@ -79,3 +73,32 @@ def add_linear_flows(m: Model, grid: Grid, cables: Collection[Label]) -> None:
         i, j, _, b_own, g, b = ends[k, side]
         real, imaginary = product(m, i, j)
         return m.q_flow[k, side] == -b_own * m.vm_squared[i] + b * real - g * imaginary
+
+
+def add_cuts(m: Model, grid: Grid) -> None:
+    """What the voltage limits and the angle limits say together about W. The AC model has no need of it.
+
+    These are the lifted nonlinear cuts of Chen, Atamtürk and Oren, and of Coffrin, Hijazi and Van Hentenryck (2017).
+    """
+    narrow = [k for k, line in grid.branches.items() if -90 <= line.angle_min_deg <= line.angle_max_deg <= 90]
+    formula = (
+        r"s_i s_j \, \mathrm{Re}(e^{-j \bar\theta_k} W_{ij}) \ge \cos\delta_k \, (V'_j s_j W_{ii} + V'_i s_i W_{jj} "
+        r"+ V'_i V'_j (V''_i V''_j - V'_i V'_j)), \quad s_i = \underline{V}_i + \overline{V}_i"
+    )
+
+    @m.Constraint(narrow, ["min", "max"], doc=Doc(formula, unit="pu", is_internal=True))
+    def lifted_cut(m: Model, k: Label, side: str) -> Relation:
+        """V' is the voltage limit on this side, and V'' the other. The angle is at most δ from the middle."""
+        line, other = grid.branches[k], "max" if side == "min" else "min"
+        i, j = line.from_bus, line.to_bus
+        vi, vj, ui, uj = (getattr(grid.buses[bus], f"vm_{end}_pu") for end in (side, other) for bus in (i, j))
+        if vi + vj + ui + uj == inf:
+            return pyo.Constraint.Skip
+        middle = radians(line.angle_max_deg + line.angle_min_deg) / 2
+        delta = radians(line.angle_max_deg - line.angle_min_deg) / 2
+        real, imaginary = product(m, i, j)
+        along = (vi + ui) * (vj + uj) * (cos(middle) * real + sin(middle) * imaginary)
+        sizes = vj * (vj + uj) * m.vm_squared[i] + vi * (vi + ui) * m.vm_squared[j]
+        return along - cos(delta) * sizes >= cos(delta) * vi * vj * (ui * uj - vi * vj)
+
+    implied_by(m.lifted_cut, m.voltage_limit, m.angle_limit)
