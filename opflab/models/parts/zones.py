@@ -1,0 +1,52 @@
+"""What the zonal markets share: each bus trades through its zone, so all of a zone's buses have one price."""
+
+from typing import Any
+
+import pyomo.environ as pyo
+
+from opflab.models.base import Doc, Model, Relation
+from opflab.models.devices import add_devices
+from opflab.models.operating_point import lossless
+from opflab.models.origin import Origin
+from opflab.models.values import values
+from opflab.network.elements import Label
+from opflab.network.grid import Grid
+from opflab.physics.transfers import Transfers
+from opflab.physics.zones import zones_of
+from opflab.solvers.hints import keep_small
+
+
+def add_zones(m: Model, grid: Grid) -> None:
+    """A zone's `net_position` is its generation less its load, which is what it exports."""
+    zones = zones_of(grid)
+    add_devices(m, grid)  # p_gen and the rest, with their limits; supply[i], demand[i] and the cost
+    m.zones = pyo.Set(initialize=list(zones), dimen=1)
+    m.injection = pyo.Var(m.buses, initialize=0, doc=Doc("MW", "r_i"))
+    m.net_position = pyo.Var(m.zones, initialize=0, doc=Doc("MW", "N_z"))
+
+    @m.Constraint(m.buses, doc=r"s_i - r_i = d_i + g^{sh}_i")
+    def balance(m: Model, i: Label) -> Relation:  # its dual is the price of the bus's zone
+        return m.supply[i] - m.injection[i] == m.demand[i] + grid.buses[i].g_shunt_mw
+
+    @m.Constraint(m.zones, doc=r"\sum_{i \in z} r_i = N_z")
+    def zone_balance(m: Model, z: Label) -> Relation:
+        return sum(m.injection[i] for i in zones[z]) == m.net_position[z]
+
+    if grid.dc_lines:  # inside a zone, a DC line could run at no cost and for no reason
+        internal = Doc("MW", is_internal=True)
+        m.dc_trade = pyo.Var(m.dc_lines, initialize=0, doc=internal)
+        m.dc_traded = pyo.Constraint(m.dc_lines, rule=lambda m, n: m.dc_trade[n] == m.dc_flow[n], doc=internal)
+        keep_small(m.dc_trade)
+
+
+def add_island_balances(m: Model, grid: Grid) -> None:
+    @m.Constraint(list(grid.islands), doc=r"\sum_i r_i = 0")
+    def island_balance(m: Model, root: Label) -> Relation:
+        return sum(m.injection[i] for i in grid.islands[root]) == 0
+
+
+def read_real_flows(m: Model, origin: Origin) -> dict[str, Any]:
+    """The model has no flows. These are the ones that its dispatch would cause, by the DC power flow."""
+    transfers = Transfers(origin.grid)
+    flows = transfers.flows(values(m, "injection", origin.grid.buses)) + transfers.shift_flows
+    return lossless(origin.grid, flows)

@@ -1,0 +1,20 @@
+"""The kind of `Result` that suits a formulation."""
+
+from opflab.models.base import Model
+from opflab.physics.levels import Physics
+from opflab.results.relaxed import RelaxedResult
+from opflab.results.result import Result
+from opflab.results.security import SecureResult
+from opflab.results.solved_state import SolvedState, read_state
+from opflab.results.zonal import ZonalResult
+from opflab.solvers.run import Solved
+
+
+def result_of(model: Model, solved: Solved, state: SolvedState | None = None) -> Result:
+    state = state or read_state(model, solved)
+    traits = state.origin.traits
+    if traits.is_relaxation:
+        return RelaxedResult(state, model, solved)
+    if traits.physics == Physics.ZONAL:
+        return ZonalResult(state, model)
+    return SecureResult(state) if traits.is_secure else Result(state)
