@@ -1,92 +1,141 @@
-"""`redispatch`: the smallest change that makes a dispatch feasible on the AC network."""
+"""`redispatch`: the smallest or the cheapest change that makes a dispatch feasible on the network."""
 
 from collections import defaultdict
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from opflab.errors import SolveError, amount
+from opflab.errors import CaseError, SolveError, amount, require_choice
 from opflab.models.base import Doc, Model, Quantity, minimise
-from opflab.models.declaring import standard
-from opflab.models.devices import KINDS, SUPPLIES
+from opflab.models.declaring import find
+from opflab.models.devices import SUPPLIES
 from opflab.models.devices.injections import add_injection
 from opflab.models.origin import origin_of
 from opflab.network.elements import DEVICES, Label
+from opflab.network.tables import Network
 from opflab.physics.levels import Physics
+from opflab.results.choosing import result_of
 from opflab.results.result import Result
 from opflab.results.solved_state import SolvedState, read_state
+from opflab.results.state import State
 from opflab.results.tables import Tables, state_of
+from opflab.results.warned import keeps_warnings
 from opflab.solvers.problem import Settings
-from opflab.studies.answering import solve_and_load
+from opflab.studies.lazy import with_needed_limits
 
 TIE_BREAK = 1e-3  # saving the highest price of one MWh is worth moving this many MW
+MOVABLE = ("generators", "grid_connections", "loads")
 
 
 class Redispatch(Result):
-    """An AC result, with each unit's `change_mw`, their sum without signs as `moved_mw`, and the `extra_cost`."""
+    """A result, with each unit's `change_mw` and `extra_cost`, and the totals `moved_mw` and `extra_cost`."""
 
-    def __init__(self, state: SolvedState, moved_mw: float, before: Tables) -> None:
-        state.objective = self.moved_mw = max(moved_mw, 0.0)
+    def __init__(self, state: SolvedState, before: Tables) -> None:
+        earlier, changes = state_of(before), {}
+        for table in MOVABLE:
+            spent = [
+                one.for_every_row(table, {"cost": getattr(one.spending(), table)})["cost"] for one in (state, earlier)
+            ]
+            powers = state.for_every_row(table, state.columns(table))["p_mw"]
+            changes[table] = powers - getattr(before, table)["p_mw"].to_numpy(), spent[0] - spent[1]
+        self.moved_mw = float(sum(abs(change).sum() for change, _ in changes.values()))
         self.extra_cost: float = state.cost - (before.cost - getattr(before, "investment", 0.0))
+        state.objective = state.cost if state.has_prices else self.moved_mw
         extra = amount(self.extra_cost, state.grid.network.currency)
         cost = "" if np.isnan(self.extra_cost) else f", and changes the cost by {extra} per hour"
         state.remarks.append(f"The redispatch moves {amount(self.moved_mw, 'MW')}{cost}.")
         super().__init__(state)
-        for table in KINDS:
-            getattr(self, table)["change_mw"] = getattr(self, table)["p_mw"] - getattr(before, table)["p_mw"]
+        for table, (change, spent_more) in changes.items():
+            getattr(self, table)["change_mw"], getattr(self, table)["extra_cost"] = change, spent_more
 
 
-def redispatch(result: Tables, *, line_limit: str | None = None) -> Redispatch:
-    """Find the AC-feasible dispatch that is nearest to a result's, in the sum of the MW moved.
+@keeps_warnings
+def redispatch(
+    result: Tables, formulation: str = "ac", *, objective: str = "change", line_limit: str | None = None, **options: Any
+) -> Redispatch:
+    """Change a result's dispatch so that the network can carry it.
 
     Args:
-        result: Any result, usually that of a linear model.
+        result: Any result, usually that of a market or a linear model.
+        formulation: What the new dispatch must obey, such as "ac", "dc", or "secure_dc" for N-1 security.
+        objective: "change" moves the fewest MW. "cost" finds the cheapest dispatch, and pays each move at its cost.
         line_limit: What a rating limits: "apparent" power, "current" or "active" power.
+        **options: The formulation's own, such as `generator_outages`.
 
     Returns:
-        An AC result that also has `moved_mw`, `extra_cost` and a column `change_mw`.
+        A result that also has `moved_mw` and `extra_cost`, and the columns `change_mw` and `extra_cost`.
 
     Example:
-        >>> net = opflab.load_case("microgrid")
-        >>> opflab.redispatch(opflab.solve(net, "network_flow")).check.passed
-        True
+        >>> market = opflab.solve(opflab.load_case("two_bus"), "dispatch")
+        >>> fixed = opflab.redispatch(market, "dc")
+        >>> fixed.generators["change_mw"].round().tolist(), round(fixed.extra_cost)
+        ([-300.0, 300.0], 300)
     """
-    state = state_of(result)
-    network = state.as_network()
-    network.loads = state.grid.network.loads.copy()
-    is_priced = all(unit.has_cost for unit in state.grid.generators.values())
-    m = standard(Physics.AC)(
-        network, line_limit=line_limit or state.line_limit, objective="cost" if is_priced else "losses"
-    )
-    for name, device in state.grid.injections.items():  # they stay as they are, since their limits are not known here
-        add_injection(m, str(name), device.bus, device.p_mw, device.q_mvar, device.cost_per_h * is_priced)
-    powers: dict[tuple[str, Label], Quantity] = defaultdict(int)
-    for name, (table, sign) in SUPPLIES.items():
-        for label, variable in m.component(name).items():
-            powers[table, label] += DEVICES[table] * sign * variable
-    before = {table: getattr(result, table)["p_mw"].to_dict() for table in KINDS}
-
-    internal = Doc("MW", is_internal=True)
-    m.moved_up, m.moved_down = (pyo.Var(list(powers), bounds=(0, None), initialize=0, doc=internal) for _ in range(2))
-    m.redispatch = pyo.Constraint(
-        list(powers),
-        rule=lambda m, *at: powers[at] - m.moved_up[at] + m.moved_down[at] == before[at[0]][at[1]],
-        doc=internal,
-    )
+    require_choice("objective", objective, ("change", "cost"))
+    state, chosen = state_of(result), find(formulation)
+    traits, is_priced = chosen.traits, all(unit.has_cost for unit in state.grid.generators.values())
+    if not chosen.takes_block or traits.physics < Physics.TRANSPORT:
+        raise CaseError(f'A redispatch needs one of opflab\'s models with line limits, and not "{traits.name}".')
+    network = as_operated(state)
+    if not is_priced and objective == "change":  # the costs play no part then, and are not reported
+        network.generators["cost_per_mwh"] = network.generators.reindex(columns=["cost_per_mwh"]).fillna(0.0)
+    options = chosen.named(options | {"line_limit": line_limit or state.line_limit})
+    model = chosen.written(network, options, monitored=() if traits.violated else None)
+    model, solved = with_needed_limits(model, Settings(), partial(_prepare, result=result, objective=objective))
+    after = read_state(model, solved)
+    after.constraints = {column: cells[:0] for column, cells in after.constraints.items()}  # none is the user's
     if not is_priced:
-        m.losses.deactivate()
-    m.moved = pyo.Expression(expr=sum(m.moved_up.values()) + sum(m.moved_down.values()), doc="MW")
-    # Moving reactive power is free here, so without this it could go to the units that charge for it.
-    has_reactive_costs = is_priced and any(any(unit.q_cost) for unit in state.grid.generators.values())
-    minimise(m, "change", m.moved + (TIE_BREAK / _highest_price(m) * m.cost.expr if has_reactive_costs else 0), "MW")
-    for part in (m.moved_up, m.moved_down, m.redispatch, m.change):
-        m.scaling_factor.set_value(part, 1 / state.grid.typical_mw, expand=False)
-    solved = read_state(m, solve_and_load(m, Settings()))
-    solved.constraints = {column: cells[:0] for column, cells in solved.constraints.items()}  # none is the user's
-    answer = Redispatch(solved, pyo.value(m.moved), result)
+        blank = as_operated(state).generators.get("cost_per_mwh", np.nan)
+        after.cost, after.grid.network.generators["cost_per_mwh"] = np.nan, blank
+    result_of(model, solved, after)  # which adds the formulation's own check to the state
+    answer = Redispatch(after, result)
     if not answer.check:
         raise SolveError(f"{answer.solver} returned an answer that cannot be trusted.\n{answer.check}")
     return answer
+
+
+def as_operated(state: State) -> Network:
+    """With what was built and switched, and with the loads as they were asked for."""
+    network = state.as_network()
+    network.loads = state.grid.network.loads.copy()
+    network.storage = network.storage.iloc[:0]  # it keeps to its schedule, as an injection does
+    network.generators = network.generators.drop(columns=["is_committable", "must_run"], errors="ignore")
+    return network
+
+
+def hold_other_devices(m: Model, state: State) -> None:
+    """Injections stay as they are, since their limits are not known here. So does storage."""
+    is_reactive = origin_of(m).physics > Physics.DC
+    for name, device in state.grid.injections.items():
+        add_injection(m, str(name), device.bus, device.p_mw, device.q_mvar * is_reactive, device.cost_per_h)
+    for (s, store), power in zip(state.grid.storage.items(), state.point.storage.tolist(), strict=True):
+        if state.grid.is_period:
+            wear = store.cost_per_mwh * max(power.real, 0)
+            add_injection(m, f"storage {s}", store.bus, power.real, power.imag * is_reactive, wear)
+
+
+def _prepare(m: Model, result: Tables, objective: str) -> None:
+    hold_other_devices(m, state := state_of(result))
+    if objective == "cost":
+        return
+    powers: dict[tuple[str, Label], Quantity] = defaultdict(int)
+    for name, (table, sign) in SUPPLIES.items():
+        for label, variable in vars(m).get(name, {}).items():
+            powers[table, label] += DEVICES[table] * sign * variable
+    before = {table: getattr(result, table)["p_mw"].to_dict() for table in MOVABLE}
+
+    internal = Doc("MW", is_internal=True)
+    m.moved_up, m.moved_down = (pyo.Var(list(powers), bounds=(0, None), initialize=0, doc=internal) for _ in range(2))
+    moves = {at: powers[at] - m.moved_up[at] + m.moved_down[at] == before[at[0]][at[1]] for at in powers}
+    m.redispatch = pyo.Constraint(list(powers), rule=lambda m, *at: moves[at], doc=internal)
+    m.moved = pyo.Expression(expr=sum(m.moved_up.values()) + sum(m.moved_down.values()), doc="MW")
+    # Without losses, many moves are equally small. And reactive power could go to the units that charge for it.
+    has_ties = origin_of(m).physics <= Physics.DC or any(any(unit.q_cost) for unit in state.grid.generators.values())
+    minimise(m, "change", m.moved + (TIE_BREAK / _highest_price(m) * m.cost.expr if has_ties else 0), "MW")
+    for part in (m.moved_up, m.moved_down, m.redispatch, m.change):
+        m.scaling_factor.set_value(part, 1 / state.grid.typical_mw, expand=False)
 
 
 def _highest_price(m: Model) -> float:
