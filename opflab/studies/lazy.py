@@ -1,9 +1,11 @@
 """Solves a model that has a great many limits by writing only those that an answer turns out to violate."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from opflab.errors import InfeasibleError
+from opflab.models.base import Model
 from opflab.models.declaring import Formulation, rebuild
 from opflab.models.operating_point import read_point
 from opflab.models.origin import origin_of
@@ -12,18 +14,28 @@ from opflab.physics.arrays import arrays_of
 from opflab.results.result import Result
 from opflab.solvers.loading import values_of
 from opflab.solvers.problem import Settings
+from opflab.solvers.run import Solved
 from opflab.studies.answering import checked_result, solve_and_load
 
 
 def solve_lazily(network: Network, formulation: Formulation, settings: Settings, options: dict[str, Any]) -> Result:
-    model = formulation.written(network, formulation.named(options), monitored=())
+    return checked_result(
+        *with_needed_limits(formulation.written(network, formulation.named(options), monitored=()), settings)
+    )
+
+
+def with_needed_limits(
+    model: Model, settings: Settings, change: Callable[[Model], None] = lambda model: None
+) -> tuple[Model, Solved]:
+    """The last model, and its answer. `change` is applied to each model before it is solved."""
 
     def violated() -> list[Any]:
-        assert formulation.traits.violated, "or it would not be solved lazily"
-        return list(formulation.traits.violated(origin, read_point(model, arrays_of(origin.grid))))
+        find = origin.traits.violated
+        return list(find(origin, read_point(model, arrays_of(origin.grid)))) if find else []
 
     while True:
         origin = origin_of(model)
+        change(model)
         try:
             solved = solve_and_load(model, settings)
         except InfeasibleError as error:  # its relaxation must be enough for the limits not yet written, too
@@ -34,6 +46,6 @@ def solve_lazily(network: Network, formulation: Formulation, settings: Settings,
                     raise
         else:
             if not (more := violated()):
-                return checked_result(model, solved)
+                return model, solved
         model = None  # so that there is only one in memory
         model = rebuild(replace(origin, monitored=(*(origin.monitored or ()), *more)))
