@@ -52,7 +52,7 @@ def _weights(state: SolvedState, limits: list[Limit], sources: list[Label], bus:
     """What each limit adds to the price of power that is sent from the sources. It is infinite if that is not known."""
     grid = state.grid
     sources = [i for i in dict.fromkeys(sources) if i != bus and grid.root_of[i] == grid.root_of[bus]]
-    if state.physics < Physics.DC or not state.arrays.branches.in_service.all():
+    if state.physics < Physics.DC or grid.dc_lines or not state.arrays.branches.in_service.all():
         return [inf] * len(limits)
     try:
         on_flows, on_voltages = transfer_effects(state, sources, bus)

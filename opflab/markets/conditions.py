@@ -44,7 +44,7 @@ def kkt(result: Result | Solution) -> pd.DataFrame:
 
 def _stationarity(solved: Solved, duals: np.ndarray) -> Iterator[Row]:
     reading, x = solved.reading, solved.answer.x
-    gradient, slopes = reading.problem.objective.jacobian(x).toarray()[0], reading.problem.rows.jacobian(x).tocsc()
+    gradient, slopes = reading.problem.objective.gradient(x), reading.problem.rows.jacobian(x).tocsc()
     names = [constraint.name for constraint in reading.constraints]
     for j, variable in enumerate(reading.variables):
         span = slice(slopes.indptr[j], slopes.indptr[j + 1])

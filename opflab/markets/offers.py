@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from opflab.models.devices import KINDS, SUPPLIES
-from opflab.network.elements import ELEMENTS, Label
+from opflab.network.elements import DEVICES, ELEMENTS, Label
 from opflab.results.solved_state import SolvedState
 
 
@@ -30,18 +30,15 @@ def offers(state: SolvedState) -> Iterator[Offer]:
         if name in SUPPLIES:
             slopes[SUPPLIES[name][0], label][j] = SUPPLIES[name][1]
     for label, rates in state.injection_slopes.items():
-        slopes["injections", label] = {
-            reading.places[key]: rate for key, rate in rates.items() if key in reading.places
-        }
+        slopes["injections", label] = {reading.places[key]: rates[key] for key in rates if key in reading.places}
 
     def can_move(j: int, direction: float) -> bool:
         room = reading.problem.upper[j] - x[j] if direction > 0 else x[j] - reading.problem.lower[j]
         return bool(room * abs(direction) > step)
 
-    for table in (*KINDS, "injections"):
-        for (label, device), p in zip(
-            getattr(state.grid, table).items(), getattr(state.point, table).real.tolist(), strict=True
-        ):
+    for table in (table for table in (*KINDS, "injections") if table in DEVICES):
+        powers = getattr(state.point, table).real.tolist()
+        for (label, device), p in zip(getattr(state.grid, table).items(), powers, strict=True):
             if not (own := slopes.get((table, label))):
                 continue
             rates = {j: float(gradient[j] / slope) for j, slope in own.items()}

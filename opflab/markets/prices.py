@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import pandas as pd
 
 from opflab.errors import CaseError
-from opflab.markets.spreading import AcResponse, slack_positions
+from opflab.markets.spreading import loss_factors, slack_positions
 from opflab.network.elements import Label
-from opflab.physics.levels import Physics
 from opflab.results.result import Result, solved_state
 from opflab.results.solved_state import SolvedState
 
@@ -41,7 +40,7 @@ def price_components(result: Result, slack: Label | Sequence[Label] | None = Non
     state = priced_state(result)
     prices, slacks = state.duals.balance, slack_positions(state, slack)
     energy = prices[slacks]
-    loss = energy * (AcResponse(state, slacks).loss_factors() if state.physics > Physics.DC else 0)
+    loss = energy * loss_factors(state, slacks)
     return state.frame("buses", {"energy": energy, "congestion": prices - energy - loss, "loss": loss})
 
 

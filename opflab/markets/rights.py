@@ -171,11 +171,8 @@ def _flow_limits(transfers: Transfers) -> tuple[np.ndarray, np.ndarray]:
 
 def _read(grid: Grid, rows: Any, columns: list[str]) -> pd.DataFrame:
     try:
-        table = (
-            pd.DataFrame(rows)[columns]
-            if isinstance(rows, pd.DataFrame | dict)
-            else pd.DataFrame(rows, columns=columns)
-        )
+        has_headers = isinstance(rows, pd.DataFrame | dict)
+        table = pd.DataFrame(rows, columns=None if has_headers else columns)[columns]
     except (KeyError, ValueError, TypeError):
         raise CaseError(f"Give a list of ({', '.join(columns)}), or a table with those columns.") from None
     faults = []

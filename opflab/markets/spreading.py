@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy.sparse import linalg
+from scipy import sparse
 
 from opflab.errors import CaseError
 from opflab.network.elements import Label
@@ -24,16 +24,14 @@ class AcResponse:
             raise CaseError("This relaxation is not exact, so it has no voltages from which to find marginal losses.")
         self.size, self.slacks, self.ports = len(slacks), slacks, admittances(grid)
         holds_voltage, spare = np.zeros(self.size, dtype=bool), 1e-4 * grid.typical_mw
-        for units, q in (
-            (grid.generators, point.generators.imag),
-            (grid.grid_connections, point.grid_connections.imag),
-        ):
+        for table in ("generators", "grid_connections"):
+            units, q = getattr(grid, table), getattr(point, table).imag
             is_free = (q > units.q_min_mvar + spare) & (q < units.q_max_mvar - spare)
             holds_voltage[units.bus[is_free & np.isnan(getattr(units, "q_per_p", np.nan))]] = True
         holds_voltage[np.setdiff1d(slacks, slacks[holds_voltage])] = True  # each island needs one
         self.free = np.r_[slacks != np.arange(self.size), ~holds_voltage]
         self.jacobian = self.ports.jacobian(self.voltages)[:, self.free]
-        self.system: Any = linalg.splu(self.jacobian[self.free].tocsc()) if self.free.any() else None
+        self.system: Any = sparse.linalg.splu(self.jacobian[self.free].tocsc()) if self.free.any() else None
 
     def loss_factors(self) -> np.ndarray:
         """The extra losses when the slack bus serves one more MW at each bus."""
@@ -50,6 +48,23 @@ class AcResponse:
             change[self.free] = self.system.solve(np.vstack([injections, 0 * injections])[self.free])
         by_angle, by_size = self.ports.from_ends.power_slopes(self.voltages)
         return by_angle @ change[: self.size] + by_size @ change[self.size :], change[self.size :]
+
+
+def loss_factors(state: SolvedState, slacks: np.ndarray) -> np.ndarray:
+    """The extra losses when the slack bus serves one more MW at each bus."""
+    if not state.origin.traits.has_losses:
+        return np.zeros(len(slacks))
+    if not state.point.dc_losses:
+        return AcResponse(state, slacks).loss_factors()
+    lines, factors = state.arrays.branches, np.zeros(len(slacks))
+    transfers = Transfers(state.grid, [state.arrays.labels["buses"][n] for n in np.unique(slacks)])
+    slopes = 2 * lines.r_pu * state.point.dc_losses.around_mw / state.grid.base_mva
+    for _ in range(100):  # the extra losses are a load too, and have losses of their own
+        before = factors
+        factors = -transfers.weighted_factors(slopes * (1 + (factors[lines.from_bus] + factors[lines.to_bus]) / 2))
+        if abs(factors - before).max() < 1e-12:
+            break
+    return factors
 
 
 def slack_positions(state: SolvedState, slack: Any) -> np.ndarray:
