@@ -54,17 +54,47 @@ def read_decisions(m: Model, arrays: Arrays) -> Decisions:
         shown["branches", "built"], data["branches", "in_service"] = built, ~(built < 0.5)
         data["branches", "build_cost_per_h"] = built * np.nan
         investment += np.nansum(built * lines.build_cost_per_h)
-    if (built := chosen("unit_built", "generators")) is not None:
-        shown["generators", "built"], share = built, np.nan_to_num(built, nan=1.0)
-        for column in ("p_min_mw", "p_max_mw", "cost_per_h"):
-            data["generators", column] = share * getattr(units, column)
-        data["generators", "cost_points"] = tuple(
-            tuple((u * p, u * c) if u > 1e-9 else (p, 0.0) for p, c in points)
-            for u, points in zip(share, units.cost_points, strict=True)
-        )
-        data["generators", "in_service"], data["generators", "build_cost_per_h"] = share > 1e-9, built * np.nan
+    if (built := chosen("storage_built", "storage")) is not None:
+        shown["storage", "built"], stores = built, arrays.storage
+        for column in ("p_max_mw", "charge_max_mw", "energy_max_mwh"):
+            data["storage", column] = _times(np.nan_to_num(built, nan=1.0), getattr(stores, column))
+        data["storage", "build_cost_per_h"] = built * np.nan
+        investment += np.nansum(built * stores.build_cost_per_h)
+    built, is_on = chosen("unit_built", "generators"), chosen("is_on", "generators")
+    if built is not None:
+        shown["generators", "built"], data["generators", "build_cost_per_h"] = built, built * np.nan
         investment += np.nansum(built * units.build_cost_per_h)
+    if built is not None or is_on is not None:
+        share = np.ones(len(units.bus)) if built is None else np.nan_to_num(built, nan=1.0)
+        data |= _units_times(share if is_on is None else np.where(np.isnan(is_on), share, is_on.round()), units)
     return Decisions(data, shown, float(investment))
+
+
+def _units_times(shares: np.ndarray, units: Any) -> dict[tuple[str, str], Any]:
+    """The generators' data, when each is built to this share. One that is off has a share of 0."""
+    is_running = shares > 1e-9
+    data: dict[str, Any] = {}
+    for column in ("p_min_mw", "p_max_mw", "cost_per_h"):
+        data[column] = _times(shares, getattr(units, column))
+    data["cost_points"] = tuple(map(_points_times, shares, units.cost_points))
+    if not is_running.all():
+        data |= {
+            name: _times(1.0 * is_running, getattr(units, name))
+            for name in ("q_min_mvar", "q_max_mvar", "q_cost_per_h")
+        }
+        data["q_cost_points"] = tuple(map(_points_times, 1.0 * is_running, units.q_cost_points))
+        data["capability_curve"] = tuple(
+            curve * bool(on) for curve, on in zip(units.capability_curve, is_running, strict=True)
+        )
+    return {("generators", column): values for column, values in (data | {"in_service": is_running}).items()}
+
+
+def _times(shares: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return shares * np.where(shares == 0, np.nan_to_num(values, nan=np.nan, posinf=0, neginf=0), values)
+
+
+def _points_times(share: float, points: Any) -> Any:
+    return tuple((share * p, share * cost) if share > 1e-9 else (p, 0.0) for p, cost in points)
 
 
 def binding_big_ms(solved: Solved, arrays: Arrays) -> list[Label]:
