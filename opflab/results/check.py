@@ -13,6 +13,7 @@ from opflab.results.display import Paragraph, Readable
 PASSED = {
     Physics.COPPER_PLATE: "Check passed: supply meets demand, within each unit's limits. This model ignores the "
     "network, so no flow or rating was checked.",
+    Physics.ZONAL: "Check passed: supply meets demand, within each unit's limits.",
     Physics.TRANSPORT: "Check passed: the balance and the ratings hold when recomputed. This model has no Ohm's law.",
     Physics.DC: "Check passed: the balance, the flows and every limit of the DC model hold when recomputed.",
     Physics.NEAR_AC: "Check passed for the balance and the model's limits. Ohm's law is not exact in this model.",

@@ -22,12 +22,14 @@ class Comparison(Readable):
     prices: pd.DataFrame
     flows: pd.DataFrame
     injections: pd.DataFrame
+    storage: pd.DataFrame
     currency: str = ""
 
     def paragraphs(self) -> Iterator[Paragraph]:
         yield Table("Totals", self.summary.T.rename_axis("result"))
         yield Table("Dispatch, MW", self.dispatch)
         yield Table("Bought at the PCC, MW", self.trade)
+        yield Table("Discharged from storage, MW", self.storage)
         yield Table("Injections, MW", self.injections)
         yield Table(f"Prices, {per_mwh(self.currency)}", self.prices)
         yield Table("Flows at the from end, MW", self.flows)
@@ -41,7 +43,7 @@ def compare(*results: Any, **named: Any) -> Comparison:
         **named: Results under names of your choice.
 
     Returns:
-        A comparison with the tables `summary`, `dispatch`, `trade`, `prices`, `flows` and `injections`.
+        A comparison with the tables `summary`, `dispatch`, `trade`, `prices`, `flows`, `storage` and `injections`.
 
     Example:
         >>> net = opflab.load_case("two_bus")
@@ -63,15 +65,12 @@ def compare(*results: Any, **named: Any) -> Comparison:
     named = numbered | named
 
     def side_by_side(table: str, column: str) -> pd.DataFrame:
-        frames = {name: getattr(result, table) for name, result in named.items()}
-        return pd.concat(
-            {name: frame.reindex(columns=[column])[column] for name, frame in frames.items()}, axis=1, sort=False
-        )
+        columns = {name: getattr(result, table).reindex(columns=[column])[column] for name, result in named.items()}
+        return pd.concat(columns, axis=1, sort=False)
 
     summary = pd.DataFrame({name: {"cost": r.cost, "losses_mw": r.losses_mw} for name, r in named.items()})
     columns = {"generators": "p_mw", "grid_connections": "p_mw", "buses": "price", "branches": "p_from_mw"}
-    columns["injections"] = "p_mw"
+    columns |= {"injections": "p_mw", "storage": "p_mw"}
     currencies = {state_of(result).grid.network.currency for result in named.values()}
     currency = currencies.pop() if len(currencies) == 1 else ""
-    dispatch, trade, prices, flows, injections = (side_by_side(table, column) for table, column in columns.items())
-    return Comparison(summary, dispatch, trade, prices, flows, injections, currency)
+    return Comparison(summary, *(side_by_side(table, column) for table, column in columns.items()), currency=currency)  # type: ignore[misc]

@@ -18,6 +18,7 @@ POWER_UNITS = ("_mw", "_mvar", "_mva")
 class Table(NamedTuple):
     title: str
     frame: pd.DataFrame
+    whole_up_to: int = 0  # rows, where that is more than usual
 
 
 Paragraph = str | Table
@@ -96,7 +97,7 @@ def _with_cells(paragraphs: Sequence[Paragraph], most_rows: float) -> Iterable[s
 
 def _cells(table: Table, power_places: int, most_rows: float) -> _Cells:
     frame, title = table.frame.dropna(axis="columns", how="all"), table.title
-    if len(frame) > most_rows:
+    if len(frame) > max(most_rows, table.whole_up_to):
         title = f"{title} (the first {int(most_rows) // 2} of {len(frame):,} rows)".strip()
         frame = frame.head(int(most_rows) // 2)
     labels = [frame.index.get_level_values(n) for n, name in enumerate(frame.index.names) if name]

@@ -37,12 +37,13 @@ def rating_slopes(origin: Origin, reading: Reading, arrays: Arrays, point: Point
     """Branches by rows: how far each row's limit moves for one more MVA of rating. That helps after an outage too."""
     place, lines = {k: n for n, k in enumerate(origin.grid.branches)}, arrays.branches
     is_squared = origin.physics > Physics.DC and not origin.traits.is_linearization
-    kind, entries = origin.line_limit if is_squared else "active", []
+    entries = []
     for row, (name, key) in enumerate(reading.row_keys):
         if name not in ("line_limit", "outage_limit"):
             continue
         k, side = key[:2] if isinstance(key, tuple) else (key, None)
         if (n := place.get(k)) is not None and lines.rating_mva[n] < np.inf:
+            kind = (lines.line_limit[n] or origin.line_limit) if is_squared else "active"
             vm = point.vm_pu[(lines.to_bus if side == "to" else lines.from_bus)[n]] if kind == "current" else 1
             entries.append((n, row, 1 if kind == "active" else 2 * lines.rating_mva[n] * vm**2))
     branches, rows, slopes = np.array(entries).reshape(-1, 3).T

@@ -13,6 +13,7 @@ from opflab.models.origin import PRICED, is_built, record_of
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.numerics import diagonal
+from opflab.physics.outages import loss_of
 from opflab.solvers.sensitivity import Optimum
 
 
@@ -71,8 +72,10 @@ def binding_limits(grid: Grid, built_in: Collection[str], optimum: Optimum, dual
         (name, key), is_row, block = keys[n], n < optimum.count, parents[n].parent_block()
         is_elsewhere = name.startswith("/") and is_built(block) and parents[n].local_name in record_of(block).components
         if (
-            is_elsewhere or name in SUPPLIES or Doc.of(parents[n]).is_internal
-        ):  # a device at its limit is not in the way
+            is_elsewhere or (name in SUPPLIES and name in built_in) or Doc.of(parents[n]).is_internal
+        ):  # a full device is not in the way
+            continue
+        if name in ("p_forward", "p_backward") and name in built_in and not _is_dc_limit(grid, name, key, duals[n] < 0):
             continue
         is_equation = optimum.lower[n] == optimum.upper[n]
         sentence = "" if is_equation and name.startswith("q_") else _sentence(grid, name, key, duals[n] < 0)
@@ -83,17 +86,37 @@ def binding_limits(grid: Grid, built_in: Collection[str], optimum: Optimum, dual
     return list(limits.values())
 
 
+def _is_dc_limit(grid: Grid, name: str, label: Label, is_upper: bool) -> bool:
+    """One direction's bound of 0 is no limit if the line can go on in the other."""
+    line = grid.dc_lines[label]
+    most, least = (line.p_max_mw, line.least_mw) if name == "p_forward" else (-line.least_mw, -line.p_max_mw)
+    return most >= 0 if is_upper else least >= 0
+
+
 def _sentence(grid: Grid, name: str, key: Any, is_upper: bool) -> str:
     label = key[0] if isinstance(key, tuple) else key
     side = "upper" if is_upper else "lower"
     name = name.removesuffix("_if_on")
     if name in ("line_limit", "outage_limit", "angle_limit") and label in grid.branches:
-        state = {"line_limit": "is congested", "angle_limit": "is at its angle limit"}.get(name)
-        state = state or f"would be congested after the loss of branch {key[1]}"
+        if name == "outage_limit":
+            return (
+                f"{grid.line_name(label)} (branch {label}) would be congested after the loss of {loss_of(grid, key[1])}"
+            )
+        state = "is congested" if name == "line_limit" else "is at its angle limit"
         return f"{grid.line_name(label)} {state} (branch {label})"
     if name in ("voltage_limit", "vm") and label in grid.buses:
         is_fixed = grid.buses[label].vm_min_pu == grid.buses[label].vm_max_pu
         return f"the voltage at bus {label} is {'held fixed' if is_fixed else f'at its {side} limit'}"
+    if name in ("p_forward", "p_backward", "dc_set_point") and label in grid.dc_lines:
+        return f"DC line {label} is {'held at its set-point' if name == 'dc_set_point' else 'at its limit'}"
+    if name == "exchange_limit" and isinstance(key, tuple):
+        return "the exchange from zone {} to zone {} is at its NTC".format(*(key if is_upper else key[::-1]))
+    if name == "pickup_limit" and isinstance(key, tuple):
+        return f"{key[0]} would be at its {side} limit after the loss of {loss_of(grid, key[1])}"
+    if name == "correction" and isinstance(key, tuple):
+        return f"{key[0]} would need all of its corrective_mw after the loss of {loss_of(grid, key[1])}"
+    if name == "q_converter":
+        return f"the converter at the {key[1]} end of DC line {label} is at its {side} reactive limit"
     if name.endswith("set_point"):
         return f"{'generator' if name == 'set_point' else 'grid connection'} {label} is held at its set-point"
     if name == "reference" and label in grid.buses and label not in grid.islands:

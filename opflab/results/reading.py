@@ -11,12 +11,14 @@ from opflab.errors import CaseError, warn
 from opflab.models.base import Model
 from opflab.models.devices.injections import weight_in
 from opflab.models.origin import origin_of, record_of
+from opflab.models.schedules.building import task_of
 from opflab.physics.check import Violation
-from opflab.results.relaxed import RelaxedResult
+from opflab.results.choosing import result_of
 from opflab.results.result import Result
-from opflab.results.rewritten import in_standard_form
-from opflab.results.security import SecureResult
-from opflab.results.solved_state import SolvedState, read_state
+from opflab.results.rewritten import common_factor, in_standard_form
+from opflab.results.schedules.reading import read_schedule
+from opflab.results.schedules.schedule import Schedule
+from opflab.results.solved_state import read_state
 from opflab.solvers.held import held_answer, part_of, seen_from
 from opflab.solvers.run import Solved
 from opflab.solvers.verification import primal_errors
@@ -24,16 +26,8 @@ from opflab.solvers.verification import primal_errors
 ROUGH = 1e-4  # of a row's largest term: looser than ours, since another solver has its own tolerances
 
 
-def result_of(model: Model, solved: Solved, state: SolvedState | None = None) -> Result:
-    state = state or read_state(model, solved)
-    traits = state.origin.traits
-    if traits.bound_up_to:
-        return RelaxedResult(state, model, solved)
-    return SecureResult(state, *traits.contingencies(state.origin)) if traits.contingencies else Result(state)
-
-
-def read_result(model_or_block: Model, weight: float = 1) -> Result:
-    """The checked result of a model from `opflab.build` that has been solved, by any Pyomo solver.
+def read_result(model_or_block: Model, weight: float = 1) -> Result | Schedule:
+    """The checked result of a model from `opflab.build` or `build_schedule` that has been solved, by any Pyomo solver.
 
     The prices are the duals in the model's `dual` suffix. If there are none, as with integer variables, opflab finds
     them by solving again from the answer with its integers fixed.
@@ -55,9 +49,11 @@ def read_result(model_or_block: Model, weight: float = 1) -> Result:
         >>> opflab.read_result(model).buses["price"].to_dict()
         {1: 5.0, 2: 6.0}
     """
-    block, origin = model_or_block, origin_of(model_or_block)
     if not (isinstance(weight, Real) and 0 < abs(weight) < inf):
         raise CaseError(f"weight is {weight!r}, and must be a number other than 0")
+    if task_of(model_or_block):
+        return schedule_of(model_or_block, held_answer(model_or_block), abs(float(weight)))
+    block, origin = model_or_block, origin_of(model_or_block)
     whole, goal, size = held_answer(block), block.component(origin.options["objective"]), abs(float(weight))
     is_whole = block is block.model() and size == 1
     own = whole if is_whole and whole.reading.objective is goal else part_of(whole, block, goal, size)
@@ -84,6 +80,23 @@ def read_result(model_or_block: Model, weight: float = 1) -> Result:
     return result_of(block, own, state)
 
 
+def schedule_of(model: Model, whole: Solved, weight: float = 1) -> Schedule:
+    """`whole` is the answer of the model, or of the larger one that it is a block of."""
+    task, cost = task_of(model), model.component("cost")
+    assert task, "only a schedule's model comes here"
+    if model.parent_block() is None and weight == 1:
+        is_priced = cost is not None and whole.reading.objective is cost and whole.reading.sense == 1
+        return Schedule(task, read_schedule(model, task, whole, is_priced=is_priced))
+    own = part_of(whole, model, model.component(task.goal), weight)
+    if (factor := _common_ratio(whole, own)) and not isclose(factor, weight, rel_tol=1e-6):
+        warn(f"The objective has this cost times {factor:g}, and weight is {weight:g}. So the prices are not per MWh.")
+    numbers = read_schedule(
+        model, task, seen_from(whole, model, weight), is_priced=bool(factor) and task.goal == "cost"
+    )
+    numbers.objective, numbers.bound = own.objective, -inf
+    return Schedule(task, numbers)
+
+
 def _factor_in(whole: Solved, part: Solved, block: Model) -> float:
     """What multiple of the part's objective the whole one holds, or 0 if it holds none."""
     return _common_ratio(whole, part) or max(whole.reading.sense * weight_in(whole.reading.objective, block), 0.0)
@@ -91,15 +104,6 @@ def _factor_in(whole: Solved, part: Solved, block: Model) -> float:
 
 def _common_ratio(whole: Solved, part: Solved) -> float:
     """Of the slopes of the two objectives, if all agree on it. This is quick, and finds a cost that was typed again."""
-    ours, theirs = (one.reading.problem.objective.jacobian(one.answer.x).toarray()[0] for one in (part, whole))
-    columns = [
-        whole.reading.places[id(variable)]
-        for variable in compress(part.reading.variables, ours)
-        if id(variable) in whole.reading.places
-    ]
-    if not columns or len(columns) < np.count_nonzero(ours):
-        return 0.0
-    ratios = theirs[columns] / ours[ours != 0]
-    factor = float(np.sort(ratios)[len(ratios) // 2])
-    is_telling = len(ratios) > 1 or np.isclose(factor, 1)  # one slope is a multiple of any other
-    return factor if is_telling and factor > 0 and np.allclose(ratios, factor, rtol=1e-6) else 0.0
+    ours, theirs = (one.reading.problem.objective.gradient(one.answer.x) for one in (part, whole))
+    columns = [whole.reading.places.get(id(variable), -1) for variable in compress(part.reading.variables, ours)]
+    return common_factor(theirs[columns] / ours[ours != 0]) if columns and -1 not in columns else 0.0

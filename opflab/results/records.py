@@ -5,16 +5,26 @@ from typing import Any
 
 import pandas as pd
 
+from opflab.results.schedules.schedule import Schedule, tables_of
 from opflab.results.tables import table_names
 
-MORE_FIGURES = ("investment", "is_exact", "eigenvalue_ratio", "moved_mw", "extra_cost")
+MORE_TABLES = ("history", "iterations", "cycles", "zones", "exchanges", "corrections")
+MORE_FIGURES = ("investment", "co2_t", "co2_price", "is_exact", "eigenvalue_ratio", "moved_mw", "extra_cost")
+
+
+def tables_in(result: Any) -> dict[str, pd.DataFrame]:
+    """Of a result, a power flow or a schedule."""
+    return {
+        name: getattr(result, name) for name in (tables_of if isinstance(result, Schedule) else table_names)(result)
+    }
 
 
 def as_record(result: Any) -> dict[str, Any]:
     return {
         **figures_of(result),
+        "warnings": result.warnings,
         "check": {"passed": result.check.passed, "violations": rows_of(result.check.violations)},
-        **{table: rows_of(getattr(result, table)) for table in table_names(result)},
+        **{table: rows_of(frame) for table, frame in tables_in(result).items()},
         **{name: rows_of(frame) for name, frame in more_tables(result).items()},
     }
 
@@ -29,12 +39,13 @@ def figures_of(result: Any) -> dict[str, Any]:
         "solver": getattr(result, "solver", None),
         **{name: _plain(getattr(result, name, None)) for name in ("cost", "objective", "losses_mw")},
         **{name: _plain(getattr(result, name)) for name in MORE_FIGURES if hasattr(result, name)},
+        **({"bound": _plain(result.bound)} if isinstance(result, Schedule) else {}),
     }
 
 
 def more_tables(result: Any) -> dict[str, pd.DataFrame]:
     """Those that only some kinds of result have."""
-    tables = {name: getattr(result, name) for name in ("history", "iterations", "cycles") if hasattr(result, name)}
+    tables = {name: getattr(result, name) for name in MORE_TABLES if hasattr(result, name)}
     if len(getattr(result, "constraints", ())):
         tables["constraints"] = result.constraints
     if hasattr(result, "splitting_outages"):
@@ -49,4 +60,6 @@ def rows_of(frame: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def _plain(cell: Any) -> Any:
+    if isinstance(cell, pd.Timestamp):
+        return cell.isoformat()
     return None if isinstance(cell, float) and not math.isfinite(cell) else cell

@@ -10,7 +10,7 @@ from opflab.errors import CaseError, amount
 from opflab.physics.check import Violation
 from opflab.results.display import Paragraph, Table
 from opflab.results.solved_state import SolvedState
-from opflab.results.tables import Tables, state_of
+from opflab.results.tables import Tables, kind_of, state_of
 from opflab.solvers.verification import DUAL_TOLERANCE
 
 
@@ -42,6 +42,12 @@ class Result(Tables):
             self.check = self.check.extended(broken, "The prices satisfy the optimality conditions.")
 
     @cached_property
+    def bound(self) -> float:
+        """What the objective has been proved not to beat. A local optimum proves nothing, and has an infinite one."""
+        state = solved_state(self)
+        return float(state.solved().bound if state.solved and isnan(state.bound) else state.bound)
+
+    @cached_property
     def constraints(self) -> pd.DataFrame:
         """Your own constraints: `value`, `lower`, `upper`, `slack` to the nearer limit, and `dual`."""
         return pd.DataFrame(solved_state(self).constraints).set_index("constraint")
@@ -63,12 +69,11 @@ class Result(Tables):
         yield " ".join([*figures, *state.where_power_goes()])
         yield from self.check.paragraphs()
         yield from state.remarks
-        yield from (
-            state.not_unique() if state.has_prices else ["The objective is not the cost, so the duals are not prices."]
-        )
+        no_prices = ["The objective is not the cost, so the duals are not prices."]
+        yield from state.not_unique() if state.has_prices else no_prices
 
 
 def solved_state(result: object) -> SolvedState:
     if not (isinstance(result, Result) and isinstance(state := state_of(result), SolvedState)):
-        raise CaseError(f"Expected the Result of opflab.solve on a network, and got a {type(result).__name__}.")
+        raise CaseError(f"Expected the Result of opflab.solve on a network, and got a {kind_of(result)}")
     return state

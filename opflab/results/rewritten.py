@@ -31,13 +31,12 @@ def in_standard_form(model: Model, solved: Solved) -> tuple[Solved, bool]:
     reading, cost, record = solved.reading, model.component("cost"), record_of(model)
     origin = record.origin
     is_cost = cost is not None and reading.objective is cost and reading.sense == 1
+    if record.is_hidden:
+        return solved, is_cost
     original = cache(lambda: read_model(rebuild(origin)))
     is_rewritten = reading.objective is not None and reading.objective.expr is not record.cost
     if origin.options["objective"] == "cost" and is_rewritten and (factor := _cost_factor(reading, original())):
-        goal, constant = reading.problem.objective.times(np.array([1 / factor])), reading.problem.constant / factor
-        reading = replace(reading, problem=replace(reading.problem, objective=goal, constant=constant), sense=1)
-        scaling = replace(solved.scaling, objective=solved.scaling.objective * factor)
-        solved, is_cost = Solved(reading, scaling, solved.answer._replace(duals=solved.answer.duals / factor)), True
+        solved, is_cost = solved.with_objective_over(factor), True
     is_equation = reading.problem.row_lower == reading.problem.row_upper
     own_equations = (name not in record.components for name, _ in compress(reading.row_keys, is_equation))
     if record.has_its_priced_rows(model) and not any(own_equations):
@@ -47,9 +46,8 @@ def in_standard_form(model: Model, solved: Solved) -> tuple[Solved, bool]:
 
 def _cost_factor(reading: Reading, original: Reading) -> float:
     """What multiple of the network's cost is minimised, or 0 if something else is."""
-    value = dict(
-        zip(original.column_keys, np.random.default_rng(0).uniform(1, 2, len(original.variables)), strict=True)
-    )
+    random = np.random.default_rng(0)
+    value = {key: random.uniform(1, 2) for key in original.column_keys}
     slopes = []
     for one in (reading, original):
         gradient = one.problem.objective.jacobian(np.array([value.get(key, 1.0) for key in one.column_keys]))
@@ -57,10 +55,13 @@ def _cost_factor(reading: Reading, original: Reading) -> float:
     ours, theirs = slopes
     if not ours or ours.keys() != theirs.keys() & set(reading.column_keys):
         return 0.0
-    ratios = np.array([ours[key] / theirs[key] for key in ours])
-    # One slope is a multiple of any other, so with one cost the objective must be in the same units, or be `cost`.
-    is_telling = len(ratios) > 1 or np.isclose(ratios[0], 1) or reading.objective.local_name == "cost"
-    return float(ratios[0]) if is_telling and ratios[0] > 0 and np.allclose(ratios, ratios[0], 1e-9, 0) else 0.0
+    return common_factor(np.array([ours[key] / theirs[key] for key in ours]), reading.objective.local_name == "cost")
+
+
+def common_factor(ratios: np.ndarray, is_trusted: bool = False) -> float:
+    """Of the slopes of two objectives, or 0 unless all agree. One slope alone is a multiple of any other."""
+    is_telling = len(ratios) > 1 or np.isclose(ratios[0], 1) or is_trusted
+    return float(ratios[0]) if is_telling and ratios[0] > 0 and np.allclose(ratios, ratios[0], SAME, 0) else 0.0
 
 
 def _with_standard_rows(model: Model, solved: Solved, original: Reading) -> Solved:
@@ -74,44 +75,32 @@ def _with_standard_rows(model: Model, solved: Solved, original: Reading) -> Solv
             lower[n] = upper[n] = lower[n] if np.isfinite(lower[n]) else upper[n]
             duals[n], duals[i], lower[i], upper[i], aliases[i] = duals[n] + duals[i], 0, -np.inf, np.inf, ("copy", i)
     standard = replace(problem, rows=problem.rows.times(1 / factors), row_lower=lower, row_upper=upper)
-    return Solved(
-        replace(reading, problem=standard, row_constants=reading.row_constants / factors, aliases=aliases),
-        replace(solved.scaling, rows=solved.scaling.rows * abs(factors)),
-        solved.answer._replace(duals=duals),
-    )
+    reading = replace(reading, problem=standard, row_constants=reading.row_constants / factors, aliases=aliases)
+    scaling = replace(solved.scaling, rows=solved.scaling.rows * abs(factors))
+    return Solved(reading, scaling, solved.answer._replace(duals=duals))
 
 
 def _with_bounds_as_rows(solved: Solved, original: Reading) -> Solved:
     """A line limit that the user has written as the bounds of `flow`."""
     reading, problem, scaling = solved.reading, solved.reading.problem, solved.scaling
     rating = dict(zip(original.row_keys, original.problem.row_upper.tolist(), strict=True))
-    columns = [
-        j
-        for j, (name, k) in enumerate(reading.column_keys)
-        if name == "flow"
-        and np.isclose(rating.get(("line_limit", k), np.nan), [-problem.lower[j], problem.upper[j]]).any()
-    ]
-    is_moved, count = np.isin(np.arange(len(problem.start)), columns), len(problem.row_lower)
-    free = replace(
-        problem, lower=np.where(is_moved, -np.inf, problem.lower), upper=np.where(is_moved, np.inf, problem.upper)
-    )
+    ratings = [rating.get(("line_limit", k), np.nan) if name == "flow" else np.nan for name, k in reading.column_keys]
+    is_moved = np.isclose(ratings, -problem.lower) | np.isclose(ratings, problem.upper)
+    columns, count = np.flatnonzero(is_moved), len(problem.row_lower)
+    lower, upper = np.where(is_moved, -np.inf, problem.lower), np.where(is_moved, np.inf, problem.upper)
+    as_rows = diagonal(1.0 * is_moved)[is_moved], problem.lower[columns], problem.upper[columns]
     flows = [reading.variables[j] for j in columns]
     reading = replace(
         reading,
-        problem=free.with_linear_rows(
-            diagonal(1.0 * is_moved)[is_moved], problem.lower[columns], problem.upper[columns]
-        ),
+        problem=replace(problem, lower=lower, upper=upper).with_linear_rows(*as_rows),
         constraints=reading.constraints + flows,
         row_constants=np.r_[reading.row_constants, np.zeros(len(flows))],
         parents=(reading.parents[0] + [flow.parent_component() for flow in flows], reading.parents[1]),
         aliases=reading.aliases | {count + n: ("line_limit", flow.index()) for n, flow in enumerate(flows)},
     )
     duals = np.r_[solved.answer.duals, solved.reading.sense * solved.reduced_costs[columns]]
-    return Solved(
-        reading,
-        replace(scaling, rows=np.r_[scaling.rows, scaling.variables[columns]]),
-        solved.answer._replace(duals=duals),
-    )
+    scaling = replace(scaling, rows=np.r_[scaling.rows, scaling.variables[columns]])
+    return Solved(reading, scaling, solved.answer._replace(duals=duals))
 
 
 def _matches(model: Model, solved: Solved, original: Reading) -> tuple[np.ndarray, dict[int, Key]]:
@@ -158,12 +147,8 @@ def _matches(model: Model, solved: Solved, original: Reading) -> tuple[np.ndarra
             # An inequality stands for a limit rather than for an equation that happens to be parallel to it.
             is_equation = reading.problem.row_lower[i] == reading.problem.row_upper[i]
             twins = [tight[k] for k in np.flatnonzero(cosines > 1 - 1e-9)]
-            twins.sort(
-                key=lambda n: (
-                    (problem.row_lower[n] == problem.row_upper[n]) != is_equation,
-                    not _ratios(ours[0][[i]], theirs[0][[n]]).size,
-                )
-            )
+            twins.sort(key=lambda n: not _ratios(ours[0][[i]], theirs[0][[n]]).size)
+            twins.sort(key=lambda n: (problem.row_lower[n] == problem.row_upper[n]) != is_equation)
             for n in [n for n in twins if is_equation or original.row_keys[n] in missing][:1]:
                 factors[i], aliases[i] = np.median(_ratios(ours[1][[i]], theirs[1][[n]])), original.row_keys[n]
     if unread:
@@ -187,9 +172,9 @@ def _directions(rows: sparse.csr_array) -> sparse.csr_array:
 
 def _ratios(row: sparse.csr_array, other: sparse.csr_array) -> np.ndarray:
     """Of the slopes that both have."""
-    ours, theirs = (dict(zip(one.indices.tolist(), one.data.tolist(), strict=True)) for one in (row, other))
     ours, theirs = (
-        {j: a for j, a in one.items() if abs(a) > 1e-9 * max(map(abs, one.values()))} for one in (ours, theirs)
+        {j: a for j, a in zip(one.indices, one.data, strict=True) if abs(a) > 1e-9 * abs(one.data).max()}
+        for one in (row, other)
     )
     return np.array([ours[j] / theirs[j] for j in ours if j in theirs])
 

@@ -62,9 +62,7 @@ def _cost_of(solved: Solved) -> float | None:
     goal = solved.reading.objective
     named = None if goal is None else goal.parent_block().component("cost")
     if named is not None and named.ctype in (pyo.Objective, pyo.Expression) and not named.is_indexed():
-        if named is not goal:
-            return pyo.value(named, exception=False)
-        return solved.objective
+        return solved.objective if named is goal else pyo.value(named, exception=False)
     return solved.objective if goal is None or goal.is_minimizing() else None
 
 
@@ -74,14 +72,8 @@ def constraint_columns(solved: Solved, rows: list[int]) -> dict[str, Any]:
     sides = problem.rows(solved.answer.x) if rows else problem.row_lower, problem.row_lower, problem.row_upper
     value, lower, upper = (side[rows] + reading.row_constants[rows] for side in sides)
     names, slack = [reading.constraints[n].name for n in rows], np.minimum(value - lower, upper - value) + 0.0
-    return {
-        "constraint": names,
-        "value": value,
-        "lower": lower,
-        "upper": upper,
-        "slack": slack,
-        "dual": solved.duals[rows],
-    }
+    numbers = {"value": value, "lower": lower, "upper": upper, "slack": slack, "dual": solved.duals[rows]}
+    return {"constraint": names} | numbers
 
 
 def solved_behind(solution: Solution) -> Solved | None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from opflab.errors import CaseError, SolveError, listing, warn
 from opflab.models.base import Model
+from opflab.models.declaring import left_out_of_one_period
 from opflab.models.devices import injections
 from opflab.models.operating_point import read_point
 from opflab.models.origin import Origin, Record, record_of
@@ -48,9 +49,12 @@ class SolvedState(State):
     check: Check  # of the physics
     constraints: dict[str, Any]  # the columns of `Result.constraints`
     injection_slopes: dict[Label, dict[int, float]]  # of each injection's MW, by the id of each variable in it
+    bound: float  # on the objective, where a search for integers has proved one
     is_small: bool
     solved: Callable[[], Solved] | None  # the whole model, with the user's own rows as the user wrote them
     standard: Callable[[], Solved] | None  # the same, with opflab's rows and cost as opflab writes them
+    # In a period of a schedule: by cause, what the other periods add to the cost of one more MW from each device.
+    pulls: dict[tuple[str, Label], dict[str, float]] = field(default_factory=dict)
 
     @cached_property
     def optimum(self) -> Optimum:
@@ -73,7 +77,7 @@ class SolvedState(State):
         with suppress(SolveError):
             if places := not_unique("at bus", self.grid.buses, *self.price_bounds):
                 yield f"The price (LMP) is not unique {places}. Another solver may give another price in that range."
-            if np.nansum(self.duals.rating) > 0 and not self.origin.traits.bound_up_to:
+            if np.nansum(self.duals.rating) > 0 and not self.origin.traits.is_relaxation:
                 slopes = rating_slopes(self.origin, self.optimum.reading, self.arrays, self.point)
                 if places := not_unique("on branch", self.grid.branches, *shadow_price_bounds(self.optimum, slopes)):
                     yield f"The shadow price is not unique {places}. More rating there alone saves the lower figure."
@@ -97,7 +101,7 @@ def read_state(model: Model, as_solved: Solved, *, is_priced: bool = True) -> So
         built_in=frozenset(record.components),
         name=origin.declared.name,
         title=origin.declared.title,
-        remarks=[origin.traits.remark] * bool(origin.traits.remark),
+        remarks=list(filter(None, [origin.traits.remark, left_out_of_one_period(grid)])),
         solver=solved.answer.solver,
         goal="nothing" if goal is None else goal.local_name,
         objective=as_solved.objective,
@@ -108,11 +112,13 @@ def read_state(model: Model, as_solved: Solved, *, is_priced: bool = True) -> So
         check=check(arrays, point, origin.physics, origin.line_limit, claimed),
         constraints=_own_constraints(record, as_solved),
         injection_slopes=injections.slopes(model),
+        bound=as_solved.answer.bound * as_solved.reading.sense,
         is_small=len(grid.buses) <= CLASSROOM_BUSES,
         solved=lambda: as_solved,
         standard=lambda: solved,
     )
-    if origin.physics <= Physics.DC and state.solver.startswith("Ipopt") and not is_conic(solved.reading.problem):
+    is_linear = origin.physics <= Physics.DC and not origin.traits.has_losses
+    if is_linear and state.solver.startswith("Ipopt") and not is_conic(solved.reading.problem):
         state.remarks.append("Your changes make the model nonlinear. Unless it is convex, this optimum may be local.")
     if limiting := binding_big_ms(solved, arrays):
         warn(
@@ -122,16 +128,16 @@ def read_state(model: Model, as_solved: Solved, *, is_priced: bool = True) -> So
     (balance, q_balance, rating), shown = state.duals, 1 if has_prices else np.nan
     state.more_columns["buses"] = {"price": shown * balance, "q_price": shown * q_balance}
     state.more_columns["branches"] = {"shadow_price": shown * rating}
-    more = (
-        decisions.shown if has_prices else {("buses", "dual"): balance, ("branches", "dual"): rating} | decisions.shown
-    )
-    for (table, column), values in more.items():
+    duals = {} if has_prices else {("buses", "dual"): balance, ("branches", "dual"): rating}
+    for (table, column), values in (duals | decisions.shown).items():
         state.more_columns[table][column] = values
     return state
 
 
 def _own_constraints(record: Record, solved: Solved) -> dict[str, Any]:
     """Those that the user added, and the built-in ones with a price that the user wrote again."""
+    if record.is_hidden:
+        return constraint_columns(solved, [])
     reading, built = solved.reading, set(map(id, record.components.values()))
     rows = [n for n, parent in enumerate(reading.parents[0]) if id(parent) not in built]
     if not record.has_its_priced_rows(reading.model):

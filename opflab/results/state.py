@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from opflab.errors import amount
-from opflab.network.elements import ELEMENTS, TABLES
+from opflab.network.elements import ELEMENTS, OPTIONAL, TABLES
 from opflab.network.grid import Grid
-from opflab.network.tables import Network
+from opflab.network.tables import Network, copy_as
 from opflab.physics.arrays import Arrays, Point
-from opflab.physics.check import line_use
+from opflab.physics.check import Costs, costs, line_use
 from opflab.physics.levels import Physics
 
 
@@ -29,7 +29,14 @@ class State:
 
     @property
     def losses_mw(self) -> float:
-        return float(np.nansum((self.point.into_from + self.point.into_to).real))
+        return float(np.nansum(self.point.losses_mw) + self.point.dc_lines.real.sum())
+
+    @property
+    def tables(self) -> list[str]:
+        """Those that every result has, and the others if they have rows."""
+        return [
+            table for table in ELEMENTS if table not in (*OPTIONAL, "injections") or self.grid.rows_in_network[table][0]
+        ]
 
     def columns(self, table: str) -> dict[str, np.ndarray]:
         """For the rows that are in service."""
@@ -41,38 +48,47 @@ class State:
         if table == "branches":
             ratings, use = self.arrays.branches.rating_mva, line_use(self.arrays, point, self.line_limit)
             loading = np.divide(use, ratings, out=np.full(len(use), np.nan), where=(ratings > 0) & (ratings < np.inf))
-            return (
-                self._powers(point.into_from, "_from")
-                | self._powers(point.into_to, "_to")
-                | {"loading": loading}
-                | more
-            )
+            ends = self._powers(point.into_from, "_from") | self._powers(point.into_to, "_to")
+            return ends | ({"loss_mw": point.dc_losses.mw} if point.dc_losses else {}) | {"loading": loading} | more
+        if table == "dc_lines":
+            return self._powers(point.dc_lines[:, 0], "_from") | self._powers(point.dc_lines[:, 1], "_to") | more
         if table == "loads":
             return self._powers(point.loads) | {"unserved_mw": self.arrays.loads.p_mw - point.loads.real} | more
         return self._powers(getattr(point, table)) | more
 
+    def spending(self) -> Costs:
+        """Per hour, for each device. That of a candidate includes building it."""
+        spent = costs(self.arrays, self.point, self.physics)
+        for table in ("generators", "storage"):
+            if (built := self.more_columns[table].get("built")) is not None:
+                prices = [row.build_cost_per_h for row in getattr(self.grid, table).values()]
+                spent = spent._replace(**{table: getattr(spent, table) + np.nan_to_num(built * prices)})
+        return spent
+
     def as_network(self) -> Network:
         """The network with this state as its set-points, and with what was decided as its data."""
-        net, arrays, point = self.grid.network.copy(), self.arrays, self.point
+        net, arrays, point = copy_as(Network, self.grid.network), self.arrays, self.point
 
         def put(table: str, column: str, values: Any) -> None:
             frame, default = getattr(net, table), TABLES[table].element._field_defaults.get(column, np.nan)
-            cells = (
-                frame[column].to_numpy(dtype=object, copy=True)
-                if column in frame
-                else np.full(len(frame), None if default == () else default, dtype=object)
-            )
+            blank = np.full(len(frame), None if default == () else default)
+            cells = np.array(frame.get(column, blank), dtype=object)
             cells[self.grid.rows_in_network[table][1]] = values
             frame[column] = pd.Series(cells, frame.index).infer_objects()
 
         is_reactive = self.physics > Physics.DC
-        for table, power in (("generators", point.generators), ("grid_connections", point.grid_connections)):
+        for table in ("generators", "grid_connections", *["storage"] * bool(self.grid.storage)):
+            power = getattr(point, table)
             put(table, "p_mw", power.real)
             if is_reactive:
                 put(table, "q_mvar", power.imag)
-        share = np.divide(
-            point.loads.real, arrays.loads.p_mw, out=np.ones(len(point.loads)), where=arrays.loads.p_mw != 0
-        )
+        for end, powers in zip(("from", "to"), point.dc_lines.T, strict=True) if self.grid.dc_lines else ():
+            put("dc_lines", "p_mw", point.dc_lines[:, 0].real)
+            if is_reactive:
+                held, bus = (getattr(arrays.dc_lines, name) for name in (f"vm_{end}_set_pu", f"{end}_bus"))
+                put("dc_lines", f"q_{end}_set_mvar", -powers.imag)
+                put("dc_lines", f"vm_{end}_set_pu", np.where(np.isnan(held), np.nan, point.vm_pu[bus]))
+        share = np.divide(point.loads.real, asked := arrays.loads.p_mw, out=np.ones(len(asked)), where=asked != 0)
         put("loads", "p_mw", point.loads.real)
         put("loads", "q_mvar", share * arrays.loads.q_mvar)
         if is_reactive and not np.isnan(point.va_rad).any():
@@ -87,7 +103,7 @@ class State:
     def where_power_goes(self) -> Iterator[str]:
         """Sentences for whatever is generated and reaches no load."""
         point = self.point
-        if self.physics > Physics.DC:
+        if self.physics > Physics.DC or self.losses_mw:
             yield f"Losses: {amount(self.losses_mw, 'MW')}."
         squares = point.vm_pu**2 if point.vm_squared is None else point.vm_squared
         if drawn := float(self.arrays.buses.g_shunt_mw @ squares):
@@ -119,6 +135,5 @@ class State:
         """The network's own table. The user's injections have none, and get one here."""
         if table in TABLES:
             return getattr(self.grid.network, table)
-        return pd.DataFrame(
-            {"bus": [device.bus for device in self.grid.injections.values()]}, list(self.grid.injections)
-        )
+        devices = self.grid.injections
+        return pd.DataFrame({"bus": [device.bus for device in devices.values()]}, list(devices))

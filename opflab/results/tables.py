@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from opflab.errors import CaseError, per_mwh
-from opflab.network.elements import ELEMENTS, TABLES
-from opflab.network.tables import Network
+from opflab.network.tables import Network, copy_as
 from opflab.physics.levels import Physics
 from opflab.results.check import Check
 from opflab.results.display import MOST_ROWS, Paragraph, Readable, Table
@@ -26,11 +25,12 @@ class Tables(Readable):
         self._state = state
         self.cost: float = state.cost
         self.losses_mw: float = state.losses_mw
+        self.warnings: list[str] = list(dict.fromkeys(state.grid.network.warnings))
 
     @cached_property
     def network(self) -> Network:
         """The network as it was solved. Later edits to the original do not reach it."""
-        return self._state.grid.network.copy()
+        return copy_as(Network, self._state.grid.network)
 
     @cached_property
     def buses(self) -> pd.DataFrame:
@@ -53,6 +53,11 @@ class Tables(Readable):
         return self._table("grid_connections")
 
     @cached_property
+    def storage(self) -> pd.DataFrame:
+        """`bus`, `p_mw` and `q_mvar`. Discharging is positive. In a period of a schedule, also `energy_mwh`."""
+        return self._table("storage")
+
+    @cached_property
     def injections(self) -> pd.DataFrame:
         """The devices from `opflab.add_injection`: `bus`, `p_mw` and `q_mvar`. Power into the bus is positive."""
         return self._table("injections")
@@ -61,6 +66,11 @@ class Tables(Readable):
     def branches(self) -> pd.DataFrame:
         """The power into each end, `loading` (1 is the rating) and `shadow_price`."""
         return self._table("branches")
+
+    @cached_property
+    def dc_lines(self) -> pd.DataFrame:
+        """The power into each end, as for a branch."""
+        return self._table("dc_lines")
 
     def _table(self, table: str) -> pd.DataFrame:
         return self._state.frame(table, self._state.columns(table))
@@ -78,11 +88,15 @@ class Tables(Readable):
             branches, title = branches.iloc[order], "Branches, busiest first"
         is_flexible = any(load.is_flexible for load in state.grid.loads.values())
         yield from self.summary()
+        yield from (f"Warning: {warning}" for warning in self.warnings)
+        whose = "the zone's" if state.physics == Physics.ZONAL else "the LMP"
         has_prices, unit = "price" in buses and buses["price"].notna().any(), per_mwh(state.grid.network.currency)
-        yield Table("Buses" + f" (the price is the LMP, {unit})" * bool(has_prices), buses)
+        yield Table("Buses" + f" (the price is {whose}, {unit})" * bool(has_prices), buses)
         yield Table("Generators", self.generators)
         yield Table("Grid connections (buying is positive)", self.grid_connections)
+        yield Table("Storage (discharging is positive)", self.storage)
         yield Table("Injections (into the bus is positive)", self.injections)
+        yield Table("DC lines (power into each end)", self.dc_lines)
         yield Table("Loads", loads if is_flexible else loads.head(0))
         yield Table(title, branches if state.physics > Physics.COPPER_PLATE else branches.head(0))
         if state.physics > Physics.COPPER_PLATE and branches["loading"].notna().any():
@@ -91,10 +105,16 @@ class Tables(Readable):
 
 def state_of(source: Any) -> State:
     if not isinstance(source, Tables):
-        raise CaseError(f"Expected a result of opflab.solve or power_flow, and got a {type(source).__name__}.")
+        raise CaseError(f"Expected a result of opflab.solve or power_flow, and got a {kind_of(source)}")
     return source._state
+
+
+def kind_of(thing: object) -> str:
+    """The end of a sentence on what was given in place of a result."""
+    name = type(thing).__name__
+    return f"{name}." + " Pass one of its periods, as plan[t]." * (name == "Schedule")
 
 
 def table_names(source: Tables) -> list[str]:
     """The network's tables, and `injections` where there are any."""
-    return list(ELEMENTS if source._state.grid.injections else TABLES)
+    return source._state.tables
