@@ -1,0 +1,1 @@
+"""A solved schedule, as tables over its periods."""

@@ -1,0 +1,106 @@
+"""`Numbers`: all that was found for a schedule, as arrays with a row for each period."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from opflab.network.elements import DEVICES, ELEMENTS, Label
+from opflab.network.horizon import Horizon
+from opflab.physics.check import Violation
+from opflab.physics.levels import Physics
+from opflab.physics.schedule_check import Course
+from opflab.results.state import State
+
+BY_PERIOD = ("cost_per_h", "objective_per_h", "investment_per_h", "losses_mw", "reserve_price", "typical_mw")
+SPENT = "spent_per_h"  # a column for the settlement, which the tables leave out
+
+
+class Numbers:
+    """`tables[table][column]` has a column for each row of the network's table."""
+
+    def __init__(self, horizon: Horizon) -> None:
+        self.horizon, self.count = horizon, len(horizon)
+        self.places: dict[str, dict[Label, int]] = {
+            table: {label: n for n, label in enumerate(horizon.rows.get(table, ()))} for table in ELEMENTS
+        }
+        self.injection_buses: dict[Label, Label] = {}
+        self.tables: dict[str, dict[str, np.ndarray]] = defaultdict(dict)
+        self.cost_per_h, self.losses_mw, self.reserve_price = (np.zeros(self.count) for _ in range(3))
+        self.objective_per_h, self.investment_per_h, self.typical_mw = (np.zeros(self.count) for _ in range(3))
+        self.answers: list[Any] = [None] * self.count  # a Result for each period, or what is needed to make one
+        self.violations: list[Violation] = []  # of the periods' own checks
+        self.remarks: dict[str, None] = {}
+        self.solvers: dict[str, None] = {}
+        self.physics, self.has_prices = Physics.AC, True
+        self.objective = self.bound = self.dual_error = np.nan
+        self.co2_price = self.other_cost = 0.0
+
+    def add(self, positions: Any, state: State) -> None:
+        """The state of these periods: of one, or of several copies side by side."""
+        spending, count = state.spending(), state.arrays.copies
+        for name, device in state.grid.injections.items():
+            self._add_injection(name, device.bus)
+        for table in state.tables:
+            columns = state.columns(table) | ({SPENT: getattr(spending, table)} if table in DEVICES else {})
+            if table == "generators":
+                columns["is_on"] = state.arrays.generators.in_service
+            rows = [self.places[table][label] for label in getattr(state.grid, table)]
+            for name, values in columns.items():
+                self.column(table, name, values)[np.ix_(positions, rows)] = values.reshape(count, len(rows))
+        lost = state.point.losses_mw, state.point.dc_lines.real
+        self.losses_mw[positions] = sum(np.nansum(part.reshape(count, -1), axis=1) for part in lost)
+        self.cost_per_h[positions] = (
+            state.cost if count == 1 else sum(part.reshape(count, -1).sum(axis=1) for part in spending)
+        )
+        self.objective_per_h[positions] = getattr(state, "objective", np.nan)
+        self.investment_per_h[positions] = getattr(state, "investment", 0.0)
+        self.typical_mw[positions], self.physics = state.grid.typical_mw, min(self.physics, state.physics)
+
+    def column(self, table: str, name: str, like: np.ndarray | None = None) -> np.ndarray:
+        """A new one is filled with what a row has when it is out of service."""
+        if name not in self.tables[table]:
+            is_modelled = like is None or name == "p_mw" or not np.isnan(like).all()
+            is_zero = is_modelled and name.endswith(("_mw", "_mvar", "shadow_price", SPENT))
+            blank = False if like is not None and like.dtype == bool else 0.0 if is_zero else np.nan
+            self.tables[table][name] = np.full((self.count, len(self.places[table])), blank)
+        return self.tables[table][name]
+
+    def take(self, part: "Numbers", start: int, count: int) -> None:
+        """The first periods of a window, which begins at this position."""
+        here = slice(start, start + count)
+        for name, bus in part.injection_buses.items():
+            self._add_injection(name, bus)
+        for table, columns in part.tables.items():
+            rows = [self.places[table][label] for label in part.places[table]]
+            for name, values in columns.items():
+                self.column(table, name, values)[here, rows] = values[:count]
+        for name in (*BY_PERIOD, "answers"):
+            getattr(self, name)[here] = getattr(part, name)[:count]
+        self.violations += part.violations
+        self.remarks, self.solvers = self.remarks | part.remarks, self.solvers | part.solvers
+        self.physics, self.has_prices = min(self.physics, part.physics), self.has_prices and part.has_prices
+        self.dual_error = float(np.fmax(self.dual_error, part.dual_error))
+
+    def course(self) -> Course:
+        def known(table: str, name: str, otherwise: float) -> np.ndarray:
+            return self.tables[table].get(name, np.full((self.count, len(self.places[table])), otherwise))
+
+        def shares(table: str) -> np.ndarray:  # also where it is out of service
+            return np.nan_to_num(np.fmax.reduce(known(table, "built", np.nan), axis=0), nan=1.0)
+
+        return Course(
+            output_mw=known("generators", "p_mw", 0.0),
+            is_on=known("generators", "is_on", False),
+            reserve_mw=known("generators", "reserve_mw", 0.0),
+            unit_shares=shares("generators"),
+            discharge_mw=known("storage", "p_mw", 0.0),
+            energy_mwh=known("storage", "energy_mwh", np.nan),
+            storage_shares=shares("storage"),
+        )
+
+    def _add_injection(self, name: Label, bus: Label) -> None:
+        if name not in self.injection_buses:
+            self.injection_buses[name], self.places["injections"][name] = bus, len(self.injection_buses)
+            wider = self.tables["injections"].items()
+            self.tables["injections"] = {column: np.pad(values, ((0, 0), (0, 1))) for column, values in wider}

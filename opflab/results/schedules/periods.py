@@ -1,0 +1,99 @@
+"""One period of a schedule as an ordinary `Result`.
+
+The constraints that link it to other periods act on it through their duals: a battery's energy has a value, a tonne of
+CO2 has a price. With those added to its costs, the period's own model has the same optimum and the same prices. So it
+can be explained without the rest of the schedule. This is Lagrangian decomposition.
+"""
+
+from collections import defaultdict
+from dataclasses import replace
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+from scipy import sparse
+
+from opflab.models.base import Model
+from opflab.models.devices import SUPPLIES
+from opflab.models.origin import origin_of
+from opflab.results.choosing import result_of
+from opflab.results.result import Result
+from opflab.results.solved_state import SolvedState, read_state
+from opflab.solvers.problem import Answer
+from opflab.solvers.reading import read_model
+from opflab.solvers.run import Solved
+from opflab.solvers.scaling import read_scaling
+
+# Why a linking constraint changes the cost of a device's power. Any that is not here is the user's own.
+CAUSES = {"energy_balance": "storage", "co2_cap": "co2", "built_once": "building"}
+CAUSES |= dict.fromkeys(("ramp_up", "ramp_down", "after_start", "before_stop"), "ramp")
+CAUSES |= dict.fromkeys(("headroom", "max_output", "min_output", "q_if_on"), "limit")
+
+
+class PeriodAnswer(NamedTuple):
+    """In the order in which the period's model declares its variables and its rows. All is per hour."""
+
+    values: np.ndarray
+    duals: np.ndarray
+    pulls: dict[str, np.ndarray]  # by cause: what the linking constraints add to each variable's cost
+    holds_reserve: frozenset[Any]  # the generators that do
+
+
+def variables_of(block: Model) -> list[Any]:
+    return list(block.component_data_objects(pyo.Var))
+
+
+def period_result(block: Model, answer: PeriodAnswer, solver: str, dual_error: float, *, is_priced: bool) -> Result:
+    """The block must hold the answer's values."""
+    origin = origin_of(block)
+    reading = read_model(block, block.component(origin.options["objective"]))
+    own = Answer(reading.problem.start, answer.duals, solver, dual_error=dual_error)
+    solved = Solved(reading, read_scaling(block, reading), own)
+    state = read_state(block, solved, is_priced=is_priced)
+    places = {id(variable): n for n, variable in enumerate(variables_of(block))}
+    picks = [places.get(id(variable), -1) for variable in reading.variables]
+    pulls = {cause: np.append(amounts, 0)[picks] for cause, amounts in answer.pulls.items()}
+    at_limit = pulls.pop("limit", np.zeros(len(picks)))
+    # A generator at its maximum can still give more if it holds reserve: it gives some of that up.
+    has_reserve = np.array([name == "p_gen" and g in answer.holds_reserve for name, g in reading.column_keys], bool)
+    pulls["reserve"] = np.maximum(at_limit, 0) * has_reserve
+    state.pulls, standard = _by_device(solved, pulls), state.standard
+    assert standard, "it was read just now"
+    whole = block.model()  # Pyomo forgets the names of its parts once nothing holds it
+    state.standard = cache(lambda _=whole: _priced(standard(), state, sum(pulls.values()), at_limit - pulls["reserve"]))
+    state.solved, state.bound = state.standard, -np.inf
+    return result_of(block, solved, state)
+
+
+def _by_device(solved: Solved, pulls: dict[str, np.ndarray]) -> dict[Any, dict[str, float]]:
+    """For one more MW into the bus. Of a battery's two ways, it is the one that it uses."""
+    found: dict[Any, dict[str, float]] = defaultdict(dict)
+    keys, noise = solved.reading.column_keys, 1e-6 * solved.scaling.variables / solved.scaling.objective
+    for j in np.argsort(abs(solved.answer.x), kind="stable").tolist():
+        if keys[j][0] in SUPPLIES:
+            table, sign = SUPPLIES[keys[j][0]]
+            felt = {cause: sign * float(amounts[j]) for cause, amounts in pulls.items() if abs(amounts[j]) > noise[j]}
+            found[table, keys[j][1]] = felt
+    return {device: felt for device, felt in found.items() if felt}
+
+
+def _priced(solved: Solved, state: SolvedState, pulls: Any, at_limit: np.ndarray) -> Solved:
+    """With the pulls as costs, and the limits that the schedule sets as bounds."""
+    problem, x, keys = solved.reading.problem, solved.answer.x, solved.reading.column_keys
+    lower, upper = problem.lower.copy(), problem.upper.copy()
+    units, place = state.arrays.generators, {g: n for n, g in enumerate(state.grid.generators)}
+    for j, (name, g) in enumerate(keys):
+        if name in ("p_gen", "q_gen") and state.grid.generators[g].is_committable:
+            low, high = (units.p_min_mw, units.p_max_mw) if name == "p_gen" else (units.q_min_mvar, units.q_max_mvar)
+            lower[j], upper[j] = low[place[g]], high[place[g]]
+    is_felt = abs(at_limit) * solved.scaling.objective / solved.scaling.variables > 1e-6
+    lower, upper = np.where(is_felt & (at_limit < 0), x, lower), np.where(is_felt & (at_limit > 0), x, upper)
+    # Idle storage may be empty or full, and then only seems to tie with the unit that sets the price.
+    is_idle = np.array([name in ("p_charge", "p_discharge") for name, _ in keys]) & (
+        x * solved.scaling.variables < 1e-6
+    )
+    pulls = pulls + 1e-5 * is_idle * solved.scaling.variables / solved.scaling.objective
+    goal = replace(problem.objective, linear=sparse.csr_array((problem.cost_vector + pulls)[None]))
+    problem = replace(problem, objective=goal, lower=np.minimum(lower, upper), upper=upper)
+    return replace(solved, reading=replace(solved.reading, problem=problem))

@@ -1,0 +1,96 @@
+"""From a solved schedule's model to its numbers."""
+
+from dataclasses import replace
+
+import numpy as np
+import pyomo.environ as pyo
+
+from opflab.errors import CaseError
+from opflab.models.base import Model
+from opflab.models.origin import is_built
+from opflab.models.schedules.building import Task, links_of
+from opflab.models.schedules.investments import DECISIONS
+from opflab.network.periods import shown
+from opflab.physics.check import Violation
+from opflab.results.result import solved_state
+from opflab.results.schedules.numbers import Numbers
+from opflab.results.schedules.periods import CAUSES, PeriodAnswer, period_result, variables_of
+from opflab.solvers.reading import Reading
+from opflab.solvers.run import Solved
+
+
+def read_schedule(model: Model, task: Task, whole: Solved, *, is_priced: bool) -> Numbers:
+    """`whole` is of the model, or of a larger one that it is a block of. Its objective has this model's once."""
+    horizon, numbers = task.horizon, Numbers(task.horizon)
+    if missing := [t for t in horizon.labels if not (is_built(model.period[t]) and model.period[t].active)]:
+        raise CaseError(f"The Block of period {shown(missing[0])} is switched off, so the schedule cannot be read.")
+    reading, (x, duals, solver, _, dual_error) = replace(whole.reading, model=model), whole.answer
+    blocks, ours = set(map(id, model.period.values())), set(map(id, links_of(model).values()))
+    causes = {
+        id(parent): CAUSES.get(parent.local_name, "")
+        if id(parent) in ours
+        else "own" * (id(parent.parent_block()) not in blocks)
+        for parent in reading.parents[0]
+    }
+    read_links(numbers, reading, x, duals)
+    pulls = pulls_of(reading, x, duals, [causes[id(parent)] for parent in reading.parents[0]])
+    for n, t in enumerate(horizon.labels):
+        block, hours = model.period[t], horizon.hours[t]
+        variables, rows = variables_of(block), block.component_data_objects(pyo.Constraint, active=True)
+        columns = [reading.places.get(id(variable), -1) for variable in variables]
+        answer = PeriodAnswer(
+            np.array([variable.value for variable in variables], dtype=float),
+            duals[[reading.places[id(row)] for row in rows]] / hours,
+            {cause: amounts[columns] / hours for cause, amounts in pulls.items()},
+            reserve_holders(numbers, n),
+        )
+        state = solved_state(result := period_result(block, answer, solver, dual_error, is_priced=is_priced))
+        numbers.add([n], state)
+        numbers.answers[n], numbers.has_prices = (result, answer), numbers.has_prices and state.has_prices
+        numbers.violations += [in_period(one, t) for one in state.check.found]
+        numbers.remarks |= dict.fromkeys([state.origin.traits.remark] * bool(state.origin.traits.remark))
+        if getattr(result, "overloaded", None):
+            numbers.remarks["In some periods this dispatch would overload a line. See plan[t].overloaded."] = None
+    numbers.objective, numbers.bound = whole.objective, whole.bound
+    numbers.solvers, numbers.dual_error = {solver: None}, dual_error
+    return numbers
+
+
+def read_links(numbers: Numbers, reading: Reading, x: np.ndarray, duals: np.ndarray) -> None:
+    """The variables and the duals that belong to no period's Block."""
+    horizon, costs = numbers.horizon, reading.problem.cost_vector
+
+    def put(table: str, column: str, key: tuple, value: float) -> None:
+        numbers.column(table, column)[horizon.position[key[1]], numbers.places[table][key[0]]] = value + 0.0
+
+    for j, ((name, key), value) in enumerate(zip(reading.column_keys, x.tolist(), strict=True)):
+        if name == "energy":
+            put("storage", "energy_mwh", key, value)
+        elif name == "reserve":
+            put("generators", "reserve_mw", key, value)
+        elif name in DECISIONS:
+            numbers.other_cost += costs[j] * value
+    for (name, key), dual in zip(reading.row_keys, duals.tolist(), strict=True):
+        if name == "energy_balance":
+            put("storage", "energy_value", key, -dual)
+        elif name == "reserve_requirement":
+            numbers.reserve_price[horizon.position[key]] = max(dual, 0) / horizon.hours[key]
+        elif name == "co2_cap":
+            numbers.co2_price = max(-dual, 0) + 0.0
+
+
+def pulls_of(reading: Reading, x: np.ndarray, duals: np.ndarray, causes: list[str]) -> dict[str, np.ndarray]:
+    """For each cause and each variable. One more entry, of 0, stands for a variable that is not among them."""
+    slopes, by_row = reading.problem.rows.jacobian(x), np.array(causes)
+    return {cause: np.append(-(duals * (by_row == cause)) @ slopes, 0) for cause in set(causes) - {""}}
+
+
+def reserve_holders(numbers: Numbers, position: int) -> frozenset:
+    if (reserves := numbers.tables["generators"].get("reserve_mw")) is None:
+        return frozenset()
+    least = 1e-6 * numbers.horizon.reserves[position]
+    return frozenset(g for g, n in numbers.places["generators"].items() if reserves[position, n] > least)
+
+
+def in_period(violation: Violation, t: object) -> Violation:
+    return violation._replace(rule=f"{violation.rule} in period {shown(t)}")
