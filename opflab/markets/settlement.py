@@ -3,18 +3,19 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 import pandas as pd
 
 from opflab.errors import amount
 from opflab.markets.prices import priced_state
+from opflab.markets.uplift import ScheduleSettlement, settle_schedule
 from opflab.network.elements import DEVICES
-from opflab.physics.check import costs
 from opflab.physics.levels import Physics
 from opflab.results.display import Paragraph, Readable, Table
 from opflab.results.result import Result
+from opflab.results.schedules.schedule import Schedule
 from opflab.results.solved_state import SolvedState
 
 
@@ -36,7 +37,7 @@ class Settlement(Readable):
     currency: str = ""
 
     def __getattr__(self, name: str) -> Any:
-        """Each kind of device has a table: `generators`, `grid_connections` and `injections`."""
+        """Each kind of device has a table: `generators`, `grid_connections`, `storage` and `injections`."""
         if name not in DEVICES:
             raise AttributeError(f"A settlement has no {name!r}")
         return self._sellers[name]
@@ -59,40 +60,42 @@ class Settlement(Readable):
         if len(own := self._sellers["injections"]):
             yield f"Your own devices count as producers. Their revenue is {money(own['revenue'].sum())}."
         parts = [f"{name} {money(part)}" for name, part in self.rent_parts.items() if abs(part) > 1e-6 * abs(paid)]
-        yield f"The congestion rent is {money(rent if parts else 0)}" + (
-            f". It comes from: {', '.join(parts)}." if len(parts) > 1 else "."
-        )
+        sources = f" It comes from: {', '.join(parts)}." * (len(parts) > 1)
+        yield f"The congestion rent is {money(rent if parts else 0)}.{sources}"
         if self.loads["value"].notna().any():
             note = " Fixed loads count with a value of 0." * bool(self.loads["value"].isna().any())
             surplus, welfare = money(self.consumer_surplus), money(self.social_welfare)
             yield f"Consumer surplus is {surplus}, and social welfare {welfare}.{note}"
 
 
-def settle(result: Result) -> Settlement:
+@overload
+def settle(result: Result) -> Settlement: ...
+@overload
+def settle(result: Schedule) -> ScheduleSettlement: ...
+def settle(result: Result | Schedule) -> Settlement | ScheduleSettlement:
     """Settle the market at the LMPs: payments, earnings, surpluses and the congestion rent.
 
     In DC the rent is the sum of shadow price times rating. `rent_parts` shows what else adds to it: angle limits, phase
     shifts, shunts, and in AC the losses, which marginal prices charge for about twice over.
 
     Args:
-        result: A result whose objective is the cost.
+        result: A result or a schedule, whose objective is the cost.
 
     Returns:
         A settlement with a table for each kind of device, and `consumer_surplus`, `producer_surplus`, `congestion_rent`
-        and `social_welfare`.
+        and `social_welfare`. That of a schedule is in total over its periods, and has the `uplift` too.
 
     Example:
         >>> result = opflab.solve(opflab.load_case("two_bus"))
         >>> opflab.markets.settle(result).congestion_rent
         100.0
     """
+    if isinstance(result, Schedule):
+        return settle_schedule(result)
     state = priced_state(result)
     prices, grid, point = state.duals.balance, state.arrays, state.point
-    spent, served = costs(grid, point, state.physics), point.loads.real
-
-    built = state.more_columns["generators"].get("built", 0.0)
-    building = np.nan_to_num(built * np.array([unit.build_cost_per_h for unit in state.grid.generators.values()]))
-    spent, on_lines = spent._replace(generators=spent.generators + building), state.investment - building.sum()
+    spent, served = state.spending(), point.loads.real
+    on_lines = state.cost - spent.total if state.investment else 0.0
 
     def accounts(table: str) -> pd.DataFrame:
         price, cost = prices[getattr(grid, table).bus], getattr(spent, table)
@@ -110,18 +113,19 @@ def settle(result: Result) -> Settlement:
     rent = float(loads["payment"].sum() - sum(table["revenue"].sum() for table in sellers.values()))
     consumers = float(loads["value"].sum() - loads["payment"].sum())
     producers = float(sum(table["profit"].sum() for table in sellers.values()))
-    welfare = consumers + producers + rent - on_lines
-    return Settlement(
-        loads, sellers, consumers, producers, rent, _rent_parts(state, rent), welfare, state.grid.network.currency
-    )
+    welfare, currency = consumers + producers + rent - on_lines, state.grid.network.currency
+    return Settlement(loads, sellers, consumers, producers, rent, _rent_parts(state, rent), welfare, currency)
 
 
 def _rent_parts(state: SolvedState, rent: float) -> pd.Series:
     """By duality, each row of the network earns minus its dual times its right-hand side."""
     ratings = state.arrays.branches.rating_mva
     parts = {"ratings": float(np.nansum(state.duals.rating * np.where(np.isfinite(ratings), ratings, 0)))}
-    if state.physics > Physics.DC:
-        return pd.Series(parts | {"losses and other limits": rent - parts["ratings"]})
+    if len(ends := state.point.dc_lines.real):  # each buys at one end, and sells at the other
+        links = state.arrays.dc_lines
+        parts["DC lines"] = -float((state.duals.balance[np.c_[links.from_bus, links.to_bus]] * ends).sum())
+    if state.physics > Physics.DC or state.origin.traits.has_losses:
+        return pd.Series(parts | {"losses and other limits": rent - sum(parts.values())})
     optimum = state.optimum
     reading, duals = optimum.reading, optimum.own_duals[: optimum.count]
     continuous = optimum.x * ~reading.problem.is_integer  # a switch's big M is no part of the network
@@ -130,7 +134,9 @@ def _rent_parts(state: SolvedState, rent: float) -> pd.Series:
     shifted = duals[angles] @ reading.row_constants[angles]
     if reading.rows_named("outage_limit").any():
         parts["ratings after outages"] = earned[reading.rows_named("outage_limit")].sum()
-        parts["ratings"] -= parts["ratings after outages"]  # a shadow price counts both
+        parts["ratings"] = earned[reading.rows_named("line_limit")].sum()  # a shadow price counts both
+    if reading.rows_named("exchange_limit").any():
+        parts["NTCs"] = earned[reading.rows_named("exchange_limit")].sum()
     parts["angle limits"] = earned[angles | reading.rows_named("angle_limit_if_on")].sum() - shifted
     parts["phase shifts"] = earned[reading.rows_named("ohms_law", "ohms_law_if_on", "distribution")].sum() + shifted
     parts["shunts"] = -np.nansum(state.duals.balance * state.arrays.buses.g_shunt_mw)
