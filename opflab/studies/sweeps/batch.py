@@ -12,15 +12,16 @@ import pandas as pd
 
 from opflab.errors import CaseError, CaseWarning, SolveError, status_of
 from opflab.models.declaring import ALGORITHMS
-from opflab.network.elements import ELEMENTS, TABLES
+from opflab.network.edits import edited
 from opflab.network.tables import Network
 from opflab.results.state import State
 from opflab.results.tables import state_of
 from opflab.solvers.interrupts import is_cancelled
 from opflab.solvers.problem import Settings
+from opflab.solvers.progress import showing_progress
 from opflab.studies.solving import solve
 from opflab.studies.sweeps.reuse import Reused, is_reusable
-from opflab.studies.sweeps.scenarios import Edit, edited
+from opflab.studies.sweeps.scenarios import Edit
 
 ONE_AT_A_TIME = threading.Lock()  # a cluster's worker may have threads, and Ipopt's linear solver is not safe in them
 
@@ -41,7 +42,8 @@ class Batch(NamedTuple):
 
 def solve_batch(network: Network, formulation: Any, options: dict[str, Any], edits: dict[int, Edit]) -> Batch:
     done: list[tuple[Outcome, State | None]] = []
-    with ONE_AT_A_TIME, warnings.catch_warnings(action="ignore", category=CaseWarning), suppress(KeyboardInterrupt):
+    quietly = warnings.catch_warnings(action="ignore", category=CaseWarning)
+    with ONE_AT_A_TIME, quietly, showing_progress("", is_wanted=False), suppress(KeyboardInterrupt):
         reused = _reused(network, formulation, options) if sum(map(is_reusable, edits.values())) > 1 else None
         for position, edit in edits.items():
             if is_cancelled.get()():
@@ -50,17 +52,15 @@ def solve_batch(network: Network, formulation: Any, options: dict[str, Any], edi
                 done.append((Outcome(position, "bad_input", message=edit), None))
                 continue
             try:
-                state = (
-                    reused.solve(edit, Settings()) if reused and isinstance(edit, dict) and is_reusable(edit) else None
-                )
+                state = reused.solve(edit, Settings()) if reused and is_reusable(edit) else None
                 if state is None:  # a copy is without its model, or a batch would keep them all
                     state = copy(state_of(solve(edited(network, edit), formulation, **options)))
                 done.append((Outcome(position, "solved", state.cost, state.losses_mw), state))
             except (CaseError, SolveError) as error:
                 done.append((Outcome(position, status_of(error), message=str(error)), None))
     states = {outcome.position: state for outcome, state in done if state}
-    names = ELEMENTS if any(state.grid.injections for state in states.values()) else TABLES
-    tables = {table: _stacked(table, states) for table in names} if states else {}
+    names = dict.fromkeys(table for state in states.values() for table in state.tables)
+    tables = {table: _stacked(table, states) for table in names}
     return Batch([outcome for outcome, _ in done], tables, len(done) < len(edits))
 
 
@@ -83,8 +83,5 @@ def _stacked(table: str, states: dict[int, State]) -> pd.DataFrame:
             labels_of[id(state.grid)] = state.given(table).index.to_numpy(dtype=object)
         labels, numbers = labels_of[id(state.grid)], state.for_every_row(table, state.columns(table))
         groups[tuple(numbers)].append({"position": np.full(len(labels), position), "label": labels, **numbers})
-    frames = [
-        pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
-        for parts in groups.values()
-    ]
-    return pd.concat(frames, ignore_index=True)
+    stacks = ({name: np.concatenate([part[name] for part in parts]) for name in parts[0]} for parts in groups.values())
+    return pd.concat(map(pd.DataFrame, stacks), ignore_index=True)

@@ -38,9 +38,7 @@ class Store:
         for table, frame in batch.tables.items():
             codes, uniques = pd.factorize(frame["label"])
             labels[table] = uniques.tolist()
-            arrays |= {
-                f"{table}.{name}": codes if name == "label" else column.to_numpy() for name, column in frame.items()
-            }
+            arrays |= {f"{table}.{name}": column.to_numpy() for name, column in frame.assign(label=codes).items()}
         arrays["about"] = np.array(json.dumps({"outcomes": batch.outcomes, "labels": labels}))
         np.savez_compressed(content := io.BytesIO(), **arrays)
         write_files({self.folder / f"batch-{batch.outcomes[0].position}.npz": content.getvalue()})
@@ -52,9 +50,8 @@ class Store:
                     about, tables = json.loads(arrays["about"].item()), {}
                     for table, labels in about["labels"].items():
                         columns = {key.partition(".")[2]: arrays[key] for key in arrays if key.startswith(f"{table}.")}
-                        tables[table] = pd.DataFrame(
-                            columns | {"label": np.array(labels, dtype=object)[columns["label"]]}
-                        )
+                        columns["label"] = np.array(labels, dtype=object)[columns["label"]]
+                        tables[table] = pd.DataFrame(columns)
                 yield Batch([Outcome(*outcome) for outcome in about["outcomes"]], tables)
             except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
                 warn(f"{path} is damaged, so its scenarios are solved again.")

@@ -15,19 +15,20 @@ import pyomo.environ as pyo
 from tqdm import tqdm
 
 from opflab.errors import CaseError, CaseWarning, SolveError, listing, warn
-from opflab.models.declaring import ALGORITHMS, find
+from opflab.models.declaring import ALGORITHMS, find, left_out_of_one_period
+from opflab.network.edits import FromTable
 from opflab.network.elements import ELEMENTS
 from opflab.network.grid import in_service
 from opflab.network.tables import Network
 from opflab.physics.levels import Physics
 from opflab.results.display import Paragraph, Readable, Table
-from opflab.studies.slp import slp_options
+from opflab.studies.slp.search import slp_options
 from opflab.studies.sweeps.batch import Batch, Outcome, solve_batch
-from opflab.studies.sweeps.scenarios import FromFunction, FromTable, contents_of
+from opflab.studies.sweeps.scenarios import FromFunction, contents_of
 from opflab.studies.sweeps.store import Store
 from opflab.studies.sweeps.workers import in_parallel
 
-SOLVER_OPTIONS = {"solver", "time_limit", "solver_options"}
+SOLVER_OPTIONS = {"solver", "time_limit", "solver_options", "mip_gap"}
 
 
 class Sweep(Readable):
@@ -37,10 +38,7 @@ class Sweep(Readable):
     """
 
     def __init__(self, names: pd.Index, batches: list[Batch]) -> None:
-        self._names, self._batches = (
-            names.rename("scenario") if names.nlevels == 1 else names.to_flat_index().rename("scenario"),
-            batches,
-        )
+        self._names, self._batches = names.to_flat_index().rename("scenario"), batches
         outcomes = {outcome.position: outcome for batch in batches for outcome in batch.outcomes}
         rows = [outcomes.get(n, Outcome(n, "not_run"))[1:] for n in range(len(names))]
         self.summary = pd.DataFrame(rows, self._names, Outcome._fields[1:])
@@ -50,19 +48,18 @@ class Sweep(Readable):
     loads = cached_property(lambda self: self._table("loads"))
     branches = cached_property(lambda self: self._table("branches"))
     grid_connections = cached_property(lambda self: self._table("grid_connections"))
+    storage = cached_property(lambda self: self._table("storage"))
+    dc_lines = cached_property(lambda self: self._table("dc_lines"))
     injections = cached_property(lambda self: self._table("injections"))
 
     def _table(self, table: str) -> pd.DataFrame:
         parts = [batch.tables[table] for batch in self._batches if table in batch.tables]
         if not parts:
             raise SolveError(f"No scenario was solved that has a table of {table}. The summary says why.")
-        frame = pd.concat(parts, ignore_index=True)
-        frame = frame.sort_values("position", kind="stable")
+        frame = pd.concat(parts, ignore_index=True).sort_values("position", kind="stable")
         codes, labels = pd.factorize(frame.pop("label"))
-        levels = [self._names, pd.Index(labels.tolist())]
-        return frame.set_index(
-            pd.MultiIndex(levels, [frame.pop("position"), codes], names=["scenario", ELEMENTS[table].noun])
-        )
+        levels, names = [self._names, pd.Index(labels.tolist())], ["scenario", ELEMENTS[table].noun]
+        return frame.set_index(pd.MultiIndex(levels, [frame.pop("position"), codes], names=names))
 
     def paragraphs(self) -> Iterator[Paragraph]:
         counts = self.summary["status"].value_counts()
@@ -110,13 +107,12 @@ def sweep(
     (slp_options if formulation in ALGORITHMS else method.named)(of_model)
     if not (isinstance(workers, int) and workers >= 1) or (client is not None and workers > 1):
         raise CaseError("Give workers as a whole number of 1 or more, or a client, and not both.")
-    network = in_service(network, with_candidates=True).network
+    network = (grid := in_service(network, with_candidates=True)).network
+    if remark := left_out_of_one_period(grid):
+        warn(f"{network.name}: {remark}")
     source = _source(network, scenarios, over)
-    store = (
-        None
-        if output is None
-        else Store(Path(output).expanduser(), _fingerprint(network, source, formulation, options))
-    )
+    folder = None if output is None else Path(output).expanduser()
+    store = Store(folder, _fingerprint(network, source, formulation, options)) if folder else None
     batches = list(store.batches()) if store else []
     finished = {outcome.position for batch in batches for outcome in batch.outcomes}
     waiting = [n for n in range(len(source.names)) if n not in finished]
@@ -144,9 +140,7 @@ def sweep(
 
 
 def _source(network: Network, scenarios: Any, over: Any) -> FromTable | FromFunction:
-    if callable(scenarios) != (over is not None) or not (
-        callable(scenarios) or isinstance(scenarios, pd.DataFrame | dict)
-    ):
+    if not (callable(scenarios) if over is not None else isinstance(scenarios, pd.DataFrame | dict)):
         raise CaseError("Give the scenarios as a table, or as a function change(net, value) with over=values.")
     if callable(scenarios):
         if not isinstance(over, Iterable):
@@ -164,10 +158,11 @@ def _source(network: Network, scenarios: Any, over: Any) -> FromTable | FromFunc
 
 
 def _fingerprint(network: Network, source: FromTable | FromFunction, formulation: str, options: dict[str, Any]) -> str:
-    study = (contents_of(network), formulation, sorted(options.items()), [str(name) for name in source.names])
-    return hashlib.sha256(
-        repr(study).encode() + source.fingerprint() + _as_written(network, formulation, options)
-    ).hexdigest()
+    # The first release did not read this column from a MATPOWER file, and its folders must still be recognised.
+    unused = ["emergency_rating_mva"] * (options.get("post_contingency_rating") != "emergency")
+    study = (contents_of(network, unused), formulation, sorted(options.items()), [str(name) for name in source.names])
+    content = repr(study).encode() + source.fingerprint() + _as_written(network, formulation, options)
+    return hashlib.sha256(content).hexdigest()
 
 
 def _as_written(network: Network, formulation: str, options: dict[str, Any]) -> bytes:
