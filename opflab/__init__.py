@@ -15,59 +15,37 @@ if TYPE_CHECKING:
     from opflab.io.saving import save
     from opflab.models import build
     from opflab.models.devices.injections import add_injection
+    from opflab.models.schedules.building import build_schedule
     from opflab.network.tables import Network
     from opflab.results.comparison import compare
     from opflab.results.flows import power_flow
     from opflab.results.reading import read_result
     from opflab.results.result import Result
+    from opflab.results.schedules.schedule import Schedule
     from opflab.results.security import screen_outages
     from opflab.results.solution import Solution
+    from opflab.studies.ac_check import check_in_ac
     from opflab.studies.certify import certify
     from opflab.studies.redispatch import redispatch
+    from opflab.studies.schedules.scheduling import schedule
     from opflab.studies.solving import solve
     from opflab.studies.sweeps.sweeping import sweep
 
 __version__ = "0.1.0"
 
-__all__ = [
-    "CaseError",
-    "CaseWarning",
-    "InfeasibleError",
-    "Network",
-    "Result",
-    "Solution",
-    "SolveError",
-    "add_injection",
-    "build",
-    "certify",
-    "compare",
-    "equations",
-    "exercises",
-    "explain",
-    "list_cases",
-    "load_case",
-    "markets",
-    "matrices",
-    "models",
-    "plot",
-    "power_flow",
-    "read_result",
-    "redispatch",
-    "save",
-    "screen_outages",
-    "solve",
-    "sweep",
-]
 
 # Imported on first use, so that `opflab --help` does not wait for pandas and Pyomo.
 _MODULES = {"exercises", "markets", "matrices", "models", "plot"}
 _HOMES = {
     "Network": "network.tables",
     "Result": "results.result",
+    "Schedule": "results.schedules.schedule",
     "Solution": "results.solution",
     "add_injection": "models.devices.injections",
     "build": "models",
+    "build_schedule": "models.schedules.building",
     "certify": "studies.certify",
+    "check_in_ac": "studies.ac_check",
     "compare": "results.comparison",
     "equations": "explaining.equations",
     "explain": "explaining.explanation",
@@ -77,10 +55,12 @@ _HOMES = {
     "read_result": "results.reading",
     "redispatch": "studies.redispatch",
     "save": "io.saving",
+    "schedule": "studies.schedules.scheduling",
     "screen_outages": "results.security",
     "solve": "studies.solving",
     "sweep": "studies.sweeps.sweeping",
 }
+__all__ = ["CaseError", "CaseWarning", "InfeasibleError", "SolveError", *sorted([*_MODULES, *_HOMES])]
 
 
 def __getattr__(name: str) -> Any:
@@ -102,6 +82,7 @@ def _new_solver(**settings: Any) -> Any:
 
 def _register_solver() -> None:
     """Makes `pyo.SolverFactory("opflab")` work, whichever of opflab and Pyomo is imported first."""
+    _import_module("opflab.startup").without_scipy_stats()
     factory = _import_module("pyomo.opt").SolverFactory
     factory.register("opflab", doc="HiGHS, Clarabel or Ipopt, chosen to suit the model")(_new_solver)
 

@@ -1,0 +1,117 @@
+"""`schedule`: build, solve and check all the periods, in one call."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from pyomo.common.gc_manager import PauseGC
+
+from opflab.errors import CaseError, SolveError
+from opflab.explaining.failures.counting import refuse_by_counting
+from opflab.models.declaring import find
+from opflab.models.schedules.building import Task, task_for, write_schedule
+from opflab.network.tables import Network
+from opflab.results.schedules.numbers import Numbers
+from opflab.results.schedules.reading import read_schedule
+from opflab.results.schedules.schedule import Schedule
+from opflab.results.warned import keeps_warnings
+from opflab.solvers.failures import LimitError
+from opflab.solvers.problem import Settings
+from opflab.solvers.progress import showing_progress
+from opflab.studies.answering import solve_and_load
+from opflab.studies.schedules.repeating import is_repeatable, solve_repeated
+from opflab.studies.schedules.rolling import solve_rolling
+
+USUAL_GAP = 1e-4
+
+
+@keeps_warnings
+def schedule(
+    network: Network,
+    formulation: str = "dc",
+    *,
+    co2_cap_t: float | None = None,
+    mip_gap: float | None = None,
+    horizon: int | None = None,
+    overlap: int = 0,
+    progress: bool = True,
+    solver: str | None = None,
+    time_limit: float | None = None,
+    log: bool = False,
+    solver_options: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> Schedule:
+    """Solve a network over all its periods, with storage, ramps, unit commitment and reserves.
+
+    Args:
+        network: A network with the table `periods`. Without it, there is one period of an hour.
+        formulation: The name of a formulation, such as "dispatch", "dc", "ac" or "planning".
+        co2_cap_t: The most that the generators may emit over all periods, in tonnes.
+        mip_gap: With yes-or-no decisions: stop once the cost is proved to be within this share of the least. By
+            default 0.0001.
+        horizon: For a rolling horizon, the number of periods to solve at a time.
+        overlap: How many of those are solved again in the next window.
+        progress: Show the progress of a long solve, or of a rolling horizon.
+        solver: "highs", "clarabel", "ipopt" or "scip". By default, it is chosen to suit the model.
+        time_limit: In seconds, for all the periods together.
+        log: Print the solver's log.
+        solver_options: Passed to the solver as they are.
+        **options: Those of `opflab.build`, such as `decisions` for "planning".
+
+    Returns:
+        A checked `Schedule`.
+
+    Raises:
+        CaseError: For bad input.
+        InfeasibleError: If no schedule exists. The message names the period and the cause.
+        SolveError: If none was found.
+
+    Example:
+        >>> net = opflab.load_case("two_bus")
+        >>> net.periods["loads.p_mw.scale"] = [0.2, 1]
+        >>> battery = net.add_storage(2, p_max_mw=20, energy_max_mwh=50, initial_mwh=0)
+        >>> plan = opflab.schedule(net)
+        >>> plan.cost, plan.storage["p_mw"].round().tolist()
+        (2680.0, [-20.0, 20.0])
+    """
+    settings = with_usual_gap(Settings.of(solver, time_limit, log, solver_options, mip_gap))
+    task = task_for(network, formulation, co2_cap_t, options)
+    if horizon is None and overlap:
+        raise CaseError("overlap is for a rolling horizon, so give horizon too: the number of periods in a window.")
+    # Another formulation may have the same answer, and be quicker.
+    quickest = task._replace(formulation=find(task.formulation.traits.swept_as or task.formulation))
+    solved = (
+        quickest
+        if task.formulation.is_built_in and task.options.keys() <= quickest.formulation.defaults.keys()
+        else task
+    )
+    if horizon is None:
+        with showing_progress(f"Scheduling {network.name}", progress and not log):
+            numbers = solve_task(solved, settings)
+    else:
+        numbers = solve_rolling(
+            solved, horizon, overlap, lambda window: solve_task(window, settings), progress=progress
+        )
+    plan = Schedule(solved, numbers, task.formulation)
+    if not plan.check and task.formulation.is_built_in:
+        raise SolveError(f"{plan.solver} returned a schedule that cannot be trusted.\n{plan.check}")
+    return plan
+
+
+def with_usual_gap(settings: Settings) -> Settings:
+    return replace(settings, mip_gap=USUAL_GAP) if settings.mip_gap is None else settings
+
+
+def solve_task(task: Task, settings: Settings) -> Numbers:
+    if task.formulation.is_built_in:
+        refuse_by_counting(task)
+    with PauseGC():
+        if is_repeatable(task):
+            try:
+                return solve_repeated(task, settings)
+            except LimitError:
+                raise
+            except SolveError:  # only the Pyomo model has the names that an explanation needs
+                pass
+        model = write_schedule(task)
+        return read_schedule(model, task, solve_and_load(model, settings), is_priced=task.goal == "cost")
