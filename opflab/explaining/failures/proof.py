@@ -10,7 +10,7 @@ from opflab.errors import InfeasibleError, SolveError, amount, listing
 from opflab.models.changes import Changes
 from opflab.models.declaring import rebuild, relaxations
 from opflab.models.origin import Origin
-from opflab.network.elements import CONTROLS, Label
+from opflab.network.elements import CONTROLS, Label, Storage
 from opflab.network.grid import Grid
 from opflab.physics.levels import Physics
 from opflab.solvers.problem import Settings
@@ -22,18 +22,27 @@ from opflab.solvers.scaling import read_scaling
 def is_countable(origin: Origin) -> bool:
     """A count assumes that lines never generate power, which a negative resistance or a linearisation may."""
     is_passive = all(line.r_pu >= 0 for line in origin.grid.branches.values())
-    return origin.physics <= Physics.DC or (is_passive and not origin.traits.is_linearization)
+    is_tangent = origin.traits.is_linearization or origin.options.get("around") is not None
+    return not origin.traits.has_losses or (is_passive and not is_tangent)
 
 
 def parts_of(origin: Origin) -> list[list[Label]]:
     """The groups of buses that must each balance."""
     grid = origin.grid
-    return [list(grid.buses)] if origin.physics == Physics.COPPER_PLATE else list(grid.islands.values())
+    return [list(grid.buses)] if origin.physics == Physics.COPPER_PLATE else grid.systems
 
 
 def has_supply(grid: Grid, buses: list[Label]) -> bool:
     feeds_in = any(grid.loads[d].p_mw < 0 for i in buses for d in grid.loads_at[i])
-    return feeds_in or any(grid.generators_at[i] or grid.grid_connections_at[i] for i in buses)
+    return (
+        feeds_in
+        or any(grid.generators_at[i] or grid.grid_connections_at[i] for i in buses)
+        or bool(_stores(grid, buses))
+    )
+
+
+def _stores(grid: Grid, buses: list[Label]) -> list[Storage]:
+    return [store for store in grid.storage.values() if grid.is_period and store.bus in buses]
 
 
 def counted_reasons(origin: Origin) -> list[str]:
@@ -54,16 +63,23 @@ def _count(origin: Origin, buses: list[Label]) -> Iterator[str]:
     least = shunts + sum(load.p_mw for load in loads if not (load.is_flexible and may_yield))
     most = shunts + sum(load.p_mw for load in loads) + sum(min(c.p_max_mw, c.export_max_mw) for c in pccs)
     capacity = sum(unit.p_max_mw for unit in units) + sum(pcc.p_max_mw for pcc in pccs)
-    minimum = sum(unit.p_min_mw for unit in units if np.isnan(unit.build_cost_per_h) or unit.p_min_mw < 0)
+    stores = _stores(grid, buses)
+    capacity, most = capacity + sum(one.p_max_mw for one in stores), most + sum(one.intake_max_mw for one in stores)
+    may_be_off = [not np.isnan(unit.build_cost_per_h) or (grid.is_period and unit.is_committable) for unit in units]
+    minimum = sum(
+        unit.p_min_mw for unit, is_free in zip(units, may_be_off, strict=True) if not is_free or unit.p_min_mw < 0
+    )
 
     noise = 1e-7 * grid.typical_mw
     place = f" in the island of bus {listing(buses, most=3)}" if len(buses) < len(grid.buses) else ""
-    if not units and not pccs and least > noise:
+    if not (units or pccs or stores) and least > noise:
         who = f"bus {buses[0]} and its" if len(buses) == 1 else f"buses {listing(buses)} and their"
         yield f"{who} {amount(least, 'MW')} are cut off"
     elif least > capacity + noise:
         yield f"demand exceeds capacity by {amount(least - capacity, 'MW')}{place}"
-    elif is_lossless and minimum > most + noise:  # in AC, losses could absorb it
+    elif (
+        is_lossless and not (grid.dc_lines or origin.traits.has_losses) and minimum > most + noise
+    ):  # in AC, losses could absorb it
         yield f"minimum outputs exceed demand by {amount(minimum - most, 'MW')}{place}"
 
 

@@ -1,0 +1,115 @@
+"""Reasons why a schedule is infeasible that need no solver, but only adding up."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from opflab.errors import InfeasibleError, amount
+from opflab.explaining.failures.relaxation import with_reasons
+from opflab.models.schedules.building import Task
+from opflab.network.horizon import Horizon
+from opflab.network.periods import shown
+from opflab.physics.levels import Physics
+
+MOST_PERIODS = 3  # that are named for one cause
+
+
+def refuse_by_counting(task: Task) -> None:
+    """For a long schedule, since finding the smallest relaxation would take long."""
+    if len(task.horizon) > 200 and (reasons := counted_reasons(task)):
+        raise InfeasibleError(with_reasons(f"{task.horizon.network.name} is infeasible", reasons))
+
+
+def counted_reasons(task: Task) -> list[str]:
+    horizon, traits = task.horizon, task.formulation.traits
+    is_lossless = traits.physics <= Physics.DC and not (traits.has_losses or horizon.rows["dc_lines"])
+    if not is_lossless and (
+        traits.is_linearization or "around" in task.options or (horizon.column("branches", "r_pu") < 0).any()
+    ):
+        return []  # its lines could generate power
+    sums = _Sums(horizon, is_lossless=is_lossless, may_shed=task.goal == "cost")
+    return list(sums.shortages()) or (list(sums.surpluses()) or list(sums.ramps()) if is_lossless else [])
+
+
+class _Sums:
+    """Each array has a row for each period."""
+
+    def __init__(self, horizon: Horizon, *, is_lossless: bool, may_shed: bool) -> None:
+        self.horizon, self.is_there = horizon, horizon.in_service("generators")
+
+        def used(table: str, name: str) -> np.ndarray:
+            return np.where(horizon.in_service(table), horizon.column(table, name), 0)
+
+        loads, shunts = (
+            used("loads", "p_mw"),
+            horizon.column("buses", "g_shunt_mw") * horizon.column("buses", "in_service"),
+        )
+        has_offer = ~np.isnan(
+            np.fmax(*(horizon.column("loads", name) for name in ("bid_per_mwh", "shed_cost_per_mwh")))
+        )
+        # In AC, a shunt's power follows the voltage. One that feeds in may do so more than at 1 pu.
+        drawn = np.where(shunts < 0, shunts * (1 if is_lossless else 4), 0).sum(axis=1)
+        self.demand = np.where(has_offer & may_shed, np.minimum(loads, 0), loads).sum(axis=1) + drawn
+        self.most_demand = loads.sum(axis=1) + np.maximum(shunts, 0).sum(axis=1)
+        charging = np.where(np.isnan(most := used("storage", "charge_max_mw")), used("storage", "p_max_mw"), most)
+        selling = np.minimum(used("grid_connections", "p_max_mw"), used("grid_connections", "export_max_mw"))
+        self.others_give = used("grid_connections", "p_max_mw").sum(axis=1) + used("storage", "p_max_mw").sum(axis=1)
+        self.others_take = selling.sum(axis=1) + charging.sum(axis=1)
+        is_optional = horizon.column("generators", "is_committable") & ~horizon.column("generators", "must_run")
+        is_optional = is_optional | ~np.isnan(horizon.column("generators", "build_cost_per_h"))
+        low, high = used("generators", "p_min_mw"), used("generators", "p_max_mw")
+        self.low, self.high = (
+            np.where(is_optional, np.minimum(low, 0), low),
+            np.where(is_optional, np.maximum(high, 0), high),
+        )
+        self.noise = 1e-7 * max(abs(loads).sum(axis=1).max(), 1e-9)
+
+    def shortages(self) -> Iterator[str]:
+        short = self.demand - self.high.sum(axis=1) - self.others_give
+        yield from self._in_periods(short, "demand exceeds capacity by {}")
+        if not (short > self.noise).any() and (reserve := self.horizon.reserves).any():
+            yield from self._in_periods(short + reserve, "demand and reserve together exceed capacity by {}")
+            room = np.minimum(self.horizon.column("generators", "reserve_max_mw"), self.high - self.low)
+            yield from self._in_periods(
+                reserve - room.sum(axis=1), "reserve_mw is {} more than the units can ever hold"
+            )
+
+    def surpluses(self) -> Iterator[str]:
+        return self._in_periods(
+            self.low.sum(axis=1) - self.most_demand - self.others_take, "minimum outputs exceed demand by {}"
+        )
+
+    def ramps(self) -> Iterator[str]:
+        horizon, labels = self.horizon, self.horizon.labels
+        stays_on = self.is_there[1:] & self.is_there[:-1]
+        may_switch = horizon.column("generators", "is_committable")[1:]
+        for way, verb, change, span, at_switch in (
+            ("up", "rises", self.demand[1:] - self.most_demand[:-1], self.high[1:] - self.low[:-1], self.high[1:]),
+            ("down", "falls", self.demand[:-1] - self.most_demand[1:], self.high[:-1] - self.low[1:], self.high[:-1]),
+        ):
+            rate = horizon.column("generators", f"ramp_{way}_mw_per_h")[1:] * horizon.lengths[1:, None]
+            switching = (
+                horizon.column("generators", "start_max_mw")[1:]
+                if way == "up"
+                else horizon.column("generators", "stop_max_mw")[:-1]
+            )
+            rate = np.where(may_switch, np.maximum(rate, np.minimum(switching, at_switch)), rate)
+            can_go_negative = (self.low[1:] < 0) | (self.low[:-1] < 0)
+            units = np.where(stays_on & ~(may_switch & can_go_negative), np.minimum(rate, span), span).sum(axis=1)
+            give, take = (
+                (self.others_give[1:], self.others_take[:-1])
+                if way == "up"
+                else (self.others_give[:-1], self.others_take[1:])
+            )
+            for n in np.flatnonzero(change > units + give + take + self.noise)[:MOST_PERIODS].tolist():
+                others = f". Storage and trade can change by {amount(give[n] + take[n])}" * bool(give[n] + take[n])
+                step = f"from period {shown(labels[n])} to {shown(labels[n + 1])}"
+                ability = f"the units can ramp by {amount(units[n])}{others}"
+                yield f"demand {verb} by {amount(change[n], 'MW')} {step}, and {ability}"
+
+    def _in_periods(self, excess: np.ndarray, sentence: str) -> Iterator[str]:
+        positions = np.flatnonzero(excess > self.noise).tolist()
+        for n in positions[:MOST_PERIODS]:
+            yield f"in period {shown(self.horizon.labels[n])}, {sentence.format(amount(excess[n], 'MW'))}"
+        if len(positions) > MOST_PERIODS:
+            yield f"the same holds in {len(positions) - MOST_PERIODS:,} more periods"

@@ -1,0 +1,160 @@
+"""Says why a schedule has no answer: in which period, and which limit would have to give way."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from opflab.errors import CaseWarning, InfeasibleError, SolveError, amount
+from opflab.explaining.failures.any_model import BROKEN, row_easing
+from opflab.explaining.failures.counting import counted_reasons
+from opflab.explaining.failures.relaxation import Easing, as_table, with_reasons
+from opflab.models.base import Model
+from opflab.models.origin import record_of
+from opflab.models.schedules.building import Task, links_of
+from opflab.network.horizon import Time
+from opflab.network.periods import shown
+from opflab.solvers.elastic import FIRM, Weights, excesses, solve_elastic
+from opflab.solvers.problem import Settings
+from opflab.solvers.reading import Reading, read_model
+from opflab.solvers.scaling import read_scaling
+
+# How readily each linking constraint gives way. The user's own give way first, and a period's own balance last.
+OWN, LAST = 0.003, 1000.0
+WEIGHTS = {"co2_cap": 0.01, "final_energy": 0.1, "reserve_requirement": 0.3, "ramp_up": 1.0, "ramp_down": 1.0}
+WEIGHTS |= {"min_up": 1.0, "min_down": 1.0, "must_run": 1.0, "first_stop": 1.0, "energy_balance": 3.0}
+WEIGHTS |= {"min_output": 300.0, "max_output": 500.0}
+WEIGHTS |= dict.fromkeys(("after_start", "before_stop"), 1e-6)  # they follow from the others, and are not named
+MOST_PERIODS = 3  # that are explained one by one, since each takes a solve
+
+
+def explained(
+    model: Model, task: Task, failure: SolveError, settings: Settings, solve: Callable[..., Any]
+) -> SolveError:
+    """`solve` is for one period's model, and raises with its reasons."""
+    reading, quiet = read_model(model), Settings(settings.deadline, mip_gap=0.05)
+    is_proved = isinstance(failure, InfeasibleError)
+    if not is_proved and (settings.options or reading.problem.rows.degree <= 1):
+        return failure  # the solver is at fault, and not the model
+    owners, weights = _owners_and_weights(model, reading)
+    is_as_built = task.formulation.is_built_in and not any(record_of(part).injections for part in model.period.values())
+    counted = counted_reasons(task) if is_as_built else []
+    scaling, firm, easings = read_scaling(model, reading), np.full(len(reading.variables), FIRM), []
+    try:
+        nearest = solve_elastic(reading, scaling, Weights(weights, firm, firm), quiet)
+    except SolveError:  # some period has no solution whatever its balance
+        suspects, is_near = task.horizon.labels[:200], False
+    else:
+        is_near = True
+        over = excesses(reading.problem, nearest.answer.x)[0]
+        broken = np.flatnonzero(abs(over) * scaling.rows > BROKEN).tolist()
+        suspects = list(dict.fromkeys(owners[i] for i in broken if weights[i] == LAST))
+        easings = [(owners[i], row_easing(reading, i, over[i])) for i in broken if weights[i] == OWN]
+        easings += [_easing(task, reading, i, over[i]) for i in broken if OWN < weights[i] < LAST]
+    alone = list(_failures_alone(task, suspects, quiet, solve))
+    reasons = counted or [reason for _, reason, _ in alone] + [easing.sentence for _, easing in easings]
+    if not reasons and is_near and suspects:
+        reasons = [f"supply cannot meet demand in period {shown(t)}" for t in suspects]
+    if not reasons and is_proved and task.horizon.storage:
+        reasons = ["there is more power than can be used, unless storage charges and discharges at once to waste it"]
+    name = task.horizon.network.name
+    if is_proved or counted or any(isinstance(error, InfeasibleError) for _, _, error in alone):
+        error: SolveError = InfeasibleError(with_reasons(f"{name} is infeasible", reasons) if reasons else str(failure))
+    else:
+        opening = f"No schedule was found for {name}, which does not prove that there is none."
+        error = SolveError(with_reasons(f"{opening} At the nearest point found", reasons) if reasons else str(failure))
+    tables = [as_table([one for _, one in easings]).assign(period=[t for t, _ in easings])] * bool(easings)
+    tables += [
+        one.relaxation.assign(period=[t] * len(one.relaxation)) for t, _, one in alone if one.relaxation is not None
+    ]
+    error.relaxation = pd.concat(tables, ignore_index=True) if tables else None
+    return error
+
+
+def _owners_and_weights(model: Model, reading: Reading) -> tuple[list[Time], np.ndarray]:
+    """For each row: its period if it is in a period's Block, and the price of breaking it."""
+    periods, links = {id(block): t for t, block in model.period.items()}, set(map(id, links_of(model).values()))
+    owners, weights = [], []
+    for parent in reading.parents[0]:
+        block, name = parent.parent_block(), parent.local_name
+        owners.append(periods.get(id(block)))
+        if id(parent) in links:
+            weights.append(WEIGHTS.get(name, FIRM))
+        elif id(block) in periods and record_of(block).components.get(name) is parent:
+            weights.append(LAST if name in ("balance", "q_balance") else FIRM)
+        else:
+            weights.append(OWN)
+    return owners, np.array(weights)
+
+
+def _failures_alone(
+    task: Task, periods: list[Time], settings: Settings, solve: Callable[..., Any]
+) -> Iterator[tuple[Time, str, SolveError]]:
+    """Of the periods that have no solution even with storage that never runs out, and no ramp limits."""
+    count = 0
+    for t in periods:
+        try:
+            with warnings.catch_warnings(action="ignore", category=CaseWarning):
+                solve(task.period_model(t), settings)
+        except SolveError as error:
+            cause = str(error).partition(" is infeasible:")[2] or str(error).partition("point found:")[2] or str(error)
+            yield (
+                t,
+                f"in period {shown(t)}, " + "; ".join(filter(None, map(str.strip, cause.split("\n- ")))).rstrip("."),
+                error,
+            )
+            if (count := count + 1) == MOST_PERIODS:
+                return
+
+
+def _easing(task: Task, reading: Reading, row: int, over: float) -> tuple[Time, Easing]:
+    """A linking constraint that is broken by this much, as its period and the cell that would have to change."""
+    horizon, (name, key), size = task.horizon, reading.row_keys[row], abs(over)
+    if name == "co2_cap":
+        cap = task.co2_cap_t or 0.0
+        sentence = f"the generators must emit at least {amount(cap + size, 't')}, and co2_cap_t is {amount(cap)}"
+        return None, Easing("options", "co2_cap_t", "co2_cap_t", cap, cap + size, "t", sentence)
+    if name == "reserve_requirement":
+        needed = horizon.reserve_mw[key]
+        sentence = f"in period {shown(key)}, {amount(size, 'MW')} of the {amount(needed)} of reserve cannot be held"
+        return key, Easing("periods", key, "reserve_mw", needed, needed - size, "MW", sentence)
+    label, t = key[:2] if isinstance(key, tuple) else (key, horizon.labels[-1 if name == "final_energy" else 0])
+    when = f"in period {shown(t)}"
+    if name == "final_energy":
+        wanted = horizon.storage[label][t].final_mwh
+        sentence = f"storage {label} ends {amount(size, 'MWh')} short of its final_mwh of {amount(wanted)}"
+        return t, Easing("storage", label, "final_mwh", wanted, wanted - size, "MWh", sentence)
+    if name == "energy_balance":
+        lack = f"runs out of energy {when}, and needs" if over > 0 else f"is full {when}, and must hold"
+        return t, row_easing(reading, row, over)._replace(
+            unit="MWh", sentence=f"storage {label} {lack} {amount(size, 'MWh')} more"
+        )
+    unit = horizon.generators[label][t]
+    if name in ("ramp_up", "ramp_down"):
+        column, before = f"{name}_mw_per_h", horizon.before[t]
+        step = (
+            f"from its initial_mw to period {shown(t)}"
+            if before is None
+            else f"from period {shown(before)} to {shown(t)}"
+        )
+        sentence = f"generator {label} must {name.replace('_', ' ')} by {amount(size, 'MW')} more than it can {step}"
+        return t, Easing(
+            "generators",
+            label,
+            column,
+            getattr(unit, column),
+            getattr(unit, column) + size / horizon.hours[t],
+            "MW/h",
+            sentence,
+        )
+    sentences = {
+        "min_up": f"must be off {when}, which its min_up_h of {unit.min_up_h:g} does not allow",
+        "min_down": f"is needed {when}, which its min_down_h of {unit.min_down_h:g} does not allow",
+        "must_run": f"must be off {when}, though it is must_run",
+        "first_stop": f"must stop {when}, and its initial_mw is above its stop_max_mw",
+        "min_output": f"must run {amount(size, 'MW')} below its minimum output {when}",
+        "max_output": f"must give {amount(size, 'MW')} more {when} than it can, or than a start or a stop allows",
+    }
+    return t, row_easing(reading, row, over)._replace(sentence=f"generator {label} {sentences[name]}")
