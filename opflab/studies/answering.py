@@ -1,28 +1,45 @@
 """Solves a model, and turns what the solver returns into a checked answer."""
 
+from dataclasses import replace
+from functools import partial
+
 from opflab.errors import SolveError
-from opflab.explaining.failures.diagnosis import after_failure
+from opflab.explaining.failures.diagnosis import Diagnosis
+from opflab.explaining.failures.schedules import explained
 from opflab.models.base import Model
 from opflab.models.declaring import rebuild
 from opflab.models.origin import origin_of
-from opflab.results.reading import result_of
+from opflab.models.schedules.building import task_of
+from opflab.results.choosing import result_of
 from opflab.results.result import Result, solved_state
-from opflab.solvers.failures import TimeLimitError
+from opflab.solvers.failures import LooksInfeasibleError, TimeLimitError, UnboundedError
 from opflab.solvers.loading import forget_duals, load_answer
 from opflab.solvers.problem import Settings
 from opflab.solvers.reading import read_model
-from opflab.solvers.run import Solved, solve_model
+from opflab.solvers.run import Solved, solve_reading
+from opflab.solvers.scaling import read_scaling
 
 
 def solve_unloaded(model: Model, settings: Settings) -> Solved:
     """Solve, and leave the model as it is. A failure is explained."""
+    reading = read_model(model)
+    solve = partial(solve_reading, reading, scaling := read_scaling(model, reading))
+    diagnosis = Diagnosis(model, reading, scaling, settings)
     try:
-        return solve_model(model, settings)
+        if diagnosis.may_be_proved:  # a proof is much quicker than Ipopt's further attempts
+            try:
+                return solve(replace(settings, is_hasty=True))
+            except LooksInfeasibleError:
+                if diagnosis.is_proved:
+                    raise
+        return solve(settings)
     except SolveError as error:
         if isinstance(error, TimeLimitError) or getattr(error, "solved", None):
             raise
         failure = error
-    return after_failure(model, failure, settings)
+    if (task := task_of(model)) and not isinstance(failure, UnboundedError):
+        raise explained(model, task, failure, settings, solve_unloaded)
+    return diagnosis.after(failure)
 
 
 def solve_and_load(model: Model, settings: Settings) -> Solved:

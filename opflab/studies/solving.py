@@ -10,20 +10,27 @@ from opflab.errors import CaseError, listing
 from opflab.models.base import Model
 from opflab.models.declaring import ALGORITHMS, find, standard
 from opflab.models.origin import is_built
+from opflab.models.schedules.building import task_of
 from opflab.network.tables import Network
 from opflab.physics.levels import Physics
+from opflab.results.reading import schedule_of
 from opflab.results.result import Result
+from opflab.results.schedules.schedule import Schedule
 from opflab.results.solution import Solution
+from opflab.results.warned import keeps_warnings
 from opflab.solvers.problem import Settings
+from opflab.solvers.progress import showing_progress
 from opflab.studies.answering import checked_result, solve_and_load
 from opflab.studies.lazy import solve_lazily
-from opflab.studies.slp import solve_slp
+from opflab.studies.schedules.scheduling import with_usual_gap
+from opflab.studies.slp.search import solve_slp
 
 
 @overload
 def solve(problem: Network, formulation: str | None = None, **keywords: Any) -> Result: ...
 @overload
-def solve(problem: Model, **keywords: Any) -> Result | Solution: ...
+def solve(problem: Model, **keywords: Any) -> Result | Schedule | Solution: ...
+@keeps_warnings
 def solve(
     problem: Network | Model,
     formulation: str | None = None,
@@ -32,9 +39,11 @@ def solve(
     time_limit: float | None = None,
     log: bool = False,
     solver_options: Mapping[str, Any] | None = None,
+    mip_gap: float | None = None,
+    progress: bool = True,
     **options: Any,
-) -> Result | Solution:
-    """Solve a network, a model from `opflab.build`, or any Pyomo LP, QP, MILP or smooth NLP.
+) -> Result | Schedule | Solution:
+    """Solve a network, a model from `opflab.build` or `build_schedule`, or any Pyomo LP, QP, MILP or smooth NLP.
 
     A model's variables and `model.dual` are filled in.
 
@@ -45,10 +54,12 @@ def solve(
         time_limit: In seconds.
         log: Print the solver's log.
         solver_options: Passed to the solver as they are.
+        mip_gap: With yes-or-no decisions: stop once the objective is proved to be within this share of the best.
+        progress: Show what a solve is doing, once it has taken a few seconds.
         **options: For a network, the options of `opflab.build`.
 
     Returns:
-        A checked `Result`, or a `Solution` for a model that opflab did not build.
+        A checked `Result` or `Schedule`, or a `Solution` for a model that opflab did not build.
 
     Raises:
         CaseError: For bad input.
@@ -60,8 +71,8 @@ def solve(
         >>> result.generators["p_mw"].to_dict()
         {1: 100.0, 2: 300.0}
     """
-    settings = Settings.of(solver, time_limit, log, solver_options)
-    with PauseGC():
+    settings = Settings.of(solver, time_limit, log, solver_options, mip_gap)
+    with PauseGC(), showing_progress(f"Solving {getattr(problem, 'name', '')}", progress and not log):
         if isinstance(problem, BlockData):
             if formulation is not None or options:
                 given = listing([*options] or ["a formulation"])
@@ -74,13 +85,15 @@ def solve(
         chosen = standard(Physics.DC) if formulation is None else find(formulation)
         if chosen.traits.violated and isinstance(problem, Network) and len(problem.buses) > chosen.traits.lazy_above:
             return solve_lazily(problem, chosen, settings, options)
-        return _solve_model(chosen(problem, **chosen.named(options)), settings)
+        return _solve_model(chosen.to_solve(problem, chosen.named(options)), settings)
 
 
-def _solve_model(model: Model, settings: Settings) -> Result | Solution:
-    if is_built(model) and model.parent_block() is not None:
+def _solve_model(model: Model, settings: Settings) -> Result | Schedule | Solution:
+    if (is_built(model) or task_of(model)) and model.parent_block() is not None:
         raise CaseError(
             f"{model.name} is a block. Solve the whole model, and then call opflab.read_result on the block."
         )
+    if task_of(model):
+        return schedule_of(model, solve_and_load(model, with_usual_gap(settings)))
     solved = solve_and_load(model, settings)
     return checked_result(model, solved) if is_built(model) else Solution(solved)

@@ -42,10 +42,7 @@ def nearest_point(
         if not changes.own_rows[i]:
             label = key[0] if isinstance(key, tuple) else key
             sentence = SENTENCES.get(name, (0, f"the {name.replace('_', ' ')} of {{label}} cannot hold"))[1]
-            words = {
-                "too": "too much" if over[i] > 0 else "too little",
-                "bus": f"bus {label}" if key is not None else "the system",
-            }
-            easing = easing._replace(sentence=sentence.format(label=label, size=amount(abs(over[i])), **words))
+            bus, too = "the system" if key is None else f"bus {label}", "too much" if over[i] > 0 else "too little"
+            easing = easing._replace(sentence=sentence.format(label=label, size=amount(abs(over[i])), bus=bus, too=too))
         easings.append(easing)
     return nearest, easings

@@ -2,8 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
-
-import numpy as np
+from functools import cached_property
 
 from opflab.errors import InfeasibleError, SolveError, listing
 from opflab.explaining.failures import any_model
@@ -12,64 +11,81 @@ from opflab.explaining.failures.least_violation import nearest_point
 from opflab.explaining.failures.proof import counted_reasons, has_infeasible_relaxation, is_countable
 from opflab.explaining.failures.relaxation import Easing, as_table, with_reasons
 from opflab.models.base import Model
-from opflab.models.changes import changes_of
+from opflab.models.changes import Changes, changes_of
 from opflab.models.origin import Origin, is_built, origin_of
 from opflab.physics.levels import Physics
 from opflab.solvers.failures import UnboundedError
 from opflab.solvers.problem import Settings
-from opflab.solvers.reading import Reading, read_model
+from opflab.solvers.progress import report_stage
+from opflab.solvers.reading import Reading
 from opflab.solvers.run import Solved, solve_reading
-from opflab.solvers.scaling import fitted, read_scaling
+from opflab.solvers.scaling import Scaling, fitted
 
 
-def after_failure(model: Model, failure: SolveError, settings: Settings) -> Solved:
-    """Raise the failure again, with its reasons. If a feasible point turns up instead, solve from there."""
-    reading, origin = read_model(model), origin_of(model) if is_built(model) else None
-    scaling, quiet = read_scaling(model, reading), Settings(settings.deadline)
-    if isinstance(failure, UnboundedError):
-        raise any_model.with_runaways(failure, reading, quiet)
-    if not isinstance(failure, InfeasibleError) and (settings.options or reading.problem.rows.degree <= 1):
-        raise failure  # the solver is at fault, and not the model
+class Diagnosis:
+    """Nothing is worked out until it is asked for, and nothing twice."""
 
-    easings: list[Easing] = []
-    nearest = None
-    if origin:
-        changes = changes_of(model, origin, reading)
-        with suppress(SolveError):
-            nearest, easings = nearest_point(model, origin, reading, scaling, changes, quiet)
-        if nearest is None:
-            with suppress(SolveError):
-                nearest, easings = equations.nearest_point(reading, scaling, changes, quiet)
-    else:
-        with suppress(SolveError):
-            nearest, easings = any_model.nearest_point(reading, scaling, quiet)
-    is_proof = isinstance(failure, InfeasibleError) and reading.problem.rows.degree <= 1
-    if nearest and not easings and not is_proof:
-        suited = fitted(reading.problem, scaling, nearest.answer.x) if isinstance(failure, InfeasibleError) else scaling
-        try:
-            return solve_reading(_starting_at(reading, nearest.answer.x), suited, settings)
-        except InfeasibleError:
-            raise SolveError("No optimum was found. The constraints can hold, but only just, if at all.") from None
+    def __init__(self, model: Model, reading: Reading, scaling: Scaling, settings: Settings) -> None:
+        self.model, self.reading, self.scaling, self.settings = model, reading, scaling, settings
+        self.origin, self.quiet = origin_of(model) if is_built(model) else None, Settings(settings.deadline)
+        self.may_be_proved = self.origin is not None and self.origin.physics == Physics.AC and not settings.options
 
-    if origin:
-        counted = counted_reasons(origin) if changes.is_restriction and is_countable(origin) else []
-        is_proved = isinstance(failure, InfeasibleError) or bool(counted)
-        if not is_proved and origin.physics == Physics.AC and changes.is_restriction:
-            is_proved = has_infeasible_relaxation(origin, reading, changes, quiet)
-        error = _grid_error(origin, failure, is_proved, counted, easings)
-    else:
-        error = any_model.explained(failure, reading, nearest, easings)
-    if reading.fixed and origin:
-        error.args = (
-            f"{error}\nYou have fixed {listing(variable.name for variable in reading.fixed)}, which may be the cause.",
+    @cached_property
+    def changes(self) -> Changes:
+        return changes_of(self.model, origin_of(self.model), self.reading)
+
+    @cached_property
+    def counted(self) -> list[str]:
+        origin = origin_of(self.model)
+        return counted_reasons(origin) if self.changes.is_restriction and is_countable(origin) else []
+
+    @cached_property
+    def is_proved(self) -> bool:
+        """Infeasible, by counting or by a relaxation."""
+        origin = origin_of(self.model)
+        has_relaxation = origin.physics == Physics.AC and self.changes.is_restriction
+        return bool(self.counted) or (
+            has_relaxation and has_infeasible_relaxation(origin, self.reading, self.changes, self.quiet)
         )
-    error.relaxation = as_table(easings) if easings else None
-    error.nearest = nearest
-    raise error
 
+    def after(self, failure: SolveError) -> Solved:
+        """Raise the failure again, with its reasons. If a feasible point turns up instead, solve from there."""
+        reading, origin, is_verdict = self.reading, self.origin, isinstance(failure, InfeasibleError)
+        if isinstance(failure, UnboundedError):
+            raise any_model.with_runaways(failure, reading, self.quiet)
+        is_linear = reading.problem.rows.degree <= 1
+        if not is_verdict and (self.settings.options or is_linear):
+            raise failure  # the solver is at fault, and not the model
 
-def _starting_at(reading: Reading, x: np.ndarray) -> Reading:
-    return replace(reading, problem=replace(reading.problem, start=x))
+        nearest, easings = self._nearest_point()
+        if nearest and not easings and not (is_verdict and is_linear):
+            suited = fitted(reading.problem, self.scaling, nearest.answer.x) if is_verdict else self.scaling
+            restarted = replace(reading, problem=replace(reading.problem, start=nearest.answer.x))
+            try:
+                return solve_reading(restarted, suited, self.settings)
+            except InfeasibleError:
+                raise SolveError("No optimum was found. The constraints can hold, but only just, if at all.") from None
+
+        if origin:
+            error = _grid_error(origin, failure, is_verdict or self.is_proved, self.counted, easings)
+        else:
+            error = any_model.explained(failure, reading, nearest, easings)
+        if reading.fixed and origin:
+            fixed = listing(variable.name for variable in reading.fixed)
+            error.args = (f"{error}\nYou have fixed {fixed}, which may be the cause.",)
+        error.relaxation = as_table(easings) if easings else None
+        error.nearest = nearest
+        raise error
+
+    def _nearest_point(self) -> tuple[Solved | None, list[Easing]]:
+        report_stage("looking for the cause")
+        with suppress(SolveError):
+            if not self.origin:
+                return any_model.nearest_point(self.reading, self.scaling, self.quiet)
+            with suppress(SolveError):
+                return nearest_point(self.model, self.origin, self.reading, self.scaling, self.changes, self.quiet)
+            return equations.nearest_point(self.reading, self.scaling, self.changes, self.quiet)
+        return None, []
 
 
 def _grid_error(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from math import sqrt
+from math import isclose, sqrt
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,8 @@ from opflab.network.elements import Label
 from opflab.physics.arrays import arrays_of
 from opflab.physics.check import line_use
 from opflab.physics.levels import Physics
+from opflab.physics.outages import loss_of
+from opflab.physics.sharing import sources_of
 from opflab.solvers.elastic import FIRM, Weights, excesses, solve_elastic
 from opflab.solvers.loading import values_of
 from opflab.solvers.problem import Settings
@@ -29,6 +31,7 @@ from opflab.solvers.scaling import Scaling
 # The user's own constraints give way first, then the network's limits, and last what must be generated or served.
 OWN, LIMIT, LAST = 0.01, 1.0, 1000.0
 ROWS = {"line_limit": LIMIT, "outage_limit": LIMIT, "angle_limit": 30 * LIMIT, "voltage_limit": 10 * LIMIT}
+ROWS |= {"exchange_limit": LIMIT, "pickup_limit": LIMIT, "lifted_cut": 30 * LIMIT}
 BOUNDS = {"q_gen": LIMIT, "q_import": LIMIT, "vm": 20 * LIMIT}
 LOAD_COLUMNS = {"balance": ("p_mw", "MW"), "q_balance": ("q_mvar", "MVAr")}
 SHUNT_COLUMNS = {"balance": ("g_shunt_mw", 1), "q_balance": ("b_shunt_mvar", -1)}  # with the sign of what it draws
@@ -40,9 +43,8 @@ def nearest_point(
     model: Model, origin: Origin, reading: Reading, scaling: Scaling, changes: Changes, settings: Settings
 ) -> tuple[Solved, list[Easing]]:
     own = {added.bus for added in record_of(model).injections.values()}
-    dead = {
-        i for buses in parts_of(origin) if not has_supply(origin.grid, buses) and own.isdisjoint(buses) for i in buses
-    }
+    parts = [buses for buses in parts_of(origin) if own.isdisjoint(buses)]
+    dead = {i for buses in parts if not has_supply(origin.grid, buses) for i in buses}
     weights = _weights(model, origin, reading, changes, dead)
     nearest = solve_elastic(reading, scaling, weights, settings)
     if origin.physics > Physics.DC:
@@ -55,15 +57,14 @@ def nearest_point(
     easings = list(reader.cut_off(dead))
     for i in np.flatnonzero((abs(row_excess) * scaling.rows > BROKEN) & (weights.rows < FIRM)):
         name, key = reading.row_keys[i]
-        if changes.own_rows[i]:
+        if changes.own_rows[i] or name == "lifted_cut":
             easings.append(row_easing(reading, i, row_excess[i]))
         elif name not in LOAD_COLUMNS:
             easings.append(reader.limit(name, key, row_excess[i], row_values[i]))
         elif key not in dead:
             easings += reader.loads(name, key, row_excess[i])
-    for j in np.flatnonzero(
-        (abs(bound_excess) * scaling.variables > BROKEN) & (np.minimum(weights.lower, weights.upper) < FIRM)
-    ):
+    is_soft = np.minimum(weights.lower, weights.upper) < FIRM
+    for j in np.flatnonzero((abs(bound_excess) * scaling.variables > BROKEN) & is_soft):
         if changes.own_columns[j]:
             easings.append(bound_easing(reading, j, bound_excess[j]))
         else:
@@ -132,9 +133,8 @@ class _Reader:
     def cut_off(self, dead: set[Label]) -> Iterator[Easing]:
         for i, bus in self.grid.buses.items():
             if i in dead and bus.g_shunt_mw:
-                yield Easing(
-                    "buses", i, "g_shunt_mw", bus.g_shunt_mw, 0.0, "MW", f"the shunt at bus {i} has no supply", True
-                )
+                sentence = f"the shunt at bus {i} has no supply"
+                yield Easing("buses", i, "g_shunt_mw", bus.g_shunt_mw, 0.0, "MW", sentence, True)
         for d, load in self.grid.loads.items():
             if load.bus in dead and d not in getattr(self.model, "p_load", ()):
                 sentence = f"load {d} at bus {load.bus} has no supply"
@@ -168,25 +168,40 @@ class _Reader:
         if name == "reference":
             held, needed = self.grid.buses[key].va_deg, np.degrees(self.point.va_rad[self.grid.position[key]]).item()
             sentence = f"bus {key} is a second reference bus, held at {held:g}°, and needs {amount(needed)}°"
-            return Easing(
-                "buses",
-                key,
-                "va_deg",
-                held,
-                needed + np.sign(needed - held) * np.degrees(self.margin),
-                "degrees",
-                sentence,
-            )
+            needed += np.sign(needed - held) * np.degrees(self.margin)
+            return Easing("buses", key, "va_deg", held, needed, "degrees", sentence)
+        if name == "exchange_limit":
+            a, b = key if over > 0 else key[::-1]
+            sentence = f"the exchange from zone {a} to zone {b} needs {amount(abs(over), 'MW')} more than its NTC"
+            return Easing("options", f"{a} to {b}", "ntc", abs(value - over), abs(value), "MW", sentence)
+        if name == "pickup_limit":
+            return self._pickup(key[0], key[1], over, value)
         k = key[0] if isinstance(key, tuple) else key
         line, called = self.grid.branches[k], self.grid.line_name(k)
         if name == "angle_limit":
             return self._angle(k, over, value if self.origin.physics <= Physics.DC else None)
         is_linear = self.origin.physics <= Physics.DC or self.origin.traits.is_linearization
         needed = abs(value) if is_linear else self.use[k]
-        unit = "MW" if self.origin.physics <= Physics.DC or self.origin.line_limit == "active" else "MVA"
-        when = f" after the loss of branch {key[1]}" if name == "outage_limit" else ""
-        sentence = f"{called} needs {amount(needed - line.rating_mva, unit)} more{when} (branch {k})"
-        return Easing("branches", k, "rating_mva", line.rating_mva, needed + self.margin_mw, unit, sentence)
+        unit = (
+            "MW"
+            if self.origin.physics <= Physics.DC or (line.line_limit or self.origin.line_limit) == "active"
+            else "MVA"
+        )
+        when = f" after the loss of {loss_of(self.grid, key[1])}" if name == "outage_limit" else ""
+        limit = abs(value - over) if when else line.rating_mva
+        column = "rating_mva" if isclose(limit, line.rating_mva) else "emergency_rating_mva"
+        sentence = f"{called} needs {amount(needed - limit, unit)} more{when} (branch {k})"
+        return Easing("branches", k, column, getattr(line, column), needed + self.margin_mw, unit, sentence)
+
+    def _pickup(self, source: str, outage: Label, over: float, value: float) -> Easing:
+        table, label = sources_of(self.grid)[source]
+        side, column = ("above its maximum", "p_max_mw") if over > 0 else ("below its minimum", "p_min_mw")
+        sentence = (
+            f"{source} would have to go {amount(abs(over), 'MW')} {side} after the loss of {loss_of(self.grid, outage)}"
+        )
+        if table == "grid_connections":
+            return Easing(table, label, "p_max_mw", abs(value - over), abs(value), "MW", sentence)
+        return Easing(table, label, column, value - over, value, "MW", sentence)
 
     def _angle(self, k: Label, over: float, radians: float | None) -> Easing:
         line, position = self.grid.branches[k], self.grid.position
@@ -214,7 +229,6 @@ class _Reader:
             return Easing("generators", label, "p_min_mw", limit, needed, "MW", sentence, True)
         table, noun = ("generators", "generator") if name == "q_gen" else ("grid_connections", "grid connection")
         limit = getattr(getattr(self.grid, table)[label], f"q_{side}_mvar")
-        sentence = (
-            f"{noun} {label} must {'give' if over > 0 else 'absorb'} {amount(abs(over), 'MVAr')} more than it can"
-        )
+        more = amount(abs(over), "MVAr")
+        sentence = f"{noun} {label} must {'give' if over > 0 else 'absorb'} {more} more than it can"
         return Easing(table, label, f"q_{side}_mvar", limit, needed, "MVAr", sentence)
