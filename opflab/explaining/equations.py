@@ -63,35 +63,24 @@ class _Page:
         self.model, self.original, self.style, self.every_row = model, original, style, every_row
 
     def lines(self) -> Iterator[Line]:
-        model, words = self.model, self.style.words
+        model, style, words = self.model, self.style, self.style.words
+        sets = [part for part in model.component_objects(pyo.Set) if part.isfinite() and len(part)]
+        named = [part for part in model.component_objects(pyo.Expression) if len(part)]
+        defined = [part for part in named if self._built(part) and " = " in (part.doc or "") and not self.every_row]
+        added = record_of(model).injections.items() if is_built(model) else ()
+        rows = [line for part in model.component_objects(pyo.Constraint, active=True) for line in self._family(part)]
+        for part in hinted(named, "semidefinite"):
+            rows.append((words(part.name), style.formula(part.doc) if self._built(part) else words("is semidefinite")))
         sections = {
-            "Sets": [
-                (words(s.name), words(listing(s, most=8)))
-                for s in model.component_objects(pyo.Set)
-                if s.isfinite() and len(s)
-            ],
+            "Sets": [(words(part.name), words(listing(part, most=8))) for part in sets],
             "Variables": [line for part in model.component_objects(pyo.Var) for line in self._variable(part)],
-            "Definitions": [
-                (words(part.name), self.style.formula(part.doc))
-                for part in model.component_objects(pyo.Expression)
-                if self._built(part) and " = " in (part.doc or "") and len(part) and not self.every_row
-            ],
+            "Definitions": [(words(part.name), style.formula(part.doc)) for part in defined],
             "Your injections": [
-                (
-                    words(name),
-                    f"{self.style.expression(added.p_mw)}{words(f'  (MW into bus {added.bus}, as part of s)')}",
-                )
-                for name, added in (record_of(model).injections.items() if is_built(model) else ())
+                (words(name), style.expression(one.p_mw) + words(f"  (MW into bus {one.bus}, as part of s)"))
+                for name, one in added
             ],
             "Objective": [self._objective(part) for part in model.component_data_objects(pyo.Objective, active=True)],
-            "Constraints": [
-                *(line for part in model.component_objects(pyo.Constraint, active=True) for line in self._family(part)),
-                *(
-                    (words(part.name), self.style.formula(part.doc) if self._built(part) else words("is semidefinite"))
-                    for part in hinted(model.component_objects(pyo.Expression), "semidefinite")
-                    if len(part)
-                ),
-            ],
+            "Constraints": rows,
         }
         if self.original is not None and not self.every_row:
             sections["Where"] = [(self.style.formula(symbol), words(meaning)) for symbol, meaning in LEGEND.items()]
@@ -113,12 +102,8 @@ class _Page:
         symbol = doc.limits or doc.symbol
         kind = "yes or no" if entries[0].is_binary() else "whole" if entries[0].is_integer() else ""
         is_bounded = any(entry.has_lb() or entry.has_ub() for entry in entries)
-        notes = [
-            component.doc,
-            kind,
-            f"{len(entries)} in all" * (len(entries) > 1),
-            "within bounds" * (is_bounded and not doc.limits),
-        ]
+        count, bounded = f"{len(entries)} in all" * (len(entries) > 1), is_bounded and not doc.limits
+        notes = [component.doc, kind, count, "within bounds" * bounded]
         described = style.words(", ".join(filter(None, notes)) or "free")
         yield style.words(component.name), style.formula(rf"{symbol} \quad ") + " " + described if symbol else described
         for entry in entries:
@@ -136,13 +121,9 @@ class _Page:
 
     def _objective(self, goal: Any) -> Line:
         style, written = self.style, self.style.expression(goal.expr)
-        if len(Text().expression(goal.expr)) > MOST_LETTERS and not self.every_row:
-            terms = getattr(goal.expr, "args", ())
-            written = (
-                " + ".join([*map(style.expression, terms[:3]), style.words(f"{len(terms) - 3} more terms")])
-                if len(terms) > 3
-                else written
-            )
+        terms = getattr(goal.expr, "args", ())
+        if len(terms) > 3 and len(Text().expression(goal.expr)) > MOST_LETTERS and not self.every_row:
+            written = " + ".join([*map(style.expression, terms[:3]), style.words(f"{len(terms) - 3} more terms")])
         sense = "minimise" if goal.sense == pyo.minimize else "maximise"
         return style.words(f"{sense} {goal.name}"), written + (style.words(f"  ({goal.doc})") if goal.doc else "")
 
@@ -160,10 +141,8 @@ class _Page:
             if usual:
                 missing = [key for key in twin if key not in active]
                 count = f"{len(usual)} row{'s' * (len(usual) > 1)}" + f", without {listing(missing)}" * bool(missing)
-                yield (
-                    style.words(component.name),
-                    style.formula(rf"{component.doc} \quad ") + style.words(f"  ({count})"),
-                )
+                formula = style.formula(rf"{component.doc} \quad ")
+                yield style.words(component.name), formula + style.words(f"  ({count})")
             for key in usual:
                 del active[key]
         shown = list(active.values())[: None if self.every_row else FEW_ROWS]

@@ -2,16 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from opflab import markets
-from opflab.errors import amount, listing, per_mwh
+from opflab.errors import CaseError, amount, listing, per_mwh
+from opflab.explaining.schedules import extremes, linked_offers, overview
 from opflab.network.elements import Label
+from opflab.network.periods import shown
 from opflab.physics.levels import Physics
+from opflab.physics.zones import zones_of
 from opflab.results.display import Paragraph, Readable, Table
 from opflab.results.optimality import binding_limits
 from opflab.results.result import Result, solved_state
+from opflab.results.schedules.schedule import Schedule, parts_of
 from opflab.results.solved_state import SolvedState
 
 EVERY_BUS_UP_TO = 6
@@ -25,13 +30,14 @@ class Explanation(Readable):
         return self._parts
 
 
-def explain(result: Result, bus: Label | None = None) -> Explanation:
+def explain(result: Result | Schedule, bus: Label | None = None, *, period: Any = None) -> Explanation:
     """Say which constraints bind, who sets the prices, what one more MW would do, and who pays whom.
 
     Args:
-        result: A result whose objective is the cost.
+        result: A result or a schedule, whose objective is the cost.
         bus: The bus whose price to explain. By default, every bus of a small network, or the cheapest and the most
             expensive bus of a large one.
+        period: Of a schedule, the period to explain. By default, the whole schedule and then its most expensive period.
 
     Returns:
         An explanation, to print or to show in a notebook.
@@ -42,13 +48,43 @@ def explain(result: Result, bus: Label | None = None) -> Explanation:
         Binding constraints: the line from 1 to 2 is congested (branch 1).
         ...
     """
-    return Explanation(tuple(_reasons(result, bus)))
+    if not isinstance(result, Schedule):
+        if period is not None:
+            raise CaseError("period is for a schedule, and this result has only one.")
+        return Explanation(tuple(_reasons(result, bus)))
+    if period is not None:
+        return explain(result[period], bus)
+    parts = list(overview(result))
+    if parts_of(result)[1].has_prices:
+        highest = list(result)[extremes(result)[1]]
+        at = result[highest].buses["price"].round(4).idxmax() if bus is None else bus
+        parts += [f"In period {shown(highest)}, which has the highest price:", *_price_story(result[highest], [at])]
+    return Explanation(tuple(parts))
 
 
 def _reasons(result: Result, bus: Label | None) -> Iterator[Paragraph]:
     state = solved_state(result)
+    yield from _price_story(result, _telling_buses(result, state) if bus is None else [bus])
+    if not state.has_prices or _is_inexact(state):
+        return
+    yield from markets.settle(result).sentences()
+    if state.physics == Physics.ZONAL:
+        yield from state.remarks
+    elif state.physics > Physics.COPPER_PLATE:
+        parts = markets.price_components(result).assign(price=result.buses["price"])
+        voltages = " (voltage limits count as congestion)" * (state.physics > Physics.DC)
+        yield Table(f"Components of the LMP, seen from bus {listing(state.grid.islands)}{voltages}", parts)
+
+
+def _is_inexact(state: SolvedState) -> bool:
+    has_no_voltages = np.isnan(state.point.va_rad).all() and state.physics > Physics.DC
+    return bool(state.optimum.problem.semidefinite or has_no_voltages)
+
+
+def _price_story(result: Result, buses: list[Label]) -> Iterator[str]:
+    state = solved_state(result)
     limits = [
-        limit.sentence for limit in binding_limits(state.grid, state.built_in, state.optimum, state.optimum.own_duals)
+        one.sentence for one in binding_limits(state.grid, state.built_in, state.optimum, state.optimum.own_duals)
     ]
     yield f"Binding constraints: {listing(limits, most=6)}." if limits else "No limit of the network adds to the cost."
     if fixed := state.optimum.reading.fixed:
@@ -56,31 +92,29 @@ def _reasons(result: Result, bus: Label | None) -> Iterator[Paragraph]:
     if not state.has_prices:
         yield f"The objective ({state.goal}) is not the network's cost, so there are no prices to explain."
         return
-    yield from state.not_unique()
+    yield from (ranges := list(state.not_unique()))
+    if ranges and state.pulls:
+        yield "What follows holds the other periods' values fixed. At a corner such as this, solve again to be sure."
     marginal = markets.marginal_units(result)
     price_unit = per_mwh(state.grid.network.currency)
     units = [f"{unit.kind} {unit.label} at {amount(unit.marginal_cost, price_unit)}" for unit in marginal.itertuples()]
-    yield (
-        f"The locational marginal prices (LMPs) are set by {listing(units, most=6)}."
-        if units
-        else "No unit is free to move both ways."
-    )
-    if state.optimum.problem.semidefinite or (np.isnan(state.point.va_rad).all() and state.physics > Physics.DC):
+    prices = "zonal prices" if state.physics == Physics.ZONAL else "locational marginal prices (LMPs)"
+    setters = f"The {prices} are set by {listing(units, most=6)}."
+    yield setters if units else "No unit is free to move both ways."
+    yield from linked_offers(result) if state.pulls else ()
+    if _is_inexact(state):
         yield "These are the prices of a relaxation. Explain the AC result for those of the network."
         return
-    for i in _telling_buses(result, state) if bus is None else [bus]:
+    for i in buses:
         yield from markets.one_more_mw(result, i).sentences()
-    yield from markets.settle(result).sentences()
-    if state.physics > Physics.COPPER_PLATE:
-        parts = markets.price_components(result).assign(price=result.buses["price"])
-        voltages = " (voltage limits count as congestion)" * (state.physics > Physics.DC)
-        yield Table(f"Components of the LMP, seen from bus {listing(state.grid.islands)}{voltages}", parts)
 
 
 def _telling_buses(result: Result, state: SolvedState) -> list[Label]:
     prices = result.buses["price"].dropna()
     if state.physics == Physics.COPPER_PLATE or prices.empty:
         return prices.index[:1].tolist()
+    if state.physics == Physics.ZONAL:
+        return [buses[0] for buses in zones_of(state.grid).values()][:EVERY_BUS_UP_TO]
     if len(prices) <= EVERY_BUS_UP_TO:
         return prices.index.tolist()
     return list(dict.fromkeys(prices.index[[prices.argmax(), prices.argmin()]].tolist()))

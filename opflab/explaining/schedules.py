@@ -1,0 +1,92 @@
+"""The reasons for a schedule's prices: what the other periods add to each offer."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from opflab import markets
+from opflab.errors import amount, per_mwh
+from opflab.network.elements import ELEMENTS, Label
+from opflab.network.periods import shown
+from opflab.results.result import Result, solved_state
+from opflab.results.schedules.schedule import Schedule, parts_of
+from opflab.results.solved_state import SolvedState
+
+MOST_DEVICES = 3
+TABLE_OF = {kind.noun.replace("_", " "): table for table, kind in ELEMENTS.items()}
+
+
+def overview(plan: Schedule) -> Iterator[str]:
+    task, numbers = parts_of(plan)
+    horizon, currency = task.horizon, task.horizon.network.currency
+    if not numbers.has_prices:
+        yield "The objective is not the network's cost, so there are no prices to explain."
+        return
+    prices, unit = numbers.column("buses", "price"), per_mwh(currency)
+    low, high = (
+        f"{amount(pick(prices))} in period {shown(horizon.labels[n])}"
+        for pick, n in zip((np.nanmin, np.nanmax), extremes(plan), strict=True)
+    )
+    yield f"The prices (LMPs, {unit}) run from {low} to {high}."
+    for s in list(horizon.storage)[:MOST_DEVICES]:
+        column = numbers.places["storage"][s]
+        values, power = (numbers.column("storage", name)[:, column] for name in ("energy_value", "p_mw"))
+        charged, given = (horizon.lengths @ np.maximum(sign * power, 0) for sign in (-1, 1))
+        worth = " to ".join(dict.fromkeys(amount(round(value, 4)) for value in (values.min(), values.max())))
+        moves = f"Storage {s} takes in {amount(charged, 'MWh')} and gives back {amount(given, 'MWh')}."
+        yield f"{moves} The value of its stored energy is {worth} {unit}."
+    if plan.co2_price > 0:
+        price = amount(plan.co2_price, currency)
+        yield f"The CO2 cap is binding. One more tonne would save {price}, and that CO2 price is part of each offer."
+    elif task.co2_cap_t is not None:
+        yield f"The CO2 cap is not binding: the generators emit {amount(plan.co2_t, 't')}."
+    if numbers.reserve_price.max() > 1e-6:
+        n = int(numbers.reserve_price.round(6).argmax())
+        price = amount(numbers.reserve_price[n], currency)
+        yield f"Reserve is most expensive in period {shown(horizon.labels[n])}, at {price} per MW for an hour."
+    yield from markets.settle(plan).sentences()
+
+
+def extremes(plan: Schedule) -> tuple[int, int]:
+    """The positions of the periods with the lowest and the highest price. Rounding does not choose among equals."""
+    prices = parts_of(plan)[1].column("buses", "price").round(4)
+    low, high = (int(pick(prices)) // prices.shape[1] for pick in (np.nanargmin, np.nanargmax))
+    return low, high
+
+
+def linked_offers(result: Result) -> Iterator[str]:
+    """For each device that sets a price and is tied to other periods: why that price is not its own offer."""
+    state = solved_state(result)
+    marginal = [(TABLE_OF[one.kind], one) for one in markets.marginal_units(result).itertuples()]
+    for table, one in [pair for pair in marginal if (pair[0], pair[1].label) in state.pulls][:MOST_DEVICES]:
+        pulls = state.pulls[table, one.label]
+        own, unit = one.marginal_cost - sum(pulls.values()), per_mwh(state.grid.network.currency)
+        parts = [f"its own {'cost' if table == 'storage' else 'offer'} is {amount(round(own, 6))}"] * bool(
+            table != "storage" or abs(own) > 1e-6
+        )
+        parts += [_pull_in_words(state, one.label, cause, pull, one.p_mw) for cause, pull in sorted(pulls.items())]
+        counted = amount(one.marginal_cost, unit)
+        yield f"For {one.kind} {one.label}, one more MWh counts as {counted}: {'; '.join(parts)}."
+
+
+def _pull_in_words(state: SolvedState, label: Label, cause: str, pull: float, p_mw: float) -> str:
+    change = f"{'adds' if pull > 0 else 'takes off'} {amount(abs(pull))}"
+    if cause == "storage":
+        store = state.grid.storage[label]
+        if p_mw > 0:
+            share, value = 1 / store.discharge_efficiency, pull * store.discharge_efficiency
+            return (
+                f"it takes {amount(share, 'MWh')} out of store, where a MWh is worth {amount(value)} in another period"
+            )
+        share, value = store.charge_efficiency, pull / store.charge_efficiency
+        return (
+            f"it then stores {amount(share, 'MWh')} less, and a stored MWh is worth {amount(value)} in another period"
+        )
+    if cause == "co2":
+        rate = state.grid.generators[label].co2_t_per_mwh
+        return f"the CO2 price of {amount(pull / rate)} on its {amount(rate, 't')} {change}"
+    if cause == "ramp":
+        effect = "must then give more in a period next to this one, where that loses money"
+        effect = effect if pull > 0 else "can then give more in a period next to this one, where that saves money"
+        return f"its ramp limit {change}, since it {effect}"
+    return f"{'the reserve that it gives up' if cause == 'reserve' else 'a constraint of your own'} {change}"
