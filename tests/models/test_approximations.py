@@ -1,12 +1,16 @@
 """Linearisations, SLP, relaxations, and the AC model's other objectives and controls."""
 
+import warnings
+
 import numpy as np
 import pytest
-from helpers import AC_MODELS, case, random_network, references
+from helpers import AC_MODELS, case, random_network, references, with_more_load
 from pytest import approx
 from small_grids import buses, congested_pair
 
 import opflab
+from opflab.results.tables import state_of
+from opflab.studies.slp.steps import Step
 
 
 @pytest.mark.parametrize(
@@ -200,3 +204,33 @@ def test_a_result_below_the_bound_is_not_certified():
 
     with pytest.raises(opflab.CaseError, match="below the network's lower bound"):
         opflab.certify(opflab.solve(m))
+
+
+@pytest.mark.parametrize("objective", ["cost", "losses", "reactive_losses"])
+@pytest.mark.parametrize("line_limit", ["apparent", "current", "active"])
+def test_slp_moves_its_tangents_to_those_that_the_builder_writes(objective, line_limit):
+    net = random_network(3)
+    net.branches.loc[4, "rating_mva"] = np.inf
+    with warnings.catch_warnings(action="ignore", category=opflab.CaseWarning):
+        points = [opflab.solve(net, "ac"), opflab.solve(with_more_load(net, 2, 20, 9), "ac")]
+        models = [
+            opflab.build(net, "linearized", around=at, objective=objective, line_limit=line_limit) for at in points
+        ]
+    moved, built = (
+        Step(m, state_of(points[0]).arrays, state_of(at).point) for m, at in zip(models, points, strict=True)
+    )
+    moved.move_to(built.point)
+
+    def numbers(step):
+        problem, keys = step.reading.problem, step.reading.column_keys
+        x = np.array([1 + 0.01 * sorted(keys, key=str).index(key) for key in keys])
+        return np.r_[problem.rows(x) - problem.row_lower, problem.row_upper - problem.rows(x), problem.value(x)]
+
+    assert numbers(moved) == approx(numbers(built), abs=1e-6)
+
+
+def test_a_linearisation_starts_within_the_voltage_limits(caplog):
+    net = case("three_bus")
+    net.buses[["vm_min_pu", "vm_max_pu"]] = 1.02, 1.1
+    assert [vm.value for vm in opflab.build(net, "linearized").vm.values()] == [1.02] * 3
+    assert not caplog.records, "Pyomo complains of each bus"

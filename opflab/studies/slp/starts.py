@@ -1,0 +1,69 @@
+"""Where SLP starts. It uses no nonlinear solver."""
+
+import warnings
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from opflab.errors import CaseWarning, SolveError
+from opflab.models.declaring import standard
+from opflab.network.grid import Grid
+from opflab.physics.admittances import admittances
+from opflab.physics.arrays import Arrays, Point
+from opflab.physics.idle import idle_voltages
+from opflab.physics.levels import Physics
+from opflab.physics.power_flow import flow_at_set_points, set_points, slack_mask
+from opflab.results.choosing import result_of
+from opflab.results.flows import power_flow
+from opflab.results.result import Result
+from opflab.results.tables import state_of
+from opflab.solvers.failures import TimeLimitError
+from opflab.solvers.loading import load_answer
+from opflab.solvers.problem import Settings
+from opflab.solvers.run import solve_model
+
+FAR_TOO_LOW = 0.08  # pu
+
+
+def first_point(grid: Grid, arrays: Arrays, around: Any, settings: Settings) -> tuple[Point, bool]:
+    """The power flow at the given point, at the set-points, or at the dispatch of the DC-OPF, and True.
+
+    If there is no sound one: the voltages of a network that carries nothing, and False.
+    """
+    slack_mask(grid)  # refuses an island that has no source, even if its load can be shed
+    if around is not None:
+        return state_of(power_flow(around)).point, True
+    with suppress(SolveError):
+        if _is_sound(arrays, point := flow_at_set_points(grid, arrays).point):
+            return point, True
+    if dispatch := _dc_dispatch(grid, settings):
+        with suppress(SolveError):
+            if _is_sound(arrays, point := state_of(power_flow(dispatch)).point):
+                return point, True
+    vm, angles = np.array(list(idle_voltages(grid).values())).T
+    return with_flows(arrays, set_points(grid, arrays)[0]._replace(vm_pu=vm, va_rad=angles)), False
+
+
+def with_flows(arrays: Arrays, point: Point) -> Point:
+    """The flows that its voltages drive, whether or not the buses balance."""
+    _, into_from, into_to = (arrays.base_mva * port.powers(point.voltages) for port in admittances(arrays))
+    return point._replace(into_from=into_from, into_to=into_to)
+
+
+def _is_sound(arrays: Arrays, point: Point) -> bool:
+    """Near voltage collapse the tangents mislead, and the search may go on to the solutions with low voltages."""
+    return bool((point.vm_pu > arrays.buses.vm_min_pu - FAR_TOO_LOW).all())
+
+
+def _dc_dispatch(grid: Grid, settings: Settings) -> Result | None:
+    with warnings.catch_warnings(action="ignore", category=CaseWarning):
+        model = standard(Physics.DC)(grid.network)
+    model.angle_limit.deactivate()  # tight ones can hold in AC, and not in DC
+    try:
+        load_answer(model, solved := solve_model(model, Settings(settings.deadline)))
+    except TimeLimitError:
+        raise
+    except SolveError:
+        return None
+    return result_of(model, solved)
