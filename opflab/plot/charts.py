@@ -16,27 +16,8 @@ from opflab.network.elements import Label
 from opflab.network.grid import in_service
 from opflab.network.tables import Network
 from opflab.physics.levels import Physics
-from opflab.plot.style import (
-    BLUE,
-    COLOURS,
-    DASHES,
-    GREEN,
-    GREY,
-    INK,
-    MARKERS,
-    ORANGE,
-    PALE,
-    PLAIN,
-    RED,
-    SKY,
-    Power,
-    axes,
-    label_prices,
-    label_ticks,
-    legend,
-    listed,
-    name_of,
-)
+from opflab.plot.colours import BLUE, COLOURS, DASHES, GREEN, GREY, INK, MARKERS, ORANGE, PALE, RED, SKY
+from opflab.plot.style import PLAIN, Power, axes, label_prices, label_ticks, legend, listed, name_of
 from opflab.results.result import Result
 from opflab.results.tables import Tables, state_of
 from opflab.studies.sweeps.sweeping import sweep
@@ -59,14 +40,12 @@ def ptdf(network: Network, slack: Label | None = None, *, ax: Axes | None = None
     factors = matrices.ptdf(network, slack)
     if factors.empty:
         raise CaseError(f"{network.name} has no branches, and so no PTDFs")
-    ax = axes(ax, (5.6, 3.6) if len(factors) < 12 else (7, 5.6))
+    ax = axes(ax, (5.6, 3.6) if (is_small := len(factors) < 12) else (7, 5.6))
     image = ax.imshow(factors.to_numpy(), cmap="RdBu_r", vmin=-1, vmax=1, aspect="auto", interpolation="nearest")
     if len(factors) <= 20 and len(factors.columns) <= 14:
         for (row, column), share in np.ndenumerate(factors.to_numpy()):
             colour = "white" if abs(share) > 0.6 else INK
-            ax.text(
-                column, row, f"{share:z.2f}", ha="center", va="center", color=colour, size=9 if len(factors) < 12 else 7
-            )
+            ax.text(column, row, f"{share:z.2f}", ha="center", va="center", color=colour, size=9 if is_small else 7)
     label_ticks(ax.xaxis, factors.columns.tolist(), most=14)
     label_ticks(ax.yaxis, factors.index.tolist())
     ax.set(xlabel="Bus that sends 1 MW to the slack bus", ylabel="Branch")
@@ -96,9 +75,10 @@ def price_components(result: Result, slack: Label | None = None, *, ax: Axes | N
         if name == "energy" or part.abs().max() > 1e-6:
             base = np.where(part >= 0, above, below)
             look = {"facecolor": colour, "edgecolor": "white", "lw": 0, "hatch": hatch, "label": str(name).capitalize()}
-            ax.fill_between(x, base, base + part, step="mid", **look) if is_many else ax.bar(
-                x, part, 0.65, base, **look
-            )
+            if is_many:
+                ax.fill_between(x, base, base + part, step="mid", **look)
+            else:
+                ax.bar(x, part, 0.65, base, **look)
             above, below = above + np.maximum(part, 0), below + np.minimum(part, 0)
     ax.plot(x, parts.sum(axis=1), "-" if is_many else "D", color=INK, label="LMP: their sum")
     ax.axhline(0, color=GREY, lw=0.6)
@@ -140,24 +120,13 @@ def price_against_load(
     elif len(prices.columns) <= len(COLOURS):
         for n, (bus, dashes) in enumerate(zip(grid.buses, cycle(DASHES))):
             if bus in prices:
-                ax.plot(
-                    load,
-                    prices[bus],
-                    color=COLOURS[n],
-                    ls=dashes,
-                    drawstyle="steps-mid",
-                    lw=3 - 0.35 * n,
-                    label=f"Bus {name_of(bus)}",
-                )
+                look = {"color": COLOURS[n], "ls": dashes, "lw": 3 - 0.35 * n}
+                ax.plot(load, prices[bus], drawstyle="steps-mid", label=f"Bus {name_of(bus)}", **look)
     else:
-        ax.fill_between(
-            load, prices.min(axis=1), prices.max(axis=1), color=SKY, alpha=0.5, lw=0, label="Range of the buses"
-        )
+        ax.fill_between(load, prices.min(axis=1), prices.max(axis=1), fc=SKY, alpha=0.5, label="Range of the buses")
         ax.plot(load, prices.median(axis=1), color=BLUE, label="Median")
-    if (is_unsolved := (study.summary["status"] != "solved").to_numpy()).any():
-        ax.fill_between(
-            load, 0, 1, where=is_unsolved, transform=ax.get_xaxis_transform(), color=PALE, label="No solution"
-        )
+    if (unsolved := (study.summary["status"] != "solved").to_numpy()).any():
+        ax.fill_between(load, 0, 1, where=unsolved, transform=ax.get_xaxis_transform(), color=PALE, label="No solution")
     ax.set(xlabel=f"Total load ({power.unit})")
     label_prices(ax, network)
     legend(ax)
@@ -189,9 +158,7 @@ def voltage_profile(results: Tables | Mapping[str, Tables], *, ax: Axes | None =
     for (name, result), colour, marker in zip(named.items(), cycle(COLOURS), cycle(MARKERS)):
         if (vm := result.buses["vm_pu"].reindex(buses)).isna().all():
             raise CaseError(f"The {result.formulation} result has no voltages to draw.")
-        ax.plot(
-            vm.to_numpy(), marker, color=colour, ms=float(np.clip(40 / np.sqrt(len(buses)), 1.5, 7)), label=listed(name)
-        )
+        ax.plot(vm.to_numpy(), marker, color=colour, ms=np.clip(40 / len(buses) ** 0.5, 1.5, 7), label=listed(name))
     label_ticks(ax.xaxis, buses, most=14)
     ax.set(xlabel="Bus", ylabel="Voltage (pu)")
     legend(ax)
@@ -223,24 +190,15 @@ def phasors(source: Tables | Mapping[str, complex], *, unit: str = "pu", ax: Axe
         if len(source) > 8:
             ax.plot([0, z.real], [0, z.imag], "-o", color=BLUE, lw=0.4, ms=2, markevery=[1], alpha=0.6)
             continue
-        ax.plot(
-            [0, z.real],
-            [0, z.imag],
-            color=colour,
-            ls=dashes,
-            lw=1.8,
-            label=f"{listed(name)}: {abs(z):.4g} ∠ {np.angle(z, deg=True):z.1f}°",
-        )
+        label = f"{listed(name)}: {abs(z):.4g} ∠ {np.angle(z, deg=True):z.1f}°"
+        ax.plot([0, z.real], [0, z.imag], color=colour, ls=dashes, lw=1.8, label=label)
         head = {"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0, "mutation_scale": 16}
         ax.annotate("", (z.real, z.imag), (0.98 * z.real, 0.98 * z.imag), arrowprops=head)
     pad = 0.12 * (abs(tips).max() or 1)
     ax.axhline(0, color=PALE, zorder=0)
     ax.axvline(0, color=PALE, zorder=0)
-    ax.set(
-        xlim=(tips.real.min() - pad, tips.real.max() + pad),
-        ylim=(tips.imag.min() - pad, tips.imag.max() + pad),
-        aspect="equal",
-    )
+    xlim, ylim = ((part.min() - pad, part.max() + pad) for part in (tips.real, tips.imag))
+    ax.set(xlim=xlim, ylim=ylim, aspect="equal")
     ax.set_xlabel(f"Real part ({unit})", **PLAIN)
     ax.set_ylabel(f"Imaginary part ({unit})", **PLAIN)
     if len(source) <= 8:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from opflab.network.elements import Injection
 from opflab.network.grid import Grid
 from opflab.plot.style import name_of
 
@@ -29,9 +30,8 @@ class Curves(NamedTuple):
 
 def curves_of(grid: Grid) -> Curves:
     loads = grid.loads.values()
-    fixed = sum(load.p_mw for load in loads if not load.is_flexible) + sum(
-        bus.g_shunt_mw for bus in grid.buses.values()
-    )
+    fixed = sum(load.p_mw for load in loads if not load.is_flexible)
+    fixed += sum(bus.g_shunt_mw for bus in grid.buses.values())
     plenty = 1.5 * max(sum(abs(load.p_mw) for load in loads), grid.typical_mw)  # stands in for no limit
     must_run: list[Step] = []
     supply: list[Step] = []
@@ -44,20 +44,20 @@ def curves_of(grid: Grid) -> Curves:
             average = float(np.mean([unit.p_cost.slope(p) for p in low * (np.arange(50) + 0.5) / 50]))
             must_run.append(Step(low, average, average, owner))
         fixed -= min(high, 0)
-        kinks = [p for p, _ in unit.cost_points] + (
-            np.linspace(low, high, 12).tolist() if unit.cost_higher_terms else []
-        )
+        kinks = [p for p, _ in unit.cost_points] + np.linspace(low, high, 12 * bool(unit.cost_higher_terms)).tolist()
         for start, end in pairwise(sorted({p for p in (low, high, 0, *kinks) if low <= p <= high})):
             inside = (start + end) / 2
             prices = [unit.p_cost.slope(inside if unit.cost_points else p) for p in (start, end)]
             (supply if inside > 0 else demand).append(Step(end - start, min(prices), max(prices), owner))
     for c, pcc in grid.grid_connections.items():
-        for side, mw, price in (
-            (supply, pcc.p_max_mw, pcc.buy_per_mwh),
-            (demand, min(pcc.p_max_mw, pcc.export_max_mw), pcc.sell_per_mwh),
-        ):
+        may_sell = min(pcc.p_max_mw, pcc.export_max_mw)
+        for side, mw, price in ((supply, pcc.p_max_mw, pcc.buy_per_mwh), (demand, may_sell, pcc.sell_per_mwh)):
             side.append(Step(mw if mw < inf else plenty, price, price, (name_of(c, "PCC"),)))
-    for name, device in grid.injections.items():  # its offer is not known, so it stands at its output in the result
+    stores = {s: Injection(one.bus, one.p_mw, 0, one.cost_per_mwh * one.p_mw) for s, one in grid.storage.items()}
+    for name, device in (
+        *grid.injections.items(),
+        *stores.items(),
+    ):  # its offer is not known, so it stands at its output in the result
         fixed -= min(device.p_mw, 0)
         if device.p_mw > 0:
             average = device.cost_per_h / device.p_mw
@@ -73,10 +73,8 @@ def curves_of(grid: Grid) -> Curves:
 def _added_up(steps: list[Step]) -> Iterator[Step]:
     """Side by side, by price. Where the slopes of several overlap, they share the step."""
     steps = [step for step in steps if step.mw > 0]
-    sloped, prices = (
-        [step for step in steps if step.last > step.first],
-        sorted({p for step in steps for p in step[1:3]}),
-    )
+    sloped = [step for step in steps if step.last > step.first]
+    prices = sorted({price for step in steps for price in (step.first, step.last)})
     for price, following in pairwise([*prices, inf]):
         yield from (step for step in steps if step.first == step.last == price)
         if rising := [step for step in sloped if step.first <= price < step.last]:

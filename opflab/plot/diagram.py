@@ -16,10 +16,12 @@ from opflab.network.elements import DEVICES
 from opflab.network.grid import in_service
 from opflab.network.tables import Network
 from opflab.physics.arrays import Arrays, arrays_of
+from opflab.physics.levels import Physics
+from opflab.plot.colours import GREY, INK, PALE, RED
 from opflab.plot.labels import Labeller, around
 from opflab.plot.layout import ONE_LINE_UP_TO, positions
 from opflab.plot.one_line import Device, Line, Scene, draw_one_line
-from opflab.plot.style import GREY, INK, PALE, PLAIN, RED, Power, axes, name_of, short
+from opflab.plot.style import PLAIN, Power, axes, name_of, short
 from opflab.results.state import State
 from opflab.results.tables import Tables, state_of
 
@@ -60,16 +62,24 @@ def network(source: Tables | Network, *, color: str | None = None, ax: Axes | No
     scale = _scale(values, is_small) if is_shaded else None
     size = float(np.clip(np.sqrt(width * height / count) / 15, 6.5, 9)) if is_small else 8.0
     inside, margin = complex(width - BAR * is_shaded, height), (7.5 + 6.2j) * size if is_small else 24 + 40j
-    places = (
-        positions(arrays, max((inside - 2 * margin).real, 20), max((inside - 2 * margin).imag, 20)) @ [1, 1j] + margin
-    )
+    room = inside - 2 * margin
+    places = positions(arrays, max(room.real, 20), max(room.imag, 20)) @ [1, 1j] + margin
     figures = [short(v) if color == "price" else f"{v:.3f} pu" for v in np.nan_to_num(values)]
+    is_zonal = bool(state and state.physics == Physics.ZONAL)
+    words = {i: f"{name_of(grid.network.buses['zone'][i], 'zone')}: " if is_zonal else "LMP " for i in grid.buses}
     texts = [
-        name_of(i, "bus") + f"\n{'LMP ' * (color == 'price')}{figure}" * bool(np.isfinite(v))
+        name_of(i, "bus") + f"\n{words[i] * (color == 'price')}{figure}" * bool(np.isfinite(v))
         for i, figure, v in zip(grid.buses, figures, values, strict=True)
     ]
     colours = list(scale.to_rgba(values)) if scale else [PALE] * count
-    scene = Scene(places, colours, texts, _lines(state, arrays), _devices(state, arrays), Power.of(grid))
+    scene = Scene(
+        places,
+        colours,
+        texts,
+        _lines(state, arrays) + _dc_lines(state, arrays),
+        _devices(state, arrays),
+        Power.of(grid),
+    )
     labeller = Labeller(ax, inside.real, height, size)
     if is_small:
         draw_one_line(ax, scene, labeller)
@@ -79,6 +89,7 @@ def network(source: Tables | Network, *, color: str | None = None, ax: Axes | No
         bar = ax.inset_axes((1 - (BAR - 6) / width, 0.15, 8 / width, 0.7))
         beyond = "neither" if is_small else "both"
         title = SHADES[color][1].format(per_mwh(grid.network.currency))
+        title = title.replace("LMP", "Zonal price") if is_zonal else title
         ax.figure.colorbar(scale, cax=bar, extend=beyond).set_label(title, size=9, **PLAIN)
         bar.tick_params(labelsize=8)
         bar.ticklabel_format(useOffset=False)
@@ -108,21 +119,24 @@ def _lines(state: State | None, arrays: Arrays) -> list[Line]:
     known = {} if state is None else state.columns("branches")
     sent = np.where(known["p_from_mw"] >= 0, known["p_from_mw"], -known["p_to_mw"]) if known else nothing
     is_off = ~lines.in_service | ~np.isnan(lines.build_cost_per_h)
-    columns = (
-        lines.from_bus,
-        lines.to_bus,
-        sent,
-        known.get("loading", nothing),
-        is_off,
-        np.nan_to_num(known.get("shadow_price", nothing)),
-    )
+    loading, worth = known.get("loading", nothing), np.nan_to_num(known.get("shadow_price", nothing))
+    columns = lines.from_bus, lines.to_bus, sent, loading, is_off, worth
     return [Line(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
+
+
+def _dc_lines(state: State | None, arrays: Arrays) -> list[Line]:
+    links = arrays.dc_lines
+    sent = np.full(len(links.to_bus), np.nan) if state is None else state.point.dc_lines[:, 0].real
+    most = np.where((sent < 0) & ~np.isnan(links.p_min_mw), -links.p_min_mw, links.p_max_mw)
+    loadings = abs(sent) / np.maximum(most, 1e-12)
+    rows = zip(links.from_bus.tolist(), links.to_bus.tolist(), sent.tolist(), loadings.tolist(), strict=True)
+    return [Line(i, j, flow, loading, is_off=False, worth=0.0, is_dc=True) for i, j, flow, loading in rows]
 
 
 def _devices(state: State | None, arrays: Arrays) -> list[Device]:
     devices = []
     for table in (table for table in reversed(DEVICES) if table != "loads"):
-        kind = {"generators": "unit", "grid_connections": "PCC"}.get(table, "device")
+        kind = {"generators": "unit", "grid_connections": "PCC", "storage": "storage"}.get(table, "device")
         rows, labels = getattr(arrays, table), arrays.labels[table]
         powers = np.full(len(labels), np.nan) if state is None else state.columns(table)["p_mw"]
         here = [Device(kind, *row) for row in zip(labels, rows.bus.tolist(), powers.tolist(), strict=True)]
@@ -142,35 +156,18 @@ def _draw_map(ax: Axes, scene: Scene, labeller: Labeller, values: np.ndarray) ->
         low, high = sorted((line.start, line.end))
         aside = 1j * np.exp(1j * np.angle(places[high] - places[low])) * twins[pair := frozenset((low, high))]
         ends[n], twins[pair] = places[[line.start, line.end]] + 0.45 * np.sqrt(dot) * aside, twins[pair] + 1
-    segments, is_congested = (
-        np.stack([ends.real, ends.imag], axis=-1),
-        np.array([line.is_congested for line in scene.lines], dtype=bool),
-    )
+    segments = np.stack([ends.real, ends.imag], axis=-1)
+    is_congested = np.array([line.is_congested for line in scene.lines], dtype=bool)
     widths = np.sqrt(dot) / 7 * (0.5 + 2.5 * flows / (flows.max(initial=0) or 1)) + 0.15
-    dashes = [":" if line.is_off else "-" for line in scene.lines]
+    dashes = [":" if line.is_off else "--" if line.is_dc else "-" for line in scene.lines]
     ax.add_collection(LineCollection(list(segments), colors="#9A9A9A", linewidths=widths, linestyles=dashes, zorder=1))
-    ax.add_collection(
-        LineCollection(
-            list(segments[is_congested]), colors=RED, linewidths=3.5, zorder=2.5 if dot > 10 else 4, capstyle="round"
-        )
-    )
+    thick = {"colors": RED, "linewidths": 3.5, "zorder": 2.5 if dot > 10 else 4, "capstyle": "round"}
+    ax.add_collection(LineCollection(list(segments[is_congested]), **thick))
     if len(places) <= 150 and (shown := flows > 0.15 * flows.max(initial=0)).any():
         way = (np.exp(1j * np.angle(ends[:, 1] - ends[:, 0])) * np.sign([line.flow_mw for line in scene.lines]))[shown]
         middle, look = ends.mean(axis=1)[shown], {"width": 0.002, "headwidth": 6, "headlength": 7, "headaxislength": 7}
-        ax.quiver(
-            middle.real,
-            middle.imag,
-            way.real,
-            way.imag,
-            pivot="mid",
-            color=GREY,
-            scale=1 / 8,
-            scale_units="xy",
-            angles="xy",
-            zorder=2,
-            **look,
-        )
-
+        size = {"scale": 1 / 8, "scale_units": "xy", "angles": "xy"}
+        ax.quiver(middle.real, middle.imag, way.real, way.imag, pivot="mid", color=GREY, zorder=2, **size, **look)
     kinds = {device.bus: device.kind for device in reversed(scene.devices)}
     handles: list[Any] = []
     for kind, marker, name, factor in (
@@ -178,20 +175,12 @@ def _draw_map(ax: Axes, scene: Scene, labeller: Labeller, values: np.ndarray) ->
         ("load", "v", "Load", 1),
         ("unit", "s", "Generator", 1.3),
         ("PCC", "D", "PCC", 2),
+        ("storage", "h", "Storage", 2),
         ("device", "P", "Other device", 2),
     ):
         if here := [n for n in range(len(places)) if kinds.get(n) == kind]:
-            edge = 0.4 * (dot > 10)
-            ax.scatter(
-                places[here].real,
-                places[here].imag,
-                dot * factor,
-                [scene.colours[n] for n in here],
-                marker=marker,
-                edgecolors=INK,
-                linewidths=edge,
-                zorder=3,
-            )
+            colours, edge = [scene.colours[n] for n in here], {"edgecolors": INK, "linewidths": 0.4 * (dot > 10)}
+            ax.scatter(places[here].real, places[here].imag, dot * factor, colours, marker=marker, zorder=3, **edge)
             handles.append(Line2D([], [], marker=marker, ls="", mfc=PALE, mec=INK, label=name))
     if flows.any():
         handles.append(Line2D([], [], color=GREY, lw=2, label=f"Flow, up to {scene.power.text(flows.max())}"))

@@ -48,18 +48,8 @@ class Labeller:
         centre = min(options, key=lambda option: cost(option[0]) + option[1])[0]
         self.avoid_box(centre, half)
         backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 0.4}
-        self.ax.text(
-            centre.real,
-            centre.imag,
-            text,
-            ha="center",
-            va="center",
-            size=self.size,
-            bbox=backing,
-            zorder=6,
-            **PLAIN,
-            **style,
-        )
+        look = {"ha": "center", "va": "center", "size": self.size, "bbox": backing, "zorder": 6}
+        self.ax.text(centre.real, centre.imag, text, **look, **PLAIN, **style)
 
 
 def around(point: complex, radius: float, first: complex = 1) -> list[Spot]:

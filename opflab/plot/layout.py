@@ -1,7 +1,7 @@
 """Where to draw each bus: at its own coordinates, or by a layout that is the same every time."""
 
 from functools import lru_cache
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 from scipy import sparse
@@ -21,9 +21,9 @@ def positions(arrays: Arrays, width: float, height: float) -> np.ndarray:
     given, box = np.column_stack([buses.x, buses.y]), np.array([width, height])
     if np.isfinite(given).all():
         return _fitted(given, box, most_stretch=1.6)
-    edges = tuple(
-        sorted({(min(pair), max(pair)) for pair in zip(lines.from_bus.tolist(), lines.to_bus.tolist(), strict=True)})
-    )
+    links = arrays.dc_lines
+    pairs = np.sort([np.r_[lines.from_bus, links.from_bus], np.r_[lines.to_bus, links.to_bus]], axis=0).T.tolist()
+    edges = tuple(sorted(set(map(tuple, pairs))))
     if 2 < len(given) <= ONE_LINE_UP_TO and edges:
         return _fitted(_on_a_grid(len(given), edges), box, most_stretch=2.2)
     return _fitted(_layout(len(given), edges), box, most_stretch=1.8)
@@ -52,11 +52,8 @@ def _layout(size: int, edges: tuple[tuple[int, int], ...]) -> np.ndarray:
 
 
 def _relaxed(points: np.ndarray, hops: np.ndarray, pivots: np.ndarray, graph: sparse.csr_matrix) -> np.ndarray:
-    weights, (near, far) = (
-        np.where(hops > 0, 1 / np.maximum(hops, 1) ** 2, 0) * len(points) / len(pivots),
-        graph.nonzero(),
-    )
-    weights = np.minimum(weights, 1)
+    weights = np.minimum(np.where(hops > 0, 1 / np.maximum(hops, 1) ** 2, 0) * len(points) / len(pivots), 1)
+    near, far = graph.nonzero()
     total = weights.sum(axis=1) + np.bincount(near, minlength=len(points))
     for _ in range(150):
         push = weights * hops / np.maximum(cdist(points, points[pivots]), 1e-6)
@@ -81,17 +78,10 @@ def _on_a_grid(size: int, edges: tuple[tuple[int, int], ...]) -> np.ndarray:
         a, way = z[:, start], z[:, end] - z[:, start] + 1e-9
         seen = (z[:, None, :] - a[:, :, None]) / way[:, :, None]  # each bus, from each line
         near = abs(seen - np.clip(seen.real, 0, 1)) * abs(way)[:, :, None]
-        splits = [
-            seen.imag[:, e, start[f]] * seen.imag[:, e, end[f]] < 0 for e, f in ((first, second), (second, first))
-        ]
+        one, other = (seen.imag[:, e, start[f]] * seen.imag[:, e, end[f]] < 0 for e, f in permutations((first, second)))
         crowded = (abs(z[:, None, :] - z[:, :, None]) < 0.99).sum(axis=(1, 2)) - size
         grazed = (np.maximum(0.65 - near, 0) * is_foreign).sum(axis=(1, 2))
-        return (
-            8 * (splits[0] & splits[1]).sum(axis=1)
-            + 30 * crowded
-            + 40 * grazed
-            + (abs(abs(way) - 1.1) ** 1.5).sum(axis=1)
-        )
+        return 8 * (one & other).sum(axis=1) + 30 * crowded + 40 * grazed + (abs(abs(way) - 1.1) ** 1.5).sum(axis=1)
 
     def anywhere(*shape: int) -> np.ndarray:
         return random.integers(columns, size=shape) / 2 + 1j * random.integers(rows, size=shape)

@@ -12,22 +12,9 @@ from opflab.errors import CaseError
 from opflab.network.grid import energised, in_service
 from opflab.network.tables import Network
 from opflab.physics.levels import Physics
+from opflab.plot.colours import BLUE, GREEN, GREY, INK, PALE, PURPLE, RED
 from opflab.plot.curves import Curves, corners, crossing, curves_of
-from opflab.plot.style import (
-    BLUE,
-    GREEN,
-    GREY,
-    INK,
-    PALE,
-    PLAIN,
-    PURPLE,
-    RED,
-    Power,
-    axes,
-    label_prices,
-    legend,
-    short,
-)
+from opflab.plot.style import PLAIN, Power, axes, label_prices, legend, short
 from opflab.results.tables import Tables, state_of
 
 RUNNING, IDLE, MARGINAL = "#BFE0F5", "#EEEEEE", "#F8CF7A"
@@ -48,7 +35,7 @@ def merit_order(source: Tables | Network, *, surplus: bool = False, ax: Axes | N
         >>> ax = opflab.plot.merit_order(opflab.load_case("five_bus"))
     """
     state = state_of(source) if isinstance(source, Tables) else None
-    if state and state.decided:  # with what was built, and only that
+    if state and (state.decided or state.grid.storage):  # with what was built, and only that
         network = state.as_network()
         network.loads = state.grid.network.loads
         grid = energised(replace(in_service(network), injections=state.grid.injections))
@@ -74,27 +61,18 @@ def merit_order(source: Tables | Network, *, surplus: bool = False, ax: Axes | N
     handles = _blocks(ax, curves, quantity, price, power)
     ax.plot(x[2 * len(curves.must_run) :] * power.per_mw, y[2 * len(curves.must_run) :], color=BLUE, lw=2)
     dx, dy = corners(curves.demand, curves.fixed_mw)
-    dx, dy = (
-        np.r_[curves.fixed_mw, dx, dx[-1] if len(dx) else curves.fixed_mw],
-        np.r_[max([top, *dy]), dy, min([bottom, *dy])],
-    )
+    dx = np.r_[curves.fixed_mw, dx, dx[-1] if len(dx) else curves.fixed_mw]
+    dy = np.r_[max([top, *dy]), dy, min([bottom, *dy])]
     handles += ax.plot(dx * power.per_mw, dy, color=INK, lw=1.6, label=f"Demand: {power.text(quantity)}")
     if not np.isnan(price):
-        handles += ax.plot(
-            [0, quantity * power.per_mw], [price, price], color=RED, ls="--", label=f"Price: {short(price)}"
-        )
+        label = f"Price: {short(price)}"
+        handles += ax.plot([0, quantity * power.per_mw], [price, price], color=RED, ls="--", label=label)
         ax.plot(quantity * power.per_mw, price, "o", color=RED, zorder=5)
         handles += _surpluses(ax, (x, y), (dx[1:-1], dy[1:-1]), quantity, price, power) if surplus else []
     if nodal is not None and len(nodal) and np.ptp(nodal) > 1e-4 * span:
         label = f"LMPs with the network:\n{short(nodal.min())} to {short(nodal.max())}"
-        handles += ax.plot(
-            [0.008 * right * power.per_mw] * 2,
-            [nodal.min(), nodal.max()],
-            color=PURPLE,
-            lw=5,
-            solid_capstyle="butt",
-            label=label,
-        )
+        bar = [0.008 * right * power.per_mw] * 2, [nodal.min(), nodal.max()]
+        handles += ax.plot(*bar, color=PURPLE, lw=5, solid_capstyle="butt", label=label)
     legend(ax, handles)
     if state and state.physics > Physics.COPPER_PLATE:
         ax.get_legend().set_title("On a copper plate", prop={"size": 9, "weight": "bold"})
@@ -115,15 +93,8 @@ def _blocks(ax: Axes, curves: Curves, quantity: float, price: float, power: Powe
     for is_minimum, group in groups:
         x, y = corners(group, start)
         is_marginal = x[0] < quantity <= x[-1] + 1e-9 and y[0] - 1e-4 <= price <= y[-1] + 1e-4
-        kind = (
-            "Minimum output"
-            if is_minimum
-            else "Marginal"
-            if is_marginal
-            else "Running"
-            if x[0] < quantity - 1e-9
-            else "Not running"
-        )
+        kind = "Marginal" if is_marginal else "Running" if x[0] < quantity - 1e-9 else "Not running"
+        kind = "Minimum output" if is_minimum else kind
         used.add(kind)
         ax.fill_between(x * power.per_mw, 0, y, edgecolor=GREY if len(groups) < 40 else "none", lw=0.5, **styles[kind])
         start, owners = x[-1], group[0].owners
@@ -135,27 +106,13 @@ def _blocks(ax: Axes, curves: Curves, quantity: float, price: float, power: Powe
         name = name if len(owners) == 1 or room > 5 * len(name) else f"{len(owners)} units"
         if room > 9 and (room > 5 * len(name) or len(groups) < 25):
             middle = (x[0] + end) / 2
-            height = max(
-                0,
-                np.interp(
-                    min(end, middle + 2.5 * len(name) * right / width_pt),
-                    *corners(group, start - sum(step.mw for step in group)),
-                ),
-            )
+            label_end = min(end, middle + 2.5 * len(name) * right / width_pt)
+            height = max(0, np.interp(label_end, *corners(group, start - sum(step.mw for step in group))))
             turn = 0 if room > 5 * len(name) else 90
             if turn and y.min() / np.ptp(ax.get_ylim()) * ax.bbox.height * 72 / ax.figure.dpi > 4.6 * len(name):
                 height = 0  # it fits inside its block
-            ax.annotate(
-                name,
-                (middle * power.per_mw, height),
-                (0, 4),
-                textcoords="offset points",
-                ha="center",
-                va="bottom",
-                rotation=turn,
-                fontsize=9,
-                **PLAIN,
-            )
+            look = {"ha": "center", "va": "bottom", "rotation": turn, "fontsize": 9, **PLAIN}
+            ax.annotate(name, (middle * power.per_mw, height), (0, 4), textcoords="offset points", **look)
     return [Patch(label=kind, edgecolor=GREY, lw=0.5, **style) for kind, style in styles.items() if kind in used]
 
 
@@ -165,17 +122,6 @@ def _surpluses(ax: Axes, supply: Any, demand: Any, quantity: float, price: float
         if (sold := x < quantity).any():
             last = np.interp(quantity - 1e-9, x, y)
             xs, ys = np.r_[x[sold], quantity] * power.per_mw, np.r_[y[sold], last]
-            handles.append(
-                ax.fill_between(
-                    xs,
-                    ys,
-                    price,
-                    facecolor=colour,
-                    edgecolor=PALE,
-                    alpha=0.4,
-                    lw=0,
-                    hatch=hatch,
-                    label=f"{name} surplus",
-                )
-            )
+            look = {"facecolor": colour, "edgecolor": PALE, "alpha": 0.4, "lw": 0, "hatch": hatch}
+            handles.append(ax.fill_between(xs, ys, price, label=f"{name} surplus", **look))
     return handles

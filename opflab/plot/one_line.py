@@ -7,8 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle, Rectangle
 
+from opflab.plot.colours import BLUE, GREY, INK, RED
 from opflab.plot.labels import Labeller, Spot, around
-from opflab.plot.style import BLUE, GREY, INK, RED, Power, name_of
+from opflab.plot.style import Power, name_of
+
+DC_DASHES = (0, (5, 1.5))
 
 
 class Scene(NamedTuple):
@@ -29,6 +32,7 @@ class Line(NamedTuple):
     loading: float
     is_off: bool
     worth: float
+    is_dc: bool = False
 
     @property
     def is_congested(self) -> bool:
@@ -36,7 +40,7 @@ class Line(NamedTuple):
 
 
 class Device(NamedTuple):
-    kind: str  # "unit", "PCC", "load" or "device"
+    kind: str  # "unit", "PCC", "storage", "load" or "device"
     label: Any
     bus: int
     p_mw: float
@@ -56,11 +60,9 @@ def draw_one_line(ax: Axes, scene: Scene, labeller: Labeller) -> None:
             level = up * max(up * bend.imag, up * end_bend.imag)
             bend, end_bend = complex(bend.real, level), complex(end_bend.real, level)
         paths.append([start, bend, end_bend, end])
-        style = (
-            {"color": RED, "lw": 2.8}
-            if line.is_congested
-            else {"color": GREY, "lw": 1.3, "ls": ":" if line.is_off else "-"}
-        )
+        usual = {"color": GREY, "lw": 1.3, "ls": ":" if line.is_off else "-"}
+        style = {"color": RED, "lw": 2.8} if line.is_congested else usual
+        style |= {"ls": DC_DASHES} if line.is_dc else {}
         ax.plot(np.real(paths[-1]), np.imag(paths[-1]), zorder=2, **style)
         labeller.avoid_line(paths[-1])
     for place, width, colour in zip(scene.places, widths, scene.colours, strict=True):
@@ -71,11 +73,8 @@ def draw_one_line(ax: Axes, scene: Scene, labeller: Labeller) -> None:
     flows = [_flow(ax, line, path[1], path[2], labeller) for line, path in zip(scene.lines, paths, strict=True)]
 
     for place, width, text in zip(scene.places, widths, scene.bus_texts, strict=True):
-        ends = [
-            (place + side * width / 2 + 1j * lift * size, side)
-            for lift in (0, 0.8, -0.8, 1.5, -1.5)
-            for side in (-1, 1)
-        ]
+        lifts = (0, 0.8, -0.8, 1.5, -1.5)
+        ends = [(place + side * width / 2 + 1j * lift * size, side) for lift in lifts for side in (-1, 1)]
         labeller.place(text, [*ends, (place + 0.4j * size, 1j), (place - 0.4j * size, -1j)], weight="bold", color=INK)
     for device, spots in zip(scene.devices, tips, strict=True):
         is_named = device.kind != "load" and (isinstance(device.label, str) or len(scene.places) < 8)
@@ -84,9 +83,11 @@ def draw_one_line(ax: Axes, scene: Scene, labeller: Labeller) -> None:
         if text:
             labeller.place(text, spots, color=INK if device.kind == "load" else BLUE)
     for line, spots in zip(scene.lines, flows, strict=True):
-        if line.is_off or not np.isnan(line.flow_mw):
+        if line.is_dc and np.isnan(line.flow_mw):
+            labeller.place("DC", spots, color="#555555", style="italic")
+        elif line.is_off or not np.isnan(line.flow_mw):
             state = ", overloaded" if line.loading > 1.001 else ", congested" * line.is_congested
-            text = "open" if line.is_off else scene.power.text(abs(line.flow_mw)) + state
+            text = "open" if line.is_off else "DC: " * line.is_dc + scene.power.text(abs(line.flow_mw)) + state
             labeller.place(text, spots, color=RED if line.is_congested else "#555555", style="italic")
 
 
@@ -98,11 +99,8 @@ def _slots(scene: Scene, pitch: float) -> tuple[dict[Any, tuple[complex, int]], 
             way = scene.places[far] - scene.places[near]
             is_level = abs(way.imag) < 1.3 * pitch
             is_high = (scene.places[far] + scene.places[near]).imag / 2 > scene.places.imag.mean() + 1
-            up = (
-                (-1 if is_high else 1 if np.ptp(scene.places.imag) > pitch else -1)
-                if is_level
-                else int(np.sign(way.imag))
-            )
+            beside = 1 if not is_high and np.ptp(scene.places.imag) > pitch else -1
+            up = beside if is_level else int(np.sign(way.imag))
             lean = np.sign(way.real) * (2 - 1e-3 * n) if is_level else way.real / abs(way) + 1e-6 * n
             sides[near, up].append((lean, ("line", n, near)))
     for n, device in enumerate(scene.devices):
@@ -126,9 +124,12 @@ def _device(ax: Axes, device: Device, foot: complex, up: int, labeller: Labeller
     if device.kind == "load":
         ax.plot(x, y, marker="^" if up > 0 else "v", color=INK, ms=0.8 * size)
     elif device.kind == "PCC":
-        ax.add_patch(
-            Rectangle((x - radius, y - radius), 2 * radius, 2 * radius, fc="white", ec=BLUE, hatch="xxxx", zorder=3)
-        )
+        corner = x - radius, y - radius
+        ax.add_patch(Rectangle(corner, 2 * radius, 2 * radius, fc="white", ec=BLUE, hatch="xxxx", zorder=3))
+    elif device.kind == "storage":  # a battery's two plates
+        ax.add_patch(Rectangle((x - radius, y - radius), 2 * radius, 2 * radius, fc="white", ec=BLUE, lw=1.3, zorder=3))
+        for lift, half in ((0.25, 0.6), (-0.25, 0.3)):
+            ax.plot([x - half * radius, x + half * radius], [y + lift * radius] * 2, color=BLUE, lw=1.5, zorder=4)
     elif device.kind == "device":
         ax.plot(x, y, marker="D", mfc="white", mec=BLUE, mew=1.3, ms=1.3 * size, zorder=3)
     else:
@@ -143,13 +144,9 @@ def _device(ax: Axes, device: Device, foot: complex, up: int, labeller: Labeller
 def _flow(ax: Axes, line: Line, start: complex, end: complex, labeller: Labeller) -> list[Spot]:
     along = (end - start) / (abs(end - start) or 1) or 1
     if abs(line.flow_mw) > 1e-7 and not line.is_off:
-        head = (start + end) / 2 + along * np.sign(line.flow_mw) * labeller.size * np.array(
-            [0.6, -0.5 + 0.42j, -0.5 - 0.42j]
-        )
+        triangle = labeller.size * np.array([0.6, -0.5 + 0.42j, -0.5 - 0.42j])
+        head = (start + end) / 2 + along * np.sign(line.flow_mw) * triangle
         ax.fill(head.real, head.imag, color=RED if line.is_congested else GREY, zorder=3)
         labeller.avoid_line([*head, head[0]])
-    return [
-        (start + share * (end - start), side * along)
-        for share in (0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8)
-        for side in (1j, -1j)
-    ]
+    shares = (0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8)
+    return [(start + share * (end - start), side * along) for share in shares for side in (1j, -1j)]

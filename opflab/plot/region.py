@@ -13,7 +13,8 @@ from opflab.network.elements import Label
 from opflab.network.grid import in_service
 from opflab.network.tables import Network
 from opflab.physics.levels import Physics
-from opflab.plot.style import BLUE, GREY, ORANGE, PLAIN, Power, axes, legend, name_of
+from opflab.plot.colours import BLUE, GREY, ORANGE
+from opflab.plot.style import PLAIN, Power, axes, legend, name_of
 from opflab.solvers.choice import solve_problem
 from opflab.solvers.problem import Functions, Settings
 from opflab.solvers.reading import read_model
@@ -51,7 +52,7 @@ def feasible_region(network: Network, x: Label, y: Label, *, slices: int = 40, a
     ax, power = axes(ax, (6.4, 4)), Power.of(grid)
     loosest, *_, tightest = relaxations()
     for formulation, look in zip((loosest, tightest, standard(Physics.AC)), LOOKS, strict=True):
-        label = formulation.traits.title if formulation.traits.bound_up_to else "AC"
+        label = formulation.traits.title if formulation.traits.is_relaxation else "AC"
         ax.fill_between(*(power.per_mw * _slices(network, formulation, x, y, slices).T), lw=1.3, label=label, **look)
     ax.set_xlabel(f"Output of {name_of(x, 'unit')} ({power.unit})", **PLAIN)
     ax.set_ylabel(f"Output of {name_of(y, 'unit')} ({power.unit})", **PLAIN)
@@ -70,16 +71,13 @@ def _slices(network: Network, formulation: Formulation, x: Label, y: Label, coun
     def extreme(which: np.ndarray, sign: int, at: float | None = None) -> float:
         held = problem if at is None else problem.with_fixed(is_x, at * units)
         with suppress(SolveError):
-            found = solve_problem(
-                replace(held, objective=Functions.of_matrix(sign * which[None] * 1.0)), None, Settings()
-            )
+            found = solve_problem(replace(held, objective=Functions.of_matrix([sign * 1.0 * which])), None, Settings())
             return float((found.x / units)[which][0])
         return np.nan
 
     low, high = extreme(is_x, 1), extreme(is_x, -1)
     if np.isnan(low + high):
-        raise SolveError(
-            f"{network.name}: no {formulation.traits.name} solution was found, so there is no region to draw."
-        )
+        name = formulation.traits.name
+        raise SolveError(f"{network.name}: no {name} solution was found, so there is no region to draw.")
     places = low + (high - low) * np.linspace(1e-3, 1 - 1e-3, count)
     return np.array([(at, extreme(is_y, 1, at), extreme(is_y, -1, at)) for at in places])

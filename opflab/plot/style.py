@@ -1,4 +1,4 @@
-"""What the figures share. The colours are Okabe and Ito's, and no meaning rests on colour alone."""
+"""What the figures share."""
 
 import math
 from collections.abc import Sequence
@@ -10,11 +10,6 @@ from opflab.errors import per_mwh, printable
 from opflab.network.grid import Grid
 from opflab.network.tables import Network
 
-BLUE, ORANGE, GREEN, RED, SKY, PURPLE = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7"
-INK, GREY, PALE = "#222222", "#777777", "#DDDDDD"
-COLOURS = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED)
-DASHES = ("-", "--", "-.", ":")
-MARKERS = "osD^vP"
 PLAIN: dict[str, Any] = {"parse_math": False}  # for users' text, in which $ is only a sign
 
 
@@ -26,7 +21,11 @@ class Power(NamedTuple):
 
     @classmethod
     def of(cls, grid: Grid) -> "Power":
-        return cls(1000.0, "kW") if grid.typical_mw < 0.5 else cls(1.0, "MW")
+        return cls.for_size(grid.typical_mw)
+
+    @classmethod
+    def for_size(cls, typical_mw: float) -> "Power":
+        return cls(1000.0, "kW") if typical_mw < 0.5 else cls(1.0, "MW")
 
     def text(self, mw: float) -> str:
         return f"{short(mw * self.per_mw)} {self.unit}"
@@ -72,8 +71,6 @@ def label_prices(ax: Axes, network: Network) -> None:
 def legend(ax: Axes, handles: Any = None) -> None:
     """Beside the axes, where it hides nothing."""
     handles = handles or ax.get_legend_handles_labels()[0]
-    drawn = ax.legend(
-        handles=handles, frameon=False, loc="upper left", bbox_to_anchor=(1.01, 1), fontsize=9, borderaxespad=0
-    )
-    for text in drawn.get_texts():
+    beside = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
+    for text in ax.legend(handles=handles, frameon=False, fontsize=9, **beside).get_texts():
         text.set_parse_math(False)
