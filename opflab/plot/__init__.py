@@ -11,10 +11,15 @@ from opflab.plot.charts import (
 )
 from opflab.plot.diagram import network
 from opflab.plot.merit import merit_order
+from opflab.plot.operations import contingencies, redispatch
 from opflab.plot.region import feasible_region
+from opflab.plot.schedules import commitment, dispatch, prices, state_of_charge
 from opflab.plot.sliders import slider
 
 __all__ = [
+    "commitment",
+    "contingencies",
+    "dispatch",
     "eigenvalues",
     "feasible_region",
     "merit_order",
@@ -22,8 +27,11 @@ __all__ = [
     "phasors",
     "price_against_load",
     "price_components",
+    "prices",
     "ptdf",
+    "redispatch",
     "slider",
     "slp_convergence",
+    "state_of_charge",
     "voltage_profile",
 ]

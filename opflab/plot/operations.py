@@ -1,0 +1,96 @@
+"""What an operator looks at after the market: the redispatch, and the outages that would overload a line."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from opflab.errors import CaseError
+from opflab.plot.colours import BLUE, INK, RED
+from opflab.plot.style import PLAIN, Power, axes, legend, name_of
+from opflab.results.security import Screening
+from opflab.results.tables import state_of
+from opflab.studies.redispatch import MOVABLE, Redispatch
+
+MOST_BARS = 20
+NOUNS = dict(zip(MOVABLE, ("Generator", "PCC", "Load"), strict=True))
+
+
+def redispatch(result: Redispatch, *, ax: Axes | None = None) -> Axes:
+    """How far a redispatch moves each generator, grid connection and load, with the largest moves first.
+
+    Args:
+        result: What `opflab.redispatch` returned.
+        ax: The Matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> market = opflab.solve(opflab.load_case("two_zones"), "zonal")
+        >>> ax = opflab.plot.redispatch(opflab.redispatch(market, "dc"))
+    """
+    if not isinstance(result, Redispatch):
+        raise CaseError(f"Expected what opflab.redispatch returns, and got a {type(result).__name__}.")
+    grid = state_of(result).grid
+    moves = [
+        (f"{NOUNS[table]} {name_of(label)}", mw, (mw > 0) != (table == "loads"))
+        for table in MOVABLE
+        for label, mw in getattr(result, table)["change_mw"].items()
+        if abs(mw) > 1e-5 * grid.typical_mw
+    ]
+    moves = sorted(moves, key=lambda move: -round(abs(move[1]), 6))[:MOST_BARS]
+    power, colours = Power.of(grid), [BLUE if is_up else RED for _, _, is_up in moves]
+    ax = _bars(ax, [name for name, _, _ in moves], [mw * power.per_mw for _, mw, _ in moves], colours, "Nothing moves")
+    ax.axvline(0, color=INK, lw=0.8)
+    ax.set_xlabel(f"Change in what it generates, buys or takes ({power.unit})")
+    legend(ax, [Patch(color=BLUE, label="More power\nat its bus"), Patch(color=RED, label="Less power\nat its bus")])
+    return ax
+
+
+def contingencies(screening: Screening, *, ax: Axes | None = None) -> Axes:
+    """For each outage that overloads a branch, the loading of the branch that it overloads most.
+
+    Args:
+        screening: What `opflab.screen_outages` returned.
+        ax: The Matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ax = opflab.plot.contingencies(opflab.screen_outages(opflab.solve(opflab.load_case("braess"))))
+    """
+    if not isinstance(screening, Screening):
+        raise CaseError(f"Expected what opflab.screen_outages returns, and got a {type(screening).__name__}.")
+    worst = screening.overloads.drop_duplicates("outage").head(MOST_BARS)
+    loadings = 100 * np.nan_to_num(worst["loading"].to_numpy(), posinf=10)
+    ax = _bars(
+        ax, [name_of(outage) for outage in worst["outage"]], loadings.tolist(), RED, "No outage overloads a branch"
+    )
+    for row, branch in enumerate(worst["branch"]):
+        ax.annotate(
+            f"on branch {name_of(branch)}",
+            (0, row),
+            (5, 0),
+            textcoords="offset points",
+            va="center",
+            color="white",
+            **PLAIN,
+        )
+    ax.axvline(100, color=INK, ls="--", lw=1)
+    ax.set(
+        xlabel="Highest loading after the outage (% of the rating)",
+        ylabel="What is lost",
+        xlim=(0, 1.05 * loadings.max(initial=110)),
+    )
+    return ax
+
+
+def _bars(ax: Axes | None, names: list[str], sizes: list[float], colours: str | list[str], if_none: str) -> Axes:
+    ax = axes(ax, (7.4, 1.3 + 0.3 * max(len(names), 2)))
+    ax.barh(range(len(names)), sizes, color=colours, height=0.7)
+    ax.set_yticks(range(len(names)), names, **PLAIN)
+    ax.invert_yaxis()
+    if not names:
+        ax.text(0.4, 0.5, if_none, ha="center", transform=ax.transAxes)
+    return ax

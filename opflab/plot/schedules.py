@@ -1,0 +1,245 @@
+"""A schedule over time: the dispatch, the state of charge, the prices and the commitment."""
+
+from collections.abc import Iterator
+from itertools import cycle
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from opflab.errors import CaseError, per_mwh
+from opflab.network.horizon import Horizon
+from opflab.plot.colours import BLUE, COLOURS, DASHES, GREY, INK, PALE, RED
+from opflab.plot.style import PLAIN, Power, axes, label_prices, label_ticks, legend, listed, name_of
+from opflab.results.schedules.numbers import SPENT, Numbers
+from opflab.results.schedules.schedule import Schedule, parts_of
+
+MOST_LAYERS = 8  # of generators; the smaller ones are drawn as one
+FILLS = ("#E69F00", "#56B4E9", "#009E73", "#F0E442", "#0072B2", "#CC79A7", "#8C6D31", "#999999")
+
+
+class Layer(NamedTuple):
+    name: str
+    power_mw: np.ndarray
+    look: dict[str, Any]
+
+
+def dispatch(plan: Schedule, *, ax: Axes | None = None) -> Axes:
+    """What each generator, store and grid connection supplies in each period, stacked, and the load.
+
+    Charging and selling are below the axis.
+
+    Args:
+        plan: A schedule.
+        ax: The Matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ax = opflab.plot.dispatch(opflab.schedule(opflab.load_case("microgrid_day")))
+    """
+    numbers, ax = parts_of(plan)[1], axes(ax)
+    power, edges = _power(numbers), _time_axis(ax, numbers.horizon)
+    above, below, handles = np.zeros(numbers.count), np.zeros(numbers.count), []
+    for name, mw, look in _layers(numbers):
+        if abs(mw).max() > 1e-6 * numbers.typical_mw.max():
+            for base, part in ((above, np.maximum(mw, 0)), (below, np.minimum(mw, 0))):
+                ax.fill_between(
+                    edges, *(_steps(side * power.per_mw) for side in (base, base + part)), step="post", lw=0, **look
+                )
+                base += part
+            handles.append(Patch(label=name, lw=0, **look))
+    load = numbers.column("loads", "p_mw").sum(axis=1) + numbers.column("loads", "unserved_mw").sum(axis=1)
+    width = 1.8 if numbers.count < 400 else 0.4
+    line = ax.plot(edges, _steps(load * power.per_mw), drawstyle="steps-post", color=INK, lw=width, label="Load")
+    ax.axhline(0, color=INK, lw=0.6)
+    ax.set_ylabel(f"Power ({power.unit})")
+    legend(ax, line + handles[::-1])
+    return ax
+
+
+def state_of_charge(plan: Schedule, *, ax: Axes | None = None) -> Axes:
+    """The energy in each store over time, and the most that it can hold.
+
+    Args:
+        plan: A schedule that has storage.
+        ax: The Matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ax = opflab.plot.state_of_charge(opflab.schedule(opflab.load_case("microgrid_day")))
+    """
+    numbers = parts_of(plan)[1]
+    horizon, course = numbers.horizon, numbers.course()
+    if not horizon.storage:
+        raise CaseError(f"{horizon.network.name} has no storage in service, so there is no state of charge to draw.")
+    ax, power = axes(ax, (7.4, 2.8)), _power(numbers)
+    edges, is_few = _time_axis(ax, horizon), len(horizon.storage) <= len(COLOURS)
+    for s, colour, dashes in zip(horizon.storage, cycle(COLOURS), cycle(DASHES)):
+        k = numbers.places["storage"][s]
+        energy, first = course.energy_mwh[:, k], horizon.column("storage", "initial_mwh")[0, k]
+        look = (
+            {"color": colour, "ls": dashes, "label": listed(name_of(s, "storage"))}
+            if is_few
+            else {"color": BLUE, "alpha": 0.5}
+        )
+        ax.plot(
+            edges,
+            np.r_[energy[-1] if np.isnan(first) else first, energy] * power.per_mw,
+            lw=2 if len(edges) < 400 else 0.6,
+            **look,
+        )
+        if is_few and np.isfinite(most := horizon.column("storage", "energy_max_mwh")[:, k]).all():
+            full = _steps(most * course.storage_shares[k] * power.per_mw)
+            ax.plot(edges, full, drawstyle="steps-post", color=colour, lw=0.7, alpha=0.6)
+    ax.plot([], [], color=GREY, lw=0.7, label="Full" if is_few else f"{len(horizon.storage)} stores")
+    ax.set(ylabel=f"Stored energy ({power.unit}h)", ylim=(0, None))
+    legend(ax)
+    return ax
+
+
+def prices(plan: Schedule, *, ax: Axes | None = None) -> Axes:
+    """The LMP at each bus in each period: as lines if there are few different ones, and otherwise as a heat map.
+
+    Args:
+        plan: A schedule whose objective is the cost.
+        ax: The Matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ax = opflab.plot.prices(opflab.schedule(opflab.load_case("microgrid_day")))
+    """
+    numbers = parts_of(plan)[1]
+    if not numbers.has_prices:
+        raise CaseError("The objective is not the network's cost, so there are no prices to draw.")
+    table = pd.DataFrame(numbers.column("buses", "price"), columns=list(numbers.places["buses"])).dropna(
+        axis=1, how="all"
+    )
+    alike: dict[bytes, list[Any]] = {}  # buses with the same prices share a line
+    for bus, column in table.items():
+        alike.setdefault((column.round(3) + 0.0).to_numpy().tobytes(), []).append(bus)
+    ax, network = axes(ax, (7.4, 2.8 if len(alike) <= len(COLOURS) else 4)), numbers.horizon.network
+    edges = _time_axis(ax, numbers.horizon)
+    if len(alike) > len(COLOURS):
+        mesh = ax.pcolormesh(
+            edges, np.arange(len(table.columns) + 1) - 0.5, table.T.to_numpy(), cmap="viridis", rasterized=True
+        )
+        label_ticks(ax.yaxis, table.columns.tolist(), most=14)
+        ax.set_ylabel("Bus")
+        ax.figure.colorbar(mesh, ax=ax).set_label(f"LMP ({per_mwh(network.currency)})", **PLAIN)
+        return ax
+    for n, (buses, colour, dashes) in enumerate(zip(alike.values(), COLOURS, cycle(DASHES))):
+        name = (
+            "Every bus"
+            if len(alike) == 1
+            else f"Bus {name_of(buses[0])}" + f" and {len(buses) - 1} more" * (len(buses) > 1)
+        )
+        width = 2.6 - 0.3 * n if numbers.count < 400 else 0.6
+        ax.plot(
+            edges,
+            _steps(table[buses[0]].to_numpy()),
+            drawstyle="steps-post",
+            color=colour,
+            ls=dashes,
+            lw=width,
+            label=name,
+        )
+    label_prices(ax, network)
+    legend(ax)
+    return ax
+
+
+def commitment(plan: Schedule, *, ax: Axes | None = None) -> Axes:
+    """When each committable generator is on, and how much of its capacity it then uses.
+
+    Args:
+        plan: A schedule that has committable generators.
+        ax: The Matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ax = opflab.plot.commitment(opflab.schedule(opflab.load_case("four_units"), "dispatch"))
+    """
+    numbers = parts_of(plan)[1]
+    horizon, course = numbers.horizon, numbers.course()
+    if not (units := [g for g in horizon.committable if g in horizon.generators]):
+        raise CaseError(f"{horizon.network.name} has no generator that is_committable, so all are always on.")
+    units.sort(key=lambda g: -float(horizon.lengths @ course.is_on[:, numbers.places["generators"][g]]))
+    ax = axes(ax, (7.4, float(np.clip(1.2 + 0.4 * len(units), 2, 7))))
+    edges = _time_axis(ax, horizon)
+    for row, g in enumerate(units):
+        k, floor = numbers.places["generators"][g], row + 0.4
+        capacity = np.maximum(horizon.column("generators", "p_max_mw")[:, k], 1e-12)
+        used, held = (np.clip(part[:, k] / capacity, 0, 1) for part in (course.output_mw, course.reserve_mw))
+        for height, colour in ((course.is_on[:, k], PALE), (used + held, "#F8CF7A"), (used, BLUE)):
+            ax.fill_between(edges, floor, floor - 0.8 * _steps(height), step="post", color=colour, lw=0)
+    label_ticks(ax.yaxis, units, most=30)
+    ax.set(ylim=(len(units) - 0.5, -0.5), ylabel="Generator")
+    keys = (
+        {"Output": BLUE}
+        | ({"Reserve": "#F8CF7A"} if horizon.reserves.any() else {})
+        | {"On, with room\nto spare": PALE}
+    )
+    legend(ax, [Patch(color=colour, label=name) for name, colour in keys.items()])
+    return ax
+
+
+def _layers(numbers: Numbers) -> Iterator[Layer]:
+    """From the bottom up. The generators are in order of their average cost."""
+    output, labels = numbers.column("generators", "p_mw"), list(numbers.places["generators"])
+    energy, spent = abs(output).sum(axis=0), numbers.column("generators", SPENT).sum(axis=0)
+    largest = np.argsort(-energy.round(9), kind="stable")[: MOST_LAYERS - ((energy > 0).sum() > MOST_LAYERS)]
+    for k, colour in zip(
+        sorted(largest, key=lambda k: (round(spent[k] / (energy[k] or 1), 3), k)), FILLS, strict=False
+    ):
+        yield Layer(listed(name_of(labels[k], "unit")), output[:, k], {"facecolor": colour})
+    yield Layer(
+        f"{np.count_nonzero(np.delete(energy, largest))} other units",
+        np.delete(output, largest, axis=1).sum(axis=1),
+        {"facecolor": FILLS[-1]},
+    )
+    for table, name, colour, hatch in (
+        ("injections", "Other devices", "#B8A9D9", "++"),
+        ("grid_connections", "Bought, or sold", "#CCCCCC", "xx"),
+        ("storage", "Storage: discharge,\nor charge", "#7A5195", "//"),
+    ):
+        yield Layer(
+            name, numbers.column(table, "p_mw").sum(axis=1), {"facecolor": colour, "edgecolor": "white", "hatch": hatch}
+        )
+    yield Layer(
+        "Not served",
+        numbers.column("loads", "unserved_mw").sum(axis=1),
+        {"facecolor": RED, "edgecolor": "white", "hatch": ".."},
+    )
+
+
+def _power(numbers: Numbers) -> Power:
+    return Power.for_size(float(numbers.typical_mw.max()))
+
+
+def _steps(values: np.ndarray) -> np.ndarray:
+    return np.r_[values, values[-1]]
+
+
+def _time_axis(ax: Axes, horizon: Horizon) -> np.ndarray:
+    """Returns where the periods begin and end, in hours. A period's label stands at its beginning."""
+    edges, labels = np.r_[0, horizon.lengths.cumsum()], horizon.labels
+    is_stamped, days = isinstance(labels[0], pd.Timestamp), edges[-1] / 24
+    per_hour = max(1, round(1 / horizon.lengths[0]))
+    steps = [1, 2, *(per_hour * hours for hours in (1, 2, 3, 6, 12, 24, 48, 168, 336, 720, 1440))]
+    ticks = list(range(0, len(labels), next((step for step in steps if len(labels) / step <= 9), len(labels) // 8)))
+    style = "%H:%M" if days <= 1 else "%a %H:%M" if days <= 4 else "%d %b"
+    texts = [labels[n].strftime(style) if is_stamped else name_of(labels[n]) for n in ticks]
+    slant = {"rotation": 30, "ha": "right"} if sum(map(len, texts)) > 60 else {}
+    ax.set_xticks(edges[ticks], texts, **PLAIN, **slant)
+    ax.set(xlim=(0, edges[-1]), xlabel="Time" if is_stamped or ":" in str(labels[0]) else "Period")
+    return edges
