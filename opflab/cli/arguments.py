@@ -4,9 +4,9 @@ from argparse import ArgumentParser
 from typing import Any
 
 from opflab import __version__
-from opflab.physics.levels import LINE_LIMITS
+from opflab.network.limit_kinds import LINE_LIMITS
 
-CASE_HELP = "a name from `opflab cases`, a folder of CSV tables, or an .xlsx, .m or .mat file"
+CASE_HELP = "a name from `opflab cases`, a folder of CSV tables, or an .xlsx, .m, .mat, .raw, .cdf or .json file"
 
 
 class _Command(ArgumentParser):
@@ -42,17 +42,25 @@ def make_parser() -> ArgumentParser:
         return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False).add_argument
 
     solve = command("solve", "solve a case, and show its dispatch, flows and prices")
-    solve("case", metavar="CASE", help=CASE_HELP)
-    solve("--model", help="{models} (default: dc)")
-    solve("--objective", help="{objectives} (default: cost)")
-    solve("--line-limit", metavar="KIND", help="what a rating limits: {limits} (default: apparent)")
-    solve("--solver", help="{solvers} (default: the best for the model)")
-    solve("--time-limit", type=float, metavar="SECONDS", help="give up after this long")
-    solve("--explain", action="store_true", help="give the reasons for the prices")
-    solve("--all", action="store_true", help="show every row of long tables")
-    solve("--output", metavar="PATH", help="also save the result: .html, .xlsx, .json, or a folder of CSV tables")
-    solve("--log", action="store_true", help="show the solver's log")
-    solve("--json", action="store_true", help="print JSON, with every row")
+    schedule = command("schedule", "solve a case over its periods, with storage, ramps and unit commitment")
+    for both in (solve, schedule):
+        both("case", metavar="CASE", help=CASE_HELP)
+        both("--model", help="{models} (default: dc)")
+        both("--objective", help="{objectives} (default: cost)")
+        both("--line-limit", metavar="KIND", help="what a rating limits: {limits} (default: apparent)")
+        both("--ntc", nargs=3, action="append", metavar=("FROM", "TO", "MW"), help="a limit between two zones")
+        both("--solver", help="{solvers} (default: the best for the model)")
+        both("--time-limit", type=float, metavar="SECONDS", help="give up after this long")
+        both("--mip-gap", type=float, metavar="SHARE", help="with yes-or-no decisions, stop this near to the optimum")
+        both("--explain", action="store_true", help="give the reasons for the prices")
+        both("--all", action="store_true", help="show every row of long tables")
+        both("--output", metavar="PATH", help="also save the result: .html, .xlsx, .json, or a folder of CSV tables")
+        both("--log", action="store_true", help="show the solver's log")
+        both("--json", action="store_true", help="print JSON, with every row")
+    schedule("--co2-cap-t", type=float, metavar="TONNES", help="the most that the generators may emit in all")
+    schedule("--decisions", metavar="KIND", help="for the planning model: binary or continuous (default: binary)")
+    schedule("--horizon", type=int, metavar="PERIODS", help="solve this many periods at a time")
+    schedule("--overlap", type=int, metavar="PERIODS", help="and solve the last of them again (default: 0)")
 
     cases = command("cases", "list the cases that can be loaded by name")
     cases("--all", action="store_true", help="name every standard case too")
@@ -64,7 +72,7 @@ def make_parser() -> ArgumentParser:
     convert = command("convert", "save a case in another format")
     convert("case", metavar="CASE", help=CASE_HELP)
     convert("path", metavar="PATH", help="an .xlsx or .m file, or a folder for CSV tables")
-    convert("--force", action="store_true", help="replace what is there")
+    convert("--force", action="store_true", help="replace what is there, and keep a copy if it is your own")
 
     notebooks = command("notebooks", "copy the course's notebooks into a folder, never over a file that is there")
     notebooks("folder", metavar="DIR")

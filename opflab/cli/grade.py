@@ -7,10 +7,11 @@ from importlib import import_module
 from pathlib import Path
 
 from opflab.errors import CaseError
-from opflab.io.saving import write_sheets
+from opflab.io.ownership import is_own, not_own, write_own
+from opflab.io.saving import as_sheets
 from opflab.io.sheets.csv_files import as_csv
 from opflab.io.sheets.layout import rows_of_frame
-from opflab.io.writing import write_files
+from opflab.io.writing import path_to_write, write_files
 from opflab.results.display import Table, as_text
 from opflab.teaching.exercises.defining import find
 from opflab.teaching.grading.class_lists import read_class_list, read_rows
@@ -30,12 +31,17 @@ def run(arguments: Namespace) -> None:
         (os.cpu_count() or 1) if arguments.workers is None else arguments.workers,
     )
     usual = place.with_name(f"{place.stem}_marks.csv") if place.is_file() else place / "marks.csv"
-    output = Path(arguments.output).expanduser() if arguments.output else usual
+    output = path_to_write(arguments.output) if arguments.output else usual
     if output.suffix.lower() not in (".csv", ".xlsx"):
         raise CaseError(f"{output}: the marks are written as .csv or .xlsx")
     if not min(arguments.time_limit, arguments.memory_limit, workers) > 0:
         raise CaseError("The limits and the number of workers must be above 0.")
     pages, gradebook = (output.with_name(output.stem + ending) for ending in ("_feedback", "_gradebook.csv"))
+    is_new = not output.exists()  # a gradebook has no mark of its own, so it is known by the marks beside it
+    if theirs := [output] * (not is_own(output)) + [gradebook] * bool(
+        arguments.class_list and is_new and gradebook.exists()
+    ):
+        raise not_own(theirs)
     handed_out, private = ([Path(path).absolute() for path in paths] for paths in (arguments.define, arguments.private))
     lists = [Path(arguments.class_list).expanduser()] if arguments.class_list else []
     class_list = read_class_list(lists[0]) if lists else None
@@ -59,8 +65,8 @@ def run(arguments: Namespace) -> None:
     if output.suffix.lower() == ".csv":
         write_files({output: as_csv(rows_of_frame(marks))})
     else:
-        write_sheets(output, {"marks": rows_of_frame(marks)})
-    write_files({pages / name: page for name, page in reports.pages_of(rows, marks, names)})
+        write_files(as_sheets(output, {"marks": rows_of_frame(marks)}))
+    write_own({pages / name: page for name, page in reports.pages_of(rows, marks, names)})
     print(f"\nWrote {output}, with the feedback on each exercise, and a page for each student in {pages}.")
     if class_list:
         entries = reports.entries_of(rows, marks, names)

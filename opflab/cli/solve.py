@@ -5,28 +5,37 @@ import math
 import os
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, redirect_stdout
+from typing import Any
 
+import opflab
 from opflab.errors import CaseError, SolveError, status_of
-from opflab.explaining.explanation import explain
 from opflab.io.cases import load_case
-from opflab.io.saving import save
+from opflab.network.cells import read_limit
+from opflab.network.tables import Network
 from opflab.results.display import MOST_ROWS, Table, as_text
 from opflab.results.records import as_record, rows_of
 from opflab.studies.solving import solve
 
-OPTIONS = ("objective", "line_limit", "solver", "time_limit", "log")
+OPTIONS = ("objective", "line_limit", "solver", "time_limit", "mip_gap", "log")
 
 
 def run(arguments: Namespace) -> None:
-    options = {name: value for name in OPTIONS if (value := getattr(arguments, name)) is not None}
+    answer(arguments, solve, OPTIONS)
+
+
+def answer(arguments: Namespace, study: Callable[..., Any], names: tuple[str, ...]) -> None:
+    """Run the study with the options of these names, and show or save what it finds."""
+    options = {name: value for name in names if (value := getattr(arguments, name)) is not None}
     most_rows = math.inf if arguments.all else MOST_ROWS
     try:
         with _log_to_stderr() if arguments.json and arguments.log else nullcontext():
-            result = solve(load_case(arguments.case), arguments.model, **options)
+            network = load_case(arguments.case)
+            options |= {"ntc": _ntc(arguments.ntc, network)} if arguments.ntc else {}
+            result = study(network, arguments.model or "dc", **options)
         if arguments.output:
-            save(result, arguments.output)
+            opflab.save(result, arguments.output)
     except (CaseError, SolveError) as error:
         if arguments.json:
             record: dict[str, object] = {"status": status_of(error), "cost": None, "message": str(error)}
@@ -36,11 +45,19 @@ def run(arguments: Namespace) -> None:
         elif arguments.explain and (relaxation := getattr(error, "relaxation", None)) is not None:
             print(as_text([Table("The smallest relaxations that restore feasibility", relaxation)], most_rows))
         raise
-    reasons = as_text(explain(result).paragraphs(), most_rows) if arguments.explain else ""
+    reasons = as_text(opflab.explain(result).paragraphs(), most_rows) if arguments.explain else ""
     if arguments.json:
         print(json.dumps(as_record(result) | ({"explanation": reasons} if reasons else {}), indent=2, allow_nan=False))
     else:
         print(f"{as_text(result.paragraphs(), most_rows)}\n\n{reasons}".rstrip())
+
+
+def _ntc(given: list[list[str]], network: Network) -> dict[tuple[Any, Any], float]:
+    zones = {str(zone).removesuffix(".0"): zone for zone in network.buses.get("zone", ())}
+    try:
+        return {(zones.get(a, a), zones.get(b, b)): read_limit(mw) for a, b, mw in given}
+    except ValueError as error:
+        raise CaseError(f"The MW of --ntc {error}") from None
 
 
 @contextmanager

@@ -70,3 +70,34 @@ def test_doctor_says_how_to_mend_a_package(monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "clarabel", None)
     assert main(["doctor"]) == 3
     assert "pip install --force-reinstall clarabel" in capsys.readouterr().out
+
+
+def test_schedule(capsys, tmp_path):
+    case = str(CASES / "schedules" / "co2_cap")
+    assert main(["schedule", case, "--model", "dc", "--co2-cap-t", "140", "--json"]) == 0
+    answer = json.loads(capsys.readouterr().out)
+    assert (answer["cost"], [row["price"] for row in answer["buses"]]) == (approx(7000), approx([70, 70]))
+    assert main(["schedule", case, "--co2-cap-t", "140", "--explain", "--output", str(tmp_path / "plan.html")]) == 0
+    assert "The CO2 cap is binding" in capsys.readouterr().out and (tmp_path / "plan.html").exists()
+    assert main(["schedule", case, "--co2-cap-t", "140", "--horizon", "1"]) == 2
+    assert "co2_cap_t" in capsys.readouterr().err
+
+
+def test_the_command_solves_without_importing_what_it_does_not_use():
+    run = command("solve", "three_bus", python=["-X", "importtime"])
+    assert "75.67" in run.stdout
+    assert not [name for name in ("scipy.stats", "pyomo.contrib", "matplotlib", "networkx") if name in run.stderr]
+
+
+@pytest.mark.parametrize("model", ["ac_polar", "sdp", "slp", "switching"])
+def test_the_command_needs_none_of_pyomos_plugins(model, tmp_path):
+    run = command("solve", "three_bus", "--model", model, "--explain", "--output", str(tmp_path / "report.html"))
+    assert run.returncode == 0 and "Check passed" in run.stdout, run.stderr
+
+
+def test_pyomo_still_has_scipy_stats_after_a_quick_start():
+    script = (
+        "import sys, opflab; opflab.solve(opflab.load_case('two_bus')); print('scipy.stats' in sys.modules);"
+        "from pyomo.common.dependencies import scipy; print(scipy.stats.norm.cdf(0))"
+    )
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "False\n0.5\n"
