@@ -6,7 +6,7 @@ from typing import Any
 
 from opflab.teaching.exercises.defining import define_function, define_model, define_value, find
 from opflab.teaching.exercises.marks import NOT_ATTEMPTED, Mark, Note
-from opflab.teaching.exercises.variants import PLACEHOLDER, market_for, microgrid_for, village_for
+from opflab.teaching.exercises.variants import PLACEHOLDER, market_for, microgrid_for, site_for, village_for
 from opflab.teaching.sources import solution_of
 
 __all__ = [
@@ -17,6 +17,7 @@ __all__ = [
     "hint",
     "market_for",
     "microgrid_for",
+    "site_for",
     "solution",
     "village_for",
 ]

@@ -9,6 +9,7 @@ from typing import NamedTuple
 PACKAGE = Path(__file__).resolve().parents[1]
 NOTEBOOKS = PACKAGE / "notebooks" if (PACKAGE / "notebooks").is_dir() else PACKAGE.parent / "notebooks"
 CODE = re.compile(r"^```python\n(.*?)\n```$", re.MULTILINE | re.DOTALL)
+EXTRAS = {"cases": r"""load_case\(\s*["'](case|pglib)""", "scip": r"pip install pyscipopt"}  # and what shows the need
 BLOCK = re.compile(r"^( *)#+ BEGIN SOLUTION\n(.*?)^ *#+ END SOLUTION$\n?", re.MULTILINE | re.DOTALL)
 LINE = re.compile(r"^( *\w+ *= *)(.*?) *# SOLUTION *$", re.MULTILINE)
 CALL = re.compile(r"""\bcheck\(\s*["'](\w+)["']""")
@@ -31,10 +32,11 @@ def cells_of(name: str) -> list[Cell]:
 
 
 def setup_cell(sources: Iterable[str]) -> str:
-    """It installs the standard cases too, if the notebook loads one."""
+    """It installs the standard cases too if the notebook loads one, and SCIP if it has a model that needs it."""
     setup = (NOTEBOOKS / "source" / "setup_cell.py").read_text(encoding="utf-8").strip()
-    needs_cases = any(re.search(r"""load_case\(\s*["'](case|pglib)""", source) for source in sources)
-    return setup.replace('EXTRAS = ""', 'EXTRAS = "[cases]"') if needs_cases else setup
+    text = "\n".join(sources)
+    extras = [extra for extra, sign in EXTRAS.items() if re.search(sign, text)]
+    return setup.replace('EXTRAS = ""', f'EXTRAS = "[{",".join(extras)}]"') if extras else setup
 
 
 def names() -> list[str]:

@@ -44,6 +44,7 @@ def notebook(cells):
     return json.dumps({"cells": [{"cell_type": "code", "source": cell, "outputs": stored} for cell in cells]})
 
 
+@pytest.mark.slow
 def test_a_class_of_thirty(tmp_path):
     expected = {}
     for n, kind in enumerate([*KINDS, *["good", "one_sided", "magics", "raises", "crashes"] * 3]):
@@ -62,7 +63,7 @@ def test_a_class_of_thirty(tmp_path):
 
     names = ["dc_model", "cost_with_250", "angle_rad"]
     assert main(["grade", str(tmp_path), "--exercises", *names, "--time-limit", "25", "--memory-limit", "900"]) == 0
-    table = pd.read_csv(tmp_path / "marks.csv", index_col="file").fillna("")
+    table = pd.read_csv(tmp_path / "marks.csv", index_col="file").astype(object).fillna("")
     assert len(expected) == 30 and table["marks"].to_dict() == {name: marks for name, (marks, _) in expected.items()}
     for name, (_, words) in expected.items():
         assert words in table.loc[name, "note"] + table.loc[name, "dc_model_feedback"]
@@ -98,6 +99,7 @@ def test_a_cell_that_prints_a_greek_letter_keeps_its_marks_on_windows(tmp_path):
         pytest.param("?len\ncost_with_250 = 2150", id="help with the mark in front"),
     ],
 )
+@pytest.mark.slow
 def test_a_cell_that_ipython_runs_keeps_its_marks(tmp_path, cell):
     """IPython takes the first line's indent off a cell, and accepts `?name`."""
     assert marks_for(tmp_path, cell) == 1

@@ -6,9 +6,13 @@ import re
 import pyomo.environ as pyo
 import pytest
 from helpers import case
+from mutants import function_in
 
 import opflab
 from opflab import exercises
+from opflab.teaching.sources import solution_of
+
+pytestmark = pytest.mark.slow
 
 # Three right models. Each test of the marker changes one thing in one of them.
 
@@ -223,3 +227,60 @@ def test_a_model_by_ptdfs_needs_no_flows():
         return m
 
     assert (mark := exercises.check("ptdf_model", outputs_only)), mark
+
+
+def mutant(exercise, *edits):
+    source = solution_of(exercise)
+    for old, new in edits:
+        source, count = re.subn(old, new, source)
+        assert count, old
+    return exercises.check(exercise, function_in(source, exercise))
+
+
+NO_MINIMUM = (r'units\.loc\[g, "p_min_mw"\]', "0")
+NO_NEGATIVE_FLOW = (r'\(-lines\.loc\[k, "rating_mva"\]', "(0")
+WRONG_ANGLES = (r"m\.theta\[line\.from_bus\] - ", "m.theta[line.from_bus] + ")
+
+
+@pytest.mark.parametrize(
+    ("exercise", "first", "second", "named"),
+    [
+        ("flow_model", NO_NEGATIVE_FLOW, NO_MINIMUM, "minimum output"),
+        ("dc_model", WRONG_ANGLES, NO_MINIMUM, "minimum output"),
+        ("microgrid_lp", NO_NEGATIVE_FLOW, (r"- pcc\.sell_per_mwh", "+ pcc.sell_per_mwh"), "sales as a cost"),
+    ],
+)
+def test_a_mistake_that_refuses_valid_points_does_not_hide_a_second(exercise, first, second, named):
+    assert named not in mutant(exercise, first).message
+    assert named in mutant(exercise, first, second).message
+
+
+@pytest.mark.parametrize(
+    ("exercise", "edit", "said"),
+    [
+        ("flow_model", ("arriving - leaving", "arriving + leaving"), r"balance of bus 1, flow\[1\] has the wrong sign"),
+        ("flow_model", ("arriving - leaving", "arriving"), r"balance of bus 1, flow\[1\] is missing"),
+        ("microgrid_lp", (r"i == pcc\.bus", "True"), "is in several balances"),
+        ("microgrid_lp", (r"pcc\.sell_per_mwh", "pcc.buy_per_mwh"), "a sale earns the PCC's buying price"),
+        ("microgrid_lp", (r"pcc\.sell_per_mwh", "60"), "does not use the PCC's sell_per_mwh"),
+        ("dispatch_model", (r"pyo\.Objective\(", "pyo.Objective(sense=pyo.maximize, "), "prefers a higher cost"),
+    ],
+)
+def test_the_wrong_term_is_named(exercise, edit, said):
+    assert re.search(said, mutant(exercise, edit).message)
+
+
+def test_a_sale_that_is_paid_and_never_delivered_is_named():
+    mark = mutant("microgrid_lp", (r"m\.bought - m\.sold", "m.bought"))
+
+    assert mark.mistakes == ("trade left out",)
+    assert "sold is in your objective, and in no balance" in mark.message
+
+
+def test_a_reference_voltage_that_an_equation_holds_is_named():
+    def held(net):
+        m = polar(net)
+        m.slack = pyo.Constraint(expr=m.vm[1] == 1)
+        return m
+
+    assert "You have fixed vm[1]" in mark_of("ac_model", polar, held).message

@@ -13,6 +13,8 @@ import opflab
 from opflab import exercises
 from opflab.cli import main
 
+pytestmark = pytest.mark.slow
+
 
 def command(*arguments):
     assert main(list(map(str, arguments))) == 0

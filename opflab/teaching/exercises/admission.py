@@ -4,7 +4,8 @@ The point fixes the variables whose names we know. The model's other variables m
 programs find. Those let each constraint be violated at a price, so what is left violated is what objects.
 """
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,7 +42,10 @@ class Verdict(NamedTuple):
         return self.is_settled and bool(self.objections)
 
 
-def verdict_on(model: Any, known: State, margin: float, *, with_objective: bool = False) -> Verdict:
+def verdict_on(
+    model: Any, known: State, margin: float, *, with_objective: bool = False, ignored: Container[str] = ()
+) -> Verdict:
+    """The `ignored` constraints, and the bounds of the ignored variables, are left out."""
     pins = pyo.ConstraintList()
     model.add_component("_the_point", pins)
     try:
@@ -49,6 +53,10 @@ def verdict_on(model: Any, known: State, margin: float, *, with_objective: bool 
             if getattr(expression, "is_potentially_variable", bool)():
                 pins.add((value - margin * size, expression, value + margin * size))
         reading = read_model(model)
+        if ignored:
+            is_off = [part.name in ignored for part in (*reading.constraints, *reading.variables)]
+            limits = np.where(is_off, [[-np.inf], [np.inf]], reading.problem.limits)
+            reading = replace(reading, problem=reading.problem.with_limits(*limits))
         is_pin = np.array([row.parent_component() is pins for row in reading.constraints], dtype=bool)
         with np.errstate(all="ignore"):
             return _fitted(reading, is_pin, with_objective)
@@ -115,7 +123,7 @@ def _fitted(reading: Reading, is_pin: np.ndarray, with_objective: bool) -> Verdi
     objections = tuple(Objection(kinds[n], parts[n].name, n >= len(is_pin)) for n in violated)
     if objections or not with_objective:
         return Verdict(objections, True)
-    step = here.step(None, problem.objective.jacobian(x).toarray()[0])
+    step = here.step(None, problem.objective.gradient(x))
     return Verdict((), True, np.nan if step is None else problem.value(x + step))
 
 
@@ -124,7 +132,7 @@ class _Tangent:
 
     def __init__(self, problem: Problem, x: np.ndarray) -> None:
         slopes, values = np.vstack([problem.rows.jacobian(x).toarray(), np.eye(len(x))]), np.r_[problem.rows(x), x]
-        lower, upper = np.r_[problem.row_lower, problem.lower], np.r_[problem.row_upper, problem.upper]
+        lower, upper = problem.limits
         slopes = np.nan_to_num(slopes, posinf=0, neginf=0)  # as that of a square root at 0
         largest = abs(slopes).max(axis=1, initial=0)
         units = np.where(largest > 1e-12, largest, 1.0)

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable, Mapping
 from copy import deepcopy
 from functools import cache
+from inspect import signature
+from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
@@ -80,6 +82,7 @@ def define_function(
     *,
     tolerance: float = 1e-4,
     is_price: bool = False,
+    mistakes: Mapping[Callable[..., Any], str] | None = None,
     hint: str = "",
     solution: str = "",
     points: float = 2,
@@ -92,6 +95,7 @@ def define_function(
         inputs: The tuples of arguments on which the two must agree, or a function that yields them.
         tolerance: The relative error that is still right.
         is_price: The answer is a price, so that a wrong sign is explained as that of a dual.
+        mistakes: Functions with a mistake that you foresee, each with what to say to an answer that agrees with it.
         hint: What `hint` shows.
         solution: What `solution` shows.
         points: What it is worth when a class is marked.
@@ -117,10 +121,13 @@ def define_function(
         given, mark = next(failures, ((), RIGHT))
         if mark.status != "wrong" or mark.mistake in ("exception", "not a function"):
             return mark
+        for mistaken, why in (mistakes or {}).items():
+            if all(attempt(function, one, mistaken(*deepcopy(one))) for one, _ in cases()):
+                return wrong(why, "foreseen")
         if not isinstance(given[0], Network):
-            shown = ", ".join(
-                str(np.round(part, 3).tolist() if isinstance(part, np.ndarray | complex) else part) for part in given
-            )
+            parts = (np.round(one, 3).tolist() if isinstance(one, np.ndarray | complex) else one for one in given)
+            names = chain((f"{name}=" for name in _parameters(reference)), repeat(""))
+            shown = ", ".join(f"{name}{part}" for name, part in zip(names, parts, strict=False))
             return wrong(f"It fails for {shown[:200]}. {mark.message}", mark.mistake)
         where = f"It fails on a {len(given[0].buses)}-bus test network."
 
@@ -132,6 +139,13 @@ def define_function(
         return wrong(f"{where} {mark.message}", mark.mistake)
 
     define(Exercise(name, judge, hint, solution, points))
+
+
+def _parameters(function: Callable[..., Any]) -> list[str]:
+    try:
+        return [name for name, one in signature(function).parameters.items() if one.kind == one.POSITIONAL_OR_KEYWORD]
+    except ValueError:  # some built-in functions do not say
+        return []
 
 
 def define_model(

@@ -6,30 +6,29 @@ from functools import cache, partial
 from typing import Any
 
 from opflab.errors import amount, listing
-from opflab.physics.levels import LINE_LIMITS, Physics
+from opflab.network.limit_kinds import LINE_LIMITS
+from opflab.physics.levels import Physics
 from opflab.results.state import State
 from opflab.teaching.exercises.disguises import DISGUISES, disguised
 from opflab.teaching.exercises.inspection import Finding, Inspector
 from opflab.teaching.exercises.marks import Mark, MarkedError
+from opflab.teaching.exercises.objectives import wrong_objective
+from opflab.teaching.exercises.omissions import too_loose
 from opflab.teaching.exercises.papers import Paper
+from opflab.teaching.exercises.refusals import LIMITED, too_strict
 from opflab.teaching.exercises.trials import Trial, run_trial, violations_of
 
 MOST_SAID = 3
-EQUATIONS = (
-    "balance",
-    "flow equation",
-    "phase shift",
-    "parallel lines",
-    "load left out",
-)  # found only as an equation that does not hold
+# These are found only as an equation that does not hold.
+EQUATIONS = ("balance", "flow equation", "phase shift", "parallel lines", "load left out")
+RATINGS = ("line limit", "one-sided limit", "limit at one end only")
 SYMPTOMS = ("not optimal", "objective", "line limit", "missing limit")  # these too may have a cause in the data
-LIMITED = {"apparent": "the apparent power", "current": "the current", "active": "only the active power"}
 
 
 def mark_model(function: Any, paper: Paper) -> Mark:
     try:
         trials = list(_trials(function, paper, None))
-        findings = Inspector(function, paper).findings()
+        findings = _findings(Inspector(function, paper))
         failed = [trial for trial in trials if not trial.passed or paper.broken_rules(trial.point, trial.right)]
         findings = _named(function, paper, trials, findings) if failed or findings else []
     except MarkedError as error:
@@ -53,6 +52,21 @@ def mark_model(function: Any, paper: Paper) -> Mark:
     message = f"{_where(state)} {evidence}. {advice} To try that network, use the `.network` of what `check` returns."
     mistakes = tuple(one.mistake for one in findings)
     return Mark("wrong", message, next(iter(mistakes), ""), state.grid.network.copy(), mistakes)
+
+
+def _findings(inspector: Inspector) -> list[Finding]:
+    loose = list(too_loose(inspector))
+    if any("voltage law" in one.mistake or "flow equation" in one.mistake for one in loose):
+        loose = [
+            one for one in loose if "angle limit" not in one.advice
+        ]  # angles that are tied to nothing obey any limit
+    strict = list(too_strict(inspector, has_loose_limits=any(one.evidence for one in loose)))
+    if strict and strict[0].mistake == "trade left out":  # whatever else is said of the trade follows from that
+        return strict
+    is_by_limits = all(one.kind == "limit" for _, verdict in inspector.refused for one in verdict.objections)
+    if is_by_limits and any(one.mistake in ("flow equation", "line limit") for one in strict):
+        loose = [one for one in loose if one.mistake not in RATINGS]  # a limit on the wrong quantity is both
+    return strict + loose + wrong_objective(inspector)
 
 
 def _trials(function: Any, paper: Paper, disguise: Any) -> Iterator[Trial]:
@@ -104,7 +118,7 @@ def _undone(function: Any, paper: Paper, findings: list[Finding]) -> list[Findin
             try:
                 if not has_wrong_equation and not all(trial.passed for trial in _trials(function, paper, change)):
                     continue
-                rest = inspector.findings()
+                rest = _findings(inspector)
             except MarkedError:
                 continue
             if not rest:
@@ -118,11 +132,11 @@ def _kind_of_limit(function: Any, paper: Paper, findings: list[Finding]) -> str:
     """Another kind of line limit, for which the model is right."""
 
     def fits(other: Paper) -> bool:
-        return (
-            all(trial.passed for trial in _trials(function, other, None)) and not Inspector(function, other).findings()
+        return all(trial.passed for trial in _trials(function, other, None)) and not _findings(
+            Inspector(function, other)
         )
 
-    if {one.mistake for one in findings} - {"line limit", "limit at one end only", "not optimal"}:
+    if {one.mistake for one in findings} - {*RATINGS, "not optimal"}:
         return ""
     return next((kind for kind in LINE_LIMITS if kind != paper.line_limit and fits(_with_limit(paper, kind))), "")
 

@@ -26,6 +26,7 @@ class Probe(NamedTuple):
     label: Any  # of the element
     side: int  # which of the rule's two sides or ends it tests
     state: State
+    valid: State  # the same point, before the number was changed
 
 
 def moved_to(state: State, net: Network, **changes: Any) -> State:
@@ -83,7 +84,7 @@ def probes_from(states: list[State], covered: Container[tuple[str, int]], *, has
         for rule, label, side, change in _changes(state, has_minimums):
             is_new = (rule, label, side) not in found and (rule, side) not in covered
             if is_new and violations_of((changed := change()).point, changed):
-                found[rule, label, side] = Probe(rule, label, side, changed)
+                found[rule, label, side] = Probe(rule, label, side, changed, state)
     return list(found.values())
 
 

@@ -134,16 +134,8 @@ def _point(model: Any, right: State) -> Point:
         voltages = voltages * np.exp(-1j * np.angle(voltages[grid.position[next(iter(grid.islands))]]))
         _, into_from, into_to = (grid.base_mva * port.powers(voltages) for port in admittances(arrays))
         generated = point.generators + 1j * _values(model, "q_gen", grid.generators, "generator")
-        point = Point(
-            abs(voltages),
-            np.angle(voltages),
-            generated,
-            like.loads,
-            like.grid_connections,
-            like.injections,
-            into_from,
-            into_to,
-        )
+        point = point._replace(vm_pu=abs(voltages), va_rad=np.angle(voltages), generators=generated)
+        point = point._replace(into_from=into_from, into_to=into_to)
     elif right.physics == Physics.DC and not hasattr(model, "flow") and not grid.grid_connections:
         transfers = Transfers(grid)
         flows = transfers.flows(net_injections(arrays, point).real) + transfers.shift_flows + 0j

@@ -1,9 +1,11 @@
-"""The assignments' microgrid, with numbers of each student's own."""
+"""The assignments' networks, with numbers of each student's own."""
 
 import hashlib
 from collections.abc import Callable
 from random import Random
 from typing import Any
+
+import pandas as pd
 
 from opflab.errors import CaseError
 from opflab.io.cases import load_case
@@ -100,4 +102,43 @@ def market_for(student_id: Any) -> Network:
     lines.loc[["2-5", "3-4"], "corridor_weight"] = 1, round(between(0.2, 0.5), 2)
     unlimited = lines["corridor_weight"] @ solve(net).branches["p_from_mw"]
     lines["corridor_mw"] = float(round(unlimited * between(0.88, 0.95)))
+    return net
+
+
+def site_for(student_id: Any) -> Network:
+    """A student's own factory, with PV and a battery, over the 48 half hours of a day. It is for assignment 4.
+
+    Its grid connection has the further column `peak_charge_per_mw`, and its battery `cycles_per_day`. The assignment
+    explains them.
+
+    Args:
+        student_id: Any text or number. Case and spaces do not count.
+
+    Returns:
+        The network, which is the same for one id on every machine.
+
+    Example:
+        >>> len(opflab.exercises.site_for("s123").periods)
+        48
+    """
+    between, day = _draws(student_id, " site"), load_case("microgrid_day").periods
+
+    def half_hourly(hourly: pd.Series, spread: float, digits: int) -> list[float]:
+        return [round(value * between(1 - spread, 1 + spread), digits) for value in hourly.repeat(2).tolist()]
+
+    net = Network("factory", currency="€")
+    net.add_load(net.add_bus(1), label="factory", p_mw=1)
+    net.add_generator(1, label="PV", p_max_mw=1, cost_per_mwh=0)
+    net.add_grid_connection(1, label="PCC", buy_per_mwh=200, sell_per_mwh=60, p_max_mw=2)
+    size = {"p_max_mw": round(between(0.35, 0.45), 2), "energy_max_mwh": round(between(1.1, 1.4), 2)}
+    net.add_storage(1, label="battery", charge_efficiency=0.96, discharge_efficiency=0.92, **size)
+    net.grid_connections["peak_charge_per_mw"] = float(round(between(250, 350)))
+    net.storage["cycles_per_day"] = round(between(1, 1.2), 2)
+    columns = {
+        "hours": 0.5,
+        "loads.factory.p_mw": half_hourly(12 * (day["loads.dairy.p_mw"] + day["loads.workshop.p_mw"]) + 0.2, 0.1, 3),
+        "generators.PV.p_max_mw": half_hourly(12 * day["generators.farm PV.p_max_mw"], 0.1, 3),
+        "grid_connections.PCC.buy_per_mwh": half_hourly(day["grid_connections.PCC.buy_per_mwh"], 0.06, 1),
+    }
+    net.periods = pd.DataFrame(columns, pd.Index([f"{n // 2:02}:{n % 2 * 30:02}" for n in range(48)], name="period"))
     return net

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from opflab.errors import CaseError
-from opflab.io.limits import read_bytes
 from opflab.io.sheets.quoting import quote
+from opflab.io.text import read_text
 
 CANVAS_COLUMNS = ("Student", "ID", "SIS User ID", "SIS Login ID", "Section")
 MOODLE_MAXIMUM = ("Maximum grade", "Maximum Grade")
@@ -77,11 +77,7 @@ def _number(marks: float | None) -> str:
 
 def read_rows(path: Path) -> tuple[list[str], list[dict[str, str]]]:
     """A CSV file as a spreadsheet may have saved it. Rows above the header are passed over."""
-    content = read_bytes(path)
-    try:
-        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
+    text = read_text(path)
     known = {*ID_COLUMNS, *NAME_COLUMNS, "identifier", "file"}
     try:
         tables = [
