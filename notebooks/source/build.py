@@ -2,6 +2,7 @@
 
 import base64
 import io
+import os
 import sys
 
 import nbformat
@@ -35,6 +36,7 @@ def build(name: str) -> None:
 
 
 if __name__ == "__main__":
+    os.environ["TQDM_DISABLE"] = "1"  # a line of progress is no output to keep
     for name in names():
         if not sys.argv[1:] or name.startswith(tuple(sys.argv[1:])):
             build(name)

@@ -53,6 +53,7 @@ def test_three_right_ways(name, style):
         ("microgrid_ac", "B", "wrong sign of B"),
     ],
 )
+@pytest.mark.slow
 def test_mistakes_are_named(name, slip, mistake, style):
     mark = exercises.check(name, MODELS[name](style, slip))
     assert (mark.status, mark.mistake) == ("wrong", mistake), mark
@@ -68,6 +69,7 @@ def test_a_flow_must_be_free_to_reverse():
     assert exercises.check("flow_model", lossless(0, "one way", ohms_law=False)).mistake == "not optimal"
 
 
+@pytest.mark.slow
 def test_the_wrong_kind_of_line_limit_fails():
     assert not exercises.check("microgrid_ac", ac(0)) and not exercises.check("ac_model", ac(0, current=True))
 
@@ -124,6 +126,7 @@ def test_an_id_that_was_not_filled_in_is_pointed_out():
 
 
 @pytest.mark.parametrize("model", list(wrong_models())[::11], ids=lambda model: model.label)
+@pytest.mark.slow
 def test_a_sample_of_mutants(model):
     mark = exercises.check(model.exercise, model.function)
     assert mark.status == "wrong" and mark.mistake in model.mistakes, mark

@@ -39,6 +39,7 @@ def test_every_exercise_is_in_a_notebook():
     assert sorted(used) == sorted(DEFINED)
 
 
+@pytest.mark.slow
 def test_every_solution_passes_under_nbval(tmp_path):
     for name in sources.names():
         notebook = handouts.bundled(name, with_solutions=True)
@@ -61,7 +62,7 @@ def test_a_wrong_price_fails_nbval(tmp_path):
 def test_a_students_work_is_never_overwritten(tmp_path):
     (mine := tmp_path / "03_congestion.ipynb").write_text("mine")
     assert main(["notebooks", str(tmp_path), "--install-from", "https://example.org/opflab.git@v1"]) == 0
-    assert (mine.read_text(), len(list(tmp_path.iterdir()))) == ("mine", 16)
+    assert (mine.read_text(), len(list(tmp_path.iterdir()))) == ("mine", len(sources.names()))
     setup = handouts.read_notebook(tmp_path / "04_ptdf.ipynb")["cells"][1]["source"]
     assert 'OPFLAB = "git+https://example.org/opflab.git@v1"' in setup
     assert main(["notebooks", str(tmp_path / "other"), "--install-from", "opflab"]) == 2
@@ -85,6 +86,7 @@ def test_a_solution_that_cannot_be_taken_out_is_refused(tmp_path, source):
 
 
 @pytest.mark.parametrize("is_given", [True, False])
+@pytest.mark.slow
 def test_the_first_cell_installs_a_wheel_in_an_empty_environment(tmp_path, is_given):
     """A stand-in wheel with no dependencies, so that this needs no internet."""
     wheel = tmp_path / "opflab-0.0-py3-none-any.whl"

@@ -1,3 +1,12 @@
 """The exercises of the course. Their questions and solutions are in the notebooks' sources."""
 
-from opflab.teaching.exercises.bundled import ac_models, assignments, credit, linear_models, primers, studies  # noqa: F401
+from opflab.teaching.exercises.bundled import (  # noqa: F401
+    ac_models,
+    assignments,
+    credit,
+    linear_models,
+    operations,
+    primers,
+    schedules,
+    studies,
+)

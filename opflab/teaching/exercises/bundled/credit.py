@@ -10,7 +10,7 @@ from opflab.teaching.exercises.defining import define
 from opflab.teaching.exercises.marks import Exercise, Mark, MarkedError, wrong
 from opflab.teaching.exercises.trials import model_from
 from opflab.teaching.exercises.values import mark_value
-from opflab.teaching.exercises.variants import market_for, village_for
+from opflab.teaching.exercises.variants import market_for, site_for, village_for
 
 RECORDED = Mark("recorded", "This part counts for credit, so it is marked after you hand in.")
 HINT = "this part counts for credit, so it has none. The practice parts and the lessons have hints."
@@ -65,3 +65,10 @@ _value("corridor_price", 1)
 _value("corridor_rent", 2)
 _value("largest_ftr_mw", 2)
 _words("market_report", 3)
+
+_model("peak_model", 4, site_for)
+_value("peak_mw", 1)
+_model("warranty_model", 4, site_for)
+_value("warranty_price", 2)
+_value("battery_saving", 1)
+_words("battery_report", 3)
