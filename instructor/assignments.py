@@ -13,7 +13,7 @@ import opflab
 from opflab import exercises, matrices
 from opflab.teaching.exercises import networks
 from opflab.teaching.exercises.defining import define, find
-from opflab.teaching.exercises.marks import wrong
+from opflab.teaching.exercises.marks import RIGHT, MarkedError, wrong
 from opflab.teaching.exercises.models import mark_model
 from opflab.teaching.exercises.papers import Paper
 from opflab.teaching.exercises.trials import model_from
@@ -116,6 +116,102 @@ def has_flows(function):
     return counts[1] > counts[0]
 
 
+def sites():
+    """Between them, each limit binds. The periods differ in length, and do not add up to a day."""
+    for n in range(5):
+        net, rng = exercises.site_for(f"test {n}"), np.random.default_rng(n)
+        net.periods = net.periods.iloc[n % 3 :: 4].assign(hours=rng.choice([0.5, 1.5, 2, 3], 12))
+        net.periods["generators.PV.p_max_mw"] *= [1, 6, 2.5, 0.3, 1][n]
+        net.storage[["p_max_mw", "energy_max_mwh", "cycles_per_day"]] = (
+            [0.4, 0.3, 0.15, 0.5, 0.6][n],
+            [1.2, 2, 1.5, 0.7, 1][n],
+            [0.8, 0.5, 4, 1.1, 5][n],
+        )
+        net.storage[["charge_efficiency", "discharge_efficiency"]] = rng.uniform(0.9, 0.98), rng.uniform(0.75, 0.88)
+        net.grid_connections[["p_max_mw", "sell_per_mwh", "peak_charge_per_mw"]] = 1.2, 40 + 10 * n, 100 + 90 * n
+        yield net
+
+
+def site_model(net, has_peak_charge=True, has_warranty=False):
+    m, hours, battery = opflab.build_schedule(net, "dispatch"), net.periods["hours"], net.storage.loc["battery"]
+    if has_peak_charge:
+        m.peak = pyo.Var()
+        m.under_peak = pyo.Constraint(m.periods, rule=lambda m, t: m.period[t].p_import["PCC"] <= m.peak)
+        m.cost.deactivate()
+        m.bill = pyo.Objective(expr=m.cost.expr + net.grid_connections.loc["PCC", "peak_charge_per_mw"] * m.peak)
+    if has_warranty:
+        allowed = battery["cycles_per_day"] * battery["energy_max_mwh"] * hours.sum() / 24
+        m.warranty = pyo.Constraint(
+            expr=sum(h * m.period[t].p_discharge["battery"] for t, h in hours.items()) <= allowed
+        )
+    return m
+
+
+def bill(net, **rules):
+    return opflab.solve(site_model(net, **rules)).objective
+
+
+def changed(net, table, **columns):
+    net = net.copy()
+    getattr(net, table)[list(columns)] = list(columns.values())
+    return net
+
+
+# A slip has no effect on a site that is changed in this way. So a model that is right on those sites has that slip.
+SITE_SLIPS = {
+    "hours": ("every period lasts an hour", "periods", {"hours": 1.0}),
+    "efficiency": ("the battery has no losses", "storage", {"charge_efficiency": 1.0, "discharge_efficiency": 1.0}),
+    "power limit": ("the battery's power has no limit", "storage", {"p_max_mw": 50.0}),
+    "limit of the PCC": ("the PCC has no limit", "grid_connections", {"p_max_mw": 50.0}),
+    "selling price": ("selling earns nothing", "grid_connections", {"sell_per_mwh": 0.0}),
+}
+
+
+def site_part(name, rule, words):
+    """The model's least cost must be right on every site."""
+
+    def errors(function, nets, has_rule=True):
+        for net in nets:
+            try:
+                found = opflab.solve(model_from(function, net)).objective
+            except opflab.SolveError:
+                found = np.nan
+            if not np.isclose(found, wanted := bill(net, **{rule: has_rule}), rtol=1e-5, atol=1e-3):
+                yield net, found, wanted
+
+    def judge(function, student_id):
+        try:
+            if not (error := next(errors(function, sites()), None)):
+                return RIGHT
+            if not next(errors(function, sites(), has_rule=False), None):
+                return wrong(f"Your model is right, except that {words} has no effect in it.", "missing rule")
+            for mistake, (when, table, columns) in SITE_SLIPS.items():
+                if not next(errors(function, (changed(net, table, **columns) for net in sites())), None):
+                    return replace(wrong(f"Your model is right only when {when}.", mistake), share=0.5)
+        except MarkedError as failure:
+            return failure.mark
+        net, found, wanted = error
+        yours = "has no solution" if np.isnan(found) else f"costs {found:.2f}"
+        return replace(wrong(f"On a test site your model {yours}, and the least cost is {wanted:.2f}."), network=net)
+
+    define(replace(find(name), judge=judge, is_withheld=False))
+
+
+def peak_mw(student):
+    opflab.solve(m := site_model(exercises.site_for(student)))
+    return m.peak.value
+
+
+def warranty_price(student):
+    opflab.solve(m := site_model(exercises.site_for(student), has_warranty=True))
+    return -m.dual[m.warranty]
+
+
+def battery_saving(student):
+    net = exercises.site_for(student)
+    return bill(changed(net, "storage", p_max_mw=0.0)) - bill(net, has_warranty=True)
+
+
 def value_part(name, expected, tolerance=5e-3, **options):
     declared = find(name)
     exercises.define_value(name, cache(expected), tolerance=tolerance, **options)
@@ -170,3 +266,9 @@ value_part("corridor_lmps", lambda student: market(student).buses["price"], is_p
 value_part("corridor_price", lambda student: rule_price(market(student)))
 value_part("corridor_rent", lambda student: opflab.markets.settle(market(student)).congestion_rent)
 value_part("largest_ftr_mw", largest_ftr_mw)
+
+site_part("peak_model", "has_peak_charge", "the peak charge")
+value_part("peak_mw", peak_mw)
+site_part("warranty_model", "has_warranty", "the warranty")
+value_part("warranty_price", warranty_price)
+value_part("battery_saving", battery_saving)

@@ -109,6 +109,41 @@ def corridor_model(net):
     return m
 
 
+def peak_model(net):
+    day, battery, pcc = net.periods, net.storage.loc["battery"], net.grid_connections.loc["PCC"]
+    periods, hours, m = list(day.index), day["hours"], pyo.ConcreteModel()
+    m.pv = pyo.Var(periods, bounds=lambda m, t: (0, day.loc[t, "generators.PV.p_max_mw"]))
+    m.bought, m.sold = (pyo.Var(periods, bounds=(0, pcc.p_max_mw)) for _ in range(2))
+    m.charge, m.discharge = (pyo.Var(periods, bounds=(0, battery.p_max_mw)) for _ in range(2))
+    m.energy = pyo.Var(periods, bounds=(0, battery.energy_max_mwh))
+    m.peak, m.rules = pyo.Var(), pyo.ConstraintList()
+    for n, t in enumerate(periods):
+        supply = m.pv[t] + m.bought[t] - m.sold[t] + m.discharge[t] - m.charge[t]
+        gain = battery.charge_efficiency * m.charge[t] - m.discharge[t] / battery.discharge_efficiency
+        m.rules.add(supply == day.loc[t, "loads.factory.p_mw"])
+        m.rules.add(m.energy[t] == m.energy[periods[n - 1]] + hours[t] * gain)
+        m.rules.add(m.bought[t] <= m.peak)
+    tariff = day["grid_connections.PCC.buy_per_mwh"]
+    trade = sum(hours[t] * (tariff[t] * m.bought[t] - pcc.sell_per_mwh * m.sold[t]) for t in periods)
+    m.cost = pyo.Objective(expr=trade + pcc.peak_charge_per_mw * m.peak)
+    return m
+
+
+def warranty_model(net):
+    m, battery, hours = peak_model(net), net.storage.loc["battery"], net.periods["hours"]
+    allowed = battery.cycles_per_day * battery.energy_max_mwh * hours.sum() / 24
+    m.warranty = pyo.Constraint(expr=sum(hours[t] * m.discharge[t] for t in hours.index) <= allowed)
+    return m
+
+
+def site_numbers(site):
+    opflab.solve(free := peak_model(site))
+    cost = opflab.solve(m := warranty_model(site)).cost
+    answers = {"peak_mw": free.peak.value, "warranty_price": -m.dual[m.warranty]}
+    m.discharge.fix(0)
+    return answers | {"battery_saving": opflab.solve(m).cost - cost}
+
+
 def numbers_for(student_id):
     village, market = exercises.village_for(student_id), exercises.market_for(student_id)
     answers = {"cost_of_fairness": opflab.solve(fair_model(village)).cost - opflab.solve(network_flow(village)).cost}
@@ -129,6 +164,8 @@ def numbers_for(student_id):
         "village_losses_kw": lost,
         "cost_per_kw_saved": (lean_cost - cost) / (lost - least_lost),
     }
+
+    answers |= site_numbers(exercises.site_for(student_id))
 
     opflab.solve(m := corridor_model(market))
     lines, price = market.branches, abs(m.dual[m.corridor])

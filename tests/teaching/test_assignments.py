@@ -33,6 +33,7 @@ def as_instructor():
     runpy.run_path(str(PRIVATE))
 
 
+@pytest.mark.slow
 def test_the_solutions_earn_all_and_the_practice_models_nothing(as_instructor):
     for name, practice in PRACTICE.items():
         assert (mark := exercises.check(name, SOLUTIONS[name])), mark
@@ -103,3 +104,40 @@ def test_from_the_handout_to_a_mark_by_hand(tmp_path, capsys):
 def test_a_model_keeps_its_mark_on_the_way_to_the_marker(name, build, mistake):
     mark = exercises.check(name, lambda net: unpacked(json.loads(json.dumps(packed(build(net))))))
     assert (bool(mark), mark.mistake) == (not mistake, mistake), mark
+
+
+def edited_solution(name, old, new):
+    source, names = (ROOT / "instructor" / "solutions.py").read_text(encoding="utf-8"), {"__name__": "edited"}
+    assert source.count(old) == 1
+    exec(source.replace(old, new), names)
+    return names[name]
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "mistake", "share"),
+    [
+        ("peak_model", " + pcc.peak_charge_per_mw * m.peak", "", "missing rule", 0),
+        ("peak_model", "hours[t] * gain", "gain", "hours", 0.5),
+        ("peak_model", "/ battery.discharge_efficiency", "* battery.discharge_efficiency", "efficiency", 0.5),
+        ("peak_model", "(0, battery.p_max_mw)", "(0, None)", "power limit", 0.5),
+        ("peak_model", "(0, pcc.p_max_mw)", "(0, None)", "limit of the PCC", 0.5),
+        ("peak_model", "- pcc.sell_per_mwh * m.sold[t]", "+ pcc.sell_per_mwh * m.sold[t]", "selling price", 0.5),
+        ("peak_model", "m.energy[periods[n - 1]]", "(m.energy[periods[n - 1]] if n else 0)", "", 0),
+        ("warranty_model", "<= allowed", "<= 1e6", "missing rule", 0),
+        ("warranty_model", "* hours.sum() / 24", "", "", 0),
+    ],
+)
+@pytest.mark.slow
+def test_a_mistake_in_the_battery_model(as_instructor, name, old, new, mistake, share):
+    mark = exercises.check(name, edited_solution(name, old, new))
+    assert (mark.status, mark.mistake, mark.share) == ("wrong", mistake, share), mark
+
+
+def test_the_battery_assignment_is_marked(tmp_path):
+    notebook = handouts.bundled("assignment_4_battery", with_solutions=False)
+    answers = "from solutions import *\nstudent_id = 's1'\nglobals().update(site_numbers(exercises.site_for('s1')))"
+    notebook["cells"].append({"cell_type": "code", "source": answers})
+    (tmp_path / "work.ipynb").write_text(json.dumps(notebook))
+    (tmp_path / "solutions.py").write_bytes((ROOT / "instructor" / "solutions.py").read_bytes())
+    assert main(["grade", str(tmp_path), "--private", str(PRIVATE)]) == 0
+    assert pd.read_csv(tmp_path / "marks.csv").loc[0, ["marks", "out_of"]].tolist() == [12, 15]
