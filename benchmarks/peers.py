@@ -31,7 +31,7 @@ def opflab_solver(model, path, ppc):
 
     def solve(scale):
         net.loads["p_mw"] = scale * loads
-        return opflab.solve(net, model).cost
+        return opflab.solve(net, model, progress=False).cost
 
     return solve
 

@@ -6,15 +6,19 @@ Every tool runs in a process of its own, one at a time, and each answer is compa
 
 import argparse
 import json
+import os
+import re
 import subprocess
 import sys
 import tempfile
 import time
 import tracemalloc
 import warnings
+from functools import partial
 from pathlib import Path
 from statistics import geometric_mean
 
+import casadi
 import numpy as np
 import pandas as pd
 from pglib import published
@@ -25,7 +29,8 @@ from opflab.solvers import run as solver_layer
 
 DC_PEERS = ("matpower", "pypower", "pandapower", "pypsa", "egret")
 DC_CASES = ("case118_ieee", "case300_ieee", "case1354_pegase", "case2000_goc", "case2869_pegase")
-PARTS = ("ac", "python", "dc", "slider", "large", "growth", "methods", "sweep", "reading")
+PARTS = ("ac", "start", "infeasible", "outside", "python", "dc", "dc_sizes", "slider")
+PARTS += ("large", "growth", "methods", "sweep", "reading")
 
 
 def measure(tool: str, model: str, case: str | Path, *more: str, repeats: int = 0) -> dict:
@@ -82,9 +87,60 @@ def seconds(function, repeats: int = 3) -> float:
 
 
 def ac() -> None:
-    ratios = [race("ac", name, ("matpower",)).get("matpower") for name in published(3200) if "__" not in name]
-    solved = [ratio for ratio in ratios if ratio]
-    print(f"AC: {geometric_mean(solved):.2f}x MATPOWER, as a geometric mean over the {len(solved)} that it solves")
+    for family in ("", "api", "sad"):
+        names = [
+            name for name in published(3200) if name.partition("__")[2] == family and re.search(arguments.only, name)
+        ]
+        ratios = {name: ratio for name in names if (ratio := race("ac", name, ("matpower",)).get("matpower"))}
+        if ratios:
+            mean, worst = geometric_mean(ratios.values()), min(ratios, key=ratios.__getitem__)
+            print(f"AC, {family or 'typical'}: {mean:.2f}x MATPOWER on the {len(ratios)} that it solves", end="")
+            print(f", and {ratios[worst]:.2f}x at the least, on {worst}", flush=True)
+
+
+def start() -> None:
+    """The two take turns, since the machine's speed drifts."""
+    script = "from pypower.api import case9, rundcopf; rundcopf(case9())"
+    commands = [Path(sys.executable).with_name("opflab"), "solve", "three_bus"], [arguments.peers, "-c", script]
+    runs = [partial(subprocess.run, command, capture_output=True, check=True) for command in commands]
+    ours, theirs = np.median([[seconds(one, 1) for one in runs] for _ in range(15)], axis=0)
+    print(f"opflab solve three_bus: {ours:.2f} s, {ours / theirs:.2f}x the time of a PYPOWER script", flush=True)
+
+
+def infeasible() -> None:
+    def explain() -> None:
+        try:
+            opflab.solve(loaded, "ac")
+        except opflab.InfeasibleError:
+            return
+        raise AssertionError("it is feasible")
+
+    net = opflab.load_case("case300_ieee")
+    for factor in (1.15, 1.3):
+        loaded = net.copy()
+        loaded.loads[["p_mw", "q_mvar"]] *= factor
+        ratios = [seconds(explain, 1) / seconds(lambda: opflab.solve(net, "ac")) for _ in range(5)]
+        print(f"explaining case300_ieee with {factor:g}x its load: as long as {np.median(ratios):.1f} solves")
+
+
+def outside() -> None:
+    """All but Ipopt's iterations, which include evaluating the functions."""
+    inner, inside = casadi.Function.__call__, []
+
+    def timed(*given, **named):
+        start = time.perf_counter()
+        found = inner(*given, **named)
+        inside.append((time.perf_counter() - start) * ("x0" in named))
+        return found
+
+    casadi.Function.__call__ = timed
+    for name in ("case118_ieee", "case300_ieee", "case793_goc", "case1354_pegase"):
+        solve = partial(opflab.solve, opflab.load_case(name), "ac")
+        solve()
+        inside.clear()
+        whole = sum(seconds(solve, 1) for _ in range(5))
+        print(f"ac {name}: {1 - sum(inside) / whole:.0%} of the time is outside Ipopt", flush=True)
+    casadi.Function.__call__ = inner
 
 
 def python() -> None:
@@ -94,6 +150,13 @@ def python() -> None:
 def dc() -> None:
     for name in DC_CASES:
         race("dc", name, DC_PEERS, repeats=9 if name in DC_CASES[:2] else 0)
+
+
+def dc_sizes() -> None:
+    """Short solves feel the machine's drift most, so the two tools take turns."""
+    for name in ("case14_ieee", "case57_ieee", *DC_CASES[:2]):
+        ratios = [race("dc", name, ("matpower",), repeats=15)["matpower"] for _ in range(5)]
+        print(f"DC, {name}: {np.median(ratios):.2f}x MATPOWER, as the median of five turns", flush=True)
 
 
 def slider() -> None:
@@ -108,7 +171,7 @@ def large() -> None:
     costs = published(20000)
     for model, name in (("ptdf", "case9241_pegase"), ("ac", "case9241_pegase"), ("ac", "case13659_pegase")):
         found = measure("opflab", model, name, repeats=1)
-        wanted = costs[f"pglib_opf_{name}"] if model == "ac" else measure("opflab", "dc", name, repeats=1)["cost"]
+        wanted = costs[f"pglib_opf_{name}"].cost if model == "ac" else measure("opflab", "dc", name, repeats=1)["cost"]
         off = found["cost"] / wanted - 1
         print(
             f"{model} {name}: {found['seconds']:.1f} s, {found['megabytes']:.0f} MB, cost {off:+.4%}",
@@ -197,9 +260,11 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=PARTS, help=f"any of: {', '.join(PARTS)}")
     parser.add_argument("--peers", default=sys.executable, help="the Python that has the peers")
+    parser.add_argument("--only", default="", help="for the part ac: a regular expression for the cases' names")
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--timeout", type=float, default=300, help="seconds for one tool on one case")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
+    os.environ["TQDM_DISABLE"] = "1"  # no lines of progress among the figures
     for part in arguments.parts:
         globals()[part]()
