@@ -16,7 +16,7 @@ def public(owner, path):
         thing = getattr(owner, name)
         if (inspect.ismodule(thing) and owner is opflab) or thing is opflab.Network:
             yield from public(thing, f"{path}.{name}")
-        if inspect.isfunction(thing) or thing in (opflab.Network, opflab.Result, opflab.Solution):
+        if inspect.isfunction(thing) or thing in (opflab.Network, opflab.Result, opflab.Schedule, opflab.Solution):
             yield pytest.param(thing, id=f"{path}.{name}")
 
 

@@ -54,11 +54,12 @@ def equations_page() -> str:
     parts = [
         "# Equations of each formulation",
         "These are written by `opflab.equations`, from the models themselves. The sets and the objective are those of "
-        "the case `three_bus`. A constraint that this case does not need, such as an angle limit, is not shown. The "
-        "[table of notation](docs/notation.md) has the common symbols.",
+        "the case `three_bus`, made radial. A constraint that this case does not need, such as an angle limit, is not "
+        "shown. The [table of notation](docs/notation.md) has the common symbols.",
     ]
     for formulation in sorted(where(lambda traits: True), key=lambda one: (one.traits.physics, one.traits.name)):
         net = opflab.load_case("three_bus")
+        net.branches, net.buses["zone"] = net.branches.iloc[1:], [1, 1, 2]
         if formulation.traits.with_candidates:
             net.add_line(2, 3, x_pu=0.1, rating_mva=200, build_cost_per_h=1000)
             net.add_generator(3, p_max_mw=100, cost_per_mwh=0, build_cost_per_h=5000)
