@@ -58,7 +58,7 @@ def _stationarity(solved: Solved, duals: np.ndarray) -> Iterator[Row]:
 
 
 def _limits(solved: Solved, optimum: Optimum) -> Iterator[Row]:
-    parts = solved.reading.constraints + solved.reading.variables
+    parts = [*solved.reading.constraints, *solved.reading.variables]
     shift = np.r_[solved.reading.row_constants, np.zeros(len(solved.reading.variables))]
     sides = (side / optimum.units + shift for side in (optimum.lower, optimum.values, optimum.upper))
     for part, low, value, high, dual in zip(parts, *sides, optimum.own_duals, strict=True):

@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 from opflab.models.base import Doc, Model
 from opflab.models.origin import origin_of
 from opflab.network.grid import Grid
+from opflab.solvers.lazy_rows import bulk_of
 
 
 def add_scaling(m: Model, built: list[Any], grid: Grid) -> None:
@@ -23,9 +24,20 @@ def add_scaling(m: Model, built: list[Any], grid: Grid) -> None:
             unit = part.doc if part.ctype is pyo.Var else Doc.of(part).unit
             factors.set_value(part, by_unit.get(unit, 1.0), expand=False)
     if hasattr(m, "line_limit") and Doc.of(m.line_limit).unit == "MVA²":
-        for (k, _), limit in m.line_limit.items():  # squared, so that its slope at the limit is twice the rating
-            is_squared = (grid.branches[k].line_limit or origin_of(m).line_limit) != "active"
-            factors[limit] = 1 / (2 * mw * (grid.branches[k].rating_mva or 1e-6 * mw) if is_squared else mw)
+        _scale_squared_limits(m, grid)
+
+
+def _scale_squared_limits(m: Model, grid: Grid) -> None:
+    """The slope of such a row at its limit is twice the rating."""
+    mw, usual, limits = grid.typical_mw, origin_of(m).line_limit, m.line_limit
+    of_line = {
+        k: 1 / (mw if (line.line_limit or usual) == "active" else 2 * mw * (line.rating_mva or 1e-6 * mw))
+        for k, line in grid.branches.items()
+    }
+    if bulk := bulk_of(limits):
+        limits.row_factors = {end: of_line[end[0]] for end in bulk.keys}
+    else:
+        m.scaling_factor.update((limit, of_line[k]) for (k, _), limit in limits.items())
 
 
 def _typical_price(grid: Grid) -> float:

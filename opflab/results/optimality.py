@@ -67,7 +67,7 @@ def binding_limits(grid: Grid, built_in: Collection[str], optimum: Optimum, dual
     """The limits of the network, and the user's own, that cost money. The most expensive is first."""
     reading, limits = optimum.reading, {}
     size, keys = abs(duals) * optimum.scaling.objective / optimum.units, reading.row_keys + reading.column_keys
-    parts, parents = reading.constraints + reading.variables, reading.parents[0] + reading.parents[1]
+    parts, parents = [*reading.constraints, *reading.variables], reading.parents[0] + reading.parents[1]
     for n in sorted(np.flatnonzero(size > 1e-4).tolist(), key=lambda n: -size[n]):
         (name, key), is_row, block = keys[n], n < optimum.count, parents[n].parent_block()
         is_elsewhere = name.startswith("/") and is_built(block) and parents[n].local_name in record_of(block).components

@@ -93,7 +93,7 @@ def _with_bounds_as_rows(solved: Solved, original: Reading) -> Solved:
     reading = replace(
         reading,
         problem=replace(problem, lower=lower, upper=upper).with_linear_rows(*as_rows),
-        constraints=reading.constraints + flows,
+        constraints=[*reading.constraints, *flows],
         row_constants=np.r_[reading.row_constants, np.zeros(len(flows))],
         parents=(reading.parents[0] + [flow.parent_component() for flow in flows], reading.parents[1]),
         aliases=reading.aliases | {count + n: ("line_limit", flow.index()) for n, flow in enumerate(flows)},

@@ -34,7 +34,7 @@ def held_answer(block: Any) -> Solved:
         reading = read_model(model)
         if unset := [variable.name for variable in reading.variables if variable.value is None]:
             raise SolveError(f"The model has no value for {listing(unset)}. Solve it first.")
-        kept.solved, kept.as_held = None, _duals(model, reading.constraints)
+        kept.solved, kept.as_held = None, _duals(model, list(reading.constraints))
         kept.solved = _verified(reading, np.array(kept.as_held, dtype=float))
     return kept.solved
 

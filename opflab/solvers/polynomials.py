@@ -1,7 +1,8 @@
 """Reads the terms of linear and quadratic expressions, several times as fast as Pyomo's general reader."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as nodes
@@ -13,6 +14,22 @@ PRODUCTS = (nodes.MonomialTermExpression, nodes.ProductExpression)
 
 class NotQuadraticError(ValueError):
     pass
+
+
+class Packed(NamedTuple):
+    """The terms of some rows, one row after another, as arrays. A variable is given by its id."""
+
+    linear_counts: np.ndarray  # in each row
+    linear: np.ndarray
+    variables: np.ndarray
+    quadratic_counts: np.ndarray
+    quadratic: np.ndarray
+    first: np.ndarray
+    second: np.ndarray
+
+
+def ids_of(things: list[Any]) -> np.ndarray:
+    return np.fromiter(map(id, things), dtype=np.int64, count=len(things))
 
 
 class Terms:
@@ -61,6 +78,12 @@ class Terms:
         self.linear.append(factor)
         self.variables.append(node)
         return 0.0
+
+    def packed(self, linear_ends: list[int], quadratic_ends: list[int]) -> Packed:
+        """Each list starts with 0, and has the number of terms after each row, as in a CSR matrix."""
+        linear = np.diff(linear_ends), np.array(self.linear, dtype=float), ids_of(self.variables)
+        products = np.array(self.quadratic, dtype=float), ids_of(self.first), ids_of(self.second)
+        return Packed(*linear, np.diff(quadratic_ends), *products)
 
     def cut_back(self, linear: int, quadratic: int) -> None:
         del self.linear[linear:], self.variables[linear:]

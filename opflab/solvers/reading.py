@@ -1,10 +1,11 @@
 """Reads the coefficients of a Pyomo model, once, into a `Problem`."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import groupby
+from itertools import chain, groupby, repeat
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -12,16 +13,13 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.expr.visitor import IdentifyVariableVisitor, identify_variables
-from pyomo.repn import generate_standard_repn
-from scipy import sparse
 
 from opflab.errors import CaseError, listing
-from opflab.numerics import diagonal
-from opflab.solvers.bulk import Bulk, BulkModel
+from opflab.solvers.bulk import BulkModel
+from opflab.solvers.collecting import Collector, Columns, SemidefiniteBlock, bounds_of
 from opflab.solvers.hints import hinted, hinted_entries, is_outdated
-from opflab.solvers.polynomials import Terms
-from opflab.solvers.problem import Functions, OrderedSet, Problem
-from opflab.solvers.translation import Translation
+from opflab.solvers.lazy_rows import LazyRows, bulk_of
+from opflab.solvers.problem import OrderedSet, Problem
 
 UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.SOSConstraint, pyo.Suffix)
 TRANSFORMATIONS = {  # that turn other components into constraints
@@ -40,7 +38,7 @@ class Reading:
 
     problem: Problem
     variables: list[Any]
-    constraints: list[Any]
+    constraints: list[Any] | LazyRows
     objective: Any  # None when any feasible point will do
     sense: int  # 1 to minimise, -1 to maximise
     row_constants: np.ndarray  # moved from each row's body into its bounds
@@ -51,8 +49,22 @@ class Reading:
 
     @cached_property
     def row_keys(self) -> list[Key]:
+        if isinstance(self.constraints, LazyRows):
+            return [(name, key) for name, keys in self.row_runs for key in keys]
         keys = _keys(self.constraints, self.parents[0], self.model)
         return [self.aliases.get(n, key) for n, key in enumerate(keys)] if self.aliases else keys
+
+    @cached_property
+    def row_runs(self) -> list[tuple[str, list[Any]]]:
+        """The same keys, with each name once for all the rows in a run that have it."""
+        if isinstance(self.constraints, LazyRows):
+            return [(part.local_name, keys) for part, keys in self.constraints.runs]
+        return [(name, [key for _, key in run]) for name, run in groupby(self.row_keys, itemgetter(0))]
+
+    def rows_with_keys(self, *names: str) -> tuple[np.ndarray, list[Any]]:
+        """The places of the rows that have one of these names, and the index of each."""
+        keys = chain.from_iterable(keys for name, keys in self.row_runs if name in names)
+        return np.flatnonzero(self.rows_named(*names)), list(keys)
 
     @cached_property
     def column_keys(self) -> list[Key]:
@@ -70,13 +82,16 @@ class Reading:
         return other
 
     def rows_named(self, *names: str) -> np.ndarray:
-        return np.array([name in names for name, _ in self.row_keys], dtype=bool)
+        is_named = np.array([name in names for name, _ in self.row_runs], dtype=bool)
+        return is_named.repeat([len(keys) for _, keys in self.row_runs])
 
     def columns_named(self, *names: str) -> np.ndarray:
         return np.array([name in names for name, _ in self.column_keys], dtype=bool)
 
     def columns_hinted(self, hint: str) -> np.ndarray:
         wanted = set(map(id, hinted_entries(self.model.component_objects(pyo.Var), hint)))
+        if not wanted:
+            return np.zeros(len(self.variables), dtype=bool)
         return np.fromiter(map(wanted.__contains__, map(id, self.variables)), dtype=bool)
 
     def rows_to_ease(self) -> list[int]:
@@ -107,7 +122,8 @@ class Reading:
 
 def read_model(model: pyo.ConcreteModel, objective: Any = None) -> Reading:
     """A model or a block, with its active objective unless another is given."""
-    _refuse_what_no_solver_takes(model)
+    if not (is_hidden := isinstance(model, BulkModel)):
+        _refuse_what_no_solver_takes(model)
     # Pyomo walks all expressions with one visitor, and an interrupt leaves that unusable.
     identify_variables.visitor = IdentifyVariableVisitor()
     objectives = list(model.component_data_objects(pyo.Objective, active=True)) if objective is None else [objective]
@@ -116,27 +132,31 @@ def read_model(model: pyo.ConcreteModel, objective: Any = None) -> Reading:
         raise CaseError(f"The model has several active objectives: {names}. Call .deactivate() on all but one.")
     objective = objectives[0] if objectives else None
     sense = -1 if objective is not None and objective.sense == pyo.maximize else 1
-    fixed = [variable for part in model.component_objects(pyo.Var) for variable in _entries(part) if variable.fixed]
-    bulks = {id(bulk.rows[0]): bulk for bulk in vars(model).pop("bulks", ()) if not fixed}  # good for one reading
-    by_parent = _active_rows(model)
+    declared = [variable for part in model.component_objects(pyo.Var) for variable in _entries(part)]
+    fixed = [variable for variable in declared if variable.fixed]
+    by_parent = _active_rows(model, in_bulk=not fixed)
     outdated = set(map(id, filter(is_outdated, hinted((part for part, _ in by_parent), "implied"))))
     by_parent = [(part, some) for part, some in by_parent if some and id(part) not in outdated]
-    constraints = [row for _, some in by_parent for row in some]
+    constraints = LazyRows(by_parent) if is_hidden else [row for _, some in by_parent for row in some]
 
-    columns = _Columns()
-    goal, rows = _Collector(columns), _Collector(columns)
+    columns = Columns()
+    goal, rows = Collector(columns, [objective]), Collector(columns, constraints)
     goal.add(objective, 0.0 if objective is None else objective.expr)
-    bounds: list[Any] = []
-    for _, some in by_parent:
-        bulk = bulks.get(id(some[0]))
-        bounds += rows.add_bulk(bulk) if bulk and bulk.rows == some else map(rows.add_constraint, some)
-    row_lower, row_upper = _bounds(bounds)
-    blocks = [_Block(entries, columns) for entries in _semidefinite_blocks(model)]
+    if is_hidden:
+        columns.introduce(declared)
+    bounds = [bounds_of([])]
+    for part, some in by_parent:
+        if bulk := bulk_of(part):
+            bounds.append(rows.add_bulk(bulk))
+        else:
+            bounds.append(rows.add_constraints([part._data[key] for key in some] if is_hidden else some))
+    row_lower, row_upper = np.hstack(bounds)
+    blocks = [SemidefiniteBlock(entries, columns) for entries in _semidefinite_blocks(model)]
     for collector in (goal, rows, *blocks):
         collector.number_variables()
     ordered_sets = tuple(_ordered_sets(model, columns))
     variables = columns.variables
-    lower, upper = _bounds([(v.value, v.value) if v.fixed else v.bounds for v in variables])
+    lower, upper = bounds_of([(v.value, v.value) if v.fixed else v.bounds for v in variables])
     start = np.array([variable.value for variable in variables], dtype=float)
 
     constants = np.array(rows.constants)
@@ -159,7 +179,8 @@ def read_model(model: pyo.ConcreteModel, objective: Any = None) -> Reading:
     for variable in (variables[j] for j in np.flatnonzero(problem.is_integer)):
         if not variable.is_integer():
             raise CaseError(f"{variable.name} has the domain {variable.domain}; use reals, integers or binaries")
-    parents = [part for part, some in by_parent for _ in some], [variable.parent_component() for variable in variables]
+    of_rows = list(chain.from_iterable(repeat(part, len(some)) for part, some in by_parent))
+    parents = of_rows, [variable.parent_component() for variable in variables]
     return Reading(problem, variables, constraints, objective, sense, constants, model, parents, fixed)
 
 
@@ -168,16 +189,21 @@ def _entries(part: Any) -> Iterable[Any]:
     return part._data.values()
 
 
-def _active_rows(model: Any) -> list[tuple[Any, list[Any]]]:
-    """Each constraint, with its rows."""
+def _active_rows(model: Any, in_bulk: bool) -> list[tuple[Any, list[Any]]]:
+    """Each constraint, with its rows. A `BulkModel` has not made most of its own, and gives their keys."""
+
+    def keys_of(part: Any) -> list[Any]:
+        if in_bulk and (bulk := bulk_of(part)):
+            return bulk.keys
+        return [key for key, row in part._data.items() if row.active]
+
     if isinstance(model, BulkModel):  # it has no references, and its rows were made in order
-        parts = model.component_objects(pyo.Constraint, active=True)
-        return [(part, [row for row in _entries(part) if row.active]) for part in parts]
+        return [(part, keys_of(part)) for part in model.component_objects(pyo.Constraint, active=True)]
     runs = groupby(model.component_data_objects(pyo.Constraint, active=True), lambda row: id(row.parent_component()))
     return [(rows[0].parent_component(), rows) for rows in (list(run) for _, run in runs)]
 
 
-def _keys(parts: list[Any], parents: list[Any], block: Any) -> list[Key]:
+def _keys(parts: Sequence[Any], parents: list[Any], block: Any) -> list[Key]:
     """What is not the block's own has a / before its full name, so that it cannot be taken for what is."""
     name_of = {
         key: parent.local_name if parent.parent_block() in (block, None) else f"/{parent.name}"
@@ -187,7 +213,7 @@ def _keys(parts: list[Any], parents: list[Any], block: Any) -> list[Key]:
     return [(name_of[id(parent)], part._index) for part, parent in zip(parts, parents, strict=True)]
 
 
-def _ordered_sets(model: pyo.ConcreteModel, columns: "_Columns") -> Iterator[OrderedSet]:
+def _ordered_sets(model: pyo.ConcreteModel, columns: Columns) -> Iterator[OrderedSet]:
     """A fixed member keeps its place in the order, so here alone it gets a column."""
     for constraint in model.component_data_objects(pyo.SOSConstraint, active=True):
         members = [variable for variable, _ in sorted(constraint.get_items(), key=lambda member: member[1])]
@@ -216,126 +242,3 @@ def _refuse_what_no_solver_takes(model: pyo.ConcreteModel) -> None:
                 hint = TRANSFORMATIONS.get(kind.__name__)
                 hint = f' First call pyo.TransformationFactory("{hint}").apply_to(model).' if hint else ""
                 raise CaseError(f"{component.name} is a {kind.__name__}, which opflab's solvers do not take.{hint}")
-
-
-def _bounds(pairs: list[tuple[Any, Any]]) -> tuple[np.ndarray, np.ndarray]:
-    lower = np.array([-np.inf if low is None else low for low, _ in pairs], dtype=float)
-    upper = np.array([np.inf if high is None else high for _, high in pairs], dtype=float)
-    return lower, upper
-
-
-class _Columns:
-    """Numbers the variables in the order in which they are met."""
-
-    def __init__(self) -> None:
-        self.variables: list[Any] = []
-        self.positions: dict[int, int] = {}
-
-    def of(self, variables: list[Any]) -> np.ndarray:
-        keys = list(map(id, variables))
-        for key, variable in dict(zip(keys, variables, strict=True)).items():
-            if key not in self.positions:
-                self.positions[key] = len(self.variables)
-                self.variables.append(variable)
-        return np.fromiter(map(self.positions.__getitem__, keys), dtype=int, count=len(keys))
-
-
-class _Collector:
-    """Gathers expressions, row by row, as the three parts of `Functions`."""
-
-    def __init__(self, columns: _Columns) -> None:
-        self.columns, self.terms = columns, Terms()
-        self.components: list[Any] = []
-        self.constants: list[float] = []
-        self.linear_ends, self.quadratic_ends = [0], [0]  # as in a CSR matrix
-        self.general: dict[int, tuple[Any, Any]] = {}  # by row
-
-    def add_constraint(self, constraint: Any) -> tuple[Any, Any]:
-        try:
-            lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
-        except ValueError as error:
-            raise CaseError(f"{constraint.name} cannot be read: {error}") from None
-        self.add(constraint, 0.0 if body is None else body)
-        return lower, upper
-
-    def add_bulk(self, bulk: Bulk) -> Iterator[tuple[float, float]]:
-        for name in Terms.__slots__:
-            getattr(self.terms, name).extend(getattr(bulk.terms, name))
-        for ends, counts in zip((self.linear_ends, self.quadratic_ends), bulk.counts.T, strict=True):
-            ends += (ends[-1] + np.cumsum(counts)).tolist()
-        lower, upper, constants = bulk.numbers.T.tolist()
-        self.components += bulk.rows
-        self.constants += constants
-        return zip(lower, upper, strict=True)
-
-    def add(self, component: Any, expression: Any) -> None:
-        terms = self.terms
-        try:
-            constant = float(terms.add(expression, 1.0))
-        except (ValueError, TypeError, ArithmeticError, RecursionError, AttributeError):
-            terms.cut_back(self.linear_ends[-1], self.quadratic_ends[-1])
-            constant = self._add_anything(component, expression)
-        self.components.append(component)
-        self.constants.append(constant)
-        self.linear_ends.append(len(terms.linear))
-        self.quadratic_ends.append(len(terms.quadratic))
-
-    def _add_anything(self, component: Any, expression: Any) -> float:
-        try:
-            parts = generate_standard_repn(expression, quadratic=True)
-            constant = float(parts.constant)
-        except (ValueError, TypeError, ArithmeticError) as error:
-            raise CaseError(f"{component.name} cannot be read: {error}") from None
-        self.terms.linear += parts.linear_coefs
-        self.terms.variables += parts.linear_vars
-        self.terms.quadratic += parts.quadratic_coefs
-        self.terms.first += [first for first, _ in parts.quadratic_vars]
-        self.terms.second += [second for _, second in parts.quadratic_vars]
-        if parts.nonlinear_expr is not None:
-            self.general[len(self.components)] = component, parts.nonlinear_expr
-        return constant
-
-    def number_variables(self) -> None:
-        self.places = [self.columns.of(part) for part in (self.terms.variables, self.terms.first, self.terms.second)]
-        self.columns.of([v for _, rest in self.general.values() for v in identify_variables(rest, include_fixed=False)])
-
-    def functions(self) -> Functions:
-        """Once every collector has numbered its variables."""
-        for row in np.flatnonzero(~np.isfinite(self.constants)):
-            raise CaseError(f"{self.components[row].name} has a constant that is {self.constants[row]}")
-        (columns, first, second), size = self.places, len(self.columns.variables)
-        pairs, pair_of = np.unique(np.minimum(first, second) * size + np.maximum(first, second), return_inverse=True)
-        general_ends = np.searchsorted(list(self.general), np.arange(len(self.components) + 1))
-        count = len(self.general)
-        return Functions(
-            linear=self._matrix(self.terms.linear, columns, self.linear_ends, size),
-            quadratic=self._matrix(self.terms.quadratic, pair_of, self.quadratic_ends, len(pairs)),
-            left=pairs // max(size, 1),
-            right=pairs % max(size, 1),
-            general=self._matrix([1.0] * count, np.arange(count), general_ends, count),
-            terms=Translation.of(list(self.general.values()), self.columns.positions),
-        )
-
-    def _matrix(self, entries: list[float], columns: np.ndarray, row_ends: Any, width: int) -> sparse.csr_array:
-        coefficients = np.array(entries, dtype=float)
-        for entry in np.flatnonzero(~np.isfinite(coefficients)):
-            component = self.components[np.searchsorted(row_ends, entry, side="right") - 1]
-            raise CaseError(f"{component.name} has a coefficient that is {coefficients[entry]}")
-        matrix = sparse.csr_array((coefficients, columns, row_ends), shape=(len(self.components), width))
-        matrix.sum_duplicates()
-        matrix.eliminate_zeros()
-        return matrix
-
-
-class _Block(_Collector):
-    def __init__(self, entries: dict[tuple[int, int], Any], columns: _Columns) -> None:
-        super().__init__(columns)
-        self.cells = sorted(entries)
-        for place in self.cells:
-            self.add(entries[place], entries[place].expr)
-
-    def matrix(self) -> sparse.csr_array:
-        functions = self.functions()
-        if functions.degree > 1 or any(self.constants):
-            raise CaseError("A semidefinite block holds a fixed variable. Hold it with a constraint instead.")
-        return diagonal(np.array([1 if row == column else np.sqrt(2) for column, row in self.cells])) @ functions.linear

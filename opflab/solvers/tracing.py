@@ -1,21 +1,22 @@
 """Runs a constraint's rule once for many rows, with a column of values in the place of each value.
 
 The rule is the builder's own. Where it takes a decision on which the rows differ, they are split into groups, and it
-runs again for each. What it returns is a polynomial whose coefficients are arrays.
+runs again for each. What it returns is a polynomial whose coefficients are arrays, and so are its variables' ids.
 """
 
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, partial
 from itertools import chain, repeat
 from types import CellType, FunctionType
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyomo.core.base.expression import ExpressionData
-from pyomo.core.base.var import VarData
+from pyomo.core.base.expression import IndexedExpression
+from pyomo.core.base.var import IndexedVar, VarData
+from pyomo.core.expr.numvalue import NumericValue
 
-from opflab.solvers.polynomials import NotQuadraticError, Terms
+from opflab.solvers.polynomials import NotQuadraticError, Packed, Terms, ids_of
 
 NUMBERS = {int, float, np.float64}
 
@@ -48,17 +49,13 @@ def _gathered(values: list[Any]) -> Any:
     if len(kinds) > 1 and not kinds <= NUMBERS:
         raise RowsDifferError([float if type(value) in NUMBERS else type(value) for value in values])
     if kinds == {VarData}:
-        return _of_variables(values, 1.0)
-    if kinds == {ExpressionData}:
-        return _of_named_expressions(values)
+        return Polynomial(0.0, [(1.0, ids_of(values))], [])
+    if any(issubclass(kind, NumericValue) for kind in kinds):
+        raise TypeError("expressions that are not the entries of one component")
     is_simple = kinds <= NUMBERS or kinds <= {str, bool, type(None)}
     if is_simple and values[0] == values[-1] and values.count(values[0]) == len(values):
         return values[0]
     return Column(values)
-
-
-def _objects(values: list[Any]) -> np.ndarray:
-    return np.fromiter(values, dtype=object, count=len(values))
 
 
 def _plain(value: Any) -> Any:
@@ -86,12 +83,14 @@ class Column:
 
     @cached_property
     def array(self) -> np.ndarray:
-        return np.array(self.as_list, dtype=float) if type(self.as_list[0]) in NUMBERS else _objects(self.as_list)
+        kind = float if type(self.as_list[0]) in NUMBERS else object
+        return np.fromiter(self.as_list, dtype=kind, count=len(self.as_list))
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        return _gathered(list(map(operator.attrgetter(name), self.as_list)))
+        found = vars(self)[name] = _gathered(list(map(operator.attrgetter(name), self.as_list)))
+        return found
 
     def __iter__(self) -> Iterator[Any]:
         if isinstance(self.as_list[0], tuple):
@@ -152,20 +151,34 @@ class Uneven:
 class Shared:
     """What is the same for all rows, such as the model or a dictionary. It can be indexed by columns."""
 
-    __slots__ = ("_count", "_whole")
+    __slots__ = ("_attributes", "_count", "_seen", "_whole")  # so that vars() reaches the whole's own
 
     def __init__(self, whole: Any, count: int) -> None:
         self._whole, self._count = whole, count
+        self._attributes: dict[str, Any] = {}
+        self._seen: dict[int, tuple[Any, Any]] = {}  # under the id of a key: that key, and what it gave
 
     def __getattr__(self, name: str) -> Any:
-        found = getattr(self._whole, name)
-        return found if name == "__dict__" else _shared(found, self._count)
+        if name not in self._attributes:
+            found = getattr(self._whole, name)
+            self._attributes[name] = found if name == "__dict__" else _shared(found, self._count)
+        return self._attributes[name]
 
     def __getitem__(self, key: Any) -> Any:
-        entries = getattr(self._whole, "_data", self._whole)  # a Pyomo component's own dictionary is much quicker
+        if id(key) not in self._seen:
+            self._seen[id(key)] = key, self._look_up(key)
+        return self._seen[id(key)][1]
+
+    def _look_up(self, key: Any) -> Any:
+        whole = self._whole
         if isinstance(items := key[0] if isinstance(key, tuple) else key, Items):
             keys = zip(items.keys, *map(repeat, key[1:])) if isinstance(key, tuple) else items.keys  # noqa: B905
-            return _of_variables(list(map(entries.__getitem__, keys)), Uneven(1.0, items.owners))
+            return _of_variables(whole, keys, Uneven(1.0, items.owners))
+        if isinstance(whole, IndexedVar):
+            return _of_variables(whole, self._keys(key), 1.0)
+        if isinstance(whole, IndexedExpression):
+            return _of_named_expressions(whole, self._keys(key))
+        entries = getattr(whole, "_data", whole)  # a Pyomo component's own dictionary is much quicker
         return _gathered(list(map(entries.__getitem__, self._keys(key))))
 
     def __contains__(self, key: Any) -> bool:
@@ -234,31 +247,38 @@ class Polynomial:
     __radd__, __rmul__ = __add__, __mul__
 
 
-def _of_variables(variables: list[Any], coefficient: Any) -> Polynomial:
-    if set(map(type, variables)) != {VarData}:
+def _of_variables(variable: Any, keys: Iterable[Any], coefficient: Any) -> Polynomial:
+    if not isinstance(variable, IndexedVar):
         raise TypeError("a loop over what is no variable")
-    return Polynomial(0.0, [(coefficient, _objects(variables))], [])
+    ids = np.fromiter(map(id, map(variable._data.__getitem__, keys)), dtype=np.int64)
+    return Polynomial(0.0, [(coefficient, ids)], [])
 
 
-def _of_named_expressions(expressions: list[Any]) -> Polynomial:
-    """Each is read once, however many rows hold it."""
-    ids = np.fromiter(map(id, expressions), dtype=np.int64, count=len(expressions))
-    _, firsts, place = np.unique(ids, return_index=True, return_inverse=True)
-    terms, ends, constants = Terms(), [(0, 0)], []
-    for n in firsts.tolist():
-        constants.append(terms.add(expressions[n].expr, 1.0))
-        ends.append((len(terms.linear), len(terms.quadratic)))
+def _of_named_expressions(expression: Any, keys: Iterable[Any]) -> Polynomial:
+    """The whole component is read once, however many rows and constraints hold it."""
+    if "_as_read" not in vars(expression):
+        expression._as_read = _read(expression)
+    places, constants, terms = expression._as_read
+    chosen = np.fromiter(map(places.__getitem__, keys), dtype=int)
 
-    def of_rows(ends: np.ndarray, coefficients: list[float], *variables: list[Any]) -> list[Any]:
-        if not coefficients:
+    def of_rows(all_counts: np.ndarray, *columns: np.ndarray) -> list[Any]:
+        if not len(columns[0]):
             return []
-        counts = np.diff(ends)[place]
-        owners = np.repeat(np.arange(len(place)), counts)
-        picks = np.arange(len(owners)) + (ends[place] - np.cumsum(counts) + counts)[owners]
-        found = np.array(coefficients, dtype=float)[picks], *(_objects(part)[picks] for part in variables)
-        return [found if (counts == 1).all() else (Uneven(found[0], owners), *found[1:])]
+        counts = all_counts[chosen]
+        owners = np.repeat(np.arange(len(chosen)), counts)
+        picks = np.arange(len(owners)) + (np.cumsum(all_counts)[chosen] - np.cumsum(counts))[owners]
+        coefficients, *variables = (column[picks] for column in columns)
+        return [(coefficients if (counts == 1).all() else Uneven(coefficients, owners), *variables)]
 
-    linear_ends, quadratic_ends = np.array(ends).T
-    linear = of_rows(linear_ends, terms.linear, terms.variables)
-    quadratic = of_rows(quadratic_ends, terms.quadratic, terms.first, terms.second)
-    return Polynomial(np.array(constants, dtype=float)[place], linear, quadratic)
+    return Polynomial(constants[chosen], of_rows(*terms[:3]), of_rows(*terms[3:]))
+
+
+def _read(expression: Any) -> tuple[dict[Any, int], np.ndarray, Packed]:
+    """Each entry's place, the constants, and the terms."""
+    terms, constants, linear_ends, quadratic_ends = Terms(), [], [0], [0]
+    for entry in expression._data.values():
+        constants.append(terms.add(entry.expr, 1.0))
+        linear_ends.append(len(terms.linear))
+        quadratic_ends.append(len(terms.quadratic))
+    places = {key: n for n, key in enumerate(expression._data)}
+    return places, np.array(constants, dtype=float), terms.packed(linear_ends, quadratic_ends)

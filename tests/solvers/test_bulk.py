@@ -9,7 +9,9 @@ from pytest import approx
 import opflab
 from opflab.models.declaring import FORMULATIONS, find
 from opflab.solvers.bulk import BulkModel
+from opflab.solvers.lazy_rows import bulk_of
 from opflab.solvers.reading import read_model
+from opflab.solvers.scaling import read_scaling
 
 SIZE = 80
 
@@ -20,6 +22,7 @@ def assert_same(ours, theirs):
     assert ours.problem.rows(x) == approx(theirs.problem.rows(x), rel=1e-10, abs=1e-9)
     for side, other in zip(ours.problem.limits, theirs.problem.limits, strict=True):
         assert side == approx(other, rel=1e-12)
+    assert read_scaling(ours.model, ours).rows == approx(read_scaling(theirs.model, theirs).rows, rel=1e-12)
 
 
 def varied(formulation):
@@ -43,7 +46,8 @@ def test_every_formulation_reads_as_it_is_built(name):
 @pytest.mark.parametrize("name", ["dc", "ac"])
 def test_ohms_law_is_read_in_bulk_and_can_still_be_shown(name):
     hidden, built = find(name).to_solve(varied(name), {}), opflab.build(varied(name), name)
-    assert {"ohms_law", "line_limit"} <= {bulk.rows[0].parent_component().name for bulk in hidden.bulks}
+    read_scaling(hidden, read_model(hidden))
+    assert bulk_of(hidden.ohms_law) and bulk_of(hidden.line_limit)
     assert [str(row.expr) for row in hidden.ohms_law.values()] == [str(row.expr) for row in built.ohms_law.values()]
 
 

@@ -115,6 +115,6 @@ def _with_users_limits(relaxed: Reading, reading: Reading, changes: Changes) -> 
     moved = sparse.csr_array((np.ones(len(shared)), (shared, target[shared])), shape=(len(target), len(lower)))
     problem = replace(ours, lower=lower, upper=upper).without_objective()
     problem = problem.with_linear_rows(theirs.rows.linear[rows] @ moved, theirs.row_lower[rows], theirs.row_upper[rows])
-    constraints = relaxed.constraints + [reading.constraints[i] for i in rows]
+    constraints = [*relaxed.constraints, *(reading.constraints[i] for i in rows)]
     constants = np.r_[relaxed.row_constants, reading.row_constants[rows]]
     return replace(relaxed, problem=problem, constraints=constraints, row_constants=constants)
