@@ -122,6 +122,8 @@ def read_cell(cell: Any, read: Callable[[Any], Any], default: Any) -> Any:
 def read_tidy_column(column: np.ndarray, read: Callable[[Any], Any], default: Any) -> list[Any] | None:
     """A whole column at once, which is several times as fast. None if a cell needs a closer look."""
     kind = column.dtype.kind
+    if kind in "fi" and read in (read_limit, read_number) and np.isfinite(column).all():
+        return column.astype(float, copy=False).tolist()
     if kind in "fi" and (read is read_limit or (read is read_number and not np.isinf(column).any())):
         values = np.where(np.isnan(column), np.nan if default is None else default, column).astype(float)
         return None if default is None and np.isnan(values).any() else values.tolist()

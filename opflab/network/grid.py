@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import hypot, inf, isnan, radians
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -157,8 +158,8 @@ class Grid:
     def ranges(self, control: str) -> dict[Label, tuple[float, float]]:
         """The rows in which a tap, a shift or a shunt may be chosen, and between what."""
         table, low, high = CONTROLS[control]
-        rows = getattr(self, table).items()
-        return {label: (getattr(row, low), getattr(row, high)) for label, row in rows if not isnan(getattr(row, low))}
+        rows, limits = getattr(self, table), attrgetter(low, high)
+        return {label: pair for label, pair in zip(rows, map(limits, rows.values()), strict=True) if not isnan(pair[0])}
 
     def line_name(self, k: Label) -> str:
         return f"the line from {self.branches[k].from_bus} to {self.branches[k].to_bus}"
@@ -243,13 +244,12 @@ def in_service(network: Network, *, with_candidates: bool = False, with_open: bo
         elements = elements_of(closed_up)
     live = {i for i, bus in elements["buses"].items() if bus.in_service}
 
-    def is_on(row: Any) -> bool:
-        ends = () if isinstance(row, Bus) else row[:2] if isinstance(row, Branch | DcLine) else (row.bus,)
-        return row.in_service and live.issuperset(ends)
+    def switched_on(table: str, rows: dict[Label, Any]) -> dict[Label, Any]:
+        if table in ("branches", "dc_lines"):
+            return {k: row for k, row in rows.items() if row.in_service and row.from_bus in live and row.to_bus in live}
+        return {label: row for label, row in rows.items() if row.in_service and (table == "buses" or row.bus in live)}
 
-    tables: dict[str, Any] = {
-        table: {label: row for label, row in rows.items() if is_on(row)} for table, rows in elements.items()
-    }
+    tables: dict[str, Any] = {table: switched_on(table, rows) for table, rows in elements.items()}
     for table in () if with_candidates else CANDIDATES:
         if unbuilt := [label for label, row in tables[table].items() if not isnan(row.build_cost_per_h)]:
             noun = TABLES[table].noun

@@ -25,10 +25,9 @@ WHAT_A_TAP_IS = (
 )
 
 
-def row_faults(row: Any) -> Iterator[str]:
+def row_faults(row: Any) -> list[str]:
     """The faults of one element. One that is out of service may hold anything, as real case files do."""
-    if row.in_service:
-        yield from RULES[type(row)](row)
+    return list(RULES[type(row)](row)) if row.in_service else []
 
 
 def _range_faults(row: Any, low: str, high: str) -> Iterator[str]:
@@ -72,7 +71,8 @@ def _bus_faults(bus: Bus) -> Iterator[str]:
         faults = *_range_faults(bus, "vm_min_pu", "vm_max_pu"), *signs, *_per_unit_faults(bus, "vm_min_pu")
         yield from (later(Need.VOLTAGE_LIMITS, fault) for fault in faults)
     yield from _sign_faults(bus, positive=("vn_kv",))
-    yield from _control_faults(bus, "b_shunt_mvar")
+    if not (isnan(bus.b_shunt_min_mvar) and isnan(bus.b_shunt_max_mvar)):
+        yield from _control_faults(bus, "b_shunt_mvar")
 
 
 def _generator_faults(unit: Generator) -> Iterator[str]:
@@ -117,7 +117,10 @@ def _branch_faults(branch: Branch) -> Iterator[str]:
     yield from _range_faults(branch, "angle_min_deg", "angle_max_deg")
     sizes = ("rating_mva", "emergency_rating_mva", "upgrade_cost_per_mva_h")
     yield from _sign_faults(branch, positive=("tap", "tap_min"), not_negative=sizes)
-    yield from _control_faults(branch, "tap", "shift_deg")
+    if not (
+        isnan(branch.tap_min) and isnan(branch.tap_max) and isnan(branch.shift_min_deg) and isnan(branch.shift_max_deg)
+    ):
+        yield from _control_faults(branch, "tap", "shift_deg")
     if branch.tap > 0 and not 1 / HIGHEST_TAP < branch.tap < HIGHEST_TAP:
         yield later(Need.TAPS, f"tap is {branch.tap:g}. {WHAT_A_TAP_IS}")
     if branch.from_bus == branch.to_bus:

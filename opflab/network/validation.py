@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -63,7 +64,7 @@ def read_elements(
         frame = frames[table]
         if not isinstance(frame, pd.DataFrame):
             raise CaseError(f"{locate(table, None)}: {table} must be a pandas DataFrame, not {type(frame).__name__}")
-        for header in frame.columns[frame.columns.duplicated()]:
+        for header in () if frame.columns.is_unique else frame.columns[frame.columns.duplicated()]:
             raise CaseError(f"{locate(table, None)}: {table} has two columns called {header}")
         for header in frame.columns:
             if (meant := meant_column(table, header)) and warn_of_slips:
@@ -74,6 +75,13 @@ def read_elements(
     refuse(reader.faults + [one.message for one in reader.postponed] if reader.faults else [])
     elements.postponed = reader.postponed
     return elements
+
+
+def _columns_of(frame: pd.DataFrame) -> dict[Any, np.ndarray]:
+    """Making a Series of each column takes a twentieth of a small solve. So pandas' own arrays are used if it has them."""
+    arrays = frame._iter_column_arrays() if hasattr(frame, "_iter_column_arrays") else [None] * frame.shape[1]
+    pairs = zip(frame.columns, arrays, strict=True)
+    return {name: array if isinstance(array, np.ndarray) else frame[name].to_numpy() for name, array in pairs}
 
 
 @dataclass
@@ -87,10 +95,10 @@ class TableReader:
     postponed: list[Postponed] = field(default_factory=list)
 
     def read(self, table: str, frame: pd.DataFrame) -> dict[Label, Any]:
-        (element, noun, _), labels = TABLES[table], frame.index.tolist()
+        element, labels = TABLES[table].element, frame.index.tolist()
         if not labels:
             return {}
-        given, defaults = {name: column.to_numpy() for name, column in frame.items()}, element._field_defaults
+        given, defaults = _columns_of(frame), element._field_defaults
         if missing := [name for name in element._fields if name not in given and name not in defaults]:
             self.faults += [f"{self.locate(table, None)}: {table} needs a column {name}" for name in missing]
             return {}
@@ -101,12 +109,26 @@ class TableReader:
                 columns[name] = self._column(name, read, given[name], defaults.get(name), faults)
         for name in [name for name in PHYSICAL_COLUMNS if name in given and table == "branches"]:
             self._convert_units(name, given, columns, faults)
+        made = list(map(tuple.__new__, repeat(element), zip(*map(columns.get, element._fields), strict=True)))
+        for position, row in enumerate(made):
+            is_well_formed = position not in faults or all(isinstance(fault, Later) for fault in faults[position])
+            if is_well_formed and (found := row_faults(row)):
+                faults[position] += found
+        rows = dict(zip(labels, made, strict=True)) if set(map(type, labels)) == {int} else {}
+        if faults or len(rows) < len(labels):
+            rows = self._with_faults(table, labels, made, given, faults)
+        if table == "buses":
+            self.buses = rows
+        return rows
+
+    def _with_faults(
+        self, table: str, labels: list[Any], made: list[Any], given: dict[Any, np.ndarray], faults: Faults
+    ) -> dict[Label, Any]:
+        """The rows under their labels. One that has a fault is None, unless that fault can wait."""
         rows: dict[Label, Any] = {}
-        made = map(element._make, zip(*map(columns.get, element._fields), strict=True))
+        noun = TABLES[table].noun
         for position, (label, row) in enumerate(zip(labels, made, strict=True)):
             found = faults.get(position, [])
-            if not found or all(isinstance(fault, Later) for fault in found):
-                found += row_faults(row)
             try:
                 label = label if type(label) is int else cells.read_label(label)
             except ValueError as error:
@@ -124,8 +146,6 @@ class TableReader:
                 else:
                     self.faults.append(message)
                     rows[label] = None
-        if table == "buses":
-            self.buses = rows
         return rows
 
     def _column(self, name: str, read: Any, column: np.ndarray, default: Any, faults: Faults) -> list[Any]:
@@ -142,7 +162,8 @@ class TableReader:
                         values[position] = default
                     else:
                         faults[position].append(f"{name} {error}")
-        for position, bus in enumerate(values) if read is cells.read_label else ():
+        has_unknown_bus = read is cells.read_label and not self.buses.keys() >= set(values)
+        for position, bus in enumerate(values) if has_unknown_bus else ():
             if bus not in self.buses and bus is not None:
                 hint = self._bus_hint(bus) if len(faults) <= 20 else ""  # a search of all buses for each is slow
                 faults[position].append(f"{name} is {bus!r}, and there is no such bus{hint}")

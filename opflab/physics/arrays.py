@@ -1,5 +1,7 @@
 """A grid and its operating point as numpy arrays, for physics that is computed and not modelled."""
 
+from collections.abc import Collection
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,18 +75,29 @@ class Point(NamedTuple):
 
 
 def arrays_of(grid: Grid) -> Arrays:
-    position = grid.position
-    tables = {}
-    for table, kind in ELEMENTS.items():
-        rows = getattr(grid, table).values()
-        columns: list[Any] = list(zip(*rows, strict=True)) or [()] * len(kind.element._fields)
-        for n, read in enumerate(cells.column_readers(kind.element).values()):
-            if read is cells.read_label:
-                columns[n] = np.array([position[i] for i in columns[n]], dtype=int)
-            elif read in cells.NUMERIC:
-                columns[n] = np.array(columns[n], dtype=bool if read is cells.read_yes_or_no else float)
-        tables[table] = kind.element(*columns)
+    tables = {table: table_of(grid, table) for table in ELEMENTS}
     return Arrays(grid.base_mva, grid.typical_mw, {table: list(getattr(grid, table)) for table in ELEMENTS}, **tables)
+
+
+def table_of(grid: Grid, table: str) -> Any:
+    """One of the tables of `Arrays`."""
+    element, rows = ELEMENTS[table].element, getattr(grid, table).values()
+    return _as_columns(element, rows, grid.position) if rows else _without_rows(element)
+
+
+@cache
+def _without_rows(element: Any) -> Any:
+    return _as_columns(element, (), {})
+
+
+def _as_columns(element: Any, rows: Collection[Any], position: dict[Label, int]) -> Any:
+    columns: list[Any] = list(zip(*rows, strict=True)) or [()] * len(element._fields)
+    for n, read in enumerate(cells.column_readers(element).values()):
+        if read is cells.read_label:
+            columns[n] = np.fromiter(map(position.__getitem__, columns[n]), int, len(rows))
+        elif read in cells.NUMERIC:
+            columns[n] = np.fromiter(columns[n], bool if read is cells.read_yes_or_no else float, len(rows))
+    return element._make(columns)
 
 
 def repeated(arrays: Arrays, copies: int) -> Arrays:

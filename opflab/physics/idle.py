@@ -6,7 +6,7 @@ from scipy import sparse
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.numerics import diagonal
-from opflab.physics.arrays import arrays_of
+from opflab.physics.arrays import table_of
 from opflab.physics.transfers import incidence
 
 
@@ -20,8 +20,7 @@ def idle_voltages(grid: Grid) -> dict[Label, tuple[float, float]]:
     if all(line.tap == 1 and not line.shift_deg for line in grid.branches.values()):
         return {i: (bus.flat_vm_pu, grid.reference_angles[grid.root_of[i]]) for i, bus in grid.buses.items()}
     grid.require_impedances()
-    arrays = arrays_of(grid)
-    lines, buses, links = arrays.branches, arrays.buses, incidence(grid)
+    lines, buses, links = table_of(grid, "branches"), table_of(grid, "buses"), incidence(grid)
     stiffness = grid.base_mva / grid.typical_mw / abs(lines.r_pu + 1j * lines.x_pu)
     weighted = links.T @ diagonal(stiffness)
 

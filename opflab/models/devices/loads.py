@@ -40,8 +40,11 @@ def add_reactive(m: Model, grid: Grid) -> Iterator[tuple[Label, Quantity]]:
 
 def fixed(m: Model, grid: Grid, column: str) -> dict[Label, float]:
     """What the fixed loads at each bus take together."""
-    taken = {d: getattr(load, column) for d, load in grid.loads.items() if d not in m.flexible_loads}
-    return {i: sum(taken.get(d, 0) for d in here) for i, here in grid.loads_at.items()}
+    total, flexible = dict.fromkeys(grid.buses, 0.0), set(m.flexible_loads)
+    for d, load in grid.loads.items():
+        if d not in flexible:
+            total[load.bus] += getattr(load, column)
+    return total
 
 
 def cost(m: Model, grid: Grid) -> Quantity:

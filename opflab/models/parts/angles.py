@@ -15,7 +15,7 @@ ANGLE_LIMIT = Doc(r"\underline{\theta}_k \le \theta_i - \theta_j \le \overline{\
 
 def add_angles(m: Model, grid: Grid) -> None:
     flat = {i: grid.reference_angles[root] for i, root in grid.root_of.items()}
-    m.theta = pyo.Var(m.buses, initialize=flat, doc=Doc("rad", r"\theta_i"))
+    m.theta = pyo.Var(m.buses, initialize=lambda m, i: flat[i], doc=Doc("rad", r"\theta_i"))
 
     @m.Constraint(list(grid.reference_angles), doc=Doc(r"\theta_r = \theta^{ref}_r", unit="rad"))
     def reference(m: Model, i: Label) -> Relation:
