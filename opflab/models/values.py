@@ -24,5 +24,7 @@ def values(m: Model, name: str, keys: Iterable[Any]) -> np.ndarray:
 
 def snapped(numbers: np.ndarray, low: Any, high: Any, typical: float) -> np.ndarray:
     """Interior-point solvers stop a hair to either side of a limit."""
+    if not len(numbers):
+        return numbers
     noise = 1e-7 * typical
     return np.where(abs(numbers - low) < noise, low, np.where(abs(numbers - high) < noise, high, numbers))

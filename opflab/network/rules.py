@@ -117,9 +117,7 @@ def _branch_faults(branch: Branch) -> Iterator[str]:
     yield from _range_faults(branch, "angle_min_deg", "angle_max_deg")
     sizes = ("rating_mva", "emergency_rating_mva", "upgrade_cost_per_mva_h")
     yield from _sign_faults(branch, positive=("tap", "tap_min"), not_negative=sizes)
-    if not (
-        isnan(branch.tap_min) and isnan(branch.tap_max) and isnan(branch.shift_min_deg) and isnan(branch.shift_max_deg)
-    ):
+    if not all(map(isnan, (branch.tap_min, branch.tap_max, branch.shift_min_deg, branch.shift_max_deg))):
         yield from _control_faults(branch, "tap", "shift_deg")
     if branch.tap > 0 and not 1 / HIGHEST_TAP < branch.tap < HIGHEST_TAP:
         yield later(Need.TAPS, f"tap is {branch.tap:g}. {WHAT_A_TAP_IS}")

@@ -78,7 +78,7 @@ def read_elements(
 
 
 def _columns_of(frame: pd.DataFrame) -> dict[Any, np.ndarray]:
-    """Making a Series of each column takes a twentieth of a small solve. So pandas' own arrays are used if it has them."""
+    """Making a Series of each column is slow beside a small solve, so pandas' own arrays are used if it gives them."""
     arrays = frame._iter_column_arrays() if hasattr(frame, "_iter_column_arrays") else [None] * frame.shape[1]
     pairs = zip(frame.columns, arrays, strict=True)
     return {name: array if isinstance(array, np.ndarray) else frame[name].to_numpy() for name, array in pairs}

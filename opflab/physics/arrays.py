@@ -121,8 +121,8 @@ def repeated(arrays: Arrays, copies: int) -> Arrays:
 def net_injections(grid: Arrays, point: Point) -> np.ndarray:
     """What the devices at each bus put in together."""
     by_kind = [sign * grid.at_buses(getattr(grid, table).bus, getattr(point, table)) for table, sign in DEVICES.items()]
-    ends = np.c_[grid.dc_lines.from_bus, grid.dc_lines.to_bus]
-    return np.sum(by_kind, axis=0) - grid.at_buses(ends.ravel(), point.dc_lines.ravel())
+    ends = np.concatenate((grid.dc_lines.from_bus, grid.dc_lines.to_bus))
+    return sum(by_kind) - grid.at_buses(ends, point.dc_lines.T.ravel())
 
 
 def voltage_table(point: Point, grid: Grid) -> pd.DataFrame:

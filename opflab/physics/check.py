@@ -15,7 +15,8 @@ from opflab.physics.arrays import Arrays, Point, net_injections
 from opflab.physics.levels import Physics
 
 TOLERANCE = 1e-5  # in per unit and radians; for powers, as a share of the network's typical load
-REACHED = 1e-4  # likewise. An interior-point solver stops about this far short of a limit, at most
+SIZES = {"pu": 1, "degrees": np.degrees(1)}  # of what the tolerance is a share of, but for powers
+REACHED = 1e-4  # as TOLERANCE. An interior-point solver stops about this far short of a limit, at most
 
 
 class Violation(NamedTuple):
@@ -55,8 +56,8 @@ def violations(
 
     found = []
     for rule, table, excess, unit in tests:
-        allowed = TOLERANCE * {"pu": 1, "degrees": np.degrees(1)}.get(unit, grid.typical_mw)
-        for n in np.flatnonzero(~(excess <= allowed)):  # written so that a NaN fails
+        allowed = TOLERANCE * SIZES.get(unit, grid.typical_mw)
+        for n in (~(excess <= allowed)).nonzero()[0] if len(excess) else ():  # written so that a NaN fails
             element = TABLES[table].noun.replace("_", " ") if table else "the system"
             found.append(Violation(rule, element, grid.labels[table][n] if table else None, float(excess[n]), unit))
     if cost is not None:
@@ -73,8 +74,7 @@ def total_excess(grid: Arrays, point: Point, line_limit: str) -> float:
     for end in (point.into_from, point.into_to):
         other = {"into_to" if end is point.into_from else "into_from": 0 * end}
         tests += _line_limits(grid, point._replace(**other), line_limit)
-    size = {"pu": 1, "degrees": np.degrees(1)}
-    return float(sum(np.maximum(test.excess, 0).sum() / size.get(test.unit, grid.typical_mw) for test in tests))
+    return float(sum(np.maximum(test.excess, 0).sum() / SIZES.get(test.unit, grid.typical_mw) for test in tests))
 
 
 class Costs(NamedTuple):

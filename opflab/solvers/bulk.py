@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.expression import ExpressionData, IndexedExpression
+from pyomo.core.base.param import IndexedParam
 
 from opflab.solvers.lazy_rows import Bulk, BulkConstraint, called
 from opflab.solvers.polynomials import Packed, Terms
@@ -23,6 +25,20 @@ FEW = 8  # rows in a group, which are quicker one by one
 
 class BulkModel(pyo.ConcreteModel):
     """No named expression may change once a constraint holds it. It cannot be pickled."""
+
+    def add_component(self, name: str, part: Any) -> None:
+        """A dictionary of a builder's own numbers or expressions is taken as it is. Pyomo would test each entry."""
+        if not (type(part) in (IndexedParam, IndexedExpression) and part._rule and part._rule.contains_indices()):
+            return super().add_component(name, part)
+        given, part._rule = part._rule, None
+        super().add_component(name, part)
+        for key in given.indices():
+            entry = given(self, key)
+            if type(part) is IndexedExpression:
+                entry = ExpressionData(entry, part)
+                entry._index = key
+            part._data[key] = entry
+        return None
 
     def Constraint(self, *sets: Any, **keywords: Any) -> Callable[[Any], Any]:
         """The decorator `@m.Constraint(...)`."""

@@ -115,7 +115,8 @@ class Collector:
         for row in np.flatnonzero(~np.isfinite(self.constants)):
             raise CaseError(f"{self.components[row].name} has a constant that is {self.constants[row]}")
         (columns, first, second), size, whole = self.places, len(self.columns.positions), self.whole
-        pairs, pair_of = np.unique(np.minimum(first, second) * size + np.maximum(first, second), return_inverse=True)
+        cells = np.minimum(first, second) * size + np.maximum(first, second)
+        pairs, pair_of = np.unique(cells, return_inverse=True) if len(cells) else (cells, cells)
         general_counts = np.bincount(np.array(list(self.general), dtype=int), minlength=len(self.constants))
         count = len(self.general)
         return Functions(
@@ -128,14 +129,15 @@ class Collector:
         )
 
     def _matrix(self, entries: np.ndarray, columns: np.ndarray, counts: np.ndarray, width: int) -> sparse.csr_array:
+        if not len(entries):
+            return sparse.csr_array((len(counts), width))
         row_ends = np.concatenate(([0], np.cumsum(counts)))
         for entry in np.flatnonzero(~np.isfinite(entries)):
             component = self.components[np.searchsorted(row_ends, entry, side="right") - 1]
             raise CaseError(f"{component.name} has a coefficient that is {entries[entry]}")
         matrix = sparse.csr_array((entries, columns, row_ends), shape=(len(counts), width))
-        if len(entries):
-            matrix.sum_duplicates()
-            matrix.eliminate_zeros()
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
         return matrix
 
 

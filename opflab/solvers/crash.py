@@ -22,7 +22,7 @@ def crash_basis(problem: Problem) -> Any:
     if len(free) < LEAST_FREE or problem.objective.degree > 1 or problem.is_integer.any():
         return None
     equations = np.flatnonzero(problem.row_lower == problem.row_upper)
-    partners = sparse.csgraph.maximum_bipartite_matching(problem.rows.linear[equations][:, free].tocsr(), "column")
+    partners = sparse.csgraph.maximum_bipartite_matching(problem.rows.linear[equations][:, free], "column")
     rows, columns = np.ones(len(problem.row_lower), dtype=int), np.zeros(len(problem.lower), dtype=int)
     rows[equations[partners >= 0]], columns[free[partners[partners >= 0]]] = 0, 1
     basis = highspy.HighsBasis()

@@ -2,6 +2,7 @@
 
 import numbers
 import time
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -40,10 +41,13 @@ class Functions:
     @cached_property
     def degrees(self) -> np.ndarray:
         """For each function: 0 if constant, 1 if linear, 2 if quadratic, 3 for anything else."""
-        parts = (self.linear, self.quadratic, self.general)
-        return np.max([degree * (np.diff(part.indptr) > 0) for degree, part in enumerate(parts, 1)], axis=0)
+        degrees = np.zeros(self.linear.shape[0], dtype=int)
+        for degree, part in enumerate((self.linear, self.quadratic, self.general), 1):
+            if part.nnz:
+                degrees[part.indptr[1:] > part.indptr[:-1]] = degree
+        return degrees
 
-    @property
+    @cached_property
     def degree(self) -> int:
         return int(self.degrees.max(initial=0))
 
@@ -73,7 +77,7 @@ class Functions:
         """The variables that some function holds other than linearly."""
         pairs = self.quadratic.indices
         in_terms = self.terms.columns(np.unique(self.general.indices)) if self.general.nnz else pairs[:0]
-        return np.r_[self.left[pairs], self.right[pairs], in_terms]
+        return np.concatenate((self.left[pairs], self.right[pairs], in_terms))
 
     def summands(self, x: list[Any], terms: list[Any]) -> list[list[Any]]:
         """What each function adds up, in the variables and terms of another modelling language."""
@@ -93,7 +97,8 @@ class Functions:
     def times(self, factors: np.ndarray) -> "Functions":
         """Each function times its own factor."""
         parts = {name: getattr(self, name) for name in ("linear", "quadratic", "general")}
-        return replace(self, **{name: _rescaled(m, np.repeat(factors, np.diff(m.indptr))) for name, m in parts.items()})
+        used = {name: _rescaled(m, factors.repeat(np.diff(m.indptr))) for name, m in parts.items() if m.nnz}
+        return replace(self, **used)
 
     def in_units(self, units: np.ndarray) -> "Functions":
         """The same functions of z, where `x = units * z`."""
@@ -103,8 +108,9 @@ class Functions:
 
 
 def _rescaled(matrix: sparse.csr_array, factors: np.ndarray) -> sparse.csr_array:
-    parts = matrix.data * factors, matrix.indices, matrix.indptr
-    return sparse.csr_array(parts, shape=matrix.shape) if matrix.nnz else matrix
+    rescaled = copy(matrix)  # far quicker than a new matrix, whose structure scipy would test again
+    rescaled.data = matrix.data * factors
+    return rescaled
 
 
 class OrderedSet(NamedTuple):
@@ -150,7 +156,8 @@ class Problem:
     @property
     def side_sizes(self) -> np.ndarray:
         """Of each row's right-hand side, or the larger of its two."""
-        return abs(np.nan_to_num([self.row_lower, self.row_upper], posinf=0, neginf=0)).max(axis=0)
+        sizes = abs(np.array([self.row_lower, self.row_upper]))
+        return np.where(sizes < np.inf, sizes, 0.0).max(axis=0)
 
     @property
     def has_decisions(self) -> bool:
@@ -160,7 +167,8 @@ class Problem:
     def is_plain(self) -> np.ndarray:
         """For each variable: whether it is continuous, and is held only linearly."""
         is_plain = ~self.is_integer
-        is_plain[np.r_[self.rows.nonlinear_columns(), self.objective.nonlinear_columns()]] = False
+        for functions in (self.rows, self.objective):
+            is_plain[functions.nonlinear_columns()] = False
         for columns in (*(block.indices for block in self.semidefinite), *(one.columns for one in self.ordered_sets)):
             is_plain[columns] = False
         return is_plain
@@ -168,7 +176,7 @@ class Problem:
     @property
     def limits(self) -> tuple[np.ndarray, np.ndarray]:
         """The lower and the upper bounds: those of the rows, and then those of the variables."""
-        return np.r_[self.row_lower, self.lower], np.r_[self.row_upper, self.upper]
+        return np.concatenate((self.row_lower, self.lower)), np.concatenate((self.row_upper, self.upper))
 
     def with_limits(self, lower: np.ndarray, upper: np.ndarray) -> "Problem":
         count = len(self.row_lower)

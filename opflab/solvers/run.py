@@ -107,7 +107,8 @@ def solve_reading(reading: Reading, scaling: Scaling, settings: Settings) -> Sol
         if has_own_start:
             answer = off_the_saddle(kept, answer, again)
         answer = without_drift(kept, answer, quiet)
-        small, cancelling = (np.pad(mask, (0, len(kept.start) - len(mask))) for mask in (is_small, may_cancel))
+        added = np.zeros(len(kept.start) - len(is_small), dtype=bool)
+        small, cancelling = (np.concatenate((mask, added)) for mask in (is_small, may_cancel))
         for chosen in (small & kept.is_integer, small & ~kept.is_integer):
             answer = break_tie(kept, answer, chosen, quiet)
         return without_cancelling(kept, answer, cancelling, replace(quiet, solver=settings.solver))
