@@ -58,14 +58,24 @@ class Derivatives:
 
     def _of(self, functions: Functions, x: Any, weights: Any) -> tuple[Any, Any, Any]:
         """The functions, their Jacobian, and the upper triangle of the Hessian of their weighted sum."""
-        linear, quadratic, (count, size) = functions.linear, functions.quadratic, functions.linear.shape
-        row, left, right = _rows(quadratic), functions.left[quadratic.indices], functions.right[quadratic.indices]
-        c, is_constant = quadratic.data, np.full(linear.nnz, -1)
-        products = sparse.csr_array((c, np.arange(len(c)), quadratic.indptr), shape=(count, len(c)))
-        values = self._call(x, casadi.Sparsity.dense(count), lambda x: linear @ x + products @ (x[left] * x[right]))
-        places = np.r_[row, row, _rows(linear)], np.r_[left, right, linear.indices]
-        jacobian = self._linear_in(x, (count, size), *places, np.r_[right, left, is_constant], np.r_[c, c, linear.data])
-        hessian = self._linear_in(weights, (size, size), left, right, row, c * (1 + (left == right)))
+        linear, (count, size) = functions.linear, functions.linear.shape
+        quadratic, left, right = _without_unused_pairs(functions)
+        latest: list[Any] = [None, None]
+
+        def evaluate(x: np.ndarray) -> np.ndarray:
+            if latest[0] != (point := x.tobytes()):  # casadi asks for them again with each Jacobian
+                latest[:] = point, linear @ x + (quadratic @ (x[left] * x[right]) if quadratic.nnz else 0)
+            return latest[1]
+
+        values = self._call(x, casadi.Sparsity.dense(count), evaluate)
+        row, one, other, c = _rows(quadratic), left[quadratic.indices], right[quadratic.indices], quadratic.data
+        places = np.concatenate((row, row, _rows(linear))), np.concatenate((one, other, linear.indices))
+        picks = np.concatenate((other, one, np.full(linear.nnz, size)))
+        pattern, slopes = _gathered((count, size), *places, picks, np.concatenate((c, c, linear.data)), size + 1)
+        jacobian = self._call(x, pattern, lambda x: slopes @ np.concatenate((x, (1.0,))))
+        pattern, second = _gathered((size, size), left, right, np.arange(len(left)), 1.0 + (left == right), len(left))
+        by_pair = quadratic.T
+        hessian = self._call(weights, pattern, lambda weights: second @ (by_pair @ weights))
         if functions.general.nnz:
             z, w = casadi.SX.sym("z", size), casadi.SX.sym("w", count)
             rest = casadi.DM(sparse.csc_matrix(functions.general)) @ functions.terms.symbolic(z)
@@ -75,24 +85,35 @@ class Derivatives:
             hessian += casadi.Function("rest_hessian", [z, w], [curvature])(x, weights)
         return casadi.densify(values), jacobian, hessian
 
-    def _linear_in(
-        self, vector: Any, shape: tuple[int, int], rows: Any, columns: Any, picks: np.ndarray, factors: np.ndarray
-    ) -> Any:
-        """The sparse matrix that has `factors * vector[picks]` added up at (rows, columns). A pick of -1 is 1."""
-        cells = columns.astype(np.int64) * shape[0] + rows
-        order = np.argsort(cells)
-        cells, picks, factors = cells[order], picks[order], factors[order]
-        starts, size = np.flatnonzero(np.diff(cells, prepend=-1)), vector.numel()
-        columns, rows = np.divmod(cells[starts], max(shape[0], 1))
-        pattern = casadi.Sparsity(*shape, np.searchsorted(columns, np.arange(shape[1] + 1)).tolist(), rows.tolist())
-        to_cells = sparse.csr_array((factors, picks % (size + 1), np.r_[starts, len(cells)]), (len(starts), size + 1))
-        return self._call(vector, pattern, lambda vector: to_cells @ np.concatenate((vector, (1.0,))))
-
     def _call(self, vector: Any, pattern: Any, function: Callable[[np.ndarray], np.ndarray]) -> Any:
         if not pattern.nnz():
             return casadi.MX(*pattern.shape)
         self.callbacks.append(InNumpy([vector.numel()], pattern, function))
         return self.callbacks[-1](vector)
+
+
+def _without_unused_pairs(functions: Functions) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+    """The fields `quadratic`, `left` and `right`. Rows that were left out have left many products behind."""
+    old = functions.quadratic
+    is_used = np.bincount(old.indices, minlength=old.shape[1]) > 0
+    parts = old.data, (np.cumsum(is_used) - 1)[old.indices], old.indptr
+    return sparse.csr_array(parts, (old.shape[0], is_used.sum())), functions.left[is_used], functions.right[is_used]
+
+
+def _gathered(
+    shape: tuple[int, int], rows: np.ndarray, columns: np.ndarray, picks: np.ndarray, factors: np.ndarray, size: int
+) -> tuple[Any, sparse.csr_array]:
+    """For the matrix that has `factors * vector[picks]` added up at (rows, columns).
+
+    Returns its pattern, and the matrix that turns a vector of this size into its entries, in casadi's order.
+    """
+    cells = columns.astype(np.int64) * shape[0] + rows
+    order = np.argsort(cells)
+    cells = cells[order]
+    starts = np.flatnonzero(np.diff(cells, prepend=-1))
+    columns, rows = np.divmod(cells[starts], max(shape[0], 1))
+    pattern = casadi.Sparsity(*shape, np.searchsorted(columns, np.arange(shape[1] + 1)).tolist(), rows.tolist())
+    return pattern, sparse.csr_array((factors[order], picks[order], np.append(starts, len(cells))), (len(starts), size))
 
 
 def _rows(matrix: sparse.csr_array) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import numbers
 import time
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,7 +12,6 @@ import numpy as np
 from scipy import sparse
 
 from opflab.errors import CaseError, require_choice
-from opflab.numerics import diagonal
 from opflab.solvers.failures import TimeLimitError
 from opflab.solvers.translation import Translation
 
@@ -90,9 +90,17 @@ class Functions:
         return sums
 
     def mixed(self, weights: Any) -> "Functions":
-        """The functions `weights @ self`: a choice of rows, or rows scaled or added."""
-        parts = {name: sparse.csr_array(weights @ getattr(self, name)) for name in ("linear", "quadratic", "general")}
-        return replace(self, **parts)
+        """The functions `weights @ self`: rows that are scaled or added."""
+        return self._changed(lambda matrix: sparse.csr_array(weights @ matrix), weights.shape[0])
+
+    def chosen(self, rows: np.ndarray) -> "Functions":
+        """Those in these places."""
+        return self._changed(lambda matrix: matrix[rows], len(rows))
+
+    def _changed(self, change: Callable[[Any], Any], count: int) -> "Functions":
+        parts = {name: getattr(self, name) for name in ("linear", "quadratic", "general")}
+        new = {name: change(m) if m.nnz else sparse.csr_array((count, m.shape[1])) for name, m in parts.items()}
+        return replace(self, **new)
 
     def times(self, factors: np.ndarray) -> "Functions":
         """Each function times its own factor."""
@@ -196,7 +204,7 @@ class Problem:
         return replace(self, objective=Functions.of_matrix((1, len(self.start))), constant=0.0)
 
     def with_rows(self, keep: np.ndarray) -> "Problem":
-        rows = self.rows.mixed(diagonal(np.ones(len(self.row_lower)))[keep])
+        rows = self.rows.chosen(np.arange(len(self.row_lower))[keep])
         hint = None if self.seldom_binding is None else self.seldom_binding[keep]
         lower, upper = self.row_lower[keep], self.row_upper[keep]
         return replace(self, rows=rows, row_lower=lower, row_upper=upper, seldom_binding=hint)

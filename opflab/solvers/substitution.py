@@ -23,7 +23,7 @@ class Substitution:
         self.columns, firsts = np.unique(linear.indices[linear.indptr[defining]], return_index=True)
         defining = defining[firsts]
         self.pivots, self.sides = linear.data[linear.indptr[defining]], problem.row_lower[defining]
-        self.definitions = rows.mixed(everything[defining])
+        self.definitions = rows.chosen(defining)
 
         self.others = np.delete(np.arange(len(problem.row_lower)), defining)
         multiples = linear[self.others][:, self.columns] @ diagonal(1 / self.pivots)
