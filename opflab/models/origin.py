@@ -11,7 +11,7 @@ from opflab.models.base import Model, Quantity
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.physics.levels import Physics
-from opflab.solvers.bulk import BulkModel
+from opflab.solvers.bulk import is_hidden
 
 PRICED = ("balance", "q_balance", "line_limit", "outage_limit")  # the rows whose duals a result reports
 
@@ -92,15 +92,13 @@ class Record:
     origin: Origin
     components: dict[str, Any] = field(default_factory=dict)  # as they were built, by name
     priced_rows: dict[str, list[Any]] = field(default_factory=dict)  # their expressions, likewise
-    is_hidden: bool = False  # from the user, who therefore cannot have changed it
     cost: Quantity = None
     injections: dict[str, Addition] = field(default_factory=dict)
     supply: dict[tuple[str, Label], Quantity] = field(default_factory=dict)  # as it was before an injection was added
 
     def remember(self, m: Model, built: Iterable[Any]) -> None:
         self.components = {part.local_name: part for part in built}
-        self.is_hidden = isinstance(m, BulkModel)
-        priced = () if self.is_hidden else self.components.keys() & PRICED
+        priced = () if is_hidden(m) else self.components.keys() & PRICED
         self.priced_rows = {name: [row.expr for row in self.components[name].values()] for name in priced}
         self.cost = m.cost.expr if "cost" in self.components else None
 

@@ -34,12 +34,19 @@ def read_duals(origin: Origin, solved: Solved, arrays: Arrays, point: Point) -> 
         return np.full(count, duals[0]) if is_one_plate else duals
 
     balance, q_balance = at_buses("balance"), at_buses("q_balance")
-    rating = rating_slopes(origin, solved.reading, arrays, point) @ abs(solved.duals)
+    branches, rows, slopes = _slopes(origin, solved.reading, arrays, point)
+    rating = np.bincount(branches, slopes * abs(solved.duals[rows]), len(grid.branches)).astype(float)
     return Duals(balance, q_balance, rating * np.nan if is_one_plate else rating)
 
 
 def rating_slopes(origin: Origin, reading: Reading, arrays: Arrays, point: Point) -> sparse.csr_array:
     """Branches by rows: how far each row's limit moves for one more MVA of rating. That helps after an outage too."""
+    branches, rows, slopes = _slopes(origin, reading, arrays, point)
+    return sparse.csr_array((slopes, (branches, rows)), (len(origin.grid.branches), len(reading.constraints)))
+
+
+def _slopes(origin: Origin, reading: Reading, arrays: Arrays, point: Point) -> tuple[np.ndarray, ...]:
+    """The entries of `rating_slopes`: their branches, their rows and their values."""
     place, lines = {k: n for n, k in enumerate(origin.grid.branches)}, arrays.branches
     is_squared = origin.physics > Physics.DC and not origin.traits.is_linearization
     rows, keys = reading.rows_with_keys("line_limit", "outage_limit")
@@ -52,4 +59,4 @@ def rating_slopes(origin: Origin, reading: Reading, arrays: Arrays, point: Point
         kinds = limit_kinds(arrays, origin.line_limit)[branches]
         vm = point.vm_pu[np.where(is_to_end, lines.to_bus[branches], lines.from_bus[branches])]
         slopes = np.where(kinds == "active", 1, 2 * lines.rating_mva[branches] * np.where(kinds == "current", vm**2, 1))
-    return sparse.csr_array((slopes, (branches, rows)), (len(place), len(reading.constraints)))
+    return branches, rows, slopes

@@ -17,6 +17,7 @@ from opflab.models.changes import compare_models
 from opflab.models.declaring import rebuild
 from opflab.models.origin import record_of
 from opflab.numerics import diagonal
+from opflab.solvers.bulk import is_hidden
 from opflab.solvers.reading import Key, Reading, read_model
 from opflab.solvers.run import Solved
 
@@ -31,7 +32,7 @@ def in_standard_form(model: Model, solved: Solved) -> tuple[Solved, bool]:
     reading, cost, record = solved.reading, model.component("cost"), record_of(model)
     origin = record.origin
     is_cost = cost is not None and reading.objective is cost and reading.sense == 1
-    if record.is_hidden:
+    if is_hidden(model):
         return solved, is_cost
     original = cache(lambda: read_model(rebuild(origin)))
     is_rewritten = reading.objective is not None and reading.objective.expr is not record.cost

@@ -18,7 +18,7 @@ from opflab.solvers.lazy_rows import Bulk, BulkConstraint, called
 from opflab.solvers.polynomials import Packed, Terms
 from opflab.solvers.tracing import Polynomial, Relation, RowsDifferError, Uneven, trace
 
-WORTHWHILE = 40  # rows in a constraint
+WORTHWHILE = 30  # rows in a constraint
 MOST_GROUPS = 40
 FEW = 8  # rows in a group, which are quicker one by one
 
@@ -63,6 +63,11 @@ class BulkModel(pyo.ConcreteModel):
         if groups:
             part.fill(rule, _in_order(groups, keys))
         return True
+
+
+def is_hidden(model: Any) -> bool:
+    """From the user, who therefore cannot have changed it, and will not read it."""
+    return isinstance(model, BulkModel)
 
 
 def _groups(rule: Any, model: Any, keys: list[Any]) -> Iterator[tuple[list[int], Relation]]:

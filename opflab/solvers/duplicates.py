@@ -6,6 +6,7 @@ it is given the sum, which is then split as equally as the bounds allow.
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -69,7 +70,7 @@ def _groups(problem: Problem) -> list[Group]:
         return []
     firsts = matrix.data[matrix.indptr[used]]
     ratios = matrix.data / np.repeat(firsts, counts[used])
-    by_size, by_sign = np.random.default_rng(0).uniform(1, 2, (2, matrix.shape[0]))[:, matrix.indices]
+    by_size, by_sign = _random_weights(matrix.shape[0])[:, matrix.indices]
     prints = np.add.reduceat(by_size * np.log(abs(ratios)) + by_sign * np.sign(ratios), matrix.indptr[used])
     costs = problem.cost_vector[used] / firsts
     free = np.flatnonzero((problem.is_plain & (problem.lower < problem.upper))[used])
@@ -78,3 +79,8 @@ def _groups(problem: Problem) -> list[Group]:
     starts, ends = np.flatnonzero(np.diff(np.r_[False, is_repeat, False])).reshape(-1, 2).T
     members = [order[start : end + 1] for start, end in zip(starts, ends, strict=True)]
     return [(used[group], firsts[group] / firsts[group[0]]) for group in members]
+
+
+@lru_cache(maxsize=1)
+def _random_weights(count: int) -> np.ndarray:
+    return np.random.default_rng(0).uniform(1, 2, (2, count))

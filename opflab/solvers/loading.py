@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from opflab.solvers.bulk import BulkModel
+from opflab.solvers.bulk import is_hidden
 from opflab.solvers.run import Solved
 
 # Suffixes that other solvers fill with the duals of variables' bounds: which side of zero each takes, when minimising.
@@ -17,7 +17,7 @@ BOUND_SUFFIXES = {"rc": (-np.inf, np.inf), "ipopt_zL_out": (0, np.inf), "ipopt_z
 def load_answer(model: pyo.ConcreteModel, solved: Solved) -> None:
     """Set the variables, and fill in `model.dual`."""
     reading, values = solved.reading, (solved.answer.x + 0.0).tolist()
-    if is_seen := not isinstance(model, BulkModel):
+    if is_seen := not is_hidden(model):
         model._last_solver = solved.answer.solver
         model._last_answer = reading.variables, _starting_values(model, reading.variables), values
     for variable, value in zip(reading.variables, values, strict=True):

@@ -15,7 +15,7 @@ from pyomo.core.base.component import ActiveComponent
 from pyomo.core.expr.visitor import IdentifyVariableVisitor, identify_variables
 
 from opflab.errors import CaseError, listing
-from opflab.solvers.bulk import BulkModel
+from opflab.solvers.bulk import is_hidden
 from opflab.solvers.collecting import Collector, Columns, SemidefiniteBlock, bounds_of
 from opflab.solvers.hints import hinted, hinted_entries, is_outdated
 from opflab.solvers.lazy_rows import LazyRows, bulk_of
@@ -122,7 +122,7 @@ class Reading:
 
 def read_model(model: pyo.ConcreteModel, objective: Any = None) -> Reading:
     """A model or a block, with its active objective unless another is given."""
-    if not (is_hidden := isinstance(model, BulkModel)):
+    if not (hidden := is_hidden(model)):
         _refuse_what_no_solver_takes(model)
     # Pyomo walks all expressions with one visitor, and an interrupt leaves that unusable.
     identify_variables.visitor = IdentifyVariableVisitor()
@@ -137,19 +137,19 @@ def read_model(model: pyo.ConcreteModel, objective: Any = None) -> Reading:
     by_parent = _active_rows(model, in_bulk=not fixed)
     outdated = set(map(id, filter(is_outdated, hinted((part for part, _ in by_parent), "implied"))))
     by_parent = [(part, some) for part, some in by_parent if some and id(part) not in outdated]
-    constraints = LazyRows(by_parent) if is_hidden else [row for _, some in by_parent for row in some]
+    constraints = LazyRows(by_parent) if hidden else [row for _, some in by_parent for row in some]
 
     columns = Columns()
     goal, rows = Collector(columns, [objective]), Collector(columns, constraints)
     goal.add(objective, 0.0 if objective is None else objective.expr)
-    if is_hidden:
+    if hidden:
         columns.introduce(declared)
     bounds = [bounds_of([])]
     for part, some in by_parent:
         if bulk := bulk_of(part):
             bounds.append(rows.add_bulk(bulk))
         else:
-            bounds.append(rows.add_constraints([part._data[key] for key in some] if is_hidden else some))
+            bounds.append(rows.add_constraints([part._data[key] for key in some] if hidden else some))
     row_lower, row_upper = np.hstack(bounds)
     blocks = [SemidefiniteBlock(entries, columns) for entries in _semidefinite_blocks(model)]
     for collector in (goal, rows, *blocks):
@@ -197,7 +197,7 @@ def _active_rows(model: Any, in_bulk: bool) -> list[tuple[Any, list[Any]]]:
             return bulk.keys
         return [key for key, row in part._data.items() if row.active]
 
-    if isinstance(model, BulkModel):  # it has no references, and its rows were made in order
+    if is_hidden(model):  # it has no references, and its rows were made in order
         return [(part, keys_of(part)) for part in model.component_objects(pyo.Constraint, active=True)]
     runs = groupby(model.component_data_objects(pyo.Constraint, active=True), lambda row: id(row.parent_component()))
     return [(rows[0].parent_component(), rows) for rows in (list(run) for _, run in runs)]
