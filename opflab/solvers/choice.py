@@ -10,6 +10,7 @@ from opflab.solvers import clarabel, highs, integers, ipopt_casadi, ipopt_execut
 from opflab.solvers.convexity import endless_directions, is_conic, is_convex_qp
 from opflab.solvers.duplicates import solve_merged
 from opflab.solvers.failures import InaccurateError, LooksInfeasibleError, OptionError, TimeLimitError, UnboundedError
+from opflab.solvers.ipopt import FIRST_TRY
 from opflab.solvers.ordered_sets import NoBoundError, as_binaries
 from opflab.solvers.problem import Answer, Problem, Settings
 from opflab.solvers.refinement import refined
@@ -139,13 +140,13 @@ def _ipopt_routes(solver: str | None) -> list[Route]:
 def _ipopt_quickly(problem: Problem, settings: Settings) -> Answer:
     if reduction.is_reducible(problem) and not settings.options:
         return reduction.solve_in_rounds(problem, settings, ipopt_casadi.solve_round)
-    return ipopt_casadi.solve(problem, settings)
+    return ipopt_casadi.solve(problem, replace(settings, options=settings.options or FIRST_TRY))
 
 
 def _executable_quickly(problem: Problem, settings: Settings, path: str) -> Answer:
     if reduction.is_reducible(problem) and not settings.options:
         return reduction.solve_in_rounds(problem, settings, partial(ipopt_executable.solve_round, path=path))
-    return ipopt_executable.solve(problem, settings, path)
+    return ipopt_executable.solve(problem, replace(settings, options=settings.options or FIRST_TRY), path)
 
 
 def _ipopt_with_care(problem: Problem, settings: Settings) -> Answer:

@@ -18,6 +18,8 @@ OPTIONS: dict[str, Any] = {
     "acceptable_compl_inf_tol": 1e-4,
     "max_iter": 1000,
 }
+# Ipopt scales a steep objective down, and its tolerance with it. The answer would fail our test, and be solved again.
+FIRST_TRY: dict[str, Any] = {"compl_inf_tol": 1e-6}
 
 
 class Round(NamedTuple):

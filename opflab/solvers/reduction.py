@@ -8,7 +8,7 @@ import numpy as np
 
 from opflab.errors import InfeasibleError, SolveError
 from opflab.solvers.failures import LooksInfeasibleError, TimeLimitError
-from opflab.solvers.ipopt import Halfway, Round
+from opflab.solvers.ipopt import FIRST_TRY, Halfway, Round
 from opflab.solvers.problem import Answer, Problem, Settings
 from opflab.solvers.substitution import Substitution
 
@@ -30,7 +30,8 @@ def solve_in_rounds(
     Where the solver can, it ends a round as soon as it breaks one, and the next round goes on from there.
     """
     assert problem.seldom_binding is not None, "see is_reducible"
-    at_start, limited = _slack(problem, problem.start), replace(settings, options={"max_iter": MOST_ITERATIONS})
+    at_start = _slack(problem, problem.start)
+    limited = replace(settings, options=FIRST_TRY | {"max_iter": MOST_ITERATIONS})
     kept, duals = ~problem.seldom_binding | (at_start <= 0), np.zeros(len(at_start))
     x, barrier, near = problem.start, 0.0, NEAR
     for count in range(MOST_ROUNDS):
