@@ -176,7 +176,7 @@ def _first_answer(routes: list[Route], problem: Problem, settings: Settings) -> 
                 raise
         except SolveError as error:
             failures.append(error)
-            if settings.is_hasty and isinstance(error, LooksInfeasibleError):
+            if isinstance(error, LooksInfeasibleError) and settings.is_proved_infeasible():
                 raise
             if settings.options:  # they were meant for that solver, and may be why it stopped
                 break

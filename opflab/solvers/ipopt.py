@@ -33,6 +33,7 @@ class Round(NamedTuple):
 class Halfway(NamedTuple):
     answer: Answer
     barrier: float  # 0 if the answer is an optimum
+    iterations: int = 0  # where it was stopped, if that is known
 
 
 def to_resume(barrier: float) -> dict[str, Any]:
@@ -53,7 +54,7 @@ def gave_up(reason: str) -> SolveError:
         advice = "The model has more equations than variables. Remove those that follow from the others."
     else:
         advice = "There may be no solution, but this does not prove it."
-    kinds = {"iterations exceeded": LimitError, "infeasib": LooksInfeasibleError}
+    kinds = {"iterations exceeded": LimitError, "infeasib": LooksInfeasibleError, "restoration": LooksInfeasibleError}
     kind = next((kind for words, kind in kinds.items() if words in reason), SolveError)
     return kind(f"No solution was found (Ipopt: {reason}). {advice}")
 

@@ -69,7 +69,7 @@ def _solve(problem: Problem, settings: Settings, this: Round, must_stop: Callabl
     answer = Answer(_vector(found["x"]), -_vector(found["lam_g"]), "Ipopt (in casadi)")
     status = (statistics := solver.stats())["return_status"]
     if status == "User_Requested_Stop" and this.is_astray:  # after Ctrl-C, `interruptible` raises
-        return Halfway(answer, statistics["iterations"]["mu"][-1])
+        return Halfway(answer, statistics["iterations"]["mu"][-1], statistics["iter_count"])
     if status in ("Maximum_WallTime_Exceeded", "Maximum_CpuTime_Exceeded"):
         raise TimeLimitError
     if status == "Invalid_Option":

@@ -277,7 +277,8 @@ class Settings:
     options: dict[str, Any] = field(default_factory=dict)  # passed to the solver as they are
     solver: str | None = None
     mip_gap: float | None = None  # the share of the objective at which a search for integers may stop
-    is_hasty: bool = False  # give up as soon as the problem looks infeasible, since the caller may be able to prove it
+    # The caller's way to prove that there is no solution. That is much quicker than Ipopt's further attempts.
+    proof: Callable[[], bool] | None = None
 
     @classmethod
     def of(
@@ -292,6 +293,10 @@ class Settings:
             raise CaseError(f"mip_gap is {mip_gap!r}, and must be a share from 0 up to 1. For 1%, write 0.01")
         gap = None if mip_gap is None else float(mip_gap)
         return cls(time.monotonic() + (time_limit or np.inf), bool(log), dict(options or {}), solver, gap)
+
+    def is_proved_infeasible(self) -> bool:
+        """It takes a solve of its own, so ask only once the problem looks infeasible."""
+        return self.proof is not None and self.proof()
 
     def seconds_left(self) -> float:
         seconds = self.deadline - time.monotonic()

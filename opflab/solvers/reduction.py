@@ -8,13 +8,14 @@ import numpy as np
 
 from opflab.errors import InfeasibleError, SolveError
 from opflab.solvers.failures import LooksInfeasibleError, TimeLimitError
-from opflab.solvers.ipopt import FIRST_TRY, Halfway, Round
+from opflab.solvers.ipopt import FIRST_TRY, Halfway, Round, gave_up
 from opflab.solvers.problem import Answer, Problem, Settings
 from opflab.solvers.substitution import Substitution
 
 WORTHWHILE = 400  # rows that may be left out
 NEAR = 0.3  # a row comes in when it has less than this share of the slack that it had at the start
 MOST_ROUNDS = 30
+STUCK = 20  # a round of this many iterations that leaves its rows about as violated as before looks infeasible
 MOST_ITERATIONS = 150  # a round that needs more is lost, and the whole problem is the better bet
 
 
@@ -33,20 +34,23 @@ def solve_in_rounds(
     at_start = _slack(problem, problem.start)
     limited = replace(settings, options=FIRST_TRY | {"max_iter": MOST_ITERATIONS})
     kept, duals = ~problem.seldom_binding | (at_start <= 0), np.zeros(len(at_start))
-    x, barrier, near = problem.start, 0.0, NEAR
+    x, slack, barrier, near = problem.start, at_start, 0.0, NEAR
     for count in range(MOST_ROUNDS):
         part = Substitution(replace(problem.with_rows(kept), start=x))
         is_astray = partial(_is_astray, problem, ~kept, part)
         try:
-            answer, barrier = solve(part.smaller, limited, Round(duals[kept][part.others], barrier, is_astray))
+            answer, barrier, steps = solve(part.smaller, limited, Round(duals[kept][part.others], barrier, is_astray))
         except (InfeasibleError, TimeLimitError):
             raise
         except SolveError as error:  # it may even be unbounded without those rows
-            if settings.is_hasty and isinstance(error, LooksInfeasibleError):
+            if isinstance(error, LooksInfeasibleError) and settings.is_proved_infeasible():
                 raise
             break
         x, duals[kept], solver, *_ = part.undo(answer)
-        slack = _slack(problem, x)
+        slack_before, slack = slack, _slack(problem, x)
+        before, now = -slack_before[kept].min(), -slack[kept].min()
+        if steps >= STUCK and 0.1 < 0.9 * before < now < 2 * before and settings.is_proved_infeasible():
+            raise gave_up("stuck at an infeasible point")
         if not barrier and (slack[~kept] > 0).all():
             return Answer(x, duals, solver)
         kept = kept | (slack < near * at_start)

@@ -1,7 +1,6 @@
 """Solves a model, and turns what the solver returns into a checked answer."""
 
 from dataclasses import replace
-from functools import partial
 
 from opflab.errors import SolveError
 from opflab.explaining.failures.diagnosis import Diagnosis
@@ -12,7 +11,7 @@ from opflab.models.origin import origin_of
 from opflab.models.schedules.building import task_of
 from opflab.results.choosing import result_of
 from opflab.results.result import Result, solved_state
-from opflab.solvers.failures import LooksInfeasibleError, TimeLimitError, UnboundedError
+from opflab.solvers.failures import TimeLimitError, UnboundedError
 from opflab.solvers.loading import forget_duals, load_answer
 from opflab.solvers.problem import Settings
 from opflab.solvers.reading import read_model
@@ -23,16 +22,10 @@ from opflab.solvers.scaling import read_scaling
 def solve_unloaded(model: Model, settings: Settings) -> Solved:
     """Solve, and leave the model as it is. A failure is explained."""
     reading = read_model(model)
-    solve = partial(solve_reading, reading, scaling := read_scaling(model, reading))
-    diagnosis = Diagnosis(model, reading, scaling, settings)
+    diagnosis = Diagnosis(model, reading, scaling := read_scaling(model, reading), settings)
+    proof = (lambda: diagnosis.is_proved) if diagnosis.may_be_proved else None
     try:
-        if diagnosis.may_be_proved:  # a proof is much quicker than Ipopt's further attempts
-            try:
-                return solve(replace(settings, is_hasty=True))
-            except LooksInfeasibleError:
-                if diagnosis.is_proved:
-                    raise
-        return solve(settings)
+        return solve_reading(reading, scaling, replace(settings, proof=proof))
     except SolveError as error:
         if isinstance(error, TimeLimitError) or getattr(error, "solved", None):
             raise
