@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
+from types import ModuleType
 
 from opflab.errors import CaseError, InfeasibleError, SolveError, warn
 from opflab.solvers import clarabel, highs, integers, ipopt_casadi, ipopt_executable, kinks, reduction, scip
@@ -120,12 +121,12 @@ def _prove_infeasible(problem: Problem, settings: Settings) -> Answer:
 
 
 def _ipopt_routes(solver: str | None) -> list[Route]:
-    in_casadi: list[Route] = [_ipopt_quickly, _ipopt_with_care]
+    in_casadi: list[Route] = [partial(_quickly, ipopt_casadi), _ipopt_with_care]
     if solver == "ipopt-casadi":
         return in_casadi
     trials = ipopt_executable.trials()
     first = [path for path, fault in trials if not fault][:1]
-    ways = _executable_quickly, ipopt_executable.solve_with_care
+    ways: list[Callable[..., Answer]] = [partial(_quickly, ipopt_executable), ipopt_executable.solve_with_care]
     working: list[Route] = [partial(way, path=path) for path in first for way in ways]
     faults = " ".join(f"{path} does not work. {fault}" for path, fault in trials if fault)
     if solver == "ipopt-executable":
@@ -137,16 +138,11 @@ def _ipopt_routes(solver: str | None) -> list[Route]:
     return working[:1] + in_casadi
 
 
-def _ipopt_quickly(problem: Problem, settings: Settings) -> Answer:
+def _quickly(ipopt: ModuleType, problem: Problem, settings: Settings, **where: str) -> Answer:
+    """The first try with either Ipopt. An executable also needs its `path`."""
     if reduction.is_reducible(problem) and not settings.options:
-        return reduction.solve_in_rounds(problem, settings, ipopt_casadi.solve_round)
-    return ipopt_casadi.solve(problem, replace(settings, options=settings.options or FIRST_TRY))
-
-
-def _executable_quickly(problem: Problem, settings: Settings, path: str) -> Answer:
-    if reduction.is_reducible(problem) and not settings.options:
-        return reduction.solve_in_rounds(problem, settings, partial(ipopt_executable.solve_round, path=path))
-    return ipopt_executable.solve(problem, replace(settings, options=settings.options or FIRST_TRY), path)
+        return reduction.solve_in_rounds(problem, settings, partial(ipopt.solve_round, **where))
+    return ipopt.solve(problem, replace(settings, options=settings.options or FIRST_TRY), **where)
 
 
 def _ipopt_with_care(problem: Problem, settings: Settings) -> Answer:
