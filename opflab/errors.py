@@ -59,6 +59,11 @@ def recorded_warnings() -> Iterator[list[str]]:
         _LISTENERS.reset(before)
 
 
+def without_warnings() -> warnings.catch_warnings:
+    """Hides opflab's warnings, as while a model is built for the second time."""
+    return warnings.catch_warnings(action="ignore", category=CaseWarning)
+
+
 def warn(message: str) -> None:
     """Warn at the user's own line of code, however deep in opflab the cause was found."""
     for said in _LISTENERS.get():

@@ -2,7 +2,6 @@
 
 import inspect
 import pickle
-import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property, update_wrapper
@@ -13,7 +12,7 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.block import BlockData
 
-from opflab.errors import CaseError, CaseWarning, listing, recorded_warnings, require_choice, warn
+from opflab.errors import CaseError, listing, recorded_warnings, require_choice, warn, without_warnings
 from opflab.models.base import DualSuffix, Model
 from opflab.models.origin import Origin, Record, Traits, attach, is_built, origin_of, record_of
 from opflab.models.scaling import add_scaling
@@ -235,7 +234,7 @@ def rebuild(origin: Origin, other: Formulation | None = None, **options: Any) ->
     """The model as opflab built it, before any change by the user. Or another formulation of the same problem."""
     if other:
         options = {"objective": origin.options["objective"], "line_limit": origin.line_limit} | options
-    with warnings.catch_warnings(action="ignore", category=CaseWarning):  # they were given the first time
+    with without_warnings():  # they were given the first time
         if other:
             return other.written(origin.grid.network, options)
         return origin.formulation.written(origin.grid.network, origin.options | options, None, origin.monitored)

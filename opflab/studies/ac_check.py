@@ -1,11 +1,10 @@
 """`check_in_ac`: whether a decision that a DC model made still holds, and still pays, with the AC equations."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from math import nan
 
-from opflab.errors import CaseError, CaseWarning, SolveError, amount
+from opflab.errors import CaseError, SolveError, amount, without_warnings
 from opflab.models.declaring import standard
 from opflab.network.tables import Network
 from opflab.physics.levels import Physics
@@ -71,7 +70,7 @@ def check_in_ac(result: Result, *, line_limit: str = "apparent") -> AcCheck:
         raise CaseError("This result has built and switched nothing. To test its dispatch, use opflab.power_flow.")
 
     def solved(name: str, network: Network) -> Result | None:
-        with warnings.catch_warnings(action="ignore", category=CaseWarning):  # of the candidates that are left out
+        with without_warnings():  # of the candidates that are left out
             model = standard(Physics.AC)(network, line_limit=line_limit)
         hold_other_devices(model, state)
         try:

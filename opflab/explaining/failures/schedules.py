@@ -1,13 +1,12 @@
 """Says why a schedule has no answer: in which period, and which limit would have to give way."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from opflab.errors import CaseWarning, InfeasibleError, SolveError, amount
+from opflab.errors import InfeasibleError, SolveError, amount, without_warnings
 from opflab.explaining.failures.any_model import BROKEN, row_easing
 from opflab.explaining.failures.counting import counted_reasons
 from opflab.explaining.failures.relaxation import Easing, as_table, with_reasons
@@ -96,7 +95,7 @@ def _failures_alone(
     count = 0
     for t in periods:
         try:
-            with warnings.catch_warnings(action="ignore", category=CaseWarning):
+            with without_warnings():
                 solve(task.period_model(t), settings)
         except SolveError as error:
             cause = str(error).partition(" is infeasible:")[2] or str(error).partition("point found:")[2] or str(error)

@@ -1,6 +1,5 @@
 """`Schedule`: the checked answer for many periods."""
 
-import warnings
 from collections.abc import Hashable, Iterator
 from contextlib import suppress
 from functools import cached_property
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from opflab.errors import CaseError, CaseWarning, amount, listing, per_mwh
+from opflab.errors import CaseError, amount, listing, per_mwh, without_warnings
 from opflab.models.schedules.building import Task
 from opflab.network.elements import ELEMENTS, OPTIONAL
 from opflab.network.periods import shown
@@ -145,7 +144,7 @@ class Schedule(Readable):
         numbers, n = self._numbers, position_of(self, period)
         result, answer = numbers.answers[n]
         if result is None:  # its model was not kept, to save memory
-            with warnings.catch_warnings(action="ignore", category=CaseWarning):
+            with without_warnings():
                 block = self._task.period_model(self._task.horizon.labels[n])
             for variable, value in zip(variables_of(block), answer.values.tolist(), strict=True):
                 variable.set_value(value if isfinite(value) else None, skip_validation=True)

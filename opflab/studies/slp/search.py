@@ -1,7 +1,6 @@
 """Sequential linear programming: linearise, solve, run the power flow, and repeat."""
 
 import inspect
-import warnings
 from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
@@ -9,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from opflab.errors import CaseError, CaseWarning, InfeasibleError, SolveError, amount
+from opflab.errors import CaseError, InfeasibleError, SolveError, amount, without_warnings
 from opflab.explaining.failures.proof import counted_reasons, is_countable
 from opflab.models import linearized
 from opflab.models.base import Model
@@ -87,7 +86,7 @@ def slp_options(options: dict[str, Any]) -> dict[str, Any]:
 def solve_slp(network: Network, settings: Settings, options: dict[str, Any]) -> SlpResult:
     search = Search(network, settings, **slp_options(options))
     try:
-        with warnings.catch_warnings(action="ignore", category=CaseWarning):  # the first model has given them
+        with without_warnings():  # the first model has given them
             return search.with_trust_region() if search.trust_region else search.plainly()
     except SolveError as error:
         error.history = search.history()  # type: ignore[attr-defined]

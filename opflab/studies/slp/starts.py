@@ -1,12 +1,11 @@
 """Where SLP starts. It uses no nonlinear solver."""
 
-import warnings
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from opflab.errors import CaseWarning, SolveError
+from opflab.errors import SolveError, without_warnings
 from opflab.models.declaring import standard
 from opflab.network.grid import Grid
 from opflab.physics.admittances import admittances
@@ -57,7 +56,7 @@ def _is_sound(arrays: Arrays, point: Point) -> bool:
 
 
 def _dc_dispatch(grid: Grid, settings: Settings) -> Result | None:
-    with warnings.catch_warnings(action="ignore", category=CaseWarning):
+    with without_warnings():
         model = standard(Physics.DC)(grid.network)
     model.angle_limit.deactivate()  # tight ones can hold in AC, and not in DC
     try:

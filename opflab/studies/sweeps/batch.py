@@ -1,7 +1,6 @@
 """Solves one batch of scenarios. This is the job that a worker process or a cluster is given."""
 
 import threading
-import warnings
 from collections import defaultdict
 from contextlib import suppress
 from copy import copy
@@ -10,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from opflab.errors import CaseError, CaseWarning, SolveError, status_of
+from opflab.errors import CaseError, SolveError, status_of, without_warnings
 from opflab.models.declaring import ALGORITHMS
 from opflab.network.edits import edited
 from opflab.network.tables import Network
@@ -42,8 +41,7 @@ class Batch(NamedTuple):
 
 def solve_batch(network: Network, formulation: Any, options: dict[str, Any], edits: dict[int, Edit]) -> Batch:
     done: list[tuple[Outcome, State | None]] = []
-    quietly = warnings.catch_warnings(action="ignore", category=CaseWarning)
-    with ONE_AT_A_TIME, quietly, showing_progress("", is_wanted=False), suppress(KeyboardInterrupt):
+    with ONE_AT_A_TIME, without_warnings(), showing_progress("", is_wanted=False), suppress(KeyboardInterrupt):
         reused = _reused(network, formulation, options) if sum(map(is_reusable, edits.values())) > 1 else None
         for position, edit in edits.items():
             if is_cancelled.get()():

@@ -3,7 +3,6 @@
 import hashlib
 import marshal
 import os
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from functools import cached_property, partial
@@ -14,7 +13,7 @@ import pandas as pd
 import pyomo.environ as pyo
 from tqdm import tqdm
 
-from opflab.errors import CaseError, CaseWarning, SolveError, listing, warn
+from opflab.errors import CaseError, SolveError, listing, warn, without_warnings
 from opflab.models.declaring import ALGORITHMS, find, left_out_of_one_period
 from opflab.network.edits import FromTable
 from opflab.network.elements import ELEMENTS
@@ -170,7 +169,7 @@ def _as_written(network: Network, formulation: str, options: dict[str, Any]) -> 
     if formulation in ALGORITHMS or (method := find(formulation)).is_built_in:
         return b""
     try:
-        with warnings.catch_warnings(action="ignore", category=CaseWarning):
+        with without_warnings():
             model = method(network, **{name: options[name] for name in options.keys() - SOLVER_OPTIONS})
     except CaseError:  # only the scenarios make the network whole
         return marshal.dumps(method.write.__code__.co_consts) + method.write.__code__.co_code
