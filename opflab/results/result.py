@@ -17,6 +17,8 @@ from opflab.solvers.verification import DUAL_TOLERANCE
 class Result(Tables):
     """A solved network, from `opflab.solve` or `opflab.read_result`.
 
+    The table of each kind of device also has its `bus`.
+
     Attributes:
         cost: Per hour: generation, trade, shedding and injections, less the benefit to loads that bid.
         objective: The value of whatever was optimised.

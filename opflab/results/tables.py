@@ -11,11 +11,12 @@ from opflab.errors import CaseError, per_mwh
 from opflab.network.tables import Network, copy_as
 from opflab.physics.levels import Physics
 from opflab.results.check import Check
-from opflab.results.display import MOST_ROWS, Paragraph, Readable, Table
+from opflab.results.display import MOST_ROWS, Paragraph, Table
+from opflab.results.element_tables import ElementTables
 from opflab.results.state import State
 
 
-class Tables(Readable):
+class Tables(ElementTables):
     """What a result and a power flow share. A row that is out of service has no power, and no voltage or price."""
 
     formulation: str
@@ -31,46 +32,6 @@ class Tables(Readable):
     def network(self) -> Network:
         """The network as it was solved. Later edits to the original do not reach it."""
         return copy_as(Network, self._state.grid.network)
-
-    @cached_property
-    def buses(self) -> pd.DataFrame:
-        """`price` (the LMP), `q_price`, `vm_pu` and `va_deg`."""
-        return self._table("buses")
-
-    @cached_property
-    def generators(self) -> pd.DataFrame:
-        """`bus`, `p_mw` and `q_mvar`."""
-        return self._table("generators")
-
-    @cached_property
-    def loads(self) -> pd.DataFrame:
-        """`bus`, `p_mw`, `q_mvar` and `unserved_mw`."""
-        return self._table("loads")
-
-    @cached_property
-    def grid_connections(self) -> pd.DataFrame:
-        """`bus`, `p_mw` and `q_mvar`. Buying is positive."""
-        return self._table("grid_connections")
-
-    @cached_property
-    def storage(self) -> pd.DataFrame:
-        """`bus`, `p_mw` and `q_mvar`. Discharging is positive. In a period of a schedule, also `energy_mwh`."""
-        return self._table("storage")
-
-    @cached_property
-    def injections(self) -> pd.DataFrame:
-        """The devices from `opflab.add_injection`: `bus`, `p_mw` and `q_mvar`. Power into the bus is positive."""
-        return self._table("injections")
-
-    @cached_property
-    def branches(self) -> pd.DataFrame:
-        """The power into each end, `loading` (1 is the rating) and `shadow_price`."""
-        return self._table("branches")
-
-    @cached_property
-    def dc_lines(self) -> pd.DataFrame:
-        """The power into each end, as for a branch."""
-        return self._table("dc_lines")
 
     def _table(self, table: str) -> pd.DataFrame:
         return self._state.frame(table, self._state.columns(table))

@@ -17,7 +17,8 @@ from opflab.network.tables import Network
 from opflab.physics.check import TOLERANCE, Violation
 from opflab.physics.schedule_check import costs_of_changes, emissions, violations_over_time
 from opflab.results.check import PASSED, Check
-from opflab.results.display import Paragraph, Readable, Table
+from opflab.results.display import Paragraph, Table
+from opflab.results.element_tables import ElementTables
 from opflab.results.result import Result, solved_state
 from opflab.results.schedules.numbers import SPENT, Numbers
 from opflab.results.schedules.periods import period_result, variables_of
@@ -27,7 +28,7 @@ LINKED = {"generators": ("is_on", "reserve_mw"), "storage": ("energy_mwh", "ener
 ORDER = ("p_mw", "q_mvar", "is_on", "reserve_mw", "energy_mwh", "energy_value")
 
 
-class Schedule(Readable):
+class Schedule(ElementTables):
     """A network solved over all its periods, from `opflab.schedule`. `plan[t]` is the `Result` of period t.
 
     Its tables have the columns of a result's, and are indexed by period and label. `.unstack()` makes a column wide.
@@ -92,46 +93,6 @@ class Schedule(Readable):
         columns |= {"losses_mw": numbers.losses_mw, "reserve_mw": horizon.reserves}
         columns["reserve_price"] = numbers.reserve_price * (1 if numbers.has_prices else np.nan)
         return pd.DataFrame(columns | {"co2_t": self._emitted.sum(axis=1)}, horizon.index)
-
-    @cached_property
-    def buses(self) -> pd.DataFrame:
-        """`price` (the LMP, per MWh), `q_price`, `vm_pu` and `va_deg`."""
-        return self._table("buses")
-
-    @cached_property
-    def generators(self) -> pd.DataFrame:
-        """`p_mw`, `q_mvar`, `is_on` and `reserve_mw`."""
-        return self._table("generators")
-
-    @cached_property
-    def storage(self) -> pd.DataFrame:
-        """`p_mw` (discharge less charge), `q_mvar`, and at the period's end `energy_mwh` and its `energy_value`."""
-        return self._table("storage")
-
-    @cached_property
-    def loads(self) -> pd.DataFrame:
-        """`p_mw`, `q_mvar` and `unserved_mw`."""
-        return self._table("loads")
-
-    @cached_property
-    def grid_connections(self) -> pd.DataFrame:
-        """`p_mw` and `q_mvar`. Buying is positive."""
-        return self._table("grid_connections")
-
-    @cached_property
-    def injections(self) -> pd.DataFrame:
-        """The devices from `opflab.add_injection`."""
-        return self._table("injections")
-
-    @cached_property
-    def branches(self) -> pd.DataFrame:
-        """The power into each end, `loading` (1 is the rating) and `shadow_price`."""
-        return self._table("branches")
-
-    @cached_property
-    def dc_lines(self) -> pd.DataFrame:
-        """The power into each end."""
-        return self._table("dc_lines")
 
     def __len__(self) -> int:
         return len(self._task.horizon)

@@ -5,7 +5,7 @@ import marshal
 import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,8 @@ from opflab.network.elements import ELEMENTS
 from opflab.network.grid import in_service
 from opflab.network.tables import Network
 from opflab.physics.levels import Physics
-from opflab.results.display import Paragraph, Readable, Table
+from opflab.results.display import Paragraph, Table
+from opflab.results.element_tables import ElementTables
 from opflab.studies.slp.search import slp_options
 from opflab.studies.sweeps.batch import Batch, Outcome, solve_batch
 from opflab.studies.sweeps.scenarios import FromFunction, contents_of
@@ -30,7 +31,7 @@ from opflab.studies.sweeps.workers import in_parallel
 SOLVER_OPTIONS = {"solver", "time_limit", "solver_options", "mip_gap"}
 
 
-class Sweep(Readable):
+class Sweep(ElementTables):
     """`summary` has a row for each scenario: its `status`, `cost`, `losses_mw` and `message`.
 
     The other tables have a result's numbers, indexed by scenario and label. `.unstack()` makes a column wide.
@@ -41,15 +42,6 @@ class Sweep(Readable):
         outcomes = {outcome.position: outcome for batch in batches for outcome in batch.outcomes}
         rows = [outcomes.get(n, Outcome(n, "not_run"))[1:] for n in range(len(names))]
         self.summary = pd.DataFrame(rows, self._names, Outcome._fields[1:])
-
-    buses = cached_property(lambda self: self._table("buses"))
-    generators = cached_property(lambda self: self._table("generators"))
-    loads = cached_property(lambda self: self._table("loads"))
-    branches = cached_property(lambda self: self._table("branches"))
-    grid_connections = cached_property(lambda self: self._table("grid_connections"))
-    storage = cached_property(lambda self: self._table("storage"))
-    dc_lines = cached_property(lambda self: self._table("dc_lines"))
-    injections = cached_property(lambda self: self._table("injections"))
 
     def _table(self, table: str) -> pd.DataFrame:
         parts = [batch.tables[table] for batch in self._batches if table in batch.tables]

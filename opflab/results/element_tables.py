@@ -1,0 +1,57 @@
+"""A table for each kind of element. A result, a power flow, a schedule and a sweep all have them."""
+
+from functools import cached_property
+
+import pandas as pd
+
+from opflab.results.display import Readable
+
+
+class ElementTables(Readable):
+    """A subclass says in `_table` how one is made. That is done when it is first asked for."""
+
+    def _table(self, table: str) -> pd.DataFrame:
+        raise NotImplementedError
+
+    @cached_property
+    def buses(self) -> pd.DataFrame:
+        """`price` (the LMP, per MWh), `q_price`, `vm_pu` and `va_deg`."""
+        return self._table("buses")
+
+    @cached_property
+    def generators(self) -> pd.DataFrame:
+        """`p_mw` and `q_mvar`. In a schedule, also `is_on` and `reserve_mw`."""
+        return self._table("generators")
+
+    @cached_property
+    def loads(self) -> pd.DataFrame:
+        """`p_mw`, `q_mvar` and `unserved_mw`."""
+        return self._table("loads")
+
+    @cached_property
+    def grid_connections(self) -> pd.DataFrame:
+        """`p_mw` and `q_mvar`. Buying is positive."""
+        return self._table("grid_connections")
+
+    @cached_property
+    def storage(self) -> pd.DataFrame:
+        """`p_mw` and `q_mvar`. Discharging is positive.
+
+        In a schedule, also `energy_mwh` and its `energy_value`, at the end of the period.
+        """
+        return self._table("storage")
+
+    @cached_property
+    def injections(self) -> pd.DataFrame:
+        """The devices from `opflab.add_injection`: `p_mw` and `q_mvar`. Power into the bus is positive."""
+        return self._table("injections")
+
+    @cached_property
+    def branches(self) -> pd.DataFrame:
+        """The power into each end, `loading` (1 is the rating) and `shadow_price`."""
+        return self._table("branches")
+
+    @cached_property
+    def dc_lines(self) -> pd.DataFrame:
+        """The power into each end, as for a branch."""
+        return self._table("dc_lines")
