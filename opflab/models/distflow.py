@@ -14,8 +14,8 @@ from opflab.models.base import Doc, Model, Quantity, Relation
 from opflab.models.declaring import formulation
 from opflab.models.devices import add_devices
 from opflab.models.parts.feeders import add_feeder_variables, require_radial
-from opflab.models.parts.objectives import LOSSES, add_objective
-from opflab.models.parts.products import read_products
+from opflab.models.parts.objectives import add_objective
+from opflab.models.parts.products import RELAXATION
 from opflab.models.parts.rectangular import angle_formula, angle_half_plane
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
@@ -23,14 +23,7 @@ from opflab.network.grid import Grid
 VoltageAt = Callable[[Label, str], Quantity]  # the squared voltage at the "from" or the "to" end of a branch
 
 
-@formulation(
-    "distflow",
-    title="DistFlow relaxation",
-    physics="near_ac",
-    objectives=LOSSES,
-    read=read_products,
-    is_relaxation=True,
-)
+@formulation("distflow", title="DistFlow relaxation", **RELAXATION)
 def build(m: Model, grid: Grid, *, objective: str = "cost", line_limit: str = "apparent") -> None:
     """Its optimum is a lower bound, and is the AC optimum itself wherever every cone is tight."""
     require_radial(grid)

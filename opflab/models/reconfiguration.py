@@ -12,23 +12,16 @@ from opflab.models.declaring import formulation
 from opflab.models.devices import add_devices
 from opflab.models.distflow import add_distflow
 from opflab.models.parts.feeders import add_feeder_variables, require_radial
-from opflab.models.parts.objectives import LOSSES, add_objective
+from opflab.models.parts.objectives import add_objective
 from opflab.models.parts.pi_model import ends_at
-from opflab.models.parts.products import read_products
+from opflab.models.parts.products import RELAXATION
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 
+REMARK = "Any prices are those with the switches fixed."
 
-@formulation(
-    "reconfiguration",
-    title="feeder reconfiguration",
-    physics="near_ac",
-    objectives=LOSSES,
-    read=read_products,
-    is_relaxation=True,
-    with_open_branches=True,
-    remark="Any prices are those with the switches fixed.",
-)
+
+@formulation("reconfiguration", title="feeder reconfiguration", with_open_branches=True, remark=REMARK, **RELAXATION)
 def build(m: Model, grid: Grid, *, objective: str = "cost", line_limit: str = "apparent") -> None:
     """DistFlow, in which any branch that `is_switchable` may be open or closed, whether it is in service or not."""
     switchable = [k for k, line in grid.branches.items() if line.is_switchable]

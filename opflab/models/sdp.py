@@ -6,23 +6,15 @@ from opflab.models.ac_branch_flow import add_balance_and_limits
 from opflab.models.base import Model, Quantity
 from opflab.models.declaring import formulation
 from opflab.models.devices import add_devices
-from opflab.models.parts.objectives import LOSSES, add_objective
-from opflab.models.parts.products import add_products, product, read_products
+from opflab.models.parts.objectives import add_objective
+from opflab.models.parts.products import RELAXATION, add_products, product
 from opflab.models.socp import add_cones
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.solvers.hints import declare_semidefinite
 
 
-@formulation(
-    "sdp",
-    title="SDP relaxation",
-    physics="near_ac",
-    objectives=LOSSES,
-    read=read_products,
-    is_relaxation=True,
-    bound_up_to=300,
-)
+@formulation("sdp", title="SDP relaxation", bound_up_to=300, **RELAXATION)
 def build(m: Model, grid: Grid, *, objective: str = "cost", line_limit: str = "apparent") -> None:
     """W = V Vᴴ is semidefinite and has rank one. The relaxation keeps the first, and drops the second.
 

@@ -7,21 +7,13 @@ from opflab.models.base import Doc, Model, Relation
 from opflab.models.declaring import formulation
 from opflab.models.devices import add_devices
 from opflab.models.parts.cables import add_cables, short_cables
-from opflab.models.parts.objectives import LOSSES, add_objective
-from opflab.models.parts.products import add_cuts, add_linear_flows, add_products, read_products
+from opflab.models.parts.objectives import add_objective
+from opflab.models.parts.products import RELAXATION, add_cuts, add_linear_flows, add_products
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 
 
-@formulation(
-    "socp",
-    title="SOCP relaxation",
-    physics="near_ac",
-    objectives=LOSSES,
-    read=read_products,
-    is_relaxation=True,
-    bound_up_to=3200,
-)
+@formulation("socp", title="SOCP relaxation", bound_up_to=3200, **RELAXATION)
 def build(m: Model, grid: Grid, *, objective: str = "cost", line_limit: str = "apparent") -> None:
     """True voltages give |Wij|² = Wii Wjj on each line, and angles that add up to 0 round each loop.
 

@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 from opflab.models.base import Doc, Model, Quantity, Relation
 from opflab.models.operating_point import with_ac_flows
 from opflab.models.origin import Origin
+from opflab.models.parts.objectives import LOSSES
 from opflab.models.parts.pi_model import add_branch_ends, add_flow_variables
 from opflab.models.parts.rectangular import angle_formula, angle_half_plane
 from opflab.models.values import values
@@ -54,6 +55,10 @@ def read_products(m: Model, origin: Origin) -> dict[str, Any]:
     vm = np.sqrt(np.maximum(values(m, "vm_squared", grid.buses), 0))
     across = [line.angle_of(product_value(m, line.from_bus, line.to_bus)) for line in grid.branches.values()]
     return with_ac_flows(m, grid, vm, vm * np.nan) | {"across_rad": np.array(across)}
+
+
+# What every relaxation declares.
+RELAXATION: dict[str, Any] = {"physics": "near_ac", "objectives": LOSSES, "read": read_products, "is_relaxation": True}
 
 
 def add_linear_flows(m: Model, grid: Grid, cables: Collection[Label]) -> None:
