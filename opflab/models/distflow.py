@@ -15,8 +15,8 @@ from opflab.models.declaring import formulation
 from opflab.models.devices import add_devices
 from opflab.models.parts.feeders import add_feeder_variables, require_radial
 from opflab.models.parts.objectives import add_objective
-from opflab.models.parts.products import RELAXATION
-from opflab.models.parts.rectangular import angle_formula, angle_half_plane
+from opflab.models.parts.products import RELAXATION, TANGENT
+from opflab.models.parts.rectangular import add_angle_limits
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 
@@ -89,13 +89,8 @@ def _add_products(m: Model, grid: Grid, product: Callable[[Label], tuple[Quantit
         before = between.get(pair, [0, 0])
         between[pair] = [before[0] + real, before[1] + sign * imaginary]
     m.pairs = pyo.Set(initialize=list(between), dimen=2)
-    formulas = (
-        r"\mathrm{Re} \, W_{ij} = |V_i|^2 - r_k P_{ij} - x_k Q_k",
-        r"\mathrm{Im} \, W_{ij} = x_k P_{ij} - r_k Q_k",
-    )
-    m.w_real = pyo.Expression(m.pairs, rule=lambda m, *pair: between[pair][0], doc=formulas[0])
-    m.w_imag = pyo.Expression(m.pairs, rule=lambda m, *pair: between[pair][1], doc=formulas[1])
+    re, im = r"\mathrm{Re} \, W_{ij} = |V_i|^2 - r_k P_{ij} - x_k Q_k", r"\mathrm{Im} \, W_{ij} = x_k P_{ij} - r_k Q_k"
+    m.w_real = pyo.Expression(m.pairs, rule=lambda m, *pair: between[pair][0], doc=re)
+    m.w_imag = pyo.Expression(m.pairs, rule=lambda m, *pair: between[pair][1], doc=im)
 
-    @m.Constraint(m.branches, ["min", "max"], doc=angle_formula(r"\mathrm{Im} \, W_{ij} / \mathrm{Re} \, W_{ij}"))
-    def angle_limit(m: Model, k: Label, side: str) -> Relation:
-        return angle_half_plane(grid.branches[k], side, lambda i, j: product(k))
+    add_angle_limits(m, grid, TANGENT, lambda m, k, i, j: product(k))

@@ -3,9 +3,9 @@
 import pyomo.environ as pyo
 
 from opflab.errors import CaseError, listing
-from opflab.models.base import Doc, Model, Relation
+from opflab.models.base import Doc, Model
 from opflab.models.parts.pi_model import add_flow_variables
-from opflab.network.elements import Label
+from opflab.models.parts.rectangular import add_voltage_limits
 from opflab.network.grid import Grid
 
 ADVICE = 'Take a branch of each loop out of service, or use "socp" or "reconfiguration".'
@@ -25,7 +25,4 @@ def add_feeder_variables(m: Model, grid: Grid) -> None:
     m.vm_squared = pyo.Var(m.buses, bounds=(0, None), initialize=1, doc=Doc("pu", "|V_i|^2"))
     m.ends = pyo.Set(initialize=[(k, side) for k in grid.branches for side in ("from", "to")], dimen=2)
     add_flow_variables(m)
-
-    @m.Constraint(m.buses, doc=Doc(r"\underline{V}_i^2 \le |V_i|^2 \le \overline{V}_i^2", unit="pu"))
-    def voltage_limit(m: Model, i: Label) -> Relation:
-        return grid.buses[i].vm_min_pu ** 2, m.vm_squared[i], grid.buses[i].vm_max_pu ** 2
+    add_voltage_limits(m, grid, "|V_i|^2")

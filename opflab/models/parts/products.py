@@ -1,7 +1,6 @@
 """What the relaxations share: the AC-OPF in the products W = V Vᴴ, in which it is linear."""
 
 from collections.abc import Collection, Iterable
-from functools import partial
 from math import cos, inf, radians, sin
 from typing import Any
 
@@ -13,11 +12,13 @@ from opflab.models.operating_point import with_ac_flows
 from opflab.models.origin import Origin
 from opflab.models.parts.objectives import LOSSES
 from opflab.models.parts.pi_model import add_branch_ends, add_flow_variables
-from opflab.models.parts.rectangular import angle_formula, angle_half_plane
+from opflab.models.parts.rectangular import add_angle_limits, add_voltage_limits
 from opflab.models.values import values
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.solvers.hints import implied_by
+
+TANGENT = r"\mathrm{Im} \, W_{ij} / \mathrm{Re} \, W_{ij}"
 
 
 def add_products(m: Model, grid: Grid, pairs: Iterable[tuple[Label, Label]]) -> None:
@@ -27,14 +28,8 @@ def add_products(m: Model, grid: Grid, pairs: Iterable[tuple[Label, Label]]) -> 
     m.vm_squared = pyo.Var(m.buses, bounds=(0, None), initialize=1, doc=Doc("pu", "|V_i|^2 = W_{ii}"))
     m.w_real = pyo.Var(m.pairs, initialize=1, doc=Doc("pu", r"\mathrm{Re} \, W_{ij}"))
     m.w_imag = pyo.Var(m.pairs, initialize=0, doc=Doc("pu", r"\mathrm{Im} \, W_{ij}"))
-
-    @m.Constraint(m.buses, doc=Doc(r"\underline{V}_i^2 \le W_{ii} \le \overline{V}_i^2", unit="pu"))
-    def voltage_limit(m: Model, i: Label) -> Relation:
-        return grid.buses[i].vm_min_pu ** 2, m.vm_squared[i], grid.buses[i].vm_max_pu ** 2
-
-    @m.Constraint(m.branches, ["min", "max"], doc=angle_formula(r"\mathrm{Im} \, W_{ij} / \mathrm{Re} \, W_{ij}"))
-    def angle_limit(m: Model, k: Label, side: str) -> Relation:
-        return angle_half_plane(grid.branches[k], side, partial(product, m))
+    add_voltage_limits(m, grid, "W_{ii}")
+    add_angle_limits(m, grid, TANGENT, lambda m, k, i, j: product(m, i, j))
 
 
 def product(m: Model, i: Label, j: Label) -> tuple[Quantity, Quantity]:

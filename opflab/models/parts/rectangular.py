@@ -2,16 +2,18 @@
 
 from cmath import rect
 from collections.abc import Callable
-from functools import partial
 from math import cos, radians, sin
 
 import pyomo.environ as pyo
 
 from opflab.models.base import Doc, Model, Quantity, Relation
-from opflab.network.elements import Branch, Label
+from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.physics.idle import idle_voltages
 from opflab.solvers.hints import seldom_binding
+
+# The real and imaginary parts of Vi conj(Vj), for the branch k from i to j.
+Product = Callable[[Model, Label, Label, Label], tuple[Quantity, Quantity]]
 
 
 def add_rectangular_voltages(m: Model, grid: Grid) -> None:
@@ -23,9 +25,7 @@ def add_rectangular_voltages(m: Model, grid: Grid) -> None:
     def vm_squared(m: Model, i: Label) -> Quantity:
         return m.v[i] ** 2 + m.w[i] ** 2
 
-    @m.Constraint(m.buses, doc=Doc(r"\underline{V}_i^2 \le v_i^2 + w_i^2 \le \overline{V}_i^2", unit="pu"))
-    def voltage_limit(m: Model, i: Label) -> Relation:
-        return grid.buses[i].vm_min_pu ** 2, m.vm_squared[i], grid.buses[i].vm_max_pu ** 2
+    add_voltage_limits(m, grid, "v_i^2 + w_i^2")
 
     # With a reference angle of 0, these two say w = 0 and v >= 0.
     @m.Constraint(list(held), doc=Doc(r"w_r \cos\theta^{ref}_r - v_r \sin\theta^{ref}_r = 0", unit="pu"))
@@ -38,27 +38,34 @@ def add_rectangular_voltages(m: Model, grid: Grid) -> None:
     def reference_side(m: Model, i: Label) -> Relation:
         return m.v[i] * cos(held[i]) + m.w[i] * sin(held[i]) >= 0
 
-    @m.Constraint(m.branches, ["min", "max"], doc=angle_formula(r"\mathrm{Im}(V_i V_j^*) / \mathrm{Re}(V_i V_j^*)"))
-    def angle_limit(m: Model, k: Label, side: str) -> Relation:
-        return angle_half_plane(grid.branches[k], side, partial(_product, m))
+    add_angle_limits(m, grid, r"\mathrm{Im}(V_i V_j^*) / \mathrm{Re}(V_i V_j^*)", _product)
 
     seldom_binding(m.angle_limit)
 
 
-def angle_formula(tangent: str) -> Doc:
-    return Doc(rf"\tan\underline{{\theta}}_k \le {tangent} \le \tan\overline{{\theta}}_k", unit="pu")
+def add_voltage_limits(m: Model, grid: Grid, symbol: str) -> None:
+    """The limits on `vm_squared`, which this model writes with this symbol."""
+
+    @m.Constraint(m.buses, doc=Doc(rf"\underline{{V}}_i^2 \le {symbol} \le \overline{{V}}_i^2", unit="pu"))
+    def voltage_limit(m: Model, i: Label) -> Relation:
+        return grid.buses[i].vm_min_pu ** 2, m.vm_squared[i], grid.buses[i].vm_max_pu ** 2
 
 
-def angle_half_plane(line: Branch, side: str, product: Callable[[Label, Label], tuple[Quantity, Quantity]]) -> Relation:
-    """One side of a branch's angle limit. `product(i, j)` gives the real and imaginary parts of Vi conj(Vj)."""
-    sign, limit = (-1, line.angle_min_deg) if side == "min" else (1, line.angle_max_deg)
-    # Beyond 90 degrees, the half-plane would cut off ordinary angles. The check still tests the limit.
-    if sign * (limit - line.shift_deg) > 90:
-        return pyo.Constraint.Skip
-    real, imaginary = product(line.from_bus, line.to_bus)
-    beyond = imaginary * cos(radians(limit)) - real * sin(radians(limit))  # |Vi| |Vj| sin(θi - θj - limit)
-    return beyond >= 0 if side == "min" else beyond <= 0
+def add_angle_limits(m: Model, grid: Grid, tangent: str, product: Product) -> None:
+    """Each side of a branch's angle limit is a half-plane for Vi conj(Vj). `tangent` is its Im / Re in LaTeX."""
+    formula = rf"\tan\underline{{\theta}}_k \le {tangent} \le \tan\overline{{\theta}}_k"
+
+    @m.Constraint(m.branches, ["min", "max"], doc=Doc(formula, unit="pu"))
+    def angle_limit(m: Model, k: Label, side: str) -> Relation:
+        line = grid.branches[k]
+        sign, limit = (-1, line.angle_min_deg) if side == "min" else (1, line.angle_max_deg)
+        # Beyond 90 degrees, the half-plane would cut off ordinary angles. The check still tests the limit.
+        if sign * (limit - line.shift_deg) > 90:
+            return pyo.Constraint.Skip
+        real, imaginary = product(m, k, line.from_bus, line.to_bus)
+        beyond = imaginary * cos(radians(limit)) - real * sin(radians(limit))  # |Vi| |Vj| sin(θi - θj - limit)
+        return beyond >= 0 if side == "min" else beyond <= 0
 
 
-def _product(m: Model, i: Label, j: Label) -> tuple[Quantity, Quantity]:
+def _product(m: Model, k: Label, i: Label, j: Label) -> tuple[Quantity, Quantity]:
     return m.v[i] * m.v[j] + m.w[i] * m.w[j], m.w[i] * m.v[j] - m.v[i] * m.w[j]
