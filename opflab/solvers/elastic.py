@@ -51,10 +51,10 @@ def elastic_problem(as_read: Problem, scaling: Scaling, weights: Weights, *, kee
     short, over = (np.r_[most * scaling.rows, np.full(len(soft), np.inf)] for most in weights[3:5])
     room = np.r_[short[lift < FIRM], over[drop < FIRM]]
     elastic = loose.extended(slacks, 0, room, np.r_[lift[lift < FIRM], drop[drop < FIRM]])
-    if keep_objective:
-        linear = sparse.csr_array(np.r_[problem.cost_vector, elastic.cost_vector[size:]][None])
-        elastic = replace(elastic, objective=replace(problem.objective, linear=linear))
-    return elastic
+    if not keep_objective:
+        return elastic
+    costs = np.r_[problem.cost_vector, elastic.cost_vector[size:]]
+    return replace(elastic, objective=problem.objective).with_costs(costs)
 
 
 def solved_from(reading: Reading, scaling: Scaling, elastic: Problem, answer: Answer, settings: Settings) -> Solved:

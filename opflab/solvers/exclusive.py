@@ -5,7 +5,6 @@ Most optima obey that by themselves. So the problem is solved without it, and a 
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -72,10 +71,8 @@ def _without_needless_ones(
     is_linear = problem.rows.degree <= 1 and not problem.semidefinite
     costs = problem.cost_vector
     costs[pairs] += 1e-5 if is_linear and problem.objective.degree < 2 else 3e-4  # an interior point needs more
-    fixed = problem.with_decisions(answer.x)
     with suppress(SolveError):
-        goal = replace(fixed.objective, linear=sparse.csr_array(costs[None]))
-        other = solve(replace(fixed, objective=goal), Settings(settings.deadline))
+        other = solve(problem.with_decisions(answer.x).with_costs(costs), Settings(settings.deadline))
         value = problem.value(answer.x)
         if problem.value(other.x) <= value + (1e-7 if is_linear else 1e-6) * max(abs(value), 1):
             return answer._replace(x=other.x) if is_linear else other  # in a convex problem, the duals fit any optimum

@@ -193,6 +193,10 @@ class Problem:
     def with_objective_times(self, factor: float) -> "Problem":
         return replace(self, objective=self.objective.times(np.array([factor])), constant=self.constant * factor)
 
+    def with_costs(self, costs: np.ndarray) -> "Problem":
+        """With this `cost_vector`. The objective keeps its other terms."""
+        return replace(self, objective=replace(self.objective, linear=sparse.csr_array(costs[None])))
+
     def value(self, x: np.ndarray) -> float:
         return float(self.objective(x)[0] + self.constant)
 

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from opflab.errors import SolveError
 from opflab.solvers.problem import Answer, Problem
@@ -24,9 +23,9 @@ def refined(problem: Problem, answer: Answer, solve: Callable[[Problem, bool], A
         if constant <= CANCELLING * value:
             break
         factor, values = max(1 / max(value, 1e-12 * constant), 1), problem.rows(x)
-        goal = replace(problem.objective, linear=sparse.csr_array(problem.objective.jacobian(x)))
         (lower, upper), here = problem.limits, np.r_[values, x]
-        shifted = replace(problem.with_limits(lower - here, upper - here), objective=goal, constant=0.0, start=0 * x)
+        shifted = replace(problem.with_costs(problem.objective.gradient(x)), constant=0.0, start=0 * x)
+        shifted = shifted.with_limits(lower - here, upper - here)
         try:
             step = solve(shifted.with_objective_times(factor), constant > CANCELLING**3 * value)
         except SolveError:

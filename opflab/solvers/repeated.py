@@ -1,7 +1,6 @@
 """Solves one problem many times, where only its bounds and linear costs change, and starts from the last answer."""
 
 from contextlib import suppress
-from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -29,8 +28,7 @@ class Repeater:
         quick = self.simplex or self.active_set
         if quick and (answer := quick.solve(lower, upper, costs)):
             return answer
-        goal = replace(self.problem.objective, linear=sparse.csr_array(costs[None]))
-        answer = solve_problem(replace(self.problem.with_limits(lower, upper), objective=goal), None, settings)
+        answer = solve_problem(self.problem.with_limits(lower, upper).with_costs(costs), None, settings)
         if self.active_set:
             self.active_set.learn(answer, lower, upper, costs)
         return answer

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from opflab.numerics import diagonal
 from opflab.solvers.problem import Functions, Problem
 
 
@@ -51,11 +52,9 @@ def joined(problem: Problem, other: Problem, shared: np.ndarray) -> tuple[Proble
     is_new = shared < 0
     columns = np.where(is_new, len(problem.start) + is_new.cumsum() - 1, shared)
     wider = problem.with_columns(int(is_new.sum()), other.lower[is_new], other.upper[is_new])
-    moved = sparse.csr_array(
-        (np.ones(len(columns)), (np.arange(len(columns)), columns)), (len(columns), len(wider.start))
-    )
-    goal = replace(wider.objective, linear=sparse.csr_array(wider.objective.linear + other.objective.linear @ moved))
-    wider = replace(wider, objective=goal, constant=problem.constant + other.constant)
+    moved = diagonal(np.ones(len(wider.start)))[columns]
+    wider = wider.with_costs(wider.cost_vector + other.cost_vector @ moved)
+    wider = replace(wider, constant=problem.constant + other.constant)
     return wider.with_linear_rows(other.rows.linear @ moved, other.row_lower, other.row_upper), columns
 
 

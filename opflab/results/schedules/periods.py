@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
-from scipy import sparse
 
 from opflab.models.base import Model
 from opflab.models.devices import SUPPLIES
@@ -94,6 +93,5 @@ def _priced(solved: Solved, state: SolvedState, pulls: Any, at_limit: np.ndarray
         x * solved.scaling.variables < 1e-6
     )
     pulls = pulls + 1e-5 * is_idle * solved.scaling.variables / solved.scaling.objective
-    goal = replace(problem.objective, linear=sparse.csr_array((problem.cost_vector + pulls)[None]))
-    problem = replace(problem, objective=goal, lower=np.minimum(lower, upper), upper=upper)
+    problem = replace(problem.with_costs(problem.cost_vector + pulls), lower=np.minimum(lower, upper), upper=upper)
     return replace(solved, reading=replace(solved.reading, problem=problem))

@@ -83,8 +83,8 @@ class Step:
         problem = replace(problem, row_lower=lower, row_upper=upper)
         if self.origin.options["objective"] in ("losses", "reactive_losses"):
             (before, old), (now, new) = self._losses(self.point), self._losses(point)
-            goal = replace(problem.objective, linear=sparse.csr_array(problem.objective.linear - old + new))
-            problem = replace(problem, objective=goal, constant=problem.constant - before + now)
+            costs, constant = problem.cost_vector - old + new, problem.constant - before + now
+            problem = replace(problem.with_costs(costs), constant=constant)
         self.reading, self.point = self.reading.with_problem(problem), point
 
     def solve(self, radii: np.ndarray, settings: Settings, is_balanced: bool) -> tuple[Solved, float]:
@@ -129,7 +129,7 @@ class Step:
         """Its constants, and its coefficients."""
         return tangent.value - tangent.slopes @ np.r_[point.va_rad, point.vm_pu], tangent.slopes @ self._picker
 
-    def _losses(self, point: Point) -> tuple[float, sparse.csr_array]:
+    def _losses(self, point: Point) -> tuple[float, np.ndarray]:
         flows = Tangents(self.arrays, point.voltages).flows()[self.origin.options["objective"] != "losses"]
         constants, slopes = self._in_variables(flows, point)
-        return constants.sum(), sparse.csr_array(slopes.sum(axis=0)[None])
+        return constants.sum(), slopes.sum(axis=0)
