@@ -10,14 +10,19 @@ from opflab.errors import CaseError, InfeasibleError, SolveError, warn
 from opflab.solvers import clarabel, highs, integers, ipopt_casadi, ipopt_executable, kinks, reduction, scip
 from opflab.solvers.convexity import endless_directions, is_conic, is_convex_qp
 from opflab.solvers.duplicates import solve_merged
-from opflab.solvers.failures import InaccurateError, LooksInfeasibleError, OptionError, TimeLimitError, UnboundedError
+from opflab.solvers.failures import (
+    InaccurateError,
+    LooksInfeasibleError,
+    OptionError,
+    TimeLimitError,
+    UnboundedError,
+    solve_and_convert,
+)
 from opflab.solvers.ipopt import FIRST_TRY
 from opflab.solvers.ordered_sets import NoBoundError, as_binaries
-from opflab.solvers.problem import Answer, Problem, Settings
+from opflab.solvers.problem import Answer, Problem, Settings, Solve
 from opflab.solvers.refinement import refined
 from opflab.solvers.verification import verified
-
-Route = Callable[[Problem, Settings], Answer]
 
 
 def solve_problem(problem: Problem, solver: str | None, settings: Settings) -> Answer:
@@ -65,14 +70,10 @@ def _solve_continuous(problem: Problem, solver: str | None, settings: Settings) 
 
 
 def _solve_rewritten(problem: Problem, rewritten: Problem, solver: str | None, settings: Settings) -> Answer:
-    try:
-        return solve_problem(rewritten, solver, settings).within(problem)
-    except InaccurateError as error:
-        error.answer = error.answer.within(problem)
-        raise
+    return solve_and_convert(lambda answer: answer.within(problem), solve_problem, rewritten, solver, settings)
 
 
-def _routes(problem: Problem, solver: str | None) -> list[Route]:
+def _routes(problem: Problem, solver: str | None) -> list[Solve]:
     if problem.semidefinite:
         if solver not in (None, "clarabel") or not is_conic(problem):
             raise CaseError(
@@ -120,14 +121,14 @@ def _prove_infeasible(problem: Problem, settings: Settings) -> Answer:
     raise SolveError("The problem is feasible, and its optimum was not found.")
 
 
-def _ipopt_routes(solver: str | None) -> list[Route]:
-    in_casadi: list[Route] = [partial(_quickly, ipopt_casadi), _ipopt_with_care]
+def _ipopt_routes(solver: str | None) -> list[Solve]:
+    in_casadi: list[Solve] = [partial(_quickly, ipopt_casadi), _ipopt_with_care]
     if solver == "ipopt-casadi":
         return in_casadi
     trials = ipopt_executable.trials()
     first = [path for path, fault in trials if not fault][:1]
     ways: list[Callable[..., Answer]] = [partial(_quickly, ipopt_executable), ipopt_executable.solve_with_care]
-    working: list[Route] = [partial(way, path=path) for path in first for way in ways]
+    working: list[Solve] = [partial(way, path=path) for path in first for way in ways]
     faults = " ".join(f"{path} does not work. {fault}" for path, fault in trials if fault)
     if solver == "ipopt-executable":
         if not working:
@@ -157,7 +158,7 @@ def _warn_once(message: str) -> None:
     warn(message)
 
 
-def _first_answer(routes: list[Route], problem: Problem, settings: Settings) -> Answer:
+def _first_answer(routes: list[Solve], problem: Problem, settings: Settings) -> Answer:
     failures: list[SolveError] = []
     inaccurate: list[InaccurateError] = []
     for route in routes:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from opflab.numerics import equal_shares
-from opflab.solvers.failures import InaccurateError
+from opflab.solvers.failures import solve_and_convert
 from opflab.solvers.problem import Answer, Problem
 
 Group = tuple[np.ndarray, np.ndarray]  # columns, and each as a multiple of the first
@@ -33,11 +33,7 @@ def solve_merged(problem: Problem, solve: Callable[[Problem], Answer]) -> Answer
             x[columns] = equal_shares(x[columns[0]], low, high) / ratios
         return answer._replace(x=x)
 
-    try:
-        return split(solve(replace(problem, lower=lower, upper=upper, start=start)))
-    except InaccurateError as error:
-        error.answer = split(error.answer)
-        raise
+    return solve_and_convert(split, solve, replace(problem, lower=lower, upper=upper, start=start))
 
 
 def evened(problem: Problem, x: np.ndarray) -> np.ndarray:

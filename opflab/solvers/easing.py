@@ -1,21 +1,19 @@
 """Where a limit sits at a corner, more of it saves less than less of it costs. Any dual between the two is valid."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from opflab.errors import SolveError
-from opflab.solvers.problem import Answer, Problem, Settings
+from opflab.solvers.problem import Answer, Problem, Settings, Solve
 
 STEP = 1e-5  # of the limit, or of 1 in the solver's scaled numbers
 
 
-def with_eased_duals(
-    problem: Problem, answer: Answer, rows: list[int], settings: Settings, solve: Callable[[Problem, Settings], Answer]
-) -> Answer:
-    """The same point, with the duals that hold once these upper limits are a little higher."""
+def with_eased_duals(rows: list[int], solve: Solve, problem: Problem, settings: Settings) -> Answer:
+    """The answer, with the duals that hold once these upper limits are a little higher."""
+    answer = solve(problem, settings)
     if not rows or problem.rows.degree > 1 or not (answer.duals[rows] < 0).any():
         return answer
     more = np.zeros(len(problem.row_upper))

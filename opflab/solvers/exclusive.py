@@ -3,7 +3,6 @@
 Most optima obey that by themselves. So the problem is solved without it, and a pair gets a binary only once it fails.
 """
 
-from collections.abc import Callable
 from contextlib import suppress
 from itertools import product
 
@@ -12,16 +11,15 @@ from scipy import sparse
 
 from opflab.errors import InfeasibleError, SolveError
 from opflab.solvers.convexity import is_conic, is_convex_qp
-from opflab.solvers.problem import Answer, Problem, Settings
+from opflab.solvers.problem import Answer, Problem, Settings, Solve
 
 BOTH = 2e-6  # in the solver's scaled numbers
 MARGIN = 1.1  # so that a pair's own bounds bind first
 FEW = 4
 NO_ANSWER = "No answer was found in which no storage or DC line goes both ways at once."
-Solve = Callable[[Problem, Settings], Answer]
 
 
-def solve_exclusively(problem: Problem, pairs: np.ndarray, settings: Settings, solve: Solve) -> Answer:
+def solve_exclusively(pairs: np.ndarray, solve: Solve, problem: Problem, settings: Settings) -> Answer:
     """`pairs` has a row of two columns for each."""
     answer, is_chosen = solve(problem, settings), np.zeros(len(pairs), dtype=bool)
     if not _are_both(answer.x, pairs).any():

@@ -1,5 +1,6 @@
 """The ways in which a solver can fail."""
 
+from collections.abc import Callable
 from typing import Any
 
 from opflab.errors import CaseError, SolveError
@@ -45,3 +46,15 @@ class OptionError(CaseError):
 
 class LooksInfeasibleError(SolveError):
     """Ipopt ended where it could come no nearer to feasibility. That is a hint, and no proof."""
+
+
+def solve_and_convert(change: Callable[[Any], Any], solve: Callable[..., Any], *arguments: Any) -> Any:
+    """Solve another problem. `change` makes its answer one of ours, and also an answer that a failure holds."""
+    try:
+        return change(solve(*arguments))
+    except InaccurateError as error:
+        error.answer = change(error.answer)
+        raise
+    except LimitError as error:
+        error.best = error.best and change(error.best)
+        raise

@@ -309,6 +309,9 @@ class Settings:
         return min(seconds, 1e9)
 
 
+Solve = Callable[[Problem, Settings], Answer]
+
+
 def whole_if_it_is(option: Any) -> Any:
     """People write 1e4 for a number of iterations, and solvers refuse a float there."""
     return int(option) if isinstance(option, float) and option.is_integer() and abs(option) < 2**31 else option

@@ -1,13 +1,12 @@
 """Solves a problem again in other units when its answer, or its verdict, may be the fault of its scaling."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from opflab.errors import InfeasibleError, SolveError, warn
 from opflab.solvers.failures import InaccurateError, LimitError, OptionError, TimeLimitError, UnboundedError
-from opflab.solvers.problem import Answer, Problem, Settings
+from opflab.solvers.problem import Answer, Problem, Settings, Solve
 from opflab.solvers.scaling import ORDINARY, Scaling, fitted, for_sizes
 
 MOST_ATTEMPTS = 6
@@ -15,9 +14,7 @@ USABLE = 1e-2  # an answer with a smaller error than this is given with a warnin
 IN_UNITS_OF_THE_OBJECTIVE = ("mip_abs_gap", "objective_bound", "objective_target", "limits/absgap")
 
 
-def solve_rescaling(
-    problem: Problem, first: Scaling, settings: Settings, solve: Callable[[Problem, Settings], Answer]
-) -> tuple[Scaling, Answer]:
+def solve_rescaling(problem: Problem, first: Scaling, settings: Settings, solve: Solve) -> tuple[Scaling, Answer]:
     """The answer in the problem's own units, and a scaling that suits it."""
     scaling, others = first, _other_sizes(first)
     is_linear = max(problem.rows.degree, problem.objective.degree) <= 1  # then large numbers do no harm

@@ -12,7 +12,7 @@ from opflab.solvers.choice import solve_problem
 from opflab.solvers.convexity import is_conic
 from opflab.solvers.easing import with_eased_duals
 from opflab.solvers.exclusive import solve_exclusively
-from opflab.solvers.failures import InaccurateError, LimitError
+from opflab.solvers.failures import InaccurateError, LimitError, solve_and_convert
 from opflab.solvers.integers import BigMError
 from opflab.solvers.kinks import without_absolute_values
 from opflab.solvers.problem import Answer, Problem, Settings
@@ -76,24 +76,15 @@ def solve_reading(reading: Reading, scaling: Scaling, settings: Settings) -> Sol
     pairs = reading.exclusive_pairs()
     to_ease = [int(matters[:i].sum()) for i in reading.rows_to_ease() if matters[i]]
 
-    def exclusively(kept: Problem, settings: Settings) -> Answer:
-        return solve_exclusively(kept, pairs, settings, solve_and_tidy)
-
     def for_every_row(answer: Answer) -> Answer:
         duals = np.zeros(len(matters))
         duals[matters] = answer.duals[: matters.sum()]
-        return answer._replace(duals=duals)
+        return answer._replace(x=answer.x[: len(problem.start)], duals=duals)
 
     def solve(scaled: Problem, settings: Settings) -> Answer:
         kept = scaled if matters.all() else scaled.with_rows(matters)
-        try:
-            return for_every_row(with_eased_duals(kept, exclusively(kept, settings), to_ease, settings, exclusively))
-        except InaccurateError as error:
-            error.answer = for_every_row(error.answer.within(kept))
-            raise
-        except LimitError as error:
-            error.best = error.best and for_every_row(error.best)
-            raise
+        exclusively = partial(solve_exclusively, pairs, solve_and_tidy)
+        return solve_and_convert(for_every_row, with_eased_duals, to_ease, exclusively, kept, settings)
 
     def solve_and_tidy(kept: Problem, settings: Settings) -> Answer:
         quiet, again = Settings(settings.deadline), partial(by_chosen_solver, settings=replace(settings, log=False))

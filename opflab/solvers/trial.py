@@ -1,17 +1,16 @@
 """Tries a solver on a problem whose answer is known."""
 
 import time
-from collections.abc import Callable
 
 import numpy as np
 import pyomo.environ as pyo
 
 from opflab.errors import SolveError
-from opflab.solvers.problem import Answer, Problem, Settings
+from opflab.solvers.problem import Settings, Solve
 from opflab.solvers.reading import read_model
 
 
-def fault_of(solve: Callable[[Problem, Settings], Answer]) -> str:
+def fault_of(solve: Solve) -> str:
     """What goes wrong, or nothing."""
     m = pyo.ConcreteModel()
     m.x = pyo.Var()

@@ -4,6 +4,7 @@ Periods that differ only in their numbers share one model, whose coefficients ar
 the periods is written by the same functions as in `build_schedule`, with stand-ins for the periods' variables.
 """
 
+from functools import partial
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -64,13 +65,8 @@ def solve_repeated(task: Task, settings: Settings) -> Numbers:
     ):
         raise SolveError("A row has no variables.")
 
-    def exclusively(scaled: Problem, settings: Settings) -> Answer:
-        return solve_exclusively(scaled, pairs, settings, by_chosen_solver)
-
-    def solve(scaled: Problem, settings: Settings) -> Answer:
-        to_ease = [len(periods.row_lower) + row for row in links.rows_to_ease()]
-        return with_eased_duals(scaled, exclusively(scaled, settings), to_ease, settings, exclusively)
-
+    to_ease = [len(periods.row_lower) + row for row in links.rows_to_ease()]
+    solve = partial(with_eased_duals, to_ease, partial(solve_exclusively, pairs, by_chosen_solver))
     suited, answer = solve_rescaling(problem, _scaling(groups, links, stand_ins), settings, solve)
     answer = answer._replace(duals=without_noise(problem, answer, 1 / suited.rows, suited.objective))
     numbers, link_duals = Numbers(task.horizon), answer.duals[len(periods.row_lower) :]
