@@ -20,6 +20,11 @@ class Duals(NamedTuple):
     q_balance: np.ndarray
     rating: np.ndarray
 
+    def as_prices(self, factor: float = 1) -> dict[str, dict[str, np.ndarray]]:
+        """The columns that they give each table of a result."""
+        buses = {"price": factor * self.balance, "q_price": factor * self.q_balance}
+        return {"buses": buses, "branches": {"shadow_price": factor * self.rating}}
+
 
 def read_duals(origin: Origin, solved: Solved, arrays: Arrays, point: Point) -> Duals:
     """The user may have deactivated or deleted any constraint, or written one as two."""

@@ -126,10 +126,8 @@ def read_state(model: Model, as_solved: Solved, *, is_priced: bool = True) -> So
             f"The big M of branch {listing(limiting)} binds, so a better answer may be cut off. It comes from the "
             "network's tables: make the change there, and build the model again."
         )
-    (balance, q_balance, rating), shown = state.duals, 1 if has_prices else np.nan
-    state.more_columns["buses"] = {"price": shown * balance, "q_price": shown * q_balance}
-    state.more_columns["branches"] = {"shadow_price": shown * rating}
-    duals = {} if has_prices else {("buses", "dual"): balance, ("branches", "dual"): rating}
+    state.more_columns |= state.duals.as_prices(1 if has_prices else np.nan)
+    duals = {} if has_prices else {("buses", "dual"): state.duals.balance, ("branches", "dual"): state.duals.rating}
     for (table, column), values in (duals | decisions.shown).items():
         state.more_columns[table][column] = values
     return state

@@ -6,7 +6,9 @@ from opflab.models.base import Model
 from opflab.models.origin import origin_of
 from opflab.models.values import snapped
 from opflab.physics.arrays import Arrays, Point, arrays_of
+from opflab.physics.check import costs, violations
 from opflab.results.duals import Duals
+from opflab.results.state import State
 from opflab.solvers.reading import read_model
 from opflab.solvers.scaling import read_scaling
 
@@ -94,3 +96,12 @@ class Template:
         )
         rating = np.where(np.isnan(flows), np.nan, np.nan_to_num(abs(found["line_limit"])))
         return point, Duals(found["balance"], found["q_balance"], rating)
+
+    def checked_state(self, arrays: Arrays, point: Point, duals: Duals) -> State | None:
+        """None if the point fails the check."""
+        physics, line_limit = self.origin.physics, self.origin.line_limit
+        if violations(arrays, point, physics, line_limit):
+            return None
+        state = State(self.grid, arrays, point, physics, line_limit, costs(arrays, point, physics).total)
+        state.more_columns |= duals.as_prices()
+        return state

@@ -18,12 +18,10 @@ from opflab.models.schedules.building import Task, add_links, each_warning_once,
 from opflab.network.elements import Label
 from opflab.network.horizon import Horizon
 from opflab.physics.arrays import Arrays, repeated
-from opflab.physics.check import violations
 from opflab.physics.levels import Physics
 from opflab.results.schedules.numbers import Numbers
 from opflab.results.schedules.periods import CAUSES, PeriodAnswer, variables_of
 from opflab.results.schedules.reading import pulls_of, read_links, reserve_holders
-from opflab.results.state import State
 from opflab.solvers.easing import with_eased_duals
 from opflab.solvers.exclusive import solve_exclusively
 from opflab.solvers.problem import Answer, Problem, Settings
@@ -196,16 +194,11 @@ def _scaling(groups: list[Group], links: Reading, stand_ins: np.ndarray) -> Scal
 
 
 def _read(numbers: Numbers, group: Group, answer: Answer, pulls: dict[str, np.ndarray]) -> None:
-    template, arrays, origin = group.template, group.arrays, group.template.origin
+    template, arrays = group.template, group.arrays
     hours = numbers.horizon.lengths[group.positions, None]
     x, row_duals = answer.x[group.columns], answer.duals[group.rows] / hours
-    point, duals = template.lossless_answer(arrays, x, row_duals)
-    if violations(arrays, point, origin.physics, origin.line_limit):
+    if not (state := template.checked_state(arrays, *template.lossless_answer(arrays, x, row_duals))):
         raise SolveError("The answer fails the check.")
-    state = State(template.grid, arrays, point, origin.physics, origin.line_limit)
-    state.cost = state.spending().total
-    state.more_columns["buses"] = {"price": duals.balance, "q_price": duals.q_balance}
-    state.more_columns["branches"] = {"shadow_price": duals.rating}
     numbers.add(group.positions, state)
     declared = [template.reading.places.get(id(variable), -1) for variable in variables_of(template.model)]
     values = np.c_[x, np.full(len(x), np.nan)][:, declared]

@@ -10,9 +10,7 @@ from opflab.models.operating_point import read_point
 from opflab.network.edits import Columns
 from opflab.network.tables import Network
 from opflab.physics.arrays import Arrays, Point
-from opflab.physics.check import costs
 from opflab.physics.levels import Physics
-from opflab.results.check import check
 from opflab.results.duals import Duals, read_duals
 from opflab.results.state import State
 from opflab.solvers.loading import load_answer
@@ -47,14 +45,7 @@ class Reused(Template):
         except SolveError:
             return None
         answer = answer._replace(duals=without_noise(self.repeater.problem.with_limits(lower, upper), answer))
-        point, duals = self._read(arrays, answer)
-        physics, line_limit = self.origin.physics, self.origin.line_limit
-        if not check(arrays, point, physics, line_limit):
-            return None
-        state = State(self.grid, arrays, point, physics, line_limit, costs(arrays, point, physics).total)
-        state.more_columns["buses"] = {"price": duals.balance, "q_price": duals.q_balance}
-        state.more_columns["branches"] = {"shadow_price": duals.rating}
-        return state
+        return self.checked_state(arrays, *self._read(arrays, answer))
 
     def _edited(self, edit: Columns) -> Arrays | None:
         arrays = self.arrays
