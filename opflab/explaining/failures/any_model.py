@@ -19,11 +19,19 @@ from opflab.solvers.scaling import Scaling
 BROKEN = 1e-6  # in the solver's scaled numbers
 
 
-def nearest_point(reading: Reading, scaling: Scaling, settings: Settings) -> tuple[Solved, list[Easing]]:
+def with_soft_rows(
+    reading: Reading, scaling: Scaling, weights: np.ndarray, settings: Settings
+) -> tuple[Solved, dict[int, float]]:
+    """The point that violates the rows least, at these prices, and how far each violated row is above its limits."""
     firm = np.full(len(reading.variables), FIRM)
-    nearest = solve_elastic(reading, scaling, Weights(np.ones(len(reading.constraints)), firm, firm), settings)
+    nearest = solve_elastic(reading, scaling, Weights(weights, firm, firm), settings)
     over, _ = excesses(reading.problem, nearest.answer.x)
-    return nearest, [row_easing(reading, i, over[i]) for i in np.flatnonzero(abs(over) * scaling.rows > BROKEN)]
+    return nearest, {i: over[i] for i in np.flatnonzero(abs(over) * scaling.rows > BROKEN).tolist()}
+
+
+def nearest_point(reading: Reading, scaling: Scaling, settings: Settings) -> tuple[Solved, list[Easing]]:
+    nearest, over = with_soft_rows(reading, scaling, np.ones(len(reading.constraints)), settings)
+    return nearest, [row_easing(reading, i, over[i]) for i in over]
 
 
 def row_easing(reading: Reading, row: Any, over: float) -> Easing:

@@ -3,10 +3,9 @@
 import numpy as np
 
 from opflab.errors import amount
-from opflab.explaining.failures.any_model import BROKEN, row_easing
+from opflab.explaining.failures.any_model import row_easing, with_soft_rows
 from opflab.explaining.failures.relaxation import Easing
 from opflab.models.changes import Changes
-from opflab.solvers.elastic import FIRM, Weights, excesses, solve_elastic
 from opflab.solvers.problem import Settings
 from opflab.solvers.reading import Reading
 from opflab.solvers.run import Solved
@@ -34,10 +33,9 @@ def nearest_point(
     reading: Reading, scaling: Scaling, changes: Changes, settings: Settings
 ) -> tuple[Solved, list[Easing]]:
     weights = np.array([SENTENCES.get(name, (1000,))[0] for name, _ in reading.row_keys], dtype=float)
-    firm = np.full(len(reading.variables), FIRM)
-    nearest = solve_elastic(reading, scaling, Weights(np.where(changes.own_rows, 0.01, weights), firm, firm), settings)
-    over, easings = excesses(reading.problem, nearest.answer.x)[0], []
-    for i in np.flatnonzero(abs(over) * scaling.rows > BROKEN):
+    nearest, over = with_soft_rows(reading, scaling, np.where(changes.own_rows, 0.01, weights), settings)
+    easings = []
+    for i in over:
         (name, key), easing = reading.row_keys[i], row_easing(reading, i, over[i])
         if not changes.own_rows[i]:
             label = key[0] if isinstance(key, tuple) else key

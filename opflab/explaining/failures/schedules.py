@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from opflab.errors import InfeasibleError, SolveError, amount, without_warnings
-from opflab.explaining.failures.any_model import BROKEN, row_easing
+from opflab.explaining.failures.any_model import row_easing, with_soft_rows
 from opflab.explaining.failures.counting import counted_reasons
 from opflab.explaining.failures.relaxation import Easing, as_table, with_reasons
 from opflab.models.base import Model
@@ -15,7 +15,7 @@ from opflab.models.origin import record_of
 from opflab.models.schedules.building import Task, links_of
 from opflab.network.horizon import Time
 from opflab.network.periods import shown
-from opflab.solvers.elastic import FIRM, Weights, excesses, solve_elastic
+from opflab.solvers.elastic import FIRM
 from opflab.solvers.problem import Settings
 from opflab.solvers.reading import Reading, read_model
 from opflab.solvers.scaling import read_scaling
@@ -40,18 +40,13 @@ def explained(
     owners, weights = _owners_and_weights(model, reading)
     is_as_built = task.formulation.is_built_in and not any(record_of(part).injections for part in model.period.values())
     counted = counted_reasons(task) if is_as_built else []
-    scaling, firm, easings = read_scaling(model, reading), np.full(len(reading.variables), FIRM), []
     try:
-        nearest = solve_elastic(reading, scaling, Weights(weights, firm, firm), quiet)
+        broken = with_soft_rows(reading, read_scaling(model, reading), weights, quiet)[1]
+        suspects, is_near = list(dict.fromkeys(owners[i] for i in broken if weights[i] == LAST)), True
     except SolveError:  # some period has no solution whatever its balance
-        suspects, is_near = task.horizon.labels[:200], False
-    else:
-        is_near = True
-        over = excesses(reading.problem, nearest.answer.x)[0]
-        broken = np.flatnonzero(abs(over) * scaling.rows > BROKEN).tolist()
-        suspects = list(dict.fromkeys(owners[i] for i in broken if weights[i] == LAST))
-        easings = [(owners[i], row_easing(reading, i, over[i])) for i in broken if weights[i] == OWN]
-        easings += [_easing(task, reading, i, over[i]) for i in broken if OWN < weights[i] < LAST]
+        broken, suspects, is_near = {}, task.horizon.labels[:200], False
+    easings = [(owners[i], row_easing(reading, i, over)) for i, over in broken.items() if weights[i] == OWN]
+    easings += [_easing(task, reading, i, over) for i, over in broken.items() if OWN < weights[i] < LAST]
     alone = list(_failures_alone(task, suspects, quiet, solve))
     reasons = counted or [reason for _, reason, _ in alone] + [easing.sentence for _, easing in easings]
     if not reasons and is_near and suspects:
