@@ -11,6 +11,7 @@ import numpy as np
 
 from opflab.errors import amount
 from opflab.network.elements import TABLES
+from opflab.network.periods import shown
 from opflab.physics.arrays import Arrays, Point, net_injections
 from opflab.physics.levels import Physics
 
@@ -29,6 +30,9 @@ class Violation(NamedTuple):
     def __str__(self) -> str:
         place = self.element if self.label is None else f"{self.element} {self.label}"
         return f"{place}: {self.rule} by {amount(self.amount, self.unit)}"
+
+    def in_period(self, t: object) -> "Violation":
+        return self._replace(rule=f"{self.rule} in period {shown(t)}")
 
 
 class Test(NamedTuple):

@@ -4,13 +4,13 @@ It walks through the periods as an operator would, and shares no equation with `
 """
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from opflab.network.elements import TABLES
 from opflab.network.horizon import SOON, Horizon
-from opflab.network.periods import shown
 from opflab.physics.check import TOLERANCE, Test, Violation
 
 
@@ -36,20 +36,13 @@ class Change(NamedTuple):
 def violations_over_time(
     horizon: Horizon, course: Course, co2_cap_t: float | None, typical_mw: float
 ) -> list[Violation]:
-    tests = [
-        *_storage(horizon, course),
-        *_ramps(horizon, course),
-        *_commitment(horizon, course),
-        *_reserves(horizon, course),
-    ]
+    tests = [test for rules in (_storage, _ramps, _commitment, _reserves) for test in rules(horizon, course)]
     found, hours = [], np.maximum(horizon.lengths, 1)[:, None]
     for rule, table, excess, unit in tests:
         allowed = {"h": SOON, "MWh": TOLERANCE * typical_mw * hours}.get(unit, TOLERANCE * typical_mw)
         for n, k in np.argwhere(~(excess <= allowed)).tolist():  # written so that a NaN fails
             noun, label = (TABLES[table].noun, list(horizon.rows[table])[k]) if table else ("the system", None)
-            found.append(
-                Violation(f"{rule} in period {shown(horizon.labels[n])}", noun, label, excess.item(n, k), unit)
-            )
+            found.append(Violation(rule, noun, label, excess.item(n, k), unit).in_period(horizon.labels[n]))
     if co2_cap_t is not None:
         emitted = emissions(horizon, course)
         if not (excess := emitted.sum() - co2_cap_t) <= TOLERANCE * (abs(emitted).sum() + typical_mw):
@@ -78,25 +71,20 @@ def costs_of_changes(horizon: Horizon, course: Course) -> np.ndarray:
     found, units = np.zeros(course.is_on.shape), list(horizon.rows["generators"].values())
     for n, k, is_start, hours in changes(horizon, course):
         colder = [cost for least, cost in units[k].cold_start_costs if is_start and hours >= least - SOON]
-        found[n, k] = (
-            colder[-1] if colder else horizon.column("generators", "start_cost" if is_start else "stop_cost")[n, k]
-        )
+        usual = horizon.column("generators", "start_cost" if is_start else "stop_cost")[n, k]
+        found[n, k] = colder[-1] if colder else usual
     return found
 
 
 def _storage(horizon: Horizon, course: Course) -> Iterator[Test]:
-    def column(name: str) -> np.ndarray:
-        return horizon.column("storage", name)
-
+    column = partial(horizon.column, "storage")
     is_used, hours = horizon.in_service("storage").any(axis=0), horizon.lengths[:, None]
     energy, net = np.where(is_used, course.energy_mwh, 0), course.discharge_mw
     first = np.where(np.isnan(column("initial_mwh")[0]), energy[-1], column("initial_mwh")[0] * is_used)
     # Only the net power counts here, so charging and discharging at once shows as energy that is lost.
     taken = np.where(net > 0, net / column("discharge_efficiency"), net * column("charge_efficiency")) * hours
-    expected = np.vstack([first, energy[:-1]]) * (1 - column("self_discharge_per_h")) ** hours - np.where(
-        is_used, taken, 0
-    )
-    yield Test("is out of energy balance", "storage", abs(energy - expected), "MWh")
+    kept = np.vstack([first, energy[:-1]]) * (1 - column("self_discharge_per_h")) ** hours
+    yield Test("is out of energy balance", "storage", abs(energy - (kept - np.where(is_used, taken, 0))), "MWh")
     room = np.where(np.isinf(most := column("energy_max_mwh")), np.inf, course.storage_shares * np.nan_to_num(most))
     yield Test("is above energy_max_mwh", "storage", energy - room, "MWh")
     yield Test("is below empty", "storage", -energy, "MWh")
@@ -105,9 +93,7 @@ def _storage(horizon: Horizon, course: Course) -> Iterator[Test]:
 
 
 def _ramps(horizon: Horizon, course: Course) -> Iterator[Test]:
-    def column(name: str) -> np.ndarray:
-        return horizon.column("generators", name)
-
+    column = partial(horizon.column, "generators")
     was_on = ~np.isnan(column("initial_mw")[0]) & ~(column("is_committable")[0] & (column("initial_h")[0] < 0))
     stays_on = course.is_on & np.vstack([was_on, course.is_on[:-1]])
     rise, hours = np.diff(course.output_mw, axis=0, prepend=column("initial_mw")[:1]), horizon.lengths[:, None]
@@ -117,28 +103,22 @@ def _ramps(horizon: Horizon, course: Course) -> Iterator[Test]:
 
 
 def _commitment(horizon: Horizon, course: Course) -> Iterator[Test]:
-    def column(name: str) -> np.ndarray:
-        return horizon.column("generators", name)
-
-    excess: dict[str, Any] = {
-        name: np.zeros(course.is_on.shape) for name in ("min_up_h", "min_down_h", "start", "stop")
-    }
+    column = partial(horizon.column, "generators")
+    min_up, min_down, at_start, at_stop = np.zeros((4, *course.is_on.shape))
     held, is_there = course.output_mw + course.reserve_mw, horizon.in_service("generators")
-    labels, reserves_before = list(horizon.rows["generators"]), horizon.initial_reserve_mw
+    reserves = [horizon.initial_reserve_mw.get(g, 0) for g in horizon.rows["generators"]]
     for n, k, is_start, hours in changes(horizon, course):
         if is_start:
-            excess["min_down_h"][n, k] = column("min_down_h")[n, k] - hours
-            excess["start"][n, k] = held[n, k] - column("start_max_mw")[n, k]
+            min_down[n, k] = column("min_down_h")[n, k] - hours
+            at_start[n, k] = held[n, k] - column("start_max_mw")[n, k]
         elif is_there[n, k]:  # an outage may come at any time
-            before = (
-                held[n - 1, k] if n else np.nan_to_num(column("initial_mw")[0, k]) + reserves_before.get(labels[k], 0)
-            )
-            excess["min_up_h"][n, k] = column("min_up_h")[n, k] - hours
-            excess["stop"][n, k] = before - column("stop_max_mw")[max(n - 1, 0), k]
-    yield Test("stops before its minimum up time", "generators", excess["min_up_h"], "h")
-    yield Test("starts before its minimum down time", "generators", excess["min_down_h"], "h")
-    yield Test("is above start_max_mw", "generators", excess["start"], "MW")
-    yield Test("stops from above stop_max_mw", "generators", excess["stop"], "MW")
+            before = held[n - 1, k] if n else np.nan_to_num(column("initial_mw")[0, k]) + reserves[k]
+            min_up[n, k] = column("min_up_h")[n, k] - hours
+            at_stop[n, k] = before - column("stop_max_mw")[max(n - 1, 0), k]
+    yield Test("stops before its minimum up time", "generators", min_up, "h")
+    yield Test("starts before its minimum down time", "generators", min_down, "h")
+    yield Test("is above start_max_mw", "generators", at_start, "MW")
+    yield Test("stops from above stop_max_mw", "generators", at_stop, "MW")
     must_run = column("must_run") & is_there & (course.unit_shares > 0)
     yield Test("is off though it must run", "generators", (must_run & ~course.is_on) * horizon.lengths[:, None], "h")
 

@@ -11,7 +11,6 @@ from opflab.models.origin import is_built
 from opflab.models.schedules.building import Task, links_of
 from opflab.models.schedules.investments import DECISIONS
 from opflab.network.periods import shown
-from opflab.physics.check import Violation
 from opflab.results.result import solved_state
 from opflab.results.schedules.numbers import Numbers
 from opflab.results.schedules.periods import CAUSES, PeriodAnswer, period_result, variables_of
@@ -47,7 +46,7 @@ def read_schedule(model: Model, task: Task, whole: Solved, *, is_priced: bool) -
         state = solved_state(result := period_result(block, answer, solver, dual_error, is_priced=is_priced))
         numbers.add([n], state)
         numbers.answers[n], numbers.has_prices = (result, answer), numbers.has_prices and state.has_prices
-        numbers.violations += [in_period(one, t) for one in state.check.found]
+        numbers.violations += [one.in_period(t) for one in state.check.found]
         numbers.remarks |= dict.fromkeys([state.origin.traits.remark] * bool(state.origin.traits.remark))
         if getattr(result, "overloaded", None):
             numbers.remarks["In some periods this dispatch would overload a line. See plan[t].overloaded."] = None
@@ -90,7 +89,3 @@ def reserve_holders(numbers: Numbers, position: int) -> frozenset:
         return frozenset()
     least = 1e-6 * numbers.horizon.reserves[position]
     return frozenset(g for g, n in numbers.places["generators"].items() if reserves[position, n] > least)
-
-
-def in_period(violation: Violation, t: object) -> Violation:
-    return violation._replace(rule=f"{violation.rule} in period {shown(t)}")
