@@ -102,20 +102,19 @@ def _as_columns(element: Any, rows: Collection[Any], position: dict[Label, int])
 
 def repeated(arrays: Arrays, copies: int) -> Arrays:
     """As one large network, so that many periods can be checked and tabulated at once."""
-    tables, offsets = {}, len(arrays.labels["buses"]) * np.arange(copies)[:, None]
+    tables: dict[str, Any] = {}
+    offsets = len(arrays.labels["buses"]) * np.arange(copies)[:, None]
+
+    def copied(column: Any, read: Any) -> Any:
+        if isinstance(column, tuple):
+            return column * copies
+        return (column + offsets).ravel() if read is cells.read_label else np.tile(column, copies)
+
     for table, kind in ELEMENTS.items():
-        columns = zip(getattr(arrays, table), cells.column_readers(kind.element).values(), strict=True)
-        tables[table] = kind.element._make(
-            column * copies
-            if isinstance(column, tuple)
-            else (column + offsets).ravel()
-            if read is cells.read_label
-            else np.tile(column, copies)
-            for column, read in columns
-        )
-    return arrays._replace(
-        labels={table: labels * copies for table, labels in arrays.labels.items()}, copies=copies, **tables
-    )
+        readers = cells.column_readers(kind.element).values()
+        tables[table] = kind.element._make(map(copied, getattr(arrays, table), readers))
+    labels = {table: labels * copies for table, labels in arrays.labels.items()}
+    return arrays._replace(labels=labels, copies=copies, **tables)
 
 
 def net_injections(grid: Arrays, point: Point) -> np.ndarray:

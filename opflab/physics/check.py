@@ -154,15 +154,10 @@ def _supply_limits(grid: Arrays, point: Point) -> Iterator[Test]:
     yield Test("charges above its limit", "storage", -discharged - may_charge, "MW")
     links, (sent, back) = grid.dc_lines, point.dc_lines.real.T
     yield Test("is above p_max_mw", "dc_lines", sent - links.p_max_mw, "MW")
-    yield Test(
-        "is below p_min_mw",
-        "dc_lines",
-        np.where(np.isnan(links.p_min_mw), -links.p_max_mw, links.p_min_mw) - sent,
-        "MW",
-    )
-    yield Test(
-        "differs from its losses", "dc_lines", abs(sent + back - links.loss_mw - links.loss_per_mw * abs(sent)), "MW"
-    )
+    least_sent = np.where(np.isnan(links.p_min_mw), -links.p_max_mw, links.p_min_mw)
+    yield Test("is below p_min_mw", "dc_lines", least_sent - sent, "MW")
+    unexplained = sent + back - links.loss_mw - links.loss_per_mw * abs(sent)
+    yield Test("differs from its losses", "dc_lines", abs(unexplained), "MW")
     is_fixed = np.isnan(loads.bid_per_mwh) & np.isnan(loads.shed_cost_per_mwh)
     least = np.where(is_fixed, loads.p_mw, np.minimum(loads.p_mw, 0))
     yield Test("is above p_mw", "loads", point.loads.real - loads.p_mw, "MW")
@@ -195,17 +190,14 @@ def line_use(grid: Arrays, point: Point, line_limit: str) -> np.ndarray:
     """What each branch's rating is compared with, at its busier end."""
     ends, kinds = np.array([point.into_from, point.into_to]), limit_kinds(grid, line_limit)
     voltages = np.maximum(point.vm_pu[[grid.branches.from_bus, grid.branches.to_bus]], 1e-12)
-    return np.where(kinds == "active", abs(ends.real), abs(ends) / np.where(kinds == "current", voltages, 1)).max(
-        axis=0
-    )
+    sizes = abs(ends) / np.where(kinds == "current", voltages, 1)
+    return np.where(kinds == "active", abs(ends.real), sizes).max(axis=0)
 
 
 def limit_kinds(grid: Arrays, line_limit: str) -> np.ndarray:
     """For each branch: its own `line_limit`, or else the one that is given for all."""
     own = grid.branches.line_limit
-    return np.array([kind or line_limit for kind in own] if any(own) else line_limit).repeat(
-        1 if any(own) else len(own)
-    )
+    return np.array([kind or line_limit for kind in own]) if any(own) else np.full(len(own), line_limit)
 
 
 def _line_limits(grid: Arrays, point: Point, line_limit: str) -> Iterator[Test]:

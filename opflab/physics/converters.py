@@ -20,11 +20,7 @@ def with_dc_lines(grid: Grid, solve: Callable[[Grid, Arrays], Flow]) -> Flow:
     lines, count = dict(grid.dc_lines), len(grid.generators)
     held = {unit.bus: unit.vm_set_pu for unit in grid.generators.values() if unit.vm_set_pu > 0}
     for _ in range(MOST_ROUNDS):
-        ends = {
-            f"DC line {n}, {end} end": _converter(line, end, held)
-            for n, line in lines.items()
-            for end in ("from", "to")
-        }
+        ends = {f"DC line {n}, {end} end": _converter(lines[n], end, held) for n in lines for end in ("from", "to")}
         plain = replace(grid, generators=grid.generators | ends, dc_lines={}, converters=frozenset(ends))
         flow = solve(plain, arrays_of(plain))
         into = -flow.point.generators[count:].reshape(-1, 2)
@@ -46,9 +42,7 @@ def _loss(line: DcLine, sent: float) -> float:
 def _converter(line: DcLine, end: str, held: dict[Label, float]) -> Generator:
     """Where a generator holds the voltage too, the converter follows its set-point."""
     p = -line.p_mw if end == "from" else line.p_mw - _loss(line, line.p_mw)
-    bus, low, high, q, vm = (
-        getattr(line, name.format(end))
-        for name in ("{}_bus", "q_{}_min_mvar", "q_{}_max_mvar", "q_{}_set_mvar", "vm_{}_set_pu")
-    )
+    columns = f"{end}_bus", f"q_{end}_min_mvar", f"q_{end}_max_mvar", f"q_{end}_set_mvar", f"vm_{end}_set_pu"
+    bus, low, high, q, vm = (getattr(line, column) for column in columns)
     vm = held.get(bus, vm) if vm > 0 else vm
     return Generator(bus, p, p, low, high, p_mw=p, q_mvar=q, vm_set_pu=vm, participation=0.0)

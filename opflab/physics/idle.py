@@ -25,9 +25,8 @@ def idle_voltages(grid: Grid) -> dict[Label, tuple[float, float]]:
     weighted = links.T @ diagonal(stiffness)
 
     def fit(across: np.ndarray, pull: np.ndarray, towards: np.ndarray) -> np.ndarray:
-        return sparse.linalg.spsolve(
-            sparse.csc_matrix(weighted @ links + diagonal(pull)), weighted @ across + pull * towards
-        )
+        system = sparse.csc_matrix(weighted @ links + diagonal(pull))
+        return sparse.linalg.spsolve(system, weighted @ across + pull * towards)
 
     low, high = np.maximum(buses.vm_min_pu, 0.5), np.minimum(buses.vm_max_pu, 1.5)
     vm = np.exp(fit(np.log(lines.tap), 0.1 / np.maximum(high - low, 1e-3), np.log((low + high) / 2)))

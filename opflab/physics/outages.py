@@ -11,7 +11,7 @@ from opflab.errors import CaseError, listing, require_choice
 from opflab.network.elements import DEVICES, TABLES, Label
 from opflab.network.grid import Grid
 from opflab.physics.arrays import Point, arrays_of
-from opflab.physics.sharing import active_limits, participation, source_buses, source_powers
+from opflab.physics.sharing import active_limits, participation, source_buses, source_powers, sources_of
 from opflab.physics.transfers import BLOCK, Transfers, bridges
 
 LISTS = {
@@ -64,22 +64,18 @@ class Contingencies:
             for name, table in LISTS.items()
             for label in self.lists[name] * (table != "branches")
         }
+        case, ends = grid.network.name, {i for line in grid.dc_lines.values() for i in line[:2]}
         for name in self.others.keys() & grid.branches.keys():
-            raise CaseError(
-                f"{grid.network.name}: a branch is called {name!r}, as an outage is. Give it another label."
-            )
-        ends = {i for line in grid.dc_lines.values() for i in line[:2]}
+            raise CaseError(f"{case}: a branch is called {name!r}, as an outage is. Give it another label.")
         if not isinstance(options.get("bus_outages"), str | bool) and (named := ends & {*self.lists["bus_outages"]}):
-            raise CaseError(
-                f"{grid.network.name}: a DC line ends at bus {listing(named)}, so its loss is not modelled."
-            )
-        cut = bridges(grid) | {f"bus {i}" for i in self.lists["bus_outages"] if self._splits(i)}
+            raise CaseError(f"{case}: a DC line ends at bus {listing(named)}, so its loss is not modelled.")
+        # The loss of a DC line's end would reach the other end too, which is not modelled.
+        cut = bridges(grid) | {f"bus {i}" for i in self.lists["bus_outages"] if i in ends or self._splits(i)}
         every = [*self.lists["contingencies"], *self.others]
         self.covered, self.splitting = [o for o in every if o not in cut], [o for o in every if o in cut]
 
-        require_choice(
-            "post_contingency_rating", kind := options.get("post_contingency_rating", "normal"), ("normal", "emergency")
-        )
+        kind = options.get("post_contingency_rating", "normal")
+        require_choice("post_contingency_rating", kind, ("normal", "emergency"))
         lines = self.arrays.branches
         is_higher = (kind == "emergency") & ~np.isnan(lines.emergency_rating_mva)
         self.ratings = np.where(is_higher, lines.emergency_rating_mva, lines.rating_mva)
@@ -98,16 +94,11 @@ class Contingencies:
         if table == "buses":
             return self._effect_of_bus(label)
         bus, sign = getattr(self.grid, table)[label].bus, 1 if table == "generators" else -1
-        is_left = np.r_[
-            [True] * len(arrays.grid_connections.bus),
-            [(table, label) != ("generators", g) for g in self.grid.generators],
-        ].astype(bool)
+        is_left = np.array([source != (table, label) for source in sources_of(self.grid).values()], dtype=bool)
         shares = participation(arrays, is_left & self.in_island(bus))
         injections = arrays.at_buses(np.r_[buses, self.grid.position[bus]], sign * np.r_[shares, -1])
-        on_flows = self.transfers.flows(injections[:, None])
-        return Effect(
-            [(table, label)], on_flows, sign * shares[:, None], np.array([sign * (not shares.any())]), is_left
-        )
+        on_flows, uncovered = self.transfers.flows(injections[:, None]), np.array([sign * (not shares.any())])
+        return Effect([(table, label)], on_flows, sign * shares[:, None], uncovered, is_left)
 
     def in_island(self, bus: Label) -> np.ndarray:
         """For each source: whether it is in the same island as this bus."""
@@ -152,9 +143,7 @@ class Contingencies:
         return _without_bus(grid, label) if table == "buses" else _without(grid, table, [label])
 
     def _splits(self, bus: Label) -> bool:
-        """The loss of a DC line's end would reach the other end too, which is not modelled."""
-        has_dc_line = any(bus in line[:2] for line in self.grid.dc_lines.values())
-        return has_dc_line or len(_without_bus(self.grid, bus).islands) > len(self.grid.islands)
+        return len(_without_bus(self.grid, bus).islands) > len(self.grid.islands)
 
     def _effect_of_bus(self, bus: Label) -> Effect:
         """What its neighbours sent to it now stays with them, and the other sources make up the sum."""

@@ -12,7 +12,14 @@ from opflab.physics.arrays import Arrays, Point
 from opflab.physics.converters import with_dc_lines
 from opflab.physics.idle import idle_voltages
 from opflab.physics.newton import Flow, flow_from
-from opflab.physics.sharing import active_limits, reactive_limits, regulating, source_buses, source_powers
+from opflab.physics.sharing import (
+    active_limits,
+    has_free_power_factor,
+    reactive_limits,
+    regulating,
+    source_buses,
+    source_powers,
+)
 
 MOST_RETURNS = 3  # of one bus from PQ to PV. Two buses can otherwise take turns for ever
 
@@ -60,13 +67,12 @@ def corrected(grid: Grid, arrays: Arrays, point: Point) -> Point:
 
 def roomiest_buses(grid: Grid, arrays: Arrays, point: Point) -> tuple[np.ndarray, np.ndarray]:
     """Slack buses and voltage-holding buses that let a power flow correct this point without breaking a limit."""
-    units, pccs, size = arrays.generators, arrays.grid_connections, len(grid.buses)
-    bus, power = np.r_[pccs.bus, units.bus], source_powers(point)
+    bus, power, size = source_buses(arrays), source_powers(point), len(grid.buses)
     low, high = active_limits(arrays)
     p_room, q_room = np.full(size, -np.inf), np.zeros(size)
     np.maximum.at(p_room, bus, np.minimum(power.real - low, high - power.real))
     low, high = reactive_limits(arrays)
-    is_free = np.r_[np.ones(len(pccs.bus), dtype=bool), np.isnan(units.q_per_p)]
+    is_free = has_free_power_factor(arrays)
     np.maximum.at(q_room, bus[is_free], np.minimum(power.imag - low, high - power.imag)[is_free])
     is_slack, holds_voltage = np.zeros(size, dtype=bool), q_room > 1e-4 * grid.typical_mw
     slack_mask(grid)  # refuses an island that has no source

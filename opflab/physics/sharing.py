@@ -66,10 +66,13 @@ def reactive_limits(grid: Arrays) -> tuple[np.ndarray, np.ndarray]:
     return np.r_[pccs.q_min_mvar, units.q_min_mvar], np.r_[pccs.q_max_mvar, units.q_max_mvar]
 
 
+def has_free_power_factor(grid: Arrays) -> np.ndarray:
+    return np.r_[np.ones(len(grid.grid_connections.bus), dtype=bool), np.isnan(grid.generators.q_per_p)]
+
+
 def regulating(grid: Arrays) -> np.ndarray:
     """Which sources change their reactive power. One with a fixed power factor does so only if no other can."""
-    bus = source_buses(grid)
-    is_free = np.r_[np.ones(len(grid.grid_connections.bus), dtype=bool), np.isnan(grid.generators.q_per_p)]
+    bus, is_free = source_buses(grid), has_free_power_factor(grid)
     return is_free | (grid.at_buses(bus, 1 * is_free)[bus] == 0)
 
 

@@ -56,11 +56,8 @@ class Tangents:
         """As `line_use`, with a kind for each branch."""
         parts = [(np.tile(kinds == kind, 2) * 1.0, self.line_use(kind)) for kind in np.unique(kinds)]
         slopes = [diagonal(is_it) @ use.slopes for is_it, use in parts]
-        return (
-            Tangent(np.sum([is_it * use.value for is_it, use in parts], axis=0), sum(slopes[1:], slopes[0]))
-            if parts
-            else self.flows()[0]
-        )
+        value = np.sum([is_it * use.value for is_it, use in parts], axis=0)
+        return Tangent(value, sum(slopes[1:], slopes[0])) if parts else self.flows()[0]
 
     def inverse_jacobian(self, is_held: np.ndarray) -> np.ndarray:
         """The slopes of θ and |V| by P and Q. Where `is_held`, a column is by that θ or |V| itself."""

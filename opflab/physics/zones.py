@@ -39,9 +39,8 @@ def transfer_limits(grid: Grid, ntc: Any) -> dict[Border, tuple[float, float]]:
         if not (isinstance(border, tuple) and len(border) == 2 and border[0] != border[1]):
             raise CaseError(f'ntc has the key {border!r}. A key is two zones, such as ("north", "south").')
         for zone in (zone for zone in border if zone not in {*zones, *grid.network.buses["zone"]}):
-            raise CaseError(
-                f"{grid.network.name}: ntc names the zone {zone!r}, and the zones are {listing(map(repr, zones))}."
-            )
+            known = listing(map(repr, zones))
+            raise CaseError(f"{grid.network.name}: ntc names the zone {zone!r}, and the zones are {known}.")
     limits: dict[Border, tuple[float, float]] = {}
     for (a, b), most in given.items():
         if (b, a) not in limits and {a, b} <= zones.keys():

@@ -14,6 +14,7 @@ from opflab.models.origin import origin_of
 from opflab.network.grid import Grid
 from opflab.numerics import diagonal
 from opflab.physics.arrays import Arrays, Point
+from opflab.physics.check import limit_kinds
 from opflab.physics.tangents import Tangent, Tangents
 from opflab.solvers import highs
 from opflab.solvers.choice import solve_problem
@@ -63,16 +64,14 @@ class Step:
 
     def move_to(self, point: Point) -> None:
         """The numbers that `linearized.build` would write at this point, without the time that Pyomo would take."""
-        problem, lines, kind = self.reading.problem, self.arrays.branches, self.origin.line_limit
+        problem, lines = self.reading.problem, self.arrays.branches
         at, ratings = Tangents(self.arrays, point.voltages), np.tile(lines.rating_mva, 2)
-        rated, limited = ratings < np.inf, at.limited(np.array([own or kind for own in lines.line_limit]))
+        rated, limited = ratings < np.inf, at.limited(limit_kinds(self.arrays, self.origin.line_limit))
         injected, injection_slopes = self._in_variables(at.injections(), point)
         used, use_slopes = self._in_variables(Tangent(limited.value[rated], limited.slopes[rated]), point)
 
-        is_injection, is_limit = (
-            self.reading.rows_named("jacobian", "q_jacobian"),
-            self.reading.rows_named("line_limit"),
-        )
+        is_injection = self.reading.rows_named("jacobian", "q_jacobian")
+        is_limit = self.reading.rows_named("line_limit")
         rows = diagonal(np.ones(len(is_limit)))
         old = diagonal(1.0 * (is_injection | is_limit)) @ problem.rows.linear @ self._picker.T @ self._picker
         linear = problem.rows.linear - old - rows[is_injection].T @ injection_slopes + rows[is_limit].T @ use_slopes
