@@ -255,19 +255,22 @@ class TableKind(NamedTuple):
     rare_columns: tuple[str, ...] = ()  # left out of a table until a row uses them
 
 
+def _columns_from(element: Any, first: str) -> tuple[str, ...]:
+    """Up to `in_service`, which is the last."""
+    return element._fields[element._fields.index(first) : -1]
+
+
 TABLES = {
     "buses": TableKind(Bus, "bus", ("vm_pu", "vm_target_pu", "b_shunt_min_mvar", "b_shunt_max_mvar", "x", "y")),
-    "generators": TableKind(
-        Generator, "generator", Generator._fields[Generator._fields.index("cost_higher_terms") : -1]
-    ),
+    "generators": TableKind(Generator, "generator", _columns_from(Generator, "cost_higher_terms")),
     "loads": TableKind(Load, "load"),
-    "branches": TableKind(Branch, "branch", Branch._fields[Branch._fields.index("tap_min") : -1]),
+    "branches": TableKind(Branch, "branch", _columns_from(Branch, "tap_min")),
     "grid_connections": TableKind(GridConnection, "grid_connection", ("p_mw", "q_mvar", "participation")),
     "storage": TableKind(Storage, "storage", ("build_cost_per_h", "p_mw", "q_mvar")),
-    "dc_lines": TableKind(DcLine, "dc_line", DcLine._fields[DcLine._fields.index("p_mw") : -1]),
+    "dc_lines": TableKind(DcLine, "dc_line", _columns_from(DcLine, "p_mw")),
 }
 OPTIONAL = ("storage", "dc_lines")  # tables that are saved, and shown in a result, only if they have rows
-OVER_TIME = Generator._fields[Generator._fields.index("ramp_up_mw_per_h") : -1]
+OVER_TIME = _columns_from(Generator, "ramp_up_mw_per_h")
 
 # Columns that came after the first release, when a user may have had one of their own by that name.
 NEWER = {

@@ -237,10 +237,8 @@ def in_service(network: Network, *, with_candidates: bool = False, with_open: bo
     """Validate the tables, and keep what is switched on at buses that are switched on."""
     elements = elements_of(network)
     if with_open:  # a branch that is out of service may hold anything, so validate it again as it would be used
-        closed_up = network.copy()
-        closed_up.branches["in_service"] = [
-            line.in_service or line.is_switchable for line in elements["branches"].values()
-        ]
+        closed_up, lines = network.copy(), elements["branches"].values()
+        closed_up.branches["in_service"] = [line.in_service or line.is_switchable for line in lines]
         elements = elements_of(closed_up)
     live = {i for i, bus in elements["buses"].items() if bus.in_service}
 

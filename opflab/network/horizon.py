@@ -37,16 +37,14 @@ class Horizon:
         self.initial_reserve_mw: dict[Label, float] = {}  # held in the last period of an earlier window
         self._columns: dict[tuple[str, str], np.ndarray] = {}
         # A unit that must run in some period can be off in the others.
-        is_committable = self.column("generators", "is_committable")[0] | self.column("generators", "must_run").any(
-            axis=0
-        )
+        ever_must_run = self.column("generators", "must_run").any(axis=0)
+        is_committable = self.column("generators", "is_committable")[0] | ever_must_run
         self.committable = [g for g, can in zip(self.rows["generators"], is_committable, strict=True) if can]
         if self.committable:
             self._take_out_derated(is_committable)
             self.network.generators["is_committable"] = is_committable
-            self.rows["generators"] |= {
-                g: self.rows["generators"][g]._replace(is_committable=True) for g in self.committable
-            }
+            for g in self.committable:
+                self.rows["generators"][g] = self.rows["generators"][g]._replace(is_committable=True)
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -129,14 +127,13 @@ class Horizon:
         """The rows that are in service in some period."""
         names = [name for part, name in self.changes.originals if part == table and name != "in_service"]
         columns = np.stack([self.in_service(table), *(self.column(table, name) for name in names)], axis=2)
-        kinds, found = [self.column(table, name).dtype.type for name in ("in_service", *names)], {}
+        names.insert(0, "in_service")
+        kinds, found = [self.column(table, name).dtype.type for name in names], {}
         for (label, row), history in zip(self.rows[table].items(), columns.transpose(1, 0, 2), strict=True):
             if history[:, 0].any():
                 states = [one.tobytes() for one in history]  # most periods are alike, and share one row
                 made = {
-                    state: row._replace(
-                        **{k: kind(v).item() for k, kind, v in zip(("in_service", *names), kinds, values, strict=True)}
-                    )
+                    state: row._replace(**{k: kind(v).item() for k, kind, v in zip(names, kinds, values, strict=True)})
                     for state, values in dict(zip(states, history, strict=True)).items()
                 }
                 found[label] = dict(zip(self.labels, map(made.__getitem__, states), strict=True))

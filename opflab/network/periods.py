@@ -8,18 +8,10 @@ import numpy as np
 import pandas as pd
 
 from opflab.errors import CaseError, nearest, warn
-from opflab.network import cells
+from opflab.network import cells, timestamps
 from opflab.network.edits import FromTable, numbers_in
 from opflab.network.tables import Network
-from opflab.network.timestamps import (
-    TIME_OF_DAY,
-    StampError,
-    from_serial_numbers,
-    instants,
-    interval_hours,
-    read_stamps,
-    times_of_day,
-)
+from opflab.network.timestamps import StampError
 
 OWN_COLUMNS = ("hours", "reserve_mw")
 NOTES = ("name", "comment", "comments", "note", "notes", "remark", "remarks")
@@ -50,17 +42,13 @@ def read_periods(network: Network, place: Place | None = None) -> Periods:
         changes = FromTable(network, frame[[name for name in frame if _is_change(name)]], "period")
     except CaseError as error:
         raise CaseError(f"{place(None)}: {error}") from None
-    for target in (target for target in changes.targets if target.column in LASTING):
-        raise CaseError(
-            f"{place(None)}: {target.column} cannot change from period to period. Set it in {target.table}."
-        )
+    for table, column, *_ in (target for target in changes.targets if target.column in LASTING):
+        raise CaseError(f"{place(None)}: {column} cannot change from period to period. Set it in {table}.")
     try:
         labels, usual = _labels_and_steps(frame.index.tolist(), np.isnan(hours), place(None))
-        for name, is_wrong in (("hours", hours <= 0), ("reserve_mw", reserve < 0)):
+        for is_wrong, rule in ((hours <= 0, "hours must be above 0"), (reserve < 0, "reserve_mw must be 0 or more")):
             for n in np.flatnonzero(is_wrong).tolist():
-                raise StampError(
-                    n, f"period {labels[n]}: {name} must be {'above 0' if name == 'hours' else '0 or more'}"
-                )
+                raise StampError(n, f"period {labels[n]}: {rule}")
     except StampError as error:
         raise CaseError(f"{place(error.position)}: {error}") from None
     labels = frame.index if isinstance(frame.index, pd.DatetimeIndex) else labels
@@ -106,31 +94,28 @@ def _labels_and_steps(given: list[Any], is_blank: np.ndarray, place: str) -> tup
     given = [label.to_timestamp() if isinstance(label, pd.Period) else label for label in given]
     if not given:
         return pd.Index([]), 1.0
-    if stamps := read_stamps(from_serial_numbers(given), place):
-        labels, starts = _index_of(stamps), instants(stamps)
+    if stamps := timestamps.read_stamps(timestamps.from_serial_numbers(given), place):
+        labels, starts = _index_of(stamps), timestamps.instants(stamps)
     else:
         labels = pd.Index([_plain_label(n, label) for n, label in enumerate(given)], tupleize_cols=False)
-        starts = times_of_day(labels.tolist()) or []
-        if is_blank.all() and not starts and (labels.dtype.kind == "f" or TIME_OF_DAY.search(str(labels[-1]))):
-            warn(
-                f"{place}: labels such as {labels[-1]} are not read as times, so each period is taken to last an hour."
-            )
+        starts = timestamps.times_of_day(labels.tolist()) or []
+        looks_like_time = labels.dtype.kind == "f" or timestamps.TIME_OF_DAY.search(str(labels[-1]))
+        if is_blank.all() and not starts and looks_like_time:
+            doubt = f"labels such as {labels[-1]} are not read as times"
+            warn(f"{place}: {doubt}, so each period is taken to last an hour.")
     for n in np.flatnonzero(labels.duplicated()).tolist():
         clocks = " If the clocks go back there, give each timestamp its offset from UTC, such as +01:00."
-        raise StampError(
-            n, f"the period {shown(labels[n])} comes twice." + clocks * bool(stamps and not stamps[0].tzinfo)
-        )
+        has_no_offsets = bool(stamps and not stamps[0].tzinfo)
+        raise StampError(n, f"the period {shown(labels[n])} comes twice." + clocks * has_no_offsets)
     steps = np.diff(starts).round(6)
     goes_back = [not stamps and steps[n] > 12 and starts[n] // 24 < starts[n + 1] // 24 for n in range(len(steps))]
     for n in np.flatnonzero((steps <= 0) | (np.array(goes_back, dtype=bool) & is_blank.all())).tolist():
         raise StampError(n + 1, f"the period {shown(labels[n + 1])} comes after {shown(labels[n])}. Put them in order.")
-    if is_blank.all() and not np.isnan(spans := np.array([interval_hours(label) for label in given])).any():
+    if is_blank.all() and not np.isnan(spans := np.array(list(map(timestamps.interval_hours, given)))).any():
         slips = abs(spans[:-1] - steps)
         for n in np.flatnonzero((slips > 1e-3) & ~(np.isclose(slips, 1) & bool(stamps and stamps[0].tzinfo))).tolist():
-            raise StampError(
-                n + 1,
-                f"the period {given[n + 1]} does not begin where {given[n]} ends. If so, add a column hours.",
-            )
+            cause = f"the period {given[n + 1]} does not begin where {given[n]} ends."
+            raise StampError(n + 1, f"{cause} If so, add a column hours.")
         return labels, np.r_[np.round(steps * 3600) / 3600, spans[-1]]
     if is_blank.all() and len(set(steps.tolist())) > 1:
         raise _uneven(labels, steps, stamps)
@@ -167,9 +152,8 @@ def _plain_label(position: int, label: Any) -> Any:
     try:
         return label if isinstance(label, float) and not label.is_integer() else cells.read_label(label)
     except ValueError:
-        raise StampError(
-            position, f"a period's label is {label!r}, and must be a number, text or a timestamp"
-        ) from None
+        cause = f"a period's label is {label!r}, and must be a number, text or a timestamp"
+        raise StampError(position, cause) from None
 
 
 def shown(label: Any) -> str:

@@ -5,18 +5,7 @@ from itertools import pairwise
 from math import inf, isnan
 from typing import Any
 
-from opflab.network.elements import (
-    CONTROLS,
-    Branch,
-    Bus,
-    CostCurve,
-    DcLine,
-    Generator,
-    GridConnection,
-    Load,
-    Pairs,
-    Storage,
-)
+from opflab.network.elements import Branch, Bus, CostCurve, DcLine, Generator, GridConnection, Load, Pairs, Storage
 from opflab.network.needs import Need, later
 
 HIGHEST_PU, HIGHEST_TAP = 3, 5  # beyond these, the number is surely in another unit
@@ -38,12 +27,11 @@ def _range_faults(row: Any, low: str, high: str) -> Iterator[str]:
         yield f"{low} and {high} are both {minimum:g}"
 
 
-def _control_faults(row: Any, *controls: str) -> Iterator[str]:
-    for _, low, high in map(CONTROLS.__getitem__, controls):
-        if isnan(getattr(row, low)) != isnan(getattr(row, high)):
-            yield f"give both {low} and {high}, or neither"
-        elif not isnan(getattr(row, low)):
-            yield from _range_faults(row, low, high)
+def _control_faults(row: Any, low: str, high: str) -> Iterator[str]:
+    if isnan(getattr(row, low)) != isnan(getattr(row, high)):
+        yield f"give both {low} and {high}, or neither"
+    else:
+        yield from _range_faults(row, low, high)
 
 
 def _sign_faults(row: Any, *, positive: tuple[str, ...] = (), not_negative: tuple[str, ...] = ()) -> Iterator[str]:
@@ -72,7 +60,7 @@ def _bus_faults(bus: Bus) -> Iterator[str]:
         yield from (later(Need.VOLTAGE_LIMITS, fault) for fault in faults)
     yield from _sign_faults(bus, positive=("vn_kv",))
     if not (isnan(bus.b_shunt_min_mvar) and isnan(bus.b_shunt_max_mvar)):
-        yield from _control_faults(bus, "b_shunt_mvar")
+        yield from _control_faults(bus, "b_shunt_min_mvar", "b_shunt_max_mvar")
 
 
 def _generator_faults(unit: Generator) -> Iterator[str]:
@@ -82,9 +70,8 @@ def _generator_faults(unit: Generator) -> Iterator[str]:
     for fault in _per_unit_faults(unit, "vm_set_pu"):
         yield later(Need.SET_POINTS, fault)
     if unit.cost_points or unit.cost_higher_terms:
-        yield from (
-            later(Need.COSTS, fault) for fault in _cost_faults("cost_points", unit.p_cost, unit.cost_higher_terms)
-        )
+        faults = _cost_faults("cost_points", unit.p_cost, unit.cost_higher_terms)
+        yield from (later(Need.COSTS, fault) for fault in faults)
     if unit.q_cost_points or unit.q_cost_higher_terms:
         faults = _cost_faults("q_cost_points", unit.q_cost, unit.q_cost_higher_terms)
         yield from (later(Need.REACTIVE_COSTS, fault) for fault in faults)
@@ -118,7 +105,8 @@ def _branch_faults(branch: Branch) -> Iterator[str]:
     sizes = ("rating_mva", "emergency_rating_mva", "upgrade_cost_per_mva_h")
     yield from _sign_faults(branch, positive=("tap", "tap_min"), not_negative=sizes)
     if not all(map(isnan, (branch.tap_min, branch.tap_max, branch.shift_min_deg, branch.shift_max_deg))):
-        yield from _control_faults(branch, "tap", "shift_deg")
+        yield from _control_faults(branch, "tap_min", "tap_max")
+        yield from _control_faults(branch, "shift_min_deg", "shift_max_deg")
     if branch.tap > 0 and not 1 / HIGHEST_TAP < branch.tap < HIGHEST_TAP:
         yield later(Need.TAPS, f"tap is {branch.tap:g}. {WHAT_A_TAP_IS}")
     if branch.from_bus == branch.to_bus:
@@ -129,10 +117,8 @@ def _grid_connection_faults(pcc: GridConnection) -> Iterator[str]:
     yield from _reactive_faults(pcc)
     yield from _sign_faults(pcc, not_negative=("p_max_mw", "export_max_mw", "participation"))
     if pcc.sell_per_mwh > pcc.buy_per_mwh:
-        yield (
-            f"sell_per_mwh ({pcc.sell_per_mwh:g}) is above buy_per_mwh ({pcc.buy_per_mwh:g}), "
-            "so buying and selling at once would make money; are the two swapped?"
-        )
+        prices = f"sell_per_mwh ({pcc.sell_per_mwh:g}) is above buy_per_mwh ({pcc.buy_per_mwh:g})"
+        yield f"{prices}, so buying and selling at once would make money; are the two swapped?"
 
 
 def _storage_faults(store: Storage) -> Iterator[str]:

@@ -309,10 +309,7 @@ def _own_columns(table: str, frame: pd.DataFrame) -> list[str]:
 
 
 def _frame(
-    table: str,
-    rows: Mapping[Label, Any],
-    own_columns: Mapping[str, list[Any]] | None = None,
-    shown: Container[str] = (),
+    table: str, rows: Mapping[Label, Any], own: Mapping[str, list[Any]] | None = None, shown: Container[str] = ()
 ) -> pd.DataFrame:
     """A rare column is left out if it has only its default, unless it is to be `shown`."""
     element, noun, rare_columns = TABLES[table]
@@ -330,4 +327,4 @@ def _frame(
             columns[column] = np.array(values, dtype=object)
         else:
             columns[column] = np.array(values, dtype=bool if read is cells.read_yes_or_no else float)
-    return pd.DataFrame(columns | dict(own_columns or {}), index=pd.Index(list(rows), name=noun))
+    return pd.DataFrame(columns | dict(own or {}), index=pd.Index(list(rows), name=noun))

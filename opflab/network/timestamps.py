@@ -87,9 +87,7 @@ def _likelier(labels: Sequence[Any], day_first: list[datetime], month_first: lis
 def _doubt_the_spreadsheet(labels: Sequence[Any], found: list[Readings | None]) -> None:
     """One that expects the other order leaves 13/1 as text, and makes a wrong date of 12/1. Undo that."""
     texts = [one for label, one in zip(labels, found, strict=True) if isinstance(label, str) and one]
-    dates = {
-        n: one[0] for n, (label, one) in enumerate(zip(labels, found, strict=True)) if isinstance(label, date) and one
-    }
+    dates = {n: one[0] for n, one in enumerate(found) if one and isinstance(labels[n], date)}
     if texts and not any(map(all, texts)) and all(stamp and stamp.day <= 12 for stamp in dates.values()):
         for n, stamp in dates.items():
             assert stamp
