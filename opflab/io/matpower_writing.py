@@ -79,7 +79,7 @@ def _without_candidates(network: Network) -> Network:
 
 
 def _pcc_as_unit(pcc: GridConnection, vm_pu: float) -> Generator:
-    least = -min(pcc.p_max_mw, pcc.export_max_mw)
+    least = -pcc.may_sell_mw
     points = ((-1.0, -pcc.sell_per_mwh), (0.0, 0.0), (1.0, pcc.buy_per_mwh))  # the end segments extend
     cost: Any = {"cost_points": points} if pcc.sell_per_mwh < pcc.buy_per_mwh else {"cost_per_mwh": pcc.buy_per_mwh}
     limits = pcc.p_max_mw, least, pcc.q_min_mvar, pcc.q_max_mvar

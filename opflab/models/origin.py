@@ -36,9 +36,7 @@ class Traits:
     losses: bool | None = None  # whether its lines have any, if that is not as usual for its physics
     swept_as: str = ""  # a model with the same answer, which a sweep can solve again with other numbers
     read: Callable[[Model, "Origin"], dict[str, Any]] | None = None  # its flows and voltages, if not by the usual names
-    is_secure: bool = (
-        False  # it takes the options of `physics.outages.Contingencies`, and its result is checked for them
-    )
+    is_secure: bool = False  # it takes the options of `outages.Contingencies`, and its result is checked for them
     violated: Callable[["Origin", Any], Iterable[Any]] | None = None  # at a point, the limits not yet `monitored`
     lazy_above: int = 0  # buses, beyond which `solve` writes only the violated limits
 

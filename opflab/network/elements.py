@@ -189,6 +189,10 @@ class GridConnection(NamedTuple):
     participation: float = nan  # as for a generator
     in_service: bool = True
 
+    @property
+    def may_sell_mw(self) -> float:
+        return min(self.p_max_mw, self.export_max_mw)
+
 
 class Storage(NamedTuple):
     """A battery, or a pumped hydro plant. Its power is measured at the bus."""

@@ -145,7 +145,7 @@ class Grid:
     def _powers_besides_loads(self) -> Iterator[float]:
         """What flows even with no load: shunts, minimum outputs, and sales to whatever can take power."""
         units, pccs = self.generators.values(), self.grid_connections.values()
-        buyers = [(pcc.sell_per_mwh, min(pcc.p_max_mw, pcc.export_max_mw)) for pcc in pccs]
+        buyers = [(pcc.sell_per_mwh, pcc.may_sell_mw) for pcc in pccs]
         buyers += [(unit.p_cost.slope(0), -unit.p_min_mw) for unit in units if unit.p_min_mw < 0]
         yield from (hypot(bus.g_shunt_mw, bus.b_shunt_mvar) for bus in self.buses.values())
         yield from (unit.p_min_mw for unit in units)

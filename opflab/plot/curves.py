@@ -50,8 +50,8 @@ def curves_of(grid: Grid) -> Curves:
             prices = [unit.p_cost.slope(inside if unit.cost_points else p) for p in (start, end)]
             (supply if inside > 0 else demand).append(Step(end - start, min(prices), max(prices), owner))
     for c, pcc in grid.grid_connections.items():
-        may_sell = min(pcc.p_max_mw, pcc.export_max_mw)
-        for side, mw, price in ((supply, pcc.p_max_mw, pcc.buy_per_mwh), (demand, may_sell, pcc.sell_per_mwh)):
+        sides = (supply, pcc.p_max_mw, pcc.buy_per_mwh), (demand, pcc.may_sell_mw, pcc.sell_per_mwh)
+        for side, mw, price in sides:
             side.append(Step(mw if mw < inf else plenty, price, price, (name_of(c, "PCC"),)))
     stores = {s: Injection(one.bus, one.p_mw, 0, one.cost_per_mwh * one.p_mw) for s, one in grid.storage.items()}
     for name, device in (

@@ -61,7 +61,7 @@ def _count(origin: Origin, buses: list[Label]) -> Iterator[str]:
     )
     may_yield = origin.minimises_cost
     least = shunts + sum(load.p_mw for load in loads if not (load.is_flexible and may_yield))
-    most = shunts + sum(load.p_mw for load in loads) + sum(min(c.p_max_mw, c.export_max_mw) for c in pccs)
+    most = shunts + sum(load.p_mw for load in loads) + sum(c.may_sell_mw for c in pccs)
     capacity = sum(unit.p_max_mw for unit in units) + sum(pcc.p_max_mw for pcc in pccs)
     stores = _stores(grid, buses)
     capacity, most = capacity + sum(one.p_max_mw for one in stores), most + sum(one.intake_max_mw for one in stores)

@@ -25,23 +25,15 @@ def add_active(m: Model, grid: Grid) -> Iterator[tuple[Label, Quantity]]:
     m.generators = pyo.Set(initialize=list(units), dimen=1)
     if committable := [g for g, unit in units.items() if grid.is_period and unit.is_committable]:
         m.is_on = pyo.Var(committable, within=pyo.Binary, doc=Doc("", "u_g"))  # schedules/commitment.py has its rules
-    m.p_gen = pyo.Var(
-        m.generators,
-        bounds=lambda m, g: _or_off(m, g, units[g].p_min_mw, units[g].p_max_mw),
-        initialize=lambda m, g: _middle(units[g].p_min_mw, units[g].p_max_mw),
-        doc=Doc("MW", "p_g", r"\underline{p}_g \le p_g \le \overline{p}_g"),
-    )
+    limits = {g: (unit.p_min_mw, unit.p_max_mw) for g, unit in units.items()}
+    m.p_gen = _output(m, limits, Doc("MW", "p_g", r"\underline{p}_g \le p_g \le \overline{p}_g"))
     return ((unit.bus, m.p_gen[g]) for g, unit in units.items())
 
 
 def add_reactive(m: Model, grid: Grid) -> Iterator[tuple[Label, Quantity]]:
     units = grid.generators
-    m.q_gen = pyo.Var(
-        m.generators,
-        bounds=lambda m, g: _or_off(m, g, units[g].q_min_mvar, units[g].q_max_mvar),
-        initialize=lambda m, g: _middle(units[g].q_min_mvar, units[g].q_max_mvar),
-        doc=Doc("MVAr", "q_g", r"\underline{q}_g \le q_g \le \overline{q}_g"),
-    )
+    limits = {g: (unit.q_min_mvar, unit.q_max_mvar) for g, unit in units.items()}
+    m.q_gen = _output(m, limits, Doc("MVAr", "q_g", r"\underline{q}_g \le q_g \le \overline{q}_g"))
     may_cancel(m.q_gen)  # across a branch with no resistance, one generator can absorb whatever another gives
 
     @m.Constraint(m.generators, doc=r"q_g = \rho_g \, p_g")
@@ -116,8 +108,11 @@ def _running(m: Model, g: Label) -> Quantity:
     return next((switch[g] for switch in switches if g in switch), 1)
 
 
-def _or_off(m: Model, g: Label, low: float, high: float) -> tuple[float, float]:
-    return (min(low, 0), max(high, 0)) if g in vars(m).get("is_on", ()) else (low, high)
+def _output(m: Model, limits: dict[Label, tuple[float, float]], doc: Doc) -> pyo.Var:
+    """A variable for each generator, within its limits. One that can be off may also be at 0."""
+    or_off = {g: (min(limits[g][0], 0), max(limits[g][1], 0)) for g in vars(m).get("is_on", ())}
+    bounds, start = limits | or_off, {g: _middle(*pair) for g, pair in limits.items()}
+    return pyo.Var(m.generators, bounds=lambda m, g: bounds[g], initialize=lambda m, g: start[g], doc=doc)
 
 
 def _middle(low: float, high: float) -> float:

@@ -18,26 +18,17 @@ SUPPLIES = {"p_import": 1, "p_export": -1}
 def add_active(m: Model, grid: Grid) -> Iterator[tuple[Label, Quantity]]:
     pccs = grid.grid_connections
     m.grid_connections = pyo.Set(initialize=list(pccs), dimen=1)
-    m.p_import = pyo.Var(
-        m.grid_connections,
-        bounds=lambda m, c: (0, pccs[c].p_max_mw),
-        doc=Doc("MW", "p^{in}_c", r"0 \le p^{in}_c \le \overline{p}^{in}_c"),
-    )
-    m.p_export = pyo.Var(
-        m.grid_connections,
-        bounds=lambda m, c: (0, min(pccs[c].p_max_mw, pccs[c].export_max_mw)),
-        doc=Doc("MW", "p^{out}_c", r"0 \le p^{out}_c \le \overline{p}^{out}_c"),
-    )
+    doc = Doc("MW", "p^{in}_c", r"0 \le p^{in}_c \le \overline{p}^{in}_c")
+    m.p_import = pyo.Var(m.grid_connections, bounds=lambda m, c: (0, pccs[c].p_max_mw), doc=doc)
+    doc = Doc("MW", "p^{out}_c", r"0 \le p^{out}_c \le \overline{p}^{out}_c")
+    m.p_export = pyo.Var(m.grid_connections, bounds=lambda m, c: (0, pccs[c].may_sell_mw), doc=doc)
     return ((pcc.bus, m.p_import[c] - m.p_export[c]) for c, pcc in pccs.items())
 
 
 def add_reactive(m: Model, grid: Grid) -> Iterator[tuple[Label, Quantity]]:
     pccs = grid.grid_connections
-    m.q_import = pyo.Var(
-        m.grid_connections,
-        bounds=lambda m, c: (pccs[c].q_min_mvar, pccs[c].q_max_mvar),
-        doc=Doc("MVAr", "q_c", r"\underline{q}_c \le q_c \le \overline{q}_c"),
-    )
+    doc = Doc("MVAr", "q_c", r"\underline{q}_c \le q_c \le \overline{q}_c")
+    m.q_import = pyo.Var(m.grid_connections, bounds=lambda m, c: (pccs[c].q_min_mvar, pccs[c].q_max_mvar), doc=doc)
     may_cancel(m.q_import)
     return ((pcc.bus, m.q_import[c]) for c, pcc in pccs.items())
 

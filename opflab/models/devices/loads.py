@@ -23,12 +23,8 @@ def add_active(m: Model, grid: Grid) -> Iterator[tuple[Label, Quantity]]:
         warn(f"Load {listing(flexible)} is served in full: bids and shedding count only when the objective is cost.")
         flexible = []
     m.flexible_loads = pyo.Set(initialize=flexible, dimen=1)
-    m.p_load = pyo.Var(
-        m.flexible_loads,
-        bounds=lambda m, d: (0, loads[d].p_mw),
-        initialize=lambda m, d: loads[d].p_mw,
-        doc=Doc("MW", "p_l", r"0 \le p_l \le \overline{p}_l"),
-    )
+    most, doc = {d: loads[d].p_mw for d in flexible}, Doc("MW", "p_l", r"0 \le p_l \le \overline{p}_l")
+    m.p_load = pyo.Var(m.flexible_loads, bounds=lambda m, d: (0, most[d]), initialize=most, doc=doc)
     return ((loads[d].bus, -m.p_load[d]) for d in flexible)
 
 

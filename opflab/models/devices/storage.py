@@ -28,18 +28,10 @@ def add_active(m: Model, grid: Grid) -> Iterator[tuple[Label, Quantity]]:
         return iter(())
     stores = grid.storage
     m.storage = pyo.Set(initialize=list(stores), dimen=1)
-    m.p_charge = pyo.Var(
-        m.storage,
-        bounds=lambda m, s: (0, stores[s].intake_max_mw),
-        initialize=0,
-        doc=Doc("MW", "p^c_s", r"0 \le p^c_s \le \overline{p}^c_s"),
-    )
-    m.p_discharge = pyo.Var(
-        m.storage,
-        bounds=lambda m, s: (0, stores[s].p_max_mw),
-        initialize=0,
-        doc=Doc("MW", "p^d_s", r"0 \le p^d_s \le \overline{p}^d_s"),
-    )
+    doc = Doc("MW", "p^c_s", r"0 \le p^c_s \le \overline{p}^c_s")
+    m.p_charge = pyo.Var(m.storage, bounds=lambda m, s: (0, stores[s].intake_max_mw), initialize=0, doc=doc)
+    doc = Doc("MW", "p^d_s", r"0 \le p^d_s \le \overline{p}^d_s")
+    m.p_discharge = pyo.Var(m.storage, bounds=lambda m, s: (0, stores[s].p_max_mw), initialize=0, doc=doc)
     # At a negative price, a linear program would do both at once, to waste energy. opflab's solvers then add binaries.
     never_both(m.p_charge, m.p_discharge)
     return ((store.bus, m.p_discharge[s] - m.p_charge[s]) for s, store in stores.items())
@@ -62,10 +54,8 @@ def add_energy(m: Model, horizon: Horizon) -> None:
     """`energy[s, t]` is what storage s holds at the end of period t. It is also called the state of charge."""
     stores, first, last = horizon.storage, horizon.labels[0], horizon.labels[-1]
     every = [(s, t) for s in stores for t in horizon.labels]
-    formula = r"0 \le e_{s,t} \le \overline{e}_s"
-    m.energy = pyo.Var(
-        every, bounds=lambda m, s, t: (0, stores[s][t].energy_max_mwh), doc=Doc("MWh", "e_{s,t}", formula)
-    )
+    doc = Doc("MWh", "e_{s,t}", r"0 \le e_{s,t} \le \overline{e}_s")
+    m.energy = pyo.Var(every, bounds=lambda m, s, t: (0, stores[s][t].energy_max_mwh), doc=doc)
 
     def at_start(s: Label, t: Time) -> Quantity:
         if t != first:
