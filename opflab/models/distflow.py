@@ -49,9 +49,9 @@ def add_distflow(m: Model, grid: Grid, voltage_at: VoltageAt) -> None:
     def series_loss(m: Model, k: Label) -> Relation:
         return -m.p_flow[k, "to"] == p[k] - r[k] * current[k]
 
-    @m.Constraint(
-        m.ends, doc=r"Q_{ij} = Q_k - b^c_k |V_i|^2 / 2, \quad -Q_{ji} = Q_k - x_k \, \ell_k + b^c_k |V_j|^2 / 2"
-    )
+    formula = r"Q_{ij} = Q_k - b^c_k |V_i|^2 / 2, \quad -Q_{ji} = Q_k - x_k \, \ell_k + b^c_k |V_j|^2 / 2"
+
+    @m.Constraint(m.ends, doc=formula)
     def q_series_loss(m: Model, k: Label, side: str) -> Relation:
         charging = base * lines[k].b_pu / 2
         if side == "from":
@@ -63,9 +63,8 @@ def add_distflow(m: Model, grid: Grid, voltage_at: VoltageAt) -> None:
 
     @m.Constraint(m.branches, doc=Doc(formula, unit="pu", is_internal=True))
     def voltage_drop(m: Model, k: Label) -> Relation:
-        return (
-            voltage_at(k, "to") == sending[k] - 2 * (r[k] * p[k] + x[k] * q[k]) + (r[k] ** 2 + x[k] ** 2) * current[k]
-        )
+        drop, rise = 2 * (r[k] * p[k] + x[k] * q[k]), (r[k] ** 2 + x[k] ** 2) * current[k]
+        return voltage_at(k, "to") == sending[k] - drop + rise
 
     # The definition of the current, |S|² = |V|² |I|², relaxed from = to ≤.
     @m.Constraint(m.branches, doc=Doc(r"P_{ij}^2 + Q_k^2 \le |V_i|^2 \, \ell_k", unit="MVA²", is_internal=True))

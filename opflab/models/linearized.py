@@ -129,9 +129,9 @@ def _add_sensitivity_form(
     def voltage_sensitivity(m: Model, i: Label) -> Relation:
         return m.vm[i] == vm[i]
 
-    @m.Constraint(
-        others, doc=Doc(r"\theta_i = \theta_i^* + K_{P,\theta} \Delta r + K_{Q,\theta} \Delta r^Q", unit="rad")
-    )
+    formula = r"\theta_i = \theta_i^* + K_{P,\theta} \Delta r + K_{Q,\theta} \Delta r^Q"
+
+    @m.Constraint(others, doc=Doc(formula, unit="rad"))
     def angle_sensitivity(m: Model, i: Label) -> Relation:
         return m.theta[i] == theta[i]
 

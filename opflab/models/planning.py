@@ -27,20 +27,19 @@ def build(m: Model, grid: Grid, *, objective: str = "cost", decisions: str = "bi
     units = {g: unit for g, unit in grid.generators.items() if not isnan(unit.build_cost_per_h)}
     lines = {k: line for k, line in grid.branches.items() if not isnan(line.build_cost_per_h)}
     stores = {s: store for s, store in grid.storage.items() if not isnan(store.build_cost_per_h)}
+    name = grid.network.name
     if not (units or lines or stores or grid.is_period):
-        raise CaseError(f"{grid.network.name}: there is nothing to plan. Give each candidate a build_cost_per_h.")
+        raise CaseError(f"{name}: there is nothing to plan. Give each candidate a build_cost_per_h.")
     if boundless := [g for g, unit in units.items() if unit.p_max_mw - unit.p_min_mw == inf]:
-        raise CaseError(
-            f"{grid.network.name}: generator {listing(boundless)} is a candidate, so it needs finite limits"
-        )
+        raise CaseError(f"{name}: generator {listing(boundless)} is a candidate, so it needs finite limits")
     domain = pyo.Binary if decisions == "binary" else pyo.UnitInterval
     m.unit_built = pyo.Var(list(units), within=domain, doc=Doc("", "u_g"))
     m.line_built = pyo.Var(list(lines), within=pyo.Binary, doc=Doc("", "u_k"))
     add_switched_network(m, grid, {k: m.line_built[k] for k in lines})
 
-    @m.Constraint(
-        list(units), ["min", "max"], doc=Doc(r"u_g \underline{p}_g \le p_g \le u_g \overline{p}_g", is_internal=True)
-    )
+    formula = r"u_g \underline{p}_g \le p_g \le u_g \overline{p}_g"
+
+    @m.Constraint(list(units), ["min", "max"], doc=Doc(formula, is_internal=True))
     def if_built(m: Model, g: Label, side: str) -> Relation:
         if side == "min":
             least = min(units[g].p_min_mw, 0) if g in vars(m).get("is_on", ()) else units[g].p_min_mw  # it may be off

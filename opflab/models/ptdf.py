@@ -92,16 +92,15 @@ def build(m: Model, grid: Grid, *, slack: Label | Sequence[Label] | None = None)
         line = grid.branches[k]
         return line.x_pu * line.tap / grid.base_mva * m.flow[k] + radians(line.shift_deg)
 
-    @m.Constraint(
-        m.branches, doc=Doc(r"\underline{\theta}_k \le f_k / b_k + \phi_k \le \overline{\theta}_k", unit="rad")
-    )
+    formula = r"\underline{\theta}_k \le f_k / b_k + \phi_k \le \overline{\theta}_k"
+
+    @m.Constraint(m.branches, doc=Doc(formula, unit="rad"))
     def angle_limit(m: Model, k: Label) -> Relation:
         return within_angle_limits(grid.branches[k], angle_across(k))
 
-    @m.Constraint(
-        list(paths),
-        doc=Doc(r"\sum_{k \in path} \pm (f_k / b_k + \phi_k) = \theta^{ref}_r - \theta^{ref}_i", unit="rad"),
-    )
+    formula = r"\sum_{k \in path} \pm (f_k / b_k + \phi_k) = \theta^{ref}_r - \theta^{ref}_i"
+
+    @m.Constraint(list(paths), doc=Doc(formula, unit="rad"))
     def reference(m: Model, i: Label) -> Relation:
         root, path = paths[i]
         drop = sum(direction * angle_across(k) for k, direction in path)

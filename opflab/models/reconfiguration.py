@@ -71,14 +71,12 @@ def _add_radiality(m: Model, grid: Grid, closed: dict[Label, Quantity]) -> None:
     # That still allows a ring that is cut off and supplies itself. So send each bus a made-up good from a root.
     m.good = pyo.Var(m.branches, initialize=0, doc=Doc("", "g_k"))
 
-    @m.Constraint(
-        [i for i in grid.buses if i not in roots],
-        doc=Doc(r"\sum_{k \to i} g_k - \sum_{i \to k} g_k = 1 / n", unit="", is_internal=True),
-    )
+    formula = r"\sum_{k \to i} g_k - \sum_{i \to k} g_k = 1 / n"
+
+    @m.Constraint([i for i in grid.buses if i not in roots], doc=Doc(formula, unit="", is_internal=True))
     def connected(m: Model, i: Label) -> Relation:
-        return (
-            sum(m.good[k] for k in grid.branches_into[i]) - sum(m.good[k] for k in grid.branches_out_of[i]) == 1 / count
-        )
+        arriving = sum(m.good[k] for k in grid.branches_into[i])
+        return arriving - sum(m.good[k] for k in grid.branches_out_of[i]) == 1 / count
 
     @m.Constraint(m.ends, doc=Doc(r"-\beta_{ki} \le g_k \le \beta_{kj}", unit="", is_internal=True))
     def good_if_fed(m: Model, k: Label, side: str) -> Relation:

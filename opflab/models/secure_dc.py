@@ -1,6 +1,6 @@
 """The security-constrained DC-OPF (SCOPF): one dispatch that stays within the limits, whichever component is lost."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from math import inf
 from numbers import Real
 from typing import Any
@@ -18,12 +18,11 @@ from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.physics.arrays import Point
 from opflab.physics.check import REACHED
-from opflab.physics.outages import Contingencies, Effect
+from opflab.physics.outages import Contingencies, Effect, Outages
 from opflab.physics.sharing import active_limits, sources_of
 from opflab.solvers.hints import keep_small
 
 VIOLATED = 1e-7  # of the network's typical load
-Outages = Iterable[Label] | str | None  # labels, or "all"
 
 
 def _read(m: Model, origin: Origin) -> dict[str, Any]:
@@ -101,11 +100,9 @@ def build(
         n, rating = outages.row[k], outages.ratings.item(outages.row[k])
         change = _dot(effects[o].on_flows[n], lost[o]) + sum(steering[o].item(n, g) * c for g, c in moves[o].items())
         is_as_before = isinstance(change, int) and rating >= grid.branches[k].rating_mva
-        return (
-            pyo.Constraint.Skip
-            if is_as_before or ("branches", k) in effects[o].lost
-            else (-rating, m.flow[k] + change, rating)
-        )
+        if is_as_before or ("branches", k) in effects[o].lost:
+            return pyo.Constraint.Skip
+        return -rating, m.flow[k] + change, rating
 
     if outages.others or reach:
         _add_pickup(m, outages, effects, lost, moves)
@@ -115,9 +112,8 @@ def _add_pickup(m: Model, outages: Contingencies, effects: dict[Label, Effect], 
     """The sources that make up for an outage must have the room to do so."""
     sources, (low, high) = sources_of(outages.grid), active_limits(outages.arrays)
     place = {name: g for g, name in enumerate(sources)}
-    moving = [
-        (name, o) for o in effects for name, g in place.items() if effects[o].on_sources[g].any() or g in moves[o]
-    ]
+    pairs = ((name, g, o) for o in effects for name, g in place.items())
+    moving = [(name, o) for name, g, o in pairs if effects[o].on_sources[g].any() or g in moves[o]]
     formula = r"\underline{p}_g \le p_g + \alpha_{go} z_o" + r" + c_{go}" * any(moves.values()) + r" \le \overline{p}_g"
 
     @m.Constraint(moving, doc=formula)
@@ -138,17 +134,15 @@ def _add_corrections(
     movers: dict[Label, dict[int, tuple[str, Label]]] = {o: {} for o in effects}
     for g, (name, (table, label)) in enumerate(sources_of(grid).items()):
         for o in (o for o in effects if table == "generators" and reach.get(label) and effects[o].is_left[g]):
-            limits[name, o], movers[o][g] = (
-                (-reach[label], reach[label]),
-                (name, grid.root_of[grid.generators[label].bus]),
-            )
+            limits[name, o] = -reach[label], reach[label]
+            movers[o][g] = name, grid.root_of[grid.generators[label].bus]
     formula = r"-\overline{c}_g \le c_{go} \le \overline{c}_g"
     m.correction = pyo.Var(list(limits), bounds=limits or None, initialize=0, doc=Doc("MW", "c_{go}", formula))
     keep_small(m.correction)  # nothing moves for no reason
 
-    @m.Constraint(
-        list(dict.fromkeys((o, root) for o in movers for _, root in movers[o].values())), doc=r"\sum_g c_{go} = 0"
-    )
+    islands = list(dict.fromkeys((o, root) for o in movers for _, root in movers[o].values()))
+
+    @m.Constraint(islands, doc=r"\sum_g c_{go} = 0")
     def correction_balance(m: Model, o: Label, island: Label) -> Relation:
         return sum(m.correction[name, o] for name, root in movers[o].values() if root == island) == 0
 
@@ -160,10 +154,10 @@ def _reach(grid: Grid, given: Any) -> dict[Label, float]:
     reach = dict(given.items()) if hasattr(given, "items") else dict.fromkeys(grid.generators, given)
     if unknown := [repr(g) for g in reach if g not in grid.network.generators.index]:
         raise CaseError(f"{grid.network.name}: corrective_mw names generator {listing(unknown)}, and there is none")
-    for most in (
-        most for most in reach.values() if isinstance(most, bool) or not (isinstance(most, Real) and float(most) >= 0)
-    ):
-        raise CaseError(f"corrective_mw is {most!r}, and must be a number of MW, or a dictionary of them by generator")
+    for most in reach.values():
+        if isinstance(most, bool) or not (isinstance(most, Real) and float(most) >= 0):
+            wanted = "a number of MW, or a dictionary of them by generator"
+            raise CaseError(f"corrective_mw is {most!r}, and must be {wanted}")
     return {g: float(most) for g, most in reach.items() if most}
 
 

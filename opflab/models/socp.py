@@ -32,9 +32,8 @@ def add_cones(m: Model, grid: Grid, pairs: Collection[tuple[Label, ...]]) -> Non
     add_linear_flows(m, grid, set(cables.values()))
     add_cables(m, grid, list(cables.values()))
 
-    @m.Constraint(
-        [pair for pair in pairs if frozenset(pair) not in cables],
-        doc=Doc(r"|W_{ij}|^2 \le W_{ii} W_{jj}", unit="pu", is_internal=True),
-    )
+    others = [pair for pair in pairs if frozenset(pair) not in cables]
+
+    @m.Constraint(others, doc=Doc(r"|W_{ij}|^2 \le W_{ii} W_{jj}", unit="pu", is_internal=True))
     def cone(m: Model, i: Label, j: Label) -> Relation:
         return m.w_real[i, j] ** 2 + m.w_imag[i, j] ** 2 - m.vm_squared[i] * m.vm_squared[j] <= 0

@@ -45,9 +45,9 @@ def add_switched_network(m: Model, grid: Grid, on: Mapping[Label, Quantity]) -> 
     def across(k: Label) -> Quantity:
         return m.theta[grid.branches[k].from_bus] - m.theta[grid.branches[k].to_bus]
 
-    @m.Constraint(
-        list(on), [1, -1], doc=Doc(r"|f_k - b_k (\theta_i - \theta_j - \phi_k)| \le M_k (1 - u_k)", is_internal=True)
-    )
+    formula = r"|f_k - b_k (\theta_i - \theta_j - \phi_k)| \le M_k (1 - u_k)"
+
+    @m.Constraint(list(on), [1, -1], doc=Doc(formula, is_internal=True))
     def ohms_law_if_on(m: Model, k: Label, sign: int) -> Relation:
         line, shift = grid.branches[k], radians(grid.branches[k].shift_deg)
         b, flow = (grid.base_mva / (line.x_pu * line.tap), m.flow[k]) if line.x_pu else (grid.typical_mw, 0)
@@ -58,9 +58,9 @@ def add_switched_network(m: Model, grid: Grid, on: Mapping[Label, Quantity]) -> 
     def no_flow_if_off(m: Model, k: Label, sign: int) -> Relation:
         return sign * m.flow[k] - MARGIN * most_flow[k] * on[k] <= 0
 
-    @m.Constraint(
-        list(on), [1, -1], doc=Doc(r"\pm (\theta_i - \theta_j) \le \overline{\theta}_k + M''_k (1 - u_k)", unit="rad")
-    )
+    formula = r"\pm (\theta_i - \theta_j) \le \overline{\theta}_k + M''_k (1 - u_k)"
+
+    @m.Constraint(list(on), [1, -1], doc=Doc(formula, unit="rad"))
     def angle_limit_if_on(m: Model, k: Label, sign: int) -> Relation:
         limit = radians(grid.branches[k].angle_max_deg if sign == 1 else -grid.branches[k].angle_min_deg)
         if limit == inf:

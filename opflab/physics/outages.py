@@ -20,6 +20,7 @@ LISTS = {
     "load_outages": "loads",
     "bus_outages": "buses",
 }
+Outages = Iterable[Label] | str | None  # labels, or "all"
 Quantities = list[tuple[str, Label]]  # each a table and a row, and so a power before the outage
 
 

@@ -1,6 +1,6 @@
 """N-1 security: what each outage would do to a dispatch."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,7 +14,7 @@ from opflab.physics.arrays import Point, arrays_of
 from opflab.physics.check import TOLERANCE, Violation, line_use, violations
 from opflab.physics.distributed import with_outputs
 from opflab.physics.levels import Physics
-from opflab.physics.outages import Contingencies, Overload, loss_of
+from opflab.physics.outages import Contingencies, Outages, Overload, loss_of
 from opflab.physics.power_flow import flow_at_set_points
 from opflab.physics.sharing import source_powers, sources_of
 from opflab.results.display import Paragraph, Readable, Table
@@ -24,7 +24,6 @@ from opflab.results.solved_state import SolvedState
 from opflab.results.state import State
 from opflab.results.tables import Tables, state_of
 
-Outages = Iterable[Label] | str | None
 Finding = tuple[Label, Violation]  # with its outage
 OTHER_COLUMNS = ["outage", *Violation._fields]
 

@@ -42,9 +42,9 @@ def add_cables(m: Model, grid: Grid, cables: list[Label]) -> None:
         part, impedance = (0, z[k].real) if power == "p" else (1, z[k].imag)
         return inside(k, "from")[part] + inside(k, "to")[part] - impedance * m.current_squared[k] == 0
 
-    @m.Constraint(
-        cables, doc=Doc(r"W_{jj} = W_{ii} - 2 (r_k P_{ij} + x_k Q_{ij}) + |z_k|^2 |I_k|^2", unit="pu", is_internal=True)
-    )
+    formula = r"W_{jj} = W_{ii} - 2 (r_k P_{ij} + x_k Q_{ij}) + |z_k|^2 |I_k|^2"
+
+    @m.Constraint(cables, doc=Doc(formula, unit="pu", is_internal=True))
     def voltage_drop(m: Model, k: Label) -> Relation:
         (p, q, near), (_, _, far) = inside(k, "from"), inside(k, "to")
         return far == near - 2 * (z[k].real * p + z[k].imag * q) + abs(z[k]) ** 2 * m.current_squared[k]

@@ -81,10 +81,8 @@ def add_cuts(m: Model, grid: Grid) -> None:
     These are the lifted nonlinear cuts of Chen, Atamtürk and Oren, and of Coffrin, Hijazi and Van Hentenryck (2017).
     """
     narrow = [k for k, line in grid.branches.items() if -90 <= line.angle_min_deg <= line.angle_max_deg <= 90]
-    formula = (
-        r"s_i s_j \, \mathrm{Re}(e^{-j \bar\theta_k} W_{ij}) \ge \cos\delta_k \, (V'_j s_j W_{ii} + V'_i s_i W_{jj} "
-        r"+ V'_i V'_j (V''_i V''_j - V'_i V'_j)), \quad s_i = \underline{V}_i + \overline{V}_i"
-    )
+    formula = r"s_i s_j \, \mathrm{Re}(e^{-j \bar\theta_k} W_{ij}) \ge \cos\delta_k \, (V'_j s_j W_{ii} + V'_i s_i "
+    formula += r"W_{jj} + V'_i V'_j (V''_i V''_j - V'_i V'_j)), \quad s_i = \underline{V}_i + \overline{V}_i"
 
     @m.Constraint(narrow, ["min", "max"], doc=Doc(formula, unit="pu", is_internal=True))
     def lifted_cut(m: Model, k: Label, side: str) -> Relation:

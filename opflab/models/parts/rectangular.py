@@ -32,9 +32,9 @@ def add_rectangular_voltages(m: Model, grid: Grid) -> None:
     def reference(m: Model, i: Label) -> Relation:
         return m.w[i] * cos(held[i]) - m.v[i] * sin(held[i]) == 0
 
-    @m.Constraint(
-        list(held), doc=Doc(r"v_r \cos\theta^{ref}_r + w_r \sin\theta^{ref}_r \ge 0", unit="pu", is_internal=True)
-    )
+    formula = r"v_r \cos\theta^{ref}_r + w_r \sin\theta^{ref}_r \ge 0"
+
+    @m.Constraint(list(held), doc=Doc(formula, unit="pu", is_internal=True))
     def reference_side(m: Model, i: Label) -> Relation:
         return m.v[i] * cos(held[i]) + m.w[i] * sin(held[i]) >= 0
 

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from math import inf
+from math import inf, isnan
 from numbers import Real
 from statistics import median_low
 from typing import Any, NamedTuple
@@ -87,9 +87,8 @@ def build_schedule(
 def task_for(network: Network, formulation: Any, co2_cap_t: Any, options: dict[str, Any]) -> Task:
     if formulation in ALGORITHMS:
         raise CaseError(f'"{formulation}" solves one period at a time. For a schedule with the AC equations, use "ac".')
-    if co2_cap_t is not None and (
-        isinstance(co2_cap_t, bool) or not isinstance(co2_cap_t, Real) or co2_cap_t != co2_cap_t
-    ):
+    is_number = isinstance(co2_cap_t, Real) and not isinstance(co2_cap_t, bool) and not isnan(co2_cap_t)
+    if co2_cap_t is not None and not is_number:
         raise CaseError(f"co2_cap_t is {co2_cap_t!r}, and must be a number of tonnes")
     chosen = find(formulation)
     horizon = Horizon(network, with_candidates=chosen.traits.with_candidates)

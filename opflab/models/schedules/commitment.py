@@ -84,17 +84,16 @@ def _add_output_limits(m: Model, horizon: Horizon, running: list[tuple[Label, Ti
         less = at_start * units.start(g, t) + at_stop * units.stop(g, horizon.after[t])
         return units.output(g, t) + units.reserve(g, t) - unit.p_max_mw * units.on(g, t) + less <= 0
 
-    @m.Constraint(
-        [g for g, t in m.stop if t == first], doc=Doc(r"w_{g,1} = 0 \text{ if } p_{g,0} > p^{stop}_g", unit="")
-    )
+    formula = r"w_{g,1} = 0 \text{ if } p_{g,0} > p^{stop}_g"
+
+    @m.Constraint([g for g, t in m.stop if t == first], doc=Doc(formula, unit=""))
     def first_stop(m: Model, g: Label) -> Relation:
         return pyo.Constraint.Skip if horizon.may_stop_at_once(g) else m.stop[g, first] <= 0
 
     reactive = [(g, t) for g, t in running if hasattr(m.period[t], "q_gen")]
+    formula = r"\underline{q}_g u_{g,t} \le q_{g,t} \le \overline{q}_g u_{g,t}"
 
-    @m.Constraint(
-        reactive, [1, -1], doc=Doc(r"\underline{q}_g u_{g,t} \le q_{g,t} \le \overline{q}_g u_{g,t}", unit="MVAr")
-    )
+    @m.Constraint(reactive, [1, -1], doc=Doc(formula, unit="MVAr"))
     def q_if_on(m: Model, g: Label, t: Time, sign: int) -> Relation:
         limit = rows[g][t].q_max_mvar if sign > 0 else -rows[g][t].q_min_mvar
         return sign * m.period[t].q_gen[g] - min(limit, horizon.beyond_any_mva) * units.on(g, t) <= 0

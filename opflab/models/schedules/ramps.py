@@ -24,10 +24,9 @@ def add_ramps(m: Model, horizon: Horizon) -> None:
         is_known = not (isnan(unit.initial_mw) or (unit.is_committable and unit.initial_h < 0))
         return unit._replace(p_min_mw=unit.initial_mw, p_max_mw=unit.initial_mw, stop_max_mw=inf, in_service=is_known)
 
-    limited = [
-        (g, t) for g in rows for t, unit in rows[g].items() if min(unit.ramp_up_mw_per_h, unit.ramp_down_mw_per_h) < inf
-    ]
-    steps = [(g, t) for g, t in limited if rows[g][t].in_service and before(g, t).in_service]
+    every = ((g, t, unit) for g in rows for t, unit in rows[g].items() if unit.in_service)
+    limited = ((g, t) for g, t, unit in every if min(unit.ramp_up_mw_per_h, unit.ramp_down_mw_per_h) < inf)
+    steps = [(g, t) for g, t in limited if before(g, t).in_service]
 
     # Reserve is of no use unless the unit can reach it within the period, so it counts against the ramp.
     formula = r"p_{g,t} + r_{g,t} - p_{g,t-1} \le R^{up}_g h_t (u_{g,t} - v_{g,t}) "
