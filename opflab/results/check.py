@@ -9,6 +9,7 @@ from opflab.physics.arrays import Arrays, Point
 from opflab.physics.check import Violation, violations
 from opflab.physics.levels import Physics
 from opflab.results.display import Paragraph, Readable
+from opflab.solvers.verification import DUAL_TOLERANCE
 
 PASSED = {
     Physics.COPPER_PLATE: "Check passed: supply meets demand, within each unit's limits. This model ignores the "
@@ -56,3 +57,8 @@ class Check(Readable):
 
 def check(grid: Arrays, point: Point, physics: Physics, line_limit: str, cost: float | None = None) -> Check:
     return Check(violations(grid, point, physics, line_limit, cost), (PASSED[physics],))
+
+
+def rough_prices(dual_error: float) -> list[Violation]:
+    rule = "do not satisfy the optimality conditions"
+    return [Violation(rule, "the prices", None, dual_error, "")] if dual_error > DUAL_TOLERANCE else []

@@ -78,14 +78,11 @@ def _units_times(shares: np.ndarray, units: Any) -> dict[tuple[str, str], Any]:
         data[column] = _times(shares, getattr(units, column))
     data["cost_points"] = tuple(map(_points_times, shares, units.cost_points))
     if not is_running.all():
-        data |= {
-            name: _times(1.0 * is_running, getattr(units, name))
-            for name in ("q_min_mvar", "q_max_mvar", "q_cost_per_h")
-        }
+        for column in ("q_min_mvar", "q_max_mvar", "q_cost_per_h"):
+            data[column] = _times(1.0 * is_running, getattr(units, column))
         data["q_cost_points"] = tuple(map(_points_times, 1.0 * is_running, units.q_cost_points))
-        data["capability_curve"] = tuple(
-            curve * bool(on) for curve, on in zip(units.capability_curve, is_running, strict=True)
-        )
+        curves = zip(units.capability_curve, is_running, strict=True)
+        data["capability_curve"] = tuple(curve * bool(on) for curve, on in curves)
     return {("generators", column): values for column, values in (data | {"in_service": is_running}).items()}
 
 

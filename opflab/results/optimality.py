@@ -71,9 +71,8 @@ def binding_limits(grid: Grid, built_in: Collection[str], optimum: Optimum, dual
     for n in sorted(np.flatnonzero(size > 1e-4).tolist(), key=lambda n: -size[n]):
         (name, key), is_row, block = keys[n], n < optimum.count, parents[n].parent_block()
         is_elsewhere = name.startswith("/") and is_built(block) and parents[n].local_name in record_of(block).components
-        if (
-            is_elsewhere or (name in SUPPLIES and name in built_in) or Doc.of(parents[n]).is_internal
-        ):  # a full device is not in the way
+        is_full_device = name in SUPPLIES and name in built_in  # which is not in the way
+        if is_elsewhere or is_full_device or Doc.of(parents[n]).is_internal:
             continue
         if name in ("p_forward", "p_backward") and name in built_in and not _is_dc_limit(grid, name, key, duals[n] < 0):
             continue
@@ -99,9 +98,8 @@ def _sentence(grid: Grid, name: str, key: Any, is_upper: bool) -> str:
     name = name.removesuffix("_if_on")
     if name in ("line_limit", "outage_limit", "angle_limit") and label in grid.branches:
         if name == "outage_limit":
-            return (
-                f"{grid.line_name(label)} (branch {label}) would be congested after the loss of {loss_of(grid, key[1])}"
-            )
+            when = f"after the loss of {loss_of(grid, key[1])}"
+            return f"{grid.line_name(label)} (branch {label}) would be congested {when}"
         state = "is congested" if name == "line_limit" else "is at its angle limit"
         return f"{grid.line_name(label)} {state} (branch {label})"
     if name in ("voltage_limit", "vm") and label in grid.buses:

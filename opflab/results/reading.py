@@ -90,9 +90,8 @@ def schedule_of(model: Model, whole: Solved, weight: float = 1) -> Schedule:
     own = part_of(whole, model, model.component(task.goal), weight)
     if (factor := _common_ratio(whole, own)) and not isclose(factor, weight, rel_tol=1e-6):
         warn(f"The objective has this cost times {factor:g}, and weight is {weight:g}. So the prices are not per MWh.")
-    numbers = read_schedule(
-        model, task, seen_from(whole, model, weight), is_priced=bool(factor) and task.goal == "cost"
-    )
+    is_priced = bool(factor) and task.goal == "cost"
+    numbers = read_schedule(model, task, seen_from(whole, model, weight), is_priced=is_priced)
     numbers.objective, numbers.bound = own.objective, -inf
     return Schedule(task, numbers)
 

@@ -14,9 +14,8 @@ MORE_FIGURES = ("investment", "co2_t", "co2_price", "is_exact", "eigenvalue_rati
 
 def tables_in(result: Any) -> dict[str, pd.DataFrame]:
     """Of a result, a power flow or a schedule."""
-    return {
-        name: getattr(result, name) for name in (tables_of if isinstance(result, Schedule) else table_names)(result)
-    }
+    names = tables_of(result) if isinstance(result, Schedule) else table_names(result)
+    return {name: getattr(result, name) for name in names}
 
 
 def as_record(result: Any) -> dict[str, Any]:

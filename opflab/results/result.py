@@ -7,11 +7,10 @@ from math import isnan
 import pandas as pd
 
 from opflab.errors import CaseError, amount
-from opflab.physics.check import Violation
+from opflab.results.check import rough_prices
 from opflab.results.display import Paragraph, Table
 from opflab.results.solved_state import SolvedState
 from opflab.results.tables import Tables, kind_of, state_of
-from opflab.solvers.verification import DUAL_TOLERANCE
 
 
 class Result(Tables):
@@ -39,9 +38,8 @@ class Result(Tables):
         self.formulation, self.solver, self.check = state.name, state.solver, state.check
         self.objective, self.investment = state.objective, state.investment
         if state.has_prices and not isnan(state.dual_error):
-            rough = Violation("do not satisfy the optimality conditions", "the prices", None, state.dual_error, "")
-            broken = [rough] * (state.dual_error > DUAL_TOLERANCE)
-            self.check = self.check.extended(broken, "The prices satisfy the optimality conditions.")
+            rough = rough_prices(state.dual_error)
+            self.check = self.check.extended(rough, "The prices satisfy the optimality conditions.")
 
     @cached_property
     def bound(self) -> float:

@@ -92,11 +92,8 @@ def screen_outages(
         >>> opflab.screen_outages(opflab.solve(opflab.load_case("braess"))).is_secure
         False
     """
-    flow = power_flow(source, dc=not ac)
-    state, lists = (
-        state_of(flow),
-        {"generator_outages": generator_outages, "load_outages": load_outages, "bus_outages": bus_outages},
-    )
+    state = state_of(flow := power_flow(source, dc=not ac))
+    lists = {"generator_outages": generator_outages, "load_outages": load_outages, "bus_outages": bus_outages}
     options = {"contingencies": outages if contingencies is None else contingencies, **lists}
     tested = Contingencies(state.grid, options | {"post_contingency_rating": post_contingency_rating})
     findings = list(_sources_beyond_limits(tested, state.point))
@@ -127,10 +124,8 @@ def _sources_beyond_limits(tested: Contingencies, point: Point) -> Iterator[Find
             (table, label), rule = sources[g], "is above its maximum" if excess[g] > 0 else "is below its minimum"
             yield outage, Violation(rule, TABLES[table].noun.replace("_", " "), label, abs(excess.item(g)), "MW")
         if abs(uncovered) > allowed:
-            yield (
-                outage,
-                Violation("has no source left, and is out of balance", "the system", None, abs(uncovered), "MW"),
-            )
+            rule = "has no source left, and is out of balance"
+            yield outage, Violation(rule, "the system", None, abs(uncovered), "MW")
 
 
 def _in_ac(tested: Contingencies, state: State, outage: Label) -> tuple[list[Overload], list[Violation]]:
@@ -144,9 +139,8 @@ def _in_ac(tested: Contingencies, state: State, outage: Label) -> tuple[list[Ove
     except SolveError:
         return [], [Violation("has no power flow", "the system", None, np.nan, "")]
     use, allowed = line_use(arrays, point, state.line_limit).tolist(), TOLERANCE * state.grid.typical_mw
-    rows = (
-        Overload(outage, k, mva, tested.ratings.item(tested.row[k])) for k, mva in zip(grid.branches, use, strict=True)
-    )
+    ratings = (tested.ratings.item(tested.row[k]) for k in grid.branches)
+    rows = (Overload(outage, *row) for row in zip(grid.branches, use, ratings, strict=True))
     voltages = [one for one in violations(arrays, point, Physics.AC, state.line_limit) if one.unit == "pu"]
     return [row for row in rows if row.flow_mw > row.rating_mva + allowed], voltages
 
@@ -154,10 +148,8 @@ def _in_ac(tested: Contingencies, state: State, outage: Label) -> tuple[list[Ove
 def _as_served(state: State) -> Grid:
     """With the loads that were served, and the voltages to start from."""
     grid, point = state.grid, state.point
-    loads = {
-        d: load._replace(p_mw=s.real, q_mvar=s.imag)
-        for (d, load), s in zip(grid.loads.items(), point.loads.tolist(), strict=True)
-    }
+    powers = zip(grid.loads.items(), point.loads.tolist(), strict=True)
+    loads = {d: load._replace(p_mw=s.real, q_mvar=s.imag) for (d, load), s in powers}
     voltages = zip(grid.buses.items(), point.vm_pu.tolist(), np.degrees(point.va_rad).tolist(), strict=True)
     return replace(grid, loads=loads, buses={i: bus._replace(vm_pu=vm, va_deg=va) for (i, bus), vm, va in voltages})
 
@@ -178,22 +170,16 @@ class SecureResult(Result):
         findings += _sources_beyond_limits(tested, state.point)
         if reach := state.origin.options["corrective_mw"]:
             labels = [label for _, label in sources_of(grid).values()]
-            moves = [
-                (o, g, mw)
-                for o, mws in state.point.corrections.items()
-                for g, mw in zip(labels, mws.tolist(), strict=True)
-                if abs(mw) > allowed
-            ]
+            moves = []
+            for o, changes in state.point.corrections.items():
+                moves += [(o, g, mw) for g, mw in zip(labels, changes.tolist(), strict=True) if abs(mw) > allowed]
             self.corrections = pd.DataFrame(moves, columns=["outage", "generator", "change_mw"])
-            findings += [
-                (o, Violation("moves too far", "generator", g, more, "MW"))
-                for o, g, mw in moves
-                if (more := abs(mw) - reach.get(g, 0)) > allowed
-            ]
-            sums = ((o, abs(mws.sum())) for o, mws in state.point.corrections.items())
-            findings += [
-                (o, Violation("is out of balance", "the system", None, mw, "MW")) for o, mw in sums if mw > allowed
-            ]
+            for o, g, mw in moves:
+                if (more := abs(mw) - reach.get(g, 0)) > allowed:
+                    findings.append((o, Violation("moves too far", "generator", g, more, "MW")))
+            for o, changes in state.point.corrections.items():
+                if (mw := abs(changes.sum())) > allowed:
+                    findings.append((o, Violation("is out of balance", "the system", None, mw, "MW")))
         broken = [one._replace(rule=f"{one.rule} after the loss of {loss_of(grid, o)}") for o, one in findings]
         what = "limits" if tested.others or reach else "ratings"
         state.check = state.check.extended(broken, f"So do the {what} after each contingency.")

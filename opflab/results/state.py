@@ -34,9 +34,8 @@ class State:
     @property
     def tables(self) -> list[str]:
         """Those that every result has, and the others if they have rows."""
-        return [
-            table for table in ELEMENTS if table not in (*OPTIONAL, "injections") or self.grid.rows_in_network[table][0]
-        ]
+        sizes = self.grid.rows_in_network
+        return [table for table in ELEMENTS if table not in (*OPTIONAL, "injections") or sizes[table][0]]
 
     def columns(self, table: str) -> dict[str, np.ndarray]:
         """For the rows that are in service."""

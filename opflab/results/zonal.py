@@ -65,9 +65,8 @@ class ZonalResult(Result):
         flows = zonal_factors(grid, state.origin.options.get("gsk")) @ positions + Transfers(grid).shift_flows
         state.more_columns["branches"]["market_flow_mw"] = flows
         for (k, line), flow in zip(grid.branches.items(), flows.tolist(), strict=True):
-            yield Violation(
-                "is above its rating, as the market sees it", "branch", k, abs(flow) - line.rating_mva, "MW"
-            )
+            excess = abs(flow) - line.rating_mva
+            yield Violation("is above its rating, as the market sees it", "branch", k, excess, "MW")
 
 
 def _exchanges(state: SolvedState, model: Model) -> pd.DataFrame:

@@ -21,9 +21,8 @@ class Numbers:
 
     def __init__(self, horizon: Horizon) -> None:
         self.horizon, self.count = horizon, len(horizon)
-        self.places: dict[str, dict[Label, int]] = {
-            table: {label: n for n, label in enumerate(horizon.rows.get(table, ()))} for table in ELEMENTS
-        }
+        rows = {table: horizon.rows.get(table, ()) for table in ELEMENTS}
+        self.places = {table: {label: n for n, label in enumerate(labels)} for table, labels in rows.items()}
         self.injection_buses: dict[Label, Label] = {}
         self.tables: dict[str, dict[str, np.ndarray]] = defaultdict(dict)
         self.cost_per_h, self.losses_mw, self.reserve_price = (np.zeros(self.count) for _ in range(3))
@@ -50,9 +49,8 @@ class Numbers:
                 self.column(table, name, values)[np.ix_(positions, rows)] = values.reshape(count, len(rows))
         lost = state.point.losses_mw, state.point.dc_lines.real
         self.losses_mw[positions] = sum(np.nansum(part.reshape(count, -1), axis=1) for part in lost)
-        self.cost_per_h[positions] = (
-            state.cost if count == 1 else sum(part.reshape(count, -1).sum(axis=1) for part in spending)
-        )
+        by_copy = (part.reshape(count, -1).sum(axis=1) for part in spending)
+        self.cost_per_h[positions] = state.cost if count == 1 else sum(by_copy)
         self.objective_per_h[positions] = getattr(state, "objective", np.nan)
         self.investment_per_h[positions] = getattr(state, "investment", 0.0)
         self.typical_mw[positions], self.physics = state.grid.typical_mw, min(self.physics, state.physics)

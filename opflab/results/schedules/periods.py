@@ -89,9 +89,7 @@ def _priced(solved: Solved, state: SolvedState, pulls: Any, at_limit: np.ndarray
     is_felt = abs(at_limit) * solved.scaling.objective / solved.scaling.variables > 1e-6
     lower, upper = np.where(is_felt & (at_limit < 0), x, lower), np.where(is_felt & (at_limit > 0), x, upper)
     # Idle storage may be empty or full, and then only seems to tie with the unit that sets the price.
-    is_idle = np.array([name in ("p_charge", "p_discharge") for name, _ in keys]) & (
-        x * solved.scaling.variables < 1e-6
-    )
+    is_idle = solved.reading.columns_named("p_charge", "p_discharge") & (x * solved.scaling.variables < 1e-6)
     pulls = pulls + 1e-5 * is_idle * solved.scaling.variables / solved.scaling.objective
     problem = replace(problem.with_costs(problem.cost_vector + pulls), lower=np.minimum(lower, upper), upper=upper)
     return replace(solved, reading=replace(solved.reading, problem=problem))

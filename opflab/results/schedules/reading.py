@@ -24,15 +24,11 @@ def read_schedule(model: Model, task: Task, whole: Solved, *, is_priced: bool) -
     if missing := [t for t in horizon.labels if not (is_built(model.period[t]) and model.period[t].active)]:
         raise CaseError(f"The Block of period {shown(missing[0])} is switched off, so the schedule cannot be read.")
     reading, (x, duals, solver, _, dual_error) = replace(whole.reading, model=model), whole.answer
-    blocks, ours = set(map(id, model.period.values())), set(map(id, links_of(model).values()))
-    causes = {
-        id(parent): CAUSES.get(parent.local_name, "")
-        if id(parent) in ours
-        else "own" * (id(parent.parent_block()) not in blocks)
-        for parent in reading.parents[0]
-    }
+    blocks = set(map(id, model.period.values()))
+    causes = {id(parent): "own" for parent in reading.parents[0] if id(parent.parent_block()) not in blocks}
+    causes |= {id(link): CAUSES.get(name, "") for name, link in links_of(model).items()}
     read_links(numbers, reading, x, duals)
-    pulls = pulls_of(reading, x, duals, [causes[id(parent)] for parent in reading.parents[0]])
+    pulls = pulls_of(reading, x, duals, [causes.get(id(parent), "") for parent in reading.parents[0]])
     for n, t in enumerate(horizon.labels):
         block, hours = model.period[t], horizon.hours[t]
         variables, rows = variables_of(block), block.component_data_objects(pyo.Constraint, active=True)

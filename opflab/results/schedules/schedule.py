@@ -16,13 +16,12 @@ from opflab.network.periods import shown
 from opflab.network.tables import Network
 from opflab.physics.check import TOLERANCE, Violation
 from opflab.physics.schedule_check import costs_of_changes, emissions, violations_over_time
-from opflab.results.check import PASSED, Check
+from opflab.results.check import PASSED, Check, rough_prices
 from opflab.results.display import Paragraph, Table
 from opflab.results.element_tables import ElementTables
 from opflab.results.result import Result, solved_state
 from opflab.results.schedules.numbers import SPENT, Numbers
 from opflab.results.schedules.periods import period_result, variables_of
-from opflab.solvers.verification import DUAL_TOLERANCE
 
 LINKED = {"generators": ("is_on", "reserve_mw"), "storage": ("energy_mwh", "energy_value")}
 ORDER = ("p_mw", "q_mvar", "is_on", "reserve_mw", "energy_mwh", "energy_value")
@@ -69,10 +68,7 @@ class Schedule(ElementTables):
         size = abs(self._costs).sum() + horizon.lengths @ numbers.typical_mw
         if numbers.has_prices and not (error := abs(self.cost - total)) <= TOLERANCE * size:
             found.append(Violation("differs from that of the offers and the starts", "the cost", None, error, "in all"))
-        if numbers.has_prices and numbers.dual_error > DUAL_TOLERANCE:
-            found.append(
-                Violation("do not satisfy the optimality conditions", "the prices", None, numbers.dual_error, "")
-            )
+        found += rough_prices(numbers.dual_error) if numbers.has_prices else []
         self.check: Check = Check(tuple(found), (PASSED[numbers.physics], *self._checked_over_time()))
         self.warnings: list[str] = list(self._task.horizon.network.warnings)
 
@@ -85,11 +81,8 @@ class Schedule(ElementTables):
     def periods(self) -> pd.DataFrame:
         """`hours`, `cost`, `load_mw` (what is served), `losses_mw`, `reserve_mw`, `reserve_price` and `co2_t`."""
         horizon, numbers = self._task.horizon, self._numbers
-        columns = {
-            "hours": horizon.lengths,
-            "cost": self._costs,
-            "load_mw": numbers.column("loads", "p_mw").sum(axis=1),
-        }
+        served = numbers.column("loads", "p_mw").sum(axis=1)
+        columns = {"hours": horizon.lengths, "cost": self._costs, "load_mw": served}
         columns |= {"losses_mw": numbers.losses_mw, "reserve_mw": horizon.reserves}
         columns["reserve_price"] = numbers.reserve_price * (1 if numbers.has_prices else np.nan)
         return pd.DataFrame(columns | {"co2_t": self._emitted.sum(axis=1)}, horizon.index)
@@ -147,12 +140,10 @@ class Schedule(ElementTables):
 
     def _checked_over_time(self) -> Iterator[str]:
         horizon = self._task.horizon
-        has_ramps = any(
-            np.isfinite(horizon.column("generators", f"ramp_{way}_mw_per_h")).any() for way in ("up", "down")
-        )
+        ramps = [horizon.column("generators", f"ramp_{way}_mw_per_h") for way in ("up", "down")]
         tested = {
             "the stored energy": horizon.rows["storage"],
-            "the ramps": has_ramps,
+            "the ramps": np.isfinite(ramps).any(),
             "the starts and minimum times": horizon.committable,
             "the reserves": horizon.reserves.any(),
             "the CO2 cap": self._task.co2_cap_t is not None,
@@ -173,10 +164,8 @@ class Schedule(ElementTables):
         levels = [self._task.horizon.index, pd.Index(list(self._numbers.places[table]), tupleize_cols=False)]
         codes = [codes.ravel() for codes in np.indices([len(level) for level in levels])]
         index = pd.MultiIndex(levels, codes, names=["period", ELEMENTS[table].noun])
-        columns = self._columns(table).items()
-        return pd.DataFrame(
-            {name: one.ravel() if one.dtype == bool else one.ravel() + 0.0 for name, one in columns}, index
-        )
+        columns = {name: one if one.dtype == bool else one + 0.0 for name, one in self._columns(table).items()}
+        return pd.DataFrame({name: one.ravel() for name, one in columns.items()}, index)
 
     def _overview(self) -> pd.DataFrame:
         periods, prices = self.periods, pd.DataFrame(self._columns("buses")["price"], self.periods.index)
@@ -193,10 +182,8 @@ class Schedule(ElementTables):
     def _totals(self, table: str) -> pd.DataFrame:
         columns, hours = self._columns(table), self._task.horizon.lengths
         if table == "storage":
-            found = {
-                "charged_mwh": hours @ np.maximum(-columns["p_mw"], 0),
-                "discharged_mwh": hours @ np.maximum(columns["p_mw"], 0),
-            }
+            charged, given = (hours @ np.maximum(sign * columns["p_mw"], 0) for sign in (-1, 1))
+            found = {"charged_mwh": charged, "discharged_mwh": given}
         else:
             found = {"energy_mwh": hours @ columns["p_mw"]}
             found |= {"hours_on": hours @ columns["is_on"]} if self._task.horizon.committable else {}
@@ -210,15 +197,11 @@ def position_of(plan: Schedule, period: Any) -> int:
     if isinstance(period, str) and isinstance(first := horizon.labels[0], pd.Timestamp):
         with suppress(ValueError):
             label = pd.Timestamp(period)
-            label = (
-                label.tz_localize(first.tz)
-                if label.tz is None and isinstance(horizon.index, pd.DatetimeIndex)
-                else label
-            )
+            if label.tz is None and isinstance(horizon.index, pd.DatetimeIndex):
+                label = label.tz_localize(first.tz)
     if not isinstance(label, Hashable) or label not in horizon.position:
-        raise NoPeriodError(
-            f"There is no period {period!r}. They run from {shown(horizon.labels[0])} to {shown(horizon.labels[-1])}."
-        )
+        span = f"from {shown(horizon.labels[0])} to {shown(horizon.labels[-1])}"
+        raise NoPeriodError(f"There is no period {period!r}. They run {span}.")
     return horizon.position[label]
 
 
