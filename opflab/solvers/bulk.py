@@ -102,11 +102,9 @@ def _one_row(rule: Any, model: Any, key: Any) -> Relation | None:
         return None
     lower, body, upper = ConstraintData(written).to_bounded_expression(evaluate_bounds=True)
     constant = (terms := Terms()).add(body, 1.0)
-    linear, quadratic = (
-        zip(terms.linear, map(id, terms.variables), strict=True),
-        zip(terms.quadratic, map(id, terms.first), map(id, terms.second), strict=True),
-    )
-    body = Polynomial(constant, list(linear), list(quadratic))
+    linear = list(zip(terms.linear, map(id, terms.variables), strict=True))
+    quadratic = list(zip(terms.quadratic, map(id, terms.first), map(id, terms.second), strict=True))
+    body = Polynomial(constant, linear, quadratic)
     return Relation(-np.inf if lower is None else lower, body, np.inf if upper is None else upper)
 
 

@@ -33,10 +33,9 @@ def _has_convex_objective(problem: Problem) -> bool:
 
 def is_positive_definite(matrix: Any) -> bool:
     """Those are the symmetric matrices whose pivots, taken down the diagonal, are all positive."""
+    how = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
     try:
-        factors = sparse.linalg.splu(
-            matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
-        )
+        factors = sparse.linalg.splu(matrix.tocsc(), "MMD_AT_PLUS_A", **how)
     except RuntimeError:
         return False
     return bool((factors.perm_r == factors.perm_c).all() and (factors.U.diagonal() > 0).all())

@@ -82,8 +82,7 @@ def _with_binaries(problem: Problem, pairs: np.ndarray) -> Problem:
     size, count = len(problem.start), len(pairs)
     big_ms, rows = MARGIN * problem.upper[pairs.T], np.tile(np.arange(2 * count), 2)
     columns = np.r_[pairs.T.ravel(), size + np.tile(np.arange(count), 2)]
-    matrix = sparse.csr_array(
-        (np.r_[np.ones(2 * count), -big_ms[0], big_ms[1]], (rows, columns)), (2 * count, size + count)
-    )
+    entries = np.r_[np.ones(2 * count), -big_ms[0], big_ms[1]]
+    matrix = sparse.csr_array((entries, (rows, columns)), (2 * count, size + count))
     wider = problem.with_columns(count, 0, 1, is_integer=True)
     return wider.with_linear_rows(matrix, np.full(2 * count, -np.inf), np.r_[np.zeros(count), big_ms[1]])

@@ -93,9 +93,7 @@ def _run(
     if basis:
         highs.setBasis(basis)
     if np.isfinite(enough):
-        highs.cbMipInterrupt.subscribe(
-            lambda event: event.interrupt() if event.data_out.mip_dual_bound >= enough else None
-        )
+        highs.cbMipInterrupt.subscribe(lambda event: event.data_out.mip_dual_bound >= enough and event.interrupt())
     if "threads" in settings.options:  # the number is otherwise fixed by the first solve of the process
         highspy.Highs.resetGlobalScheduler(True)
     callbacks = [highs.cbMipInterrupt, highs.cbIpmInterrupt]

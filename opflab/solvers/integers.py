@@ -48,9 +48,8 @@ def _gap(problem: Problem, value: float) -> float:
 
 def _search(problem: Problem, settings: Settings, *, has_big_m: bool) -> Answer:
     strict = {"mip_feasibility_tolerance": 1e-9} if has_big_m else {}
-    if (first := None if has_big_m else rounded_relaxation(problem, settings)) and is_within_gap(
-        problem, first, settings
-    ):
+    first = None if has_big_m else rounded_relaxation(problem, settings)
+    if first and is_within_gap(problem, first, settings):
         return first
     guess = highs.solve(problem, replace(settings, options=strict | settings.options), first)
     value = problem.value(guess.x)

@@ -66,7 +66,7 @@ def _solve(problem: Problem, settings: Settings, this: Round, must_stop: Callabl
         bounds |= {"lam_g0": -duals, "lam_x0": -problem.reduced_costs(problem.start, duals)}
     found = solver(x0=problem.start, **bounds)
 
-    answer = Answer(_vector(found["x"]), -_vector(found["lam_g"]), "Ipopt (in casadi)")
+    answer = Answer(found["x"].full().ravel(), -found["lam_g"].full().ravel(), "Ipopt (in casadi)")
     status = (statistics := solver.stats())["return_status"]
     if status == "User_Requested_Stop" and this.is_astray:  # after Ctrl-C, `interruptible` raises
         return Halfway(answer, statistics["iterations"]["mu"][-1], statistics["iter_count"])
@@ -81,10 +81,6 @@ def _solve(problem: Problem, settings: Settings, this: Round, must_stop: Callabl
     if status not in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):
         raise ipopt.gave_up(status.replace("_", " "))
     return Halfway(answer, 0.0)
-
-
-def _vector(column: Any) -> np.ndarray:
-    return column.full().ravel()
 
 
 def _takes(name: str, value: Any) -> bool:

@@ -102,9 +102,8 @@ class OpflabSolver:
         given = {**config, **self.options, **foreign_options.parsed(options_string), **(options or {})}
         given = foreign_options.translated(given | others.pop("solver_options", {}))
         if unknown := sorted(others.keys() - IGNORED):
-            raise CaseError(
-                f"The opflab solver takes tee, options, timelimit, logfile and load_solutions, not {listing(unknown)}."
-            )
+            taken = "tee, options, timelimit, logfile and load_solutions"
+            raise CaseError(f"The opflab solver takes {taken}, not {listing(unknown)}.")
         solver = given.pop("solver") if given.get("solver") in SOLVERS else self._solver
         seconds = min(given.pop("time_limit", inf) or inf, inf if timelimit is None else timelimit)
         settings, started = Settings.of(solver, seconds, tee or bool(logfile), given), time.monotonic()

@@ -1,6 +1,6 @@
 """Reads the coefficients of a Pyomo model, once, into a `Problem`."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -132,7 +132,8 @@ def read_model(model: pyo.ConcreteModel, objective: Any = None) -> Reading:
         raise CaseError(f"The model has several active objectives: {names}. Call .deactivate() on all but one.")
     objective = objectives[0] if objectives else None
     sense = -1 if objective is not None and objective.sense == pyo.maximize else 1
-    declared = [variable for part in model.component_objects(pyo.Var) for variable in _entries(part)]
+    # In the order in which they were made, which is quicker than that of their index.
+    declared = [variable for part in model.component_objects(pyo.Var) for variable in part._data.values()]
     fixed = [variable for variable in declared if variable.fixed]
     by_parent = _active_rows(model, in_bulk=not fixed)
     outdated = set(map(id, filter(is_outdated, hinted((part for part, _ in by_parent), "implied"))))
@@ -182,11 +183,6 @@ def read_model(model: pyo.ConcreteModel, objective: Any = None) -> Reading:
     of_rows = list(chain.from_iterable(repeat(part, len(some)) for part, some in by_parent))
     parents = of_rows, [variable.parent_component() for variable in variables]
     return Reading(problem, variables, constraints, objective, sense, constants, model, parents, fixed)
-
-
-def _entries(part: Any) -> Iterable[Any]:
-    """In the order in which they were made, which is quicker than that of their index."""
-    return part._data.values()
 
 
 def _active_rows(model: Any, in_bulk: bool) -> list[tuple[Any, list[Any]]]:

@@ -74,9 +74,6 @@ class ActiveSet:
         if rows.shape[0] <= rows.shape[1]:
             system = sparse.csc_matrix(sparse.bmat([[self.hessian, rows.T], [rows, None]]))
             with suppress(RuntimeError):  # singular: the optimum or its duals are not unique
-                return (
-                    sparse.linalg.splu(system)
-                    if sparse.csgraph.structural_rank(system.tocsr()) == system.shape[0]
-                    else None
-                )
+                if sparse.csgraph.structural_rank(system.tocsr()) == system.shape[0]:
+                    return sparse.linalg.splu(system)
         return None

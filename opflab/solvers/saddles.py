@@ -52,8 +52,7 @@ def _is_strict_minimum(problem: Problem, answer: Answer) -> bool:
     That is so if it curves upwards in every direction once a large multiple of those limits' squares is added.
     """
     x, slopes = answer.x, problem.rows.jacobian(answer.x)
-    reduced_costs = problem.objective.gradient(x) - answer.duals @ slopes
-    duals = np.r_[answer.duals, reduced_costs]
+    duals = np.r_[answer.duals, problem.reduced_costs(x, answer.duals)]
     is_equation = np.r_[problem.row_lower == problem.row_upper, problem.lower == problem.upper]
     normals = sparse.csr_array(sparse.vstack([slopes, diagonal(np.ones(len(x)))]))[is_equation | (abs(duals) > 1e-4)]
     hessian = lagrangian_hessian(problem, answer)

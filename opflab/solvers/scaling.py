@@ -73,9 +73,8 @@ def read_scaling(model: pyo.ConcreteModel, reading: Reading) -> Scaling:
         rows = np.concatenate([[], *(of_run(*run) for run in reading.constraints.runs)])
     else:
         rows = factors(reading.constraints, reading.parents[0])
-    objective = (
-        1.0 if reading.objective is None else factors([reading.objective], [reading.objective.parent_component()])[0]
-    )
+    goal = reading.objective
+    objective = 1.0 if goal is None else factors([goal], [goal.parent_component()])[0]
     guess = guess_sizes(problem, 1 / variables) if np.isnan(variables).any() else None
     if guess is not None:
         variables = np.where(np.isnan(variables), np.where(guess < SMALL, _factors(guess), 1.0), variables)

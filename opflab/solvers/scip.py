@@ -82,10 +82,8 @@ def _model(problem: Problem, settings: Settings) -> tuple[Any, list[Any]]:
     model = scip.Model()
     model.redirectOutput()  # through Python, so that a notebook shows it
     model.hideOutput(not settings.log)
-    limits = {
-        "limits/time": settings.seconds_left(),
-        "limits/gap": 1e-6 if settings.mip_gap is None else settings.mip_gap,
-    }
+    gap = 1e-6 if settings.mip_gap is None else settings.mip_gap
+    limits = {"limits/time": settings.seconds_left(), "limits/gap": gap}
     for name, value in (limits | settings.options).items():
         try:
             model.setParam(HIGHS_NAMES.get(name, name), whole_if_it_is(value))

@@ -143,7 +143,6 @@ class Optimum:
             return move, self.duals
         if np.isclose(self.gradient @ move, self.duals[row], rtol=2e-2):  # round a sharp bend, and not a corner
             return move, self.duals
-        gradient, slopes = here.objective.gradient(after.x), here.rows.jacobian(after.x)  # past a corner
-        duals = np.r_[after.duals, gradient - after.duals @ slopes]
+        duals = np.r_[after.duals, here.reduced_costs(after.x, after.duals)]  # past a corner
         duals[row] = self.gradient @ move
         return move, duals

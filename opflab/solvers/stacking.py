@@ -17,12 +17,9 @@ def copies_of(
     matrix = sparse.kron(sparse.identity(len(weights)), problem.rows.linear, format="csr")
     sides = (part.ravel() for part in (lower[:, :count], upper[:, :count], lower[:, count:], upper[:, count:]))
     offsets, squares = size * np.arange(len(weights))[:, None], np.outer(weights, goal.quadratic.toarray()[0])
-    objective = _objective(
-        (weights[:, None] * costs).ravel(), squares.ravel(), goal.left + offsets, goal.right + offsets
-    )
-    return replace(
-        Problem.linear(matrix, *sides), objective=objective, constant=float(weights @ (problem.constant + more))
-    )
+    objective = _objective(weights[:, None] * costs, squares, goal.left + offsets, goal.right + offsets)
+    constant = float(weights @ (problem.constant + more))
+    return replace(Problem.linear(matrix, *sides), objective=objective, constant=constant)
 
 
 def side_by_side(problems: list[Problem]) -> Problem:
@@ -30,10 +27,8 @@ def side_by_side(problems: list[Problem]) -> Problem:
     if len(problems) == 1:
         return problems[0]
     offsets = np.cumsum([0, *(len(problem.start) for problem in problems)])
-    sides = (
-        np.concatenate([getattr(one, name) for one in problems])
-        for name in ("row_lower", "row_upper", "lower", "upper")
-    )
+    names = "row_lower", "row_upper", "lower", "upper"
+    sides = (np.concatenate([getattr(one, name) for one in problems]) for name in names)
     objective = _objective(
         np.concatenate([problem.cost_vector for problem in problems]),
         np.concatenate([problem.objective.quadratic.toarray()[0] for problem in problems]),
@@ -59,5 +54,5 @@ def joined(problem: Problem, other: Problem, shared: np.ndarray) -> tuple[Proble
 
 
 def _objective(costs: np.ndarray, squares: np.ndarray, left: np.ndarray, right: np.ndarray) -> Functions:
-    quadratic = sparse.csr_array(squares[None])
-    return replace(Functions.of_matrix(costs[None]), quadratic=quadratic, left=left.ravel(), right=right.ravel())
+    linear, quadratic = Functions.of_matrix(costs.reshape(1, -1)), sparse.csr_array(squares.reshape(1, -1))
+    return replace(linear, quadratic=quadratic, left=left.ravel(), right=right.ravel())

@@ -39,11 +39,10 @@ def without_cancelling(problem: Problem, answer: Answer, chosen: np.ndarray, set
     if chosen.sum() < 2:
         return answer
     x, columns = answer.x, np.flatnonzero(chosen)
-    needed = min(abs(x[chosen].sum()), abs(x[problem.cost_vector != 0]).sum() + 1)  # a relaxation can absorb any amount
+    priced = abs(x[problem.cost_vector != 0])
+    needed = min(abs(x[chosen].sum()), priced.sum() + 1)  # a relaxation can absorb any amount
     # In a large problem, some always differ in sign for good reasons, and a second solve is slow.
-    is_modest = is_reducible(problem) and abs(x[chosen]).max() < DRIFTED * abs(x[problem.cost_vector != 0]).max(
-        initial=1
-    )
+    is_modest = is_reducible(problem) and abs(x[chosen]).max() < DRIFTED * priced.max(initial=1)
     if is_modest or abs(x[chosen]).sum() < needed + 0.5:
         return answer
     with suppress(SolveError):
