@@ -57,6 +57,11 @@ class Horizon:
     def storage(self) -> dict[Label, dict[Time, Storage]]:
         return self._over_time("storage")
 
+    @cached_property
+    def has_offer(self) -> np.ndarray:
+        """For each period and each load: whether it bids, or can be shed."""
+        return ~np.isnan(np.fmax(self.column("loads", "bid_per_mwh"), self.column("loads", "shed_cost_per_mwh")))
+
     def column(self, table: str, name: str) -> np.ndarray:
         """With a row for each period, and a column for each row of the table."""
         if (table, name) not in self._columns:

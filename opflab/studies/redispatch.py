@@ -35,11 +35,9 @@ class Redispatch(Result):
     def __init__(self, state: SolvedState, before: Tables) -> None:
         earlier, changes = state_of(before), {}
         for table in MOVABLE:
-            spent = [
-                one.for_every_row(table, {"cost": getattr(one.spending(), table)})["cost"] for one in (state, earlier)
-            ]
+            spent = [one.for_every_row(table, {"cost": getattr(one.spending(), table)}) for one in (state, earlier)]
             powers = state.for_every_row(table, state.columns(table))["p_mw"]
-            changes[table] = powers - getattr(before, table)["p_mw"].to_numpy(), spent[0] - spent[1]
+            changes[table] = powers - getattr(before, table)["p_mw"].to_numpy(), spent[0]["cost"] - spent[1]["cost"]
         self.moved_mw = float(sum(abs(change).sum() for change, _ in changes.values()))
         self.extra_cost: float = state.cost - (before.cost - getattr(before, "investment", 0.0))
         state.objective = state.cost if state.has_prices else self.moved_mw

@@ -76,9 +76,8 @@ def solve(
         if isinstance(problem, BlockData):
             if formulation is not None or options:
                 given = listing([*options] or ["a formulation"])
-                raise CaseError(
-                    f"This model is built already, so it is too late for {given}. Pass that to opflab.build."
-                )
+                advice = "Pass that to opflab.build."
+                raise CaseError(f"This model is built already, so it is too late for {given}. {advice}")
             return _solve_model(problem, settings)
         if formulation in ALGORITHMS:
             return solve_slp(problem, settings, options)
@@ -90,9 +89,8 @@ def solve(
 
 def _solve_model(model: Model, settings: Settings) -> Result | Schedule | Solution:
     if (is_built(model) or task_of(model)) and model.parent_block() is not None:
-        raise CaseError(
-            f"{model.name} is a block. Solve the whole model, and then call opflab.read_result on the block."
-        )
+        advice = "Solve the whole model, and then call opflab.read_result on the block."
+        raise CaseError(f"{model.name} is a block. {advice}")
     if task_of(model):
         return schedule_of(model, solve_and_load(model, with_usual_gap(settings)))
     solved = solve_and_load(model, settings)

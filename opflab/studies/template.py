@@ -59,10 +59,8 @@ class Template:
             for limits in (lower, upper):
                 np.add.at(limits.T, at[name][self.arrays.loads.bus], more.T)
         upper[:, at["p_load"]] = column("loads", "p_mw")
-        lower[:, at["p_gen"]], upper[:, at["p_gen"]] = (
-            column("generators", "p_min_mw"),
-            column("generators", "p_max_mw"),
-        )
+        lower[:, at["p_gen"]] = column("generators", "p_min_mw")
+        upper[:, at["p_gen"]] = column("generators", "p_max_mw")
         upper[:, at["p_import"]] = may_trade = column("grid_connections", "p_max_mw")
         upper[:, at["p_export"]] = np.minimum(may_trade, column("grid_connections", "export_max_mw"))
         upper[:, at["line_limit"]] = ratings = column("branches", "rating_mva")
@@ -77,15 +75,12 @@ class Template:
         both = np.c_[duals, x, np.full(len(x), np.nan)]
         found = {name: both[:, places].ravel() for name, places in self.at.items()}
         flows, served = found["flow"] + 0j, np.where(np.isnan(found["p_load"]), arrays.loads.p_mw, found["p_load"])
-        sent, links = found["p_forward"] - found["p_backward"], arrays.dc_lines
+        sent, links, units = found["p_forward"] - found["p_backward"], arrays.dc_lines, arrays.generators
         lost = links.loss_mw + links.loss_per_mw * (found["p_forward"] + found["p_backward"])
         point = Point(
             vm_pu=np.ones(len(found["theta"])),
             va_rad=found["theta"],
-            generators=snapped(
-                found["p_gen"], arrays.generators.p_min_mw, arrays.generators.p_max_mw, arrays.typical_mw
-            )
-            + 0j,
+            generators=snapped(found["p_gen"], units.p_min_mw, units.p_max_mw, arrays.typical_mw) + 0j,
             loads=snapped(served, 0, arrays.loads.p_mw, arrays.typical_mw) + 0j,
             grid_connections=found["p_import"] - found["p_export"] + 0j,
             storage=np.nan_to_num(found["p_discharge"] - found["p_charge"]) + 0j,

@@ -40,16 +40,11 @@ class _Sums:
         def used(table: str, name: str) -> np.ndarray:
             return np.where(horizon.in_service(table), horizon.column(table, name), 0)
 
-        loads, shunts = (
-            used("loads", "p_mw"),
-            horizon.column("buses", "g_shunt_mw") * horizon.column("buses", "in_service"),
-        )
-        has_offer = ~np.isnan(
-            np.fmax(*(horizon.column("loads", name) for name in ("bid_per_mwh", "shed_cost_per_mwh")))
-        )
+        loads = used("loads", "p_mw")
+        shunts = horizon.column("buses", "g_shunt_mw") * horizon.column("buses", "in_service")
         # In AC, a shunt's power follows the voltage. One that feeds in may do so more than at 1 pu.
         drawn = np.where(shunts < 0, shunts * (1 if is_lossless else 4), 0).sum(axis=1)
-        self.demand = np.where(has_offer & may_shed, np.minimum(loads, 0), loads).sum(axis=1) + drawn
+        self.demand = np.where(horizon.has_offer & may_shed, np.minimum(loads, 0), loads).sum(axis=1) + drawn
         self.most_demand = loads.sum(axis=1) + np.maximum(shunts, 0).sum(axis=1)
         charging = np.where(np.isnan(most := used("storage", "charge_max_mw")), used("storage", "p_max_mw"), most)
         selling = np.minimum(used("grid_connections", "p_max_mw"), used("grid_connections", "export_max_mw"))

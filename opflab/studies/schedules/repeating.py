@@ -58,9 +58,8 @@ def solve_repeated(task: Task, settings: Settings) -> Numbers:
     stand_ins = np.array([key if name == "stand_in" else -1 for name, key in links.column_keys], dtype=int)
     problem, columns = joined(periods, links.problem, stand_ins)
     pairs = np.vstack([group.columns[:, group.template.reading.exclusive_pairs()].reshape(-1, 2) for group in groups])
-    if ((problem.rows.degrees == 0) & ((problem.row_lower > 0) | (problem.row_upper < 0))).any() or not len(
-        problem.start
-    ):
+    is_false = (problem.rows.degrees == 0) & ((problem.row_lower > 0) | (problem.row_upper < 0))
+    if is_false.any() or not len(problem.start):
         raise SolveError("A row has no variables.")
 
     to_ease = [len(periods.row_lower) + row for row in links.rows_to_ease()]
@@ -69,11 +68,8 @@ def solve_repeated(task: Task, settings: Settings) -> Numbers:
     answer = answer._replace(duals=without_noise(problem, answer, 1 / suited.rows, suited.objective))
     numbers, link_duals = Numbers(task.horizon), answer.duals[len(periods.row_lower) :]
     read_links(numbers, links, answer.x[columns], link_duals)
-    pulls = {}
-    for cause, amounts in pulls_of(
-        links, answer.x[columns], link_duals, [CAUSES.get(name, "") for name, _ in links.row_keys]
-    ).items():
-        pulls[cause] = np.bincount(columns, amounts[:-1], len(answer.x))
+    felt = pulls_of(links, answer.x[columns], link_duals, [CAUSES.get(name, "") for name, _ in links.row_keys])
+    pulls = {cause: np.bincount(columns, amounts[:-1], len(answer.x)) for cause, amounts in felt.items()}
     for group in groups:
         _read(numbers, group, answer, pulls)
     numbers.objective, numbers.dual_error = problem.value(answer.x), answer.dual_error
@@ -92,10 +88,8 @@ def _groups(task: Task) -> list[Group]:
         arrays = repeated(template.arrays, len(positions))
         for table, name in horizon.changes.originals:
             if name in CHANGEABLE.get(table, ()):
-                in_service = template.grid.rows_in_network[table][1]
-                arrays = arrays.with_column(
-                    table, name, horizon.column(table, name)[np.ix_(positions, in_service)].ravel()
-                )
+                here = np.ix_(positions, template.grid.rows_in_network[table][1])
+                arrays = arrays.with_column(table, name, horizon.column(table, name)[here].ravel())
         sizes = template.count, len(template.reading.variables)
         rows, columns = (np.arange(len(positions) * size).reshape(len(positions), size) for size in sizes)
         groups.append(Group(template, positions, arrays, row + rows, column + columns))
@@ -113,19 +107,13 @@ def _structure(horizon: Horizon) -> np.ndarray:
             continue
         parts += [np.isnan(values), np.isinf(values)]
         if table == "loads":  # a load of 0 may leave an island dead, and is not flexible
-            has_offer = ~np.isnan(
-                np.fmax(horizon.column(table, "bid_per_mwh"), horizon.column(table, "shed_cost_per_mwh"))
-            )
-            parts += [np.sign(values) * has_offer, (values == 0) & _may_be_cut_off(horizon)]
+            parts += [np.sign(values) * horizon.has_offer, (values == 0) & _may_be_cut_off(horizon)]
         elif name == "cost_per_mwh":
             parts.append(np.nan_to_num(values) * [bool(unit.cost_points) for unit in horizon.rows[table].values()])
     # A period that has a fault gets a model of its own, whose builder names it.
     pccs = {name: horizon.column("grid_connections", name) for name in CHANGEABLE["grid_connections"]}
-    parts += [
-        pccs["sell_per_mwh"] > pccs["buy_per_mwh"],
-        pccs["p_max_mw"] < 0,
-        horizon.column("branches", "rating_mva") <= 0,
-    ]
+    parts += [pccs["sell_per_mwh"] > pccs["buy_per_mwh"], pccs["p_max_mw"] < 0]
+    parts.append(horizon.column("branches", "rating_mva") <= 0)
     return np.hstack([part[:, (part != part[0]).any(axis=0)] for part in parts] + parts[:1], dtype=float)
 
 
@@ -133,16 +121,11 @@ def _may_be_cut_off(horizon: Horizon) -> np.ndarray:
     """For each load: false if it is joined to a generator or a PCC by what is in service in every period."""
     buses = {i: n for n, i in enumerate(horizon.rows["buses"])}
     is_live = np.asarray(horizon.column("buses", "in_service").all(axis=0))
-    ends = np.array([[buses[i] for i in line[:2]] for line in horizon.rows["branches"].values()], dtype=int).reshape(
-        -1, 2
-    )
-    is_there = horizon.column("branches", "in_service").all(axis=0) & np.isnan(
-        horizon.column("branches", "build_cost_per_h")[0]
-    )
-    ends = ends[is_there & is_live[ends].all(axis=1)]
-    _, island = sparse.csgraph.connected_components(
-        sparse.csr_matrix((np.ones(len(ends)), ends.T), (len(buses),) * 2), directed=False
-    )
+    ends = np.array([buses[i] for line in horizon.rows["branches"].values() for i in line[:2]], int).reshape(-1, 2)
+    is_built = np.isnan(horizon.column("branches", "build_cost_per_h")[0])
+    ends = ends[horizon.column("branches", "in_service").all(axis=0) & is_built & is_live[ends].all(axis=1)]
+    graph = sparse.csr_matrix((np.ones(len(ends)), ends.T), (len(buses),) * 2)
+    _, island = sparse.csgraph.connected_components(graph, directed=False)
 
     def islands_of(table: str) -> np.ndarray:
         return island[[buses[row.bus] for row in horizon.rows[table].values()]]

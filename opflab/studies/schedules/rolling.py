@@ -53,18 +53,16 @@ def _refuse_what_cannot_roll(task: Task, length: int, overlap: int) -> None:
     if not (isinstance(length, Integral) and length >= 1):
         raise CaseError(f"horizon is {length!r}, and must be a whole number of periods, 1 or more")
     if not (isinstance(overlap, Integral) and 0 <= overlap < length):
-        raise CaseError(
-            f"overlap is {overlap!r}, and must be a whole number from 0 to {length - 1}, which is horizon - 1"
-        )
+        wanted = f"a whole number from 0 to {length - 1}, which is horizon - 1"
+        raise CaseError(f"overlap is {overlap!r}, and must be {wanted}")
     whole, name = task.horizon, task.horizon.network.name
     if task.co2_cap_t is not None:
         raise CaseError(
             f"{name}: co2_cap_t is for all periods together, so a rolling horizon cannot keep to it. "
             "Solve them at once, or add a CO2 price to each generator's cost."
         )
-    candidates = [
-        label for table in CANDIDATES for label, row in whole.rows[table].items() if not isnan(row.build_cost_per_h)
-    ]
+    rows = (pair for table in CANDIDATES for pair in whole.rows[table].items())
+    candidates = [label for label, row in rows if not isnan(row.build_cost_per_h)]
     if (candidates and whole.with_candidates) or task.goal == "line_upgrade":
         what = f"the candidate {listing(candidates)}" if candidates else "an upgrade"
         raise CaseError(f"{name}: {what} is built once for all periods, which a rolling horizon cannot decide.")

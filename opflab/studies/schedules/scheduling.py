@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from pyomo.common.gc_manager import PauseGC
@@ -80,18 +81,13 @@ def schedule(
         raise CaseError("overlap is for a rolling horizon, so give horizon too: the number of periods in a window.")
     # Another formulation may have the same answer, and be quicker.
     quickest = task._replace(formulation=find(task.formulation.traits.swept_as or task.formulation))
-    solved = (
-        quickest
-        if task.formulation.is_built_in and task.options.keys() <= quickest.formulation.defaults.keys()
-        else task
-    )
+    is_like = task.formulation.is_built_in and task.options.keys() <= quickest.formulation.defaults.keys()
+    solved = quickest if is_like else task
     if horizon is None:
         with showing_progress(f"Scheduling {network.name}", progress and not log):
             numbers = solve_task(solved, settings)
     else:
-        numbers = solve_rolling(
-            solved, horizon, overlap, lambda window: solve_task(window, settings), progress=progress
-        )
+        numbers = solve_rolling(solved, horizon, overlap, partial(solve_task, settings=settings), progress=progress)
     plan = Schedule(solved, numbers, task.formulation)
     if not plan.check and task.formulation.is_built_in:
         raise SolveError(f"{plan.solver} returned a schedule that cannot be trusted.\n{plan.check}")

@@ -130,9 +130,8 @@ class Search:
             try:
                 load_answer(model, solved := solve_model(model, self.settings))
             except InfeasibleError:
-                raise SolveError(
-                    "A linear program of the plain iteration has no solution. Use the trust region."
-                ) from None
+                cause = "A linear program of the plain iteration has no solution."
+                raise SolveError(f"{cause} Use the trust region.") from None
             point = corrected(self.grid, self.arrays, read_point(model, self.arrays))
             step, self.point = abs(point.voltages - self.point.voltages).max(), point
             self.rows.append((*self._standing(point), step, np.nan, True))
@@ -182,9 +181,8 @@ class Search:
             if self.is_balanced and _went_as_promised(solved, left, was, now):
                 radii *= PRESSED_ON
             self.point, before, radii = point, move, np.clip(radii, 1e-8, WIDEST)
-        raise SolveError(
-            f"SLP found no optimum in {len(self.rows) - 1} iterations. At its last point:\n{self._verdict()}"
-        )
+        count = len(self.rows) - 1
+        raise SolveError(f"SLP found no optimum in {count} iterations. At its last point:\n{self._verdict()}")
 
     def _landing(self, planned: Point, left: float) -> Point | None:
         """The power flow that a step leads to, if there is one. Until a first is found, the step itself must do."""
@@ -207,11 +205,8 @@ class Search:
     def _standing(self, point: Point) -> Standing:
         absorbed = (point.into_from + point.into_to).sum()
         off = point.vm_pu - self.arrays.buses.vm_target_pu
-        values = {
-            "losses": absorbed.real + point.dc_lines.real.sum(),
-            "reactive_losses": absorbed.imag,
-            "voltage_deviation": off @ off,
-        }
+        values = {"losses": absorbed.real + point.dc_lines.real.sum(), "reactive_losses": absorbed.imag}
+        values["voltage_deviation"] = off @ off
         units = zip(self.grid.generators.values(), point.generators.real, strict=True)
         values["curtailment"] = sum(unit.p_max_mw - p for unit, p in units if unit.is_curtailable)
         value = values.get(self.options["objective"], costs(self.arrays, point, Physics.AC).total)
