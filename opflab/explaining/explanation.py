@@ -83,9 +83,8 @@ def _is_inexact(state: SolvedState) -> bool:
 
 def _price_story(result: Result, buses: list[Label]) -> Iterator[str]:
     state = solved_state(result)
-    limits = [
-        one.sentence for one in binding_limits(state.grid, state.built_in, state.optimum, state.optimum.own_duals)
-    ]
+    binding = binding_limits(state.grid, state.built_in, state.optimum, state.optimum.own_duals)
+    limits = [one.sentence for one in binding]
     yield f"Binding constraints: {listing(limits, most=6)}." if limits else "No limit of the network adds to the cost."
     if fixed := state.optimum.reading.fixed:
         yield f"You have fixed {listing(variable.name for variable in fixed)}, which may shape the answer too."

@@ -61,9 +61,8 @@ def linked_offers(result: Result) -> Iterator[str]:
     for table, one in [pair for pair in marginal if (pair[0], pair[1].label) in state.pulls][:MOST_DEVICES]:
         pulls = state.pulls[table, one.label]
         own, unit = one.marginal_cost - sum(pulls.values()), per_mwh(state.grid.network.currency)
-        parts = [f"its own {'cost' if table == 'storage' else 'offer'} is {amount(round(own, 6))}"] * bool(
-            table != "storage" or abs(own) > 1e-6
-        )
+        parts = [f"its own {'cost' if table == 'storage' else 'offer'} is {amount(round(own, 6))}"]
+        parts *= bool(table != "storage" or abs(own) > 1e-6)
         parts += [_pull_in_words(state, one.label, cause, pull, one.p_mw) for cause, pull in sorted(pulls.items())]
         counted = amount(one.marginal_cost, unit)
         yield f"For {one.kind} {one.label}, one more MWh counts as {counted}: {'; '.join(parts)}."
@@ -73,15 +72,11 @@ def _pull_in_words(state: SolvedState, label: Label, cause: str, pull: float, p_
     change = f"{'adds' if pull > 0 else 'takes off'} {amount(abs(pull))}"
     if cause == "storage":
         store = state.grid.storage[label]
+        share = 1 / store.discharge_efficiency if p_mw > 0 else store.charge_efficiency
+        energy, worth = amount(share, "MWh"), f"is worth {amount(pull / share)} in another period"
         if p_mw > 0:
-            share, value = 1 / store.discharge_efficiency, pull * store.discharge_efficiency
-            return (
-                f"it takes {amount(share, 'MWh')} out of store, where a MWh is worth {amount(value)} in another period"
-            )
-        share, value = store.charge_efficiency, pull / store.charge_efficiency
-        return (
-            f"it then stores {amount(share, 'MWh')} less, and a stored MWh is worth {amount(value)} in another period"
-        )
+            return f"it takes {energy} out of store, where a MWh {worth}"
+        return f"it then stores {energy} less, and a stored MWh {worth}"
     if cause == "co2":
         rate = state.grid.generators[label].co2_t_per_mwh
         return f"the CO2 price of {amount(pull / rate)} on its {amount(rate, 't')} {change}"

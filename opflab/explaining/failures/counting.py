@@ -23,9 +23,8 @@ def refuse_by_counting(task: Task) -> None:
 def counted_reasons(task: Task) -> list[str]:
     horizon, traits = task.horizon, task.formulation.traits
     is_lossless = traits.physics <= Physics.DC and not (traits.has_losses or horizon.rows["dc_lines"])
-    if not is_lossless and (
-        traits.is_linearization or "around" in task.options or (horizon.column("branches", "r_pu") < 0).any()
-    ):
+    is_tangent = traits.is_linearization or "around" in task.options
+    if not is_lossless and (is_tangent or (horizon.column("branches", "r_pu") < 0).any()):
         return []  # its lines could generate power
     sums = _Sums(horizon, is_lossless=is_lossless, may_shed=task.goal == "cost")
     return list(sums.shortages()) or (list(sums.surpluses()) or list(sums.ramps()) if is_lossless else [])
@@ -53,10 +52,8 @@ class _Sums:
         is_optional = horizon.column("generators", "is_committable") & ~horizon.column("generators", "must_run")
         is_optional = is_optional | ~np.isnan(horizon.column("generators", "build_cost_per_h"))
         low, high = used("generators", "p_min_mw"), used("generators", "p_max_mw")
-        self.low, self.high = (
-            np.where(is_optional, np.minimum(low, 0), low),
-            np.where(is_optional, np.maximum(high, 0), high),
-        )
+        self.low = np.where(is_optional, np.minimum(low, 0), low)
+        self.high = np.where(is_optional, np.maximum(high, 0), high)
         self.noise = 1e-7 * max(abs(loads).sum(axis=1).max(), 1e-9)
 
     def shortages(self) -> Iterator[str]:
@@ -64,38 +61,28 @@ class _Sums:
         yield from self._in_periods(short, "demand exceeds capacity by {}")
         if not (short > self.noise).any() and (reserve := self.horizon.reserves).any():
             yield from self._in_periods(short + reserve, "demand and reserve together exceed capacity by {}")
-            room = np.minimum(self.horizon.column("generators", "reserve_max_mw"), self.high - self.low)
-            yield from self._in_periods(
-                reserve - room.sum(axis=1), "reserve_mw is {} more than the units can ever hold"
-            )
+            room = np.minimum(self.horizon.column("generators", "reserve_max_mw"), self.high - self.low).sum(axis=1)
+            yield from self._in_periods(reserve - room, "reserve_mw is {} more than the units can ever hold")
 
     def surpluses(self) -> Iterator[str]:
-        return self._in_periods(
-            self.low.sum(axis=1) - self.most_demand - self.others_take, "minimum outputs exceed demand by {}"
-        )
+        surplus = self.low.sum(axis=1) - self.most_demand - self.others_take
+        return self._in_periods(surplus, "minimum outputs exceed demand by {}")
 
     def ramps(self) -> Iterator[str]:
         horizon, labels = self.horizon, self.horizon.labels
         stays_on = self.is_there[1:] & self.is_there[:-1]
         may_switch = horizon.column("generators", "is_committable")[1:]
-        for way, verb, change, span, at_switch in (
-            ("up", "rises", self.demand[1:] - self.most_demand[:-1], self.high[1:] - self.low[:-1], self.high[1:]),
-            ("down", "falls", self.demand[:-1] - self.most_demand[1:], self.high[:-1] - self.low[1:], self.high[:-1]),
-        ):
+        # A fall is a rise seen backwards: `more` are the periods with the higher demand, and `less` the others.
+        later, earlier = slice(1, None), slice(-1)
+        ways = ("up", "rises", "start_max_mw", later, earlier), ("down", "falls", "stop_max_mw", earlier, later)
+        for way, verb, limit, more, less in ways:
+            change, span = self.demand[more] - self.most_demand[less], self.high[more] - self.low[less]
             rate = horizon.column("generators", f"ramp_{way}_mw_per_h")[1:] * horizon.lengths[1:, None]
-            switching = (
-                horizon.column("generators", "start_max_mw")[1:]
-                if way == "up"
-                else horizon.column("generators", "stop_max_mw")[:-1]
-            )
-            rate = np.where(may_switch, np.maximum(rate, np.minimum(switching, at_switch)), rate)
+            switching = np.minimum(horizon.column("generators", limit)[more], self.high[more])
+            rate = np.where(may_switch, np.maximum(rate, switching), rate)
             can_go_negative = (self.low[1:] < 0) | (self.low[:-1] < 0)
             units = np.where(stays_on & ~(may_switch & can_go_negative), np.minimum(rate, span), span).sum(axis=1)
-            give, take = (
-                (self.others_give[1:], self.others_take[:-1])
-                if way == "up"
-                else (self.others_give[:-1], self.others_take[1:])
-            )
+            give, take = self.others_give[more], self.others_take[less]
             for n in np.flatnonzero(change > units + give + take + self.noise)[:MOST_PERIODS].tolist():
                 others = f". Storage and trade can change by {amount(give[n] + take[n])}" * bool(give[n] + take[n])
                 step = f"from period {shown(labels[n])} to {shown(labels[n + 1])}"

@@ -44,9 +44,9 @@ class Diagnosis:
         """Infeasible, by counting or by a relaxation."""
         origin = origin_of(self.model)
         has_relaxation = origin.physics == Physics.AC and self.changes.is_restriction
-        return bool(self.counted) or (
-            has_relaxation and has_infeasible_relaxation(origin, self.reading, self.changes, self.quiet)
-        )
+        if self.counted or not has_relaxation:
+            return bool(self.counted)
+        return has_infeasible_relaxation(origin, self.reading, self.changes, self.quiet)
 
     def after(self, failure: SolveError) -> Solved:
         """Raise the failure again, with its reasons. If a feasible point turns up instead, solve from there."""

@@ -182,11 +182,8 @@ class _Reader:
             return self._angle(k, over, value if self.origin.physics <= Physics.DC else None)
         is_linear = self.origin.physics <= Physics.DC or self.origin.traits.is_linearization
         needed = abs(value) if is_linear else self.use[k]
-        unit = (
-            "MW"
-            if self.origin.physics <= Physics.DC or (line.line_limit or self.origin.line_limit) == "active"
-            else "MVA"
-        )
+        is_active = self.origin.physics <= Physics.DC or (line.line_limit or self.origin.line_limit) == "active"
+        unit = "MW" if is_active else "MVA"
         when = f" after the loss of {loss_of(self.grid, key[1])}" if name == "outage_limit" else ""
         limit = abs(value - over) if when else line.rating_mva
         column = "rating_mva" if isclose(limit, line.rating_mva) else "emergency_rating_mva"
@@ -196,9 +193,8 @@ class _Reader:
     def _pickup(self, source: str, outage: Label, over: float, value: float) -> Easing:
         table, label = sources_of(self.grid)[source]
         side, column = ("above its maximum", "p_max_mw") if over > 0 else ("below its minimum", "p_min_mw")
-        sentence = (
-            f"{source} would have to go {amount(abs(over), 'MW')} {side} after the loss of {loss_of(self.grid, outage)}"
-        )
+        when = f"after the loss of {loss_of(self.grid, outage)}"
+        sentence = f"{source} would have to go {amount(abs(over), 'MW')} {side} {when}"
         if table == "grid_connections":
             return Easing(table, label, "p_max_mw", abs(value - over), abs(value), "MW", sentence)
         return Easing(table, label, column, value - over, value, "MW", sentence)

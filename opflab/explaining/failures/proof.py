@@ -34,11 +34,8 @@ def parts_of(origin: Origin) -> list[list[Label]]:
 
 def has_supply(grid: Grid, buses: list[Label]) -> bool:
     feeds_in = any(grid.loads[d].p_mw < 0 for i in buses for d in grid.loads_at[i])
-    return (
-        feeds_in
-        or any(grid.generators_at[i] or grid.grid_connections_at[i] for i in buses)
-        or bool(_stores(grid, buses))
-    )
+    has_source = any(grid.generators_at[i] or grid.grid_connections_at[i] for i in buses)
+    return feeds_in or has_source or bool(_stores(grid, buses))
 
 
 def _stores(grid: Grid, buses: list[Label]) -> list[Storage]:
@@ -65,21 +62,18 @@ def _count(origin: Origin, buses: list[Label]) -> Iterator[str]:
     capacity = sum(unit.p_max_mw for unit in units) + sum(pcc.p_max_mw for pcc in pccs)
     stores = _stores(grid, buses)
     capacity, most = capacity + sum(one.p_max_mw for one in stores), most + sum(one.intake_max_mw for one in stores)
-    may_be_off = [not np.isnan(unit.build_cost_per_h) or (grid.is_period and unit.is_committable) for unit in units]
-    minimum = sum(
-        unit.p_min_mw for unit, is_free in zip(units, may_be_off, strict=True) if not is_free or unit.p_min_mw < 0
-    )
+    free = (not np.isnan(unit.build_cost_per_h) or (grid.is_period and unit.is_committable) for unit in units)
+    minimum = sum(unit.p_min_mw for unit, is_free in zip(units, free, strict=True) if not is_free or unit.p_min_mw < 0)
 
     noise = 1e-7 * grid.typical_mw
+    may_lose = not is_lossless or grid.dc_lines or origin.traits.has_losses  # then losses could absorb a surplus
     place = f" in the island of bus {listing(buses, most=3)}" if len(buses) < len(grid.buses) else ""
     if not (units or pccs or stores) and least > noise:
         who = f"bus {buses[0]} and its" if len(buses) == 1 else f"buses {listing(buses)} and their"
         yield f"{who} {amount(least, 'MW')} are cut off"
     elif least > capacity + noise:
         yield f"demand exceeds capacity by {amount(least - capacity, 'MW')}{place}"
-    elif (
-        is_lossless and not (grid.dc_lines or origin.traits.has_losses) and minimum > most + noise
-    ):  # in AC, losses could absorb it
+    elif minimum > most + noise and not may_lose:
         yield f"minimum outputs exceed demand by {amount(minimum - most, 'MW')}{place}"
 
 

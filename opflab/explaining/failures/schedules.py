@@ -60,9 +60,8 @@ def explained(
         opening = f"No schedule was found for {name}, which does not prove that there is none."
         error = SolveError(with_reasons(f"{opening} At the nearest point found", reasons) if reasons else str(failure))
     tables = [as_table([one for _, one in easings]).assign(period=[t for t, _ in easings])] * bool(easings)
-    tables += [
-        one.relaxation.assign(period=[t] * len(one.relaxation)) for t, _, one in alone if one.relaxation is not None
-    ]
+    found = [(t, one.relaxation) for t, _, one in alone if one.relaxation is not None]
+    tables += [table.assign(period=[t] * len(table)) for t, table in found]
     error.relaxation = pd.concat(tables, ignore_index=True) if tables else None
     return error
 
@@ -94,11 +93,8 @@ def _failures_alone(
                 solve(task.period_model(t), settings)
         except SolveError as error:
             cause = str(error).partition(" is infeasible:")[2] or str(error).partition("point found:")[2] or str(error)
-            yield (
-                t,
-                f"in period {shown(t)}, " + "; ".join(filter(None, map(str.strip, cause.split("\n- ")))).rstrip("."),
-                error,
-            )
+            reasons = "; ".join(filter(None, map(str.strip, cause.split("\n- ")))).rstrip(".")
+            yield t, f"in period {shown(t)}, {reasons}", error
             if (count := count + 1) == MOST_PERIODS:
                 return
 
@@ -122,27 +118,15 @@ def _easing(task: Task, reading: Reading, row: int, over: float) -> tuple[Time, 
         return t, Easing("storage", label, "final_mwh", wanted, wanted - size, "MWh", sentence)
     if name == "energy_balance":
         lack = f"runs out of energy {when}, and needs" if over > 0 else f"is full {when}, and must hold"
-        return t, row_easing(reading, row, over)._replace(
-            unit="MWh", sentence=f"storage {label} {lack} {amount(size, 'MWh')} more"
-        )
+        sentence = f"storage {label} {lack} {amount(size, 'MWh')} more"
+        return t, row_easing(reading, row, over)._replace(unit="MWh", sentence=sentence)
     unit = horizon.generators[label][t]
     if name in ("ramp_up", "ramp_down"):
         column, before = f"{name}_mw_per_h", horizon.before[t]
-        step = (
-            f"from its initial_mw to period {shown(t)}"
-            if before is None
-            else f"from period {shown(before)} to {shown(t)}"
-        )
+        since = "its initial_mw to period" if before is None else f"period {shown(before)} to"
+        step, limit = f"from {since} {shown(t)}", getattr(unit, column)
         sentence = f"generator {label} must {name.replace('_', ' ')} by {amount(size, 'MW')} more than it can {step}"
-        return t, Easing(
-            "generators",
-            label,
-            column,
-            getattr(unit, column),
-            getattr(unit, column) + size / horizon.hours[t],
-            "MW/h",
-            sentence,
-        )
+        return t, Easing("generators", label, column, limit, limit + size / horizon.hours[t], "MW/h", sentence)
     sentences = {
         "min_up": f"must be off {when}, which its min_up_h of {unit.min_up_h:g} does not allow",
         "min_down": f"is needed {when}, which its min_down_h of {unit.min_down_h:g} does not allow",
