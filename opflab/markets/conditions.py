@@ -65,10 +65,8 @@ def _limits(solved: Solved, optimum: Optimum) -> Iterator[Row]:
         if low == high:
             yield "feasibility", part.name, "left = right", f"{_number(value)} = {_number(high)}", value - high
             continue
-        for side, limit, slack, share in (
-            ("lower", low, value - low, max(dual, 0)),
-            ("upper", high, high - value, min(dual, 0)),
-        ):
+        ends = ("lower", low, value - low, max(dual, 0)), ("upper", high, high - value, min(dual, 0))
+        for side, limit, slack, share in ends:
             if np.isfinite(limit):
                 numbers = f"{_number(share)} * {_number(slack)} = 0"
                 residual = abs(share * slack) + max(-slack, 0)

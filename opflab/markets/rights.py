@@ -36,9 +36,8 @@ class Feasibility(Readable):
 
     def paragraphs(self) -> Iterator[Paragraph]:
         over = self.branches[self.branches["excess_mw"] > 0]
-        yield (
-            "The rights are simultaneously feasible." if self else f"The rights overload branch {listing(over.index)}."
-        )
+        verdict = "are simultaneously feasible" if self else f"overload branch {listing(over.index)}"
+        yield f"The rights {verdict}."
         yield Table("", self.branches if self else over)
 
 
@@ -143,9 +142,8 @@ def ftr_auction(network: Network, bids: Any) -> Auction:
     try:
         load_answer(m, solve_model(m, Settings()))
     except InfeasibleError:
-        raise InfeasibleError(
-            f"No award passes the test, for the phase shifters' own flows. {ftr_feasibility(network, [])}"
-        ) from None
+        cause = "No award passes the test, for the phase shifters' own flows."
+        raise InfeasibleError(f"{cause} {ftr_feasibility(network, [])}") from None
     awarded = np.array([variable.value for variable in m.award.values()], dtype=float)
     price = np.array([m.dual[m.line_limit[k]] for k in limited]) @ factors[limited] + 0.0
     awards = table.assign(mw=awarded, asked_mw=asked, price=price, payment=price * awarded)

@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from opflab.errors import CaseError, amount, listing
-from opflab.network.elements import DEVICES, ELEMENTS
+from opflab.network.elements import DEVICES
 from opflab.physics.schedule_check import costs_of_changes
 from opflab.results.display import Paragraph, Readable, Table
 from opflab.results.schedules.numbers import SPENT, Numbers
@@ -61,7 +60,6 @@ def settle_schedule(plan: Schedule) -> ScheduleSettlement:
     if not numbers.has_prices:
         raise CaseError("The objective is not the network's cost, so the duals are not prices.")
     horizon, course, hours = task.horizon, numbers.course(), task.horizon.lengths
-    frame = partial(_frame, numbers)
     for_reserve = (hours * numbers.reserve_price) @ course.reserve_mw
     holding = hours @ (horizon.column("generators", "reserve_cost_per_mwh") * course.reserve_mw)
     sellers = {}
@@ -74,18 +72,19 @@ def settle_schedule(plan: Schedule) -> ScheduleSettlement:
         columns |= {"cost": cost, "profit": revenue - cost}
         if table == "generators":
             columns["uplift"] = np.where(cost - revenue > 1e-6 * (abs(cost) + abs(revenue)) + 1e-9, cost - revenue, 0.0)
-        sellers[table] = frame(table, columns)
+        sellers[table] = numbers.frame(table, columns)
     energy, payment, spent = _totals(numbers, "loads")
     by_shedding = horizon.column("loads", "shed_cost_per_mwh") * np.maximum(numbers.column("loads", "p_mw"), 0)
     worth = np.where(np.isnan(horizon.column("loads", "bid_per_mwh")), by_shedding, -numbers.column("loads", SPENT))
     value = np.where(np.isnan(worth).all(axis=0), np.nan, hours @ np.nan_to_num(worth))
-    loads = frame("loads", {"energy_mwh": energy, "payment": payment, "value": value, "surplus": value - payment})
+    loads = numbers.frame(
+        "loads", {"energy_mwh": energy, "payment": payment, "value": value, "surplus": value - payment}
+    )
     rent = float(payment.sum() - sum(table["revenue"].sum() for table in sellers.values()))
     consumers = float(np.nansum(value) - payment.sum() - for_reserve.sum())
     producers = float(sum(table["profit"].sum() for table in sellers.values()))
-    on_lines = (
-        plan.cost - spent.sum() - sum(table["cost"].sum() for table in sellers.values()) if plan.investment else 0
-    )
+    running = sum(table["cost"].sum() for table in sellers.values())
+    on_lines = plan.cost - spent.sum() - running if plan.investment else 0
     return ScheduleSettlement(
         loads=loads,
         **sellers,
@@ -102,13 +101,8 @@ def settle_schedule(plan: Schedule) -> ScheduleSettlement:
 def _totals(numbers: Numbers, table: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Of each device: its energy, what that is worth at its bus's prices, and its running cost."""
     horizon, power = numbers.horizon, numbers.column(table, "p_mw")
-    buses = (
-        numbers.injection_buses.values() if table == "injections" else [row.bus for row in horizon.rows[table].values()]
-    )
+    is_own = table == "injections"
+    buses = numbers.injection_buses.values() if is_own else [row.bus for row in horizon.rows[table].values()]
     prices = numbers.column("buses", "price")[:, [numbers.places["buses"][i] for i in buses]]
     worth = np.where(power == 0, 0, power * prices)  # a bus that is out of service has no price
     return horizon.lengths @ power, horizon.lengths @ worth, horizon.lengths @ numbers.column(table, SPENT)
-
-
-def _frame(numbers: Numbers, table: str, columns: dict[str, np.ndarray]) -> pd.DataFrame:
-    return pd.DataFrame(columns, pd.Index(list(numbers.places[table]), name=ELEMENTS[table].noun)) + 0.0

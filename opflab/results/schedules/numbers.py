@@ -4,6 +4,7 @@ from collections import defaultdict
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from opflab.network.elements import DEVICES, ELEMENTS, Label
 from opflab.network.horizon import Horizon
@@ -63,6 +64,10 @@ class Numbers:
             blank = False if like is not None and like.dtype == bool else 0.0 if is_zero else np.nan
             self.tables[table][name] = np.full((self.count, len(self.places[table])), blank)
         return self.tables[table][name]
+
+    def frame(self, table: str, columns: dict[str, np.ndarray]) -> pd.DataFrame:
+        """With a row for each row of the network's table, such as its totals over all periods."""
+        return pd.DataFrame(columns, pd.Index(list(self.places[table]), name=ELEMENTS[table].noun)) + 0.0
 
     def take(self, part: "Numbers", start: int, count: int) -> None:
         """The first periods of a window, which begins at this position."""

@@ -188,7 +188,7 @@ class Schedule(ElementTables):
             found = {"energy_mwh": hours @ columns["p_mw"]}
             found |= {"hours_on": hours @ columns["is_on"]} if self._task.horizon.committable else {}
         found |= {"built": np.fmax.reduce(columns["built"], axis=0)} if "built" in columns else {}
-        return pd.DataFrame(found, pd.Index(list(self._numbers.places[table]), name=ELEMENTS[table].noun))
+        return self._numbers.frame(table, found)
 
 
 def position_of(plan: Schedule, period: Any) -> int:
