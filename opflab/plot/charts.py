@@ -113,7 +113,7 @@ def price_against_load(
     study = sweep(network, {"loads.p_mw.scale": scales, "loads.q_mvar.scale": scales}, formulation, progress=False)
     if not (study.summary["status"] == "solved").any():
         raise CaseError(f"{network.name} has no solution at any of these loads")
-    prices, power, ax = study.buses["price"].unstack().reindex(study.summary.index), Power.of(grid), axes(ax)
+    prices, power, ax = study.buses["price"].unstack().reindex(study.summary.index), Power.of(grid.typical_mw), axes(ax)
     load = np.array(scales) * sum(load.p_mw for load in grid.loads.values()) * power.per_mw
     if physics == Physics.COPPER_PLATE:
         ax.plot(load, prices.iloc[:, 0], color=BLUE, drawstyle="steps-mid", lw=2, label="Every bus")

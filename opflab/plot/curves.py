@@ -54,10 +54,8 @@ def curves_of(grid: Grid) -> Curves:
         for side, mw, price in sides:
             side.append(Step(mw if mw < inf else plenty, price, price, (name_of(c, "PCC"),)))
     stores = {s: Injection(one.bus, one.p_mw, 0, one.cost_per_mwh * one.p_mw) for s, one in grid.storage.items()}
-    for name, device in (
-        *grid.injections.items(),
-        *stores.items(),
-    ):  # its offer is not known, so it stands at its output in the result
+    # Their offers are not known, so each stands at its output in the result.
+    for name, device in (*grid.injections.items(), *stores.items()):
         fixed -= min(device.p_mw, 0)
         if device.p_mw > 0:
             average = device.cost_per_h / device.p_mw
@@ -91,11 +89,12 @@ def crossing(curves: Curves) -> tuple[float, float]:
     """The MW and the price at which the two meet. The price is NaN if they never do."""
 
     def offered(steps: list[Step], price: float, sign: int) -> float:
-        shares = (
-            (price - s.first) / (s.last - s.first) if s.last != s.first else sign * (price - s.first) >= 0
-            for s in steps
-        )
-        return sum(step.mw * min(max(share, 0), 1) for step, share in zip(steps, shares, strict=True))
+        def share(step: Step) -> float:
+            if step.last == step.first:
+                return sign * (price - step.first) >= 0
+            return min(max((price - step.first) / (step.last - step.first), 0), 1)
+
+        return sum(step.mw * share(step) for step in steps)
 
     floor, prices = sum(step.mw for step in curves.must_run), [p for s in curves.supply + curves.demand for p in s[1:3]]
 

@@ -72,14 +72,8 @@ def network(source: Tables | Network, *, color: str | None = None, ax: Axes | No
         for i, figure, v in zip(grid.buses, figures, values, strict=True)
     ]
     colours = list(scale.to_rgba(values)) if scale else [PALE] * count
-    scene = Scene(
-        places,
-        colours,
-        texts,
-        _lines(state, arrays) + _dc_lines(state, arrays),
-        _devices(state, arrays),
-        Power.of(grid),
-    )
+    lines = _lines(state, arrays) + _dc_lines(state, arrays)
+    scene = Scene(places, colours, texts, lines, _devices(state, arrays), Power.of(grid.typical_mw))
     labeller = Labeller(ax, inside.real, height, size)
     if is_small:
         draw_one_line(ax, scene, labeller)

@@ -43,7 +43,7 @@ def merit_order(source: Tables | Network, *, surplus: bool = False, ax: Axes | N
         grid = state.grid if state else energised(in_service(source))  # type: ignore[arg-type]
     if not all(unit.has_cost for unit in grid.generators.values()):
         raise CaseError(f"{grid.network.name}: a merit order needs a cost for every generator")
-    ax, power, curves = axes(ax, (7.4, 3.8)), Power.of(grid), curves_of(grid)
+    ax, power, curves = axes(ax, (7.4, 3.8)), Power.of(grid.typical_mw), curves_of(grid)
     quantity, price = crossing(curves)
     nodal = source.buses["price"].dropna() if getattr(state, "has_prices", False) else None
     if state and nodal is not None and len(nodal) and state.physics == Physics.COPPER_PLATE:

@@ -39,7 +39,7 @@ def redispatch(result: Redispatch, *, ax: Axes | None = None) -> Axes:
         if abs(mw) > 1e-5 * grid.typical_mw
     ]
     moves = sorted(moves, key=lambda move: -round(abs(move[1]), 6))[:MOST_BARS]
-    power, colours = Power.of(grid), [BLUE if is_up else RED for _, _, is_up in moves]
+    power, colours = Power.of(grid.typical_mw), [BLUE if is_up else RED for _, _, is_up in moves]
     ax = _bars(ax, [name for name, _, _ in moves], [mw * power.per_mw for _, mw, _ in moves], colours, "Nothing moves")
     ax.axvline(0, color=INK, lw=0.8)
     ax.set_xlabel(f"Change in what it generates, buys or takes ({power.unit})")
@@ -64,25 +64,14 @@ def contingencies(screening: Screening, *, ax: Axes | None = None) -> Axes:
         raise CaseError(f"Expected what opflab.screen_outages returns, and got a {type(screening).__name__}.")
     worst = screening.overloads.drop_duplicates("outage").head(MOST_BARS)
     loadings = 100 * np.nan_to_num(worst["loading"].to_numpy(), posinf=10)
-    ax = _bars(
-        ax, [name_of(outage) for outage in worst["outage"]], loadings.tolist(), RED, "No outage overloads a branch"
-    )
+    names = [name_of(outage) for outage in worst["outage"]]
+    ax = _bars(ax, names, loadings.tolist(), RED, "No outage overloads a branch")
+    look = {"textcoords": "offset points", "va": "center", "color": "white", **PLAIN}
     for row, branch in enumerate(worst["branch"]):
-        ax.annotate(
-            f"on branch {name_of(branch)}",
-            (0, row),
-            (5, 0),
-            textcoords="offset points",
-            va="center",
-            color="white",
-            **PLAIN,
-        )
+        ax.annotate(f"on branch {name_of(branch)}", (0, row), (5, 0), **look)
     ax.axvline(100, color=INK, ls="--", lw=1)
-    ax.set(
-        xlabel="Highest loading after the outage (% of the rating)",
-        ylabel="What is lost",
-        xlim=(0, 1.05 * loadings.max(initial=110)),
-    )
+    ax.set(xlabel="Highest loading after the outage (% of the rating)", ylabel="What is lost")
+    ax.set_xlim(0, 1.05 * loadings.max(initial=110))
     return ax
 
 

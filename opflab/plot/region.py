@@ -49,7 +49,7 @@ def feasible_region(network: Network, x: Label, y: Label, *, slices: int = 40, a
     grid = in_service(network)
     if x == y or x not in grid.generators or y not in grid.generators:
         raise CaseError(f"{network.name}: x and y must be two generators in service, and {x!r} and {y!r} are not")
-    ax, power = axes(ax, (6.4, 4)), Power.of(grid)
+    ax, power = axes(ax, (6.4, 4)), Power.of(grid.typical_mw)
     loosest, *_, tightest = relaxations()
     for formulation, look in zip((loosest, tightest, standard(Physics.AC)), LOOKS, strict=True):
         label = formulation.traits.title if formulation.traits.is_relaxation else "AC"

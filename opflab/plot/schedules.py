@@ -42,19 +42,18 @@ def dispatch(plan: Schedule, *, ax: Axes | None = None) -> Axes:
         >>> ax = opflab.plot.dispatch(opflab.schedule(opflab.load_case("microgrid_day")))
     """
     numbers, ax = parts_of(plan)[1], axes(ax)
-    power, edges = _power(numbers), _time_axis(ax, numbers.horizon)
+    power, edges = Power.of(numbers.typical_mw.max()), _time_axis(ax, numbers.horizon)
     above, below, handles = np.zeros(numbers.count), np.zeros(numbers.count), []
     for name, mw, look in _layers(numbers):
         if abs(mw).max() > 1e-6 * numbers.typical_mw.max():
             for base, part in ((above, np.maximum(mw, 0)), (below, np.minimum(mw, 0))):
-                ax.fill_between(
-                    edges, *(_steps(side * power.per_mw) for side in (base, base + part)), step="post", lw=0, **look
-                )
+                low, high = (_steps(side * power.per_mw) for side in (base, base + part))
+                ax.fill_between(edges, low, high, step="post", lw=0, **look)
                 base += part
             handles.append(Patch(label=name, lw=0, **look))
     load = numbers.column("loads", "p_mw").sum(axis=1) + numbers.column("loads", "unserved_mw").sum(axis=1)
     width = 1.8 if numbers.count < 400 else 0.4
-    line = ax.plot(edges, _steps(load * power.per_mw), drawstyle="steps-post", color=INK, lw=width, label="Load")
+    line = _draw_steps(ax, edges, load * power.per_mw, color=INK, lw=width, label="Load")
     ax.axhline(0, color=INK, lw=0.6)
     ax.set_ylabel(f"Power ({power.unit})")
     legend(ax, line + handles[::-1])
@@ -78,25 +77,16 @@ def state_of_charge(plan: Schedule, *, ax: Axes | None = None) -> Axes:
     horizon, course = numbers.horizon, numbers.course()
     if not horizon.storage:
         raise CaseError(f"{horizon.network.name} has no storage in service, so there is no state of charge to draw.")
-    ax, power = axes(ax, (7.4, 2.8)), _power(numbers)
+    ax, power = axes(ax, (7.4, 2.8)), Power.of(numbers.typical_mw.max())
     edges, is_few = _time_axis(ax, horizon), len(horizon.storage) <= len(COLOURS)
     for s, colour, dashes in zip(horizon.storage, cycle(COLOURS), cycle(DASHES)):
         k = numbers.places["storage"][s]
         energy, first = course.energy_mwh[:, k], horizon.column("storage", "initial_mwh")[0, k]
-        look = (
-            {"color": colour, "ls": dashes, "label": listed(name_of(s, "storage"))}
-            if is_few
-            else {"color": BLUE, "alpha": 0.5}
-        )
-        ax.plot(
-            edges,
-            np.r_[energy[-1] if np.isnan(first) else first, energy] * power.per_mw,
-            lw=2 if len(edges) < 400 else 0.6,
-            **look,
-        )
+        own: dict[str, Any] = {"color": colour, "ls": dashes, "label": listed(name_of(s, "storage"))}
+        look = (own if is_few else {"color": BLUE, "alpha": 0.5}) | {"lw": 2 if len(edges) < 400 else 0.6}
+        ax.plot(edges, np.r_[energy[-1] if np.isnan(first) else first, energy] * power.per_mw, **look)
         if is_few and np.isfinite(most := horizon.column("storage", "energy_max_mwh")[:, k]).all():
-            full = _steps(most * course.storage_shares[k] * power.per_mw)
-            ax.plot(edges, full, drawstyle="steps-post", color=colour, lw=0.7, alpha=0.6)
+            _draw_steps(ax, edges, most * course.storage_shares[k] * power.per_mw, color=colour, lw=0.7, alpha=0.6)
     ax.plot([], [], color=GREY, lw=0.7, label="Full" if is_few else f"{len(horizon.storage)} stores")
     ax.set(ylabel=f"Stored energy ({power.unit}h)", ylim=(0, None))
     legend(ax)
@@ -119,38 +109,25 @@ def prices(plan: Schedule, *, ax: Axes | None = None) -> Axes:
     numbers = parts_of(plan)[1]
     if not numbers.has_prices:
         raise CaseError("The objective is not the network's cost, so there are no prices to draw.")
-    table = pd.DataFrame(numbers.column("buses", "price"), columns=list(numbers.places["buses"])).dropna(
-        axis=1, how="all"
-    )
+    table = pd.DataFrame(numbers.column("buses", "price"), columns=list(numbers.places["buses"]))
+    table = table.dropna(axis=1, how="all")
     alike: dict[bytes, list[Any]] = {}  # buses with the same prices share a line
     for bus, column in table.items():
         alike.setdefault((column.round(3) + 0.0).to_numpy().tobytes(), []).append(bus)
     ax, network = axes(ax, (7.4, 2.8 if len(alike) <= len(COLOURS) else 4)), numbers.horizon.network
     edges = _time_axis(ax, numbers.horizon)
     if len(alike) > len(COLOURS):
-        mesh = ax.pcolormesh(
-            edges, np.arange(len(table.columns) + 1) - 0.5, table.T.to_numpy(), cmap="viridis", rasterized=True
-        )
+        rows = np.arange(len(table.columns) + 1) - 0.5
+        mesh = ax.pcolormesh(edges, rows, table.T.to_numpy(), cmap="viridis", rasterized=True)
         label_ticks(ax.yaxis, table.columns.tolist(), most=14)
         ax.set_ylabel("Bus")
         ax.figure.colorbar(mesh, ax=ax).set_label(f"LMP ({per_mwh(network.currency)})", **PLAIN)
         return ax
     for n, (buses, colour, dashes) in enumerate(zip(alike.values(), COLOURS, cycle(DASHES))):
-        name = (
-            "Every bus"
-            if len(alike) == 1
-            else f"Bus {name_of(buses[0])}" + f" and {len(buses) - 1} more" * (len(buses) > 1)
-        )
+        others = f" and {len(buses) - 1} more" * (len(buses) > 1)
+        name = "Every bus" if len(alike) == 1 else f"Bus {name_of(buses[0])}{others}"
         width = 2.6 - 0.3 * n if numbers.count < 400 else 0.6
-        ax.plot(
-            edges,
-            _steps(table[buses[0]].to_numpy()),
-            drawstyle="steps-post",
-            color=colour,
-            ls=dashes,
-            lw=width,
-            label=name,
-        )
+        _draw_steps(ax, edges, table[buses[0]].to_numpy(), color=colour, ls=dashes, lw=width, label=name)
     label_prices(ax, network)
     legend(ax)
     return ax
@@ -184,11 +161,8 @@ def commitment(plan: Schedule, *, ax: Axes | None = None) -> Axes:
             ax.fill_between(edges, floor, floor - 0.8 * _steps(height), step="post", color=colour, lw=0)
     label_ticks(ax.yaxis, units, most=30)
     ax.set(ylim=(len(units) - 0.5, -0.5), ylabel="Generator")
-    keys = (
-        {"Output": BLUE}
-        | ({"Reserve": "#F8CF7A"} if horizon.reserves.any() else {})
-        | {"On, with room\nto spare": PALE}
-    )
+    reserve = {"Reserve": "#F8CF7A"} if horizon.reserves.any() else {}
+    keys = {"Output": BLUE, **reserve, "On, with room\nto spare": PALE}
     legend(ax, [Patch(color=colour, label=name) for name, colour in keys.items()])
     return ax
 
@@ -198,36 +172,27 @@ def _layers(numbers: Numbers) -> Iterator[Layer]:
     output, labels = numbers.column("generators", "p_mw"), list(numbers.places["generators"])
     energy, spent = abs(output).sum(axis=0), numbers.column("generators", SPENT).sum(axis=0)
     largest = np.argsort(-energy.round(9), kind="stable")[: MOST_LAYERS - ((energy > 0).sum() > MOST_LAYERS)]
-    for k, colour in zip(
-        sorted(largest, key=lambda k: (round(spent[k] / (energy[k] or 1), 3), k)), FILLS, strict=False
-    ):
+    in_order = sorted(largest, key=lambda k: (round(spent[k] / (energy[k] or 1), 3), k))
+    for k, colour in zip(in_order, FILLS, strict=False):
         yield Layer(listed(name_of(labels[k], "unit")), output[:, k], {"facecolor": colour})
-    yield Layer(
-        f"{np.count_nonzero(np.delete(energy, largest))} other units",
-        np.delete(output, largest, axis=1).sum(axis=1),
-        {"facecolor": FILLS[-1]},
-    )
-    for table, name, colour, hatch in (
-        ("injections", "Other devices", "#B8A9D9", "++"),
-        ("grid_connections", "Bought, or sold", "#CCCCCC", "xx"),
-        ("storage", "Storage: discharge,\nor charge", "#7A5195", "//"),
+    others = np.count_nonzero(np.delete(energy, largest))
+    yield Layer(f"{others} other units", np.delete(output, largest, axis=1).sum(axis=1), {"facecolor": FILLS[-1]})
+    for table, column, name, colour, hatch in (
+        ("injections", "p_mw", "Other devices", "#B8A9D9", "++"),
+        ("grid_connections", "p_mw", "Bought, or sold", "#CCCCCC", "xx"),
+        ("storage", "p_mw", "Storage: discharge,\nor charge", "#7A5195", "//"),
+        ("loads", "unserved_mw", "Not served", RED, ".."),
     ):
-        yield Layer(
-            name, numbers.column(table, "p_mw").sum(axis=1), {"facecolor": colour, "edgecolor": "white", "hatch": hatch}
-        )
-    yield Layer(
-        "Not served",
-        numbers.column("loads", "unserved_mw").sum(axis=1),
-        {"facecolor": RED, "edgecolor": "white", "hatch": ".."},
-    )
-
-
-def _power(numbers: Numbers) -> Power:
-    return Power.for_size(float(numbers.typical_mw.max()))
+        look = {"facecolor": colour, "edgecolor": "white", "hatch": hatch}
+        yield Layer(name, numbers.column(table, column).sum(axis=1), look)
 
 
 def _steps(values: np.ndarray) -> np.ndarray:
     return np.r_[values, values[-1]]
+
+
+def _draw_steps(ax: Axes, edges: np.ndarray, values: np.ndarray, **look: Any) -> list[Any]:
+    return ax.plot(edges, _steps(values), drawstyle="steps-post", **look)
 
 
 def _time_axis(ax: Axes, horizon: Horizon) -> np.ndarray:

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 from matplotlib.axes import Axes
 
 from opflab.errors import per_mwh, printable
-from opflab.network.grid import Grid
 from opflab.network.tables import Network
 
 PLAIN: dict[str, Any] = {"parse_math": False}  # for users' text, in which $ is only a sign
@@ -20,11 +19,7 @@ class Power(NamedTuple):
     unit: str
 
     @classmethod
-    def of(cls, grid: Grid) -> "Power":
-        return cls.for_size(grid.typical_mw)
-
-    @classmethod
-    def for_size(cls, typical_mw: float) -> "Power":
+    def of(cls, typical_mw: float) -> "Power":
         return cls(1000.0, "kW") if typical_mw < 0.5 else cls(1.0, "MW")
 
     def text(self, mw: float) -> str:
