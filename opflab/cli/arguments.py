@@ -17,12 +17,8 @@ class _Command(ArgumentParser):
         from opflab.models.declaring import ALGORITHMS, FORMULATIONS, objectives
         from opflab.solvers.problem import SOLVERS
 
-        choices = {
-            "models": [*FORMULATIONS, *ALGORITHMS],
-            "objectives": objectives(),
-            "limits": LINE_LIMITS,
-            "solvers": SOLVERS,
-        }
+        choices = {"models": [*FORMULATIONS, *ALGORITHMS], "objectives": objectives()}
+        choices |= {"limits": list(LINE_LIMITS), "solvers": list(SOLVERS)}
         for action in self._actions:
             action.help = (action.help or "").format_map({name: ", ".join(names) for name, names in choices.items()})
         return super().format_help()

@@ -26,10 +26,8 @@ def run(arguments: Namespace) -> None:
         import_module("IPython")
     except ImportError:
         raise CaseError("Marking needs opflab's `grade` extra, which is: pip install psutil ipython") from None
-    place, workers = (
-        Path(arguments.folder).expanduser(),
-        (os.cpu_count() or 1) if arguments.workers is None else arguments.workers,
-    )
+    place = Path(arguments.folder).expanduser()
+    workers = (os.cpu_count() or 1) if arguments.workers is None else arguments.workers
     usual = place.with_name(f"{place.stem}_marks.csv") if place.is_file() else place / "marks.csv"
     output = path_to_write(arguments.output) if arguments.output else usual
     if output.suffix.lower() not in (".csv", ".xlsx"):
@@ -37,10 +35,9 @@ def run(arguments: Namespace) -> None:
     if not min(arguments.time_limit, arguments.memory_limit, workers) > 0:
         raise CaseError("The limits and the number of workers must be above 0.")
     pages, gradebook = (output.with_name(output.stem + ending) for ending in ("_feedback", "_gradebook.csv"))
-    is_new = not output.exists()  # a gradebook has no mark of its own, so it is known by the marks beside it
-    if theirs := [output] * (not is_own(output)) + [gradebook] * bool(
-        arguments.class_list and is_new and gradebook.exists()
-    ):
+    # A gradebook has no mark of its own, so it is known by the marks beside it.
+    has_their_gradebook = bool(arguments.class_list) and not output.exists() and gradebook.exists()
+    if theirs := [output] * (not is_own(output)) + [gradebook] * has_their_gradebook:
         raise not_own(theirs)
     handed_out, private = ([Path(path).absolute() for path in paths] for paths in (arguments.define, arguments.private))
     lists = [Path(arguments.class_list).expanduser()] if arguments.class_list else []

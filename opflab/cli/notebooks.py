@@ -13,16 +13,12 @@ def run(arguments: Namespace) -> None:
     folder, given = Path(arguments.folder).expanduser(), arguments.install_from
     wanted = handouts.requirement(given) if given else ""
     if arguments.source:
-        notebooks = {
-            Path(path).stem: handouts.from_source(Path(path), with_solutions=arguments.solved, with_setup=bool(wanted))
-            for path in arguments.source
-        }
+        how = {"with_solutions": arguments.solved, "with_setup": bool(wanted)}
+        notebooks = {Path(path).stem: handouts.from_source(Path(path), **how) for path in arguments.source}
     else:
         notebooks = {name: handouts.bundled(name, with_solutions=arguments.solved) for name in sources.names()}
     suffix = "_solved" * arguments.solved
-    files = {
-        folder / f"{name}{suffix}.ipynb": handouts.as_bytes(notebook, wanted) for name, notebook in notebooks.items()
-    }
+    files = {folder / f"{name}{suffix}.ipynb": handouts.as_bytes(one, wanted) for name, one in notebooks.items()}
     if wanted and "://" not in wanted:
         if not Path(given).is_file():
             raise CaseError(f"{given}: there is no such wheel. Make one with: pip wheel --no-deps .")
