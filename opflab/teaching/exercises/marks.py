@@ -89,12 +89,14 @@ class MarkedError(Exception):
         self.mark = mark
 
 
+def marked_wrong(message: str, mistake: str) -> MarkedError:
+    return MarkedError(wrong(message, mistake))
+
+
 def call(function: Any, *arguments: Any) -> Any:
     """Run the student's function. An exception in it is theirs, and is shown with their line."""
     if not callable(function):
-        raise MarkedError(
-            wrong("Pass the function itself, without calling it: it is tried on other data.", "not a function")
-        )
+        raise marked_wrong("Pass the function itself, without calling it: it is tried on other data.", "not a function")
     try:
         return function(*arguments)
     except MarkedError:  # from a function that runs in another process
@@ -102,7 +104,7 @@ def call(function: Any, *arguments: Any) -> Any:
     except NotImplementedError:
         raise MarkedError(NOT_ATTEMPTED) from None
     except (Exception, SystemExit) as error:
-        raise MarkedError(wrong(_in_their_words(error, function), "exception")) from None
+        raise marked_wrong(_in_their_words(error, function), "exception") from None
 
 
 def _in_their_words(error: BaseException, function: Any) -> str:

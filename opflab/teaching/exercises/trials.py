@@ -24,7 +24,7 @@ from opflab.solvers.failures import UnboundedError
 from opflab.solvers.loading import load_answer
 from opflab.solvers.problem import Settings
 from opflab.solvers.run import Solved, solve_model
-from opflab.teaching.exercises.marks import NOT_ATTEMPTED, MarkedError, call, wrong
+from opflab.teaching.exercises.marks import NOT_ATTEMPTED, MarkedError, call, marked_wrong
 
 TOLERANCE = 1e-3  # of a typical load, and of the cost; an unscaled model is solved less exactly than opflab's
 
@@ -51,24 +51,18 @@ class Trial(NamedTuple):
 def model_from(function: Any, given: Network) -> Any:
     with _quiet_pyomo():
         model = call(function, given.copy())
-    if (
-        model is None
-        or model is ...
-        or (isinstance(model, BlockData) and not list(model.component_objects((pyo.Constraint, pyo.Objective))))
-    ):
-        raise MarkedError(
-            NOT_ATTEMPTED
-            if model is not None or is_stub(function)
-            else wrong("Your function must end with: return m", "no model")
-        )
+    if model is None and not is_stub(function):
+        raise marked_wrong("Your function must end with: return m", "no model")
+    is_empty = isinstance(model, BlockData) and not list(model.component_objects((pyo.Constraint, pyo.Objective)))
+    if model is None or model is ... or is_empty:
+        raise MarkedError(NOT_ATTEMPTED)
     if not isinstance(model, BlockData):
-        raise MarkedError(
-            wrong(f"Your function must return a Pyomo model, and it returns a {type(model).__name__}.", "no model")
-        )
+        kind = type(model).__name__
+        raise marked_wrong(f"Your function must return a Pyomo model, and it returns a {kind}.", "no model")
     if is_borrowed(model):
-        raise MarkedError(wrong("This is opflab's own model. Write yours in plain Pyomo.", "not your own"))
+        raise marked_wrong("This is opflab's own model. Write yours in plain Pyomo.", "not your own")
     if not list(model.component_data_objects(pyo.Objective, active=True)):
-        raise MarkedError(wrong("Your model has no objective.", "no objective"))
+        raise marked_wrong("Your model has no objective.", "no objective")
     return model
 
 
@@ -91,7 +85,7 @@ def run_trial(function: Any, given: Network, right: State) -> Trial:
     try:
         solved = solve_model(model, Settings.of(None, 5, False, None))
     except CaseError as error:
-        raise MarkedError(wrong(f"Your model cannot be solved: {error}", "unreadable")) from None
+        raise marked_wrong(f"Your model cannot be solved: {error}", "unreadable") from None
     except SolveError as error:
         failed = "is infeasible" if isinstance(error, InfeasibleError) else "has no solution that Ipopt can find"
         return Trial(right, "is unbounded" if isinstance(error, UnboundedError) else failed, whole_numbers=whole)
@@ -152,9 +146,7 @@ def _values(model: Any, name: str, labels: Any, noun: str) -> np.ndarray:
             [pyo.value(getattr(model, name)[label], exception=False) or 0.0 for label in labels], dtype=float
         )
     except (AttributeError, KeyError, TypeError, IndexError):
-        raise MarkedError(
-            wrong(f"Your model needs {name}[...], indexed by the label of each {noun}.", "names")
-        ) from None
+        raise marked_wrong(f"Your model needs {name}[...], indexed by the label of each {noun}.", "names") from None
 
 
 def _start_flat(model: Any) -> None:

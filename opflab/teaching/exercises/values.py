@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 
 from opflab.errors import listing
 from opflab.network.cells import YES_OR_NO
-from opflab.teaching.exercises.marks import RIGHT, Mark, MarkedError, wrong
+from opflab.teaching.exercises.marks import RIGHT, Mark, MarkedError, marked_wrong, wrong
 
 FACTORS = (  # by which a wrong answer may differ from the right one
     ((-1,), "sign", "The size is right, and the sign is not."),
@@ -97,14 +97,11 @@ def _aligned(answer: Any, expected: Any) -> np.ndarray:
         given = _entries(answer)
         if isinstance(answer, labelled) and isinstance(expected, labelled):
             if missing := [key for key in wanted if key not in given]:
-                raise MarkedError(wrong(f"There is no entry for {listing(missing)}.", "shape"))
+                raise marked_wrong(f"There is no entry for {listing(missing)}.", "shape")
             given = {key: given[key] for key in wanted}
         if len(given) != len(wanted):
-            raise MarkedError(
-                wrong(
-                    f"This asks for {len(wanted)} number{'s' * (len(wanted) > 1)}, and you gave {len(given)}.", "shape"
-                )
-            )
+            numbers = f"{len(wanted)} number{'s' * (len(wanted) > 1)}"
+            raise marked_wrong(f"This asks for {numbers}, and you gave {len(given)}.", "shape")
         return np.array([complex(entry if isinstance(entry, str) else pyo.value(entry)) for entry in given.values()])
     except (TypeError, ValueError, OverflowError):
-        raise MarkedError(wrong("This asks for numbers, without units or other text.", "shape")) from None
+        raise marked_wrong("This asks for numbers, without units or other text.", "shape") from None

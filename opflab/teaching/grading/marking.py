@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from opflab.errors import CaseError
 from opflab.teaching.exercises.defining import find
-from opflab.teaching.exercises.marks import NOT_ATTEMPTED, Mark, MarkedError, wrong
+from opflab.teaching.exercises.marks import NOT_ATTEMPTED, Mark, MarkedError, marked_wrong, wrong
 from opflab.teaching.grading.process import Ended, Limits, StudentProcess
 from opflab.teaching.grading.transfer import unpacked
 from opflab.teaching.handouts import read_notebook
@@ -117,8 +117,8 @@ class _Student:
 
 def _value(reply: dict[str, Any]) -> Any:
     if "error" in reply:
-        raise MarkedError(wrong(str(reply["error"])[:600], "exception"))
+        raise marked_wrong(str(reply["error"])[:600], "exception")
     try:
         return unpacked(reply["value"])
     except Exception as error:  # whatever was sent
-        raise MarkedError(wrong(f"The marker cannot read this answer: {error!r:.200}", "exception")) from None
+        raise marked_wrong(f"The marker cannot read this answer: {error!r:.200}", "exception") from None
