@@ -75,9 +75,8 @@ def violations(
 def total_excess(grid: Arrays, point: Point, line_limit: str) -> float:
     """How much an AC point breaks in all: powers in typical loads, voltages in per unit and angles in radians."""
     tests = [*_supply_limits(grid, point), *_reactive_limits(grid, point), *_angle_limits(grid, point, Physics.AC)]
-    for end in (point.into_from, point.into_to):
-        other = {"into_to" if end is point.into_from else "into_from": 0 * end}
-        tests += _line_limits(grid, point._replace(**other), line_limit)
+    ratings = np.where(grid.branches.in_service, grid.branches.rating_mva, 0)
+    tests += [Test("", "branches", use - ratings, "MVA") for use in use_at_each_end(grid, point, line_limit)]
     return float(sum(np.maximum(test.excess, 0).sum() / SIZES.get(test.unit, grid.typical_mw) for test in tests))
 
 
@@ -188,10 +187,15 @@ def _reactive_limits(grid: Arrays, point: Point) -> Iterator[Test]:
 
 def line_use(grid: Arrays, point: Point, line_limit: str) -> np.ndarray:
     """What each branch's rating is compared with, at its busier end."""
+    return use_at_each_end(grid, point, line_limit).max(axis=0)
+
+
+def use_at_each_end(grid: Arrays, point: Point, line_limit: str) -> np.ndarray:
+    """What each branch's rating is compared with: a row for the from ends, and one for the to ends."""
     ends, kinds = np.array([point.into_from, point.into_to]), limit_kinds(grid, line_limit)
     voltages = np.maximum(point.vm_pu[[grid.branches.from_bus, grid.branches.to_bus]], 1e-12)
     sizes = abs(ends) / np.where(kinds == "current", voltages, 1)
-    return np.where(kinds == "active", abs(ends.real), sizes).max(axis=0)
+    return np.where(kinds == "active", abs(ends.real), sizes)
 
 
 def limit_kinds(grid: Arrays, line_limit: str) -> np.ndarray:

@@ -67,3 +67,9 @@ def flow_from(grid: Arrays, start: Point, is_slack: np.ndarray, holds_voltage: n
     at_buses, into_from, into_to = (grid.base_mva * port.powers(point.voltages) for port in ports)
     point = with_balance(grid, point, at_buses - net_injections(grid, point), is_slack, holds_voltage)
     return Flow(point._replace(into_from=into_from, into_to=into_to), iterations, is_slack, holds_voltage)
+
+
+def with_flows(grid: Arrays, point: Point) -> Point:
+    """The flows that its voltages drive, whether or not the buses balance."""
+    _, into_from, into_to = (grid.base_mva * port.powers(point.voltages) for port in admittances(grid))
+    return point._replace(into_from=into_from, into_to=into_to)

@@ -21,6 +21,7 @@ from opflab.physics.admittances import admittances
 from opflab.physics.arrays import Point, arrays_of, net_injections, voltage_table
 from opflab.physics.check import costs, total_excess
 from opflab.physics.levels import Physics
+from opflab.physics.newton import with_flows
 from opflab.physics.power_flow import corrected
 from opflab.results.check import Check, check
 from opflab.results.result import Result
@@ -30,7 +31,7 @@ from opflab.solvers.problem import Settings
 from opflab.solvers.progress import report_stage
 from opflab.solvers.run import Solved, solve_model
 from opflab.studies.answering import solve_unloaded
-from opflab.studies.slp.starts import first_point, with_flows
+from opflab.studies.slp.starts import first_point
 from opflab.studies.slp.steps import Step, coordinates
 
 NAME = "slp"

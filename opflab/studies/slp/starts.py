@@ -8,10 +8,10 @@ import numpy as np
 from opflab.errors import SolveError, without_warnings
 from opflab.models.declaring import standard
 from opflab.network.grid import Grid
-from opflab.physics.admittances import admittances
 from opflab.physics.arrays import Arrays, Point
 from opflab.physics.idle import idle_voltages
 from opflab.physics.levels import Physics
+from opflab.physics.newton import with_flows
 from opflab.physics.power_flow import flow_at_set_points, set_points, slack_mask
 from opflab.results.choosing import result_of
 from opflab.results.flows import power_flow
@@ -42,12 +42,6 @@ def first_point(grid: Grid, arrays: Arrays, around: Any, settings: Settings) -> 
                 return point, True
     vm, angles = np.array(list(idle_voltages(grid).values())).T
     return with_flows(arrays, set_points(grid, arrays)[0]._replace(vm_pu=vm, va_rad=angles)), False
-
-
-def with_flows(arrays: Arrays, point: Point) -> Point:
-    """The flows that its voltages drive, whether or not the buses balance."""
-    _, into_from, into_to = (arrays.base_mva * port.powers(point.voltages) for port in admittances(arrays))
-    return point._replace(into_from=into_from, into_to=into_to)
 
 
 def _is_sound(arrays: Arrays, point: Point) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 from opflab.network.grid import energised, in_service
 from opflab.network.tables import Network
 from opflab.physics.arrays import arrays_of
-from opflab.physics.check import line_use
+from opflab.physics.check import line_use, use_at_each_end
 from opflab.physics.levels import Physics
 from opflab.results.state import State
 from opflab.teaching.exercises.trials import violations_of
@@ -116,8 +116,7 @@ def _changes(state: State, has_minimums: bool) -> Iterator[tuple[str, Any, int, 
                 yield rule, i, side, lambda i=i, column=column, by=side * step: with_more_load(state, i, column, by)
     if state.physics == Physics.COPPER_PLATE:
         return
-    at_from = line_use(state.arrays, point._replace(into_to=0 * point.into_to), state.line_limit)
-    at_to = line_use(state.arrays, point._replace(into_from=0 * point.into_from), state.line_limit)
+    at_from, at_to = use_at_each_end(state.arrays, point, state.line_limit)
     for n, (k, line) in enumerate(grid.branches.items()):
         flow, (quiet, busy) = point.into_from[n].real, sorted((at_from[n], at_to[n]))
         if np.isfinite(line.rating_mva) and busy > 2 * step:

@@ -16,6 +16,7 @@ from opflab.teaching.exercises.inspection import Finding, Inspector, dispatch_of
 from opflab.teaching.exercises.marks import MarkedError
 
 BOTH_FLOWS = "The balances have the right generators and loads. Check the formulas of the flows in them."
+TOO_TIGHT = "A limit of yours is too tight"
 LIMITED = {"apparent": "the apparent power", "current": "the current", "active": "only the active power"}
 
 
@@ -24,7 +25,7 @@ def too_strict(inspector: Inspector, *, has_loose_limits: bool) -> Iterator[Find
     for state, _ in refused[:1]:
         if unused := _priced_and_unused(inspector.model_of(state.grid.network)):
             advice = f"{listing(unused, most=3)} is in your objective, and in no balance."
-            yield Finding("trade left out", advice, _refusal(state), state)
+            yield _refusal(state, "trade left out", advice)
             return
     if by_equations := [(state, one) for state, one in refused if any(o.kind != "limit" for o in one.objections)]:
         yield _wrong_equation(inspector, *by_equations[0], [state for state, _ in by_equations])
@@ -41,37 +42,27 @@ def _tight_limits(
     """One for each kind of limit that objects, under a name for that kind."""
     names, model = [one.name for one in verdict.objections], inspector.model_of(state.grid.network)
 
-    def finding(mistake: str, advice: str) -> Finding:
-        return Finding(mistake, advice, _refusal(state), state)
-
-    signed = [one.name for one in verdict.objections if one.is_bound and model.find_component(one.name).lb == 0]
-    signed = [name for name in signed if not name.startswith("p_gen")]
+    bounds = [one.name for one in verdict.objections if one.is_bound]
+    signed = [name for name in bounds if model.find_component(name).lb == 0 and not name.startswith("p_gen")]
     if signed:
-        advice = (
-            f"A limit of yours is too tight: the bounds of {listing(signed, most=3)}. Must it be free to be negative?"
-        )
-        yield signed[0].partition("[")[0], finding("not optimal", advice)
+        advice = f"{TOO_TIGHT}: the bounds of {listing(signed, most=3)}. Must it be free to be negative?"
+        yield signed[0].partition("[")[0], _refusal(state, "not optimal", advice)
     names = [name for name in names if name not in signed]
     rated = [name for name in inspector.holding(state, "branches", "rating_mva") if name in names] if names else []
     if rated and state.physics == Physics.AC:
-        wanted = LIMITED[state.line_limit]
-        yield "rating", finding("line limit", f"What {listing(rated, most=2)} compares with a rating is not {wanted}.")
-    elif (
-        rated and (has_loose_limits or not inspector.has_flows) and not any(one.is_bound for one in verdict.objections)
-    ):
+        advice = f"What {listing(rated, most=2)} compares with a rating is not {LIMITED[state.line_limit]}."
+        yield "rating", _refusal(state, "line limit", advice)
+    elif rated and (has_loose_limits or not inspector.has_flows) and not bounds:
         advice = f"What {listing(rated, most=2)} limits is not the line's flow. Check the formula of the flow."
-        yield (
-            "rating",
-            finding("flow equation", advice + " Is each injection generation minus load?" * (not inspector.has_flows)),
-        )
+        advice += " Is each injection generation minus load?" * (not inspector.has_flows)
+        yield "rating", _refusal(state, "flow equation", advice)
     elif names:
-        bounds = [one.name for one in verdict.objections if one.is_bound and one.name in names]
-        rows = [name for name in names if name not in bounds]
+        bounds, rows = [name for name in bounds if name in names], [name for name in names if name not in bounds]
         parts = [f"the bounds of {listing(bounds, most=3)}"] * bool(bounds) + [listing(rows, most=3)] * bool(rows)
-        advice = f"A limit of yours is too tight: {' and '.join(parts)}."
+        advice = f"{TOO_TIGHT}: {' and '.join(parts)}."
         if state.physics == Physics.AC and inspector.holding(state, "buses", "vm_min_pu").keys() & set(names):
             advice += " Is the voltage limit on the magnitude?"
-        yield "other", finding("not optimal", advice)
+        yield "other", _refusal(state, "not optimal", advice)
 
 
 def _wrong_equation(inspector: Inspector, state: State, verdict: Verdict, refused: list[State]) -> Finding:
@@ -82,19 +73,19 @@ def _wrong_equation(inspector: Inspector, state: State, verdict: Verdict, refuse
     where = f" It is {listing(names, most=3)} that {'does' if len(names) == 1 else 'do'} not hold." * bool(names)
 
     def finding(mistake: str, advice: str) -> Finding:
-        return Finding(mistake, advice + where, _refusal(state), state)
+        return _refusal(state, mistake, advice + where)
 
     if fixed := _fixed_voltages(model):
         free = [i for i, bus in grid.buses.items() if bus.is_reference and bus.vm_min_pu < bus.vm_max_pu]
         if free and all(one.grid.buses[free[0]].vm_min_pu < one.grid.buses[free[0]].vm_max_pu for one in refused):
             advice = f"You have fixed {listing(fixed)}. The voltage of the reference bus is free within its limits."
-            return Finding("not optimal", advice, _refusal(state), state)
+            return _refusal(state, "not optimal", advice)
     equations = [row for row in _rows(model) if row.equality]
     used = {id(variable) for row in equations for variable in identify_variables(row.body)}
     for name in ("p_gen", "q_gen"):
         if unused := [entry.name for entry in _variables(model, name) if id(entry) not in used]:
             advice = f"No balance holds {listing(unused, most=3)}. Are all the generators at a bus counted?"
-            return Finding("generator left out", advice, _refusal(state), state)
+            return _refusal(state, "generator left out", advice)
     if all(map(_has_twins, refused)) and not all(map(_has_shared_bus, refused)):
         return finding("parallel lines", "It fails only where two lines join the same buses. Is each counted?")
     holding = {
@@ -111,7 +102,7 @@ def _wrong_equation(inspector: Inspector, state: State, verdict: Verdict, refuse
         with suppress(MarkedError, CaseError):
             terms += wrong_terms(inspector, state, column, balances)
     for mistake, advice in [term for term in terms if term[0] != "flow equation"][:1]:
-        return Finding(mistake, advice, _refusal(state), state)
+        return _refusal(state, mistake, advice)
     for pcc in grid.grid_connections.values():
         if names and set(names) <= holding.get((pcc.bus, "q_mvar"), set()):
             return finding("PCC without reactive power", "Can the PCC supply and absorb any reactive power?")
@@ -158,10 +149,10 @@ def _has_shared_bus(state: State) -> bool:
 
 
 def _has_twins(state: State) -> bool:
-    return len({frozenset((line.from_bus, line.to_bus)) for line in state.grid.branches.values()}) < len(
-        state.grid.branches
-    )
+    pairs = [frozenset((line.from_bus, line.to_bus)) for line in state.grid.branches.values()]
+    return len(set(pairs)) < len(pairs)
 
 
-def _refusal(state: State) -> str:
-    return f"your model refuses {dispatch_of(state)}, though they obey the physics and every limit"
+def _refusal(state: State, mistake: str, advice: str) -> Finding:
+    evidence = f"your model refuses {dispatch_of(state)}, though they obey the physics and every limit"
+    return Finding(mistake, advice, evidence, state)

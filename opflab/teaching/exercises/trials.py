@@ -13,10 +13,10 @@ from opflab.errors import CaseError, InfeasibleError, SolveError
 from opflab.models.base import Doc
 from opflab.models.origin import is_built
 from opflab.network.tables import Network
-from opflab.physics.admittances import admittances
 from opflab.physics.arrays import Point, net_injections
 from opflab.physics.check import Violation, costs
 from opflab.physics.levels import Physics
+from opflab.physics.newton import with_flows
 from opflab.physics.transfers import Transfers
 from opflab.results.check import check
 from opflab.results.state import State
@@ -77,11 +77,8 @@ def run_trial(function: Any, given: Network, right: State) -> Trial:
     model = model_from(function, given)
     if right.physics == Physics.AC:
         _start_flat(model)
-    whole = tuple(
-        part.name
-        for part in model.component_objects(pyo.Var)
-        if any(one.is_integer() and not one.is_binary() for one in part.values())
-    )
+    integers = (one for one in model.component_data_objects(pyo.Var) if one.is_integer() and not one.is_binary())
+    whole = tuple(dict.fromkeys(one.parent_component().name for one in integers))
     try:
         solved = solve_model(model, Settings.of(None, 5, False, None))
     except CaseError as error:
@@ -121,15 +118,12 @@ def _point(model: Any, right: State) -> Point:
     point = like._replace(generators=_values(model, "p_gen", grid.generators, "generator") + 0j)
     if right.physics == Physics.AC:
         is_polar = hasattr(model, "vm") and hasattr(model, "theta")
-        first, second = (
-            _values(model, name, grid.buses, "bus") for name in (("vm", "theta") if is_polar else ("v", "w"))
-        )
+        names = ("vm", "theta") if is_polar else ("v", "w")
+        first, second = (_values(model, name, grid.buses, "bus") for name in names)
         voltages = first * np.exp(1j * second) if is_polar else first + 1j * second
         voltages = voltages * np.exp(-1j * np.angle(voltages[grid.position[next(iter(grid.islands))]]))
-        _, into_from, into_to = (grid.base_mva * port.powers(voltages) for port in admittances(arrays))
         generated = point.generators + 1j * _values(model, "q_gen", grid.generators, "generator")
-        point = point._replace(vm_pu=abs(voltages), va_rad=np.angle(voltages), generators=generated)
-        point = point._replace(into_from=into_from, into_to=into_to)
+        point = with_flows(arrays, point._replace(vm_pu=abs(voltages), va_rad=np.angle(voltages), generators=generated))
     elif right.physics == Physics.DC and not hasattr(model, "flow") and not grid.grid_connections:
         transfers = Transfers(grid)
         flows = transfers.flows(net_injections(arrays, point).real) + transfers.shift_flows + 0j
@@ -142,9 +136,7 @@ def _point(model: Any, right: State) -> Point:
 
 def _values(model: Any, name: str, labels: Any, noun: str) -> np.ndarray:
     try:
-        return np.array(
-            [pyo.value(getattr(model, name)[label], exception=False) or 0.0 for label in labels], dtype=float
-        )
+        return np.array([pyo.value(getattr(model, name)[key], exception=False) or 0.0 for key in labels], dtype=float)
     except (AttributeError, KeyError, TypeError, IndexError):
         raise marked_wrong(f"Your model needs {name}[...], indexed by the label of each {noun}.", "names") from None
 
