@@ -43,9 +43,8 @@ def check(name: str, answer: Any, *, student_id: Any = None) -> Mark:
         return Mark("right", "It is marked afterwards.")  # so that a cell that asserts its own check goes on
     mark = find(name).mark(answer, student_id)
     if mark.status != NOT_ATTEMPTED.status and isinstance(student_id, str) and student_id == PLACEHOLDER:
-        return replace(
-            mark, message=f"{mark.message} But first fill in your student_id: it changes the numbers.".strip()
-        )
+        advice = "But first fill in your student_id: it changes the numbers."
+        return replace(mark, message=f"{mark.message} {advice}".strip())
     return mark
 
 

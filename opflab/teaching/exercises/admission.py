@@ -83,11 +83,9 @@ def _pins(model: Any, known: State) -> Iterator[tuple[Any, float, float]]:
         angles = _started(model, "theta", grid.buses, point.va_rad)
         yield from ((angles[i][0] - angles[j][0], angles[i][1] - angles[j][1], 0.1) for i, j in ends)
         return
-    voltages = point.vm_pu * np.exp(1j * point.va_rad)
-    v, w = (
-        [entry for entry, _ in _started(model, name, grid.buses, part)]
-        for name, part in (("v", voltages.real), ("w", voltages.imag))
-    )
+    voltages = point.voltages
+    v = [entry for entry, _ in _started(model, "v", grid.buses, voltages.real)]
+    w = [entry for entry, _ in _started(model, "w", grid.buses, voltages.imag)]
     yield from ((v[i] ** 2 + w[i] ** 2, float(point.vm_pu[i] ** 2), 0.1) for i in range(len(v)))
     yield from ((w[i] * v[j] - v[i] * w[j], float((voltages[i] * voltages[j].conj()).imag), 0.1) for i, j in ends)
 
@@ -114,10 +112,8 @@ def _fitted(reading: Reading, is_pin: np.ndarray, with_objective: bool) -> Verdi
             break
     else:
         return Verdict((), False)
-    violated, parts = (
-        np.flatnonzero(here.excess() > 3 * here.noise).tolist(),
-        [*reading.constraints, *reading.variables],
-    )
+    violated = np.flatnonzero(here.excess() > 3 * here.noise).tolist()
+    parts = [*reading.constraints, *reading.variables]
     worst = here.excess()[violated].max(initial=0)  # the rest may only be where the margin let it push some of that
     violated = [n for n in violated if here.excess()[n] > 0.2 * worst or kinds[n] == "point"]
     objections = tuple(Objection(kinds[n], parts[n].name, n >= len(is_pin)) for n in violated)
@@ -136,11 +132,8 @@ class _Tangent:
         slopes = np.nan_to_num(slopes, posinf=0, neginf=0)  # as that of a square root at 0
         largest = abs(slopes).max(axis=1, initial=0)
         units = np.where(largest > 1e-12, largest, 1.0)
-        self.slopes, self.below, self.above = (
-            slopes / units[:, None],
-            (lower - values) / units,
-            (upper - values) / units,
-        )
+        self.slopes = slopes / units[:, None]
+        self.below, self.above = (lower - values) / units, (upper - values) / units
         self.noise = 1e-7 * (1 + abs(self.slopes) @ abs(x))
 
     def excess(self, step: Any = None) -> np.ndarray:

@@ -61,10 +61,8 @@ def _is_lossless(reading: Reading, slopes: np.ndarray, balances: set[str]) -> bo
     """Whether the flows cancel in the sum of the balances, by themselves or by the model's other equations."""
     problem, is_flow = reading.problem, ~reading.columns_named("p_gen", "q_gen") & (reading.problem.cost_vector == 0)
     is_other = (problem.row_lower == problem.row_upper) & [row.name not in balances for row in reading.constraints]
-    others, total = (
-        problem.rows.jacobian(_anywhere(reading)).toarray()[is_other][:, is_flow],
-        slopes.sum(axis=0)[is_flow],
-    )
+    others = problem.rows.jacobian(_anywhere(reading)).toarray()[is_other][:, is_flow]
+    total = slopes.sum(axis=0)[is_flow]
     left = total - others.T @ np.linalg.lstsq(others.T, total, rcond=None)[0]
     return bool(abs(left).max(initial=0) < 1e-9 * abs(slopes).max())
 

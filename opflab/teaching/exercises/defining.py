@@ -105,9 +105,10 @@ def define_function(
         >>> opflab.exercises.check("heat", lambda r, i: r * i).status
         'wrong'
     """
-    cases = cache(
-        lambda: [(given, reference(*deepcopy(given))) for given in (inputs() if callable(inputs) else inputs)]
-    )
+
+    @cache
+    def cases() -> list[tuple[tuple, Any]]:
+        return [(given, reference(*deepcopy(given))) for given in (inputs() if callable(inputs) else inputs)]
 
     def attempt(function: Any, given: tuple, wanted: Any) -> Mark:
         try:

@@ -61,11 +61,8 @@ def _merged_loads(keep: str) -> Change:
     """The first or the last load at each bus takes the power of them all."""
 
     def merge(net: Network) -> dict[str, Any]:
-        is_kept, sums = (
-            ~net.loads["bus"].duplicated(keep),
-            net.loads.groupby("bus")[["p_mw", "q_mvar"]].transform("sum"),
-        )
-        return {f"loads.{column}": sums[column] * is_kept for column in sums}
+        sums = net.loads.groupby("bus")[["p_mw", "q_mvar"]].transform("sum")
+        return {f"loads.{column}": sums[column] * ~net.loads["bus"].duplicated(keep) for column in sums}
 
     return merge
 

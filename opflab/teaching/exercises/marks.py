@@ -61,10 +61,8 @@ def wrong(message: str, mistake: str = "") -> Mark:
 
 
 def is_blank(answer: Any) -> bool:
-    parts = (
-        list(answer.values()) if isinstance(answer, dict) else answer if isinstance(answer, list | tuple) else [answer]
-    )
-    return all(part is None or part is ... for part in parts)
+    answer = list(answer.values()) if isinstance(answer, dict) else answer
+    return all(part is None or part is ... for part in (answer if isinstance(answer, list | tuple) else [answer]))
 
 
 @dataclass(frozen=True)

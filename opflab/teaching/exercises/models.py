@@ -42,9 +42,7 @@ def mark_model(function: Any, paper: Paper) -> Mark:
         return Mark("right", f"It obeys the physics and finds the least cost on all {len(trials)} test networks.")
 
     if failed:  # an optimum is the better counterexample, since the student can solve for it
-        example = min(
-            failed, key=lambda trial: (bool(trial.failure), not trial.violations, len(trial.right.grid.buses))
-        )
+        example = min(failed, key=lambda one: (bool(one.failure), not one.violations, len(one.right.grid.buses)))
         state, evidence = example.right, _symptom(example)
     else:
         state, evidence = next((one.state, one.evidence) for one in findings if one.evidence)
@@ -57,9 +55,8 @@ def mark_model(function: Any, paper: Paper) -> Mark:
 def _findings(inspector: Inspector) -> list[Finding]:
     loose = list(too_loose(inspector))
     if any("voltage law" in one.mistake or "flow equation" in one.mistake for one in loose):
-        loose = [
-            one for one in loose if "angle limit" not in one.advice
-        ]  # angles that are tied to nothing obey any limit
+        # Angles that are tied to nothing obey any limit.
+        loose = [one for one in loose if "angle limit" not in one.advice]
     strict = list(too_strict(inspector, has_loose_limits=any(one.evidence for one in loose)))
     if strict and strict[0].mistake == "trade left out":  # whatever else is said of the trade follows from that
         return strict
@@ -82,9 +79,8 @@ def _named(function: Any, paper: Paper, trials: list[Trial], findings: list[Find
     seen = next(((one.evidence, one.state) for one in findings), ("", None))
     for mistake, advice in _misreported(trials):
         return [Finding(mistake, advice, *seen)]
-    if any(one.mistake in (*EQUATIONS, *SYMPTOMS) for one in findings) and (
-        undone := _undone(function, paper, findings)
-    ):
+    may_be_in_the_data = any(one.mistake in (*EQUATIONS, *SYMPTOMS) for one in findings)
+    if may_be_in_the_data and (undone := _undone(function, paper, findings)):
         return [undone[0]._replace(evidence=seen[0], state=seen[1]), *undone[1:]]
     is_wrong = findings or not all(trial.passed for trial in trials)
     if is_wrong and paper.physics == Physics.AC and (kind := _kind_of_limit(function, paper, findings)):
@@ -132,9 +128,8 @@ def _kind_of_limit(function: Any, paper: Paper, findings: list[Finding]) -> str:
     """Another kind of line limit, for which the model is right."""
 
     def fits(other: Paper) -> bool:
-        return all(trial.passed for trial in _trials(function, other, None)) and not _findings(
-            Inspector(function, other)
-        )
+        passes = all(trial.passed for trial in _trials(function, other, None))
+        return passes and not _findings(Inspector(function, other))
 
     if {one.mistake for one in findings} - {*RATINGS, "not optimal"}:
         return ""
@@ -178,11 +173,8 @@ def _misreported(trials: list[Trial]) -> Iterator[tuple[str, str]]:
         return
 
     def holds(trial: Trial, generated: float, flows: float) -> bool:
-        point = trial.point._replace(
-            generators=generated * trial.point.generators,
-            into_from=flows * trial.point.into_from,
-            into_to=flows * trial.point.into_to,
-        )
+        point = trial.point._replace(generators=generated * trial.point.generators)
+        point = point._replace(into_from=flows * point.into_from, into_to=flows * point.into_to)
         return not violations_of(point, trial.right)
 
     if all(holds(trial, 1, -1) for trial in trials):

@@ -26,9 +26,8 @@ class Maker:
             return self.about(mw) * self.scale
 
         for bus in sorted({1, *(bus for line in lines for bus in line[:2])}):
-            net.add_bus(
-                bus, is_reference=bus == 1, vm_min_pu=1 if bus == 1 else 0.95, vm_max_pu=1 if bus == 1 else 1.05
-            )
+            low, high = (1, 1) if bus == 1 else (0.95, 1.05)
+            net.add_bus(bus, is_reference=bus == 1, vm_min_pu=low, vm_max_pu=high)
         for n, (bus, low, high, cost, q) in enumerate(units, 1):
             limits = {"p_min_mw": power(low), "q_min_mvar": -power(q), "q_max_mvar": power(q)}
             net.add_generator(bus, p_max_mw=power(high), cost_per_mwh=self.about(cost), label=f"G{n}", **limits)
@@ -37,9 +36,8 @@ class Maker:
         for start, end, r, x, rating in lines:
             net.add_line(start, end, r_pu=r, x_pu=x, rating_mva=power(rating))
         if pcc:
-            net.add_grid_connection(
-                1, buy_per_mwh=self.about(40), sell_per_mwh=self.about(20), p_max_mw=power(pcc), label="PCC"
-            )
+            buy, sell = self.about(40), self.about(20)
+            net.add_grid_connection(1, buy_per_mwh=buy, sell_per_mwh=sell, p_max_mw=power(pcc), label="PCC")
         return net
 
 
@@ -65,13 +63,7 @@ def for_lossless(*, with_angles: bool = False) -> Iterator[Network]:
     for ends in ((1, 3), (3, 1)):
         yield make.network(units, [(3, 160, 0)], [(1, 2, 0, 0.1, WIDE), (*ends, 0, 0.08, 80), (2, 3, 0, 0.25, WIDE)])
     units = [(1, 0, 70, 10, 0), (1, 0, 200, 25, 0), (4, 20, 200, 80, 0), (3, 0, 30, 40, 0)]
-    lines = [
-        (1, 2, 0, 0.1, WIDE),
-        (1, 2, 0, 0.3, WIDE),
-        (2, 4, 0, 0.2, WIDE),
-        (3, 1, 0, 0.15, WIDE),
-        (3, 4, 0, 0.1, WIDE),
-    ]
+    lines = [(i, j, 0, x, WIDE) for i, j, x in ((1, 2, 0.1), (1, 2, 0.3), (2, 4, 0.2), (3, 1, 0.15), (3, 4, 0.1))]
     yield make.network(units, [(2, 50, 0), (4, 60, 0), (4, 35, 0)], lines)
     twins = [(1, 2, 0, 0.1, 70), (1, 2, 0, 0.25, WIDE)]
     yield make.network([(1, 0, 250, 10, 0), (2, 0, 200, 30, 0)], [(2, 150, 0)], twins)
@@ -79,11 +71,7 @@ def for_lossless(*, with_angles: bool = False) -> Iterator[Network]:
         start, end = (1, 3)[::sign]
         lines = [(1, 2, 0, 0.1, WIDE), (start, end, 0, 0.12, WIDE), (2, 3, 0, 0.2, WIDE)]
         net = make.network([(1, 0, 250, 10, 0), (3, 0, 200, 60, 0)], [(3, 170, 0)], lines)
-        net.branches["shift_deg"], net.branches["angle_min_deg"], net.branches["angle_max_deg"] = (
-            [3.0, 1.0, 0.0],
-            -5.0,
-            6.0,
-        )
+        net.branches = net.branches.assign(shift_deg=[3.0, 1.0, 0.0], angle_min_deg=-5.0, angle_max_deg=6.0)
         yield net if sign > 0 else on_base(net, 40)
 
 

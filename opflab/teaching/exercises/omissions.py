@@ -41,9 +41,8 @@ def too_loose(inspector: Inspector) -> Iterator[Finding]:
             evidence = f"your model allows {dispatch_of(state)}, at which {broken}"
             if advice not in said:
                 said.add(advice)
-                yield Finding(
-                    mistake, advice, "" if inspector.refused and inspector.excuses(passed[0].valid) else evidence, state
-                )
+                is_excused = inspector.refused and inspector.excuses(passed[0].valid)
+                yield Finding(mistake, advice, "" if is_excused else evidence, state)
 
 
 def _is_admitted(inspector: Inspector, probe: Probe) -> bool:
@@ -79,27 +78,18 @@ def _missing(inspector: Inspector, passed: list[Probe], tried: list[Probe]) -> t
             if state.physics == Physics.AC:
                 return "limit at one end only", "Is the limit enforced at both ends of each line?"
             return "one-sided limit", "Is the limit enforced in both directions?"
-        return (
-            "line limit",
-            f"Is the rating of {of('branch')} enforced, on the quantity that the exercise asks for?",
-        )
+        return "line limit", f"Is the rating of {of('branch')} enforced, on the quantity that the exercise asks for?"
     if first.rule == "ohms_law":
         if rows := _inequalities(inspector.changed(first.valid, state.grid.network)):
-            return (
-                "inequality in the flow equation",
-                f"{listing(rows, most=2)} is an inequality. A flow must equal what its angles drive, with ==.",
-            )
-        return (
-            "missing voltage law",
-            f"Is the flow of {of('branch')} tied to the angles at its ends (the voltage law)?",
-        )
+            advice = f"{listing(rows, most=2)} is an inequality. A flow must equal what its angles drive, with ==."
+            return "inequality in the flow equation", advice
+        advice = f"Is the flow of {of('branch')} tied to the angles at its ends (the voltage law)?"
+        return "missing voltage law", advice
     bus = state.grid.grid_connections[first.label].bus if first.rule == "trade" else first.label
     held = inspector.rows_with_load(state, bus, "q_mvar" if first.rule == "q_balance" else "p_mw")
     if rows := _inequalities(held):
-        return (
-            "inequality in the balance",
-            f"{listing(rows, most=2)} is an inequality. A balance must be an equation, with ==.",
-        )
+        advice = f"{listing(rows, most=2)} is an inequality. A balance must be an equation, with ==."
+        return "inequality in the balance", advice
     if first.rule == "trade":
         ways = " and for ".join("buying" if side > 0 else "selling" for side in sorted(sides, reverse=True))
         return "missing limit", f"Is the PCC's limit enforced for {ways}?"

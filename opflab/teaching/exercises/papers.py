@@ -7,14 +7,13 @@ from functools import cached_property
 from types import SimpleNamespace
 from typing import Any
 
-import networkx as nx
 import numpy as np
 import pyomo.environ as pyo
 
 from opflab.errors import SolveError
 from opflab.models import build
 from opflab.models.declaring import find
-from opflab.network.grid import Grid, energised, in_service
+from opflab.network.grid import energised, in_service
 from opflab.network.tables import Network
 from opflab.physics.check import costs
 from opflab.physics.levels import Physics
@@ -76,9 +75,8 @@ class Paper:
         for n in range(OTHER_POINTS):
             net = right.grid.network.copy()
             if n == 0:  # equal rising costs, which keep most generators between their limits
-                net.generators["cost_per_mwh"], net.generators["cost_per_mw2h"] = (
-                    0.0,
-                    highest / right.grid.typical_mw / 2,
+                net.generators = net.generators.assign(
+                    cost_per_mwh=0.0, cost_per_mw2h=highest / right.grid.typical_mw / 2
                 )
             else:
                 net.generators["cost_per_mwh"] = highest * random.uniform(0.01, 1.5, len(units))
@@ -101,9 +99,8 @@ class Paper:
     @cached_property
     def valid_variants(self) -> list[State]:
         """Valid points on networks that have been changed in ways that a right model does not mind."""
-        states = [
-            variant for points in self._richest for one in points[:2] for variant in (snug(one), snug(flipped(one)))
-        ]
+        points = [one for points in self._richest for one in points[:2]]
+        states = [variant for one in points for variant in (snug(one), snug(flipped(one)))]
         return [state for state in states if not self.broken_rules(state.point, state)]
 
     @cached_property
@@ -114,35 +111,19 @@ class Paper:
             found += probes_from(points[:2], {(probe.rule, probe.side) for probe in found}, has_minimums=has_minimums)
         return found
 
-    def untested(self) -> list[str]:
+    def untested(self) -> Iterator[str]:
         """The constraints that a model could leave out, since no network has what they need."""
         grids = [energised(in_service(net)) for net in self.networks()]
-        tests: list[tuple[Physics, str, Callable[[Grid], Any]]] = [
-            (
-                Physics.TRANSPORT,
-                "line limits, as no branch has a rating",
-                lambda grid: _finite(grid.branches, "rating_mva"),
-            ),
-            (
-                Physics.AC,
-                "reactive limits, as no generator has any",
-                lambda grid: _finite(grid.generators, "q_max_mvar"),
-            ),
-            (
-                Physics.AC,
-                "voltage limits, as no voltage is free",
-                lambda grid: any(bus.vm_min_pu < bus.vm_max_pu for bus in grid.buses.values()),
-            ),
-        ]
-        if self.physics == Physics.DC:
-            tests.append((Physics.DC, "Kirchhoff's voltage law, as no network has a loop", _has_loop))
-        return [what for level, what, shows in tests if self.physics >= level and not any(map(shows, grids))]
 
+        def rows(table: str) -> list[Any]:
+            return [row for grid in grids for row in getattr(grid, table).values()]
 
-def _finite(elements: Mapping[Any, Any], column: str) -> bool:
-    return any(np.isfinite(getattr(element, column)) for element in elements.values())
-
-
-def _has_loop(grid: Grid) -> bool:
-    graph = nx.MultiGraph([(line.from_bus, line.to_bus) for line in grid.branches.values()])
-    return bool(graph) and not nx.is_forest(graph)
+        if self.physics >= Physics.TRANSPORT and not any(np.isfinite(line.rating_mva) for line in rows("branches")):
+            yield "line limits, as no branch has a rating"
+        if self.physics == Physics.AC and not any(np.isfinite(unit.q_max_mvar) for unit in rows("generators")):
+            yield "reactive limits, as no generator has any"
+        if self.physics == Physics.AC and not any(bus.vm_min_pu < bus.vm_max_pu for bus in rows("buses")):
+            yield "voltage limits, as no voltage is free"
+        # Without a loop, each island has one branch fewer than it has buses.
+        if self.physics == Physics.DC and all(len(g.branches) + len(g.islands) == len(g.buses) for g in grids):
+            yield "Kirchhoff's voltage law, as no network has a loop"

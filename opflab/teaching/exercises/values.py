@@ -37,11 +37,8 @@ def mark_value(answer: Any, expected: Any, *, tolerance: float, is_price: bool =
     if isinstance(expected, bool | str):
         word = str(answer).strip().lower()
         is_right = YES_OR_NO.get(word) is expected if isinstance(expected, bool) else word == expected.lower()
-        return (
-            RIGHT
-            if is_right
-            else wrong(next((why for value, why in mistakes if str(value).lower() == word), "That is not it."))
-        )
+        why = next((why for value, why in mistakes if str(value).lower() == word), "That is not it.")
+        return RIGHT if is_right else wrong(why)
     try:
         given, (low, high) = _aligned(answer, expected), _bounds(expected)
     except MarkedError as error:
@@ -57,20 +54,17 @@ def mark_value(answer: Any, expected: Any, *, tolerance: float, is_price: bool =
         if np.allclose(given, _aligned(value, expected), rtol=tolerance, atol=1e-9):
             return wrong(why, "foreseen")
     if given.imag.any() and not misses(given.conjugate()).any():
-        return wrong(
-            "The imaginary part has the wrong sign. Is a conjugate missing, or on the wrong factor?", "conjugate"
-        )
+        why = "The imaginary part has the wrong sign. Is a conjugate missing, or on the wrong factor?"
+        return wrong(why, "conjugate")
     for factors, mistake, why in FACTORS:
         if any(not misses(given / factor).any() for factor in factors):
             return wrong(NEGATED_PRICE, "negated price") if mistake == "sign" and is_price else wrong(why, mistake)
     if len(given) > 1:
-        return wrong(
-            f"These entries are not right: {listing(np.array(list(_entries(expected)), dtype=object)[misses(given)])}."
-        )
+        names = np.array(list(_entries(expected)), dtype=object)[misses(given)]
+        return wrong(f"These entries are not right: {listing(names)}.")
     is_near = isclose(abs(given[0]), abs(high[0]), rel_tol=10 * tolerance) and (given[0] * high[0].conjugate()).real > 0
-    return wrong(
-        "It is close. Keep more digits along the way." if is_near and low[0] == high[0] else "That is not the value."
-    )
+    is_near &= low[0] == high[0]
+    return wrong("It is close. Keep more digits along the way." if is_near else "That is not the value.")
 
 
 def _entries(value: Any) -> dict[str, Any]:
@@ -82,10 +76,8 @@ def _entries(value: Any) -> dict[str, Any]:
 
 
 def _bounds(expected: Any) -> tuple[np.ndarray, np.ndarray]:
-    pairs = [
-        (entry.left, entry.right) if isinstance(entry, pd.Interval) else (entry, entry)
-        for entry in _entries(expected).values()
-    ]
+    entries = _entries(expected).values()
+    pairs = [(one.left, one.right) if isinstance(one, pd.Interval) else (one, one) for one in entries]
     low, high = np.array(pairs, dtype=complex).T
     return low, high
 

@@ -45,9 +45,8 @@ def microgrid_for(student_id: Any) -> Network:
     """
     between, net = _draws(student_id), load_case("microgrid")
     for label in net.loads.index:
-        net.loads.loc[label, ["p_mw", "q_mvar"]] = (
-            net.loads.loc[label, ["p_mw", "q_mvar"]].astype(float) * between(0.85, 1.15)
-        ).round(4)
+        powers = net.loads.loc[label, ["p_mw", "q_mvar"]].astype(float)
+        net.loads.loc[label, ["p_mw", "q_mvar"]] = (powers * between(0.85, 1.15)).round(4)
     net.generators.loc["farm PV", "p_max_mw"] = round(between(0.06, 0.08), 3)
     net.generators.loc["diesel", "cost_per_mwh"] = round(between(290, 380))
     net.grid_connections["buy_per_mwh"] = float(round(between(160, 240)))

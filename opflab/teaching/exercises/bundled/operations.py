@@ -121,9 +121,7 @@ define_function(
     [(150, 10), (150, 30), (200, 15)],
     mistakes={
         lambda emergency, corrective: _cost_with_both_limits(1000, corrective): "The emergency rating has no effect.",
-        lambda emergency, corrective: _cost_with_both_limits(
-            emergency, 1000
-        ): "The normal rating must hold again after the correction.",
+        lambda most, _: _cost_with_both_limits(most, 1000): "The normal rating must hold again after the correction.",
     },
     hint="Limit the flow before the correction to emergency_mw, and the flow after it to 120 MW.",
 )

@@ -72,9 +72,7 @@ define_value(
     5 + 0.25 * 0.9 * 8 - 0.5 * 6 / 0.8,
     mistakes={
         5 + 0.9 * 8 - 6 / 0.8: "Those are powers. Multiply each by the length of its period.",
-        5
-        + 0.25 * 0.9 * 8
-        - 0.5 * 6 * 0.8: "To give 1 MWh to the bus, the battery must take more out of store: divide.",
+        5 + 1.8 - 0.5 * 6 * 0.8: "To give 1 MWh to the bus, the battery must take more out of store: divide.",
     },
     hint="Apply the energy balance twice, with h = 0.25 and then h = 0.5.",
 )
