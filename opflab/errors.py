@@ -3,7 +3,7 @@
 import inspect
 import math
 import warnings
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from difflib import get_close_matches
@@ -81,6 +81,17 @@ def refuse(found: Iterable[str], most: int = 50) -> None:
     if faults:
         rest = [f"and {len(faults) - most} more, in the error's `faults`"] if len(faults) > most else []
         raise CaseError("\n  ".join([f"{len(faults)} faults:", *faults[:most], *rest]), faults)
+
+
+@contextmanager
+def as_case_error(words: Callable[[Any], str], *kinds: type[Exception]) -> Iterator[None]:
+    """Puts an error of these kinds in our own words. A CaseError, which is a ValueError too, has them already."""
+    try:
+        yield
+    except CaseError:
+        raise
+    except kinds as error:
+        raise CaseError(words(error)) from None
 
 
 def nearest(word: object, known: Iterable[str], cutoff: float = 0.6) -> list[str]:

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from opflab.errors import CaseError, listing, nearest, recorded_warnings
+from opflab.errors import CaseError, as_case_error, listing, nearest, recorded_warnings
 from opflab.io.doubts import warn_of_doubts
 from opflab.io.formats.converting import SUFFIXES, read_foreign, read_foreign_text
 from opflab.io.formats.pypsa import is_pypsa_folder
@@ -75,12 +75,8 @@ def _path_of(case: Any) -> Path:
     if not isinstance(case, str | os.PathLike) or not str(case).strip():
         raise CaseError(f"A case is given by its name or its path, and {case!r} is neither")
     path = _named_path(case) if isinstance(case, str) else None
-    try:
+    with as_case_error(lambda error: f"{case}: cannot be opened: {error}", OSError, RuntimeError, ValueError):
         return path or _existing_path(with_home(case))
-    except CaseError:
-        raise
-    except (OSError, RuntimeError, ValueError) as error:
-        raise CaseError(f"{case}: cannot be opened: {error}") from None
 
 
 def _read(path: Path) -> Network:

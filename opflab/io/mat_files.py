@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from opflab.errors import CaseError
+from opflab.errors import CaseError, as_case_error
 from opflab.io.limits import most_unpacked, read_bytes, require_size, too_large_unpacked
 from opflab.io.matpower import NAME_LISTS, NEEDED, network_of_case
 from opflab.network.tables import Network
@@ -26,15 +26,11 @@ def read_mat(path: Path) -> Network:
     content = read_bytes(path)
     if content.startswith(b"MATLAB 7.3") or content[126:128] not in (b"IM", b"MI"):
         raise CaseError(f"{path}: this is not a .mat file of version 5 to 7. In MATLAB or Octave, use save -v7.")
-    try:
-        _require_sane(
-            path, memoryview(content)[128:], "<" if content[126:128] == b"IM" else ">", [most_unpacked(len(content))], 0
-        )
+    order = "<" if content[126:128] == b"IM" else ">"
+    # A damaged file can raise anything inside scipy.
+    with as_case_error(lambda error: f"{path}: this .mat file is damaged ({error})", Exception):
+        _require_sane(path, memoryview(content)[128:], order, [most_unpacked(len(content))], 0)
         variables = loadmat(io.BytesIO(content), simplify_cells=True)
-    except CaseError:
-        raise
-    except Exception as error:  # a damaged file can raise anything inside scipy
-        raise CaseError(f"{path}: this .mat file is damaged ({error})") from None
     cases = {name: value for name, value in variables.items() if isinstance(value, dict) and "bus" in value}
     if len(cases) > 1 and "mpc" not in cases:
         raise CaseError(f"{path}: it holds several cases ({', '.join(cases)}). Call the one to read mpc.")

@@ -2,12 +2,12 @@
 
 import os
 import shutil
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from secrets import token_hex
 
-from opflab.errors import CaseError
+from opflab.errors import CaseError, as_case_error
 
 
 def with_home(given: str | os.PathLike[str]) -> Path:
@@ -58,12 +58,9 @@ def write_files(contents: Mapping[Path, bytes]) -> None:
                 draft.unlink()
 
 
-@contextmanager
-def explained(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except CaseError:
-        raise
-    except (OSError, RuntimeError, ValueError) as error:  # the last two: a link to itself, and a null in the name
+def explained(path: Path) -> AbstractContextManager[None]:
+    def words(error: Exception) -> str:
         hint = " Is it open in another program?" * isinstance(error, PermissionError)
-        raise CaseError(f"{path}: cannot be written: {getattr(error, 'strerror', None) or error}.{hint}") from None
+        return f"{path}: cannot be written: {getattr(error, 'strerror', None) or error}.{hint}"
+
+    return as_case_error(words, OSError, RuntimeError, ValueError)  # the last two: a link to itself, a null in the name

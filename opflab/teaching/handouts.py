@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from opflab.errors import CaseError
+from opflab.errors import CaseError, as_case_error
 from opflab.io.limits import read_bytes
 from opflab.teaching.sources import NOTEBOOKS, blanked, cells_of, setup_cell, solved
 
@@ -18,14 +18,11 @@ ANSWER = re.compile(r"^.*BEGIN +SOLUTION(?s:.*?)END +SOLUTION.*$", re.MULTILINE)
 
 def read_notebook(path: Path) -> Notebook:
     """With each cell's source as one string."""
-    try:
+    faults = ValueError, KeyError, TypeError, RecursionError
+    with as_case_error(lambda _: f"{path.name} is not a Jupyter notebook.", *faults):
         notebook = json.loads(read_bytes(path))
         for cell in notebook["cells"]:
             cell["source"] = "".join(cell["source"]) if cell["cell_type"] else ""
-    except CaseError:
-        raise
-    except (ValueError, KeyError, TypeError, RecursionError):
-        raise CaseError(f"{path.name} is not a Jupyter notebook.") from None
     return notebook
 
 

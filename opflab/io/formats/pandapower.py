@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from opflab.errors import CaseError, listing
+from opflab.errors import CaseError, as_case_error, listing
 from opflab.io.formats.repairs import Changes
 
 NOT_READ = (
@@ -21,6 +21,7 @@ NOT_READ = (
     "ssc",
     "vsc",
 )
+DAMAGE = ValueError, KeyError, TypeError, AttributeError, RecursionError
 BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "lv_bus")
 EDITED = ("line", "trafo", "load", "gen", "sgen", "ext_grid", "shunt", "storage", "dcline")
 OTHER_WAY = 'Pass to_ppc(net, mode="opf", init="flat") from its converter to load_case instead.'
@@ -28,7 +29,7 @@ OTHER_WAY = 'Pass to_ppc(net, mode="opf", init="flat") from its converter to loa
 
 def prepare(text: str, place: str) -> tuple[str, Changes]:
     """The same network, in terms that powerio reads."""
-    try:
+    with as_case_error(lambda error: f"{place}: this pandapower network is damaged ({error!r})", *DAMAGE):
         whole = json.loads(text)
         tables = {name: _table(whole["_object"].get(name)) for name in (*EDITED, *NOT_READ, "switch")}
         if used := [name for name in NOT_READ if any(tables[name].get("in_service", ()))]:
@@ -42,10 +43,6 @@ def prepare(text: str, place: str) -> tuple[str, Changes]:
             rows = tables[name].astype(object).where(tables[name].notna(), None)
             whole["_object"][name]["_object"] = json.dumps(rows.to_dict("split"))
         whole["_object"].pop("switch", None)
-    except CaseError:
-        raise
-    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
-        raise CaseError(f"{place}: this pandapower network is damaged ({error!r})") from None
     return json.dumps(whole), changes
 
 

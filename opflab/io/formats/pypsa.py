@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from opflab.errors import CaseError, listing
+from opflab.errors import CaseError, as_case_error, listing
 from opflab.io.formats.repairs import Changes
 from opflab.io.limits import read_bytes
 from opflab.io.text import read_text
@@ -72,9 +72,5 @@ def _refuse_what_would_be_misread(path: Path) -> None:
 
 
 def _table(path: Path, **how: Any) -> pd.DataFrame:
-    try:
+    with as_case_error(lambda error: f"{path}: cannot be read: {error}", ValueError):
         return pd.read_csv(io.StringIO(read_text(path)), index_col=0, **how) if path.exists() else pd.DataFrame()
-    except CaseError:
-        raise
-    except ValueError as error:
-        raise CaseError(f"{path}: cannot be read: {error}") from None
