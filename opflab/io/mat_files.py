@@ -52,11 +52,7 @@ def read_mapping(given: Mapping[str, Any], name: str = "network", source: str = 
             case[field] = value
         elif field not in LEFT_BY_A_SOLVE and hasattr(value, "__len__") and getattr(value, "ndim", True):
             case[field] = [None] * (value.shape[0] if hasattr(value, "shape") else len(value))  # to be warned of
-
-    def place(table: str, position: int | None) -> str:
-        return source if position is None else f"{source} ({table} row {position + 1})"
-
-    return network_of_case(name, case, place)
+    return network_of_case(name, case, source)
 
 
 def _matrix(value: Any, place: str) -> np.ndarray:

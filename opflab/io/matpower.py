@@ -10,7 +10,7 @@ import pandas as pd
 from opflab.errors import CaseError, listing, refuse, warn
 from opflab.io.limits import require_size
 from opflab.io.matlab.columns import COLUMN_NUMBERS
-from opflab.io.matlab.files import CaseFiles
+from opflab.io.matlab.files import CaseFiles, RowLines
 from opflab.io.matpower_costs import cost_columns
 from opflab.io.matpower_dc_lines import read_dc_lines
 from opflab.io.matpower_extras import add_extras
@@ -48,19 +48,17 @@ LIMITS = {"VMIN": "vm_min_pu", "VMAX": "vm_max_pu", "QMIN": "q_min_mvar", "QMAX"
 
 def read_matpower(path: Path, standard_case: Callable[[str], Path | None]) -> Network:
     case = CaseFiles(standard_case).read(path)
+    return network_of_case(path.stem, case.fields, str(path), case.row_lines)
 
+
+def network_of_case(title: str, case: dict[str, Any], file: str, row_lines: RowLines | None = None) -> Network:
     def place(table: str, position: int | None) -> str:
         if position is None:
-            return str(path)
-        lines = case.row_lines.get(table, [])
+            return file
+        lines = (row_lines or {}).get(table, [])
         line = f", line {lines[position]}" if position < len(lines) else ""
-        return f"{path}{line} ({table} row {position + 1})"
+        return f"{file}{line} ({table} row {position + 1})"
 
-    return network_of_case(path.stem, case.fields, place)
-
-
-def network_of_case(title: str, case: dict[str, Any], place: Place) -> Network:
-    file = place("", None)
     refuse([f"{file}: the case has no {field}" for field in ("baseMVA", *NEEDED) if field not in case])
     tables = [field for field in (*NEEDED, "gencost", "dcline") if field in case]
     refuse(

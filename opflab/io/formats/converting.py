@@ -38,7 +38,7 @@ def read_foreign_text(text: str, file: str, place: str) -> Network:
     if suffix == ".json" and not isinstance(whole := parsed_json(text, place), dict):
         raise CaseError(f"{place}: {UNKNOWN_JSON}")
     if suffix == ".json" and whole.get("_class") == "pandapowerNet":
-        text, changes = pandapower.prepare(text, place)
+        text, changes = pandapower.prepare(whole, place)
         return _converted(io.StringIO(text), "pandapower-json", place, name, changes)
     if suffix == ".txt" and "BUS DATA FOLLOWS" not in text[:1000].upper():
         raise CaseError(f"{place}: this is not in the IEEE Common Data Format. For CSV tables, give their folder.")
@@ -73,9 +73,7 @@ def _converted(source: Any, kind: str | None, place: str, name: str, changes: re
     notes = [APPLIED.sub("", note) for note in notes]
     if lost := [*changes.notes, *(note for note in notes if not REPAIRED.search(note))]:
         warn("\n- ".join([f"{place}: not all of it carries over, on its way through MATPOWER's format:", *lost]))
-    network = network_of_case(
-        name, case, lambda table, row: place if row is None else f"{place} ({table} row {row + 1})"
-    )
+    network = network_of_case(name, case, place)
     repairs.release_voltages(network, parsed)
     if "gencost" not in case and len(network.generators):
         warn(f"{place} has no costs. A power flow needs none, and an OPF needs the generators' cost_per_mwh.")

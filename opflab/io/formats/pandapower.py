@@ -27,10 +27,9 @@ EDITED = ("line", "trafo", "load", "gen", "sgen", "ext_grid", "shunt", "storage"
 OTHER_WAY = 'Pass to_ppc(net, mode="opf", init="flat") from its converter to load_case instead.'
 
 
-def prepare(text: str, place: str) -> tuple[str, Changes]:
+def prepare(whole: dict[str, Any], place: str) -> tuple[str, Changes]:
     """The same network, in terms that powerio reads."""
     with as_case_error(lambda error: f"{place}: this pandapower network is damaged ({error!r})", *DAMAGE):
-        whole = json.loads(text)
         tables = {name: _table(whole["_object"].get(name)) for name in (*EDITED, *NOT_READ, "switch")}
         if used := [name for name in NOT_READ if any(tables[name].get("in_service", ()))]:
             raise CaseError(f"{place}: its table {listing(used)} cannot be converted. {OTHER_WAY}")

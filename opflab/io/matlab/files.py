@@ -13,11 +13,12 @@ from opflab.io.matlab.statements import Workspace, run
 from opflab.io.text import read_text
 
 MOST_OTHER_FILES, MOST_OTHER_BYTES = 10, 30_000_000  # the largest standard case has 27 MB
+RowLines = dict[str, list[int]]  # for a field such as "bus", the line on which each row was typed
 
 
 class Case(NamedTuple):
     fields: dict[str, Any]
-    row_lines: dict[str, list[int]]  # for a field such as "bus", the line on which each row was typed
+    row_lines: RowLines
 
 
 class CaseFiles:
