@@ -32,11 +32,11 @@ class FrameReader:
         self.declared, exact = set(map(squashed, declared.split(";"))), set(declared.split("; "))
 
         def is_own(one: Column) -> bool:  # from before opflab had a column, or a spelling, like it
-            is_newer = one.meaning and one.meaning.column in NEWER.get(self.table, ())
-            return squashed(one.header) in self.declared if one.is_guess else bool(is_newer and one.header in exact)
+            is_newer = one.name in NEWER.get(self.table, ())
+            return squashed(one.header) in self.declared if one.is_guess else is_newer and one.header in exact
 
         self.columns = [Column(one.header, None, one.cells) if is_own(one) else one for one in page.columns]
-        self.present = {one.meaning.column for one in self.columns if one.meaning} | tables
+        self.present = {one.name for one in self.columns if one.meaning} | tables
         self.unknown = 0
 
     def frame(self) -> pd.DataFrame:
@@ -47,9 +47,7 @@ class FrameReader:
         for column in self.columns:
             header, meaning = column.header, column.meaning
             if (meaning or header) in seen:
-                page.fault(
-                    f"two columns mean {meaning.column if meaning else header}" + f". {IF_OWN}" * column.is_guess
-                )
+                page.fault(f"two columns mean {column.name or header}" + f". {IF_OWN}" * column.is_guess)
             seen.add(meaning or header)
             if meaning is None:
                 found |= self._mind_unknown(header, column.cells)

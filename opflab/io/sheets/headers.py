@@ -118,6 +118,10 @@ def textbook_meaning(table: str, header: object) -> Meaning | None:
     return _looked_up(words_of(header), _textbook_spellings(table))
 
 
+def any_meaning(table: str, header: object) -> Meaning | None:
+    return meaning_of(table, header) or textbook_meaning(table, header)
+
+
 def _looked_up(words: str, spellings: dict[str, Meaning]) -> Meaning | None:
     if CENTS.search(words) and (meaning := _looked_up(CENTS.sub("", words), spellings)):
         return meaning._replace(factor=Fraction(meaning.factor) / 100)
@@ -129,9 +133,7 @@ def _meaning_in_periods(header: str) -> Meaning | None:
     *place, last = header.removesuffix(".scale").split(".")
     if not place:
         word = squashed(header)
-        return (
-            Meaning(LABEL) if word in TIME_HEADERS or word.removesuffix("utc") in TIME_HEADERS else OF_PERIODS.get(word)
-        )
+        return Meaning(LABEL) if word.removesuffix("utc") in TIME_HEADERS else OF_PERIODS.get(word)
     meaning = meaning_of(table, last) if (table := place[0].strip().lower()) in TABLES else None
     if meaning is None or meaning.is_per_km:
         return Meaning(header)  # reading the periods says what is wrong with it

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from opflab.errors import warn
-from opflab.io.sheets.headers import LABEL, Meaning, meaning_of, squashed, textbook_meaning
+from opflab.io.sheets.headers import LABEL, Meaning, any_meaning, meaning_of, squashed, textbook_meaning
 from opflab.io.sheets.numbers import marks_shown, to_number
 from opflab.io.sheets.quoting import unquote
 from opflab.io.sheets.remarks import NOTE, TOTAL, is_note, is_total
@@ -30,6 +30,11 @@ class Column(NamedTuple):
     cells: list[Any]
     is_guess: bool = False  # from a textbook's name, or from the units in its cells
     needs_units: bool = False  # in each cell, since its header has none
+
+    @property
+    def name(self) -> str:
+        """Which of opflab's columns it is, if any."""
+        return self.meaning.column if self.meaning else ""
 
 
 class Page:
@@ -55,8 +60,7 @@ class Page:
         for column in filter(self.holds_numbers, self.columns):
             texts = {cell for cell in column.cells if isinstance(cell, str)}
             texts = {split_unit(text)[0] if not (text[:1] + text[-1:]).isdigit() else text for text in texts}
-            are_small = bool(column.meaning and column.meaning.column.endswith(("_pu", "tap")))
-            self.marks |= marks_shown(texts, are_small=are_small)
+            self.marks |= marks_shown(texts, are_small=column.name.endswith(("_pu", "tap")))
 
     def settle_mark(self, in_like_sheets: set[str]) -> None:
         """Its own numbers decide, and then those of the sheets that were saved the same way."""
@@ -65,7 +69,7 @@ class Page:
 
     def labels_in(self, *names: str) -> list[list[Any]]:
         """Row by row, from the columns that have these meanings."""
-        chosen = [column.cells for column in self.columns if column.meaning and column.meaning.column in names]
+        chosen = [column.cells for column in self.columns if column.name in names]
         return [
             [cell if isinstance(cell, Unreadable) else label_of(cell) for cell in row]
             for row in zip(*chosen, strict=True)
@@ -158,12 +162,7 @@ class Page:
         if meaning := textbook_meaning(self.table, header):
             return Column(header, meaning, column, is_guess=True)
         unit = next((unit for cell in column[:20] if (unit := split_unit(cell)[1])), "")
-        both = f"{header} ({unit})"
-        if (
-            unit
-            and self.table in TABLES
-            and (meaning := meaning_of(self.table, both) or textbook_meaning(self.table, both))
-        ):
+        if unit and self.table in TABLES and (meaning := any_meaning(self.table, f"{header} ({unit})")):
             return Column(header, meaning, column, is_guess=True, needs_units=True)
         return Column(header, None, column)
 
@@ -179,8 +178,7 @@ class Page:
                     later.append((column, place[first], place[number], n != left))
         ends = self.labels_in(*REFERENCES) if later and self.table == "branches" else []
         for column, first, row, is_across in later:
-            name = column.meaning.column if column.meaning else ""
-            adds_up = name.endswith(ADDS_UP) and "_per_mw" not in name and self.table != "periods"
+            adds_up = column.name.endswith(ADDS_UP) and "_per_mw" not in column.name and self.table != "periods"
             if is_across or adds_up or (ends and set(ends[first]) == set(ends[row])):  # or of two circuits together
                 column.cells[row] = Unreadable(MERGED)
 

@@ -36,9 +36,7 @@ def network_of(sheets: dict[str, Sheet], place: str, name: str) -> Network:
     settings, usable = settings_of(cover), {table: page for table, page in pages.items() if page.is_usable}
     _leave_out_remarks(usable)
     filled = {table for table, page in usable.items() if page.numbers}
-    if any(
-        column.meaning and column.meaning.column == BUS_LOAD_P for page in usable.values() for column in page.columns
-    ):
+    if any(column.name == BUS_LOAD_P for page in usable.values() for column in page.columns):
         filled.add("loads")
     readers = {table: FrameReader(page, settings, filled) for table, page in usable.items()}
     frames = {table: reader.frame() for table, reader in readers.items()}
@@ -85,7 +83,7 @@ def _leave_out_remarks(pages: dict[str, Page]) -> None:
 def _move_loads(frames: dict[str, pd.DataFrame], buses: Page) -> list[int]:
     """Textbooks type the loads in the table of buses. Gives the positions of the buses that have one."""
     names = {BUS_LOAD_P: "p_mw", BUS_LOAD_Q: "q_mvar"}
-    headers = [repr(column.header) for column in buses.columns if column.meaning and column.meaning.column in names]
+    headers = [repr(column.header) for column in buses.columns if column.name in names]
     given = {new: frames["buses"].pop(old).tolist() for old, new in names.items() if old in frames["buses"]}
     loaded = [n for n, row in enumerate(zip(*given.values(), strict=True)) if any(row)]
     if loaded and len(frames.get("loads", ())):
@@ -108,7 +106,7 @@ def _other_bases(pages: Iterable[Page], settings: dict[str, Any]) -> Iterator[st
 
 
 def _mixed_currencies(readers: Iterable[FrameReader], place: str) -> Iterator[str]:
-    columns = [one for reader in readers for one in reader.columns if one.meaning and is_money(one.meaning.column)]
+    columns = [one for reader in readers for one in reader.columns if is_money(one.name)]
     texts = {text for one in columns for text in (one.header.rpartition(".")[2], *one.cells) if isinstance(text, str)}
     if len(found := currencies_in(" ".join(texts))) > 1:
         yield f"{place}: its costs are in {listing(sorted(found))}. Nothing is converted, so use one currency"
@@ -117,7 +115,7 @@ def _mixed_currencies(readers: Iterable[FrameReader], place: str) -> Iterator[st
 def settings_of(page: Page | None) -> dict[str, Any]:
     if page is None or not page.is_usable:
         return {}
-    columns = {column.meaning.column: column.cells for column in page.columns if column.meaning}
+    columns = {column.name: column.cells for column in page.columns if column.meaning}
     if len(columns) < 2:
         raise CaseError(f"{page.sheet.place}: it needs the columns setting and value")
     keys = [words_of(key).replace(" ", "_") for key in columns["setting"]]

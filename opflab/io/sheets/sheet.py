@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from opflab.errors import CaseError, nearest, warn
 from opflab.io.limits import MOST_COLUMNS, MOST_SHEETS
-from opflab.io.sheets.headers import meaning_of, squashed, textbook_meaning
+from opflab.io.sheets.headers import any_meaning, squashed
 from opflab.io.sheets.unused import table_like
 from opflab.network.elements import TABLES
 
@@ -37,7 +37,7 @@ class Sheet(NamedTuple):
 
 def known_headers(table: str, cells: Iterable[Any]) -> int:
     texts = (cell for cell in islice(cells, MOST_COLUMNS) if isinstance(cell, str) and cell)
-    return sum(bool(meaning_of(table, text) or textbook_meaning(table, text)) for text in texts)
+    return sum(bool(any_meaning(table, text)) for text in texts)
 
 
 def table_called(name: str) -> str | None:

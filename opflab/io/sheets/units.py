@@ -4,7 +4,7 @@ import re
 from fractions import Fraction
 from typing import Any
 
-from opflab.io.sheets.headers import LABEL, Meaning, meaning_of, stem_and_unit, textbook_meaning, words_of
+from opflab.io.sheets.headers import LABEL, Meaning, any_meaning, meaning_of, stem_and_unit, words_of
 from opflab.io.sheets.money import currencies_in, money_doubt
 from opflab.network.elements import TABLES
 
@@ -24,9 +24,9 @@ def split_unit(cell: Any) -> tuple[Any, str]:
 
 
 def is_unit(text: Any) -> bool:
-    return isinstance(text, str) and bool(
-        UNIT.fullmatch(words := words_of(text)) or (currencies_in(text) and not words)
-    )
+    if not isinstance(text, str):
+        return False
+    return bool(UNIT.fullmatch(words := words_of(text)) or (currencies_in(text) and not words))
 
 
 def is_money(column: str) -> bool:
@@ -44,8 +44,7 @@ def factor_of(table: str, meaning: Meaning, unit: str) -> Fraction | int | None:
         return 1 if column.endswith(f"_{words}") or (column, words) == ("hours", "h") else None
     if not words:  # a currency alone
         return meaning.factor if is_money(column) else None
-    header = f"{stem_and_unit(column)[0]} ({unit})"
-    other = meaning_of(table, header) or textbook_meaning(table, header)
+    other = any_meaning(table, f"{stem_and_unit(column)[0]} ({unit})")
     if other and (other.column, other.is_per_km) == (column, meaning.is_per_km):
         return other.factor
     return 1 if column.endswith("_" + words.replace(" ", "_")) and not meaning.is_per_km else None
@@ -67,9 +66,8 @@ def with_units(table: str, headers: list[str], units: list[Any]) -> tuple[list[s
         header, unit = headers[n] if n < len(headers) else "", units[n] if n < len(units) else ""
         if is_unit(unit):
             before = header = header or before
-            both, meaning = f"{header} ({unit.strip('()[] ')})", meaning_of(table, header)
-            is_clear = (new := meaning_of(table, both) or textbook_meaning(table, both)) and new.column != both
-            meaning = meaning or textbook_meaning(table, header)
+            both, meaning = f"{header} ({unit.strip('()[] ')})", any_meaning(table, header)
+            is_clear = (new := any_meaning(table, both)) and new.column != both
             if is_clear or not meaning:
                 header = both
             elif factor_of(table, meaning, unit) != meaning.factor:
