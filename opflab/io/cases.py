@@ -64,10 +64,8 @@ def _read_mapping(case: Any) -> Network:
             raise CaseError(
                 "This looks like a pandapower network. Save it with pandapower.to_json, and load that file."
             )
-        text = sys.modules["pandapower"].to_json(case)
-        return read_foreign_text(
-            text, f"{case.get('name') or 'network'}.json".replace("/", " "), "the pandapower network"
-        )
+        file = f"{case.get('name') or 'network'}.json".replace("/", " ")
+        return read_foreign_text(sys.modules["pandapower"].to_json(case), file, "the pandapower network")
     return read_mapping(case)
 
 

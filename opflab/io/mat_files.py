@@ -12,7 +12,7 @@ import numpy as np
 
 from opflab.errors import CaseError, as_case_error
 from opflab.io.limits import most_unpacked, read_bytes, require_size, too_large_unpacked
-from opflab.io.matpower import NAME_LISTS, NEEDED, network_of_case
+from opflab.io.matpower import MATRICES, NAME_LISTS, network_of_case
 from opflab.network.tables import Network
 
 MATRIX, COMPRESSED, DEEPEST = 14, 15, 20
@@ -41,9 +41,8 @@ def read_mat(path: Path) -> Network:
 def read_mapping(given: Mapping[str, Any], name: str = "network", source: str = "the dictionary") -> Network:
     case: dict[str, Any] = {}
     for field, value in given.items():
-        if field in (*NEEDED, "gencost", "dcline") or (
-            field == "areas" and isinstance(value, np.ndarray) and value.dtype.kind in "fiu"
-        ):
+        is_numeric = isinstance(value, np.ndarray) and value.dtype.kind in "fiu"
+        if field in MATRICES or (field == "areas" and is_numeric):
             case[field] = _matrix(value, f"{source}: {field}")
         elif field in NAME_LISTS:
             texts = np.array(value, dtype=object).ravel().tolist()

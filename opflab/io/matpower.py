@@ -33,16 +33,8 @@ NAME_LISTS = {
     "genfuel": ("generators", "fuel"),
     "branch_name": ("branches", "name"),
 }
-UNDERSTOOD = {
-    "version",
-    "baseMVA",
-    "gencost",
-    "dcline",
-    "areas",
-    "currency",
-    *NEEDED,
-    *NAME_LISTS,
-}
+MATRICES = (*NEEDED, "gencost", "dcline")
+UNDERSTOOD = {"version", "baseMVA", "areas", "currency", *MATRICES, *NAME_LISTS}
 LIMITS = {"VMIN": "vm_min_pu", "VMAX": "vm_max_pu", "QMIN": "q_min_mvar", "QMAX": "q_max_mvar"}  # only AC needs them
 
 
@@ -60,10 +52,8 @@ def network_of_case(title: str, case: dict[str, Any], file: str, row_lines: RowL
         return f"{file}{line} ({table} row {position + 1})"
 
     refuse([f"{file}: the case has no {field}" for field in ("baseMVA", *NEEDED) if field not in case])
-    tables = [field for field in (*NEEDED, "gencost", "dcline") if field in case]
-    refuse(
-        [f"{file}: {field} must be a matrix" for field in tables if getattr(case[field], "dtype", None) != np.float64]
-    )
+    tables = [field for field in MATRICES if field in case]
+    refuse(f"{file}: {field} must be a matrix" for field in tables if getattr(case[field], "dtype", None) != np.float64)
     for field in tables:
         require_size(f"{file}: {field}", len(case[field]), 1)
     if ignored := [field for field, value in case.items() if field not in UNDERSTOOD and len(value)]:

@@ -35,9 +35,8 @@ def add_extras(frames: dict[str, pd.DataFrame], case: dict[str, Any], base_mva: 
 def put_extras(tables: dict[str, list[list]], network: Network) -> None:
     for field, (table, names) in EXTRAS.items():
         for name in names:
-            for row, number in zip(
-                tables.get(field, ()), _numbers(getattr(network, table), CARRIED + name.lower()), strict=False
-            ):
+            numbers = _numbers(getattr(network, table), CARRIED + name.lower())
+            for row, number in zip(tables.get(field, ()), numbers, strict=False):
                 if not np.isnan(number):
                     row[COLUMN_NUMBERS[name] - 1] = number
     areas = zip(_numbers(network.buses, AREA_PRICED_HERE), tables["bus"], strict=False)

@@ -65,9 +65,7 @@ def _is_own_table(path: Path, old: list[str], new: list[str]) -> bool:
         return bool(versions.get(name))
     starts_well = old[0] in (new[0], "period", squashed(TABLES[name].noun) if name in TABLES else "")
     if name in (*OPTIONAL, "periods"):  # a case of version 1 has none of these
-        return starts_well and any(
-            found and (cover == "summary" or found[1] != b"1") for cover, found in versions.items()
-        )
+        return starts_well and any(versions["summary"] or found[1] != b"1" for found in versions.values() if found)
     return starts_well and (name in ALWAYS_WRITTEN or old[:2] == new[:2])
 
 

@@ -37,16 +37,12 @@ def save(thing: Network | Tables | Schedule, path: str | os.PathLike[str]) -> No
         >>> len(opflab.load_case("my_case.xlsx").buses)
         2
     """
-    if (
-        not isinstance(thing, Network | Tables | Schedule)
-        or not isinstance(path, str | os.PathLike)
-        or not str(path).strip()
-    ):
+    is_path = isinstance(path, str | os.PathLike) and str(path).strip()
+    if not isinstance(thing, Network | Tables | Schedule) or not is_path:
         raise CaseError("Write opflab.save(network, path) or opflab.save(result, path).")
     path = path_to_write(path)
-    write_own(
-        contents_of(thing, path), may_replace=isinstance(thing, Network) and source_of(thing) == str(path.resolve())
-    )
+    is_its_source = isinstance(thing, Network) and source_of(thing) == str(path.resolve())
+    write_own(contents_of(thing, path), may_replace=is_its_source)
 
 
 def contents_of(thing: Network | Tables | Schedule, path: Path) -> dict[Path, bytes]:
@@ -79,10 +75,8 @@ def as_sheets(path: Path, sheets: dict[str, Rows]) -> dict[Path, bytes]:
 def _rows_of_result(result: Any) -> dict[str, Rows]:
     figures = figures_of(result) | {"check_passed": result.check.passed}
     summary = pd.Series(figures, dtype=object).rename_axis("figure").to_frame("value")
-    frames = {"summary": summary} | (
-        {"warnings": pd.DataFrame({"warning": result.warnings})} if result.warnings else {}
-    )
-    frames |= tables_in(result)
+    warned = {"warnings": pd.DataFrame({"warning": result.warnings})} if result.warnings else {}
+    frames = {"summary": summary} | warned | tables_in(result)
     frames |= {"violations": result.check.violations} | more_tables(result)
     return {name: rows_of_frame(frame) for name, frame in frames.items()}
 

@@ -40,12 +40,10 @@ def repair(case: Case, parsed: Any, changes: Changes, place: str) -> None:
 def release_voltages(network: Network, parsed: Any) -> None:
     """In MATPOWER's tables, every unit on a bus holds its voltage if one does, and so does every DC line."""
     is_free = [not unit["voltage_regulation_on"] for unit in parsed.generators]
-    if parsed.source_format in ("pandapower-json", "pypsa-csv"):
-        if any(is_free):
-            network.generators.loc[is_free, "vm_set_pu"] = np.nan
-        network.dc_lines = network.dc_lines.drop(
-            columns=["vm_from_set_pu", "vm_to_set_pu"] * (parsed.source_format == "pypsa-csv"), errors="ignore"
-        )
+    if parsed.source_format in ("pandapower-json", "pypsa-csv") and any(is_free):
+        network.generators.loc[is_free, "vm_set_pu"] = np.nan
+    if parsed.source_format == "pypsa-csv":
+        network.dc_lines = network.dc_lines.drop(columns=["vm_from_set_pu", "vm_to_set_pu"], errors="ignore")
 
 
 def _add_end_shunts(case: Case, parsed: Any) -> None:
@@ -56,9 +54,8 @@ def _add_end_shunts(case: Case, parsed: Any) -> None:
             row[BR_B] = 0
             for i, end, tap in ((line["from_id"], "fr", line["tap"] or 1), (line["to_id"], "to", 1)):
                 if i in row_of:
-                    bus[row_of[i], [GS, BS]] += (
-                        np.array([line[f"g_{end}"], line[f"b_{end}"]]) * parsed.base_mva / tap**2
-                    )
+                    shunt = np.array([line[f"g_{end}"], line[f"b_{end}"]])
+                    bus[row_of[i], [GS, BS]] += shunt * parsed.base_mva / tap**2
 
 
 def _add_star(case: Case, transformer: dict[str, Any], base_mva: float) -> None:
@@ -73,9 +70,8 @@ def _add_star(case: Case, transformer: dict[str, Any], base_mva: float) -> None:
     for winding, z in zip(transformer["windings"], (z12 + z31 - z23, z12 + z23 - z31, z23 + z31 - z12), strict=True):
         z = z / 2 if abs(z) > 1e-9 else 1e-6j  # one leg often has none, and the AC equations need some
         ratings = winding["rate_a"], winding["rate_b"], winding["rate_c"]
-        _append(
-            case, "branch", [winding["bus"], star, z.real, z.imag, 0, *ratings, winding["tap"], winding["shift"], is_on]
-        )
+        row = [winding["bus"], star, z.real, z.imag, 0, *ratings, winding["tap"], winding["shift"], is_on]
+        _append(case, "branch", row)
 
 
 def _append(case: Case, table: str, row: list[Any]) -> None:

@@ -130,9 +130,8 @@ class FrameReader:
         if not isinstance(cell, str) or not cell:
             return cell
         takes_points = not self.page.sheet.delimiter and self.page.mark != ","
-        groups = [
-            [self.page.number(w, takes_points and "." in w) for w in g.split()] for g in cell.split(";") if g.strip()
-        ]
+        words = [group.split() for group in cell.split(";") if group.strip()]
+        groups = [[self.page.number(word, takes_points and "." in word) for word in group] for group in words]
         return next((number for group in groups for number in group if isinstance(number, Unreadable)), groups)
 
     def _own(self, name: str, column: list[Any]) -> list[Any]:
@@ -171,12 +170,8 @@ class FrameReader:
         If only some calculations need that one, it is returned as unknown, and stops only those.
         """
         is_known = unquote(header) or squashed(header) in (*ADDED_BY_READERS, "remark", "remarks", "comments")
-        if (
-            is_known
-            or squashed(header) in self.declared
-            or self.table == "periods"
-            or not any(cell != "" for cell in column)
-        ):
+        is_blank = all(cell == "" for cell in column)
+        if is_known or is_blank or squashed(header) in self.declared or self.table == "periods":
             return {}
         self.unknown += 1
         if self.unknown >= MOST_UNKNOWN_COLUMNS:

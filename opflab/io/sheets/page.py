@@ -70,10 +70,8 @@ class Page:
     def labels_in(self, *names: str) -> list[list[Any]]:
         """Row by row, from the columns that have these meanings."""
         chosen = [column.cells for column in self.columns if column.name in names]
-        return [
-            [cell if isinstance(cell, Unreadable) else label_of(cell) for cell in row]
-            for row in zip(*chosen, strict=True)
-        ]
+        rows = zip(*chosen, strict=True)
+        return [[cell if isinstance(cell, Unreadable) else label_of(cell) for cell in row] for row in rows]
 
     def leave_out_remarks(self, buses: Collection[Any]) -> None:
         """`buses` are those that are surely real. Then every row that is left is data."""
@@ -88,11 +86,8 @@ class Page:
                 follows_gap = bool(n) and number > self.numbers[n - 1] + 1
                 is_odd = is_numbered or follows_gap or (self.table != "buses" and bool(NOTE.match(str(row[0]))))
                 may_add = _has_word_total(row) or (n == len(rows) - 1 and self.table != "buses")
-                if (
-                    may_add
-                    and (tries := tries - 1) > 0
-                    and is_total(rows[n], [rows[k] for k in kept], ends[n], buses, self.number)
-                ):
+                tries -= may_add
+                if may_add and tries > 0 and is_total(rows[n], [rows[k] for k in kept], ends[n], buses, self.number):
                     continue
                 is_name = self.table == "buses" and is_bare and not is_odd and str(row[0]).count(" ") < 3
                 if not is_name and not str(row[0]).startswith("#") and is_note(row, buses, is_odd_one_out=is_odd):
@@ -206,9 +201,8 @@ def _with_one_label(headers: list[str], rows: dict[int, list[Any]]) -> tuple[lis
         both = f"{day:%Y-%m-%d} {clock}" if hasattr(day, "year") else f"{day} {clock}".strip()
         return [both, *(cell for n, cell in enumerate(row) if n not in labels)]
 
-    return ["period", *(header for n, header in enumerate(headers) if n not in labels)], {
-        n: joined(row) for n, row in rows.items()
-    }
+    others = [header for n, header in enumerate(headers) if n not in labels]
+    return ["period", *others], {n: joined(row) for n, row in rows.items()}
 
 
 def _counts_the_rows(column: list[Any]) -> bool:

@@ -34,9 +34,8 @@ def is_total(row: list[Any], above: list[list[Any]], ends: list[Any], buses: Col
         total = sum(part for part in parts if isinstance(part, int | float))
         return isinstance(amounts[n], int | float) and isclose(amounts[n], total, rel_tol=1e-3)
 
-    is_marked = (
-        all(filled[n] not in buses for n in words) if words else bool(ends) and not any(end != "" for end in ends)
-    )
+    has_no_bus = bool(ends) and all(end == "" for end in ends)
+    is_marked = all(filled[n] not in buses for n in words) if words else has_no_bus
     return is_marked and bool(amounts) and bool(above) and all(map(adds_up, amounts))
 
 
@@ -54,8 +53,7 @@ def is_note(row: list[Any], buses: Collection[Any], *, is_odd_one_out: bool) -> 
 def base_stated(row: list[Any]) -> float | None:
     """The base power in MVA, if a title or a note gives one."""
     text = " ".join(str(cell)[:300] for cell in row[:20] if cell != "").lower()
-    if not (found := BASE.search(text)) or not re.fullmatch(
-        r"\d+(\.\d+)?\.?", size := found["a"] or found["b"] or found["c"]
-    ):
+    found = BASE.search(text)
+    if not found or not re.fullmatch(r"\d+(\.\d+)?\.?", size := found["a"] or found["b"] or found["c"]):
         return None
     return float(size.rstrip(".")) / (1000 if "k" in found.groups() else 1)

@@ -123,10 +123,8 @@ def table_like(name: str, rows: list[list[Any]]) -> str | None:
     is_over_time = not texts.isdisjoint(("hour", "time", "timestamp", "period", "date", "datetime", "snapshot", "t"))
     if NOT_INPUT.search(words_of(name)) or is_over_time or not any(has_data(row) for row in rows):
         return None
-    if named := next(
-        (table for signs, table in SHEET_WORDS.items() if re.search(rf"\b({signs})", words_of(name))), None
-    ):
-        return named
+    if named := [table for signs, table in SHEET_WORDS.items() if re.search(rf"\b({signs})", words_of(name))]:
+        return named[0]
     if not any(map(KEYS.fullmatch, texts)) or any(map(NOT_INPUT.search, texts - {"price"})):
         return None
     is_line = any(text.startswith(("from", "fbus")) for text in texts)

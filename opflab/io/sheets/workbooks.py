@@ -49,12 +49,9 @@ def read_workbook(path: Path) -> dict[str, Sheet]:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
-            pages = by_table(
-                ((page.title, f"{path}, sheet {page.title}", page) for page in book.worksheets), _first_rows
-            )
-            return {
-                table: _sheet(f"{path}, sheet {page.title}", page, archive, budget) for table, page in pages.items()
-            }
+            places = {page: f"{path}, sheet {page.title}" for page in book.worksheets}
+            pages = by_table(((page.title, place, page) for page, place in places.items()), _first_rows)
+            return {table: _sheet(places[page], page, archive, budget) for table, page in pages.items()}
     except (CaseError, Warning):
         raise
     except Exception as error:  # a damaged file can raise anything inside openpyxl
@@ -110,10 +107,8 @@ def _sheet(place: str, page: Any, archive: zipfile.ZipFile, budget: _Budget) -> 
     for span in MERGED.findall(xml):
         left, first, right, last = range_boundaries(span.decode())
         if (first, left - 1) in found:
-            covered, columns = (
-                numbers[bisect_left(numbers, first) : bisect_right(numbers, last)],
-                range(left - 1, min(right, width)),
-            )
+            covered = numbers[bisect_left(numbers, first) : bisect_right(numbers, last)]
+            columns = range(left - 1, min(right, width))
             budget.spend(len(covered) * len(columns))
             merged |= dict.fromkeys(islice(product(covered, columns), 1, None), (first, left - 1))
     return Sheet(place, rows, merged=merged)
