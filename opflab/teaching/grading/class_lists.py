@@ -6,12 +6,13 @@ import re
 from dataclasses import dataclass
 from html import escape
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from opflab.errors import CaseError
 from opflab.io.sheets.quoting import quote
 from opflab.io.text import read_text
 
+SYSTEMS = {"Moodle": {"Identifier", "Grade"}, "Canvas": {"Student", "ID", "Section"}}  # each is known by these columns
 CANVAS_COLUMNS = ("Student", "ID", "SIS User ID", "SIS Login ID", "Section")
 MOODLE_MAXIMUM = ("Maximum grade", "Maximum Grade")
 ID_COLUMNS = ("studentid", "idnumber", "sisuserid", "studentnumber", "id")
@@ -40,23 +41,16 @@ class ClassList:
 
     def gradebook(self, entries: dict[int, Entry], title: str, out_of: float) -> bytes:
         """`entries` are by position in the list. The columns that identify a student stay as the system wrote them."""
-        rows: list[list[Any]]
         if self.system == "Moodle":
-            rows = [
-                self.columns,
-                *(self._for_moodle(one.row, entries[n], out_of) for n, one in enumerate(self.students)),
-            ]
+            rows = [self.columns]
+            rows += [self._for_moodle(one.row, entries[n], out_of) for n, one in enumerate(self.students)]
         else:
             kept = CANVAS_COLUMNS if self.system else self.columns
             rows = [[*kept, title]] + [["Points Possible", "", "", "", "", f"{out_of:g}"]] * bool(self.system)
-            rows += [
-                [*(one.row.get(name, "") for name in kept), _number(entries[n].marks)]
-                for n, one in enumerate(self.students)
-            ]
-        text = io.StringIO()
-        csv.writer(text).writerows(
-            [[quote(cell) if re.match(r"\s*[=+@]|-.", cell) else cell for cell in row] for row in rows]
-        )
+            for n, one in enumerate(self.students):
+                rows.append([*(one.row.get(name, "") for name in kept), _number(entries[n].marks)])
+        safe = ([quote(cell) if re.match(r"\s*[=+@]|-.", cell) else cell for cell in row] for row in rows)
+        csv.writer(text := io.StringIO()).writerows(safe)
         return text.getvalue().encode("utf-8-sig")
 
     def _for_moodle(self, row: dict[str, str], entry: Entry, out_of: float) -> list[str]:
@@ -64,10 +58,8 @@ class ClassList:
         given = next((row[name] for name in MOODLE_MAXIMUM if name in row), "")
         maximum = float(given.replace(",", ".")) if re.fullmatch(r"\d+([.,]\d+)?", given) else out_of
         grade = _number(None if entry.marks is None else entry.marks * maximum / (out_of or 1))
-        filled = row | {
-            "Grade": grade.replace(".", ",") if "," in given else grade,
-            "Feedback comments": escape(entry.comment),
-        }
+        grade = grade.replace(".", ",") if "," in given else grade
+        filled = row | {"Grade": grade, "Feedback comments": escape(entry.comment)}
         return [filled.get(name, "") for name in self.columns]
 
 
@@ -98,22 +90,15 @@ def read_rows(path: Path) -> tuple[list[str], list[dict[str, str]]]:
 
 def read_class_list(path: Path) -> ClassList:
     columns, rows = read_rows(path)
-    system = (
-        "Moodle"
-        if {"Identifier", "Grade"} <= set(columns)
-        else "Canvas"
-        if {"Student", "ID", "Section"} <= set(columns)
-        else ""
-    )
+    system = next((name for name, signs in SYSTEMS.items() if signs <= set(columns)), "")
     students = []
     for row in rows:
         cells = {squashed(name): cell for name, cell in row.items()}
         number = re.sub(r"\D", "", cells.get("identifier" if system == "Moodle" else "id", "")) if system else ""
         student_id = next((cells[name] for name in ID_COLUMNS[: -1 if system else None] if cells.get(name)), "")
         name = next((cells[name] for name in NAME_COLUMNS if cells.get(name)), "")
-        if number or (
-            not system and squashed(name + student_id)
-        ):  # Canvas has rows for the points and the posting policy
+        # Canvas also has rows for the points and the posting policy.
+        if number or (not system and squashed(name + student_id)):
             students.append(Student(name, number, student_id, row))
     if not students:
         raise CaseError(f"{path}: the class list has no students")

@@ -72,11 +72,8 @@ def mark_all(submissions: list[Submission], job: Job, workers: int, progress: Pa
     """Each outcome is kept in the folder `progress`, so that the same notebook is never marked twice."""
     rows, waiting = [], []
     for one in submissions:
-        rows.append(
-            row := Row(
-                one, Outcome(None, [f"There is no notebook, only {listing(one.files, most=3)}."], {}), name=one.name
-            )
-        )
+        unmarked = Outcome(None, [f"There is no notebook, only {listing(one.files, most=3)}."], {})
+        rows.append(row := Row(one, unmarked, name=one.name))
         if one.notebooks:
             notebook = _likeliest(one, job.exercises)
             kept = progress / f"{_fingerprint(notebook, one.beside(notebook), job)}.json"
@@ -106,10 +103,8 @@ def _marked(tasks: list[tuple[Any, ...]], job: Job, workers: int) -> Iterator[tu
             try:
                 yield running[done], done.result()
             except (BrokenExecutor, OSError):
-                yield (
-                    running[done],
-                    Outcome(None, ["It was not marked, as the marker stopped. Run the command again."], {}),
-                )
+                note = "It was not marked, as the marker stopped. Run the command again."
+                yield running[done], Outcome(None, [note], {})
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -149,12 +144,8 @@ def with_class_list(rows: list[Row], students: list[Student]) -> list[Row]:
             continue
         student, given = students[row.place], row.outcome.student_id
         row.name = student.name or row.name
-        if (
-            given
-            and given != PLACEHOLDER
-            and student.student_id
-            and student_key(given) != student_key(student.student_id)
-        ):
+        has_both_ids = given and given != PLACEHOLDER and student.student_id
+        if has_both_ids and student_key(str(given)) != student_key(student.student_id):
             row.submission.notes.append(f"The class list has the id {student.student_id}.")
     uses = Counter(row.place for row in rows)
     for row in rows:

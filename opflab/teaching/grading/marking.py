@@ -72,9 +72,8 @@ def mark_notebook(notebook: Path, beside: dict[str, Path], job: Job) -> Outcome:
 
 
 def _part(mark: Mark) -> Part:
-    return Part(
-        mark.status, mark.message.partition(" To try that network")[0], mark.mistake, 1.0 if mark else mark.share
-    )
+    message = mark.message.partition(" To try that network")[0]
+    return Part(mark.status, message, mark.mistake, 1.0 if mark else mark.share)
 
 
 class _Student:

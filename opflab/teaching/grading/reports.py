@@ -29,9 +29,8 @@ def table_of(rows: list[Row], names: list[str], earlier: Mapping[str, Mapping[st
         parts = {name: row.outcome.parts.get(name, Part()) for name in names}
         earned = {name: _points(name, part, earlier.get(label, {})) for name, part in parts.items()}
         notes = [*(row.submission.notes if row.submission else ()), *row.outcome.notes]
-        notes += ["Another notebook has the same student_id."] * bool(
-            row.submission and student and uses[student_key(student)] > 1
-        )
+        is_shared = row.submission and student and uses[student_key(student)] > 1
+        notes += ["Another notebook has the same student_id."] * bool(is_shared)
         notes += ["The student_id was not filled in."] * (student == PLACEHOLDER)
         notes += [f"{name} is still to be marked by hand." for name, points in earned.items() if points is None]
         is_number = student and re.fullmatch(r"[1-9][0-9]{0,14}", student)  # to match a class list in a spreadsheet
@@ -79,12 +78,8 @@ def entries_of(rows: list[Row], table: pd.DataFrame, names: list[str]) -> dict[i
         if row.place is not None:
             is_whole = bool(row.submission) and uses[row.place] == 1 and all(record[name] is not None for name in names)
             is_whole &= "Run the command again" not in record["note"]
-            comment = " ".join(
-                [
-                    *(f"{name}: {record[f'{name}_feedback']}" for name in names if not find(name).is_in_words),
-                    *row.outcome.notes,
-                ]
-            )
+            feedback = [f"{name}: {record[f'{name}_feedback']}" for name in names if not find(name).is_in_words]
+            comment = " ".join([*feedback, *row.outcome.notes])
             entries[row.place] = Entry(record["marks"] if is_whole else None, comment if is_whole else "")
     return entries
 
@@ -110,11 +105,8 @@ def _safe(name: str) -> str:
 def _page(row: Row, record: dict[str, Any], names: list[str], title: str) -> bytes:
     def line(name: str) -> str:
         points = "to be marked" if record[name] is None else f"{amount(record[name])} of {amount(find(name).points)}"
-        return (
-            "<tr>"
-            + "".join(f"<td>{escape(cell)}</td>" for cell in (name, points, record[f"{name}_feedback"]))
-            + "</tr>"
-        )
+        cells = "".join(f"<td>{escape(cell)}</td>" for cell in (name, points, record[f"{name}_feedback"]))
+        return f"<tr>{cells}</tr>"
 
     total = f"{amount(record['marks'])} of {amount(record['out_of'])} marks."
     return (

@@ -94,9 +94,8 @@ def run(folder: Path, job: dict[str, Any]) -> dict[str, Any]:
         (folder / "paths").write_text("\n".join(map(str, sys.path)), encoding="utf-8")  # an answer may need its modules
         for name in (name for name in ("student_id", *job["exercises"]) if name in names):
             try:
-                content = cloudpickle.dumps(
-                    (names[name], getattr(getattr(names[name], "__code__", None), "co_filename", ""))
-                )
+                code = getattr(names[name], "__code__", None)
+                content = cloudpickle.dumps((names[name], getattr(code, "co_filename", "")))
             except Exception as error:
                 content = cloudpickle.dumps((RuntimeError(f"The answer cannot be passed to the marker: {error}"), ""))
             (folder / "draft").write_bytes(content)

@@ -13,6 +13,7 @@ from opflab.errors import CaseError, listing, warn
 MOODLE = re.compile(r"(?P<name>.*?)_(?P<number>\d+)_assignsubmission_(file|onlinetext)_?(?P<file>.*)", re.DOTALL)
 CANVAS = re.compile(r"(?P<name>[^_]*)_(?P<late>(?i:late)_)?(?P<number>\d+)_(\d+|text|link)_?(?P<file>.*)", re.DOTALL)
 USABLE = (".py", ".csv", ".xlsx", ".m", ".mat")  # what a notebook may import or read
+OTHER_HAND_INS = (".txt", ".html", ".pdf", ".zip", ".json", ".docx")
 LARGEST_FILE, LARGEST_ZIP = 100 * 2**20, 4 * 2**30
 
 
@@ -31,23 +32,15 @@ class Submission:
     def beside(self, notebook: Path) -> dict[str, Path]:
         home = next(PurePosixPath(name).parent for name, path in self.files.items() if path == notebook)
         usable = {PurePosixPath(name): path for name, path in self.files.items() if name.lower().endswith(USABLE)}
-        return {
-            str(name.relative_to(home) if name.is_relative_to(home) else name.name): path
-            for name, path in usable.items()
-        }
+        return {str(at.relative_to(home) if at.is_relative_to(home) else at.name): path for at, path in usable.items()}
 
 
 def submissions_in(place: Path, scratch: Path, ignored: Collection[Path]) -> list[Submission]:
     """A zip is unpacked into `scratch`. `ignored` are the instructor's own files and folders."""
     folder = _unpacked(place, scratch / "class") if place.is_file() else place
     own = {path.resolve() for path in ignored}
-    files = {
-        name: path
-        for path in sorted(folder.rglob("*"))
-        if path.is_file()
-        and not _is_hidden(name := PurePosixPath(path.relative_to(folder).as_posix()))
-        and own.isdisjoint([path.resolve(), *path.resolve().parents])
-    }
+    seen = _visible_files(folder)
+    files = {name: path for name, path in seen.items() if own.isdisjoint([path.resolve(), *path.resolve().parents])}
     found: dict[str, Submission] = {}
     rest, is_canvas = {}, _is_from_canvas(files)
     for name, path in files.items():
@@ -94,12 +87,7 @@ def _by_notebook(files: dict[PurePosixPath, Path]) -> list[Submission]:
         )
         if not is_near:
             found.append(Submission(str(folder), files=inside))
-    stray = [
-        name
-        for name in folders[PurePosixPath()]
-        if name.lower().endswith((".txt", ".html", ".pdf", ".zip", ".json", ".docx"))
-    ]
-    if stray:
+    if stray := [name for name in folders[PurePosixPath()] if name.lower().endswith(OTHER_HAND_INS)]:
         warn(f"Only .ipynb files are marked, and not {listing(stray, most=20)}.")
     return found
 
@@ -111,10 +99,7 @@ def _open_archives(submission: Submission, scratch: Path) -> None:
         except CaseError:
             submission.notes.append("A zip in it cannot be opened.")
             continue
-        inside = {PurePosixPath(file.relative_to(folder).as_posix()): file for file in sorted(folder.rglob("*"))}
-        submission.files |= {
-            str(name): file for name, file in inside.items() if file.is_file() and not _is_hidden(name)
-        }
+        submission.files |= {str(name): file for name, file in _visible_files(folder).items()}
 
 
 def _unpacked(path: Path, folder: Path) -> Path:
@@ -140,6 +125,11 @@ def _unpacked(path: Path, folder: Path) -> Path:
             except OSError as error:
                 warn(f"{path}: {member.filename} cannot be unpacked: {error.strerror}.")
     return folder
+
+
+def _visible_files(folder: Path) -> dict[PurePosixPath, Path]:
+    inside = {PurePosixPath(path.relative_to(folder).as_posix()): path for path in sorted(folder.rglob("*"))}
+    return {name: path for name, path in inside.items() if path.is_file() and not _is_hidden(name)}
 
 
 def _is_hidden(name: PurePosixPath) -> bool:

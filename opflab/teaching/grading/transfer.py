@@ -15,6 +15,7 @@ from opflab.models.base import Doc
 from opflab.teaching.exercises.trials import is_borrowed
 
 READ_BY_NAME = ("p_gen", "q_gen", "flow", "v", "w", "vm", "theta")
+FUNCTIONS = ("sqrt", "exp", "log", "log10", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh")
 NODES = {
     "sum": numeric_expr.SumExpression,
     "times": numeric_expr.ProductExpression,
@@ -29,10 +30,7 @@ OPERATIONS: dict[str, Any] = {
     "power": operator.pow,
     "minus": operator.neg,
     "abs": abs,
-} | {
-    name: getattr(pyo, name)
-    for name in ["sqrt", "exp", "log", "log10", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh"]
-}
+} | {name: getattr(pyo, name) for name in FUNCTIONS}
 
 
 def packed(value: Any) -> Any:
@@ -101,10 +99,7 @@ class _Packer:
                 for row in m.component_data_objects(pyo.Constraint, active=True)
             ],
             "ordered_sets": [
-                [
-                    one.level,
-                    [self.variable(variable) for variable, _ in sorted(one.get_items(), key=lambda pair: pair[1])],
-                ]
+                [one.level, [self.variable(member) for member, _ in sorted(one.get_items(), key=lambda pair: pair[1])]]
                 for one in m.component_data_objects(pyo.SOSConstraint, active=True)
             ],
             "objectives": [
@@ -164,9 +159,8 @@ def _model(parts: dict[str, Any]) -> Any:
     for name, index, low, tree, high in parts["rows"]:
         body = expression(tree)
         body = body + m.component("_zero") if isinstance(body, Real) else body
-        component(name, pyo.Constraint)[_key(index)] = (
-            (body, low) if low is not None and low == high else (low, body, high)
-        )
+        is_equation = low is not None and low == high
+        component(name, pyo.Constraint)[_key(index)] = (body, low) if is_equation else (low, body, high)
     for n, (level, members) in enumerate(parts["ordered_sets"]):
         chosen = [variables[member] for member in members]
         m.add_component(f"_set_{n}", pyo.SOSConstraint(rule=lambda _, chosen=chosen: chosen, sos=level))
