@@ -61,8 +61,9 @@ def linked_offers(result: Result) -> Iterator[str]:
     for table, one in [pair for pair in marginal if (pair[0], pair[1].label) in state.pulls][:MOST_DEVICES]:
         pulls = state.pulls[table, one.label]
         own, unit = one.marginal_cost - sum(pulls.values()), per_mwh(state.grid.network.currency)
-        parts = [f"its own {'cost' if table == 'storage' else 'offer'} is {amount(round(own, 6))}"]
-        parts *= bool(table != "storage" or abs(own) > 1e-6)
+        parts = []
+        if table != "storage" or abs(own) > 1e-6:
+            parts.append(f"its own {'cost' if table == 'storage' else 'offer'} is {amount(round(own, 6))}")
         parts += [_pull_in_words(state, one.label, cause, pull, one.p_mw) for cause, pull in sorted(pulls.items())]
         counted = amount(one.marginal_cost, unit)
         yield f"For {one.kind} {one.label}, one more MWh counts as {counted}: {'; '.join(parts)}."

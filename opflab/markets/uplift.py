@@ -77,9 +77,8 @@ def settle_schedule(plan: Schedule) -> ScheduleSettlement:
     by_shedding = horizon.column("loads", "shed_cost_per_mwh") * np.maximum(numbers.column("loads", "p_mw"), 0)
     worth = np.where(np.isnan(horizon.column("loads", "bid_per_mwh")), by_shedding, -numbers.column("loads", SPENT))
     value = np.where(np.isnan(worth).all(axis=0), np.nan, hours @ np.nan_to_num(worth))
-    loads = numbers.frame(
-        "loads", {"energy_mwh": energy, "payment": payment, "value": value, "surplus": value - payment}
-    )
+    columns = {"energy_mwh": energy, "payment": payment, "value": value, "surplus": value - payment}
+    loads = numbers.frame("loads", columns)
     rent = float(payment.sum() - sum(table["revenue"].sum() for table in sellers.values()))
     consumers = float(np.nansum(value) - payment.sum() - for_reserve.sum())
     producers = float(sum(table["profit"].sum() for table in sellers.values()))

@@ -88,8 +88,8 @@ def _add_products(m: Model, grid: Grid, product: Callable[[Label], tuple[Quantit
         before = between.get(pair, [0, 0])
         between[pair] = [before[0] + real, before[1] + sign * imaginary]
     m.pairs = pyo.Set(initialize=list(between), dimen=2)
-    re, im = r"\mathrm{Re} \, W_{ij} = |V_i|^2 - r_k P_{ij} - x_k Q_k", r"\mathrm{Im} \, W_{ij} = x_k P_{ij} - r_k Q_k"
-    m.w_real = pyo.Expression(m.pairs, rule=lambda m, *pair: between[pair][0], doc=re)
-    m.w_imag = pyo.Expression(m.pairs, rule=lambda m, *pair: between[pair][1], doc=im)
-
+    formula = r"\mathrm{Re} \, W_{ij} = |V_i|^2 - r_k P_{ij} - x_k Q_k"
+    m.w_real = pyo.Expression(m.pairs, rule=lambda m, *pair: between[pair][0], doc=formula)
+    formula = r"\mathrm{Im} \, W_{ij} = x_k P_{ij} - r_k Q_k"
+    m.w_imag = pyo.Expression(m.pairs, rule=lambda m, *pair: between[pair][1], doc=formula)
     add_angle_limits(m, grid, TANGENT, lambda m, k, i, j: product(k))

@@ -7,15 +7,18 @@ import pyomo.environ as pyo
 from opflab.errors import CaseError, listing, require_choice
 from opflab.models.base import Doc, Model, Quantity, Relation, minimise
 from opflab.models.declaring import formulation
-from opflab.models.switching import FIXED, add_switched_network
+from opflab.models.switching import PRICES_REMARK, add_switched_network
 from opflab.network.elements import Label, Storage
 from opflab.network.grid import Grid
 
-OBJECTIVES = ("cost", "investment")
-
 
 @formulation(
-    "planning", title="expansion planning", physics="dc", objectives=OBJECTIVES, with_candidates=True, remark=FIXED
+    "planning",
+    title="expansion planning",
+    physics="dc",
+    objectives=("cost", "investment"),
+    with_candidates=True,
+    remark=PRICES_REMARK,
 )
 def build(m: Model, grid: Grid, *, objective: str = "cost", decisions: str = "binary") -> None:
     """A candidate is a generator, a branch or storage with a `build_cost_per_h`.

@@ -14,11 +14,15 @@ from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.solvers.hints import keep_small
 
-FIXED = "The prices are those with every yes-or-no decision fixed."
+PRICES_REMARK = "The prices are those with every yes-or-no decision fixed."
 
 
 @formulation(
-    "switching", title="DC-OPF with line switching", physics="dc", old_names=(("most_open", "max_open"),), remark=FIXED
+    "switching",
+    title="DC-OPF with line switching",
+    physics="dc",
+    old_names=(("most_open", "max_open"),),
+    remark=PRICES_REMARK,
 )
 def build(m: Model, grid: Grid, *, max_open: int | None = None) -> None:
     """Any branch that `is_switchable` may be opened, up to `max_open` of them."""

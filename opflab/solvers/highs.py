@@ -1,5 +1,6 @@
 """HiGHS, for linear and mixed-integer linear programs."""
 
+from functools import partial
 from typing import Any
 
 import highspy
@@ -93,7 +94,7 @@ def _run(
     if basis:
         highs.setBasis(basis)
     if np.isfinite(enough):
-        highs.cbMipInterrupt.subscribe(lambda event: event.data_out.mip_dual_bound >= enough and event.interrupt())
+        highs.cbMipInterrupt.subscribe(partial(_stop_at_bound, enough))
     if "threads" in settings.options:  # the number is otherwise fixed by the first solve of the process
         highspy.Highs.resetGlobalScheduler(True)
     callbacks = [highs.cbMipInterrupt, highs.cbIpmInterrupt]
@@ -107,6 +108,11 @@ def _run(
     for callback in callbacks:
         callback.clear()
     return highs
+
+
+def _stop_at_bound(enough: float, event: Any) -> None:
+    if event.data_out.mip_dual_bound >= enough:
+        event.interrupt()
 
 
 def _report_gap(event: Any) -> None:

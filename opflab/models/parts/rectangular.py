@@ -39,7 +39,6 @@ def add_rectangular_voltages(m: Model, grid: Grid) -> None:
         return m.v[i] * cos(held[i]) + m.w[i] * sin(held[i]) >= 0
 
     add_angle_limits(m, grid, r"\mathrm{Im}(V_i V_j^*) / \mathrm{Re}(V_i V_j^*)", _product)
-
     seldom_binding(m.angle_limit)
 
 

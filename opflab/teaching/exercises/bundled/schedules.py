@@ -67,12 +67,13 @@ def _worst_regret(shares: Sequence[float], *, is_regret: bool = True, is_shared:
 
 
 # 12. Storage and prices over time
+CHARGED_MWH = 5 + 0.25 * 0.9 * 8
 define_value(
     "stored_mwh",
-    5 + 0.25 * 0.9 * 8 - 0.5 * 6 / 0.8,
+    CHARGED_MWH - 0.5 * 6 / 0.8,
     mistakes={
         5 + 0.9 * 8 - 6 / 0.8: "Those are powers. Multiply each by the length of its period.",
-        5 + 1.8 - 0.5 * 6 * 0.8: "To give 1 MWh to the bus, the battery must take more out of store: divide.",
+        CHARGED_MWH - 0.5 * 6 * 0.8: "To give 1 MWh to the bus, the battery must take more out of store: divide.",
     },
     hint="Apply the energy balance twice, with h = 0.25 and then h = 0.5.",
 )
