@@ -95,6 +95,15 @@ def test_a_moodle_zip_is_marked(tmp_path):
     assert [marks(f"student_{letter}") for letter in "abcd"] == [2, 1, 0, 0]
 
 
+def test_a_students_own_zip_is_opened_without_its_hidden_files(tmp_path):
+    with zipfile.ZipFile(inner := tmp_path / "work.zip", "w") as archive:
+        archive.writestr("work/work.ipynb", notebook(COST))
+        archive.writestr("work/.ipynb_checkpoints/work-checkpoint.ipynb", notebook(COST, ANGLE))
+    marks = graded(tmp_path / "class.zip", {"student_a_5101_assignsubmission_file_/work.zip": inner.read_bytes()})
+
+    assert marks("student_a") == 1
+
+
 def test_a_canvas_zip_is_marked(tmp_path):
     marks = graded(
         tmp_path / "submissions.zip",
