@@ -101,3 +101,8 @@ def test_pyomo_still_has_scipy_stats_after_a_quick_start():
         "from pyomo.common.dependencies import scipy; print(scipy.stats.norm.cdf(0))"
     )
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "False\n0.5\n"
+
+
+def test_the_help_lists_the_choices():
+    text = " ".join(command("solve", "--help").stdout.split())
+    assert all(choice in text for choice in ("secure_dc", "slp", "reactive_losses", "apparent", "clarabel"))

@@ -125,3 +125,10 @@ def test_the_optimality_conditions_of_a_period():
 def test_a_load_that_can_be_shed_in_some_periods():
     plan = opflab.schedule(town([80, 80], "base", **{"loads.town.shed_cost_per_mwh": [None, 30]}))
     assert opflab.markets.settle(plan).social_welfare == approx(80 * 30 - 1600)
+
+
+def test_a_price_that_charging_sets(solved):
+    """base is full in period 1, so one more MWh is 0.8 MWh less in store, which peak replaces at 50."""
+    plan = solved(with_battery(town([90, 130], "base", "peak"), charge_efficiency=0.8))
+    text = words(opflab.explain(plan, period=1))
+    assert "counts as 40 per MWh: it then stores 0.8 MWh less, and a stored MWh is worth 50" in text

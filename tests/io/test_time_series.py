@@ -199,3 +199,15 @@ def test_remarks_and_a_table_with_no_rows(tmp_path):
     assert opflab.schedule(opflab.load_case(folder)).cost == approx(200)
     (folder / "periods.csv").write_text("period,loads.p_mw")
     assert opflab.solve(opflab.load_case(folder)).cost == approx(500)
+
+
+def test_a_meters_columns_for_the_date_and_the_time_are_one_label(tmp_path):
+    """Half an hour each of 40 and 60 MW, at 10."""
+    rows = "2025-01-12,23:30,40", "2025-01-13,00:00,60"
+    plan = opflab.schedule(opflab.load_case(with_periods(tmp_path, *rows, header="Date,Time,loads.town.p_mw")))
+    assert list(plan) == [datetime(2025, 1, 12, 23, 30), datetime(2025, 1, 13)] and plan.cost == approx(500)
+
+
+def test_two_columns_with_one_meaning_are_refused(tmp_path):
+    with pytest.raises(opflab.CaseError, match="two columns mean hours"):
+        opflab.load_case(with_periods(tmp_path, "1,1,2", header="period,hours,Hours"))

@@ -175,3 +175,9 @@ def test_a_grid_connection_has_a_participation():
     net.add_generator(1, p_max_mw=200, cost_per_mwh=10, participation=3)
     net.add_grid_connection(1, buy_per_mwh=50, sell_per_mwh=5, participation=1)
     assert opflab.power_flow(net, dc=True, distributed_slack=True).generators["p_mw"].item() == approx(75)
+
+
+def test_a_branch_may_not_have_the_name_of_an_outage():
+    (net := double_circuit(50)).add_line(1, 2, x_pu=0.1, label="generator 1")
+    with pytest.raises(opflab.CaseError, match="a branch is called 'generator 1', as an outage is"):
+        opflab.solve(net, "secure_dc", generator_outages="all")

@@ -165,3 +165,11 @@ def test_a_big_m_that_a_users_change_makes_too_small_is_warned_of():
 
     with pytest.warns(opflab.CaseWarning, match="big M of branch 1 binds"):
         opflab.solve(m)
+
+
+def test_a_plan_needs_candidates_of_a_finite_size():
+    with pytest.raises(opflab.CaseError, match="there is nothing to plan"):
+        opflab.solve(net := one_line(), "planning")
+    net.add_generator(2, p_max_mw=np.inf, cost_per_mwh=5, build_cost_per_h=100, label="new")
+    with pytest.raises(opflab.CaseError, match="generator new is a candidate, so it needs finite limits"):
+        opflab.solve(net, "planning")

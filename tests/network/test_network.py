@@ -15,6 +15,7 @@ import opflab
         ("branches", 1, "x_pu", np.nan, "branch 1: x_pu is blank"),
         ("branches", 1, "rating_mva", -5, "must not be negative"),
         ("generators", 1, "cost_per_mwh", np.nan, "generator 1: the cost is blank"),
+        ("branches", 1, "tap_min", 0.9, "give both tap_min and tap_max, or neither"),
         ("loads", 2, "p_mw", np.inf, "must be finite"),
     ],
 )

@@ -178,3 +178,8 @@ def test_the_suffixes_of_other_solvers_are_filled():
     solved(m)
 
     assert (m.slack[m.cap], m.ipopt_zU_out[m.coal]) == approx((30, -20))
+
+
+def test_an_unknown_keyword_is_refused():
+    with pytest.raises(opflab.CaseError, match="load_solutions, not time_limt"):
+        pyo.SolverFactory("opflab").solve(two_units(), time_limt=5)
