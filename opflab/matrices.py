@@ -111,12 +111,12 @@ def bus_reactance(network: Network, slack: Buses = None, reference: Buses = None
     grid = in_service(network)
     slacks = slack_buses(grid, slack)
     flows = Transfers(grid, slacks)
-    drops, lines = flows.factors() * (flows.reactances * grid.base_mva)[:, None], list(grid.branches)
-    angles, row = np.zeros((len(grid.buses), len(grid.buses))), {k: n for n, k in enumerate(lines)}
+    drops = flows.factors() * (flows.reactances * grid.base_mva)[:, None]
+    angles = np.zeros((len(grid.buses), len(grid.buses)))
     for root in slacks if reference is None else slack_buses(grid, reference):
         for k, near, far in grid.walk(root):
             sign = 1 if grid.branches[k].to_bus == near else -1
-            angles[grid.position[far]] = angles[grid.position[near]] + sign * drops[row[k]]
+            angles[grid.position[far]] = angles[grid.position[near]] + sign * drops[grid.branch_position[k]]
     return _table(angles + 0.0, _buses(grid), _buses(grid))
 
 

@@ -78,8 +78,7 @@ def build(m: Model, grid: Grid, *, slack: Label | Sequence[Label] | None = None)
     def island_balance(m: Model, slack_bus: Label) -> Relation:
         return sum(m.injection[i] for i in island_of[slack_bus]) == 0
 
-    transfers, injections = Transfers(grid, slacks), list(m.injection.values())
-    position = {k: n for n, k in enumerate(grid.branches)}
+    transfers, injections, position = Transfers(grid, slacks), list(m.injection.values()), grid.branch_position
     factors = dict(zip(m.branches, transfers.factors([position[k] for k in m.branches]), strict=True))
 
     # Ohm's law is inside F, which is X⁻¹ A B⁻¹ with the slack bus left out of the bus susceptance matrix B.

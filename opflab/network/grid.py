@@ -103,6 +103,10 @@ class Grid:
         return {i: n for n, i in enumerate(self.buses)}
 
     @cached_property
+    def branch_position(self) -> dict[Label, int]:
+        return {k: n for n, k in enumerate(self.branches)}
+
+    @cached_property
     def rows_in_network(self) -> dict[str, tuple[int, Any]]:
         """For each of the network's tables: its length, and the positions of the rows that are here."""
         found = {"injections": (len(self.injections), np.arange(len(self.injections)))}

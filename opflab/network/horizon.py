@@ -29,6 +29,7 @@ class Horizon:
         self.index, self.lengths, self.reserves, self.changes = read_periods(self.network)
         self.labels: list[Time] = self.index.tolist()
         self.position = {t: n for n, t in enumerate(self.labels)}
+        self.places = {table: {label: n for n, label in enumerate(rows)} for table, rows in self.rows.items()}
         self.hours = dict(zip(self.labels, self.lengths.tolist(), strict=True))
         self.begins = dict(zip(self.labels, (self.lengths.cumsum() - self.lengths).tolist(), strict=True))
         self.reserve_mw = dict(zip(self.labels, self.reserves.tolist(), strict=True))
@@ -72,10 +73,13 @@ class Horizon:
             self._columns[table, name] = np.broadcast_to(values, (len(self), len(usual)))
         return self._columns[table, name]
 
+    def buses_of(self, table: str, column: str = "bus") -> np.ndarray:
+        """For each row of the table, the position of its bus."""
+        return np.array([self.places["buses"][getattr(row, column)] for row in self.rows[table].values()], dtype=int)
+
     def in_service(self, table: str) -> np.ndarray:
         """Of the devices of a table: whether each is in a period's model. Its bus must be in service too."""
-        buses = {i: n for n, i in enumerate(self.rows["buses"])}
-        at_live_bus = self.column("buses", "in_service")[:, [buses[row.bus] for row in self.rows[table].values()]]
+        at_live_bus = self.column("buses", "in_service")[:, self.buses_of(table)]
         is_built = self.with_candidates or table not in CANDIDATES or np.isnan(self.column(table, "build_cost_per_h"))
         return self.column(table, "in_service") & at_live_bus & is_built
 

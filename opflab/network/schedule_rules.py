@@ -28,7 +28,7 @@ def _faults(horizon: Horizon) -> Iterator[str]:
         yield from (f"generator {g!r}{fault}" for fault in _first_faults(unit, horizon.rows["generators"][g]))
     for s, store in horizon.storage.items():
         yield from (f"storage {s!r}{fault}" for fault in _first_faults(store, horizon.rows["storage"][s]))
-        most = horizon.column("storage", "energy_max_mwh")[:, list(horizon.rows["storage"]).index(s)].max()
+        most = horizon.column("storage", "energy_max_mwh")[:, horizon.places["storage"][s]].max()
         for column in ("initial_mwh", "final_mwh"):
             if (energy := getattr(horizon.rows["storage"][s], column)) > most:
                 yield f"storage {s!r}: {column} ({energy:g}) is above energy_max_mwh ({most:g})"

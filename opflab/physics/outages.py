@@ -80,7 +80,7 @@ class Contingencies:
         lines = self.arrays.branches
         is_higher = (kind == "emergency") & ~np.isnan(lines.emergency_rating_mva)
         self.ratings = np.where(is_higher, lines.emergency_rating_mva, lines.rating_mva)
-        self.row = {k: n for n, k in enumerate(grid.branches)}
+        self.row = grid.branch_position
 
     @cached_property
     def transfers(self) -> Transfers:

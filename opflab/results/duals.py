@@ -52,7 +52,7 @@ def rating_slopes(origin: Origin, reading: Reading, arrays: Arrays, point: Point
 
 def _slopes(origin: Origin, reading: Reading, arrays: Arrays, point: Point) -> tuple[np.ndarray, ...]:
     """The entries of `rating_slopes`: their branches, their rows and their values."""
-    place, lines = {k: n for n, k in enumerate(origin.grid.branches)}, arrays.branches
+    place, lines = origin.grid.branch_position, arrays.branches
     is_squared = origin.physics > Physics.DC and not origin.traits.is_linearization
     rows, keys = reading.rows_with_keys("line_limit", "outage_limit")
     branches = np.array([place.get(key[0] if isinstance(key, tuple) else key, -1) for key in keys], dtype=int)

@@ -202,7 +202,7 @@ class _Reader:
     def _angle(self, k: Label, over: float, radians: float | None) -> Easing:
         line, position = self.grid.branches[k], self.grid.position
         if self.point.across_rad is not None:
-            radians = self.point.across_rad[self.arrays.labels["branches"].index(k)]
+            radians = self.point.across_rad[self.grid.branch_position[k]]
         elif radians is None:
             radians = self.point.va_rad[position[line.from_bus]] - self.point.va_rad[position[line.to_bus]]
         column, needed = "angle_max_deg" if over > 0 else "angle_min_deg", float(np.degrees(radians))

@@ -22,8 +22,7 @@ class Numbers:
 
     def __init__(self, horizon: Horizon) -> None:
         self.horizon, self.count = horizon, len(horizon)
-        rows = {table: horizon.rows.get(table, ()) for table in ELEMENTS}
-        self.places = {table: {label: n for n, label in enumerate(labels)} for table, labels in rows.items()}
+        self.places: dict[str, dict[Label, int]] = horizon.places | {"injections": {}}
         self.injection_buses: dict[Label, Label] = {}
         self.tables: dict[str, dict[str, np.ndarray]] = defaultdict(dict)
         self.cost_per_h, self.losses_mw, self.reserve_price = (np.zeros(self.count) for _ in range(3))

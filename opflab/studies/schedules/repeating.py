@@ -119,19 +119,15 @@ def _structure(horizon: Horizon) -> np.ndarray:
 
 def _may_be_cut_off(horizon: Horizon) -> np.ndarray:
     """For each load: false if it is joined to a generator or a PCC by what is in service in every period."""
-    buses = {i: n for n, i in enumerate(horizon.rows["buses"])}
     is_live = np.asarray(horizon.column("buses", "in_service").all(axis=0))
-    ends = np.array([buses[i] for line in horizon.rows["branches"].values() for i in line[:2]], int).reshape(-1, 2)
+    ends = np.c_[horizon.buses_of("branches", "from_bus"), horizon.buses_of("branches", "to_bus")]
     is_built = np.isnan(horizon.column("branches", "build_cost_per_h")[0])
     ends = ends[horizon.column("branches", "in_service").all(axis=0) & is_built & is_live[ends].all(axis=1)]
-    graph = sparse.csr_matrix((np.ones(len(ends)), ends.T), (len(buses),) * 2)
+    graph = sparse.csr_matrix((np.ones(len(ends)), ends.T), (len(is_live),) * 2)
     _, island = sparse.csgraph.connected_components(graph, directed=False)
-
-    def islands_of(table: str) -> np.ndarray:
-        return island[[buses[row.bus] for row in horizon.rows[table].values()]]
-
-    fed = [islands_of(table)[horizon.in_service(table).all(axis=0)] for table in ("generators", "grid_connections")]
-    return ~np.isin(islands_of("loads"), np.concatenate(fed))
+    sources = ("generators", "grid_connections")
+    fed = [horizon.buses_of(table)[horizon.in_service(table).all(axis=0)] for table in sources]
+    return ~np.isin(island[horizon.buses_of("loads")], island[np.concatenate(fed)])
 
 
 def _copies(group: Group, horizon: Horizon) -> Problem:
