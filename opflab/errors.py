@@ -100,11 +100,17 @@ def nearest(word: object, known: Iterable[str], cutoff: float = 0.6) -> list[str
     return [by_lower_case[match] for match in get_close_matches(str(word).lower(), by_lower_case, 3, cutoff)]
 
 
+def did_you_mean(word: object, known: Iterable[str]) -> str:
+    """A sentence to add to a message, or nothing if no known name is near."""
+    return "".join(f" Did you mean {match!r}?" for match in nearest(word, known)[:1] if match != word)
+
+
 def require_choice(what: str, given: object, choices: Collection[str]) -> None:
     """Refuse a name that is not one of the choices, and suggest the nearest."""
     if not isinstance(given, str) or given not in choices:
-        hint = "".join(f" Did you mean {match!r}?" for match in nearest(given, choices)[:1])
-        raise CaseError(f"Unknown {what} {given!r}.{hint} The choices are: {', '.join(choices)}.")
+        raise CaseError(
+            f"Unknown {what} {given!r}.{did_you_mean(given, choices)} The choices are: {', '.join(choices)}."
+        )
 
 
 def listing(items: Iterable[object], most: int = 5) -> str:

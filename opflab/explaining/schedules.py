@@ -13,7 +13,7 @@ from opflab.results.schedules.schedule import Schedule, parts_of
 from opflab.results.solved_state import SolvedState
 
 MOST_DEVICES = 3
-TABLE_OF = {kind.noun.replace("_", " "): table for table, kind in ELEMENTS.items()}
+TABLE_OF = {kind.in_words: table for table, kind in ELEMENTS.items()}
 
 
 def overview(plan: Schedule) -> Iterator[str]:

@@ -46,5 +46,4 @@ def offers(state: SolvedState) -> Iterator[Offer]:
             saving, cost = max(down or rates.values()), min(up or rates.values())
             if getattr(device, "cost_points", None):  # that cost is a variable of its own
                 saving, cost = saving + device.p_cost.slope(p - step), cost + device.p_cost.slope(p + step)
-            kind = ELEMENTS[table].noun.replace("_", " ")
-            yield Offer(kind, label, device.bus, p, saving, cost, bool(up and down), own)
+            yield Offer(ELEMENTS[table].in_words, label, device.bus, p, saving, cost, bool(up and down), own)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from opflab.errors import CaseError, nearest, require_choice
+from opflab.errors import CaseError, did_you_mean, require_choice
 from opflab.network import cells
 from opflab.network.elements import TABLES
 from opflab.network.needs import is_unknown
@@ -93,7 +93,7 @@ def _target(network: Network, header: Any, noun: str) -> Target:
     require_choice(f"column in the {noun}s' column {header!r}:", column, numeric)
     labels, wanted = [str(known) for known in getattr(network, table).index], ".".join(map(str, label))
     if label and labels.count(wanted) != 1:
-        hint = "".join(f" Did you mean {near!r}?" for near in nearest(wanted, labels)[:1] if near != wanted)
+        hint = did_you_mean(wanted, labels)
         raise CaseError(f"The {noun}s have a column {header!r}, and {table} has no one row {wanted!r}.{hint}")
     return Target(table, column, labels.index(wanted) if label else slice(None), scales)
 

@@ -258,6 +258,10 @@ class TableKind(NamedTuple):
     noun: str
     rare_columns: tuple[str, ...] = ()  # left out of a table until a row uses them
 
+    @property
+    def in_words(self) -> str:
+        return self.noun.replace("_", " ")
+
 
 def _columns_from(element: Any, first: str) -> tuple[str, ...]:
     """Up to `in_service`, which is the last."""

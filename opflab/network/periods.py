@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from opflab.errors import CaseError, nearest, warn
+from opflab.errors import CaseError, did_you_mean, warn
 from opflab.network import cells, timestamps
 from opflab.network.edits import FromTable, numbers_in
 from opflab.network.tables import Network
@@ -81,9 +81,8 @@ def _own_column(frame: pd.DataFrame, name: str) -> np.ndarray:
 def _is_change(header: Any) -> bool:
     name = header[0] if isinstance(header, tuple) and not any(header[1:]) else header
     if isinstance(name, str) and "." not in name and name not in OWN_COLUMNS and name.lower() not in NOTES:
-        hint = "".join(f" Did you mean {match!r}?" for match in nearest(name, OWN_COLUMNS)[:1])
         usual = 'Write hours, reserve_mw, or a column such as "loads.p_mw.scale" or "generators.PV.p_max_mw".'
-        raise CaseError(f"The periods have a column {name!r}.{hint} {usual}")
+        raise CaseError(f"The periods have a column {name!r}.{did_you_mean(name, OWN_COLUMNS)} {usual}")
     return name not in OWN_COLUMNS and str(name).lower() not in NOTES
 
 

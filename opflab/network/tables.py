@@ -237,7 +237,7 @@ class Network:
         rows = reader.read(table, pd.DataFrame({name: [cell] for name, cell in columns.items()}, labels, dtype=object))
         refuse(reader.faults + [one.message for one in reader.postponed if one.table == table])
         if label in frame.index.tolist():
-            raise CaseError(f"{self.name}: there is already a {TABLES[table].noun.replace('_', ' ')} {label!r}")
+            raise CaseError(f"{self.name}: there is already a {TABLES[table].in_words} {label!r}")
 
         own = {column: [cell] for column, cell in columns.items() if column not in known_columns(table)}
         row = _frame(table, rows, own, shown={*frame, *columns} & set(NEWER.get(table, ())))

@@ -126,7 +126,6 @@ class TableReader:
     ) -> dict[Label, Any]:
         """The rows under their labels. One that has a fault is None, unless that fault can wait."""
         rows: dict[Label, Any] = {}
-        noun = TABLES[table].noun
         for position, (label, row) in enumerate(zip(labels, made, strict=True)):
             found = faults.get(position, [])
             try:
@@ -137,7 +136,7 @@ class TableReader:
                 found.append("an earlier row has the same label")
             rows[label] = row
             for fault in found:
-                message = f"{self.locate(table, position)}: {noun.replace('_', ' ')} {label!r}: {fault}"
+                message = f"{self.locate(table, position)}: {TABLES[table].in_words} {label!r}: {fault}"
                 if isinstance(fault, Later):
                     own = {name: given[name][position] for name in fault.need.columns if name in given}
                     own = {name: cell if is_unknown(cell) else getattr(row, name) for name, cell in own.items()}

@@ -62,7 +62,7 @@ def violations(
     for rule, table, excess, unit in tests:
         allowed = TOLERANCE * SIZES.get(unit, grid.typical_mw)
         for n in (~(excess <= allowed)).nonzero()[0] if len(excess) else ():  # written so that a NaN fails
-            element = TABLES[table].noun.replace("_", " ") if table else "the system"
+            element = TABLES[table].in_words if table else "the system"
             found.append(Violation(rule, element, grid.labels[table][n] if table else None, float(excess[n]), unit))
     if cost is not None:
         parts = np.concatenate(costs(grid, point, physics))

@@ -122,7 +122,7 @@ def _sources_beyond_limits(tested: Contingencies, point: Point) -> Iterator[Find
         _, excess, uncovered = tested.after(outage, point)
         for g in np.flatnonzero(abs(excess) > allowed).tolist():
             (table, label), rule = sources[g], "is above its maximum" if excess[g] > 0 else "is below its minimum"
-            yield outage, Violation(rule, TABLES[table].noun.replace("_", " "), label, abs(excess.item(g)), "MW")
+            yield outage, Violation(rule, TABLES[table].in_words, label, abs(excess.item(g)), "MW")
         if abs(uncovered) > allowed:
             rule = "has no source left, and is out of balance"
             yield outage, Violation(rule, "the system", None, abs(uncovered), "MW")
