@@ -1,6 +1,6 @@
 """Expansion planning on the DC model: which candidate units and lines are worth building?"""
 
-from math import inf, isnan
+from math import inf
 
 import pyomo.environ as pyo
 
@@ -8,7 +8,7 @@ from opflab.errors import CaseError, listing, require_choice
 from opflab.models.base import Doc, Model, Quantity, Relation, minimise
 from opflab.models.declaring import formulation
 from opflab.models.switching import PRICES_REMARK, add_switched_network
-from opflab.network.elements import Label, Storage
+from opflab.network.elements import Label, Storage, is_candidate
 from opflab.network.grid import Grid
 
 
@@ -27,9 +27,9 @@ def build(m: Model, grid: Grid, *, objective: str = "cost", decisions: str = "bi
     `decisions="continuous"`, any share of a unit or of storage can be built. A line is built whole or not at all.
     """
     require_choice("decisions", decisions, ("binary", "continuous"))
-    units = {g: unit for g, unit in grid.generators.items() if not isnan(unit.build_cost_per_h)}
-    lines = {k: line for k, line in grid.branches.items() if not isnan(line.build_cost_per_h)}
-    stores = {s: store for s, store in grid.storage.items() if not isnan(store.build_cost_per_h)}
+    units = {g: unit for g, unit in grid.generators.items() if is_candidate(unit)}
+    lines = {k: line for k, line in grid.branches.items() if is_candidate(line)}
+    stores = {s: store for s, store in grid.storage.items() if is_candidate(store)}
     name = grid.network.name
     if not (units or lines or stores or grid.is_period):
         raise CaseError(f"{name}: there is nothing to plan. Give each candidate a build_cost_per_h.")

@@ -253,6 +253,11 @@ class Injection(NamedTuple):
     cost_per_h: float
 
 
+def is_candidate(row: Generator | Branch | Storage) -> bool:
+    """Whether it is yet to be built."""
+    return not isnan(row.build_cost_per_h)
+
+
 class TableKind(NamedTuple):
     element: Any
     noun: str

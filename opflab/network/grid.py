@@ -23,6 +23,7 @@ from opflab.network.elements import (
     Label,
     Load,
     Storage,
+    is_candidate,
 )
 from opflab.network.needs import Need, Postponed
 from opflab.network.tables import Network, Period, elements_of
@@ -253,10 +254,10 @@ def in_service(network: Network, *, with_candidates: bool = False, with_open: bo
 
     tables: dict[str, Any] = {table: switched_on(table, rows) for table, rows in elements.items()}
     for table in () if with_candidates else CANDIDATES:
-        if unbuilt := [label for label, row in tables[table].items() if not isnan(row.build_cost_per_h)]:
+        if unbuilt := [label for label, row in tables[table].items() if is_candidate(row)]:
             noun = TABLES[table].noun
             warn(f"{network.name}: {noun} {listing(unbuilt)} is left out: only the planning model builds candidates.")
-            tables[table] = {label: row for label, row in tables[table].items() if isnan(row.build_cost_per_h)}
+            tables[table] = {label: row for label, row in tables[table].items() if not is_candidate(row)}
     grid = Grid(network.copy(), float(network.base_mva), postponed=tuple(elements.postponed), **tables)
     if closed := [k for k, line in grid.branches.items() if line.rating_mva == 0]:
         warn(f"{network.name}: a rating of 0 lets nothing flow on branch {listing(closed)}. For no limit, use inf.")

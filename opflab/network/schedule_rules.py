@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from opflab.errors import listing, refuse, warn
-from opflab.network.elements import OVER_TIME, Generator
+from opflab.network.elements import OVER_TIME, Generator, is_candidate
 from opflab.network.horizon import Horizon, Time
 from opflab.network.periods import shown
 from opflab.network.rules import row_faults, schedule_faults
@@ -66,11 +66,11 @@ def _doubtful_states(horizon: Horizon) -> Iterator[str]:
                 yield f"generator {g!r} can never {change}, since its {limits}."
         if unit.is_committable and unit.initial_mw > 0 and isnan(unit.initial_h):
             yield f"generator {g!r} has an initial_mw and no initial_h, so it may be taken to have been off. Give both."
-        if unit.initial_mw > 0 and not isnan(unit.build_cost_per_h):
+        if unit.initial_mw > 0 and is_candidate(unit):
             yield f"generator {g!r} is a candidate, and its initial_mw may force it to be built. Leave that blank."
     for s in horizon.storage:
         store = horizon.rows["storage"][s]
-        if not isnan(store.build_cost_per_h) and (store.initial_mwh > 0 or store.final_mwh > 0):
+        if is_candidate(store) and (store.initial_mwh > 0 or store.final_mwh > 0):
             yield f"storage {s!r} is a candidate, and its initial_mwh or final_mwh may force it to be built."
 
 

@@ -50,22 +50,19 @@ def read_decisions(m: Model, arrays: Arrays) -> Decisions:
         is_open = np.zeros(len(lines.x_pu)) if is_open is None else is_open
         shown["branches", "is_open"] = is_open > 0.5
         data["branches", "in_service"] = ~(is_open > 0.5)
-    if (built := chosen("line_built", "branches")) is not None:
-        shown["branches", "built"], data["branches", "in_service"] = built, ~(built < 0.5)
-        data["branches", "build_cost_per_h"] = built * np.nan
-        investment += np.nansum(built * lines.build_cost_per_h)
-    if (built := chosen("storage_built", "storage")) is not None:
-        shown["storage", "built"], stores = built, arrays.storage
+    shares = {}
+    for name, table in (("line_built", "branches"), ("storage_built", "storage"), ("unit_built", "generators")):
+        if (built := chosen(name, table)) is not None:
+            shown[table, "built"], data[table, "build_cost_per_h"] = built, built * np.nan
+            shares[table] = np.nan_to_num(built, nan=1.0)  # what is no candidate stands already
+            investment += np.nansum(built * getattr(arrays, table).build_cost_per_h)
+    if "branches" in shares:
+        data["branches", "in_service"] = shares["branches"] >= 0.5
+    if "storage" in shares:
         for column in ("p_max_mw", "charge_max_mw", "energy_max_mwh"):
-            data["storage", column] = _times(np.nan_to_num(built, nan=1.0), getattr(stores, column))
-        data["storage", "build_cost_per_h"] = built * np.nan
-        investment += np.nansum(built * stores.build_cost_per_h)
-    built, is_on = chosen("unit_built", "generators"), chosen("is_on", "generators")
-    if built is not None:
-        shown["generators", "built"], data["generators", "build_cost_per_h"] = built, built * np.nan
-        investment += np.nansum(built * units.build_cost_per_h)
-    if built is not None or is_on is not None:
-        share = np.ones(len(units.bus)) if built is None else np.nan_to_num(built, nan=1.0)
+            data["storage", column] = _times(shares["storage"], getattr(arrays.storage, column))
+    if (is_on := chosen("is_on", "generators")) is not None or "generators" in shares:
+        share = shares.get("generators", np.ones(len(units.bus)))
         data |= _units_times(share if is_on is None else np.where(np.isnan(is_on), share, is_on.round()), units)
     return Decisions(data, shown, float(investment))
 

@@ -10,7 +10,7 @@ from opflab.errors import InfeasibleError, SolveError, amount, listing
 from opflab.models.changes import Changes
 from opflab.models.declaring import rebuild, relaxations
 from opflab.models.origin import Origin
-from opflab.network.elements import CONTROLS, Label, Storage
+from opflab.network.elements import CONTROLS, Label, Storage, is_candidate
 from opflab.network.grid import Grid
 from opflab.physics.levels import Physics
 from opflab.solvers.problem import Settings
@@ -62,7 +62,7 @@ def _count(origin: Origin, buses: list[Label]) -> Iterator[str]:
     capacity = sum(unit.p_max_mw for unit in units) + sum(pcc.p_max_mw for pcc in pccs)
     stores = _stores(grid, buses)
     capacity, most = capacity + sum(one.p_max_mw for one in stores), most + sum(one.intake_max_mw for one in stores)
-    free = (not np.isnan(unit.build_cost_per_h) or (grid.is_period and unit.is_committable) for unit in units)
+    free = (is_candidate(unit) or (grid.is_period and unit.is_committable) for unit in units)
     minimum = sum(unit.p_min_mw for unit, is_free in zip(units, free, strict=True) if not is_free or unit.p_min_mw < 0)
 
     noise = 1e-7 * grid.typical_mw

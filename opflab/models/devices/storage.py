@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from opflab.models.base import Doc, Model, Quantity, Relation
 from opflab.models.origin import origin_of
 from opflab.models.values import snapped, values
-from opflab.network.elements import Label
+from opflab.network.elements import Label, is_candidate
 from opflab.network.grid import Grid
 from opflab.network.horizon import Horizon, Time
 from opflab.physics.arrays import Arrays
@@ -79,7 +79,7 @@ def add_energy(m: Model, horizon: Horizon) -> None:
     def final_energy(m: Model, s: Label) -> Relation:
         return m.energy[s, last] >= stores[s][last].final_mwh if stores[s][last].final_mwh else pyo.Constraint.Skip
 
-    candidates = [(s, t) for s, t in every if not isnan(stores[s][t].build_cost_per_h)]
+    candidates = [(s, t) for s, t in every if is_candidate(stores[s][t])]
 
     @m.Constraint(candidates, doc=Doc(r"e_{s,t} \le y_s \overline{e}_s", unit="MWh"))
     def energy_if_built(m: Model, s: Label, t: Time) -> Relation:

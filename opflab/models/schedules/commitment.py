@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 
 from opflab.models.base import Doc, Model, Quantity, Relation, unless_true
 from opflab.models.schedules.units import Units
-from opflab.network.elements import Label
+from opflab.network.elements import Label, is_candidate
 from opflab.network.horizon import SOON, Horizon, Time
 
 
@@ -35,7 +35,7 @@ def add_commitment(m: Model, horizon: Horizon) -> Quantity:
     def must_run(m: Model, g: Label, t: Time) -> Relation:
         if not (rows[g][t].must_run and rows[g][t].in_service):
             return pyo.Constraint.Skip
-        return units.on(g, t) >= (1 if isnan(rows[g][t].build_cost_per_h) else m.unit_built[g])
+        return units.on(g, t) >= (m.unit_built[g] if is_candidate(rows[g][t]) else 1)
 
     _add_minimum_times(m, horizon, every)
     _add_output_limits(m, horizon, [(g, t) for g, t in every if rows[g][t].in_service])

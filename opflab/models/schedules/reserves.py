@@ -1,11 +1,11 @@
 """Spinning reserve: output that running generators hold back, so that they can add it at short notice."""
 
-from math import inf, isnan
+from math import inf
 
 import pyomo.environ as pyo
 
 from opflab.models.base import Doc, Model, Quantity, Relation, unless_true
-from opflab.network.elements import Label
+from opflab.network.elements import Label, is_candidate
 from opflab.network.horizon import Horizon, Time
 
 
@@ -29,7 +29,7 @@ def add_reserves(m: Model, horizon: Horizon) -> Quantity:
         unit = rows[g][t]
         if unit.is_committable or unit.p_max_mw == inf:  # commitment.py has the row of a unit that can be off
             return pyo.Constraint.Skip
-        share = 1 if isnan(unit.build_cost_per_h) else m.unit_built[g]
+        share = m.unit_built[g] if is_candidate(unit) else 1
         return m.period[t].p_gen[g] + m.reserve[g, t] <= share * unit.p_max_mw
 
     return sum(horizon.hours[t] * rows[g][t].reserve_cost_per_mwh * m.reserve[g, t] for g, t in every)

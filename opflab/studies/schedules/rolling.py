@@ -9,6 +9,7 @@ from tqdm import tqdm
 
 from opflab.errors import CaseError, InfeasibleError, SolveError, listing
 from opflab.models.schedules.building import Task, each_warning_once
+from opflab.network.elements import is_candidate
 from opflab.network.grid import CANDIDATES
 from opflab.network.horizon import Horizon
 from opflab.network.periods import shown
@@ -62,7 +63,7 @@ def _refuse_what_cannot_roll(task: Task, length: int, overlap: int) -> None:
             "Solve them at once, or add a CO2 price to each generator's cost."
         )
     rows = (pair for table in CANDIDATES for pair in whole.rows[table].items())
-    candidates = [label for label, row in rows if not isnan(row.build_cost_per_h)]
+    candidates = [label for label, row in rows if is_candidate(row)]
     if (candidates and whole.with_candidates) or task.goal == "line_upgrade":
         what = f"the candidate {listing(candidates)}" if candidates else "an upgrade"
         raise CaseError(f"{name}: {what} is built once for all periods, which a rolling horizon cannot decide.")
