@@ -10,6 +10,7 @@ from opflab.network.elements import Label
 from opflab.physics.admittances import admittances
 from opflab.physics.arrays import phasors_in
 from opflab.physics.levels import Physics
+from opflab.physics.sharing import has_reactive_room
 from opflab.physics.transfers import Transfers, slack_buses
 from opflab.results.solved_state import SolvedState
 
@@ -23,11 +24,7 @@ class AcResponse:
         if np.isnan(self.voltages).any():
             raise CaseError("This relaxation is not exact, so it has no voltages from which to find marginal losses.")
         self.size, self.slacks, self.ports = len(slacks), slacks, admittances(grid)
-        holds_voltage, spare = np.zeros(self.size, dtype=bool), 1e-4 * grid.typical_mw
-        for table in ("generators", "grid_connections"):
-            units, q = getattr(grid, table), getattr(point, table).imag
-            is_free = (q > units.q_min_mvar + spare) & (q < units.q_max_mvar - spare)
-            holds_voltage[units.bus[is_free & np.isnan(getattr(units, "q_per_p", np.nan))]] = True
+        holds_voltage = has_reactive_room(grid, point)
         holds_voltage[np.setdiff1d(slacks, slacks[holds_voltage])] = True  # each island needs one
         self.free = np.r_[slacks != np.arange(self.size), ~holds_voltage]
         self.jacobian = self.ports.jacobian(self.voltages)[:, self.free]

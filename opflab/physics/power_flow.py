@@ -14,7 +14,7 @@ from opflab.physics.idle import idle_voltages
 from opflab.physics.newton import Flow, flow_from
 from opflab.physics.sharing import (
     active_limits,
-    has_free_power_factor,
+    has_reactive_room,
     reactive_limits,
     regulating,
     source_buses,
@@ -69,12 +69,9 @@ def roomiest_buses(grid: Grid, arrays: Arrays, point: Point) -> tuple[np.ndarray
     """Slack buses and voltage-holding buses that let a power flow correct this point without breaking a limit."""
     bus, power, size = source_buses(arrays), source_powers(point), len(grid.buses)
     low, high = active_limits(arrays)
-    p_room, q_room = np.full(size, -np.inf), np.zeros(size)
+    p_room = np.full(size, -np.inf)
     np.maximum.at(p_room, bus, np.minimum(power.real - low, high - power.real))
-    low, high = reactive_limits(arrays)
-    is_free = has_free_power_factor(arrays)
-    np.maximum.at(q_room, bus[is_free], np.minimum(power.imag - low, high - power.imag)[is_free])
-    is_slack, holds_voltage = np.zeros(size, dtype=bool), q_room > 1e-4 * grid.typical_mw
+    is_slack, holds_voltage = np.zeros(size, dtype=bool), has_reactive_room(arrays, point)
     slack_mask(grid)  # refuses an island that has no source
     for island in grid.islands.values():
         here = np.array([grid.position[i] for i in island])

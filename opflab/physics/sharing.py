@@ -70,6 +70,13 @@ def has_free_power_factor(grid: Arrays) -> np.ndarray:
     return np.r_[np.ones(len(grid.grid_connections.bus), dtype=bool), np.isnan(grid.generators.q_per_p)]
 
 
+def has_reactive_room(grid: Arrays, point: Point) -> np.ndarray:
+    """For each bus: whether a source there can move its reactive power both ways, and so hold the voltage."""
+    q, (low, high) = source_powers(point).imag, reactive_limits(grid)
+    has_room = has_free_power_factor(grid) & (np.minimum(q - low, high - q) > 1e-4 * grid.typical_mw)
+    return grid.at_buses(source_buses(grid), has_room)
+
+
 def regulating(grid: Arrays) -> np.ndarray:
     """Which sources change their reactive power. One with a fixed power factor does so only if no other can."""
     bus, is_free = source_buses(grid), has_free_power_factor(grid)
