@@ -62,7 +62,7 @@ def build(
     origin_of(m).options.update(line_limit=line_limit, around=around)
     add_devices(m, grid)
     add_angles(m, grid)
-    add_magnitudes(m, grid, {i: min(max(1, bus.vm_min_pu), bus.vm_max_pu) for i, bus in grid.buses.items()})
+    add_magnitudes(m, grid, {i: bus.flat_vm_pu for i, bus in grid.buses.items()})
     m.injection = pyo.Var(m.buses, initialize=0, doc=Doc("MW", "r_i"))
     m.q_injection = pyo.Var(m.buses, initialize=0, doc=Doc("MVAr", "r^Q_i"))
     m.ends = pyo.Set(initialize=[(k, side) for side in ("from", "to") for k in grid.branches], dimen=2)

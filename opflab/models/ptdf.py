@@ -35,7 +35,7 @@ def _violated(origin: Origin, point: Point) -> list[Label]:
     """The worst lines first. Those at their limit count too, since they may make a price not unique."""
     arrays, known = arrays_of(origin.grid), set(origin.monitored or ())
     lines = arrays.branches
-    across = np.degrees(point.va_rad[lines.from_bus] - point.va_rad[lines.to_bus])
+    across = np.degrees(arrays.across(point.va_rad))
     by_flow = (abs(point.into_from.real) - lines.rating_mva) / arrays.typical_mw
     excess = np.maximum(by_flow, np.radians(np.maximum(across - lines.angle_max_deg, lines.angle_min_deg - across)))
     worst_first = (arrays.labels["branches"][n] for n in np.argsort(-excess) if excess[n] > -REACHED)

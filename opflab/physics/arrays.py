@@ -35,6 +35,10 @@ class Arrays(NamedTuple):
         np.add.at(total, positions, amounts)
         return total
 
+    def across(self, at_buses: np.ndarray) -> np.ndarray:
+        """For each branch, the value at its from end less that at its to end."""
+        return at_buses[self.branches.from_bus] - at_buses[self.branches.to_bus]
+
     def with_column(self, table: str, column: str, values: Any) -> "Arrays":
         return self._replace(**{table: getattr(self, table)._replace(**{column: values})})
 
@@ -68,6 +72,10 @@ class Point(NamedTuple):
     def losses_mw(self) -> np.ndarray:
         """Of each branch."""
         return self.dc_losses.mw if self.dc_losses else (self.into_from + self.into_to).real
+
+    @property
+    def squared_voltages(self) -> np.ndarray:
+        return self.vm_pu**2 if self.vm_squared is None else self.vm_squared
 
     @property
     def voltages(self) -> np.ndarray:

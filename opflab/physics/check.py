@@ -124,8 +124,7 @@ def _further_costs(outputs: np.ndarray, higher_terms: tuple, curves: tuple) -> n
 
 def _balance(grid: Arrays, point: Point, physics: Physics) -> Iterator[Test]:
     lines, buses = grid.branches, grid.buses
-    squares = point.vm_pu**2 if point.vm_squared is None else point.vm_squared
-    surplus = net_injections(grid, point) - (buses.g_shunt_mw - 1j * buses.b_shunt_mvar) * squares
+    surplus = net_injections(grid, point) - (buses.g_shunt_mw - 1j * buses.b_shunt_mvar) * point.squared_voltages
     if physics == Physics.COPPER_PLATE:
         yield Test("is out of balance", "", abs(surplus.real.reshape(grid.copies, -1).sum(axis=1)), "MW")
         return
@@ -212,7 +211,7 @@ def _line_limits(grid: Arrays, point: Point, line_limit: str) -> Iterator[Test]:
 
 def _angle_limits(grid: Arrays, point: Point, physics: Physics) -> Iterator[Test]:
     lines, buses, angles = grid.branches, grid.buses, np.degrees(point.va_rad)
-    across, off = angles[lines.from_bus] - angles[lines.to_bus], angles - buses.va_deg
+    across, off = grid.across(angles), angles - buses.va_deg
     if physics == Physics.AC:  # a phasor is the same after a whole turn
         off = (off + 180) % 360 - 180
     if point.across_rad is None:
@@ -226,8 +225,7 @@ def _angle_limits(grid: Arrays, point: Point, physics: Physics) -> Iterator[Test
 
 def _dc_flows(grid: Arrays, point: Point) -> Iterator[Test]:
     lines = grid.branches
-    across = point.va_rad[lines.from_bus] - point.va_rad[lines.to_bus] - np.radians(lines.shift_deg)
-    across *= lines.in_service
+    across = (grid.across(point.va_rad) - np.radians(lines.shift_deg)) * lines.in_service
     is_short = lines.x_pu == 0
     driven = across * grid.base_mva / np.where(is_short, 1, lines.x_pu * lines.tap)
     yield Test("breaks Ohm's law", "branches", abs(point.into_from.real - driven) * ~is_short, "MW")

@@ -98,7 +98,7 @@ def _from_the_best_start(
     lines = arrays.branches
 
     def widest_angle(point: Point) -> float:
-        across = point.va_rad[lines.from_bus] - point.va_rad[lines.to_bus] - np.radians(lines.shift_deg)
+        across = arrays.across(point.va_rad) - np.radians(lines.shift_deg)
         return float(abs(np.angle(np.exp(1j * across))).max(initial=0))
 
     def starts() -> Iterator[Point]:

@@ -101,11 +101,9 @@ class State:
 
     def where_power_goes(self) -> Iterator[str]:
         """Sentences for whatever is generated and reaches no load."""
-        point = self.point
         if self.physics > Physics.DC or self.losses_mw:
             yield f"Losses: {amount(self.losses_mw, 'MW')}."
-        squares = point.vm_pu**2 if point.vm_squared is None else point.vm_squared
-        if drawn := float(self.arrays.buses.g_shunt_mw @ squares):
+        if drawn := float(self.arrays.buses.g_shunt_mw @ self.point.squared_voltages):
             yield f"Shunts {'draw' if drawn > 0 else 'supply'} {amount(abs(drawn), 'MW')}."
 
     def _powers(self, powers: np.ndarray, end: str = "") -> dict[str, np.ndarray]:

@@ -200,11 +200,11 @@ class _Reader:
         return Easing(table, label, column, value - over, value, "MW", sentence)
 
     def _angle(self, k: Label, over: float, radians: float | None) -> Easing:
-        line, position = self.grid.branches[k], self.grid.position
+        line, n = self.grid.branches[k], self.grid.branch_position[k]
         if self.point.across_rad is not None:
-            radians = self.point.across_rad[self.grid.branch_position[k]]
+            radians = self.point.across_rad[n]
         elif radians is None:
-            radians = self.point.va_rad[position[line.from_bus]] - self.point.va_rad[position[line.to_bus]]
+            radians = self.arrays.across(self.point.va_rad)[n]
         column, needed = "angle_max_deg" if over > 0 else "angle_min_deg", float(np.degrees(radians))
         limit = getattr(line, column)
         sentence = f"{self.grid.line_name(k)} needs an angle of {amount(needed)}°, past its {limit:g}° (branch {k})"

@@ -35,9 +35,8 @@ SOFT_BOUNDS = ("vm", "q_gen", "q_import", "p_gen", "p_import", "p_export")
 
 def coordinates(grid: Grid, arrays: Arrays, vm: Any, theta: Any) -> Any:
     """What the trust region limits. Ohm's law bends with the differences across a branch, so those count."""
-    start, end = arrays.branches.from_bus, arrays.branches.to_bus
     roots = [grid.position[i] for i in grid.islands]
-    return np.concatenate([vm[roots], vm[start] - vm[end], theta[start] - theta[end]])
+    return np.concatenate([vm[roots], arrays.across(vm), arrays.across(theta)])
 
 
 class Step:
