@@ -11,6 +11,7 @@ from opflab.models.values import values
 from opflab.network.grid import Grid
 from opflab.physics.arrays import Arrays, Point
 from opflab.physics.levels import Physics
+from opflab.physics.transfers import Transfers
 
 
 def read_point(m: Model, arrays: Arrays) -> Point:
@@ -34,6 +35,12 @@ def read_network(m: Model, origin: Origin) -> dict[str, Any]:
         return with_ac_flows(m, grid, values(m, "vm", grid.buses), values(m, "theta", grid.buses))
     phasors = values(m, "v", grid.buses) + 1j * values(m, "w", grid.buses)
     return with_ac_flows(m, grid, abs(phasors), grid.unwrapped_angles(phasors))
+
+
+def flows_of_injections(m: Model, grid: Grid) -> np.ndarray:
+    """By the DC power flow, for a model that does not write them all."""
+    transfers = Transfers(grid)
+    return transfers.flows(values(m, "injection", grid.buses)) + transfers.shift_flows
 
 
 def lossless(grid: Grid, flows: np.ndarray, angles: Any = np.nan) -> dict[str, Any]:

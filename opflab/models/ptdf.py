@@ -10,10 +10,9 @@ import pyomo.environ as pyo
 from opflab.models.base import Doc, Model, Quantity, Relation
 from opflab.models.declaring import formulation
 from opflab.models.devices import add_devices
-from opflab.models.operating_point import lossless, read_network
+from opflab.models.operating_point import flows_of_injections, lossless, read_network
 from opflab.models.origin import Origin, origin_of
 from opflab.models.parts.angles import within_angle_limits
-from opflab.models.values import values
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.physics.arrays import Point, arrays_of
@@ -26,8 +25,7 @@ NEW_LINES = 40  # for each round; relieving the worst lines relieves many others
 def _read(m: Model, origin: Origin) -> dict[str, Any]:
     if origin.monitored is None:
         return read_network(m, origin)
-    transfers = Transfers(origin.grid)  # most flows are not written
-    flows = transfers.flows(values(m, "injection", origin.grid.buses)) + transfers.shift_flows
+    flows = flows_of_injections(m, origin.grid)
     return lossless(origin.grid, flows, origin.grid.dc_angles(flows))
 
 

@@ -6,12 +6,10 @@ import pyomo.environ as pyo
 
 from opflab.models.base import Doc, Model, Relation
 from opflab.models.devices import add_devices
-from opflab.models.operating_point import lossless
+from opflab.models.operating_point import flows_of_injections, lossless
 from opflab.models.origin import Origin
-from opflab.models.values import values
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
-from opflab.physics.transfers import Transfers
 from opflab.physics.zones import zones_of
 from opflab.solvers.hints import keep_small
 
@@ -47,6 +45,4 @@ def add_island_balances(m: Model, grid: Grid) -> None:
 
 def read_real_flows(m: Model, origin: Origin) -> dict[str, Any]:
     """The model has no flows. These are the ones that its dispatch would cause, by the DC power flow."""
-    transfers = Transfers(origin.grid)
-    flows = transfers.flows(values(m, "injection", origin.grid.buses)) + transfers.shift_flows
-    return lossless(origin.grid, flows)
+    return lossless(origin.grid, flows_of_injections(m, origin.grid))
