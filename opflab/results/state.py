@@ -15,6 +15,8 @@ from opflab.physics.arrays import Arrays, Point
 from opflab.physics.check import Costs, costs, line_use
 from opflab.physics.levels import Physics
 
+SPENT = "spent_per_h"  # a column for a schedule's settlement, which the tables leave out
+
 
 @dataclass(eq=False)
 class State:
@@ -118,14 +120,8 @@ class State:
     def for_every_row(self, table: str, columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         (count, rows), full = self.grid.rows_in_network[table], {}
         for name, column in columns.items():
-            if column.dtype == bool:
-                full[name] = np.zeros(count, dtype=bool)
-                full[name][rows] = column
-                continue
-            is_modelled = not np.isnan(column).all() or name == "p_mw"
-            is_zero_when_off = is_modelled and name.endswith(("_mw", "_mvar", "shadow_price"))
-            full[name] = np.full(count, 0.0 if is_zero_when_off else np.nan)
-            full[name][rows] = column + 0.0  # adding 0 turns -0.0 into 0.0
+            full[name] = np.full(count, when_out_of_service(name, column))
+            full[name][rows] = column if column.dtype == bool else column + 0.0  # adding 0 turns -0.0 into 0.0
         return full
 
     def given(self, table: str) -> pd.DataFrame:
@@ -134,3 +130,11 @@ class State:
             return getattr(self.grid.network, table)
         devices = self.grid.injections
         return pd.DataFrame({"bus": [device.bus for device in devices.values()]}, list(devices))
+
+
+def when_out_of_service(name: str, column: np.ndarray | None) -> float:
+    """What this column holds for such a row: no power, and no voltage or price."""
+    if column is not None and column.dtype == bool:
+        return False
+    is_modelled = column is None or name == "p_mw" or not np.isnan(column).all()
+    return 0.0 if is_modelled and name.endswith(("_mw", "_mvar", "shadow_price", SPENT)) else np.nan

@@ -11,10 +11,9 @@ from opflab.network.horizon import Horizon
 from opflab.physics.check import Violation
 from opflab.physics.levels import Physics
 from opflab.physics.schedule_check import Course
-from opflab.results.state import State
+from opflab.results.state import SPENT, State, when_out_of_service
 
 BY_PERIOD = ("cost_per_h", "objective_per_h", "investment_per_h", "losses_mw", "reserve_price", "typical_mw")
-SPENT = "spent_per_h"  # a column for the settlement, which the tables leave out
 
 
 class Numbers:
@@ -58,9 +57,7 @@ class Numbers:
     def column(self, table: str, name: str, like: np.ndarray | None = None) -> np.ndarray:
         """A new one is filled with what a row has when it is out of service."""
         if name not in self.tables[table]:
-            is_modelled = like is None or name == "p_mw" or not np.isnan(like).all()
-            is_zero = is_modelled and name.endswith(("_mw", "_mvar", "shadow_price", SPENT))
-            blank = False if like is not None and like.dtype == bool else 0.0 if is_zero else np.nan
+            blank = when_out_of_service(name, like)
             self.tables[table][name] = np.full((self.count, len(self.places[table])), blank)
         return self.tables[table][name]
 

@@ -20,8 +20,9 @@ from opflab.results.check import PASSED, Check, rough_prices
 from opflab.results.display import Paragraph, Table
 from opflab.results.element_tables import ElementTables
 from opflab.results.result import Result, solved_state
-from opflab.results.schedules.numbers import SPENT, Numbers
+from opflab.results.schedules.numbers import Numbers
 from opflab.results.schedules.periods import period_result, variables_of
+from opflab.results.state import SPENT
 
 LINKED = {"generators": ("is_on", "reserve_mw"), "storage": ("energy_mwh", "energy_value")}
 ORDER = ("p_mw", "q_mvar", "is_on", "reserve_mw", "energy_mwh", "energy_value")
