@@ -60,8 +60,7 @@ def read_result(model_or_block: Model, weight: float = 1) -> Result | Schedule:
     factor = size if own is whole else _factor_in(whole, own, block)
     if is_whole and not factor:  # the user has another objective
         own = whole
-    elif factor and not isclose(factor, size, rel_tol=1e-6):
-        warn(f"The objective has this cost times {factor:g}, and weight is {size:g}. So the prices are not per MWh.")
+    _warn_of_another_weight(factor, size)
     state = read_state(block, own, is_priced=bool(factor) or own is whole)
     if not factor:
         goal = whole.reading.objective
@@ -88,12 +87,17 @@ def schedule_of(model: Model, whole: Solved, weight: float = 1) -> Schedule:
         is_priced = cost is not None and whole.reading.objective is cost and whole.reading.sense == 1
         return Schedule(task, read_schedule(model, task, whole, is_priced=is_priced))
     own = part_of(whole, model, model.component(task.goal), weight)
-    if (factor := _common_ratio(whole, own)) and not isclose(factor, weight, rel_tol=1e-6):
-        warn(f"The objective has this cost times {factor:g}, and weight is {weight:g}. So the prices are not per MWh.")
+    factor = _common_ratio(whole, own)
+    _warn_of_another_weight(factor, weight)
     is_priced = bool(factor) and task.goal == "cost"
     numbers = read_schedule(model, task, seen_from(whole, model, weight), is_priced=is_priced)
     numbers.objective, numbers.bound = own.objective, -inf
     return Schedule(task, numbers)
+
+
+def _warn_of_another_weight(factor: float, weight: float) -> None:
+    if factor and not isclose(factor, weight, rel_tol=1e-6):
+        warn(f"The objective has this cost times {factor:g}, and weight is {weight:g}. So the prices are not per MWh.")
 
 
 def _factor_in(whole: Solved, part: Solved, block: Model) -> float:
