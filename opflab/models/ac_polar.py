@@ -10,12 +10,13 @@ from opflab.models.parts.angles import add_angles, add_magnitudes
 from opflab.models.parts.controls import add_controls, hold_at_set_points
 from opflab.models.parts.objectives import EVERY_OBJECTIVE, add_objective
 from opflab.models.parts.pi_model import add_branch_ends, add_flow_variables
+from opflab.models.promises import PROMISES, Promise
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.physics.idle import idle_voltages
 
 
-@formulation("ac_polar", title="AC-OPF, polar model", physics="ac", objectives=EVERY_OBJECTIVE, swept_as="ac_polar")
+@formulation("ac_polar", title="AC-OPF, polar model", physics="ac", objectives=EVERY_OBJECTIVE)
 def build(
     m: Model, grid: Grid, *, objective: str = "cost", line_limit: str = "apparent", hold_active_power: bool = False
 ) -> None:
@@ -47,3 +48,7 @@ def build(
     add_objective(m, grid, objective)
     if hold_active_power:
         hold_at_set_points(m, grid)
+
+
+# Leave this out of a changed copy of the file.
+PROMISES["ac_polar"] = Promise(swept_as="ac_polar")

@@ -8,12 +8,13 @@ from opflab.models.base import Doc, Model, Relation
 from opflab.models.declaring import formulation
 from opflab.models.devices import add_devices
 from opflab.models.parts.angles import add_angles
+from opflab.models.promises import PROMISES, Promise
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.solvers.hints import keep_small, seldom_binding
 
 
-@formulation("dc", title="DC-OPF", physics="dc", is_standard=True, swept_as="dc")
+@formulation("dc", title="DC-OPF", physics="dc")
 def build(m: Model, grid: Grid) -> None:
     """Lossless lines, voltages of 1 pu and small angle differences. The three kinds of line limit are then one."""
     add_devices(m, grid)  # p_gen and the rest, with their limits; supply[i], demand[i] and the cost
@@ -47,3 +48,7 @@ def build(m: Model, grid: Grid) -> None:
     seldom_binding(m.line_limit)
     if len(ideal := [k for k, line in grid.branches.items() if line.x_pu == 0]) > 1:
         keep_small(m.flow, ideal)  # power could circle a loop of these
+
+
+# Leave this out of a changed copy of the file.
+PROMISES["dc"] = Promise(is_standard=True, swept_as="dc")

@@ -196,12 +196,12 @@ def where(condition: Callable[[Traits], Any]) -> list[Formulation]:
 
 def standard(physics: Physics) -> Formulation:
     level = Physics.AC if physics > Physics.DC else physics
-    return where(lambda traits: traits.is_standard and traits.physics == level)[0]
+    return where(lambda traits: traits.promise.is_standard and traits.physics == level)[0]
 
 
 def relaxations() -> list[Formulation]:
     """The quickest first."""
-    return sorted(where(lambda traits: traits.bound_up_to), key=lambda one: -one.traits.bound_up_to)
+    return sorted(where(lambda traits: traits.promise.bound_up_to), key=lambda one: -one.traits.promise.bound_up_to)
 
 
 def left_out_of_one_period(grid: Grid) -> str:

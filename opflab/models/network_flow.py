@@ -7,12 +7,13 @@ import pyomo.environ as pyo
 from opflab.models.base import Doc, Model, Relation
 from opflab.models.declaring import formulation
 from opflab.models.devices import add_devices
+from opflab.models.promises import PROMISES, Promise
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.solvers.hints import keep_small
 
 
-@formulation("network_flow", title="network flow", physics="transport", is_standard=True)
+@formulation("network_flow", title="network flow", physics="transport")
 def build(m: Model, grid: Grid) -> None:
     """Minimise the cost, subject to the balance at each bus and the ratings. There is no Ohm's law."""
     add_devices(m, grid)  # p_gen and the rest, with their limits; supply[i], demand[i] and the cost
@@ -32,3 +33,7 @@ def build(m: Model, grid: Grid) -> None:
         return m.supply[i] + arriving - leaving == m.demand[i] + grid.buses[i].g_shunt_mw
 
     keep_small(m.flow)  # power could circle a loop at no cost, so of the cheapest answers, take the one with least flow
+
+
+# Leave this out of a changed copy of the file.
+PROMISES["network_flow"] = Promise(is_standard=True)

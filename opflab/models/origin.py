@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 
 from opflab.errors import CaseError
 from opflab.models.base import Model, Quantity
+from opflab.models.promises import PROMISES, Promise
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.physics.levels import Physics
@@ -27,18 +28,19 @@ class Traits:
     aliases: tuple[str, ...] = ()
     old_names: tuple[tuple[str, str], ...] = ()  # of its options, each with its new name
     remark: str = ""  # printed with its result
-    is_standard: bool = False  # the usual model of its physics, with which a user's own is compared
     is_linearization: bool = False
     is_relaxation: bool = False  # of the AC-OPF, written in the products W = V Vᴴ
-    bound_up_to: int = 0  # for a relaxation: the most buses on which it is tried as a proof of infeasibility
     with_candidates: bool = False  # it decides what is built
     with_open_branches: bool = False  # it may close switchable branches that are out of service
     losses: bool | None = None  # whether its lines have any, if that is not as usual for its physics
-    swept_as: str = ""  # a model with the same answer, which a sweep can solve again with other numbers
     read: Callable[[Model, "Origin"], dict[str, Any]] | None = None  # its flows and voltages, if not by the usual names
     is_secure: bool = False  # it takes the options of `outages.Contingencies`, and its result is checked for them
     violated: Callable[["Origin", Any], Iterable[Any]] | None = None  # at a point, the limits not yet `monitored`
     lazy_above: int = 0  # buses, beyond which `solve` writes only the violated limits
+
+    @property
+    def promise(self) -> Promise:
+        return PROMISES.get(self.name, Promise())
 
     @property
     def has_losses(self) -> bool:

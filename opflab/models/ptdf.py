@@ -13,6 +13,7 @@ from opflab.models.devices import add_devices
 from opflab.models.operating_point import flows_of_injections, lossless, read_network
 from opflab.models.origin import Origin, origin_of
 from opflab.models.parts.angles import within_angle_limits
+from opflab.models.promises import PROMISES, Promise
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.physics.arrays import Point, arrays_of
@@ -40,9 +41,7 @@ def _violated(origin: Origin, point: Point) -> list[Label]:
     return [k for k in worst_first if k not in known][: max(NEW_LINES, len(known))]
 
 
-@formulation(
-    "ptdf", title="DC-OPF by PTDFs", physics="dc", swept_as="dc", read=_read, violated=_violated, lazy_above=100
-)
+@formulation("ptdf", title="DC-OPF by PTDFs", physics="dc", read=_read, violated=_violated, lazy_above=100)
 def build(m: Model, grid: Grid, *, slack: Label | Sequence[Label] | None = None) -> None:
     """Each bus sends its net injection r to the `slack` bus, and the flows are f = F r + f⁰.
 
@@ -102,3 +101,7 @@ def build(m: Model, grid: Grid, *, slack: Label | Sequence[Label] | None = None)
         root, path = paths[i]
         drop = sum(direction * angle_across(k) for k, direction in path)
         return drop == grid.reference_angles[root] - grid.reference_angles[i]
+
+
+# Leave this out of a changed copy of the file.
+PROMISES["ptdf"] = Promise(swept_as="dc")

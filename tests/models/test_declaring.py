@@ -95,24 +95,24 @@ def test_mistakes_in_declaring():
 
 
 def test_one_new_file_and_nothing_else(tmp_path):
+    """A copy of dc.py, which is imported before it. The line carries 90 MW at 5, and the other 310 MW cost 6."""
     for folder in ("opflab", "data"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     text = (ROOT / "opflab" / "models" / "dc.py").read_text(encoding="utf-8")
-    text = text.replace(
-        '"dc", title="DC-OPF", physics="dc", is_standard=True, swept_as="dc"', '"derated", physics="dc"'
-    )
-    (tmp_path / "opflab" / "models" / "derated.py").write_text(text.replace("rating = ", "rating = 0.9 * "), "utf-8")
+    text = text.replace('@formulation("dc"', '@formulation("conservative"').replace("rating = ", "rating = 0.9 * ")
+    (tmp_path / "opflab" / "models" / "conservative.py").write_text(text, "utf-8")
     script = """
         import opflab, opflab.cli
-        result = opflab.solve(net := opflab.load_case("two_bus"), "derated")
-        study = opflab.sweep(net, {"loads.p_mw.scale": [1]}, "derated", progress=False)
-        print(result.cost, study.summary["cost"].item(), len(opflab.plot.network(result).texts) > 0)
-        print(opflab.explain(result), opflab.models.derated.build(net).name)
+        result = opflab.solve(net := opflab.load_case("two_bus"), "conservative")
+        study = opflab.sweep(net, {"loads.p_mw.scale": [0.2, 1]}, "conservative", progress=False)
+        print(result.cost, *study.summary["cost"], opflab.schedule(net, "conservative").cost, opflab.solve(net).cost)
+        print(len(opflab.plot.network(result).texts) > 0)
+        print(opflab.explain(result), opflab.models.conservative.build(net).name)
         opflab.cli.main(["solve", "--help"])
     """
     run = subprocess.run([sys.executable, "-c", textwrap.dedent(script)], cwd=tmp_path, capture_output=True, text=True)
-    assert run.stdout.startswith("2310.0 2310.0 True"), run.stderr
-    assert "The congestion rent is 90" in run.stdout and "derated," in run.stdout
+    assert run.stdout.startswith("2310.0 400.0 2310.0 2310.0 2300.0\nTrue"), run.stderr
+    assert "The congestion rent is 90" in run.stdout and "conservative," in run.stdout
 
 
 def test_no_code_tests_for_the_name_of_a_formulation():

@@ -82,7 +82,7 @@ def has_infeasible_relaxation(origin: Origin, reading: Reading, changes: Changes
     grid = origin.grid
     if any(grid.ranges(control) for control in CONTROLS) or origin.options["objective"] == "line_upgrade":
         return False  # the relaxations hold these fixed
-    for relaxation in (one for one in relaxations() if len(grid.buses) <= one.traits.bound_up_to):
+    for relaxation in (one for one in relaxations() if len(grid.buses) <= one.traits.promise.bound_up_to):
         model = rebuild(origin, relaxation, objective="cost" if origin.minimises_cost else "losses")
         as_built = read_model(model)
         relaxed, scaling = _with_users_limits(as_built, reading, changes), read_scaling(model, as_built)

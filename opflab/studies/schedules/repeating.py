@@ -45,7 +45,7 @@ class Group(NamedTuple):
 
 def is_repeatable(task: Task) -> bool:
     traits = task.formulation.traits
-    is_linear = traits.swept_as == traits.name and traits.physics <= Physics.DC and task.goal == "cost"
+    is_linear = traits.promise.swept_as == traits.name and traits.physics <= Physics.DC and task.goal == "cost"
     has_high_powers = any(unit.cost_higher_terms for unit in task.horizon.rows["generators"].values())
     return task.formulation.is_built_in and is_linear and not (task.horizon.committable or has_high_powers)
 

@@ -80,7 +80,7 @@ def schedule(
     if horizon is None and overlap:
         raise CaseError("overlap is for a rolling horizon, so give horizon too: the number of periods in a window.")
     # Another formulation may have the same answer, and be quicker.
-    quickest = task._replace(formulation=find(task.formulation.traits.swept_as or task.formulation))
+    quickest = task._replace(formulation=find(task.formulation.traits.promise.swept_as or task.formulation))
     is_like = task.formulation.is_built_in and task.options.keys() <= quickest.formulation.defaults.keys()
     solved = quickest if is_like else task
     if horizon is None:

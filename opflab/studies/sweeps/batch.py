@@ -63,7 +63,7 @@ def solve_batch(network: Network, formulation: Any, options: dict[str, Any], edi
 
 
 def _reused(network: Network, formulation: Any, options: dict[str, Any]) -> Reused | None:
-    if formulation in ALGORITHMS or not formulation.traits.swept_as or not options.keys() <= {"line_limit"}:
+    if formulation in ALGORITHMS or not formulation.traits.promise.swept_as or not options.keys() <= {"line_limit"}:
         return None
     try:
         reused = Reused(network, formulation, options)

@@ -28,7 +28,7 @@ def is_reusable(edit: Any) -> TypeGuard[Columns]:
 
 class Reused(Template):
     def __init__(self, network: Network, formulation: Formulation, options: dict[str, Any]) -> None:
-        super().__init__(find(formulation.traits.swept_as)(network, **options))
+        super().__init__(find(formulation.traits.promise.swept_as)(network, **options))
         self.repeater = Repeater(self.scaling.apply(self.reading.problem))
         self.units = np.r_[self.scaling.rows, self.scaling.variables]
         self.is_lossless = self.origin.physics <= Physics.DC

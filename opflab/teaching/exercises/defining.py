@@ -179,7 +179,7 @@ def define_model(
         >>> opflab.exercises.check("my_dc", lambda net: opflab.build(net, "network_flow")).status
         'wrong'
     """
-    usual = {name: one.traits.physics for name, one in FORMULATIONS.items() if one.traits.is_standard}
+    usual = {name: one.traits.physics for name, one in FORMULATIONS.items() if one.traits.promise.is_standard}
     require_choice("formulation", formulation, usual)
     source = SAMPLES[usual[formulation]] if networks is None else networks
     paper = Paper(formulation, cache(lambda: list(source() if callable(source) else source)), line_limit)
