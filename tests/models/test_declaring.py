@@ -161,3 +161,44 @@ def test_a_sweep_is_not_resumed_with_another_formulation_of_the_same_name(tmp_pa
     assert [run(0.1).summary["cost"].item() for _ in range(2)] == approx([2310, 2310])
     with pytest.raises(opflab.CaseError, match="another"):
         run(0.5)
+
+
+def test_a_schedule_minimises_what_the_formulation_does():
+    """Generator 2 stands at the load, so the least losses are none."""
+    net = case("two_bus")
+    net.branches["r_pu"] = 0.01
+    opflab.models.formulation("mine", physics="dc")(lambda net: opflab.build(net, "dc_losses", objective="losses"))
+    assert opflab.schedule(net, "mine").generators["p_mw"].tolist() == approx([0, 400], abs=0.1)
+
+
+def test_a_schedule_refuses_an_objective_that_it_cannot_add_up():
+    @opflab.models.formulation("taxed", physics="dc")
+    def build(network):
+        m = opflab.build(network, "dc")
+        m.cost.deactivate()
+        m.total = pyo.Objective(expr=m.cost.expr + 2 * m.p_gen[1])
+        return m
+
+    with pytest.raises(opflab.CaseError, match="has the objective total"):
+        opflab.schedule(case("two_bus"), "taxed")
+
+
+def test_a_schedule_takes_the_costs_of_injections():
+    """With a tax of 2, generator 1 costs 7, and so generator 2 serves all 400 MW at 6."""
+
+    @opflab.models.formulation("taxed", physics="dc")
+    def build(network):
+        m = opflab.build(network, "dc")
+        opflab.add_injection(m, "tax", 1, 0, cost=2 * m.p_gen[1])
+        return m
+
+    assert opflab.schedule(case("two_bus"), "taxed").cost == approx(2400)
+
+
+def test_a_schedule_refuses_storage_that_the_formulation_does_not_have():
+    opflab.models.formulation("mine", physics="transport")(from_nothing)
+    net = case("two_bus")
+    assert opflab.schedule(net, "mine").cost == approx(2310)
+    net.add_storage(2, p_max_mw=10, energy_max_mwh=10)
+    with pytest.raises(opflab.CaseError, match="no variables for storage"):
+        opflab.schedule(net, "mine")

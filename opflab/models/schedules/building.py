@@ -12,11 +12,11 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.block import BlockData
 
-from opflab.errors import CaseError, CaseWarning, warn
+from opflab.errors import CaseError, CaseWarning, warn, without_warnings
 from opflab.models.base import DualSuffix, Model, Quantity
 from opflab.models.declaring import ALGORITHMS, Formulation, find, forget_rules
 from opflab.models.devices.storage import add_energy
-from opflab.models.origin import is_built, origin_of
+from opflab.models.origin import is_built, origin_of, record_of
 from opflab.models.scaling import add_scaling
 from opflab.models.schedules.commitment import add_commitment
 from opflab.models.schedules.emissions import add_co2_cap
@@ -37,10 +37,7 @@ class Task(NamedTuple):
     formulation: Formulation
     options: dict[str, Any]
     co2_cap_t: float | None
-
-    @property
-    def goal(self) -> str:
-        return self.options.get("objective", "cost")
+    goal: str  # the name of the objective
 
     def period_model(self, t: Time, block: BlockData | None = None) -> Model:
         return self.formulation(self.horizon.period(t), block=block, **self.options)
@@ -93,7 +90,29 @@ def task_for(network: Network, formulation: Any, co2_cap_t: Any, options: dict[s
     chosen = find(formulation)
     horizon = Horizon(network, with_candidates=chosen.traits.with_candidates)
     require_sound(horizon)
-    return Task(horizon, chosen, chosen.named(options), None if co2_cap_t in (None, inf) else float(co2_cap_t))
+    cap = None if co2_cap_t in (None, inf) else float(co2_cap_t)
+    task = Task(horizon, chosen, chosen.named(options), cap, options.get("objective", "cost"))
+    return task if chosen.is_built_in else task._replace(goal=_goal_of_own_formulation(task))
+
+
+def _goal_of_own_formulation(task: Task) -> str:
+    """Only its model shows what it minimises, and whether it has what a schedule links."""
+    horizon, name = task.horizon, task.formulation.traits.name
+    with without_warnings():  # they come when the periods are written
+        m = task.period_model(horizon.labels[0])
+    record, goal = record_of(m), origin_of(m).options["objective"]
+    if (horizon.storage or horizon.committable) and not (record.components and record.origin.grid.is_period):
+        raise CaseError(
+            f"The formulation {name} has no variables for storage or unit commitment. "
+            "Start it from opflab.build, with the network that it is given."
+        )
+    for objective in m.component_data_objects(pyo.Objective, active=True):
+        if objective is not m.component(goal) or not objective.is_minimizing():
+            raise CaseError(
+                f"The formulation {name} has the objective {objective.name}, and a schedule can only minimise the sum "
+                f"of each period's `{goal}`. Add your own costs with opflab.add_injection."
+            )
+    return goal
 
 
 def write_schedule(task: Task, block: BlockData | None = None) -> Model:
