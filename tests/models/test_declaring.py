@@ -24,6 +24,12 @@ def with_margin(network, *, margin=0.1):
     return model
 
 
+def without_line_limits(network):
+    model = opflab.build(network, "network_flow")
+    model.line_limit.deactivate()
+    return model
+
+
 def from_nothing(net):
     """The transport model, with the same margin."""
     units, lines, loads = net.generators, net.branches, net.loads
@@ -202,3 +208,11 @@ def test_a_schedule_refuses_storage_that_the_formulation_does_not_have():
     net.add_storage(2, p_max_mw=10, energy_max_mwh=10)
     with pytest.raises(opflab.CaseError, match="no variables for storage"):
         opflab.schedule(net, "mine")
+
+
+def test_a_sweep_says_which_scenarios_fail_the_check():
+    """With no line limit, generator 1 serves all the load at 5. The rating is 100 MW."""
+    opflab.models.formulation("loose", physics="transport")(without_line_limits)
+    summary = opflab.sweep(case("two_bus"), {"loads.p_mw.scale": [0.2, 1]}, "loose", progress=False).summary
+    assert summary["status"].tolist() == ["solved", "check_failed"] and summary["cost"].tolist() == approx([400, 2000])
+    assert "above its rating by 300 MW" in summary["message"][1]

@@ -51,9 +51,13 @@ def solve_batch(network: Network, formulation: Any, options: dict[str, Any], edi
                 continue
             try:
                 state = reused.solve(edit, Settings()) if reused and is_reusable(edit) else None
-                if state is None:  # a copy is without its model, or a batch would keep them all
-                    state = copy(state_of(solve(edited(network, edit), formulation, **options)))
-                done.append((Outcome(position, "solved", state.cost, state.losses_mw), state))
+                status, message = "solved", ""
+                if state is None:
+                    result = solve(edited(network, edit), formulation, **options)
+                    if not result.check:
+                        status, message = "check_failed", str(result.check)
+                    state = copy(state_of(result))  # a copy is without its model, or a batch would keep them all
+                done.append((Outcome(position, status, state.cost, state.losses_mw, message), state))
             except (CaseError, SolveError) as error:
                 done.append((Outcome(position, status_of(error), message=str(error)), None))
     states = {outcome.position: state for outcome, state in done if state}
