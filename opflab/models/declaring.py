@@ -25,6 +25,7 @@ from opflab.solvers.bulk import BulkModel
 
 FORMULATIONS: dict[str, "Formulation"] = {}  # by name and by alias
 ALGORITHMS = ("slp",)  # names that `solve` takes too
+STARRED = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
 
 
 class Formulation:
@@ -35,7 +36,8 @@ class Formulation:
         self.write, self.traits, self.is_built_in = write, traits, str(write.__module__).startswith("opflab.models.")
         parameters = inspect.signature(write).parameters.values()
         needed = [one for one in parameters if one.kind == one.POSITIONAL_OR_KEYWORD and one.default is one.empty]
-        self.takes_block = len(needed) == 2  # as write(m, grid), and not as write(network)
+        # As write(m, grid), and not as write(network) or write(network, option).
+        self.takes_block = len(needed) == 2 and needed[0].name not in ("network", "net")
         self.parameters = {one.name: one for one in list(parameters)[1 + self.takes_block :]}
         self.__signature__ = inspect.signature(self.__call__)
 
@@ -44,14 +46,17 @@ class Formulation:
         """Its options. A builder need not name `objective` and `line_limit` unless it uses them."""
         has_lines = self.traits.physics > Physics.COPPER_PLATE
         common = {"objective": "cost"} | ({"line_limit": "apparent"} if has_lines else {})
-        own = {name: one.default for name, one in self.parameters.items() if one.kind != one.VAR_KEYWORD}
+        own = {name: one.default for name, one in self.parameters.items() if one.kind not in STARRED}
         return (common if self.takes_block else {}) | own
 
     def named(self, options: dict[str, Any]) -> dict[str, Any]:
         """The options under their present names. One that it does not take is refused."""
         takes_any = any(one.kind == one.VAR_KEYWORD for one in self.parameters.values())
         taken = [*self.defaults, *(options if takes_any else ())]
-        return named_options(self.traits.name, options, taken, self.traits.old_names)
+        options = named_options(self.traits.name, options, taken, self.traits.old_names)
+        if missing := [name for name, value in (self.defaults | options).items() if value is inspect.Parameter.empty]:
+            raise CaseError(f"The {self.traits.name} model needs the option {listing(missing)}.")
+        return options
 
     def __call__(self, network: Network, *, block: BlockData | None = None, **options: Any) -> Model:
         options = self.named(options)

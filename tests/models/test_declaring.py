@@ -216,3 +216,14 @@ def test_a_sweep_says_which_scenarios_fail_the_check():
     summary = opflab.sweep(case("two_bus"), {"loads.p_mw.scale": [0.2, 1]}, "loose", progress=False).summary
     assert summary["status"].tolist() == ["solved", "check_failed"] and summary["cost"].tolist() == approx([400, 2000])
     assert "above its rating by 300 MW" in summary["message"][1]
+
+
+@pytest.mark.parametrize(
+    "build",
+    [lambda net, margin: with_margin(net, margin=margin), lambda net, *, margin: with_margin(net, margin=margin)],
+)
+def test_an_option_with_no_default(build):
+    opflab.models.formulation("mine", physics="dc")(build)
+    assert opflab.solve(case("two_bus"), "mine", margin=0.5).cost == approx(2350)
+    with pytest.raises(opflab.CaseError, match="needs the option margin"):
+        opflab.solve(case("two_bus"), "mine")
