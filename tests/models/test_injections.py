@@ -173,3 +173,11 @@ def test_an_on_off_device_with_another_solver(solver):
     pyo.SolverFactory(solver).solve(m)
     result = opflab.read_result(m)
     assert [result.cost, *result.buses["price"]] == approx([2200, 5, 6])
+
+
+def test_an_objective_of_another_name_is_said_to_lack_the_cost():
+    m = opflab.build(case("two_bus"))
+    m.cost.deactivate()
+    m.total = pyo.Objective(expr=5 * m.p_gen[1] + 6 * m.p_gen[2])
+    with pytest.warns(opflab.CaseWarning, match="replaced the objective"):
+        opflab.add_injection(m, "diesel", 2, 5, cost=500)

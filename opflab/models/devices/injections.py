@@ -73,8 +73,9 @@ def add_injection(
 
 
 def _follows_injections(m: Model) -> bool:
-    cost = m.component("cost")
-    return cost is not None and (cost.expr is record_of(m).cost or bool(weight_in(cost, m)))
+    """A block has no active objective, and there it is `cost` that the user will add up."""
+    goal = next(m.component_data_objects(pyo.Objective, active=True), m.component("cost"))
+    return goal is not None and (goal.expr is record_of(m).cost or bool(weight_in(goal, m)))
 
 
 def weight_in(objective: Quantity, m: Model) -> float:
