@@ -9,6 +9,7 @@ from functools import cache
 from itertools import compress
 
 import numpy as np
+import pyomo.environ as pyo
 from scipy import sparse
 
 from opflab.errors import listing, warn
@@ -35,14 +36,24 @@ def in_standard_form(model: Model, solved: Solved) -> tuple[Solved, bool]:
     if is_hidden(model):
         return solved, is_cost
     original = cache(lambda: read_model(rebuild(origin)))
-    is_rewritten = reading.objective is not None and reading.objective.expr is not record.cost
-    if origin.options["objective"] == "cost" and is_rewritten and (factor := _cost_factor(reading, original())):
-        solved, is_cost = solved.with_objective_over(factor), True
+    goal = reading.objective
+    if origin.options["objective"] == "cost" and goal is not None:
+        if goal.expr is record.cost:  # under any name
+            is_cost = reading.sense == 1
+        elif factor := _cost_factor(reading, _with_built_cost(model) if record.injections else original()):
+            solved, is_cost = solved.with_objective_over(factor), True
     is_equation = reading.problem.row_lower == reading.problem.row_upper
     own_equations = (name not in record.components for name, _ in compress(reading.row_keys, is_equation))
     if record.has_its_priced_rows(model) and not any(own_equations):
         return solved, is_cost
     return _with_bounds_as_rows(_with_standard_rows(model, solved, original()), original()), is_cost
+
+
+def _with_built_cost(model: Model) -> Reading:
+    """That cost has the injections' costs in it, which a model that is built again has not."""
+    cost = pyo.Objective(expr=record_of(model).cost)
+    cost.construct()
+    return read_model(model, cost)
 
 
 def _cost_factor(reading: Reading, original: Reading) -> float:

@@ -181,3 +181,19 @@ def test_an_objective_of_another_name_is_said_to_lack_the_cost():
     m.total = pyo.Objective(expr=5 * m.p_gen[1] + 6 * m.p_gen[2])
     with pytest.warns(opflab.CaseWarning, match="replaced the objective"):
         opflab.add_injection(m, "diesel", 2, 5, cost=500)
+
+
+@pytest.mark.parametrize("name", ["cost", "total"])
+@pytest.mark.parametrize("factor", [1, 1e-3, -1])
+@pytest.mark.parametrize("most", [0, 30])
+def test_the_cost_keeps_its_prices_under_any_name_and_in_any_unit(name, factor, most):
+    m = with_electrolyser(case("two_bus")) if most else opflab.build(case("two_bus"))
+    cost, sense = m.cost.expr, pyo.minimize if factor > 0 else pyo.maximize
+    if name == "cost":
+        m.del_component("cost")
+    else:
+        m.cost.deactivate()
+    m.add_component(name, pyo.Objective(expr=factor * cost, sense=sense))
+    result = opflab.solve(m)
+    assert result.check.passed and result.buses["price"].tolist() == approx([5, 6])
+    assert result.cost == approx(2300 + most * (6 - 8))
