@@ -67,7 +67,6 @@ class _Page:
         sets = [part for part in model.component_objects(pyo.Set) if part.isfinite() and len(part)]
         named = [part for part in model.component_objects(pyo.Expression) if len(part)]
         defined = [part for part in named if self._built(part) and " = " in (part.doc or "") and not self.every_row]
-        added = record_of(model).injections.items() if is_built(model) else ()
         rows = [line for part in model.component_objects(pyo.Constraint, active=True) for line in self._family(part)]
         for part in hinted(named, "semidefinite"):
             rows.append((words(part.name), style.formula(part.doc) if self._built(part) else words("is semidefinite")))
@@ -75,10 +74,7 @@ class _Page:
             "Sets": [(words(part.name), words(listing(part, most=8))) for part in sets],
             "Variables": [line for part in model.component_objects(pyo.Var) for line in self._variable(part)],
             "Definitions": [(words(part.name), style.formula(part.doc)) for part in defined],
-            "Your injections": [
-                (words(name), style.expression(one.p_mw) + words(f"  (MW into bus {one.bus}, as part of s)"))
-                for name, one in added
-            ],
+            "Your injections": list(self._injections()),
             "Objective": [self._objective(part) for part in model.component_data_objects(pyo.Objective, active=True)],
             "Constraints": rows,
         }
@@ -88,6 +84,13 @@ class _Page:
             yield from [(heading, ""), *lines] if lines else []
         if not any(sections.values()):
             yield words("The model"), words("is empty")
+
+    def _injections(self) -> Iterator[Line]:
+        style, words = self.style, self.style.words
+        for name, one in record_of(self.model).injections.items() if is_built(self.model) else ():
+            yield words(name), style.expression(one.p_mw) + words(f"  (MW into bus {one.bus}, as part of s)")
+            if (reactive := style.expression(one.q_mvar)) != "0":
+                yield "", reactive + words(f"  (MVAr into bus {one.bus})")
 
     def _built(self, component: Any) -> Any:
         """The component of this name in the model as opflab built it, if that is still what it is."""

@@ -13,6 +13,8 @@ SUM, PRODUCT, ATOM = range(3)
 ESCAPES = {letter: rf"\{letter}" for letter in "_$%&#{}"}
 ESCAPES |= {"\\": r"\backslash ", "^": r"\wedge ", "~": r"\sim ", "<": r"\lt ", ">": r"\gt "}
 GREEK = {"theta": "θ", "phi": "φ", "rho": "\N{GREEK SMALL LETTER RHO}", "tau": "τ", "Delta": "Δ", "partial": "∂"}
+GREEK |= {"alpha": "\N{GREEK SMALL LETTER ALPHA}", "beta": "β", "delta": "δ", "epsilon": "ε", "eta": "η"}
+GREEK |= {"sigma": "\N{GREEK SMALL LETTER SIGMA}", "ell": "\N{SCRIPT SMALL L}"}
 SIGNS = {"le": "<=", "ge": ">=", "to": "->", "sum": "Σ", "pm": "±", "in": "in", "succeq": ">=", "cdot": "*"}
 
 
@@ -24,9 +26,10 @@ class Text:
 
     def formula(self, latex: str) -> str:
         """One of opflab's own, which use little of LaTeX."""
-        text = re.sub(r"\\(over|under)line\{([^}]*)\}", lambda m: m[2] + ("max" if m[1] == "over" else "min"), latex)
+        text = re.sub(r"\\([A-Za-z]+)", lambda m: GREEK.get(m[1], m[0]), latex)
+        text = re.sub(r"\\(over|under)line\{([^}]*)\}", lambda m: m[2] + ("max" if m[1] == "over" else "min"), text)
         text = re.sub(r"\\(?:mathrm|text)\{([^}]*)\}", r"\1", text).replace(r"\,", "").replace(r"\quad", "")
-        text = re.sub(r"\\([A-Za-z]+)", lambda m: (GREEK | SIGNS).get(m[1], f"{m[1]} "), text)
+        text = re.sub(r"\\([A-Za-z]+)", lambda m: SIGNS.get(m[1], f"{m[1]} "), text)
         text = re.sub(r"\{(\w+)\}", r"\1", text).replace("{", "(").replace("}", ")")
         return " ".join(text.split())
 

@@ -58,3 +58,15 @@ def test_every_constraint_and_expression_is_shown_with_its_formula(name):
         if len(part) and part.name != "injection_cost"
     ]
     assert [part.name for part in parts if part.name not in text or not part.doc] == []
+
+
+@pytest.mark.parametrize("name", FORMULATIONS)
+def test_a_symbol_keeps_its_index_in_plain_text(name):
+    assert " _" not in str(opflab.equations(opflab.build(network_for(name, 1), name)))
+
+
+def test_an_injection_is_shown_with_its_reactive_power():
+    m = opflab.build(case("three_bus"), "ac")
+    m.q = pyo.Var(bounds=(-5, 5))
+    opflab.add_injection(m, "statcom", 3, 0, q_mvar=2 * m.q)
+    assert "2 * q  (MVAr into bus 3" in str(opflab.equations(m))
