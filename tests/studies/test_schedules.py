@@ -235,3 +235,15 @@ def test_bad_storage(columns):
 def test_data_that_would_not_do_what_was_meant(net, message):
     with pytest.warns(opflab.CaseWarning, match=message):
         opflab.schedule(net, "planning" if "built" in message else "dc")
+
+
+def test_the_users_own_constraint_between_periods():
+    """Generator 1 could send 100 MW in each hour. Each MWh less comes from generator 2, at 6 in place of 5."""
+    net = opflab.load_case("two_bus")
+    net.periods = pd.DataFrame({"hours": [1, 1]})
+    model = opflab.build_schedule(net, "dc")
+    model.fuel = pyo.Constraint(expr=sum(part.p_gen[1] for part in model.period.values()) <= 150)
+    plan = opflab.solve(model)
+    assert plan.constraints.index.tolist() == ["fuel"] and "Your constraints" in str(plan)
+    assert plan.constraints.loc["fuel", ["value", "slack", "dual"]].tolist() == approx([150, 0, -1])
+    assert opflab.schedule(net, "dc").constraints.empty

@@ -28,6 +28,7 @@ class Numbers:
         self.objective_per_h, self.investment_per_h, self.typical_mw = (np.zeros(self.count) for _ in range(3))
         self.answers: list[Any] = [None] * self.count  # a Result for each period, or what is needed to make one
         self.violations: list[Violation] = []  # of the periods' own checks
+        self.constraints: dict[str, Any] = {}  # the columns of `Schedule.constraints`
         self.remarks: dict[str, None] = {}
         self.solvers: dict[str, None] = {}
         self.physics, self.has_prices = Physics.AC, True

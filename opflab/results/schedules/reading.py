@@ -1,6 +1,7 @@
 """From a solved schedule's model to its numbers."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -14,6 +15,7 @@ from opflab.network.periods import shown
 from opflab.results.result import solved_state
 from opflab.results.schedules.numbers import Numbers
 from opflab.results.schedules.periods import CAUSES, PeriodAnswer, period_result, variables_of
+from opflab.results.solution import constraint_columns
 from opflab.solvers.reading import Reading
 from opflab.solvers.run import Solved
 
@@ -46,9 +48,15 @@ def read_schedule(model: Model, task: Task, whole: Solved, *, is_priced: bool) -
         numbers.remarks |= dict.fromkeys([state.origin.traits.remark] * bool(state.origin.traits.remark))
         if getattr(result, "overloaded", None):
             numbers.remarks["In some periods this dispatch would overload a line. See plan[t].overloaded."] = None
+    own = [n for n, parent in enumerate(reading.parents[0]) if _is_users_link(parent, model)]
+    numbers.constraints = constraint_columns(whole, own)
     numbers.objective, numbers.bound = whole.objective, whole.bound
     numbers.solvers, numbers.dual_error = {solver: None}, dual_error
     return numbers
+
+
+def _is_users_link(constraint: Any, model: Model) -> bool:
+    return constraint.parent_block() is model and links_of(model).get(constraint.local_name) is not constraint
 
 
 def read_links(numbers: Numbers, reading: Reading, x: np.ndarray, duals: np.ndarray) -> None:

@@ -88,6 +88,12 @@ class Schedule(ElementTables):
         columns["reserve_price"] = numbers.reserve_price * (1 if numbers.has_prices else np.nan)
         return pd.DataFrame(columns | {"co2_t": self._emitted.sum(axis=1)}, horizon.index)
 
+    @cached_property
+    def constraints(self) -> pd.DataFrame:
+        """Your own constraints on the whole model, as for a `Result`. Those in a period's Block are in `plan[t]`."""
+        columns = ["constraint", "value", "lower", "upper", "slack", "dual"]
+        return pd.DataFrame(self._numbers.constraints, columns=columns).set_index("constraint")
+
     def __len__(self) -> int:
         return len(self._task.horizon)
 
@@ -117,6 +123,7 @@ class Schedule(ElementTables):
         yield Table("Periods", self._overview(), whole_up_to=24)
         for table, title in (("generators", "Generators"), ("storage", "Storage")):
             yield Table(f"{title}, over all periods", self._totals(table))
+        yield Table("Your constraints", self.constraints[["value", "slack", "dual"]])
 
     def summary(self) -> Iterator[Paragraph]:
         horizon, numbers, money = self._task.horizon, self._numbers, self._task.horizon.network.currency
