@@ -63,7 +63,9 @@ def explained(failure: SolveError, reading: Reading, nearest: Solved | None, eas
     clash = f" These cannot all hold: {listing(names, most=12)}." if len(names) > 1 else ""
     reasons = [easing.sentence for easing in easings]
     if isinstance(failure, InfeasibleError):
-        return InfeasibleError(with_reasons(f"The model is infeasible.{clash} The least change", reasons))
+        return InfeasibleError(
+            with_reasons(f"The model is infeasible.{clash} The smallest relaxation that restores feasibility", reasons)
+        )
     return SolveError(with_reasons(f"{failure} At the nearest point found", reasons))
 
 
