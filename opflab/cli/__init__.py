@@ -9,7 +9,7 @@ from importlib import import_module
 from typing import Any
 
 from opflab.cli.arguments import make_parser
-from opflab.errors import CaseError, SolveError
+from opflab.errors import CaseError, SolveError, printable
 from opflab.startup import quick_imports
 
 BAD_INPUT, UNSOLVED, INTERRUPTED = 2, 3, 130
@@ -49,5 +49,5 @@ def _show_warning(message: Any, *where: Any, **more: Any) -> None:
 
 
 def _complain(message: str) -> None:
-    shown = "".join(letter if letter.isprintable() or letter == "\n" else repr(letter)[1:-1] for letter in message)
+    shown = "\n".join(map(printable, message.split("\n")))
     print(f"opflab: {shown}", file=sys.stderr)
