@@ -48,12 +48,13 @@ def run(arguments: Namespace) -> None:
         own = [output, usual, pages, gradebook, usual.with_name("marks_feedback"), *private, *lists]
         submissions = submissions_in(place, Path(scratch), own)
         names = classes.exercises_of(arguments.exercises, submissions)
-        if any(find(name).is_in_words for name in names) and output.suffix.lower() != ".csv":
+        has_words = any(find(name).is_in_words for name in names)
+        if has_words and output.suffix.lower() != ".csv":
             raise CaseError("You mark the answers in words in the table of marks, so make --output a .csv file.")
         job = marking.Job(names, handed_out, private, Limits(arguments.time_limit, arguments.memory_limit))
         rows = classes.mark_all(submissions, job, workers, output.with_name(f".{output.stem}_progress"))
     rows = classes.with_class_list(rows, class_list.students) if class_list else rows
-    has_hand_marks = output.exists() and any(find(name).is_in_words for name in names)
+    has_hand_marks = output.exists() and has_words
     earlier = {row.get("file", "").lstrip("'"): row for row in read_rows(output)[1]} if has_hand_marks else {}
     marks = reports.table_of(rows, names, earlier)
 

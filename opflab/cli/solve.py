@@ -37,12 +37,13 @@ def answer(arguments: Namespace, study: Callable[..., Any], names: tuple[str, ..
         if arguments.output:
             opflab.save(result, arguments.output)
     except (CaseError, SolveError) as error:
+        relaxation = getattr(error, "relaxation", None)
         if arguments.json:
             record: dict[str, object] = {"status": status_of(error), "cost": None, "message": str(error)}
-            if (relaxation := getattr(error, "relaxation", None)) is not None:
+            if relaxation is not None:
                 record["relaxation"] = rows_of(relaxation)
             print(json.dumps(record, indent=2))
-        elif arguments.explain and (relaxation := getattr(error, "relaxation", None)) is not None:
+        elif arguments.explain and relaxation is not None:
             print(as_text([Table("The smallest relaxations that restore feasibility", relaxation)], most_rows))
         raise
     reasons = as_text(opflab.explain(result).paragraphs(), most_rows) if arguments.explain else ""
