@@ -1,6 +1,7 @@
 """A page as a table: its units converted, its numbers and labels read, and the user's own columns kept."""
 
 import re
+from functools import lru_cache
 from typing import Any
 
 import pandas as pd
@@ -92,6 +93,7 @@ class FrameReader:
         if read in (cells.read_yes_or_no, cells.read_limit_kind):
             return column.cells
 
+        @lru_cache(maxsize=None, typed=True)
         def convert(cell: Any) -> Any:
             if is_unknown(cell) and meaning.column in NEED_OF:  # it stops only what needs it
                 return cell
@@ -99,9 +101,7 @@ class FrameReader:
             is_renamed = isinstance(value, Unreadable) and column.header != meaning.column
             return Unreadable(f"(the column {column.header!r}) {value.reason}") if is_renamed else value
 
-        known = {(cell, type(cell)): None for cell in column.cells}
-        values = {key: convert(key[0]) for key in known}
-        return [values[cell, type(cell)] for cell in column.cells]
+        return [convert(cell) for cell in column.cells]
 
     def _amount(self, cell: Any, column: Column, meaning: Meaning) -> Any:
         if isinstance(cell, str) and meaning.column.startswith("rating"):
