@@ -28,7 +28,7 @@ class FrameReader:
     """`settings` are the case's, and `tables` are the names of those that have rows."""
 
     def __init__(self, page: Page, settings: dict[str, Any], tables: set[str]) -> None:
-        self.page, self.table, self.tables, self.currency = page, page.table, tables, settings.get("currency", "")
+        self.page, self.table, self.currency = page, page.table, settings.get("currency", "")
         declared = settings.get("own_columns", "")
         self.declared, exact = set(map(squashed, declared.split(";"))), set(declared.split("; "))
 
@@ -176,7 +176,7 @@ class FrameReader:
         self.unknown += 1
         if self.unknown >= MOST_UNKNOWN_COLUMNS:
             raise CaseError(f"{self.page.sheet.place}: it is past the limit of {MOST_UNKNOWN_COLUMNS} unknown columns")
-        if meant := meant_by(self.table, header, column, self.present, has_periods="periods" in self.tables):
+        if meant := meant_by(self.table, header, column, self.present):
             cause = f"the column {header!r} looks like part of the case, and is not understood. {advice_for(meant)}"
             cause += f"{'' if cause.endswith('?') else '.'} {IF_OWN}"
             if meant in NEED_OF:

@@ -86,7 +86,7 @@ def has_data(column: Iterable[Any]) -> bool:
     return any(NUMBER.fullmatch(text) or text.lower() in cells.YES_OR_NO for text in texts)
 
 
-def meant_by(table: str, header: str, column: list[Any], present: Collection[str], *, has_periods: bool) -> str | None:
+def meant_by(table: str, header: str, column: list[Any], present: Collection[str]) -> str | None:
     """The column or the table that this one stands for, if the case would otherwise go without it.
 
     `present` has the table's columns, and the names of the other tables that have rows.
@@ -95,7 +95,7 @@ def meant_by(table: str, header: str, column: list[Any], present: Collection[str
 
     def is_missed(name: str) -> bool:
         is_there = name in (*present, LABEL, LENGTH) or stem_and_unit(name)[0] in stems
-        return not is_there and (has_periods or name not in OVER_TIME)
+        return not is_there and ("periods" in present or name not in OVER_TIME)
 
     if (meant := slip_for(table, header)) and is_missed(meant):
         return meant
