@@ -11,7 +11,7 @@ from typing import NamedTuple
 from opflab.errors import nearest
 from opflab.io.sheets.money import CENTS, CURRENCIES, DOLLARS
 from opflab.network.elements import TABLES
-from opflab.network.validation import ADDED_BY_READERS, known_columns
+from opflab.network.validation import known_columns
 
 LABEL, LENGTH = "label", "length_km"
 BUS_LOAD_P, BUS_LOAD_Q = "load_p_mw", "load_q_mvar"  # loads that are typed in the table of buses
@@ -143,9 +143,7 @@ def _meaning_in_periods(header: str) -> Meaning | None:
 
 def slip_for(table: str, header: object) -> str | None:
     """The column that an unknown header looks like a misspelling of, or that it names without a known unit."""
-    if (word := squashed(header)) in ADDED_BY_READERS or not word or table == "periods":
-        return None
-    spellings = _spellings(table)
+    word, spellings = squashed(header), _spellings(table)
     for stem in (word, squashed(words_of(header).rpartition(" ")[0])):
         if stem in _stems(table):
             return _stems(table)[stem]
