@@ -70,8 +70,7 @@ class Page:
     def labels_in(self, *names: str) -> list[list[Any]]:
         """Row by row, from the columns that have these meanings."""
         chosen = [column.cells for column in self.columns if column.name in names]
-        rows = zip(*chosen, strict=True)
-        return [[cell if isinstance(cell, Unreadable) else label_of(cell) for cell in row] for row in rows]
+        return [[label_of(cell) for cell in row] for row in zip(*chosen, strict=True)]
 
     def leave_out_remarks(self, buses: Collection[Any]) -> None:
         """`buses` are those that are surely real. Then every row that is left is data."""
@@ -125,7 +124,7 @@ class Page:
             return Unreadable(str(error))
 
     def reader(self, meaning: Meaning) -> Any:
-        if self.table == "settings" or meaning.column == LABEL:
+        if meaning.column == LABEL:
             return cells.read_label
         is_change = self.table == "periods" and "." in meaning.column  # such as generators.PV.in_service
         table, *_, column = meaning.column.split(".") if is_change else (self.table, meaning.column)
@@ -133,8 +132,7 @@ class Page:
         return readers.get(column, cells.read_limit)
 
     def holds_numbers(self, column: Column) -> bool:
-        is_numeric = column.meaning and self.reader(column.meaning) in (cells.read_number, cells.read_limit)
-        return bool(is_numeric or (column.meaning and self.table == "settings"))
+        return column.meaning is not None and self.reader(column.meaning) in (cells.read_number, cells.read_limit)
 
     def fault(self, cause: str) -> None:
         self.faults.append(f"{self.sheet.where(self.top)}: {cause}")
@@ -211,7 +209,7 @@ def _counts_the_rows(column: list[Any]) -> bool:
 
 
 def _is_comment(row: list[Any]) -> bool:
-    return str(row[0]).startswith("# ") and not any(_digits(cell) for cell in row[1:] if cell != "")
+    return str(row[0]).startswith("# ") and not any(_digits(cell) for cell in row[1:])
 
 
 def _digits(cell: Any) -> bool:
