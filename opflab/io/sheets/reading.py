@@ -31,9 +31,8 @@ def network_of(sheets: dict[str, Sheet], place: str, name: str) -> Network:
     for page in pages.values():
         alike = [other for other in pages.values() if other.sheet.delimiter == page.sheet.delimiter]
         page.settle_mark({mark for other in alike for mark in other.marks})
-    if (cover := pages.pop("settings", None)) and cover.is_usable:
-        cover.finish()
-    settings, usable = settings_of(cover), {table: page for table, page in pages.items() if page.is_usable}
+    settings = _settings_of(pages.pop("settings", None))
+    usable = {table: page for table, page in pages.items() if page.is_usable}
     _leave_out_remarks(usable)
     filled = {table for table, page in usable.items() if page.numbers}
     if any(column.name == BUS_LOAD_P for page in usable.values() for column in page.columns):
@@ -112,9 +111,10 @@ def _mixed_currencies(readers: Iterable[FrameReader], place: str) -> Iterator[st
         yield f"{place}: its costs are in {listing(sorted(found))}. Nothing is converted, so use one currency"
 
 
-def settings_of(page: Page | None) -> dict[str, Any]:
+def _settings_of(page: Page | None) -> dict[str, Any]:
     if page is None or not page.is_usable:
         return {}
+    page.finish()
     columns = {column.name: column.cells for column in page.columns if column.meaning}
     if len(columns) < 2:
         raise CaseError(f"{page.sheet.place}: it needs the columns setting and value")
