@@ -158,12 +158,9 @@ def as_workbook(path: Path, tables: dict[str, Rows]) -> bytes:
 
 
 def _cell(page: Any, value: Any) -> Any:
-    if value is None or isinstance(value, bool):
+    if value is None or isinstance(value, bool | date):
         return value
     cell = WriteOnlyCell(page)
-    if isinstance(value, date):
-        cell.value = value
-        return cell
     if isinstance(value, str):
         text = value if isinstance(value, Verbatim) else quote(value, is_typed=True)
         if len(text) > 32767:
