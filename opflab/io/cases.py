@@ -125,9 +125,8 @@ def _standard(collection: str) -> dict[str, Path]:
     spec = find_spec(package)
     paths = Path(spec.origin).parent.glob(pattern) if spec and spec.origin else ()
     cases = {path.stem.removeprefix("pglib_opf_"): path for path in paths}
-    if collection == "MATPOWER":  # a name that both collections use means MATPOWER's case
-        return dict(sorted(cases.items(), key=_by_number))
-    taken = _standard("MATPOWER") if cases else {}
+    # A name that both collections use means MATPOWER's case.
+    taken = _standard("MATPOWER") if cases and collection != "MATPOWER" else {}
     return {path.stem if name in taken else name: path for name, path in sorted(cases.items(), key=_by_number)}
 
 
@@ -141,9 +140,7 @@ def _named_path(name: str) -> Path | None:
         return path if (path := Path(spec.origin).parent / "uc" / f"{name}.json").exists() else None
     if not re.fullmatch(r"\w+", name):
         return None
-    if name in (bundled := _bundled()):
-        return bundled[name]
-    return standard_path(name)
+    return _bundled().get(name) or standard_path(name)
 
 
 def standard_path(name: str) -> Path | None:
