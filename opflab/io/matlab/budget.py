@@ -50,15 +50,12 @@ class Budget:
 
     def copy(self, value: Any) -> Any:
         """No two variables share a value, so that a part of one can be changed in place."""
-        if isinstance(value, str):
-            self.make(CELLS_PER_ENTRY + len(value))
-            return value
         if isinstance(value, dict):
             self.make(CELLS_PER_ENTRY * (1 + len(value)))
             self.work(1 + len(value))
             return {field: self.copy(part) for field, part in value.items()}
-        self.make(CELLS_PER_ENTRY + value.size)
-        return value.copy()
+        self.make(size_of(value))
+        return value if isinstance(value, str) else value.copy()
 
 
 def size_of(value: Any) -> int:

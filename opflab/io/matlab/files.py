@@ -24,7 +24,7 @@ class Case(NamedTuple):
 class CaseFiles:
     """They share one budget. Another case is looked for beside the file, and then among the standard ones."""
 
-    def __init__(self, standard_case: Callable[[str], Path | None] = lambda name: None) -> None:
+    def __init__(self, standard_case: Callable[[str], Path | None]) -> None:
         self.standard_case, self.budget = standard_case, Budget()
         self.others: dict[Path, Case] = {}
         self.running: list[Path] = []

@@ -10,7 +10,7 @@ from opflab.io.matlab import indexing, values
 from opflab.io.matlab.budget import Budget, MatlabError, size_of
 from opflab.io.matlab.columns import COLUMN_NUMBERS
 from opflab.io.matlab.expressions import Evaluator, OtherCase
-from opflab.io.matlab.scanner import Mark, Scanner
+from opflab.io.matlab.scanner import CLOSING, OPENING, Mark, Scanner
 
 STATEMENT_ENDS = (";", ",", "\n")
 BLOCK_STARTS = ("if", "for", "parfor", "while", "switch", "try")
@@ -135,7 +135,7 @@ class Interpreter:
     def _skip_block(self) -> str:
         opened, blocks, brackets = self.scanner.line, 0, 0
         while word := self.scanner.advance().text:
-            brackets += (word in ("(", "[", "{")) - (word in (")", "]", "}"))
+            brackets += (word in OPENING) - (word in CLOSING)
             if brackets:  # where `end` is a subscript
                 continue
             if not blocks and word in ("elseif", "else", *BLOCK_ENDS):
