@@ -79,10 +79,9 @@ def _without_candidates(network: Network) -> Network:
 
 
 def _pcc_as_unit(pcc: GridConnection, vm_pu: float) -> Generator:
-    least = -pcc.may_sell_mw
     points = ((-1.0, -pcc.sell_per_mwh), (0.0, 0.0), (1.0, pcc.buy_per_mwh))  # the end segments extend
     cost: Any = {"cost_points": points} if pcc.sell_per_mwh < pcc.buy_per_mwh else {"cost_per_mwh": pcc.buy_per_mwh}
-    limits = pcc.p_max_mw, least, pcc.q_min_mvar, pcc.q_max_mvar
+    limits = pcc.p_max_mw, -pcc.may_sell_mw, pcc.q_min_mvar, pcc.q_max_mvar
     set_points = {"p_mw": pcc.p_mw, "q_mvar": pcc.q_mvar, "vm_set_pu": vm_pu}
     return Generator(pcc.bus, *limits, **cost | set_points, in_service=pcc.in_service)
 
@@ -175,7 +174,7 @@ def _names(network: Network, are_numbers: bool, unit_count: int) -> dict[str, li
 
 
 def _lost(network: Network, rows: Elements, are_numbers: bool, has_costs: bool) -> Iterator[str]:
-    kept = {(table, column) for table, column in NAME_LISTS.values()} | {("buses", "area"), ("buses", "zone")}
+    kept = {*NAME_LISTS.values(), ("buses", "area"), ("buses", "zone")}
     loads, units = rows["loads"], rows["generators"]
     for table, kind in TABLES.items():
         cells = {c: [getattr(row, c) for row in rows[table].values()] for c in NO_PLACE.get(table, ())}
