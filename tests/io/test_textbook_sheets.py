@@ -49,6 +49,37 @@ def test_rating_a_beside_ratings_b_and_c_is_in_mva():
     assert_right_or_named(saved(workbook(branches=branches)), approx([200, 80, 200]), "Rating A", of=ratings)
 
 
+# Signs beside a unit
+
+
+def cost_of(cell):
+    path = folder(generators=f'bus,p_max_mw,cost_per_mwh\n1,300,"{cell}"\n2,300,30\n')
+    return opflab.load_case(path).generators["cost_per_mwh"].iloc[0]
+
+
+@pytest.mark.parametrize(
+    ("cell", "cost"),
+    [
+        ("\N{EN DASH}1.5 €", -1.5),
+        ("$\N{EN DASH}1.5", -1.5),
+        ("\N{EN DASH}2 ct/kWh", -20),
+        ("10,- €", 10),
+        ("10,--", 10),
+        ("10 (€/MWh)", 10),
+        ("(€) 10", 10),
+    ],
+)
+def test_a_price_with_a_unit_keeps_its_sign(cell, cost):
+    """2 cents for a kWh are 20 for a MWh. A dash after the decimal mark says that there are no cents."""
+    assert cost_of(cell) == cost
+
+
+@pytest.mark.parametrize("cell", ["(1.5)", "($1.50)", "$(1.50)", "(1.5 €/MWh)", "1.5-", "1.5- €", "1.5 €-"])
+def test_an_accountants_negative_price_is_not_read_as_positive(cell):
+    with pytest.raises(opflab.CaseError, match=f"line 2.*{re.escape(cell)}.*may be negative"):
+        cost_of(cell)
+
+
 # Merged cells
 
 

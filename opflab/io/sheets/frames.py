@@ -12,7 +12,7 @@ from opflab.io.sheets.headers import BUS_LOAD_P, BUS_LOAD_Q, LABEL, LENGTH, Mean
 from opflab.io.sheets.money import money_doubt
 from opflab.io.sheets.page import Column, Page, label_of, text_of
 from opflab.io.sheets.quoting import PADDED_NUMBER, unquote
-from opflab.io.sheets.units import factor_of, is_money, is_unit, split_unit
+from opflab.io.sheets.units import MAY_BE_NEGATIVE, factor_of, is_money, is_unit, split_unit
 from opflab.io.sheets.unused import advice_for, has_data, meant_by
 from opflab.network import cells
 from opflab.network.cells import Unreadable
@@ -111,6 +111,8 @@ class FrameReader:
         value, factor = self.page.number(cell), meaning.factor
         number, unit = split_unit(cell) if isinstance(value, Unreadable) else (cell, "")
         if unit and (own := factor_of(self.table, meaning, unit)):
+            if MAY_BE_NEGATIVE.search(cell):
+                return Unreadable(f"is {cell!r}, which may be negative. Write a plain number, with any minus in front")
             value, factor = self.page.number(number), own
         elif is_unit(unit):
             return Unreadable(f"is {cell!r}, and {unit} is not a unit of this column")

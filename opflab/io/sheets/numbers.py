@@ -3,9 +3,8 @@
 import re
 from collections.abc import Iterable
 
-SIGNS = str.maketrans(
-    dict.fromkeys("\u2212\u2013\u2011\u2012\uff0d", "-") | dict.fromkeys("\u00a0\u202f\u2009'\u2019", " ")
-)
+DASHES = "\u2212\u2013\u2011\u2012\uff0d"  # that are typed for a minus sign
+SIGNS = str.maketrans(dict.fromkeys(DASHES, "-") | dict.fromkeys("\u00a0\u202f\u2009'\u2019", " "))
 INFINITE = dict.fromkeys(("inf", "+inf", "infinity", "∞", "no limit", "unlimited"), float("inf"))
 INFINITE |= dict.fromkeys(("-inf", "-infinity", "-∞"), -float("inf"))
 WHOLE = re.compile(r"[-+]?[0-9]+([eE][-+]?[0-9]+)?")

@@ -6,9 +6,14 @@ from typing import Any
 
 from opflab.io.sheets.headers import LABEL, Meaning, any_meaning, meaning_of, stem_and_unit, words_of
 from opflab.io.sheets.money import currencies_in, money_doubt
+from opflab.io.sheets.numbers import DASHES
 from opflab.network.elements import TABLES
 
-AMOUNT = re.compile(r"([^\d\s.,+\u2212±-]{0,4}) ?([-+\u2212±]?\d(?:[\d.,' ]{0,30}\d)?(?:[eE][-+]?\d+)?)\s?(\D.{0,20})?")
+AMOUNT = re.compile(
+    rf"([^\d\s.,+{DASHES}±-]{{0,4}}) ?([-+{DASHES}±]?\d(?:[\d.,' ]{{0,30}}\d)?(?:[eE][-+]?\d+)?)\s?(\D.{{0,20}})?"
+)
+# Accountants write -5 as (5) or 5-. But "5,-" is 5 and no cents.
+MAY_BE_NEGATIVE = re.compile(rf"^\D*\([^\d)]*\d|(?<![-.,{DASHES}])[-{DASHES}](\s|$)")
 ONE_UNIT = r"(per )?([kmg]?(w|va|var)2?h?|[km]?(a|v|ohms?|m)|[mu]?s|p ?u|per unit|%|deg(rees)?|rad|h|min|k?g|t|c|ct|p)"
 UNIT = re.compile(rf"(in )?{ONE_UNIT}( {ONE_UNIT}){{0,3}}")
 NO_UNIT = ("", "no", "nr", "id", "name", "text", "unit", "units", "yes per no")  # as `words_of` gives them
