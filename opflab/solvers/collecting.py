@@ -50,7 +50,7 @@ class Collector:
         self.constants: list[float] = []
         self.packs: list[Packed] = []
         self.general: dict[int, tuple[Any, Any]] = {}  # by row
-        self.terms, self.linear_ends, self.quadratic_ends = Terms(), [0], [0]  # of the rows that are not yet packed
+        self.terms = Terms()  # of the rows that are not yet packed
 
     def add_constraints(self, constraints: list[Any]) -> np.ndarray:
         """Returns the lower and the upper bounds."""
@@ -65,7 +65,7 @@ class Collector:
         return bounds_of(bounds)
 
     def add_bulk(self, bulk: Bulk) -> np.ndarray:
-        if len(self.linear_ends) > 1:
+        if len(self.terms.linear_ends) > 1:
             self._pack()
         self.packs.append(bulk.terms)
         self.constants += bulk.constants.tolist()
@@ -76,11 +76,10 @@ class Collector:
         try:
             constant = float(terms.add(expression, 1.0))
         except (ValueError, TypeError, ArithmeticError, RecursionError, AttributeError):
-            terms.cut_back(self.linear_ends[-1], self.quadratic_ends[-1])
+            terms.cut_back()
             constant = self._add_anything(component, expression)
         self.constants.append(constant)
-        self.linear_ends.append(len(terms.linear))
-        self.quadratic_ends.append(len(terms.quadratic))
+        terms.end_row()
 
     def _add_anything(self, component: Any, expression: Any) -> float:
         try:
@@ -99,11 +98,11 @@ class Collector:
 
     def _pack(self) -> None:
         self.columns.introduce([*self.terms.variables, *self.terms.first, *self.terms.second])
-        self.packs.append(self.terms.packed(self.linear_ends, self.quadratic_ends))
-        self.terms, self.linear_ends, self.quadratic_ends = Terms(), [0], [0]
+        self.packs.append(self.terms.packed())
+        self.terms = Terms()
 
     def number_variables(self) -> None:
-        if len(self.linear_ends) > 1 or not self.packs:
+        if len(self.terms.linear_ends) > 1 or not self.packs:
             self._pack()
         self.whole = whole = Packed(*map(np.concatenate, zip(*self.packs, strict=True)))
         self.places = [self.columns.of_ids(ids) for ids in (whole.variables, whole.first, whole.second)]

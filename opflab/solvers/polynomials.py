@@ -35,7 +35,7 @@ def ids_of(things: list[Any]) -> np.ndarray:
 class Terms:
     """Terms are appended as they are met. Those of the same variables are added up later."""
 
-    __slots__ = ("first", "linear", "quadratic", "second", "variables")
+    __slots__ = ("first", "linear", "linear_ends", "quadratic", "quadratic_ends", "second", "variables")
 
     def __init__(self) -> None:
         self.linear: list[float] = []  # the coefficients of...
@@ -43,6 +43,7 @@ class Terms:
         self.quadratic: list[float] = []  # and of the products of...
         self.first: list[Any] = []  # ...these...
         self.second: list[Any] = []  # ...and these
+        self.linear_ends, self.quadratic_ends = [0], [0]  # the number of terms after each row, as in a CSR matrix
 
     def add(self, node: Any, factor: float) -> float:
         """Append the terms of `factor * node`, and return its constant."""
@@ -79,13 +80,18 @@ class Terms:
         self.variables.append(node)
         return 0.0
 
-    def packed(self, linear_ends: list[int], quadratic_ends: list[int]) -> Packed:
-        """Each list starts with 0, and has the number of terms after each row, as in a CSR matrix."""
-        linear = np.diff(linear_ends), np.array(self.linear, dtype=float), ids_of(self.variables)
-        products = np.array(self.quadratic, dtype=float), ids_of(self.first), ids_of(self.second)
-        return Packed(*linear, np.diff(quadratic_ends), *products)
+    def end_row(self) -> None:
+        self.linear_ends.append(len(self.linear))
+        self.quadratic_ends.append(len(self.quadratic))
 
-    def cut_back(self, linear: int, quadratic: int) -> None:
+    def packed(self) -> Packed:
+        linear = np.diff(self.linear_ends), np.array(self.linear, dtype=float), ids_of(self.variables)
+        products = np.array(self.quadratic, dtype=float), ids_of(self.first), ids_of(self.second)
+        return Packed(*linear, np.diff(self.quadratic_ends), *products)
+
+    def cut_back(self) -> None:
+        """To the end of the last row."""
+        linear, quadratic = self.linear_ends[-1], self.quadratic_ends[-1]
         del self.linear[linear:], self.variables[linear:]
         del self.quadratic[quadratic:], self.first[quadratic:], self.second[quadratic:]
 

@@ -275,10 +275,9 @@ def _of_named_expressions(expression: Any, keys: Iterable[Any]) -> Polynomial:
 
 def _read(expression: Any) -> tuple[dict[Any, int], np.ndarray, Packed]:
     """Each entry's place, the constants, and the terms."""
-    terms, constants, linear_ends, quadratic_ends = Terms(), [], [0], [0]
+    terms, constants = Terms(), []
     for entry in expression._data.values():
         constants.append(terms.add(entry.expr, 1.0))
-        linear_ends.append(len(terms.linear))
-        quadratic_ends.append(len(terms.quadratic))
+        terms.end_row()
     places = {key: n for n, key in enumerate(expression._data)}
-    return places, np.array(constants, dtype=float), terms.packed(linear_ends, quadratic_ends)
+    return places, np.array(constants, dtype=float), terms.packed()
