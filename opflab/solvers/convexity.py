@@ -13,7 +13,7 @@ from opflab.solvers.problem import Problem
 
 def is_convex_qp(problem: Problem) -> bool:
     """Whether the rows are linear, and the objective is linear or a convex quadratic."""
-    return problem.rows.degree <= 1 and not problem.semidefinite and _has_convex_objective(problem)
+    return problem.has_linear_rows and _has_convex_objective(problem)
 
 
 def is_conic(problem: Problem) -> bool:

@@ -66,7 +66,7 @@ def _without_needless_ones(
     problem: Problem, answer: Answer, pairs: np.ndarray, settings: Settings, solve: Solve
 ) -> Answer:
     """Where wasting costs nothing, it is only a tie, which a trace of cost on each pair breaks."""
-    is_linear = problem.rows.degree <= 1 and not problem.semidefinite
+    is_linear = problem.has_linear_rows
     costs = problem.cost_vector
     costs[pairs] += 1e-5 if is_linear and problem.objective.degree < 2 else 3e-4  # an interior point needs more
     with suppress(SolveError):

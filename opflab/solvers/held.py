@@ -64,7 +64,7 @@ def _verified(reading: Reading, duals: np.ndarray) -> Solved:
             raise SolveError("The model's values violate its constraints. Solve it first, and see that this succeeds.")
         duals = solve_reading(replace(reading, problem=reading.problem.with_decisions(x)), scaling, Settings()).duals
     answer = Answer(x, reading.sense * np.nan_to_num(duals), solver_of(reading.model))
-    if (problem.rows.degree <= 1 and not problem.semidefinite) or not is_conic(problem):  # a cone's dual is a vector
+    if problem.has_linear_rows or not is_conic(problem):  # a cone's dual is a vector
         scaled = Answer(z, answer.duals * scaling.objective / scaling.rows, "")
         answer = answer._replace(dual_error=dual_error(fixed, scaled, slopes))
     duals = without_noise(reading.problem, answer, 1 / scaling.rows, scaling.objective)

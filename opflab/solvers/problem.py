@@ -171,6 +171,10 @@ class Problem:
     def has_decisions(self) -> bool:
         return bool(self.is_integer.any() or self.ordered_sets)
 
+    @property
+    def has_linear_rows(self) -> bool:
+        return self.rows.degree <= 1 and not self.semidefinite
+
     @cached_property
     def is_plain(self) -> np.ndarray:
         """For each variable: whether it is continuous, and is held only linearly."""

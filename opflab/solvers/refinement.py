@@ -16,7 +16,7 @@ CANCELLING = 1e3  # the objective's constant over its value
 
 def refined(problem: Problem, answer: Answer, solve: Callable[[Problem, bool], Answer]) -> Answer:
     """`solve` is told whether the terms differ so much in size that only Newton's method tells them apart."""
-    if problem.objective.degree != 2 or problem.rows.degree > 1 or problem.semidefinite:
+    if problem.objective.degree != 2 or not problem.has_linear_rows:
         return answer
     for _ in range(3):
         x, value, constant = answer.x, abs(problem.value(answer.x)), abs(problem.constant)

@@ -26,6 +26,7 @@ class Optimum:
         self.x = answer.x * self.scaling.variables
         problem = self.scaling.apply(solved.reading.problem)
         self.problem = problem.with_decisions(self.x)
+        self.has_linear_rows = problem.has_linear_rows
         self.count = len(answer.duals)
         self.gradient = problem.objective.gradient(self.x)
         self.jacobian = problem.rows.jacobian(self.x)
@@ -41,10 +42,6 @@ class Optimum:
         self.at_upper = self.upper - self.values <= np.clip(-duals, TOUCHING, NUDGE)
         self.at_lower[self.lower == self.upper] = self.at_upper[self.lower == self.upper] = True
         self.duals = np.clip(duals, np.where(self.at_upper, -np.inf, 0), np.where(self.at_lower, np.inf, 0))
-
-    @property
-    def has_linear_rows(self) -> bool:
-        return self.problem.rows.degree <= 1 and not self.problem.semidefinite
 
     @cached_property
     def own_duals(self) -> np.ndarray:
