@@ -14,7 +14,7 @@ from opflab.numerics import diagonal
 from opflab.solvers.cones import second_order
 from opflab.solvers.failures import LimitError, OptionError, TimeLimitError, UnboundedError
 from opflab.solvers.interrupts import interruptible
-from opflab.solvers.problem import Answer, Problem, Settings, whole_if_it_is
+from opflab.solvers.problem import Answer, Problem, Settings, normals_of, whole_if_it_is
 from opflab.solvers.progress import report
 
 # It aims for the first set. "AlmostSolved" means that it reached the second, which is its usual standard.
@@ -29,7 +29,7 @@ def solve(problem: Problem, settings: Settings) -> Answer:
     # Clarabel takes `matrix @ x + s = limits`, with s in a cone: zero for equalities, not negative for inequalities.
     curved = second_order(problem)
     assert curved is not None, "the solver was chosen to suit the problem"
-    rows = sparse.csr_array(sparse.vstack([problem.rows.linear, diagonal(np.ones(len(problem.start)))]))
+    rows = normals_of(problem.rows.linear)
     lower, upper = problem.limits
     lower[curved.rows], upper[curved.rows] = -np.inf, np.inf
     equal = np.flatnonzero(lower == upper)

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from opflab.numerics import diagonal
 from opflab.solvers import highs
 from opflab.solvers.choice import solve_problem
 from opflab.solvers.convexity import is_convex_qp
-from opflab.solvers.problem import Answer, Problem, Settings
+from opflab.solvers.problem import Answer, Problem, Settings, normals_of
 
 EXACT = 1e-9  # in the solver's scaled numbers
 
@@ -39,7 +38,7 @@ class ActiveSet:
 
     def __init__(self, problem: Problem) -> None:
         self.hessian, self.count = sparse.csr_array(problem.objective.hessian()), len(problem.row_lower)
-        self.normals = sparse.csr_array(sparse.vstack([problem.rows.linear, diagonal(np.ones(len(problem.start)))]))
+        self.normals = normals_of(problem.rows.linear)
         self.sides: np.ndarray | None = None  # for each limit: -1 at its lower bound, 1 at its upper one, else 0
         self.system = lru_cache(maxsize=256)(self._factorise)
 

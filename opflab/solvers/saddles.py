@@ -5,14 +5,13 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from opflab.errors import InfeasibleError, SolveError
 from opflab.numerics import diagonal, row_maxima
 from opflab.solvers.convexity import is_conic, is_positive_definite
 from opflab.solvers.failures import LimitError, UnboundedError
 from opflab.solvers.ipopt_casadi import lagrangian_hessian
-from opflab.solvers.problem import Answer, Problem
+from opflab.solvers.problem import Answer, Problem, normals_of
 
 NUDGE = 0.1  # in the solver's scaled numbers
 
@@ -53,8 +52,8 @@ def _is_strict_minimum(problem: Problem, answer: Answer) -> bool:
     """
     x, slopes = answer.x, problem.rows.jacobian(answer.x)
     duals = np.r_[answer.duals, problem.reduced_costs(x, answer.duals)]
-    is_equation = np.r_[problem.row_lower == problem.row_upper, problem.lower == problem.upper]
-    normals = sparse.csr_array(sparse.vstack([slopes, diagonal(np.ones(len(x)))]))[is_equation | (abs(duals) > 1e-4)]
+    is_equation = np.equal(*problem.limits)
+    normals = normals_of(slopes)[is_equation | (abs(duals) > 1e-4)]
     hessian = lagrangian_hessian(problem, answer)
     if not (np.isfinite(hessian.data).all() and np.isfinite(normals.data).all()):
         return False

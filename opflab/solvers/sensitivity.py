@@ -10,7 +10,7 @@ from opflab.errors import InfeasibleError, SolveError
 from opflab.numerics import diagonal, row_maxima
 from opflab.solvers import highs
 from opflab.solvers.choice import solve_problem
-from opflab.solvers.problem import Functions, Problem, Settings
+from opflab.solvers.problem import Functions, Problem, Settings, normals_of
 from opflab.solvers.run import Solved
 from opflab.solvers.ties import least_absolute
 
@@ -30,7 +30,7 @@ class Optimum:
         self.count = len(answer.duals)
         self.gradient = problem.objective.gradient(self.x)
         self.jacobian = problem.rows.jacobian(self.x)
-        self.normals = sparse.csr_array(sparse.vstack([self.jacobian, diagonal(np.ones(len(self.x)))]))
+        self.normals = normals_of(self.jacobian)
         self.values = np.r_[problem.rows(self.x), self.x]
         self.lower, self.upper = self.problem.limits
         self.units = np.r_[self.scaling.rows, self.scaling.variables]  # a limit's own numbers, times these, are ours
