@@ -20,8 +20,7 @@ def load_answer(model: pyo.ConcreteModel, solved: Solved) -> None:
     if is_seen := not is_hidden(model):
         model._last_solver = solved.answer.solver
         model._last_answer = reading.variables, _starting_values(model, reading.variables), values
-    for variable, value in zip(reading.variables, values, strict=True):
-        variable.set_value(value, skip_validation=True)
+    _set_values(reading.variables, values)
     if not is_seen:
         return
     forget_duals(model)
@@ -46,12 +45,15 @@ def values_of(solved: Solved) -> Iterator[None]:
     variables = solved.reading.variables
     before = [variable.value for variable in variables]
     try:
-        for variable, value in zip(variables, solved.answer.x.tolist(), strict=True):
-            variable.set_value(value, skip_validation=True)
+        _set_values(variables, solved.answer.x.tolist())
         yield
     finally:
-        for variable, value in zip(variables, before, strict=True):
-            variable.set_value(value, skip_validation=True)
+        _set_values(variables, before)
+
+
+def _set_values(variables: list[Any], values: list[Any]) -> None:
+    for variable, value in zip(variables, values, strict=True):
+        variable.set_value(value, skip_validation=True)
 
 
 def forget_duals(model: pyo.ConcreteModel) -> None:
