@@ -47,13 +47,12 @@ def evened(problem: Problem, x: np.ndarray) -> np.ndarray:
 
 def _cancelling(problem: Problem) -> list[tuple[np.ndarray, ...]]:
     """Each group with its terms' ranges. Terms that all have one sign cannot cancel, so their sum bounds each."""
-    ranges = [(*group, *_ranges(problem, *group)) for group in _groups(problem)]
-    return [(columns, ratios, low, high) for columns, ratios, low, high in ranges if low.min() < 0 < high.max()]
-
-
-def _ranges(problem: Problem, columns: np.ndarray, ratios: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    low, high = np.sort([ratios * problem.lower[columns], ratios * problem.upper[columns]], axis=0)
-    return low, high
+    ranges: list[tuple[np.ndarray, ...]] = []
+    for columns, ratios in _groups(problem):
+        low, high = np.sort([ratios * problem.lower[columns], ratios * problem.upper[columns]], axis=0)
+        if low.min() < 0 < high.max():
+            ranges.append((columns, ratios, low, high))
+    return ranges
 
 
 def _groups(problem: Problem) -> list[Group]:
