@@ -76,7 +76,7 @@ def _read(functions: Functions) -> tuple[sparse.csr_array, sparse.csr_array]:
         factors[n, k] = factor * unit
         for j, entry in zip([*columns, size], [*slopes, constant], strict=True):
             insides[k, j] += entry / unit
-    return sparse.csr_array(functions.general @ factors.tocsr()), insides.tocsr()
+    return functions.general @ factors.tocsr(), insides.tocsr()
 
 
 def _absolute_values(node: Any, factor: float) -> Iterator[tuple[float, Any]]:

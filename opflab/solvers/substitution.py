@@ -6,7 +6,6 @@ In an AC model, these are the flows of the branches whose limits are left out.
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from opflab.numerics import diagonal
 from opflab.solvers.problem import Answer, Problem
@@ -27,11 +26,11 @@ class Substitution:
 
         self.others = np.delete(np.arange(len(problem.row_lower)), defining)
         multiples = linear[self.others][:, self.columns] @ diagonal(1 / self.pivots)
-        self.mixing = sparse.csr_array(everything[self.others] - multiples @ everything[defining])
+        self.mixing = everything[self.others] - multiples @ everything[defining]
         is_gone = np.zeros(len(problem.start), dtype=bool)
         is_gone[self.columns] = True
         mixed, shift = rows.mixed(self.mixing), multiples @ self.sides
-        mixed = replace(mixed, linear=sparse.csr_array(mixed.linear @ diagonal(1.0 * ~is_gone)))
+        mixed = replace(mixed, linear=mixed.linear @ diagonal(1.0 * ~is_gone))
         lower, upper = problem.row_lower[self.others] - shift, problem.row_upper[self.others] - shift
         smaller = replace(problem, rows=mixed, row_lower=lower, row_upper=upper, seldom_binding=None)
         is_alone = problem.is_plain & (np.bincount(linear.indices, minlength=len(is_gone)) == 0)
