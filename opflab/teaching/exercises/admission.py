@@ -25,7 +25,7 @@ MOST_STEPS = 8
 class Objection(NamedTuple):
     kind: str  # a key of PRICES
     name: str  # of the student's constraint, or of the variable whose bound objects
-    is_bound: bool = False
+    is_bound: bool
 
 
 class Verdict(NamedTuple):

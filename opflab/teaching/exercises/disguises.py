@@ -141,11 +141,9 @@ def disguised(net: Network, change: Change) -> Network:
     return net
 
 
-def fitting(
-    networks: list[Network], is_right: Callable[[int, Network], bool], *, is_ac: bool = False
-) -> Iterator[Disguise]:
+def fitting(networks: list[Network], is_right: Callable[[int, Network], bool]) -> Iterator[Disguise]:
     """Those under which the answer is right for every network. `is_right` gets each one's position and its disguise."""
-    for disguise in (disguise for disguise in DISGUISES if is_ac or disguise.mistake != "wrong sign of B"):
+    for disguise in (disguise for disguise in DISGUISES if disguise.mistake != "wrong sign of B"):
         for change in disguise.changes:
             if all(is_right(n, disguised(net, change)) for n, net in enumerate(networks)):
                 yield disguise

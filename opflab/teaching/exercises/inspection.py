@@ -111,4 +111,4 @@ def _contents(model: Any) -> dict[str, tuple[Any, ...]]:
 
 
 def dispatch_of(state: State) -> str:
-    return f"outputs of {listing((amount(round(p, 6)) for p in state.point.generators.real), most=5)} MW"
+    return f"outputs of {listing(amount(round(p, 6)) for p in state.point.generators.real)} MW"

@@ -30,10 +30,10 @@ def _cost_with_backup(backup_kwh: float, wear_per_mwh: float) -> float:
     return schedule(net, "dispatch").cost
 
 
-def _cost_with_rest(loads: Sequence[float], min_down_h: float, **coal: Any) -> float:
+def _cost_with_rest(loads: Sequence[float], min_down_h: float) -> float:
     net = _one_bus(loads)
-    usual = {"p_min_mw": 40, "is_committable": True, "start_cost": 500, "min_up_h": 2, "initial_h": -100}
-    net.add_generator(1, p_max_mw=100, cost_per_mwh=20, min_down_h=min_down_h, **usual | coal)
+    coal: dict[str, Any] = {"p_min_mw": 40, "is_committable": True, "start_cost": 500, "min_up_h": 2, "initial_h": -100}
+    net.add_generator(1, p_max_mw=100, cost_per_mwh=20, min_down_h=min_down_h, **coal)
     net.add_generator(1, p_max_mw=100, cost_per_mwh=60)
     return schedule(net, "dispatch", mip_gap=0).cost
 
@@ -149,7 +149,6 @@ _ANNUITY = 0.06 / (1 - 1.06**-15)
 define_value(
     "battery_cost_per_h",
     300_000 * _ANNUITY / 8760,
-    tolerance=5e-3,
     mistakes={300_000 / 15 / 8760: "That leaves out the interest.", 300_000 * _ANNUITY: "That is for a whole year."},
     hint="Multiply the investment by the annuity factor, and divide by the hours of a year.",
 )
