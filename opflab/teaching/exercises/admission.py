@@ -42,6 +42,9 @@ class Verdict(NamedTuple):
         return self.is_settled and bool(self.objections)
 
 
+UNKNOWN = Verdict((), False)
+
+
 def verdict_on(
     model: Any, known: State, margin: float, *, with_objective: bool = False, ignored: Container[str] = ()
 ) -> Verdict:
@@ -105,13 +108,13 @@ def _fitted(reading: Reading, is_pin: np.ndarray, with_objective: bool) -> Verdi
     prices, here = np.array([PRICES[kind] for kind in kinds]), _Tangent(problem, x)
     for _ in range(MOST_STEPS):
         if (step := here.step(prices)) is None:
-            return Verdict((), False)
+            return UNKNOWN
         x, expected = x + step, here.excess(step)
         here = _Tangent(problem, x)
         if (abs(here.excess() - expected) <= here.noise).all():  # the tangent told the truth
             break
     else:
-        return Verdict((), False)
+        return UNKNOWN
     violated = np.flatnonzero(here.excess() > 3 * here.noise).tolist()
     parts = [*reading.constraints, *reading.variables]
     worst = here.excess()[violated].max(initial=0)  # the rest may only be where the margin let it push some of that

@@ -11,13 +11,12 @@ from pyomo.core.expr.visitor import replace_expressions
 from opflab.errors import CaseError, amount, listing
 from opflab.network.tables import Network
 from opflab.results.state import State
-from opflab.teaching.exercises.admission import LOOSE, TIGHT, Objection, Verdict, verdict_on
+from opflab.teaching.exercises.admission import LOOSE, TIGHT, UNKNOWN, Objection, Verdict, verdict_on
 from opflab.teaching.exercises.marks import MarkedError
 from opflab.teaching.exercises.papers import Paper
 from opflab.teaching.exercises.probes import STEP, with_more_load
 from opflab.teaching.exercises.trials import model_from
 
-UNKNOWN = Verdict((), False)
 MOST_ROUNDS = 4  # of leaving out what objects
 
 
