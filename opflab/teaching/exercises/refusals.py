@@ -14,6 +14,7 @@ from opflab.teaching.exercises.admission import Verdict
 from opflab.teaching.exercises.balance_terms import wrong_terms
 from opflab.teaching.exercises.inspection import Finding, Inspector, dispatch_of
 from opflab.teaching.exercises.marks import MarkedError
+from opflab.teaching.exercises.trials import variables_named
 
 BOTH_FLOWS = "The balances have the right generators and loads. Check the formulas of the flows in them."
 TOO_TIGHT = "A limit of yours is too tight"
@@ -83,7 +84,7 @@ def _wrong_equation(inspector: Inspector, state: State, verdict: Verdict, refuse
     equations = [row for row in _rows(model) if row.equality]
     used = {id(variable) for row in equations for variable in identify_variables(row.body)}
     for name in ("p_gen", "q_gen"):
-        if unused := [entry.name for entry in _variables(model, name) if id(entry) not in used]:
+        if unused := [entry.name for entry in variables_named(model, name) if id(entry) not in used]:
             advice = f"No balance holds {listing(unused, most=3)}. Are all the generators at a bus counted?"
             return _refusal(state, "generator left out", advice)
     if all(map(_has_twins, refused)) and not all(map(_has_shared_bus, refused)):
@@ -123,7 +124,7 @@ def _fixed_voltages(model: Any) -> list[str]:
     """By `fix`, or by an equation of their own."""
     equations = [list(identify_variables(row.body)) for row in _rows(model) if row.equality]
     alone = {id(variables[0]) for variables in equations if len(variables) == 1}
-    return [one.name for name in ("v", "vm") for one in _variables(model, name) if one.fixed or id(one) in alone]
+    return [one.name for name in ("v", "vm") for one in variables_named(model, name) if one.fixed or id(one) in alone]
 
 
 def _priced_and_unused(model: Any) -> list[str]:
@@ -137,11 +138,6 @@ def _priced_and_unused(model: Any) -> list[str]:
 
 def _rows(model: Any) -> list[Any]:
     return list(model.component_data_objects(pyo.Constraint, active=True))
-
-
-def _variables(model: Any, name: str) -> list[Any]:
-    component = getattr(model, name, None)
-    return list(component.values()) if isinstance(component, pyo.Var) else []
 
 
 def _has_shared_bus(state: State) -> bool:

@@ -141,10 +141,15 @@ def _values(model: Any, name: str, labels: Any, noun: str) -> np.ndarray:
         raise marked_wrong(f"Your model needs {name}[...], indexed by the label of each {noun}.", "names") from None
 
 
+def variables_named(model: Any, name: str) -> list[Any]:
+    component = getattr(model, name, None)
+    return list(component.values()) if isinstance(component, pyo.Var) else []
+
+
 def _start_flat(model: Any) -> None:
     """At zero voltage every slope is zero, and Ipopt is lost. That is no mistake in the model."""
-    for component in (getattr(model, name, None) for name in ("v", "vm")):
-        for variable in component.values() if isinstance(component, pyo.Var) else ():
+    for name in ("v", "vm"):
+        for variable in variables_named(model, name):
             if not variable.fixed and not variable.value:
                 variable.set_value(1.0, skip_validation=True)
 
