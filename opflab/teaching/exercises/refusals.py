@@ -76,13 +76,13 @@ def _wrong_equation(inspector: Inspector, state: State, verdict: Verdict, refuse
     def finding(mistake: str, advice: str) -> Finding:
         return _refusal(state, mistake, advice + where)
 
-    if fixed := _fixed_voltages(model):
+    equations = [list(identify_variables(row.body)) for row in _rows(model) if row.equality]
+    if fixed := _fixed_voltages(model, equations):
         free = [i for i, bus in grid.buses.items() if bus.is_reference and bus.vm_min_pu < bus.vm_max_pu]
         if free and all(one.grid.buses[free[0]].vm_min_pu < one.grid.buses[free[0]].vm_max_pu for one in refused):
             advice = f"You have fixed {listing(fixed)}. The voltage of the reference bus is free within its limits."
             return _refusal(state, "not optimal", advice)
-    equations = [row for row in _rows(model) if row.equality]
-    used = {id(variable) for row in equations for variable in identify_variables(row.body)}
+    used = {id(variable) for variables in equations for variable in variables}
     for name in ("p_gen", "q_gen"):
         if unused := [entry.name for entry in variables_named(model, name) if id(entry) not in used]:
             advice = f"No balance holds {listing(unused, most=3)}. Are all the generators at a bus counted?"
@@ -120,9 +120,8 @@ def _wrong_equation(inspector: Inspector, state: State, verdict: Verdict, refuse
     return finding("balance", f"Check each term of the balance and its sign{flows}.")
 
 
-def _fixed_voltages(model: Any) -> list[str]:
-    """By `fix`, or by an equation of their own."""
-    equations = [list(identify_variables(row.body)) for row in _rows(model) if row.equality]
+def _fixed_voltages(model: Any, equations: list[list[Any]]) -> list[str]:
+    """By `fix`, or by an equation of their own. Each equation is given as its variables."""
     alone = {id(variables[0]) for variables in equations if len(variables) == 1}
     return [one.name for name in ("v", "vm") for one in variables_named(model, name) if one.fixed or id(one) in alone]
 
