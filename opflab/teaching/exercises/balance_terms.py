@@ -46,7 +46,7 @@ def wrong_terms(inspector: Inspector, state: State, column: str, with_loads: set
 def _balances(inspector: Inspector, state: State, column: str, reading: Reading) -> Iterator[tuple[Any, Any]]:
     """For each bus whose load is in one equation: that row's name, and its slopes as MW into the bus."""
     problem, step = reading.problem, state.grid.typical_mw
-    slopes = problem.rows.jacobian(_anywhere(reading)).toarray()
+    slopes = _slopes_anywhere(reading)
     for i in state.grid.buses:
         other = read_model(inspector.model_of(with_more_load(state, i, column, step).grid.network))
         if (other.row_keys, other.column_keys) == (reading.row_keys, reading.column_keys):
@@ -61,14 +61,15 @@ def _is_lossless(reading: Reading, slopes: np.ndarray, balances: set[str]) -> bo
     """Whether the flows cancel in the sum of the balances, by themselves or by the model's other equations."""
     problem, is_flow = reading.problem, ~reading.columns_named("p_gen", "q_gen") & (reading.problem.cost_vector == 0)
     is_other = (problem.row_lower == problem.row_upper) & [row.name not in balances for row in reading.constraints]
-    others = problem.rows.jacobian(_anywhere(reading)).toarray()[is_other][:, is_flow]
+    others = _slopes_anywhere(reading)[is_other][:, is_flow]
     total = slopes.sum(axis=0)[is_flow]
     left = total - others.T @ np.linalg.lstsq(others.T, total, rcond=None)[0]
     return bool(abs(left).max(initial=0) < 1e-9 * abs(slopes).max())
 
 
-def _anywhere(reading: Reading) -> np.ndarray:
-    return np.random.default_rng(0).uniform(0.9, 1.1, len(reading.variables))
+def _slopes_anywhere(reading: Reading) -> np.ndarray:
+    x = np.random.default_rng(0).uniform(0.9, 1.1, len(reading.variables))
+    return reading.problem.rows.jacobian(x).toarray()
 
 
 def _fault(found: float, wanted: int) -> str:
