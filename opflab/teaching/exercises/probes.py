@@ -37,7 +37,8 @@ def moved_to(state: State, net: Network, **changes: Any) -> State:
     return replace(state, grid=grid, arrays=arrays, point=state.point._replace(loads=loads, **changes))
 
 
-def with_cells(state: State, table: str, label: Any, **cells: float) -> State:
+def with_cells(state: State, table: str, label: Any, **cells: Any) -> State:
+    """`label` is that of one row, or a list of several."""
     net = state.grid.network.copy()
     for column, value in cells.items():
         getattr(net, table)[column] = getattr(net, table)[column].astype(float)
@@ -68,13 +69,11 @@ def flipped(state: State) -> State:
 
 def snug(state: State) -> State:
     """With each rating just above its flow, so that a limit that is a little too tight shows."""
-    net = state.grid.network.copy()
-    if state.physics > Physics.COPPER_PLATE:
-        use = line_use(state.arrays, state.point, state.line_limit) + 1e-3 * state.grid.typical_mw
-        ratings = np.where(np.isfinite(state.arrays.branches.rating_mva), use, np.inf)
-        net.branches["rating_mva"] = net.branches["rating_mva"].astype(float)
-        net.branches.loc[list(state.grid.branches), "rating_mva"] = ratings
-    return moved_to(state, net)
+    if state.physics == Physics.COPPER_PLATE:
+        return moved_to(state, state.grid.network)
+    use = line_use(state.arrays, state.point, state.line_limit) + 1e-3 * state.grid.typical_mw
+    ratings = np.where(np.isfinite(state.arrays.branches.rating_mva), use, np.inf)
+    return with_cells(state, "branches", list(state.grid.branches), rating_mva=ratings)
 
 
 def probes_from(states: list[State], covered: Container[tuple[str, int]], *, has_minimums: bool) -> list[Probe]:
