@@ -82,11 +82,11 @@ def _named(function: Any, paper: Paper, trials: list[Trial], findings: list[Find
     may_be_in_the_data = any(one.mistake in (*EQUATIONS, *SYMPTOMS) for one in findings)
     if may_be_in_the_data and (undone := _undone(function, paper, findings)):
         return [undone[0]._replace(evidence=seen[0], state=seen[1]), *undone[1:]]
-    is_wrong = findings or not all(trial.passed for trial in trials)
-    if is_wrong and paper.physics == Physics.AC and (kind := _kind_of_limit(function, paper, findings)):
+    has_failed = not all(trial.passed for trial in trials)
+    if (findings or has_failed) and paper.physics == Physics.AC and (kind := _kind_of_limit(function, paper, findings)):
         advice = f"Your ratings limit {LIMITED[kind]}, and this exercise limits {LIMITED[paper.line_limit]}."
         return [Finding("kind of line limit", advice, *seen)]
-    if whole := [name for trial in trials[:1] if not all(one.passed for one in trials) for name in trial.whole_numbers]:
+    if has_failed and (whole := trials[0].whole_numbers):
         findings.append(Finding("whole numbers", f"You allow only whole numbers for {listing(whole)}. Is that meant?"))
     return findings or list(_from_symptoms(trials))[:1]
 
