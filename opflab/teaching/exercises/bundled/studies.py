@@ -58,7 +58,7 @@ define_function(
 define_function(
     "capped_cost",
     _with_a_cap,
-    lambda: [(net, cap) for (net,), cap in zip(networks.lossless_inputs(), (30, 55, 10, 240, 20, 80), strict=True)],
+    lambda: zip(networks.for_lossless(), (30, 55, 10, 240, 20, 80), strict=True),
     hint="Build the model, add a Constraint on p_gen, solve, and return the result's cost.",
 )
 define_function(
