@@ -26,6 +26,12 @@ def read_notebook(path: Path) -> Notebook:
     return notebook
 
 
+def code_cells(path: Path) -> dict[int, str]:
+    """The source of each, under its number among all the cells."""
+    cells = enumerate(read_notebook(path)["cells"], 1)
+    return {n: cell["source"] for n, cell in cells if cell["cell_type"] == "code"}
+
+
 def bundled(name: str, *, with_solutions: bool) -> Notebook:
     notebook = read_notebook(NOTEBOOKS / f"{name}.ipynb")
     for cell, source in zip(notebook["cells"], cells_of(name), strict=True):

@@ -22,7 +22,7 @@ from opflab.teaching.exercises.variants import PLACEHOLDER, student_key
 from opflab.teaching.grading.class_lists import Student, squashed
 from opflab.teaching.grading.marking import Job, Outcome, Part, load_definitions, mark_notebook
 from opflab.teaching.grading.submissions import Submission
-from opflab.teaching.handouts import read_notebook
+from opflab.teaching.handouts import code_cells
 from opflab.teaching.sources import CALL
 
 
@@ -52,8 +52,7 @@ def _counted(names: list[str]) -> list[str]:
 
 
 def _checked(path: Path) -> list[str]:
-    cells = [cell for cell in read_notebook(path)["cells"] if cell["cell_type"] == "code"]
-    return list(dict.fromkeys(name for cell in cells for name in CALL.findall(cell["source"])))
+    return list(dict.fromkeys(name for source in code_cells(path).values() for name in CALL.findall(source)))
 
 
 def _usual(submissions: list[Submission]) -> list[str]:
@@ -114,7 +113,7 @@ def _likeliest(submission: Submission, names: list[str]) -> Path:
 
     def answered(path: Path) -> int:
         with suppress(CaseError):
-            code = "\n".join(cell["source"] for cell in read_notebook(path)["cells"] if cell["cell_type"] == "code")
+            code = "\n".join(code_cells(path).values())
             blanks = len(re.findall(r"\.\.\. *(#.*)?$", code, re.MULTILINE))
             return 100 * sum(name in code for name in names) - blanks
         return -(10**9)

@@ -14,7 +14,7 @@ from opflab.teaching.exercises.defining import find
 from opflab.teaching.exercises.marks import NOT_ATTEMPTED, Mark, MarkedError, marked_wrong, wrong
 from opflab.teaching.grading.process import Ended, Limits, StudentProcess
 from opflab.teaching.grading.transfer import unpacked
-from opflab.teaching.handouts import read_notebook
+from opflab.teaching.handouts import code_cells
 
 
 class Job(NamedTuple):
@@ -49,10 +49,9 @@ def load_definitions(paths: list[Path]) -> None:
 def mark_notebook(notebook: Path, beside: dict[str, Path], job: Job) -> Outcome:
     """`beside` has the files that the notebook may read or import, by name."""
     try:
-        cells = enumerate(read_notebook(notebook)["cells"], 1)
+        code = list(code_cells(notebook).items())
     except CaseError as error:
         return Outcome(None, [str(error)], {})
-    code = [(n, cell["source"]) for n, cell in cells if cell["cell_type"] == "code"]
     with tempfile.TemporaryDirectory(prefix="opflab-", ignore_cleanup_errors=True) as temporary:
         (work := Path(temporary, "work")).mkdir()
         for name, path in beside.items():
