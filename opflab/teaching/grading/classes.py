@@ -144,7 +144,7 @@ def with_class_list(rows: list[Row], students: list[Student]) -> list[Row]:
         student, given = students[row.place], row.outcome.student_id
         row.name = student.name or row.name
         has_both_ids = given and given != PLACEHOLDER and student.student_id
-        if has_both_ids and student_key(str(given)) != student_key(student.student_id):
+        if has_both_ids and student_key(given) != student_key(student.student_id):
             row.submission.notes.append(f"The class list has the id {student.student_id}.")
     uses = Counter(row.place for row in rows)
     for row in rows:

@@ -160,8 +160,8 @@ def main(folder: Path, *, is_again: bool) -> None:
 def remember(number: int, source: str) -> str:
     """So that a traceback can quote the cell."""
     name = f"cell {number}"
-    source = "".join(leading_empty_lines(source.splitlines(True)))  # as IPython numbers them
-    linecache.cache[name] = (len(source), None, source.splitlines(True), name)
+    lines = leading_empty_lines(source.splitlines(True))  # as IPython numbers them
+    linecache.cache[name] = (len(source), None, lines, name)
     return name
 
 
