@@ -5,6 +5,7 @@ from itertools import groupby
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
@@ -45,8 +46,8 @@ def merit_order(source: Tables | Network, *, surplus: bool = False, ax: Axes | N
         raise CaseError(f"{grid.network.name}: a merit order needs a cost for every generator")
     ax, power, curves = axes(ax, (7.4, 3.8)), Power.of(grid.typical_mw), curves_of(grid)
     quantity, price = crossing(curves)
-    nodal = source.buses["price"].dropna() if getattr(state, "has_prices", False) else None
-    if state and nodal is not None and len(nodal) and state.physics == Physics.COPPER_PLATE:
+    nodal = source.buses["price"].dropna() if getattr(state, "has_prices", False) else pd.Series()
+    if state and len(nodal) and state.physics == Physics.COPPER_PLATE:
         price = float(nodal.iloc[0])
     steps = curves.must_run + curves.supply
     x, y = corners(steps, 0)
@@ -69,7 +70,7 @@ def merit_order(source: Tables | Network, *, surplus: bool = False, ax: Axes | N
         handles += ax.plot([0, quantity * power.per_mw], [price, price], color=RED, ls="--", label=label)
         ax.plot(quantity * power.per_mw, price, "o", color=RED, zorder=5)
         handles += _surpluses(ax, (x, y), (dx[1:-1], dy[1:-1]), quantity, price, power) if surplus else []
-    if nodal is not None and len(nodal) and np.ptp(nodal) > 1e-4 * span:
+    if len(nodal) and np.ptp(nodal) > 1e-4 * span:
         label = f"LMPs with the network:\n{short(nodal.min())} to {short(nodal.max())}"
         bar = [0.008 * right * power.per_mw] * 2, [nodal.min(), nodal.max()]
         handles += ax.plot(*bar, color=PURPLE, lw=5, solid_capstyle="butt", label=label)
@@ -98,16 +99,16 @@ def _blocks(ax: Axes, curves: Curves, quantity: float, price: float, power: Powe
         used.add(kind)
         ax.fill_between(x * power.per_mw, 0, y, edgecolor=GREY if len(groups) < 40 else "none", lw=0.5, **styles[kind])
         start, owners = x[-1], group[0].owners
-        end = min(x[-1], right)
-        if x[0] < quantity < end and not is_minimum:  # keep the label off the demand line
-            x[0], end = (x[0], quantity) if quantity - x[0] > end - quantity else (quantity, end)
-        room = (end - x[0]) / right * width_pt
+        left, end = x[0], min(x[-1], right)
+        if left < quantity < end and not is_minimum:  # keep the label off the demand line
+            left, end = (left, quantity) if quantity - left > end - quantity else (quantity, end)
+        room = (end - left) / right * width_pt
         name = " + ".join(owners)
         name = name if len(owners) == 1 or room > 5 * len(name) else f"{len(owners)} units"
         if room > 9 and (room > 5 * len(name) or len(groups) < 25):
-            middle = (x[0] + end) / 2
+            middle = (left + end) / 2
             label_end = min(end, middle + 2.5 * len(name) * right / width_pt)
-            height = max(0, np.interp(label_end, *corners(group, start - sum(step.mw for step in group))))
+            height = max(0, np.interp(label_end, x, y))
             turn = 0 if room > 5 * len(name) else 90
             if turn and y.min() / np.ptp(ax.get_ylim()) * ax.bbox.height * 72 / ax.figure.dpi > 4.6 * len(name):
                 height = 0  # it fits inside its block
