@@ -111,7 +111,8 @@ def price_against_load(
     grid, physics = in_service(network), Physics.AC if formulation in ALGORITHMS else find(formulation).traits.physics
     scales = np.linspace(0.01, 2, 40 if physics > Physics.DC else 400) if scales is None else list(scales)
     study = sweep(network, {"loads.p_mw.scale": scales, "loads.q_mvar.scale": scales}, formulation, progress=False)
-    if not (study.summary["status"] == "solved").any():
+    unsolved = (study.summary["status"] != "solved").to_numpy()
+    if unsolved.all():
         raise CaseError(f"{network.name} has no solution at any of these loads")
     prices, power, ax = study.buses["price"].unstack().reindex(study.summary.index), Power.of(grid.typical_mw), axes(ax)
     load = np.array(scales) * sum(load.p_mw for load in grid.loads.values()) * power.per_mw
@@ -125,7 +126,7 @@ def price_against_load(
     else:
         ax.fill_between(load, prices.min(axis=1), prices.max(axis=1), fc=SKY, alpha=0.5, label="Range of the buses")
         ax.plot(load, prices.median(axis=1), color=BLUE, label="Median")
-    if (unsolved := (study.summary["status"] != "solved").to_numpy()).any():
+    if unsolved.any():
         ax.fill_between(load, 0, 1, where=unsolved, transform=ax.get_xaxis_transform(), color=PALE, label="No solution")
     ax.set(xlabel=f"Total load ({power.unit})")
     label_prices(ax, network)
