@@ -28,17 +28,15 @@ class Finding(NamedTuple):
 
 
 class Inspector:
-    """`disguise` changes each network before the student's function gets it."""
-
-    def __init__(self, function: Any, paper: Paper, disguise: Any = None) -> None:
-        self.function, self.paper, self.disguise = function, paper, disguise or (lambda net: net)
+    def __init__(self, function: Any, paper: Paper) -> None:
+        self.function, self.paper = function, paper
         self._models: dict[Network, Any] = {}
         self._verdicts: dict[State, Verdict] = {}
         self._excuses: dict[State, list[Objection]] = {}
 
     def model_of(self, net: Network) -> Any:
         if net not in self._models:
-            self._models[net] = model_from(self.function, self.disguise(net))
+            self._models[net] = model_from(self.function, net)
         return self._models[net]
 
     @cached_property

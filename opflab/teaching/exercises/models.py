@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 from opflab.errors import amount, listing
 from opflab.network.limit_kinds import LINE_LIMITS
 from opflab.physics.levels import Physics
 from opflab.results.state import State
-from opflab.teaching.exercises.disguises import DISGUISES, disguised
+from opflab.teaching.exercises.disguises import DISGUISES, Change, disguised
 from opflab.teaching.exercises.inspection import Finding, Inspector
 from opflab.teaching.exercises.marks import Mark, MarkedError
 from opflab.teaching.exercises.objectives import wrong_objective
@@ -27,7 +27,7 @@ SYMPTOMS = ("not optimal", "objective", "line limit", "missing limit")  # these 
 
 def mark_model(function: Any, paper: Paper) -> Mark:
     try:
-        trials = list(_trials(function, paper, None))
+        trials = list(_trials(function, paper))
         findings = _findings(Inspector(function, paper))
         failed = [trial for trial in trials if not trial.passed or paper.broken_rules(trial.point, trial.right)]
         findings = _named(function, paper, trials, findings) if failed or findings else []
@@ -66,10 +66,9 @@ def _findings(inspector: Inspector) -> list[Finding]:
     return strict + loose + wrong_objective(inspector)
 
 
-def _trials(function: Any, paper: Paper, disguise: Any) -> Iterator[Trial]:
+def _trials(function: Any, paper: Paper) -> Iterator[Trial]:
     for right in paper.answers:
-        net = right.grid.network
-        yield (trial := run_trial(function, disguise(net) if disguise else net, right))
+        yield (trial := run_trial(function, right))
         if trial.failure and paper.physics == Physics.AC:  # Ipopt is slow to give up
             return
 
@@ -107,12 +106,12 @@ def _undone(function: Any, paper: Paper, findings: list[Finding]) -> list[Findin
     for disguise in DISGUISES:
         if paper.physics != Physics.AC and disguise.mistake in ("wrong sign of B", "limit not squared"):
             continue
-        for change in (partial(disguised, change=one) for one in disguise.changes):
-            inspector = Inspector(function, paper, change)
+        for change in disguise.changes:
+            inspector = Inspector(_in_disguise(function, change), paper)
             if not inspector.admits_every_optimum():
                 continue
             try:
-                if not has_wrong_equation and not all(trial.passed for trial in _trials(function, paper, change)):
+                if not has_wrong_equation and not all(trial.passed for trial in _trials(inspector.function, paper)):
                     continue
                 rest = _findings(inspector)
             except MarkedError:
@@ -124,11 +123,16 @@ def _undone(function: Any, paper: Paper, findings: list[Finding]) -> list[Findin
     return partly
 
 
+def _in_disguise(function: Any, change: Change) -> Any:
+    """The student's function, with each network changed before it gets it."""
+    return lambda net: function(disguised(net, change))
+
+
 def _kind_of_limit(function: Any, paper: Paper, findings: list[Finding]) -> str:
     """Another kind of line limit, for which the model is right."""
 
     def fits(other: Paper) -> bool:
-        passes = all(trial.passed for trial in _trials(function, other, None))
+        passes = all(trial.passed for trial in _trials(function, other))
         return passes and not _findings(Inspector(function, other))
 
     if {one.mistake for one in findings} - {*RATINGS, "not optimal"}:

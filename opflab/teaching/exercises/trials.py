@@ -72,9 +72,8 @@ def is_borrowed(model: Any) -> bool:
     return is_ours or any(is_built(block) for block in model.block_data_objects())
 
 
-def run_trial(function: Any, given: Network, right: State) -> Trial:
-    """The function gets `given`, and is judged on the network of `right`."""
-    model = model_from(function, given)
+def run_trial(function: Any, right: State) -> Trial:
+    model = model_from(function, right.grid.network)
     if right.physics == Physics.AC:
         _start_flat(model)
     integers = (one for one in model.component_data_objects(pyo.Var) if one.is_integer() and not one.is_binary())
