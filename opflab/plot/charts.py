@@ -111,7 +111,7 @@ def price_against_load(
     grid, physics = in_service(network), Physics.AC if formulation in ALGORITHMS else find(formulation).traits.physics
     scales = np.linspace(0.01, 2, 40 if physics > Physics.DC else 400) if scales is None else list(scales)
     study = sweep(network, {"loads.p_mw.scale": scales, "loads.q_mvar.scale": scales}, formulation, progress=False)
-    unsolved = (study.summary["status"] != "solved").to_numpy()
+    unsolved = ~study.summary["status"].isin(["solved", "check_failed"]).to_numpy()
     if unsolved.all():
         raise CaseError(f"{network.name} has no solution at any of these loads")
     prices, power, ax = study.buses["price"].unstack().reindex(study.summary.index), Power.of(grid.typical_mw), axes(ax)
