@@ -11,6 +11,10 @@ def diagonal(entries: np.ndarray) -> sparse.csr_array:
     return sparse.csr_array((entries, np.arange(size), np.arange(size + 1)), shape=(size, size))
 
 
+def identity(size: int) -> sparse.csr_array:
+    return diagonal(np.ones(size))
+
+
 def row_maxima(matrix: Any, weights: np.ndarray | None = None) -> np.ndarray:
     """The largest entry of each row, without its sign, and times the weight of its column. An empty row has 0."""
     matrix = matrix.tocsr()

@@ -12,7 +12,7 @@ from opflab.models.devices import SUPPLIES
 from opflab.models.origin import PRICED, is_built, record_of
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
-from opflab.numerics import diagonal
+from opflab.numerics import diagonal, identity
 from opflab.physics.outages import loss_of
 from opflab.solvers.sensitivity import Optimum
 
@@ -35,7 +35,7 @@ def price_bounds(optimum: Optimum, buses: list[Label]) -> tuple[np.ndarray, np.n
     rows = np.flatnonzero(reading.rows_named("balance") & (optimum.lower == optimum.upper)[: optimum.count])
     place = {reading.row_keys[row][1]: n for n, row in enumerate(rows)}
     picks = [place.get(i, place.get(None, len(rows))) for i in buses]
-    low, high = optimum.dual_ranges(diagonal(np.ones(optimum.count))[rows])
+    low, high = optimum.dual_ranges(identity(optimum.count)[rows])
     return np.r_[low, np.nan][picks], np.r_[high, np.nan][picks]
 
 

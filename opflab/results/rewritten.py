@@ -17,7 +17,7 @@ from opflab.models.base import Model
 from opflab.models.changes import compare_models
 from opflab.models.declaring import rebuild
 from opflab.models.origin import record_of
-from opflab.numerics import diagonal
+from opflab.numerics import diagonal, identity
 from opflab.solvers.bulk import is_hidden
 from opflab.solvers.reading import Key, Reading, read_model
 from opflab.solvers.run import Solved
@@ -175,7 +175,7 @@ def _substitution(original: Reading, slopes: sparse.csr_array) -> sparse.csr_arr
     own = (laws @ diagonal(1.0 * is_flow)).tocoo()
     own.eliminate_zeros()
     pivots = sparse.csr_array((1 / own.data, (own.col, own.row)), shape=(len(is_flow), laws.shape[0]))
-    return sparse.csr_array(diagonal(np.ones(len(is_flow))) - pivots @ laws)
+    return sparse.csr_array(identity(len(is_flow)) - pivots @ laws)
 
 
 def _directions(rows: sparse.csr_array) -> sparse.csr_array:

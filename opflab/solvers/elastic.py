@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from opflab.numerics import diagonal
+from opflab.numerics import identity
 from opflab.solvers.choice import solve_problem
 from opflab.solvers.duplicates import evened
 from opflab.solvers.problem import Answer, Problem, Settings
@@ -42,11 +42,11 @@ def elastic_problem(as_read: Problem, scaling: Scaling, weights: Weights, *, kee
     hard_upper = np.where(weights.upper < FIRM, np.inf, problem.upper)
     soft = np.flatnonzero((hard_lower != problem.lower) | (hard_upper != problem.upper))
     loose = replace(problem, lower=hard_lower, upper=hard_upper)
-    loose = loose.with_linear_rows(diagonal(np.ones(size))[soft], problem.lower[soft], problem.upper[soft])
+    loose = loose.with_linear_rows(identity(size)[soft], problem.lower[soft], problem.upper[soft])
 
     lift = np.where(np.isfinite(loose.row_lower), np.r_[weights.rows, weights.lower[soft]], FIRM)
     drop = np.where(np.isfinite(loose.row_upper), np.r_[weights.rows, weights.upper[soft]], FIRM)
-    unit = sparse.csc_array(diagonal(np.ones(len(lift))))
+    unit = sparse.csc_array(identity(len(lift)))
     slacks = sparse.hstack([unit[:, lift < FIRM], -unit[:, drop < FIRM]])
     short, over = (np.r_[most * scaling.rows, np.full(len(soft), np.inf)] for most in weights[3:5])
     room = np.r_[short[lift < FIRM], over[drop < FIRM]]

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from opflab.errors import InfeasibleError, SolveError
-from opflab.numerics import diagonal, row_maxima
+from opflab.numerics import diagonal, identity, row_maxima
 from opflab.solvers import highs
 from opflab.solvers.failures import LimitError
 from opflab.solvers.problem import Answer, Functions, Problem, Settings
@@ -121,7 +121,7 @@ def _solve_quadratic(problem: Problem, settings: Settings, solve_fixed: SolveFix
     best, bound, seen = None, -np.inf, set()
     for _ in range(MOST_ROUNDS):
         for x in points:  # for a quadratic form q, the tangent at x is t >= q'(x) z - q(x)
-            tangents = sparse.hstack([-pieces.jacobian(x), diagonal(np.ones(count))])
+            tangents = sparse.hstack([-pieces.jacobian(x), identity(count)])
             master = master.with_linear_rows(tangents, -pieces(x), np.full(count, np.inf))
         try:
             guess = _solve_linear(master, settings, partial(highs.solve, settings=Settings()))

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import numeric_expr as nodes
 from scipy import sparse
 
-from opflab.numerics import diagonal
+from opflab.numerics import identity
 from opflab.solvers.polynomials import NotQuadraticError, Terms
 from opflab.solvers.problem import Functions, Problem
 
@@ -50,7 +50,7 @@ def without_absolute_values(problem: Problem) -> Problem | None:
         rows=linear(problem.rows, sparse.csr_array((in_rows.shape[0], in_goal.shape[1])), in_rows),
     )
     for sign in (1, -1):
-        above = sparse.hstack([-sign * insides[:, :size], diagonal(np.ones(count))])
+        above = sparse.hstack([-sign * insides[:, :size], identity(count)])
         smooth = smooth.with_linear_rows(above, sign * constants, np.full(count, np.inf))
     return smooth
 

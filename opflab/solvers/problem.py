@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from opflab.errors import CaseError, require_choice
-from opflab.numerics import diagonal
+from opflab.numerics import identity
 from opflab.solvers.failures import TimeLimitError
 from opflab.solvers.translation import Translation
 
@@ -319,7 +319,7 @@ Solve = Callable[[Problem, Settings], Answer]
 
 def normals_of(slopes: sparse.csr_array) -> sparse.csr_array:
     """The slopes of all of a problem's `limits`: these of its rows, and then those of its variables."""
-    return sparse.csr_array(sparse.vstack([slopes, diagonal(np.ones(slopes.shape[1]))]))
+    return sparse.csr_array(sparse.vstack([slopes, identity(slopes.shape[1])]))
 
 
 def whole_if_it_is(option: Any) -> Any:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from opflab.numerics import diagonal
+from opflab.numerics import identity
 from opflab.solvers.problem import Functions, Problem
 
 BREAKS = np.r_[0, 1e-4 * 4.0 ** np.arange(10)]  # distances from the point, in scaled numbers
@@ -24,7 +24,7 @@ def in_segments(problem: Problem, near: np.ndarray) -> Problem | None:
     widths, slopes = np.r_[np.diff(BREAKS)[:-1], np.inf], BREAKS[1:] + BREAKS[:-1]
     signs, size = np.repeat([-1.0, 1.0], len(widths)), len(problem.start)
     wider = problem.with_columns(len(columns) * len(signs), 0.0, np.tile(widths, 2 * len(columns)))
-    links = sparse.hstack([diagonal(np.ones(size))[columns], sparse.kron(diagonal(np.ones(len(columns))), signs[None])])
+    links = sparse.hstack([identity(size)[columns], sparse.kron(identity(len(columns)), signs[None])])
     costs = np.r_[goal.gradient(near), np.outer(squares, np.tile(slopes, 2)).ravel()]
     linked = wider.with_linear_rows(links, near[columns], near[columns])
     return replace(linked, objective=Functions.of_matrix(costs[None]))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from opflab.numerics import diagonal
+from opflab.numerics import identity
 from opflab.solvers.problem import Functions, Problem
 
 
@@ -47,7 +47,7 @@ def joined(problem: Problem, other: Problem, shared: np.ndarray) -> tuple[Proble
     is_new = shared < 0
     columns = np.where(is_new, len(problem.start) + is_new.cumsum() - 1, shared)
     wider = problem.with_columns(int(is_new.sum()), other.lower[is_new], other.upper[is_new])
-    moved = diagonal(np.ones(len(wider.start)))[columns]
+    moved = identity(len(wider.start))[columns]
     wider = wider.with_costs(wider.cost_vector + other.cost_vector @ moved)
     wider = replace(wider, constant=problem.constant + other.constant)
     return wider.with_linear_rows(other.rows.linear @ moved, other.row_lower, other.row_upper), columns

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from opflab.numerics import diagonal
+from opflab.numerics import diagonal, identity
 from opflab.solvers.problem import Answer, Problem
 
 
@@ -15,7 +15,7 @@ class Substitution:
     """`smaller` has the `others` of the rows. A variable that is removed keeps its column there, fixed at 0."""
 
     def __init__(self, problem: Problem) -> None:
-        rows, linear, everything = problem.rows, problem.rows.linear, diagonal(np.ones(len(problem.row_lower)))
+        rows, linear, everything = problem.rows, problem.rows.linear, identity(len(problem.row_lower))
         is_plain = problem.is_plain & np.isinf(problem.lower) & np.isinf(problem.upper) & (problem.cost_vector == 0)
         defining = np.flatnonzero((problem.row_lower == problem.row_upper) & (np.diff(linear.indptr) == 1))
         defining = defining[is_plain[linear.indices[linear.indptr[defining]]]]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from opflab.errors import InfeasibleError, SolveError
-from opflab.numerics import diagonal
+from opflab.numerics import identity
 from opflab.solvers.choice import solve_problem
 from opflab.solvers.convexity import is_conic
 from opflab.solvers.problem import Answer, Problem, Settings
@@ -81,8 +81,8 @@ def least_absolute(problem: Problem, chosen: np.ndarray, settings: Settings) -> 
     size, count = len(chosen), int(chosen.sum())
     # x = forward - backward, with both parts charged
     split = problem.extended(sparse.csr_array((len(problem.row_lower), 2 * count)), 0, np.inf, np.ones(2 * count))
-    unit, zeros = diagonal(np.ones(count)), np.zeros(count)
-    links = sparse.hstack([diagonal(np.ones(size))[chosen], -unit, unit])
+    unit, zeros = identity(count), np.zeros(count)
+    links = sparse.hstack([identity(size)[chosen], -unit, unit])
     return solve_problem(split.with_linear_rows(links, zeros, zeros), "highs", settings).x[:size]
 
 

@@ -12,7 +12,7 @@ from opflab.models.base import Model
 from opflab.models.devices import KINDS
 from opflab.models.origin import origin_of
 from opflab.network.grid import Grid
-from opflab.numerics import diagonal
+from opflab.numerics import diagonal, identity
 from opflab.physics.arrays import Arrays, Point
 from opflab.physics.check import limit_kinds
 from opflab.physics.tangents import Tangent, Tangents
@@ -71,7 +71,7 @@ class Step:
 
         is_injection = self.reading.rows_named("jacobian", "q_jacobian")
         is_limit = self.reading.rows_named("line_limit")
-        rows = diagonal(np.ones(len(is_limit)))
+        rows = identity(len(is_limit))
         old = diagonal(1.0 * (is_injection | is_limit)) @ problem.rows.linear @ self._picker.T @ self._picker
         linear = problem.rows.linear - old - rows[is_injection].T @ injection_slopes + rows[is_limit].T @ use_slopes
         lower, upper = problem.row_lower.copy(), problem.row_upper.copy()
@@ -121,7 +121,7 @@ class Step:
     @property
     def _picker(self) -> sparse.csr_array:
         """From all variables to θ and then |V|."""
-        return diagonal(np.ones(len(self.reading.variables)))[self.voltages]
+        return identity(len(self.reading.variables))[self.voltages]
 
     def _in_variables(self, tangent: Tangent, point: Point) -> tuple[np.ndarray, sparse.csr_array]:
         """Its constants, and its coefficients."""
