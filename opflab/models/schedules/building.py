@@ -16,11 +16,12 @@ from opflab.errors import CaseError, CaseWarning, warn, without_warnings
 from opflab.models.base import DualSuffix, Model, Quantity
 from opflab.models.declaring import ALGORITHMS, Formulation, find, forget_rules
 from opflab.models.devices.storage import add_energy
-from opflab.models.origin import is_built, origin_of, record_of
+from opflab.models.origin import is_built, origin_of
 from opflab.models.scaling import add_scaling
 from opflab.models.schedules.commitment import add_commitment
 from opflab.models.schedules.emissions import add_co2_cap
 from opflab.models.schedules.investments import add_investments
+from opflab.models.schedules.own_formulations import require_linkable, require_same_data
 from opflab.models.schedules.ramps import add_ramps
 from opflab.models.schedules.reserves import add_reserves
 from opflab.models.schedules.tightening import add_tightening
@@ -88,31 +89,16 @@ def task_for(network: Network, formulation: Any, co2_cap_t: Any, options: dict[s
     if co2_cap_t is not None and not is_number:
         raise CaseError(f"co2_cap_t is {co2_cap_t!r}, and must be a number of tonnes")
     chosen = find(formulation)
-    horizon = Horizon(network, with_candidates=chosen.traits.with_candidates)
+    horizon, options = Horizon(network, with_candidates=chosen.traits.with_candidates), chosen.named(options)
+    goal = options.get("objective", "cost")
+    if not chosen.is_built_in:  # it is like the formulation that it starts from
+        with without_warnings():  # they come when the periods are written
+            first = chosen(horizon.period(horizon.labels[0]), **options)
+        horizon = Horizon(network, with_candidates=origin_of(first).traits.with_candidates)
+        goal = origin_of(first).options["objective"]
+        require_linkable(first, horizon)
     require_sound(horizon)
-    cap = None if co2_cap_t in (None, inf) else float(co2_cap_t)
-    task = Task(horizon, chosen, chosen.named(options), cap, options.get("objective", "cost"))
-    return task if chosen.is_built_in else task._replace(goal=_goal_of_own_formulation(task))
-
-
-def _goal_of_own_formulation(task: Task) -> str:
-    """Only its model shows what it minimises, and whether it has what a schedule links."""
-    horizon, name = task.horizon, task.formulation.traits.name
-    with without_warnings():  # they come when the periods are written
-        m = task.period_model(horizon.labels[0])
-    record, goal = record_of(m), origin_of(m).options["objective"]
-    if (horizon.storage or horizon.committable) and not (record.components and record.origin.grid.is_period):
-        raise CaseError(
-            f"The formulation {name} has no variables for storage or unit commitment. "
-            "Start it from opflab.build, with the network that it is given."
-        )
-    for objective in m.component_data_objects(pyo.Objective, active=True):
-        if objective is not m.component(goal) or not objective.is_minimizing():
-            raise CaseError(
-                f"The formulation {name} has the objective {objective.name}, and a schedule can only minimise the sum "
-                f"of each period's `{goal}`. Add your own costs with opflab.add_injection."
-            )
-    return goal
+    return Task(horizon, chosen, options, None if co2_cap_t in (None, inf) else float(co2_cap_t), goal)
 
 
 def write_schedule(task: Task, block: BlockData | None = None) -> Model:
@@ -123,6 +109,8 @@ def write_schedule(task: Task, block: BlockData | None = None) -> Model:
         m.period = pyo.Block(m.periods)
         for t in horizon.labels:
             task.period_model(t, m.period[t])
+            if not task.formulation.takes_block:
+                require_same_data(m.period[t], horizon, t)
         investments = add_investments(m, horizon)
         once = add_links(m, task)
 

@@ -1,0 +1,68 @@
+"""Schedules with a user's own formulation, injections and constraints.
+
+In `day`, generator 1 costs 5 and generator 2 costs 6, with a line of 100 MW between them. The load at bus 2 is 80 MW
+for 8 hours, and then 400 MW for 4. That costs 8 * 400 + 4 * 2,300 = 12,400.
+"""
+
+import pandas as pd
+import pytest
+from helpers import case
+from pytest import approx
+
+import opflab
+
+
+def day(**battery):
+    net = case("two_bus")
+    net.periods = pd.DataFrame({"loads.p_mw.scale": [0.2, 1], "hours": [8, 4]}, ["night", "evening"])
+    if battery:
+        net.add_storage(2, p_max_mw=50, energy_max_mwh=400, label="battery", **battery)
+    return net
+
+
+def declare(edit):
+    @opflab.models.formulation("mine", physics="dc")
+    def build(network):
+        edit(network)
+        return opflab.build(network, "dc")
+
+
+def test_a_formulation_that_starts_from_planning_has_its_candidates():
+    """The battery moves 160 MWh from a price of 5 to one of 6, and costs 1 for each of 12 hours."""
+    opflab.models.formulation("mine", physics="dc")(lambda net: opflab.build(net, "planning"))
+    plan = opflab.schedule(day(initial_mwh=0, build_cost_per_h=1), "mine")
+    assert plan.cost == approx(12400 - 160 + 12) and plan.storage["p_mw"].tolist() == approx([-20, 40])
+
+
+@pytest.mark.parametrize(
+    ("table", "column", "value"),
+    [
+        ("storage", "energy_max_mwh", 40),
+        ("generators", "ramp_up_mw_per_h", 1),
+        ("generators", "co2_t_per_mwh", 2),
+        ("generators", "p_max_mw", 310),
+        ("loads", "shed_cost_per_mwh", 100),
+    ],
+)
+def test_an_edit_that_cannot_reach_the_links_is_refused(table, column, value):
+    net = day(initial_mwh=0)
+    net.periods["reserve_mw"] = 10
+    declare(lambda network: getattr(network, table).__setitem__(column, value))
+    with pytest.raises(opflab.CaseError, match=f"changes {column} of {table}"):
+        opflab.schedule(net, "mine")
+
+
+def test_a_new_row_is_refused():
+    declare(lambda network: network.add_generator(2, p_max_mw=10, cost_per_mwh=1, label="new"))
+    with pytest.raises(opflab.CaseError, match="changes the rows of generators"):
+        opflab.schedule(day(), "mine")
+
+
+def test_an_edit_that_stays_within_its_period_is_honoured():
+    """Generator 1 gives only 50 MW, and the rest costs 6."""
+
+    def derate(network):
+        network.generators.loc[1, "p_max_mw"] = 50
+
+    declare(derate)
+    assert opflab.schedule(day(), "mine").cost == approx(8 * (250 + 180) + 4 * (250 + 2100))
