@@ -12,7 +12,7 @@ from opflab.physics.schedule_check import costs_of_changes
 from opflab.results.display import Paragraph, Readable, Table
 from opflab.results.schedules.numbers import Numbers
 from opflab.results.schedules.schedule import Schedule, parts_of
-from opflab.results.state import SPENT
+from opflab.results.state import SPENT, WORTH
 
 
 @dataclass(frozen=True, repr=False)
@@ -98,11 +98,6 @@ def settle_schedule(plan: Schedule) -> ScheduleSettlement:
     )
 
 
-def _totals(numbers: Numbers, table: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _totals(numbers: Numbers, table: str) -> list[np.ndarray]:
     """Of each device: its energy, what that is worth at its bus's prices, and its running cost."""
-    horizon, power = numbers.horizon, numbers.column(table, "p_mw")
-    is_own = table == "injections"
-    buses = numbers.injection_buses.values() if is_own else [row.bus for row in horizon.rows[table].values()]
-    prices = numbers.column("buses", "price")[:, [numbers.places["buses"][i] for i in buses]]
-    worth = np.where(power == 0, 0, power * prices)  # a bus that is out of service has no price
-    return horizon.lengths @ power, horizon.lengths @ worth, horizon.lengths @ numbers.column(table, SPENT)
+    return [numbers.horizon.lengths @ numbers.column(table, name) for name in ("p_mw", WORTH, SPENT)]

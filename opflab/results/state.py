@@ -15,7 +15,8 @@ from opflab.physics.arrays import Arrays, Point
 from opflab.physics.check import Costs, costs, line_use
 from opflab.physics.levels import Physics
 
-SPENT = "spent_per_h"  # a column for a schedule's settlement, which the tables leave out
+# Columns for a schedule's settlement, which the tables leave out: a device's cost, and its power at its bus's price.
+SPENT, WORTH = "spent_per_h", "worth_per_h"
 
 
 @dataclass(eq=False)
@@ -137,4 +138,4 @@ def when_out_of_service(name: str, column: np.ndarray | None) -> float:
     if column is not None and column.dtype == bool:
         return False
     is_modelled = column is None or name == "p_mw" or not np.isnan(column).all()
-    return 0.0 if is_modelled and name.endswith(("_mw", "_mvar", "shadow_price", SPENT)) else np.nan
+    return 0.0 if is_modelled and name.endswith(("_mw", "_mvar", "shadow_price", SPENT, WORTH)) else np.nan

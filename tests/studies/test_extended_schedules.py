@@ -66,3 +66,11 @@ def test_an_edit_that_stays_within_its_period_is_honoured():
 
     declare(derate)
     assert opflab.schedule(day(), "mine").cost == approx(8 * (250 + 180) + 4 * (250 + 2100))
+
+
+def test_an_injection_is_settled_at_the_bus_of_each_period():
+    m = opflab.build_schedule(day())
+    opflab.add_injection(m.period["night"], "van", 1, -10)
+    opflab.add_injection(m.period["evening"], "van", 2, -10)
+    books = opflab.markets.settle(opflab.solve(m))
+    assert (books.injections.loc["van", "revenue"], books.congestion_rent) == approx((-80 * 5 - 40 * 6, 400))

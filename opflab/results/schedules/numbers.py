@@ -1,6 +1,7 @@
 """`Numbers`: all that was found for a schedule, as arrays with a row for each period."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from opflab.network.horizon import Horizon
 from opflab.physics.check import Violation
 from opflab.physics.levels import Physics
 from opflab.physics.schedule_check import Course
-from opflab.results.state import SPENT, State, when_out_of_service
+from opflab.results.state import SPENT, WORTH, State, when_out_of_service
 
 BY_PERIOD = ("cost_per_h", "objective_per_h", "investment_per_h", "losses_mw", "reserve_price", "typical_mw")
 
@@ -22,7 +23,6 @@ class Numbers:
     def __init__(self, horizon: Horizon) -> None:
         self.horizon, self.count = horizon, len(horizon)
         self.places: dict[str, dict[Label, int]] = horizon.places | {"injections": {}}
-        self.injection_buses: dict[Label, Label] = {}
         self.tables: dict[str, dict[str, np.ndarray]] = defaultdict(dict)
         self.cost_per_h, self.losses_mw, self.reserve_price = (np.zeros(self.count) for _ in range(3))
         self.objective_per_h, self.investment_per_h, self.typical_mw = (np.zeros(self.count) for _ in range(3))
@@ -38,10 +38,12 @@ class Numbers:
     def add(self, positions: Any, state: State) -> None:
         """The state of these periods: of one, or of several copies side by side."""
         spending, count = state.spending(), state.arrays.copies
-        for name, device in state.grid.injections.items():
-            self._add_injection(name, device.bus)
+        self._add_injections(state.grid.injections)
         for table in state.tables:
-            columns = state.columns(table) | ({SPENT: getattr(spending, table)} if table in DEVICES else {})
+            columns = state.columns(table)
+            if table in DEVICES:
+                prices = state.more_columns["buses"]["price"][getattr(state.arrays, table).bus]
+                columns |= {SPENT: getattr(spending, table), WORTH: prices * columns["p_mw"]}
             if table == "generators":
                 columns["is_on"] = state.arrays.generators.in_service
             rows = [self.places[table][label] for label in getattr(state.grid, table)]
@@ -69,8 +71,7 @@ class Numbers:
     def take(self, part: "Numbers", start: int, count: int) -> None:
         """The first periods of a window, which begins at this position."""
         here = slice(start, start + count)
-        for name, bus in part.injection_buses.items():
-            self._add_injection(name, bus)
+        self._add_injections(part.places["injections"])
         for table, columns in part.tables.items():
             rows = [self.places[table][label] for label in part.places[table]]
             for name, values in columns.items():
@@ -99,8 +100,9 @@ class Numbers:
             storage_shares=shares("storage"),
         )
 
-    def _add_injection(self, name: Label, bus: Label) -> None:
-        if name not in self.injection_buses:
-            self.injection_buses[name], self.places["injections"][name] = bus, len(self.injection_buses)
+    def _add_injections(self, names: Iterable[Label]) -> None:
+        places = self.places["injections"]
+        for name in [name for name in names if name not in places]:
+            places[name] = len(places)
             wider = self.tables["injections"].items()
             self.tables["injections"] = {column: np.pad(values, ((0, 0), (0, 1))) for column, values in wider}

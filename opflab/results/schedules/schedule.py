@@ -22,7 +22,7 @@ from opflab.results.element_tables import ElementTables
 from opflab.results.result import Result, solved_state
 from opflab.results.schedules.numbers import Numbers
 from opflab.results.schedules.periods import period_result, variables_of
-from opflab.results.state import SPENT
+from opflab.results.state import SPENT, WORTH
 
 LINKED = {"generators": ("is_on", "reserve_mw"), "storage": ("energy_mwh", "energy_value")}
 ORDER = ("p_mw", "q_mvar", "is_on", "reserve_mw", "energy_mwh", "energy_value")
@@ -163,7 +163,7 @@ class Schedule(ElementTables):
         numbers = self._numbers
         for name in ("p_mw", *LINKED[table]) if table in LINKED else ("p_mw",) * (table == "injections"):
             numbers.column(table, name)
-        found = {name: values for name, values in numbers.tables[table].items() if name != SPENT}
+        found = {name: values for name, values in numbers.tables[table].items() if name not in (SPENT, WORTH)}
         if table == "storage" and not numbers.has_prices:
             found["energy_value"] = found["energy_value"] * np.nan
         return {name: found[name] for name in (*[name for name in ORDER if name in found], *found)}
