@@ -4,6 +4,7 @@ from functools import cache
 from itertools import compress
 from math import inf, isclose
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -70,12 +71,7 @@ def read_result(model_or_block: Model, weight: float = 1) -> Result | Schedule:
         is_standard = record_of(block).has_its_priced_rows(block)
         state.standard = solved if is_standard else lambda: in_standard_form(block, solved())[0]
         state.is_small &= len(whole.answer.x) < 5000
-    problem, x = own.scaling.apply(own.reading.problem), own.answer.x * own.scaling.variables
-    errors = primal_errors(problem, x, problem.rows.jacobian(x))[: len(own.duals)]
-    violated = {own.reading.constraints[n].name for n in np.flatnonzero(errors > ROUGH)}
-    rows = zip(state.constraints["constraint"], state.constraints["slack"].tolist(), strict=True)
-    broken = [Violation("is violated", "constraint", name, -slack, "") for name, slack in rows if name in violated]
-    state.check = state.check.extended(broken, "")
+    state.check = state.check.extended(_violated(own, state.constraints), "")
     return result_of(block, own, state)
 
 
@@ -85,14 +81,25 @@ def schedule_of(model: Model, whole: Solved, weight: float = 1) -> Schedule:
     assert task, "only a schedule's model comes here"
     if model.parent_block() is None and weight == 1:
         is_priced = cost is not None and whole.reading.objective is cost and whole.reading.sense == 1
-        return Schedule(task, read_schedule(model, task, whole, is_priced=is_priced))
-    own = part_of(whole, model, model.component(task.goal), weight)
-    factor = _common_ratio(whole, own)
-    _warn_of_another_weight(factor, weight)
-    is_priced = bool(factor) and task.goal == "cost"
-    numbers = read_schedule(model, task, seen_from(whole, model, weight), is_priced=is_priced)
-    numbers.objective, numbers.bound = own.objective, -inf
+        numbers = read_schedule(model, task, whole, is_priced=is_priced)
+    else:
+        own = part_of(whole, model, model.component(task.goal), weight)
+        factor = _common_ratio(whole, own)
+        _warn_of_another_weight(factor, weight)
+        is_priced = bool(factor) and task.goal == "cost"
+        numbers = read_schedule(model, task, seen_from(whole, model, weight), is_priced=is_priced)
+        numbers.objective, numbers.bound = own.objective, -inf
+    numbers.violations += _violated(whole, numbers.constraints)
     return Schedule(task, numbers)
+
+
+def _violated(solved: Solved, constraints: dict[str, Any]) -> list[Violation]:
+    """Of the user's own constraints, which the check of the physics does not know."""
+    problem, x = solved.scaling.apply(solved.reading.problem), solved.answer.x * solved.scaling.variables
+    errors = primal_errors(problem, x, problem.rows.jacobian(x))[: len(solved.duals)]
+    violated = {solved.reading.constraints[n].name for n in np.flatnonzero(errors > ROUGH)}
+    rows = zip(constraints["constraint"], constraints["slack"].tolist(), strict=True)
+    return [Violation("is violated", "constraint", name, -slack, "") for name, slack in rows if name in violated]
 
 
 def _warn_of_another_weight(factor: float, weight: float) -> None:

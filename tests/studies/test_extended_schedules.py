@@ -5,6 +5,7 @@ for 8 hours, and then 400 MW for 4. That costs 8 * 400 + 4 * 2,300 = 12,400.
 """
 
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 from helpers import case
 from pytest import approx
@@ -74,3 +75,15 @@ def test_an_injection_is_settled_at_the_bus_of_each_period():
     opflab.add_injection(m.period["evening"], "van", 2, -10)
     books = opflab.markets.settle(opflab.solve(m))
     assert (books.injections.loc["van", "revenue"], books.congestion_rent) == approx((-80 * 5 - 40 * 6, 400))
+
+
+@pytest.mark.parametrize("place", ["model", "period", "sub-block"])
+def test_the_users_constraints_are_listed_and_checked_wherever_they_are(place):
+    """For 4 hours, each MW that generator 1 may not give costs 1 more."""
+    m = opflab.build_schedule(day())
+    m.own = pyo.Block()
+    block = {"model": m, "period": m.period["evening"], "sub-block": m.own}[place]
+    block.cap = pyo.Constraint(expr=m.period["evening"].p_gen[1] <= 60)
+    assert opflab.solve(m).constraints["dual"].to_dict() == approx({block.cap.name: -4})
+    block.cap.set_value(m.period["evening"].p_gen[1] <= -1)  # the model still holds the answer with 60
+    assert opflab.read_result(m).check.violations[["label", "amount"]].values.tolist() == [[block.cap.name, approx(61)]]

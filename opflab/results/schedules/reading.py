@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from opflab.errors import CaseError
 from opflab.models.base import Model
-from opflab.models.origin import is_built
+from opflab.models.origin import is_built, record_of
 from opflab.models.schedules.building import Task, links_of
 from opflab.models.schedules.investments import DECISIONS
 from opflab.network.periods import shown
@@ -48,15 +48,20 @@ def read_schedule(model: Model, task: Task, whole: Solved, *, is_priced: bool) -
         numbers.remarks |= dict.fromkeys([state.origin.traits.remark] * bool(state.origin.traits.remark))
         if getattr(result, "overloaded", None):
             numbers.remarks["In some periods this dispatch would overload a line. See plan[t].overloaded."] = None
-    own = [n for n, parent in enumerate(reading.parents[0]) if _is_users_link(parent, model)]
+    own = [n for n, parent in enumerate(reading.parents[0]) if _is_users(parent, model)]
     numbers.constraints = constraint_columns(whole, own)
     numbers.objective, numbers.bound = whole.objective, whole.bound
     numbers.solvers, numbers.dual_error = {solver: None}, dual_error
     return numbers
 
 
-def _is_users_link(constraint: Any, model: Model) -> bool:
-    return constraint.parent_block() is model and links_of(model).get(constraint.local_name) is not constraint
+def _is_users(constraint: Any, model: Model) -> bool:
+    """Whether the user wrote it, anywhere in this model. It may be in another part of a larger one."""
+    block = constraint.parent_block()
+    ours = links_of(model) if block is model else record_of(block).components if is_built(block) else {}
+    while block is not None and block is not model:
+        block = block.parent_block()
+    return block is model and ours.get(constraint.local_name) is not constraint
 
 
 def read_links(numbers: Numbers, reading: Reading, x: np.ndarray, duals: np.ndarray) -> None:

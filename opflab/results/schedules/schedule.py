@@ -90,7 +90,7 @@ class Schedule(ElementTables):
 
     @cached_property
     def constraints(self) -> pd.DataFrame:
-        """Your own constraints on the whole model, as for a `Result`. Those in a period's Block are in `plan[t]`."""
+        """Your own constraints, as for a `Result`. A dual is that of the total cost. A rolling horizon lists none."""
         columns = ["constraint", "value", "lower", "upper", "slack", "dual"]
         return pd.DataFrame(self._numbers.constraints, columns=columns).set_index("constraint")
 
