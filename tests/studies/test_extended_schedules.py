@@ -87,3 +87,16 @@ def test_the_users_constraints_are_listed_and_checked_wherever_they_are(place):
     assert opflab.solve(m).constraints["dual"].to_dict() == approx({block.cap.name: -4})
     block.cap.set_value(m.period["evening"].p_gen[1] <= -1)  # the model still holds the answer with 60
     assert opflab.read_result(m).check.violations[["label", "amount"]].values.tolist() == [[block.cap.name, approx(61)]]
+
+
+@pytest.mark.parametrize(
+    ("variable", "row"), [("energy", "energy_balance"), ("reserve", "reserve_requirement"), ("upgrade", "co2_cap")]
+)
+def test_a_name_that_the_schedule_does_not_need_is_free(variable, row):
+    """A fuel cell gives up to 10 MW in the evening, at 2 in place of 6."""
+    m = opflab.build_schedule(day())
+    m.add_component(variable, output := pyo.Var())
+    m.add_component(row, pyo.Constraint(expr=output <= 10))
+    opflab.add_injection(m.period["evening"], "fuel cell", 2, output, cost=2 * output)
+    plan = opflab.solve(m)
+    assert plan.check.passed and (plan.cost, plan.investment, plan.co2_price) == approx((12400 - 160, 0, 0))

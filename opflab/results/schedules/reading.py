@@ -66,12 +66,14 @@ def _is_users(constraint: Any, model: Model) -> bool:
 
 def read_links(numbers: Numbers, reading: Reading, x: np.ndarray, duals: np.ndarray) -> None:
     """The variables and the duals that belong to no period's Block."""
-    horizon, costs = numbers.horizon, reading.problem.cost_vector
+    horizon, costs, links = numbers.horizon, reading.problem.cost_vector, links_of(reading.model)
 
     def put(table: str, column: str, key: tuple, value: float) -> None:
         numbers.column(table, column)[horizon.position[key[1]], numbers.places[table][key[0]]] = value + 0.0
 
     for j, ((name, key), value) in enumerate(zip(reading.column_keys, x.tolist(), strict=True)):
+        if name not in links:  # the user's own may have a name that this schedule does not need
+            continue
         if name == "energy":
             put("storage", "energy_mwh", key, value)
         elif name == "reserve":
@@ -79,6 +81,8 @@ def read_links(numbers: Numbers, reading: Reading, x: np.ndarray, duals: np.ndar
         elif name in DECISIONS:
             numbers.other_cost += costs[j] * value
     for (name, key), dual in zip(reading.row_keys, duals.tolist(), strict=True):
+        if name not in links:
+            continue
         if name == "energy_balance":
             put("storage", "energy_value", key, -dual)
         elif name == "reserve_requirement":
