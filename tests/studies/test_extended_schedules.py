@@ -100,3 +100,14 @@ def test_a_name_that_the_schedule_does_not_need_is_free(variable, row):
     opflab.add_injection(m.period["evening"], "fuel cell", 2, output, cost=2 * output)
     plan = opflab.solve(m)
     assert plan.check.passed and (plan.cost, plan.investment, plan.co2_price) == approx((12400 - 160, 0, 0))
+
+
+def test_the_reason_for_no_solution_counts_the_injections():
+    """Of 1,100 MW at bus 2, generator 2 has 500 and the panels 450. So the line must carry 150."""
+    net = day()
+    net.loads["p_mw"] = 1100.0
+    m = opflab.build_schedule(net)
+    opflab.add_injection(m.period["evening"], "panels", 2, 450)
+    with pytest.raises(opflab.InfeasibleError, match="needs 50 MW more") as failure:
+        opflab.solve(m)
+    assert "exceeds capacity" not in str(failure.value) and failure.value.relaxation["needed"].tolist() == approx([150])

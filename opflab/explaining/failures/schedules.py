@@ -47,7 +47,7 @@ def explained(
         broken, suspects, is_near = {}, task.horizon.labels[:200], False
     easings = [(owners[i], row_easing(reading, i, over)) for i, over in broken.items() if weights[i] == OWN]
     easings += [_easing(task, reading, i, over) for i, over in broken.items() if OWN < weights[i] < LAST]
-    alone = list(_failures_alone(task, suspects, quiet, solve))
+    alone = list(_failures_alone(model, suspects, quiet, solve))
     reasons = counted or [reason for _, reason, _ in alone] + [easing.sentence for _, easing in easings]
     if not reasons and is_near and suspects:
         reasons = [f"supply cannot meet demand in period {shown(t)}" for t in suspects]
@@ -83,14 +83,14 @@ def _owners_and_weights(model: Model, reading: Reading) -> tuple[list[Time], np.
 
 
 def _failures_alone(
-    task: Task, periods: list[Time], settings: Settings, solve: Callable[..., Any]
+    model: Model, periods: list[Time], settings: Settings, solve: Callable[..., Any]
 ) -> Iterator[tuple[Time, str, SolveError]]:
     """Of the periods that have no solution even with storage that never runs out, and no ramp limits."""
     count = 0
     for t in periods:
         try:
             with without_warnings():
-                solve(task.period_model(t), settings)
+                solve(model.period[t], settings)
         except SolveError as error:
             cause = str(error).partition(" is infeasible:")[2] or str(error).partition("point found:")[2] or str(error)
             reasons = "; ".join(filter(None, map(str.strip, cause.split("\n- ")))).rstrip(".")
