@@ -16,6 +16,7 @@ from opflab.errors import listing, warn
 from opflab.models.base import Model
 from opflab.models.changes import compare_models
 from opflab.models.declaring import rebuild
+from opflab.models.devices.injections import weight_in
 from opflab.models.origin import record_of
 from opflab.numerics import diagonal, identity
 from opflab.solvers.bulk import is_hidden
@@ -40,7 +41,7 @@ def in_standard_form(model: Model, solved: Solved) -> tuple[Solved, bool]:
     if origin.options["objective"] == "cost" and goal is not None:
         if goal.expr is record.cost:  # under any name
             is_cost = reading.sense == 1
-        elif factor := _cost_factor(reading, _with_built_cost(model) if record.injections else original()):
+        elif factor := _cost_factor(model, reading, _with_built_cost(model) if record.injections else original()):
             solved, is_cost = solved.with_objective_over(factor), True
     is_equation = reading.problem.row_lower == reading.problem.row_upper
     own_equations = (name not in record.components for name, _ in compress(reading.row_keys, is_equation))
@@ -56,7 +57,7 @@ def _with_built_cost(model: Model) -> Reading:
     return read_model(model, cost)
 
 
-def _cost_factor(reading: Reading, original: Reading) -> float:
+def _cost_factor(model: Model, reading: Reading, original: Reading) -> float:
     """What multiple of the network's cost is minimised, or 0 if something else is."""
     random = np.random.default_rng(0)
     value = {key: random.uniform(1, 2) for key in original.column_keys}
@@ -67,7 +68,9 @@ def _cost_factor(reading: Reading, original: Reading) -> float:
     ours, theirs = slopes
     if not ours or ours.keys() != theirs.keys() & set(reading.column_keys):
         return 0.0
-    return common_factor(np.array([ours[key] / theirs[key] for key in ours]), reading.objective.local_name == "cost")
+    weight = reading.sense * weight_in(reading.objective, model)  # if it was written from `cost.expr`
+    factor = common_factor(np.array([ours[key] / theirs[key] for key in ours]), is_trusted=bool(weight))
+    return factor if not weight or np.isclose(factor, weight, SAME, 0) else 0.0  # a surcharge is no change of units
 
 
 def common_factor(ratios: np.ndarray, is_trusted: bool = False) -> float:

@@ -102,3 +102,14 @@ def test_the_cost_in_other_units_or_as_a_profit_gives_the_same_prices(factor):
     result = opflab.solve(m)
 
     assert [result.cost, result.objective, *result.buses["price"]] == approx([2600, factor * 2600, 10, 50])
+
+
+@pytest.mark.parametrize("is_typed_again", [False, True])
+def test_a_surcharge_on_the_only_cost_is_no_change_of_units(is_typed_again):
+    """Generator 1 is free and sends 100 MW. Generator 2 gives the other 300, at 6 + 4."""
+    net = opflab.load_case("two_bus")
+    net.generators.loc[1, "cost_per_mwh"] = 0
+    m = opflab.build(net)
+    m.cost.expr = 10 * m.p_gen[2] if is_typed_again else m.cost.expr + 4 * m.p_gen[2]
+    result = opflab.solve(m)
+    assert result.buses["price"].tolist() == approx([0, 10]) and result.cost == approx(3000)
