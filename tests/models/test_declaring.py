@@ -227,3 +227,17 @@ def test_an_option_with_no_default(build):
     assert opflab.solve(case("two_bus"), "mine", margin=0.5).cost == approx(2350)
     with pytest.raises(opflab.CaseError, match="needs the option margin"):
         opflab.solve(case("two_bus"), "mine")
+
+
+def test_a_limit_with_a_margin_is_not_taken_for_the_rating():
+    """The line must carry 130 MW, and may carry 80. A rating of 130 would not be enough."""
+
+    @opflab.models.formulation("mine", physics="transport")
+    def build(m, grid):
+        opflab.models.network_flow.build.write(m, grid)
+        m.line_limit[1].set_value((-80, m.flow[1], 80))
+
+    net = case("two_bus")
+    net.generators.loc[2, "p_max_mw"] = 270
+    with pytest.raises(opflab.InfeasibleError, match=r"line_limit\[1\] must give way by 50"):
+        opflab.solve(net, "mine")

@@ -57,7 +57,8 @@ def nearest_point(
     easings = list(reader.cut_off(dead))
     for i in np.flatnonzero((abs(row_excess) * scaling.rows > BROKEN) & (weights.rows < FIRM)):
         name, key = reading.row_keys[i]
-        if changes.own_rows[i] or name == "lifted_cut":
+        is_derated = name == "line_limit" and not reader.is_rating(key, row_values[i] - row_excess[i])
+        if changes.own_rows[i] or name == "lifted_cut" or is_derated:
             easings.append(row_easing(reading, i, row_excess[i]))
         elif name not in LOAD_COLUMNS:
             easings.append(reader.limit(name, key, row_excess[i], row_values[i]))
@@ -129,6 +130,11 @@ class _Reader:
         self.use = dict(zip(self.grid.branches, use.tolist(), strict=True))
         self.margin = MARGIN if origin.physics > Physics.DC else 0.0
         self.margin_mw = self.margin * self.grid.typical_mw
+
+    def is_rating(self, key: Any, limit: float) -> bool:
+        """A formulation of one's own may keep a margin, and then the table's rating is not the row's limit."""
+        is_plain = self.origin.physics <= Physics.DC and key in self.grid.branches
+        return not is_plain or isclose(abs(limit), self.grid.branches[key].rating_mva, rel_tol=1e-6, abs_tol=1e-9)
 
     def cut_off(self, dead: set[Label]) -> Iterator[Easing]:
         for i, bus in self.grid.buses.items():
