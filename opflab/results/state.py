@@ -137,5 +137,5 @@ def when_out_of_service(name: str, column: np.ndarray | None) -> float:
     """What this column holds for such a row: no power, and no voltage or price."""
     if column is not None and column.dtype == bool:
         return False
-    is_modelled = column is None or name == "p_mw" or not np.isnan(column).all()
+    is_modelled = column is None or name in ("p_mw", SPENT, WORTH) or not np.isnan(column).all()
     return 0.0 if is_modelled and name.endswith(("_mw", "_mvar", "shadow_price", SPENT, WORTH)) else np.nan

@@ -247,3 +247,12 @@ def test_the_users_own_constraint_between_periods():
     assert plan.constraints.index.tolist() == ["fuel"] and "Your constraints" in str(plan)
     assert plan.constraints.loc["fuel", ["value", "slack", "dual"]].tolist() == approx([150, 0, -1])
     assert opflab.schedule(net, "dc").constraints.empty
+
+
+def test_a_device_that_is_out_of_service_at_first_is_settled():
+    """In the second hour the battery sells 10 MWh at 6, with a wear of 1."""
+    net = opflab.load_case("two_bus")
+    net.add_storage(2, p_max_mw=10, energy_max_mwh=10, initial_mwh=10, cost_per_mwh=1, label="battery")
+    net.periods = pd.DataFrame({"storage.battery.in_service": [False, True]})
+    books = opflab.markets.settle(opflab.schedule(net)).storage
+    assert books.loc["battery", ["revenue", "cost", "profit"]].tolist() == approx([60, 10, 50])
