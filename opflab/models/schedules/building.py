@@ -94,7 +94,8 @@ def task_for(network: Network, formulation: Any, co2_cap_t: Any, options: dict[s
     if not chosen.is_built_in:  # it is like the formulation that it starts from
         with without_warnings():  # they come when the periods are written
             first = chosen(horizon.period(horizon.labels[0]), **options)
-        horizon = Horizon(network, with_candidates=origin_of(first).traits.with_candidates)
+        if origin_of(first).traits.with_candidates != horizon.with_candidates:
+            horizon = Horizon(network, with_candidates=not horizon.with_candidates)
         goal = origin_of(first).options["objective"]
         require_linkable(first, horizon)
     require_sound(horizon)
