@@ -95,6 +95,8 @@ def schedule_of(model: Model, whole: Solved, weight: float = 1) -> Schedule:
 
 def _violated(solved: Solved, constraints: dict[str, Any]) -> list[Violation]:
     """Of the user's own constraints, which the check of the physics does not know."""
+    if not constraints["constraint"]:
+        return []
     problem, x = solved.scaling.apply(solved.reading.problem), solved.answer.x * solved.scaling.variables
     errors = primal_errors(problem, x, problem.rows.jacobian(x))[: len(solved.duals)]
     violated = {solved.reading.constraints[n].name for n in np.flatnonzero(errors > ROUGH)}

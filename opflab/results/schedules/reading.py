@@ -48,7 +48,9 @@ def read_schedule(model: Model, task: Task, whole: Solved, *, is_priced: bool) -
         numbers.remarks |= dict.fromkeys([state.origin.traits.remark] * bool(state.origin.traits.remark))
         if getattr(result, "overloaded", None):
             numbers.remarks["In some periods this dispatch would overload a line. See plan[t].overloaded."] = None
-    own = [n for n, parent in enumerate(reading.parents[0]) if _is_users(parent, model)]
+    parents = {id(parent): parent for parent in reading.parents[0]}
+    users = {key for key, parent in parents.items() if _is_users(parent, model)}
+    own = [n for n, parent in enumerate(reading.parents[0]) if id(parent) in users]
     numbers.constraints = constraint_columns(whole, own)
     numbers.objective, numbers.bound = whole.objective, whole.bound
     numbers.solvers, numbers.dual_error = {solver: None}, dual_error
