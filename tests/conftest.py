@@ -3,6 +3,7 @@ import shutil
 
 import hypothesis
 import matplotlib
+import matplotlib.pyplot as plt
 import pytest
 
 from opflab.models.declaring import FORMULATIONS
@@ -52,6 +53,13 @@ def only_the_bundled_exercises_and_formulations():
     for registry, before in registries:
         registry.clear()
         registry.update(before)
+
+
+@pytest.fixture(autouse=True)
+def closed_figures():
+    """Matplotlib warns when more than 20 are open, which would fail whichever test came next."""
+    yield
+    plt.close("all")
 
 
 @pytest.fixture

@@ -3,7 +3,6 @@
 import doctest
 import inspect
 
-import matplotlib.pyplot as plt
 import pyomo.environ as pyo
 import pytest
 
@@ -30,5 +29,4 @@ def test_docstring(thing, tmp_path, monkeypatch):
         assert ("Returns:" in text) == (signature.return_annotation is not None)
     example = doctest.DocTestParser().get_doctest(text, {"opflab": opflab, "pyo": pyo}, thing.__name__, None, 0)
     outcome = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)
-    plt.close("all")
     assert outcome.attempted and not outcome.failed

@@ -1,18 +1,11 @@
 """The figures of a schedule show its numbers."""
 
-import matplotlib.pyplot as plt
 import pytest
 from helpers import random_network
 from pytest import approx
 from small_grids import town, with_battery
 
 import opflab
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
 
 
 @pytest.fixture
