@@ -36,7 +36,6 @@ class Traits:
     read: Callable[[Model, "Origin"], dict[str, Any]] | None = None  # its flows and voltages, if not by the usual names
     is_secure: bool = False  # it takes the options of `outages.Contingencies`, and its result is checked for them
     violated: Callable[["Origin", Any], Iterable[Any]] | None = None  # at a point, the limits not yet `monitored`
-    lazy_above: int = 0  # buses, beyond which `solve` writes only the violated limits
 
     @property
     def promise(self) -> Promise:

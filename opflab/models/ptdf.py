@@ -41,7 +41,7 @@ def _violated(origin: Origin, point: Point) -> list[Label]:
     return [k for k in worst_first if k not in known][: max(NEW_LINES, len(known))]
 
 
-@formulation("ptdf", title="DC-OPF by PTDFs", physics="dc", read=_read, violated=_violated, lazy_above=100)
+@formulation("ptdf", title="DC-OPF by PTDFs", physics="dc", read=_read, violated=_violated)
 def build(m: Model, grid: Grid, *, slack: Label | Sequence[Label] | None = None) -> None:
     """Each bus sends its net injection r to the `slack` bus, and the flows are f = F r + f⁰.
 
@@ -104,4 +104,4 @@ def build(m: Model, grid: Grid, *, slack: Label | Sequence[Label] | None = None)
 
 
 # Leave this out of a changed copy of the file.
-PROMISES["ptdf"] = Promise(swept_as="dc")
+PROMISES["ptdf"] = Promise(swept_as="dc", lazy_above=100)

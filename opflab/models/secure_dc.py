@@ -14,6 +14,7 @@ from opflab.models.base import Doc, Model, Quantity, Relation, unless_true
 from opflab.models.declaring import formulation
 from opflab.models.operating_point import read_network
 from opflab.models.origin import Origin, origin_of
+from opflab.models.promises import PROMISES, Promise
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.physics.arrays import Point
@@ -171,3 +172,7 @@ def _power(m: Model, grid: Grid, table: str, label: Label) -> Quantity:
 
 def _dot(shares: np.ndarray, powers: list[Quantity]) -> Quantity:
     return sum(share * power for share, power in zip(shares.tolist(), powers, strict=True) if abs(share) > 1e-12)
+
+
+# Leave this out of a changed copy of the file.
+PROMISES["secure_dc"] = Promise(lazy_above=0)

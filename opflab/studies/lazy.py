@@ -30,7 +30,7 @@ def with_needed_limits(
     """The last model, and its answer. `change` is applied to each model before it is solved."""
 
     def violated() -> list[Any]:
-        find = origin.traits.violated
+        find = None if origin.monitored is None else origin.traits.violated
         return list(find(origin, read_point(model, arrays_of(origin.grid)))) if find else []
 
     while True:

@@ -80,7 +80,7 @@ def redispatch(
     if not is_priced and objective == "change":  # the costs play no part then, and are not reported
         network.generators["cost_per_mwh"] = network.generators.reindex(columns=["cost_per_mwh"]).fillna(0.0)
     options = chosen.named(options | {"line_limit": line_limit or state.line_limit})
-    model = chosen.written(network, options, monitored=() if traits.violated else None)
+    model = chosen.written(network, options, monitored=() if traits.promise.lazy_above < np.inf else None)
     model, solved = with_needed_limits(model, Settings(), partial(_prepare, result=result, objective=objective))
     after = read_state(model, solved)
     after.constraints = {column: cells[:0] for column, cells in after.constraints.items()}  # none is the user's

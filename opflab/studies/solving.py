@@ -82,7 +82,7 @@ def solve(
         if formulation in ALGORITHMS:
             return solve_slp(problem, settings, options)
         chosen = standard(Physics.DC) if formulation is None else find(formulation)
-        if chosen.traits.violated and isinstance(problem, Network) and len(problem.buses) > chosen.traits.lazy_above:
+        if isinstance(problem, Network) and len(problem.buses) > chosen.traits.promise.lazy_above:
             return solve_lazily(problem, chosen, settings, options)
         return _solve_model(chosen.to_solve(problem, chosen.named(options)), settings)
 

@@ -241,3 +241,34 @@ def test_a_limit_with_a_margin_is_not_taken_for_the_rating():
     net.generators.loc[2, "p_max_mw"] = 270
     with pytest.raises(opflab.InfeasibleError, match=r"line_limit\[1\] must give way by 50"):
         opflab.solve(net, "mine")
+
+
+def changed_copy(name, old, new):
+    """Declares "mine" from a built-in formulation's file, as a student would who keeps a copy beside a notebook."""
+    text = (ROOT / "opflab" / "models" / f"{name}.py").read_text(encoding="utf-8")
+    assert old in text
+    text = text.replace(f'"{name}"', '"mine"', 1).replace(', aliases=("ac",)', "").replace(old, new)
+    exec(text, {"__name__": "mine"})
+
+
+def test_a_copy_of_ptdf_keeps_its_own_limits_on_a_large_network():
+    """The line could carry all 95 MW. With the margin it carries 90 at 5, and the other 5 cost 6."""
+    changed_copy("ptdf", "rating = ", "rating = 0.9 * ")
+    net = case("two_bus")
+    net.loads["p_mw"] = 95
+    for bus in range(3, 110):
+        net.add_bus(bus)
+        net.add_line(bus - 1, bus, x_pu=0.1)
+    assert opflab.solve(net, "mine").cost == approx(480)
+    assert opflab.redispatch(opflab.solve(net, "dispatch"), "mine").moved_mw == approx(10)
+    assert opflab.solve(net, "ptdf").cost == approx(475)
+
+
+def test_a_copy_of_secure_dc_keeps_its_own_limits():
+    """One of two equal lines could carry all 95 MW. With the margin it carries 90 at 5, and the other 5 cost 6."""
+    changed_copy("secure_dc", "outages.ratings.item(", "0.9 * outages.ratings.item(")
+    net = case("two_bus")
+    net.loads["p_mw"] = 95
+    net.branches.loc[2] = net.branches.loc[1]
+    assert opflab.solve(net, "mine").cost == approx(480)
+    assert opflab.solve(net, "secure_dc").cost == approx(475)
