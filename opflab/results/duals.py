@@ -7,7 +7,7 @@ from scipy import sparse
 
 from opflab.models.origin import Origin
 from opflab.physics.arrays import Arrays, Point
-from opflab.physics.check import limit_kinds
+from opflab.physics.check import limit_kinds, line_use
 from opflab.physics.levels import Physics
 from opflab.solvers.reading import Reading
 from opflab.solvers.run import Solved
@@ -63,5 +63,6 @@ def _slopes(origin: Origin, reading: Reading, arrays: Arrays, point: Point) -> t
     if is_squared:
         kinds = limit_kinds(arrays, origin.line_limit)[branches]
         vm = point.vm_pu[np.where(is_to_end, lines.to_bus[branches], lines.from_bus[branches])]
-        slopes = np.where(kinds == "active", 1, 2 * lines.rating_mva[branches] * np.where(kinds == "current", vm**2, 1))
+        limits = np.fmin(lines.rating_mva, line_use(arrays, point, origin.line_limit))[branches]  # it may keep a margin
+        slopes = np.where(kinds == "active", 1, 2 * limits * np.where(kinds == "current", vm**2, 1))
     return branches, rows, slopes

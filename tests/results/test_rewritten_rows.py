@@ -113,3 +113,13 @@ def test_a_surcharge_on_the_only_cost_is_no_change_of_units(is_typed_again):
     m.cost.expr = 10 * m.p_gen[2] if is_typed_again else m.cost.expr + 4 * m.p_gen[2]
     result = opflab.solve(m)
     assert result.buses["price"].tolist() == approx([0, 10]) and result.cost == approx(3000)
+
+
+def test_an_ac_line_limit_that_is_written_again_with_a_margin():
+    """At 1 pu and with little reactance, one more MVA on the line replaces a MW at 6 by one at 5."""
+    net = opflab.load_case("two_bus")
+    net.buses[["vm_min_pu", "vm_max_pu"]], net.branches["x_pu"] = 1.0, 0.001
+    m = opflab.build(net, "ac")
+    for end in m.ends:
+        m.line_limit[end].set_value(m.p_flow[end] ** 2 + m.q_flow[end] ** 2 <= 50**2)
+    assert opflab.solve(m).branches.loc[1, "shadow_price"] == approx(1, rel=1e-5)
