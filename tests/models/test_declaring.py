@@ -272,3 +272,41 @@ def test_a_copy_of_secure_dc_keeps_its_own_limits():
     net.branches.loc[2] = net.branches.loc[1]
     assert opflab.solve(net, "mine").cost == approx(480)
     assert opflab.solve(net, "secure_dc").cost == approx(475)
+
+
+@pytest.mark.parametrize("line_limit", ["apparent", "current", "active"])
+@pytest.mark.parametrize("name", ["ac_branch_flow", "ac_bus_injection"])
+def test_a_margin_in_a_copy_of_an_ac_builder(name, line_limit):
+    """At 1 pu and with little reactance, one more MVA on the line replaces a MW at 6 by one at 5."""
+    changed_copy(name, "rating_of(m, grid, k)", "0.8 * rating_of(m, grid, k)")
+    net = case("two_bus")
+    net.buses[["vm_min_pu", "vm_max_pu"]], net.branches["x_pu"] = 1.0, 0.001
+    result = opflab.solve(net, "mine", line_limit=line_limit)
+    assert (result.cost, result.branches.loc[1, "shadow_price"]) == approx((2320, 1), rel=1e-5)
+    net.generators.loc[2, "p_max_mw"] = 270  # the line must carry 130 MW, and a rating of 130 would not be enough
+    with pytest.raises(opflab.SolveError, match=r"line_limit\[1,from\] must give way") as caught:
+        opflab.solve(net, "mine", line_limit=line_limit)
+    assert set(caught.value.relaxation["table"]) == {"constraints"}
+    with pytest.raises(opflab.SolveError, match="needs 30 M"):
+        opflab.solve(net, name, line_limit=line_limit)
+
+
+def test_a_margin_after_an_outage_is_not_taken_for_the_emergency_rating():
+    """One line alone must carry 130 MW, and may carry 90."""
+    changed_copy("secure_dc", "outages.ratings.item(", "0.9 * outages.ratings.item(")
+    net = case("two_bus")
+    net.branches.loc[2], net.generators.loc[2, "p_max_mw"] = net.branches.loc[1], 270
+    with pytest.raises(opflab.InfeasibleError, match=r"outage_limit\[1,2\] must give way by 40"):
+        opflab.solve(net, "mine")
+
+
+def test_a_tighter_bound_in_a_builder_is_not_taken_for_the_tables():
+    """The builder holds generator 2 at 420 MW or more, and the load is 400. The table's minimum is 0."""
+
+    @opflab.models.formulation("mine", physics="dc")
+    def build(m, grid):
+        opflab.models.dc.build.write(m, grid)
+        m.p_gen[2].setlb(420)
+
+    with pytest.raises(opflab.InfeasibleError, match=r"lower bound of p_gen\[2\] must give way by 20"):
+        opflab.solve(case("two_bus"), "mine")

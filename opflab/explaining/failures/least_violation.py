@@ -17,7 +17,7 @@ from opflab.models.operating_point import read_point
 from opflab.models.origin import Origin, record_of
 from opflab.network.elements import Label
 from opflab.physics.arrays import arrays_of
-from opflab.physics.check import line_use
+from opflab.physics.check import use_at_each_end
 from opflab.physics.levels import Physics
 from opflab.physics.outages import loss_of
 from opflab.physics.sharing import sources_of
@@ -51,25 +51,21 @@ def nearest_point(
         nearest = _without_needless_breaches(nearest, weights, settings)
     with values_of(nearest):
         reader = _Reader(model, origin)
-    row_excess, bound_excess = excesses(reading.problem, nearest.answer.x)
-    row_values = reading.problem.rows(nearest.answer.x) + reading.row_constants
+    row_excess, bound_excess = excesses(reading.problem, x := nearest.answer.x)
+    row_values = reading.problem.rows(x) + reading.row_constants
 
     easings = list(reader.cut_off(dead))
     for i in np.flatnonzero((abs(row_excess) * scaling.rows > BROKEN) & (weights.rows < FIRM)):
         name, key = reading.row_keys[i]
-        is_derated = name == "line_limit" and not reader.is_rating(key, row_values[i] - row_excess[i])
-        if changes.own_rows[i] or name == "lifted_cut" or is_derated:
-            easings.append(row_easing(reading, i, row_excess[i]))
-        elif name not in LOAD_COLUMNS:
-            easings.append(reader.limit(name, key, row_excess[i], row_values[i]))
+        if changes.own_rows[i] or name not in LOAD_COLUMNS:
+            cell = None if changes.own_rows[i] else reader.cell(name, key, row_excess[i], row_values[i])
+            easings.append(cell or row_easing(reading, i, row_excess[i]))
         elif key not in dead:
             easings += reader.loads(name, key, row_excess[i])
     is_soft = np.minimum(weights.lower, weights.upper) < FIRM
     for j in np.flatnonzero((abs(bound_excess) * scaling.variables > BROKEN) & is_soft):
-        if changes.own_columns[j]:
-            easings.append(bound_easing(reading, j, bound_excess[j]))
-        else:
-            easings.append(reader.bound(*reading.column_keys[j], bound_excess[j], nearest.answer.x[j]))
+        cell = None if changes.own_columns[j] else reader.cell(*reading.column_keys[j], bound_excess[j], x[j])
+        easings.append(cell or bound_easing(reading, j, bound_excess[j]))
     largest = {easing[:3]: easing for easing in sorted(easings, key=lambda easing: abs(easing.needed - easing.limit))}
     return nearest, [largest[place] for place in dict.fromkeys(easing[:3] for easing in easings)]
 
@@ -126,15 +122,27 @@ class _Reader:
         self.model, self.origin, self.grid = model, origin, origin.grid
         self.arrays = arrays_of(origin.grid)
         self.point = read_point(model, self.arrays)
-        use = line_use(self.arrays, self.point, origin.line_limit)
-        self.use = dict(zip(self.grid.branches, use.tolist(), strict=True))
+        self.use = use_at_each_end(self.arrays, self.point, origin.line_limit)
+        self.is_linear = origin.physics <= Physics.DC or origin.traits.is_linearization
         self.margin = MARGIN if origin.physics > Physics.DC else 0.0
         self.margin_mw = self.margin * self.grid.typical_mw
 
-    def is_rating(self, key: Any, limit: float) -> bool:
-        """A formulation of one's own may keep a margin, and then the table's rating is not the row's limit."""
-        is_plain = self.origin.physics <= Physics.DC and key in self.grid.branches
-        return not is_plain or isclose(abs(limit), self.grid.branches[key].rating_mva, rel_tol=1e-6, abs_tol=1e-9)
+    def cell(self, name: str, key: Any, over: float, value: float) -> Easing | None:
+        """None if no cell holds the model's limit, as when a formulation of one's own keeps a margin."""
+        if name == "lifted_cut":
+            return None
+        easing, limit = self._easing(name, key, over, value), value - over
+        if name == "voltage_limit":
+            limit = sqrt(limit)
+        elif name == "angle_limit" and not isinstance(key, tuple):
+            limit = np.degrees(limit)
+        elif name in ("angle_limit", "reference"):  # these rows do not show their angle
+            return easing
+        elif name == "line_limit" and easing.unit == "MVA" and isinstance(key, tuple) and not self.is_linear:
+            end, n = int(key[1] == "to"), self.grid.branch_position[key[0]]
+            power = abs((self.point.into_from, self.point.into_to)[end][n])
+            limit = self.use[end, n] * sqrt(max(1 - over / power**2, 0))  # the row is |S|² (1 - limit² / use²) ≤ 0
+        return easing if isclose(abs(limit), abs(easing.limit), abs_tol=1e-5 * abs(easing.needed) + 1e-9) else None
 
     def cut_off(self, dead: set[Label]) -> Iterator[Easing]:
         for i, bus in self.grid.buses.items():
@@ -168,9 +176,11 @@ class _Reader:
                 yield Easing(*cell, given, given * (1 - share), unit, f"{amount(min(left, total), unit)} {fate}", True)
             left -= total
 
-    def limit(self, name: str, key: Any, over: float, value: float) -> Easing:
+    def _easing(self, name: str, key: Any, over: float, value: float) -> Easing:
+        if name in (*BOUNDS, "p_gen"):
+            return self._bound(name, key, over, value)
         if name == "voltage_limit":
-            return self.bound("vm", key, over, sqrt(max(value, 0)))
+            return self._bound("vm", key, over, sqrt(max(value, 0)))
         if name == "reference":
             held, needed = self.grid.buses[key].va_deg, np.degrees(self.point.va_rad[self.grid.position[key]]).item()
             sentence = f"bus {key} is a second reference bus, held at {held:g}°, and needs {amount(needed)}°"
@@ -186,8 +196,7 @@ class _Reader:
         line, called = self.grid.branches[k], self.grid.line_name(k)
         if name == "angle_limit":
             return self._angle(k, over, value if self.origin.physics <= Physics.DC else None)
-        is_linear = self.origin.physics <= Physics.DC or self.origin.traits.is_linearization
-        needed = abs(value) if is_linear else self.use[k]
+        needed = abs(value) if self.is_linear else self.use[:, self.grid.branch_position[k]].max().item()
         is_active = self.origin.physics <= Physics.DC or (line.line_limit or self.origin.line_limit) == "active"
         unit = "MW" if is_active else "MVA"
         when = f" after the loss of {loss_of(self.grid, key[1])}" if name == "outage_limit" else ""
@@ -217,7 +226,7 @@ class _Reader:
         needed += np.sign(over) * np.degrees(self.margin)
         return Easing("branches", k, column, limit, needed, "degrees", sentence)
 
-    def bound(self, name: str, label: Label, over: float, value: float) -> Easing:
+    def _bound(self, name: str, label: Label, over: float, value: float) -> Easing:
         side, sign = ("max", 1) if over > 0 else ("min", -1)
         if name == "vm":
             limit = getattr(self.grid.buses[label], f"vm_{side}_pu")
