@@ -111,3 +111,31 @@ def test_the_reason_for_no_solution_counts_the_injections():
     with pytest.raises(opflab.InfeasibleError, match="needs 50 MW more") as failure:
         opflab.solve(m)
     assert "exceeds capacity" not in str(failure.value) and failure.value.relaxation["needed"].tolist() == approx([150])
+
+
+@pytest.mark.parametrize("solver", ["opflab", "appsi_highs"])
+def test_the_total_follows_a_discount_on_one_period(solver):
+    """A tonne saves 1 at night and half of that in the evening, so the night gets its 640 t and the evening 200."""
+    net = day()
+    net.generators["co2_t_per_mwh"] = [1, 0]
+    m = opflab.build_schedule(net, co2_cap_t=840)
+    m.period["evening"].cost.expr *= 0.5
+    pyo.SolverFactory(solver).solve(m)
+    plan = opflab.read_result(m)
+    evening = 50 * 5 + 350 * 6
+    assert (plan.objective, plan.cost) == approx((3200 + 2 * evening, 3200 + 4 * evening)) and plan.check.passed
+    assert plan.buses["price"].tolist() == approx([5.5, 5.5, 6, 6]) and pd.isna(plan.co2_price)
+    assert opflab.markets.one_more_mw(plan["evening"], 1).cost == approx(6)
+
+
+def test_a_cost_in_thousands_gives_no_co2_price_in_thousands():
+    @opflab.models.formulation("mine", physics="dc")
+    def build(network):
+        m = opflab.build(network, "dc")
+        m.cost.expr /= 1000
+        return m
+
+    net = day()
+    net.generators["co2_t_per_mwh"] = [1, 0]
+    plan = opflab.schedule(net, "mine", co2_cap_t=840)
+    assert plan.cost == approx(12_600) and plan.check.passed and pd.isna(plan.co2_price)

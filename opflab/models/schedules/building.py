@@ -117,7 +117,7 @@ def write_schedule(task: Task, block: BlockData | None = None) -> Model:
 
     # Each period's objective is per hour. Starts, stops and reserves cost money too.
     def in_all(name: str) -> Quantity:
-        return sum(horizon.hours[t] * m.period[t].component(name).expr for t in horizon.labels)
+        return sum(horizon.hours[t] * m.period[t].component(name) for t in horizon.labels)
 
     if task.goal != "cost":
         total = in_all(task.goal) + investments + (once if origin_of(m.period[horizon.labels[0]]).minimises_cost else 0)

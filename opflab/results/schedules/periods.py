@@ -52,13 +52,15 @@ def period_result(block: Model, answer: PeriodAnswer, solver: str, dual_error: f
     state = read_state(block, solved, is_priced=is_priced)
     places = {id(variable): n for n, variable in enumerate(variables_of(block))}
     picks = [places.get(id(variable), -1) for variable in reading.variables]
-    pulls = {cause: np.append(amounts, 0)[picks] for cause, amounts in answer.pulls.items()}
+    standard = state.standard
+    assert standard, "it was read just now"
+    weight = standard().scaling.objective / solved.scaling.objective  # the user may have discounted this period
+    pulls = {cause: np.append(amounts, 0)[picks] / weight for cause, amounts in answer.pulls.items()}
     at_limit = pulls.pop("limit", np.zeros(len(picks)))
     # A generator at its maximum can still give more if it holds reserve: it gives some of that up.
     has_reserve = np.array([name == "p_gen" and g in answer.holds_reserve for name, g in reading.column_keys], bool)
     pulls["reserve"] = np.maximum(at_limit, 0) * has_reserve
-    state.pulls, standard = _by_device(solved, pulls), state.standard
-    assert standard, "it was read just now"
+    state.pulls = _by_device(solved, pulls)
     whole = block.model()  # Pyomo forgets the names of its parts once nothing holds it
     state.standard = cache(lambda _=whole: _priced(standard(), state, sum(pulls.values()), at_limit - pulls["reserve"]))
     state.solved, state.bound = state.standard, -np.inf

@@ -1,6 +1,7 @@
 """From a solved schedule's model to its numbers."""
 
 from dataclasses import replace
+from math import isclose
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,8 @@ def read_schedule(model: Model, task: Task, whole: Solved, *, is_priced: bool) -
         )
         state = solved_state(result := period_result(block, answer, solver, dual_error, is_priced=is_priced))
         numbers.add([n], state)
-        numbers.answers[n], numbers.has_prices = (result, answer), numbers.has_prices and state.has_prices
+        numbers.answers[n] = result, answer
+        numbers.has_prices &= state.has_prices and isclose(state.objective, state.cost)  # or it is not in money
         numbers.violations += [one.in_period(t) for one in state.check.found]
         numbers.remarks |= dict.fromkeys([state.origin.traits.remark] * bool(state.origin.traits.remark))
         if getattr(result, "overloaded", None):
