@@ -93,7 +93,7 @@ class Record:
     priced_rows: dict[str, list[Any]] = field(default_factory=dict)  # their expressions, likewise
     cost: Quantity = None
     injections: dict[str, Addition] = field(default_factory=dict)
-    supply: dict[tuple[str, Label], Quantity] = field(default_factory=dict)  # as it was before an injection was added
+    as_built: dict[tuple[str, Any], Quantity] = field(default_factory=dict)  # the expressions that injections changed
 
     def remember(self, m: Model, built: Iterable[Any]) -> None:
         self.components = {part.local_name: part for part in built}

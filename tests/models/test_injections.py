@@ -197,3 +197,43 @@ def test_the_cost_keeps_its_prices_under_any_name_and_in_any_unit(name, factor, 
     result = opflab.solve(m)
     assert result.check.passed and result.buses["price"].tolist() == approx([5, 6])
     assert result.cost == approx(2300 + most * (6 - 8))
+
+
+def triangle_without_ratings():
+    net = opflab.Network("triangle")
+    for bus in (1, 2, 3):
+        net.add_bus(bus)
+    for ends in ((1, 2), (2, 3), (1, 3)):
+        net.add_line(*ends, x_pu=0.1)
+    net.add_generator(1, p_max_mw=100, cost_per_mwh=10)
+    net.add_load(3, p_mw=50)
+    return net
+
+
+@pytest.mark.parametrize("formulation", ["switching", "planning"])
+@pytest.mark.parametrize("is_fixed", [False, True])
+def test_a_big_m_makes_room_for_injections(formulation, is_fixed):
+    """Free wind serves the load and an electrolyser that earns 40 on each of its 500 MW."""
+    net = triangle_without_ratings()
+    if formulation == "planning":
+        net.add_line(2, 3, x_pu=0.1, build_cost_per_h=1)
+    m = opflab.build(net, formulation)
+    m.wind, m.on = pyo.Var(bounds=(0, 600)), 1 if is_fixed else pyo.Var(within=pyo.Binary)
+    opflab.add_injection(m, "wind", 2, m.wind)
+    opflab.add_injection(m, "electrolyser", 3, -500 * m.on, cost=-20_000 * m.on)
+    assert opflab.solve(m).cost == approx(-20_000)
+
+
+def test_no_big_m_holds_an_injection_without_bounds():
+    m = opflab.build(triangle_without_ratings(), "switching")
+    m.wind = pyo.Var(within=pyo.NonNegativeReals)
+    with pytest.raises(opflab.CaseError, match="each injection have bounds"):
+        opflab.add_injection(m, "wind", 2, m.wind)
+    assert opflab.solve(m).cost == approx(500)
+
+
+def test_a_raised_big_m_is_not_blamed_on_the_user():
+    m = opflab.build(triangle_without_ratings(), "switching")
+    opflab.add_injection(m, "smelter", 2, -80)
+    with pytest.raises(opflab.InfeasibleError, match="30 MW of the load at bus 3 cannot be served"):
+        opflab.solve(m)

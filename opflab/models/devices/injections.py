@@ -2,10 +2,11 @@
 
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
-from math import isfinite
+from math import inf, isfinite
 from numbers import Real
 
 import pyomo.environ as pyo
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 from pyomo.core.expr.calculus.diff_with_pyomo import DifferentiationException
 from pyomo.core.expr.visitor import identify_variables
@@ -13,6 +14,7 @@ from pyomo.core.expr.visitor import identify_variables
 from opflab.errors import CaseError, warn
 from opflab.models.base import Model, Quantity
 from opflab.models.origin import Addition, record_of
+from opflab.models.parts.big_m import big_ms
 from opflab.network.elements import Injection, Label
 from opflab.physics.levels import Physics
 
@@ -60,16 +62,24 @@ def add_injection(
     if not origin.minimises_cost and not _is_zero(cost):
         warn(f"{name}: the objective is {origin.options['objective']}, so the cost plays no part in the choice.")
 
-    # Every balance holds these named expressions, so changing them changes it.
-    for supply, added in (("supply", p_mw), ("q_supply", q_mvar))[: 1 + (origin.physics > Physics.DC)]:
-        entry = model.component(supply)[bus]
-        record.supply.setdefault((supply, bus), entry.expr)
-        entry.set_value(entry.expr + added)
+    # The constraints hold these named expressions, so changing them changes the constraints.
+    supplies = (("supply", p_mw), ("q_supply", q_mvar))[: 1 + (origin.physics > Physics.DC)]
+    changed = {(supply, bus): model.component(supply)[bus].expr + added for supply, added in supplies}
+    if switched := {k for _, k in record.components.get("big_m", ())}:
+        most_mw = sum(map(_most, [p_mw, *(one.p_mw for one in record.injections.values())]))
+        changed |= {("big_m", key): most for key, most in big_ms(origin.grid, switched, most_mw).items()}
+    for (component, key), expression in changed.items():
+        record.as_built.setdefault((component, key), model.component(component)[key].expr)
+        model.component(component)[key].set_value(expression)
     if "injection_cost" in record.components:
         if origin.minimises_cost and not _is_zero(cost) and not _follows_injections(model):
             warn(f"{name}: you have replaced the objective `cost`, so add this device's cost to yours.")
         model.injection_cost.set_value(model.injection_cost.expr + cost)
     record.injections[name] = Addition(bus, p_mw, q_mvar if origin.physics > Physics.DC else 0, cost)
+
+
+def _most(p_mw: Quantity) -> float:
+    return max(inf if side is None else abs(side) for side in compute_bounds_on_expr(p_mw))
 
 
 def _follows_injections(m: Model) -> bool:
@@ -111,8 +121,8 @@ def slopes(m: Model) -> dict[Label, dict[int, float]]:
 
 @contextmanager
 def left_out(m: Model) -> Iterator[None]:
-    """For a moment, each balance is without the injections."""
-    built = [(m.component(name)[bus], before) for (name, bus), before in record_of(m).supply.items()]
+    """For a moment, the constraints are without the injections."""
+    built = [(m.component(name)[key], before) for (name, key), before in record_of(m).as_built.items()]
     now = [entry.expr for entry, _ in built]
     try:
         for entry, before in built:

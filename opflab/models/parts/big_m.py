@@ -10,7 +10,18 @@ from opflab.network.grid import Grid
 MARGIN = 1.1  # so that a big-M row never binds, and takes no share of a dual
 
 
-def flow_bounds(grid: Grid) -> dict[Label, float]:
+def big_ms(grid: Grid, switched: Collection[Label], injected_mw: float = 0) -> dict[tuple[str, Label], float]:
+    """The most "flow" on each of these branches and the widest "angle" across it, with a user's injections too."""
+    flows = flow_bounds(grid, injected_mw)
+    angles = angle_bounds(grid, switched, flows)
+    if any(inf in (angles[k], flows[k]) for k in switched):
+        unrated = listing(k for k in grid.branches if flows[k] == inf)
+        cure = ", or the variables of each injection have bounds" * (injected_mw == inf)
+        raise CaseError(f"{grid.network.name}: no big M can be derived until branch {unrated} has a rating_mva{cure}")
+    return {("flow", k): flows[k] for k in switched} | {("angle", k): angles[k] for k in switched}
+
+
+def flow_bounds(grid: Grid, injected_mw: float = 0) -> dict[Label, float]:
     """The most that each branch can carry: its rating, or else all the power there is."""
     units, pccs, lines = grid.generators.values(), grid.grid_connections.values(), grid.branches.values()
     fixed = [load.p_mw for load in grid.loads.values()] + [bus.g_shunt_mw for bus in grid.buses.values()]
@@ -20,7 +31,7 @@ def flow_bounds(grid: Grid) -> dict[Label, float]:
     taken = sum(max(-unit.p_min_mw, 0) for unit in units) + sum(max(p, 0) for p in fixed)
     total = max(generated, taken) if len(pccs) == 1 and traded == inf else min(generated, taken) + traded
     total += sum(max(line.p_max_mw, -line.least_mw) * 2 + line.loss_mw for line in grid.dc_lines.values())
-    total += stored + grid.typical_mw  # so that one more MW can flow, even where there is no load
+    total += injected_mw + stored + grid.typical_mw  # so that one more MW can flow, even where there is no load
     # A phase shift drives power round each loop. It is at most the shift over the shifter's own reactance, and for an
     # ideal shifter, what the shift would drive through all the other branches side by side.
     susceptance = {line: grid.base_mva / (line.x_pu * line.tap) for line in lines if line.x_pu > 0}
@@ -55,7 +66,4 @@ def angle_bounds(grid: Grid, switched: Collection[Label], flows: dict[Label, flo
             bounds[k] = networkx.dijkstra_path_length(always_on, grid.branches[k].from_bus, grid.branches[k].to_bus)
         except networkx.NetworkXNoPath:
             bounds[k] = longest
-    if any(inf in (bounds[k], flows[k]) for k in switched):
-        unrated = listing(k for k in grid.branches if flows[k] == inf)
-        raise CaseError(f"{grid.network.name}: no big M can be derived until branch {unrated} has a rating_mva")
     return bounds
