@@ -237,3 +237,14 @@ def test_a_raised_big_m_is_not_blamed_on_the_user():
     opflab.add_injection(m, "smelter", 2, -80)
     with pytest.raises(opflab.InfeasibleError, match="30 MW of the load at bus 3 cannot be served"):
         opflab.solve(m)
+
+
+@pytest.mark.parametrize("formulation", ["dc", "ac"])
+def test_solar_power_at_night(formulation):
+    """Its variable has the factor 0, so no solver gives it a value."""
+    m = opflab.build(case("two_bus"), formulation)
+    m.share, m.sun = pyo.Var(bounds=(0, 1)), pyo.Param(initialize=0, mutable=True)
+    opflab.add_injection(m, "solar", 2, m.sun * m.share, cost=2 * m.sun * m.share)
+    assert opflab.solve(m).injections["p_mw"].tolist() == [0]
+    m.sun = 50
+    assert opflab.solve(m).injections["p_mw"].tolist() == approx([50])

@@ -106,6 +106,9 @@ def weight_in(objective: Quantity, m: Model) -> float:
 
 def read(m: Model) -> dict[Label, Injection]:
     added = record_of(m).injections.items()
+    for variable in (variable for _, one in added for part in one[1:] for variable in identify_variables(part)):
+        if variable.value is None:  # no solver saw it, as when its factor is 0, so any value within its bounds will do
+            variable.set_value(min(max(variable.lb or 0, 0), inf if variable.ub is None else variable.ub))
     return {name: Injection(bus, *(float(pyo.value(part)) for part in parts)) for name, (bus, *parts) in added}
 
 
