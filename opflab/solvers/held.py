@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 
 from opflab.errors import SolveError, listing
 from opflab.solvers.convexity import is_conic
+from opflab.solvers.exclusive import BOTH
 from opflab.solvers.loading import solver_of
 from opflab.solvers.problem import Answer, Settings
 from opflab.solvers.reading import Reading, read_model
@@ -58,6 +59,8 @@ def _verified(reading: Reading, duals: np.ndarray) -> Solved:
     scaling, x = read_scaling(reading.model, reading), reading.problem.start
     problem = scaling.apply(reading.problem)
     fixed, z = problem.with_decisions(problem.start), problem.start
+    # Where a battery may go only one way, the other is a decision too.
+    fixed = fixed.with_fixed(np.isin(np.arange(len(z)), reading.exclusive_pairs()) & (abs(z) <= BOTH), z)
     slopes = fixed.rows.jacobian(z)
     if np.isnan(duals).all() or problem.has_decisions:  # an integer model's would be left from an earlier solve
         if primal_errors(fixed, z, slopes).max(initial=0) > 1e-3:

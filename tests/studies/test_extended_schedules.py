@@ -139,3 +139,16 @@ def test_a_cost_in_thousands_gives_no_co2_price_in_thousands():
     net.generators["co2_t_per_mwh"] = [1, 0]
     plan = opflab.schedule(net, "mine", co2_cap_t=840)
     assert plan.cost == approx(12_600) and plan.check.passed and pd.isna(plan.co2_price)
+
+
+def test_a_block_whose_battery_would_rather_go_both_ways():
+    """At negative prices it would waste energy. Its duals are those with its direction fixed."""
+    net = day(charge_efficiency=0.8, initial_mwh=0)
+    net.generators["cost_per_mwh"], net.storage["energy_max_mwh"] = [-5, -4], 20
+    parent = pyo.ConcreteModel()
+    parent.day = pyo.Block()
+    opflab.build_schedule(net, block=parent.day)
+    parent.total = pyo.Objective(expr=parent.day.cost.expr)
+    opflab.solve(parent)
+    plan = opflab.read_result(parent.day)
+    assert plan.check.passed and plan.buses["price"].tolist() == approx([-5, -5, -5, -4])
