@@ -7,6 +7,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from pyomo.core.base.param import ParamData
 
 from opflab.errors import CaseError, warn
 from opflab.models.base import Model
@@ -20,6 +21,7 @@ from opflab.results.rewritten import common_factor, in_standard_form
 from opflab.results.schedules.reading import read_schedule
 from opflab.results.schedules.schedule import Schedule
 from opflab.results.solved_state import read_state
+from opflab.results.warned import keeps_warnings
 from opflab.solvers.held import held_answer, part_of, seen_from
 from opflab.solvers.run import Solved
 from opflab.solvers.verification import primal_errors
@@ -27,6 +29,7 @@ from opflab.solvers.verification import primal_errors
 ROUGH = 1e-4  # of a row's largest term: looser than ours, since another solver has its own tolerances
 
 
+@keeps_warnings
 def read_result(model_or_block: Model, weight: float = 1) -> Result | Schedule:
     """The checked result of a model from `opflab.build` or `build_schedule` that has been solved, by any Pyomo solver.
 
@@ -50,6 +53,7 @@ def read_result(model_or_block: Model, weight: float = 1) -> Result | Schedule:
         >>> opflab.read_result(model).buses["price"].to_dict()
         {1: 5.0, 2: 6.0}
     """
+    weight = weight() if isinstance(weight, ParamData) else weight
     if not (isinstance(weight, Real) and 0 < abs(weight) < inf):
         raise CaseError(f"weight is {weight!r}, and must be a number other than 0")
     if task_of(model_or_block):

@@ -248,3 +248,20 @@ def test_solar_power_at_night(formulation):
     assert opflab.solve(m).injections["p_mw"].tolist() == [0]
     m.sun = 50
     assert opflab.solve(m).injections["p_mw"].tolist() == approx([50])
+
+
+def test_a_block_keeps_its_warning_and_takes_a_param_as_its_weight():
+    m = pyo.ConcreteModel()
+    m.probability, m.scenario = pyo.Param(initialize=0.4, mutable=True), pyo.Block()
+    opflab.build(case("two_bus"), block=m.scenario)
+    m.expected = pyo.Objective(expr=m.probability * m.scenario.cost.expr)
+    opflab.solve(m)
+    assert opflab.read_result(m.scenario, m.probability).buses["price"].tolist() == approx([5, 6])
+    with pytest.warns(opflab.CaseWarning, match="not per MWh"):
+        assert "not per MWh" in str(opflab.read_result(m.scenario))
+
+
+def test_a_sweep_keeps_what_a_scenario_warns_of():
+    opflab.models.formulation("mine", physics="dc")(lambda net: with_electrolyser(net, mvar_per_mw=0.2))
+    summary = opflab.sweep(case("two_bus"), {"loads.p_mw": [50]}, "mine", progress=False).summary
+    assert summary["status"].tolist() == ["solved"] and "q_mvar is not used" in summary["message"].iloc[0]

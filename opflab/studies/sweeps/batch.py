@@ -54,9 +54,10 @@ def solve_batch(network: Network, formulation: Any, options: dict[str, Any], edi
                 status, message = "solved", ""
                 if state is None:
                     result = solve(edited(network, edit), formulation, **options)
+                    state = copy(state_of(result))  # a copy is without its model, or a batch would keep them all
+                    message = " ".join(said for said in result.warnings if said not in state.grid.network.warnings)
                     if not result.check:
                         status, message = "check_failed", str(result.check)
-                    state = copy(state_of(result))  # a copy is without its model, or a batch would keep them all
                 done.append((Outcome(position, status, state.cost, state.losses_mw, message), state))
             except (CaseError, SolveError) as error:
                 done.append((Outcome(position, status_of(error), message=str(error)), None))
