@@ -4,6 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+from scipy.sparse.linalg import lsqr
+
 from opflab.models.devices import KINDS, SUPPLIES
 from opflab.network.elements import DEVICES, ELEMENTS, Label
 from opflab.results.solved_state import SolvedState
@@ -31,6 +34,9 @@ def offers(state: SolvedState) -> Iterator[Offer]:
             slopes[SUPPLIES[name][0], label][j] = SUPPLIES[name][1]
     for label, rates in state.injection_slopes.items():
         slopes["injections", label] = {reading.places[key]: rates[key] for key in rates if key in reading.places}
+    if state.injection_slopes:
+        gradient = _with_tied_costs(gradient, state, x, [j for own in slopes.values() for j in own])
+    taken: set[int] = set()  # a variable's cost counts once, for the first device that has it
 
     def can_move(j: int, direction: float) -> bool:
         room = reading.problem.upper[j] - x[j] if direction > 0 else x[j] - reading.problem.lower[j]
@@ -41,9 +47,18 @@ def offers(state: SolvedState) -> Iterator[Offer]:
         for (label, device), p in zip(getattr(state.grid, table).items(), powers, strict=True):
             if not (own := slopes.get((table, label))):
                 continue
-            rates = {j: float(gradient[j] / slope) for j, slope in own.items()}
-            up, down = ([rates[j] for j in own if can_move(j, sign * own[j])] for sign in (1, -1))
+            rates = {j: 0.0 if j in taken else float(gradient[j] / slope) for j, slope in own.items()}
+            up, down = ([rates[j] for j in own.keys() - taken if can_move(j, sign * own[j])] for sign in (1, -1))
+            taken.update(own)
             saving, cost = max(down or rates.values()), min(up or rates.values())
             if getattr(device, "cost_points", None):  # that cost is a variable of its own
                 saving, cost = saving + device.p_cost.slope(p - step), cost + device.p_cost.slope(p + step)
             yield Offer(ELEMENTS[table].in_words, label, device.bus, p, saving, cost, bool(up and down), own)
+
+
+def _with_tied_costs(gradient: np.ndarray, state: SolvedState, x: np.ndarray, powers: list[int]) -> np.ndarray:
+    """A device's cost may be in a variable that the user's own equation ties to its power, such as tonnes of gas."""
+    reading, is_power = state.optimum.reading, np.isin(np.arange(len(x)), powers)
+    slopes, is_equation = reading.problem.rows.jacobian(x), reading.problem.row_lower == reading.problem.row_upper
+    ties = slopes[is_equation & ~reading.rows_named(*state.built_in) & (abs(slopes) @ is_power > 0)]
+    return gradient - lsqr(ties[:, ~is_power].T, gradient[~is_power], atol=1e-12, btol=1e-12)[0] @ ties

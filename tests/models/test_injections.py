@@ -265,3 +265,30 @@ def test_a_sweep_keeps_what_a_scenario_warns_of():
     opflab.models.formulation("mine", physics="dc")(lambda net: with_electrolyser(net, mvar_per_mw=0.2))
     summary = opflab.sweep(case("two_bus"), {"loads.p_mw": [50]}, "mine", progress=False).summary
     assert summary["status"].tolist() == ["solved"] and "q_mvar is not used" in summary["message"].iloc[0]
+
+
+@pytest.mark.parametrize(("most_kg", "price", "sets_it"), [(None, 5.5, True), (400, 5, False)])
+def test_a_cost_in_another_variable_is_the_devices_cost(most_kg, price, sets_it):
+    """One MWh makes 20 kg of hydrogen, which sell for 5.5. The line has 60 MW to spare, or 1,200 kg."""
+    net = case("two_bus")
+    net.loads["p_mw"] = 40
+    m = opflab.build(net)
+    m.intake, m.hydrogen = pyo.Var(bounds=(0, 100)), pyo.Var(bounds=(0, most_kg))
+    m.conversion = pyo.Constraint(expr=m.hydrogen == 20 * m.intake)
+    opflab.add_injection(m, "electrolyser", 2, -m.intake, cost=-0.275 * m.hydrogen)
+    result = opflab.solve(m)
+    assert ("electrolyser" in markets.marginal_units(result)["label"].tolist()) == sets_it
+    assert markets.one_more_mw(result, 2).moves["cost_per_mwh"].tolist() == approx([price])
+
+
+def test_a_variable_that_two_devices_share_is_paid_for_once():
+    """Carbon capture takes a tenth of generator 2's output, so one more MW needs 1 / 0.9 from it."""
+    m = opflab.build(case("two_bus"))
+    opflab.add_injection(m, "capture", 2, -0.1 * m.p_gen[2])
+    assert markets.one_more_mw(opflab.solve(m), 2).moves["cost"].tolist() == approx([6 / 0.9, 0])
+
+    m = opflab.build(case("two_bus"))  # a link that loses 5%, with a fee of 0.2
+    m.sent = pyo.Var(bounds=(0, 500))
+    opflab.add_injection(m, "sending end", 1, -m.sent, cost=0.2 * m.sent)
+    opflab.add_injection(m, "receiving end", 2, 0.95 * m.sent)
+    assert markets.one_more_mw(opflab.solve(m), 2).moves["cost"].sum() == approx(5.2 / 0.95)
