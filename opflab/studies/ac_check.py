@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from math import nan
 
-from opflab.errors import CaseError, SolveError, amount, without_warnings
+from opflab.errors import CaseError, SolveError, amount, listing, without_warnings
 from opflab.models.declaring import standard
 from opflab.network.tables import Network
 from opflab.physics.levels import Physics
@@ -12,7 +12,7 @@ from opflab.results.display import Paragraph, Readable
 from opflab.results.result import Result, solved_state
 from opflab.solvers.problem import Settings
 from opflab.studies.answering import checked_result, solve_and_load
-from opflab.studies.redispatch import as_operated, hold_other_devices
+from opflab.studies.redispatch import as_operated, hold_other_devices, warn_of_lost_changes
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,6 +47,8 @@ class AcCheck(Readable):
             return
         verdict = f"{'saves' if self.saving >= 0 else 'loses'} {amount(abs(round(self.saving, 4)), self.currency)}"
         yield f"Without it the cost is {amount(self.before.cost, self.currency)}, so it {verdict}."
+        if len(held := self.after.injections.index):
+            yield f"In both, {listing(held)} is held at the power that it has with the decision, which may favour it."
 
 
 def check_in_ac(result: Result, *, line_limit: str = "apparent") -> AcCheck:
@@ -68,6 +70,7 @@ def check_in_ac(result: Result, *, line_limit: str = "apparent") -> AcCheck:
     state, reasons = solved_state(result), {}
     if not state.decided:
         raise CaseError("This result has built and switched nothing. To test its dispatch, use opflab.power_flow.")
+    warn_of_lost_changes(state)
 
     def solved(name: str, network: Network) -> Result | None:
         with without_warnings():  # of the candidates that are left out

@@ -6,15 +6,17 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr.visitor import identify_variables
 
-from opflab.errors import CaseError, SolveError, amount, require_choice
+from opflab.errors import CaseError, SolveError, amount, listing, require_choice, warn
 from opflab.models.base import Doc, Model, Quantity, minimise
 from opflab.models.declaring import find
 from opflab.models.devices import SUPPLIES
 from opflab.models.devices.injections import add_injection
-from opflab.models.origin import origin_of
+from opflab.models.origin import origin_of, record_of
 from opflab.network.elements import DEVICES, Label
 from opflab.network.tables import Network
+from opflab.physics.check import costs
 from opflab.physics.levels import Physics
 from opflab.results.choosing import result_of
 from opflab.results.result import Result
@@ -39,7 +41,7 @@ class Redispatch(Result):
             powers = state.for_every_row(table, state.columns(table))["p_mw"]
             changes[table] = powers - getattr(before, table)["p_mw"].to_numpy(), spent[0]["cost"] - spent[1]["cost"]
         self.moved_mw = float(sum(abs(change).sum() for change, _ in changes.values()))
-        self.extra_cost: float = state.cost - (before.cost - getattr(before, "investment", 0.0))
+        self.extra_cost: float = state.cost - costs(earlier.arrays, earlier.point, earlier.physics).total
         state.objective = state.cost if state.has_prices else self.moved_mw
         extra = amount(self.extra_cost, state.grid.network.currency)
         cost = "" if np.isnan(self.extra_cost) else f", and changes the cost by {extra} per hour"
@@ -75,8 +77,9 @@ def redispatch(
     state, chosen = state_of(result), find(formulation)
     traits, is_priced = chosen.traits, all(unit.has_cost for unit in state.grid.generators.values())
     if not chosen.takes_block or traits.physics < Physics.TRANSPORT:
-        raise CaseError(f'A redispatch needs one of opflab\'s models with line limits, and not "{traits.name}".')
+        raise CaseError(f'A redispatch needs a built-in formulation with line limits, and "{traits.name}" is not one.')
     network = as_operated(state)
+    warn_of_lost_changes(state)
     if not is_priced and objective == "change":  # the costs play no part then, and are not reported
         network.generators["cost_per_mwh"] = network.generators.reindex(columns=["cost_per_mwh"]).fillna(0.0)
     options = chosen.named(options | {"line_limit": line_limit or state.line_limit})
@@ -101,6 +104,18 @@ def as_operated(state: State) -> Network:
     network.storage = network.storage.iloc[:0]  # it keeps to its schedule, as an injection does
     network.generators = network.generators.drop(columns=["is_committable", "must_run"], errors="ignore")
     return network
+
+
+def warn_of_lost_changes(state: State) -> None:
+    """A study that starts from the network again cannot follow what the user wrote in the model's own variables."""
+    if not (isinstance(state, SolvedState) and state.solved):
+        return
+    reading, rows = state.solved().reading, set(state.constraints["constraint"])
+    parts = {row.name: row.expr for row in (reading.constraints if rows else ()) if row.name in rows}
+    parts |= {name: one.p_mw + one.cost for name, one in record_of(reading.model).injections.items()}
+    names = {name: {one.parent_component().local_name for one in identify_variables(parts[name])} for name in parts}
+    if lost := [name for name in names if names[name] & state.built_in]:
+        warn(f"This starts from the network, so it does not follow {listing(lost)}, which you added to the model.")
 
 
 def hold_other_devices(m: Model, state: State) -> None:

@@ -292,3 +292,24 @@ def test_a_variable_that_two_devices_share_is_paid_for_once():
     opflab.add_injection(m, "sending end", 1, -m.sent, cost=0.2 * m.sent)
     opflab.add_injection(m, "receiving end", 2, 0.95 * m.sent)
     assert markets.one_more_mw(opflab.solve(m), 2).moves["cost"].sum() == approx(5.2 / 0.95)
+
+
+def test_a_redispatch_warns_of_what_it_cannot_follow():
+    m = with_electrolyser(case("two_bus"), "dispatch")
+    m.stack = pyo.Constraint(expr=m.intake <= 20)
+    assert opflab.redispatch(opflab.solve(m), "dc").warnings == []
+    m.contract = pyo.Constraint(expr=m.p_gen[1] >= 200)
+    opflab.add_injection(m, "tax", 1, p_mw=0, cost=0.5 * m.p_gen[1])
+    with pytest.warns(opflab.CaseWarning, match="does not follow contract and tax,"):
+        opflab.redispatch(opflab.solve(m), "dc")
+
+
+def test_a_redispatch_that_moves_nothing_costs_nothing():
+    m = opflab.build(case("two_bus"))
+    m.cost.expr += 4 * m.p_gen[2]
+    assert opflab.redispatch(opflab.solve(m), "dc").extra_cost == approx(0, abs=1e-6)
+
+
+def test_the_check_in_ac_says_that_it_holds_an_injection():
+    result = opflab.solve(with_electrolyser(case("braess"), "switching", bus=4, most=100, worth=30))
+    assert "electrolyser is held" in str(opflab.check_in_ac(result))
