@@ -17,7 +17,20 @@ from opflab.solvers.hints import hinted
 Line = tuple[str, str]  # a name, and what stands beside it; or a heading, and nothing
 
 FEW_ROWS, MOST_ROWS, MOST_LETTERS = 4, 2000, 600
-LEGEND = {"d_i": "the fixed load at bus i", "g^{sh}_i": "what its shunt draws at 1 pu"}
+LEGEND = {  # what the formulas hold besides the variables
+    "p^{in}_c": "what grid connection c buys",
+    "p^{out}_c": "what it sells",
+    "p_l": "what flexible load l takes",
+    "d_i": "the fixed load at bus i",
+    "g^{sh}_i": "what its shunt draws at 1 pu",
+    "b^{sh}_i": "the MVAr that its shunt supplies at 1 pu",
+    "b_k": "the susceptance of branch k, from bus i to bus j, in MW per radian",
+    r"\phi_k": "its phase shift",
+    "F_{ki}": "its power transfer distribution factor (PTDF) for bus i",
+    "f^0_k": "its flow with no injections, which phase shifters drive",
+    "L_{ko}": "its share of the power z that outage o takes away",
+    "G'": "G + jB is a branch's series admittance, and G' + jB' adds the charging at that end",
+}
 
 
 class Equations:
@@ -79,7 +92,8 @@ class _Page:
             "Constraints": rows,
         }
         if self.original is not None and not self.every_row:
-            sections["Where"] = [(self.style.formula(symbol), words(meaning)) for symbol, meaning in LEGEND.items()]
+            formulas = " ".join(part.doc or "" for part in self.original.component_objects() if len(part))
+            sections["Where"] = [(style.formula(key), words(LEGEND[key])) for key in LEGEND if key in formulas]
         for heading, lines in sections.items():
             yield from [(heading, ""), *lines] if lines else []
         if not any(sections.values()):

@@ -70,3 +70,10 @@ def test_an_injection_is_shown_with_its_reactive_power():
     m.q = pyo.Var(bounds=(-5, 5))
     opflab.add_injection(m, "statcom", 3, 0, q_mvar=2 * m.q)
     assert "2 * q  (MVAr into bus 3" in str(opflab.equations(m))
+
+
+def test_the_legend_has_the_symbols_that_the_model_uses():
+    net = opflab.load_case("three_bus")
+    legends = {name: str(opflab.equations(opflab.build(net, name))).split("Where")[1] for name in ("dc", "ptdf")}
+    assert "susceptance" in legends["dc"] and "phase shift" in legends["dc"] and "PTDF" not in legends["dc"]
+    assert "PTDF" in legends["ptdf"] and "MVAr" not in legends["ptdf"]

@@ -52,7 +52,7 @@ def add_cables(m: Model, grid: Grid, cables: list[Label]) -> None:
     # A cone must be written in variables, so the series Q has one of its own where charging makes it differ.
     m.q_series = pyo.Var([k for k in cables if grid.branches[k].b_pu], doc=Doc("MVAr", "Q^s_k"))
 
-    @m.Constraint(list(m.q_series), doc=Doc(r"Q^s_k = Q_{ij} + b_k W_{ii} / 2", is_internal=True))
+    @m.Constraint(list(m.q_series), doc=Doc(r"Q^s_k = Q_{ij} + b^c_k W_{ii} / 2", is_internal=True))
     def charging(m: Model, k: Label) -> Relation:
         return m.q_series[k] == inside(k, "from")[1]
 
