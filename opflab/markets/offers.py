@@ -27,15 +27,15 @@ def offers(state: SolvedState) -> Iterator[Offer]:
     """Limits and costs are the model's, since the user may have changed them."""
     optimum, step = state.optimum, 1e-5 * state.grid.typical_mw
     reading, x = optimum.reading, optimum.x / optimum.scaling.variables
-    gradient = optimum.gradient * optimum.scaling.variables / optimum.scaling.objective
     slopes: dict[tuple[str, Label], dict[int, float]] = defaultdict(dict)
     for j, (name, label) in enumerate(reading.column_keys):
         if name in SUPPLIES:
             slopes[SUPPLIES[name][0], label][j] = SUPPLIES[name][1]
     for label, rates in state.injection_slopes.items():
         slopes["injections", label] = {reading.places[key]: rates[key] for key in rates if key in reading.places}
-    if state.injection_slopes:
-        gradient = _with_tied_costs(gradient, state, x, [j for own in slopes.values() for j in own])
+    is_power = np.isin(np.arange(len(x)), [j for own in slopes.values() for j in own])
+    tied = _tied_costs(state, is_power) * ~reading.columns_named(*SUPPLIES) if state.injection_slopes else 0
+    gradient = (optimum.gradient + tied) * optimum.scaling.variables / optimum.scaling.objective
     taken: set[int] = set()  # a variable's cost counts once, for the first device that has it
 
     def can_move(j: int, direction: float) -> bool:
@@ -56,9 +56,12 @@ def offers(state: SolvedState) -> Iterator[Offer]:
             yield Offer(ELEMENTS[table].in_words, label, device.bus, p, saving, cost, bool(up and down), own)
 
 
-def _with_tied_costs(gradient: np.ndarray, state: SolvedState, x: np.ndarray, powers: list[int]) -> np.ndarray:
-    """A device's cost may be in a variable that the user's own equation ties to its power, such as tonnes of gas."""
-    reading, is_power = state.optimum.reading, np.isin(np.arange(len(x)), powers)
-    slopes, is_equation = reading.problem.rows.jacobian(x), reading.problem.row_lower == reading.problem.row_upper
-    ties = slopes[is_equation & ~reading.rows_named(*state.built_in) & (abs(slopes) @ is_power > 0)]
-    return gradient - lsqr(ties[:, ~is_power].T, gradient[~is_power], atol=1e-12, btol=1e-12)[0] @ ties
+def _tied_costs(state: SolvedState, is_power: np.ndarray) -> np.ndarray:
+    """For each variable, what it costs through the user's other variables that must follow it, such as fuel."""
+    optimum, reading = state.optimum, state.optimum.reading
+    names = [name for name, _ in reading.row_keys + reading.column_keys]  # those outside this block begin with a /
+    is_own = np.array([name not in state.built_in and name[0] != "/" for name in names])
+    is_binding = optimum.at_lower | optimum.at_upper
+    ties = optimum.jacobian[(is_own & is_binding)[: optimum.count]]
+    follows = (is_own & ~is_binding)[optimum.count :] & ~is_power
+    return -lsqr(ties[:, follows].T, optimum.gradient[follows], atol=1e-12, btol=1e-12)[0] @ ties

@@ -313,3 +313,32 @@ def test_a_redispatch_that_moves_nothing_costs_nothing():
 def test_the_check_in_ac_says_that_it_holds_an_injection():
     result = opflab.solve(with_electrolyser(case("braess"), "switching", bus=4, most=100, worth=30))
     assert "electrolyser is held" in str(opflab.check_in_ac(result))
+
+
+def in_steps(m):
+    m.step = pyo.Var([2, 5.5, 30], bounds=(0, 200))
+    m.total = pyo.Constraint(expr=m.power == sum(m.step.values()))
+    return sum(price * step for price, step in m.step.items())
+
+
+def through_a_chain(m):
+    m.gas, m.co2 = pyo.Var(), pyo.Var()
+    m.burnt, m.emitted = pyo.Constraint(expr=m.gas == 2 * m.power), pyo.Constraint(expr=m.co2 == 0.5 * m.gas)
+    return 2 * m.gas + 1.5 * m.co2
+
+
+def by_inequalities(m):
+    m.spent = pyo.Var()
+    m.low, m.high = pyo.Constraint(expr=m.spent >= 5.5 * m.power), pyo.Constraint(expr=m.spent >= 7 * m.power - 600)
+    return m.spent
+
+
+@pytest.mark.parametrize("cost_of", [in_steps, through_a_chain, by_inequalities])
+def test_a_plant_sets_the_price_however_its_cost_is_written(cost_of):
+    """It supplies the 300 MW that the line cannot bring, and its last MW costs 5.5."""
+    m = opflab.build(case("two_bus"))
+    m.power = pyo.Var(bounds=(0, 500))
+    opflab.add_injection(m, "plant", 2, m.power, cost=cost_of(m))
+    marginal = markets.marginal_units(result := opflab.solve(m))
+    assert dict(zip(marginal["label"], marginal["marginal_cost"], strict=True)) == approx({1: 5, "plant": 5.5})
+    assert markets.one_more_mw(result, 2).moves["cost_per_mwh"].tolist() == approx([5.5])
