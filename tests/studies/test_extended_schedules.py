@@ -152,3 +152,15 @@ def test_a_block_whose_battery_would_rather_go_both_ways():
     opflab.solve(parent)
     plan = opflab.read_result(parent.day)
     assert plan.check.passed and plan.buses["price"].tolist() == approx([-5, -5, -5, -4])
+
+
+def test_a_rolling_horizon_with_a_cost_in_thousands():
+    @opflab.models.formulation("mine", physics="dc")
+    def build(network):
+        m = opflab.build(network, "dc")
+        m.cost.expr /= 1000
+        return m
+
+    plan = opflab.schedule(day(), "mine", horizon=1, progress=False)
+    assert (plan.cost, plan.objective) == approx((12_400, 12.4))
+    assert plan["evening"].buses["price"].tolist() == approx([5, 6])

@@ -57,7 +57,8 @@ class Schedule(ElementTables):
         holding = horizon.column("generators", "reserve_cost_per_mwh") * course.reserve_mw
         self._costs = horizon.lengths * (numbers.cost_per_h + holding.sum(axis=1)) + self._changes.sum(axis=1)
         total = float(self._costs.sum() + numbers.other_cost)
-        self.objective: float = total if np.isnan(numbers.objective) and task.goal == "cost" else numbers.objective
+        as_written = total + float(np.nansum(horizon.lengths * (numbers.objective_per_h - numbers.cost_per_h)))
+        self.objective: float = as_written if np.isnan(numbers.objective) and task.goal == "cost" else numbers.objective
         self.cost: float = self.objective if numbers.has_prices else total
         self.bound: float = -np.inf if np.isnan(numbers.bound) else float(min(numbers.bound, self.objective))
         self.co2_t: float = float(self._emitted.sum())
@@ -109,7 +110,8 @@ class Schedule(ElementTables):
                 block = self._task.period_model(self._task.horizon.labels[n])
             for variable, value in zip(variables_of(block), answer.values.tolist(), strict=True):
                 variable.set_value(value if isfinite(value) else None, skip_validation=True)
-            result = period_result(block, answer, self.solver, numbers.dual_error, is_priced=numbers.has_prices)
+            is_priced = not np.isnan(numbers.column("buses", "price")[n]).all()
+            result = period_result(block, answer, self.solver, numbers.dual_error, is_priced=is_priced)
         state = solved_state(result)
         result.formulation, state.name, state.title = self.formulation, self.formulation, self._traits.title
         for table, names in LINKED.items():
