@@ -227,7 +227,7 @@ def test_a_big_m_makes_room_for_injections(formulation, is_fixed):
 def test_no_big_m_holds_an_injection_without_bounds():
     m = opflab.build(triangle_without_ratings(), "switching")
     m.wind = pyo.Var(within=pyo.NonNegativeReals)
-    with pytest.raises(opflab.CaseError, match="each injection have bounds"):
+    with pytest.raises(opflab.CaseError, match="each injection has bounds"):
         opflab.add_injection(m, "wind", 2, m.wind)
     assert opflab.solve(m).cost == approx(500)
 
@@ -342,3 +342,16 @@ def test_a_plant_sets_the_price_however_its_cost_is_written(cost_of):
     marginal = markets.marginal_units(result := opflab.solve(m))
     assert dict(zip(marginal["label"], marginal["marginal_cost"], strict=True)) == approx({1: 5, "plant": 5.5})
     assert markets.one_more_mw(result, 2).moves["cost_per_mwh"].tolist() == approx([5.5])
+
+
+def test_a_big_m_allows_for_a_param_that_is_set_later():
+    """The network alone would never send more than a few MW."""
+    net = case("two_bus")
+    net.loads["p_mw"], net.branches["rating_mva"] = 1, 5000
+    net.generators["p_max_mw"] = 1
+    m = opflab.build(net, "switching")
+    m.sent = pyo.Param(mutable=True)
+    opflab.add_injection(m, "wind", 1, m.sent)
+    opflab.add_injection(m, "smelter", 2, -m.sent)
+    m.sent = 1000
+    assert opflab.solve(m).branches["p_from_mw"].tolist() == approx([1001])

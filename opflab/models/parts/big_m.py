@@ -16,7 +16,7 @@ def big_ms(grid: Grid, switched: Collection[Label], injected_mw: float = 0) -> d
     angles = angle_bounds(grid, switched, flows)
     if any(inf in (angles[k], flows[k]) for k in switched):
         unrated = listing(k for k in grid.branches if flows[k] == inf)
-        cure = ", or the variables of each injection have bounds" * (injected_mw == inf)
+        cure = ", or each injection has bounds on its variables, and no mutable Param" * (injected_mw == inf)
         raise CaseError(f"{grid.network.name}: no big M can be derived until branch {unrated} has a rating_mva{cure}")
     return {("flow", k): flows[k] for k in switched} | {("angle", k): angles[k] for k in switched}
 
