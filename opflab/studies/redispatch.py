@@ -35,13 +35,13 @@ class Redispatch(Result):
     """A result, with each unit's `change_mw` and `extra_cost`, and the totals `moved_mw` and `extra_cost`."""
 
     def __init__(self, state: SolvedState, before: Tables) -> None:
-        earlier, changes = state_of(before), {}
+        running, changes = {one: costs(one.arrays, one.point, one.physics) for one in (state, state_of(before))}, {}
         for table in MOVABLE:
-            spent = [one.for_every_row(table, {"cost": getattr(one.spending(), table)}) for one in (state, earlier)]
+            spent = [one.for_every_row(table, {"cost": getattr(running[one], table)}) for one in running]
             powers = state.for_every_row(table, state.columns(table))["p_mw"]
             changes[table] = powers - getattr(before, table)["p_mw"].to_numpy(), spent[0]["cost"] - spent[1]["cost"]
         self.moved_mw = float(sum(abs(change).sum() for change, _ in changes.values()))
-        self.extra_cost: float = state.cost - costs(earlier.arrays, earlier.point, earlier.physics).total
+        self.extra_cost: float = state.cost - running[state_of(before)].total
         state.objective = state.cost if state.has_prices else self.moved_mw
         extra = amount(self.extra_cost, state.grid.network.currency)
         cost = "" if np.isnan(self.extra_cost) else f", and changes the cost by {extra} per hour"
@@ -111,8 +111,9 @@ def warn_of_lost_changes(state: State) -> None:
     if not (isinstance(state, SolvedState) and state.solved):
         return
     reading, rows = state.solved().reading, set(state.constraints["constraint"])
+    added = record_of(reading.model).injections
     parts = {row.name: row.expr for row in (reading.constraints if rows else ()) if row.name in rows}
-    parts |= {name: one.p_mw + one.cost for name, one in record_of(reading.model).injections.items()}
+    parts |= {name: one.p_mw + one.cost for name, one in added.items() if name in state.grid.injections}
     names = {name: {one.parent_component().local_name for one in identify_variables(parts[name])} for name in parts}
     if lost := [name for name in names if names[name] & state.built_in]:
         warn(f"This starts from the network, so it does not follow {listing(lost)}, which you added to the model.")

@@ -355,3 +355,10 @@ def test_a_big_m_allows_for_a_param_that_is_set_later():
     opflab.add_injection(m, "smelter", 2, -m.sent)
     m.sent = 1000
     assert opflab.solve(m).branches["p_from_mw"].tolist() == approx([1001])
+
+
+def test_building_a_unit_is_no_part_of_a_redispatch():
+    net = case("two_bus")
+    net.add_generator(2, p_max_mw=100, cost_per_mwh=1, build_cost_per_h=50)
+    fixed = opflab.redispatch(opflab.solve(net, "planning"), "dc")
+    assert [fixed.extra_cost, *fixed.generators["extra_cost"]] == approx([0] * 4, abs=1e-6)
