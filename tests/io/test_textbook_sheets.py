@@ -80,6 +80,12 @@ def test_an_accountants_negative_price_is_not_read_as_positive(cell):
         cost_of(cell)
 
 
+@pytest.mark.parametrize("cell", [">10", "< 10", "≥10 €/MWh", ">$10"])
+def test_a_bound_on_a_price_is_not_read_as_the_price(cell):
+    with pytest.raises(opflab.CaseError, match=f"line 2.*{re.escape(cell)}.*not a number"):
+        cost_of(cell)
+
+
 # Merged cells
 
 

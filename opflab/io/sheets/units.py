@@ -10,7 +10,7 @@ from opflab.io.sheets.numbers import DASHES
 from opflab.network.elements import TABLES
 
 AMOUNT = re.compile(
-    rf"([^\d\s.,+{DASHES}±-]{{0,4}}) ?([-+{DASHES}±]?\d(?:[\d.,' ]{{0,30}}\d)?(?:[eE][-+]?\d+)?)\s?(\D.{{0,20}})?"
+    rf"([^\d\s.,<>≤≥+{DASHES}±-]{{0,4}}) ?([-+{DASHES}±]?\d(?:[\d.,' ]{{0,30}}\d)?(?:[eE][-+]?\d+)?)\s?(\D.{{0,20}})?"
 )
 # Accountants write -5 as (5) or 5-. But "5,-" is 5 and no cents.
 MAY_BE_NEGATIVE = re.compile(rf"^\D*\([^\d)]*\d|(?<![-.,{DASHES}])[-{DASHES}](\s|$)")
