@@ -95,7 +95,7 @@ class FrameReader:
 
         @lru_cache(maxsize=None, typed=True)
         def convert(cell: Any) -> Any:
-            if is_unknown(cell) and meaning.column in NEED_OF:  # it stops only what needs it
+            if meaning.column in NEED_OF and is_unknown(cell):  # it stops only what needs it
                 return cell
             value = self._amount(cell, column, meaning) if self.page.holds_numbers(column) else self._points(cell)
             is_renamed = isinstance(value, Unreadable) and column.header != meaning.column
@@ -114,7 +114,7 @@ class FrameReader:
             if MAY_BE_NEGATIVE.search(cell):
                 return Unreadable(f"is {cell!r}, which may be negative. Write a plain number, with any minus in front")
             value, factor = self.page.number(number), own
-        elif is_unit(unit):
+        elif unit and is_unit(unit):
             return Unreadable(f"is {cell!r}, and {unit} is not a unit of this column")
         elif column.needs_units and type(value) in (int, float) and value:
             return Unreadable(f"is {cell!r}, and needs a unit, as the other cells have")
