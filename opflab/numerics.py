@@ -31,3 +31,8 @@ def equal_shares(total: float, low: np.ndarray, high: np.ndarray) -> np.ndarray:
     levels = np.unique(np.r_[-far, 0, limits, far])
     totals = np.clip(levels[:, None], low, high).sum(axis=1)
     return np.clip(np.interp(total, totals, levels), low, high)
+
+
+def or_zero(values: np.ndarray) -> np.ndarray:
+    """0 in place of each NaN. On short arrays this is several times as fast as `np.nan_to_num`."""
+    return np.where(np.isnan(values), 0.0, values)

@@ -12,6 +12,7 @@ import numpy as np
 from opflab.errors import amount
 from opflab.network.elements import TABLES
 from opflab.network.periods import shown
+from opflab.numerics import or_zero
 from opflab.physics.arrays import Arrays, Point, net_injections
 from opflab.physics.levels import Physics
 
@@ -97,14 +98,14 @@ class Costs(NamedTuple):
 def costs(grid: Arrays, point: Point, physics: Physics) -> Costs:
     units, loads, pccs = grid.generators, grid.loads, grid.grid_connections
     p, q, served, bought = point.generators.real, point.generators.imag, point.loads.real, point.grid_connections.real
-    generation = units.cost_per_h + np.nan_to_num(units.cost_per_mwh) * p + units.cost_per_mw2h * p**2
+    generation = units.cost_per_h + or_zero(units.cost_per_mwh) * p + units.cost_per_mw2h * p**2
     generation += _further_costs(p, units.cost_higher_terms, units.cost_points)
     generation[np.isnan(units.cost_per_mwh) & np.array([not points for points in units.cost_points], bool)] = np.nan
     if physics > Physics.DC:
         generation += units.q_cost_per_h + units.q_cost_per_mvarh * q + units.q_cost_per_mvar2h * q**2
         generation += _further_costs(q, units.q_cost_higher_terms, units.q_cost_points)
-    shedding = np.nan_to_num(loads.shed_cost_per_mwh) * (loads.p_mw - served)
-    benefit = (np.nan_to_num(loads.bid_per_mwh) - loads.bid_slope_per_mw2h * served / 2) * served * (loads.p_mw > 0)
+    shedding = or_zero(loads.shed_cost_per_mwh) * (loads.p_mw - served)
+    benefit = (or_zero(loads.bid_per_mwh) - loads.bid_slope_per_mw2h * served / 2) * served * (loads.p_mw > 0)
     trade = bought * np.where(bought > 0, pccs.buy_per_mwh, pccs.sell_per_mwh)
     wear = grid.storage.cost_per_mwh * np.maximum(point.storage.real, 0)
     return Costs(generation, shedding - benefit, trade, wear, grid.injections.cost_per_h)

@@ -175,8 +175,8 @@ class Simplex:
     def solve(self, lower: np.ndarray, upper: np.ndarray, costs: np.ndarray) -> Answer | None:
         """The bounds are those of the rows, and then of the variables. None unless it ends at an optimum."""
         highs, count = self.highs, self.count
-        for row in np.flatnonzero((lower != self.lower)[:count] | (upper != self.upper)[:count]).tolist():
-            highs.changeRowBounds(row, lower.item(row), upper.item(row))
+        rows = np.flatnonzero((lower != self.lower)[:count] | (upper != self.upper)[:count]).astype(np.int32)
+        highs.changeRowsBounds(len(rows), rows, lower[rows], upper[rows])
         highs.changeColsBounds(len(costs), self.columns, lower[count:], upper[count:])
         highs.changeColsCost(len(costs), self.columns, costs)
         self.lower, self.upper = lower, upper

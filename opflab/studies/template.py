@@ -5,6 +5,7 @@ import numpy as np
 from opflab.models.base import Model
 from opflab.models.origin import origin_of
 from opflab.models.values import snapped
+from opflab.numerics import or_zero
 from opflab.physics.arrays import Arrays, Point, arrays_of
 from opflab.physics.check import costs, violations
 from opflab.results.duals import Duals
@@ -44,12 +45,12 @@ class Template:
             for table, names in INDEXED.items()
             for name in names
         }
+        usual = *self.reading.problem.limits, np.r_[np.zeros(self.count), self.reading.problem.cost_vector]
+        self.usual = np.array([[np.append(part, 0)] for part in usual])
 
     def numbers(self, arrays: Arrays) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The lower and the upper limits of the rows and then the variables, and the variables' linear costs."""
-        at, problem = self.at, self.reading.problem
-        usual = (*problem.limits, np.r_[np.zeros(self.count), problem.cost_vector])
-        lower, upper, prices = (np.tile(np.append(part, 0), (arrays.copies, 1)) for part in usual)
+        at, (lower, upper, prices) = self.at, self.usual.repeat(arrays.copies, axis=1)
 
         def column(table: str, name: str) -> np.ndarray:
             return getattr(getattr(arrays, table), name).reshape(arrays.copies, -1)
@@ -65,14 +66,14 @@ class Template:
         upper[:, at["p_export"]] = np.minimum(may_trade, column("grid_connections", "export_max_mw"))
         upper[:, at["line_limit"]] = ratings = column("branches", "rating_mva")
         lower[:, at["line_limit"]] = -ratings
-        prices[:, at["p_gen"]] = np.nan_to_num(column("generators", "cost_per_mwh"))
+        prices[:, at["p_gen"]] = or_zero(column("generators", "cost_per_mwh"))
         prices[:, at["p_import"]] = column("grid_connections", "buy_per_mwh")
         prices[:, at["p_export"]] = -column("grid_connections", "sell_per_mwh")
         return lower[:, :-1], upper[:, :-1], prices[:, self.count : -1]
 
     def lossless_answer(self, arrays: Arrays, x: np.ndarray, duals: np.ndarray) -> tuple[Point, Duals]:
         """Picked out of the solver's numbers, since putting those into the Pyomo model would take most of the time."""
-        both = np.c_[duals, x, np.full(len(x), np.nan)]
+        both = np.hstack([duals, x, np.full((len(x), 1), np.nan)])
         found = {name: both[:, places].ravel() for name, places in self.at.items()}
         flows, served = found["flow"] + 0j, np.where(np.isnan(found["p_load"]), arrays.loads.p_mw, found["p_load"])
         sent, links, units = found["p_forward"] - found["p_backward"], arrays.dc_lines, arrays.generators
@@ -83,13 +84,13 @@ class Template:
             generators=snapped(found["p_gen"], units.p_min_mw, units.p_max_mw, arrays.typical_mw) + 0j,
             loads=snapped(served, 0, arrays.loads.p_mw, arrays.typical_mw) + 0j,
             grid_connections=found["p_import"] - found["p_export"] + 0j,
-            storage=np.nan_to_num(found["p_discharge"] - found["p_charge"]) + 0j,
+            storage=or_zero(found["p_discharge"] - found["p_charge"]) + 0j,
             injections=flows[:0],
             into_from=flows,
             into_to=-flows,
-            dc_lines=np.c_[sent, lost - sent] + 0j,
+            dc_lines=np.array([sent, lost - sent], dtype=complex).T,
         )
-        rating = np.where(np.isnan(flows), np.nan, np.nan_to_num(abs(found["line_limit"])))
+        rating = np.where(np.isnan(flows), np.nan, or_zero(abs(found["line_limit"])))
         return point, Duals(found["balance"], found["q_balance"], rating)
 
     def checked_state(self, arrays: Arrays, point: Point, duals: Duals) -> State | None:
