@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from opflab.results.schedules.schedule import Schedule, tables_of
-from opflab.results.tables import table_names
+from opflab.results.tables import state_of
 
 MORE_TABLES = ("history", "iterations", "cycles", "zones", "exchanges", "corrections")
 MORE_FIGURES = ("investment", "co2_t", "co2_price", "is_exact", "eigenvalue_ratio", "moved_mw", "extra_cost")
@@ -14,7 +14,7 @@ MORE_FIGURES = ("investment", "co2_t", "co2_price", "is_exact", "eigenvalue_rati
 
 def tables_in(result: Any) -> dict[str, pd.DataFrame]:
     """Of a result, a power flow or a schedule."""
-    names = tables_of(result) if isinstance(result, Schedule) else table_names(result)
+    names = tables_of(result) if isinstance(result, Schedule) else state_of(result).tables
     return {name: getattr(result, name) for name in names}
 
 

@@ -74,8 +74,3 @@ def kind_of(thing: object) -> str:
     """The end of a sentence on what was given in place of a result."""
     name = type(thing).__name__
     return f"{name}." + " Pass one of its periods, as plan[t]." * (name == "Schedule")
-
-
-def table_names(source: Tables) -> list[str]:
-    """The network's tables, and `injections` where there are any."""
-    return source._state.tables
