@@ -27,7 +27,7 @@ class Labeller:
     def avoid_box(self, centre: complex, half: complex) -> None:
         self.boxes.append((centre, half))
 
-    def place(self, text: str, spots: Sequence[Spot], **style: Any) -> None:
+    def place(self, text: str, spots: Sequence[Spot], **style: Any) -> complex:
         font, lines = FontProperties(size=self.size, weight=style.get("weight", "normal")), text.split("\n")
         across = max(text_to_path.get_text_width_height_descent(line, font, ismath=False)[0] for line in lines)
         half = complex(across / 2 + 1.5, 0.6 * self.size * len(lines) + 0.5)
@@ -50,6 +50,7 @@ class Labeller:
         backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 0.4}
         look = {"ha": "center", "va": "center", "size": self.size, "bbox": backing, "zorder": 6}
         self.ax.text(centre.real, centre.imag, text, **look, **PLAIN, **style)
+        return centre
 
 
 def around(point: complex, radius: float, first: complex = 1) -> list[Spot]:

@@ -76,12 +76,15 @@ def draw_one_line(ax: Axes, scene: Scene, labeller: Labeller) -> None:
         lifts = (0, 0.8, -0.8, 1.5, -1.5)
         ends = [(place + side * width / 2 + 1j * lift * size, side) for lift in lifts for side in (-1, 1)]
         labeller.place(text, [*ends, (place + 0.4j * size, 1j), (place - 0.4j * size, -1j)], weight="bold", color=INK)
-    for device, spots in zip(scene.devices, tips, strict=True):
+    symbols = np.array([np.mean([point for point, _ in spots]) for spots in tips])
+    for device, spots, symbol in zip(scene.devices, tips, symbols, strict=True):
         is_named = device.kind != "load" and (isinstance(device.label, str) or len(scene.places) < 8)
         name = [name_of(device.label, device.kind)] * is_named
         text = "\n".join(name + [scene.power.text(device.p_mw)] * (not np.isnan(device.p_mw)))
         if text:
-            labeller.place(text, spots, color=INK if device.kind == "load" else BLUE)
+            label = labeller.place(text, spots, color=INK if device.kind == "load" else BLUE)
+            if (abs(symbols - label) < 1.1 * abs(symbol - label)).sum() > 1:  # it could be taken for another's
+                ax.plot([symbol.real, label.real], [symbol.imag, label.imag], color=GREY, lw=0.6, zorder=1)
     for line, spots in zip(scene.lines, flows, strict=True):
         if line.is_dc and np.isnan(line.flow_mw):
             labeller.place("DC", spots, color="#555555", style="italic")
@@ -104,7 +107,7 @@ def _slots(scene: Scene, pitch: float) -> tuple[dict[Any, tuple[complex, int]], 
             lean = np.sign(way.real) * (2 - 1e-3 * n) if is_level else way.real / abs(way) + 1e-6 * n
             sides[near, up].append((lean, ("line", n, near)))
     for n, device in enumerate(scene.devices):
-        usual = -1 if device.kind == "load" else 1
+        usual = -1 if device.kind == "load" or (device.kind == "device" and device.p_mw < 0) else 1
         up = -usual if len(sides[device.bus, usual]) > len(sides[device.bus, -usual]) + 1 else usual
         sides[device.bus, up].append((1e-9 * n, ("device", n, device.bus)))
     slots, widths = {}, [1.6 * pitch] * len(scene.places)

@@ -95,3 +95,17 @@ def test_no_label_of_a_map_covers_another_or_the_legend(name, model):
     ax.figure.canvas.draw()
     boxes = [part.get_window_extent() for part in (*ax.texts, ax.get_legend())]
     assert [n for n, box in enumerate(boxes) if box.count_overlaps(boxes) > 1] == []
+
+
+def test_a_device_that_consumes_is_drawn_below_its_bus_and_a_doubtful_label_has_a_line():
+    def diagram(*powers):
+        m = opflab.build(case("two_bus"))
+        for n, p_mw in enumerate(powers):
+            opflab.add_injection(m, f"a long name {n}", 2, p_mw)
+        ax = plot.network(opflab.solve(m), ax=new_axes())
+        heights = {text.get_text().split("\n")[0]: text.get_position()[1] for text in ax.texts}
+        return heights, [line for line in ax.lines if line.get_linewidth() < 1]
+
+    heights, pointers = diagram(-30)
+    assert heights["a long name 0"] < heights["bus 2"] < heights["unit 2"] and not pointers
+    assert diagram(30, 40)[1]
