@@ -45,7 +45,7 @@ def add_switched_network(m: Model, grid: Grid, on: Mapping[Label, Quantity]) -> 
             del rows[k]
     # These numbers are named, so that `add_injection` can raise them.
     formula = r"M'_k = \text{the most flow that a branch can carry. The other Ms come from the widest angle across it}"
-    m.big_m = pyo.Expression(["flow", "angle"], list(on), initialize=big_ms(grid, on) or None, doc=formula)
+    m.switch_bound = pyo.Expression(["flow", "angle"], list(on), initialize=big_ms(grid, on) or None, doc=formula)
 
     def across(k: Label) -> Quantity:
         return m.theta[grid.branches[k].from_bus] - m.theta[grid.branches[k].to_bus]
@@ -56,12 +56,12 @@ def add_switched_network(m: Model, grid: Grid, on: Mapping[Label, Quantity]) -> 
     def ohms_law_if_on(m: Model, k: Label, sign: int) -> Relation:
         line, shift = grid.branches[k], radians(grid.branches[k].shift_deg)
         b, flow = (grid.base_mva / (line.x_pu * line.tap), m.flow[k]) if line.x_pu else (grid.typical_mw, 0)
-        big_m = MARGIN * abs(b) * (m.big_m["angle", k] + abs(shift))
+        big_m = MARGIN * abs(b) * (m.switch_bound["angle", k] + abs(shift))
         return sign * (flow - b * (across(k) - shift)) - big_m * (1 - on[k]) <= 0
 
     @m.Constraint(list(on), [1, -1], doc=Doc(r"|f_k| \le M'_k u_k", is_internal=True))
     def no_flow_if_off(m: Model, k: Label, sign: int) -> Relation:
-        return sign * m.flow[k] - MARGIN * m.big_m["flow", k] * on[k] <= 0
+        return sign * m.flow[k] - MARGIN * m.switch_bound["flow", k] * on[k] <= 0
 
     formula = r"\pm (\theta_i - \theta_j) \le \overline{\theta}_k + M''_k (1 - u_k)"
 
@@ -70,4 +70,4 @@ def add_switched_network(m: Model, grid: Grid, on: Mapping[Label, Quantity]) -> 
         limit = radians(grid.branches[k].angle_max_deg if sign == 1 else -grid.branches[k].angle_min_deg)
         if limit == inf:
             return pyo.Constraint.Skip
-        return sign * across(k) - (MARGIN * m.big_m["angle", k] + abs(limit)) * (1 - on[k]) <= limit
+        return sign * across(k) - (MARGIN * m.switch_bound["angle", k] + abs(limit)) * (1 - on[k]) <= limit
