@@ -133,7 +133,7 @@ class _Reader:
             return None
         easing, limit = self._easing(name, key, over, value), value - over
         if name == "voltage_limit":
-            limit = sqrt(limit)
+            limit = sqrt(max(limit, 0))
         elif name == "angle_limit" and not isinstance(key, tuple):
             limit = np.degrees(limit)
         elif name in ("angle_limit", "reference"):  # these rows do not show their angle
