@@ -53,7 +53,8 @@ def read_result(model_or_block: Model, weight: float = 1) -> Result | Schedule:
         >>> opflab.read_result(model).buses["price"].to_dict()
         {1: 5.0, 2: 6.0}
     """
-    weight = weight() if isinstance(weight, ParamData) else weight
+    if isinstance(weight, ParamData):
+        weight = float(weight())
     if not (isinstance(weight, Real) and 0 < abs(weight) < inf):
         raise CaseError(f"weight is {weight!r}, and must be a number other than 0")
     if task_of(model_or_block):

@@ -63,7 +63,7 @@ def add_injection(
 
     # The constraints hold these named expressions, so changing them changes the constraints.
     supplies = (("supply", p_mw), ("q_supply", q_mvar))[: 1 + (origin.physics > Physics.DC)]
-    changed = {(supply, bus): model.component(supply)[bus].expr + added for supply, added in supplies}
+    changed: dict = {(supply, bus): model.component(supply)[bus].expr + added for supply, added in supplies}
     if switched := {k for _, k in record.components.get("switch_bound", ())}:
         most_mw = sum(map(_most, [p_mw, *(one.p_mw for one in record.injections.values())]))
         changed |= {("switch_bound", key): most for key, most in big_ms(origin.grid, switched, most_mw).items()}
