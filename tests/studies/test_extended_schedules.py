@@ -128,13 +128,16 @@ def test_the_total_follows_a_discount_on_one_period(solver):
     assert opflab.markets.one_more_mw(plan["evening"], 1).cost == approx(6)
 
 
-def test_a_cost_in_thousands_gives_no_co2_price_in_thousands():
+def declare_a_cost_in_thousands():
     @opflab.models.formulation("mine", physics="dc")
     def build(network):
         m = opflab.build(network, "dc")
         m.cost.expr /= 1000
         return m
 
+
+def test_a_cost_in_thousands_gives_no_co2_price_in_thousands():
+    declare_a_cost_in_thousands()
     net = day()
     net.generators["co2_t_per_mwh"] = [1, 0]
     plan = opflab.schedule(net, "mine", co2_cap_t=840)
@@ -155,12 +158,7 @@ def test_a_block_whose_battery_would_rather_go_both_ways():
 
 
 def test_a_rolling_horizon_with_a_cost_in_thousands():
-    @opflab.models.formulation("mine", physics="dc")
-    def build(network):
-        m = opflab.build(network, "dc")
-        m.cost.expr /= 1000
-        return m
-
+    declare_a_cost_in_thousands()
     plan = opflab.schedule(day(), "mine", horizon=1, progress=False)
     assert (plan.cost, plan.objective) == approx((12_400, 12.4))
     assert plan["evening"].buses["price"].tolist() == approx([5, 6])
