@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from pyomo.core.expr.visitor import identify_variables
 
 from opflab.errors import CaseError, SolveError, amount, listing, require_choice, warn
 from opflab.models.base import Doc, Model, Quantity, minimise
+from opflab.models.changes import changes_of
 from opflab.models.declaring import find
 from opflab.models.devices import SUPPLIES
 from opflab.models.devices.injections import add_injection
@@ -110,13 +112,18 @@ def warn_of_lost_changes(state: State) -> None:
     """A study that starts from the network again cannot follow what the user wrote in the model's own variables."""
     if not (isinstance(state, SolvedState) and state.solved):
         return
-    reading, rows = state.solved().reading, set(state.constraints["constraint"])
-    added = record_of(reading.model).injections
-    parts = {row.name: row.expr for row in (reading.constraints if rows else ()) if row.name in rows}
-    parts |= {name: one.p_mw + one.cost for name, one in added.items() if name in state.grid.injections}
-    names = {name: {one.parent_component().local_name for one in identify_variables(parts[name])} for name in parts}
-    if lost := [name for name in names if names[name] & state.built_in]:
-        warn(f"This starts from the network, so it does not follow {listing(lost)}, which you added to the model.")
+    reading, own = state.solved().reading, set(state.constraints["constraint"])
+    record = record_of(reading.model)
+    ours = {id(one) for part in record.components.values() if part.ctype is pyo.Var for one in part.values()}
+    rows = zip(reading.constraints, reading.row_keys, strict=True)  # a key that begins with / is outside this block
+    parts = {row.name: row.expr for row, key in rows if key[0][0] == "/" or (own and row.name in own)}
+    parts |= {name: one.p_mw + one.cost for name, one in record.injections.items() if name in state.grid.injections}
+    lost = [name for name, part in parts.items() if not ours.isdisjoint(map(id, identify_variables(part)))]
+    if not state.grid.is_period:  # there the schedule has set bounds too
+        rebounded = compress(reading.variables, changes_of(reading.model, state.origin, reading).own_columns)
+        lost += [f"the limits of {one.name}" for one in (*rebounded, *reading.fixed) if id(one) in ours]
+    if lost:
+        warn(f"This starts from the network, so it does not follow {listing(lost)}, which you set in the model.")
 
 
 def hold_other_devices(m: Model, state: State) -> None:

@@ -304,6 +304,36 @@ def test_a_redispatch_warns_of_what_it_cannot_follow():
         opflab.redispatch(opflab.solve(m), "dc")
 
 
+@pytest.mark.parametrize("change", ["setub", "fix"])
+def test_a_redispatch_warns_of_a_changed_bound(change):
+    m = opflab.build(case("two_bus"), "dispatch")
+    getattr(m.p_gen[2], change)(50)
+    with pytest.warns(opflab.CaseWarning, match=r"does not follow the limits of p_gen\[2\],"):
+        opflab.redispatch(opflab.solve(m), "dc")
+
+
+def test_a_redispatch_warns_of_a_constraint_outside_its_block():
+    parent = pyo.ConcreteModel()
+    parent.day = pyo.Block(["wet", "dry"])
+    for block in parent.day.values():
+        opflab.build(case("two_bus"), "dispatch", block=block)
+    parent.contract = pyo.Constraint(expr=parent.day["wet"].p_gen[2] >= 50)
+    parent.total = pyo.Objective(expr=sum(block.cost.expr for block in parent.day.values()))
+    opflab.solve(parent)
+    assert opflab.redispatch(opflab.read_result(parent.day["dry"]), "dc").warnings == []
+    with pytest.warns(opflab.CaseWarning, match="does not follow contract,"):
+        opflab.redispatch(opflab.read_result(parent.day["wet"]), "dc")
+
+
+@pytest.mark.parametrize("name", ["slp", *(name for name in FORMULATIONS if name != "planning")])
+def test_a_redispatch_of_an_unchanged_model_warns_of_nothing(name):
+    net = case("microgrid")
+    net.buses["zone"] = 1
+    result = opflab.solve(net, name) if name == "slp" else opflab.solve(opflab.build(net, name))
+    once = opflab.redispatch(result)
+    assert once.warnings == opflab.redispatch(once).warnings == []
+
+
 def test_a_redispatch_that_moves_nothing_costs_nothing():
     m = opflab.build(case("two_bus"))
     m.cost.expr += 4 * m.p_gen[2]
