@@ -121,6 +121,8 @@ def read_cell(cell: Any, read: Callable[[Any], Any], default: Any) -> Any:
 
 def read_tidy_column(column: np.ndarray, read: Callable[[Any], Any], default: Any) -> list[Any] | None:
     """A whole column at once, which is several times as fast. None if a cell needs a closer look."""
+    if column.dtype == object and set(map(type, column)) in ({float}, {int}):  # as a file's reader gives it
+        column = np.array(column.tolist())
     kind = column.dtype.kind
     if kind in "fi" and read in (read_limit, read_number) and np.isfinite(column).all():
         return column.astype(float, copy=False).tolist()

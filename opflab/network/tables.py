@@ -317,7 +317,7 @@ def _frame(
     for position, (column, read) in enumerate(cells.column_readers(element).items()):
         values, default = [row[position] for row in rows.values()], element._field_defaults.get(column)
         is_hidden = column in rare_columns and column not in shown
-        if is_hidden and all(value == default or cells.is_blank(value) for value in values):
+        if is_hidden and all(value == default or cells.is_blank(value) for value in set(values)):
             continue
         if read is cells.read_label:
             columns[column] = values

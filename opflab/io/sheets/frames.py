@@ -92,12 +92,13 @@ class FrameReader:
             return [self._time(cell) if is_time else label_of(cell) for cell in column.cells]
         if read in (cells.read_yes_or_no, cells.read_limit_kind):
             return column.cells
+        holds_numbers = self.page.holds_numbers(column)
 
         @lru_cache(maxsize=None, typed=True)
         def convert(cell: Any) -> Any:
             if meaning.column in NEED_OF and is_unknown(cell):  # it stops only what needs it
                 return cell
-            value = self._amount(cell, column, meaning) if self.page.holds_numbers(column) else self._points(cell)
+            value = self._amount(cell, column, meaning) if holds_numbers else self._points(cell)
             is_renamed = isinstance(value, Unreadable) and column.header != meaning.column
             return Unreadable(f"(the column {column.header!r}) {value.reason}") if is_renamed else value
 

@@ -67,15 +67,15 @@ class Page:
         marks = self.marks or in_like_sheets
         self.mark = next(iter(marks)) if len(marks) == 1 else None
 
-    def labels_in(self, *names: str) -> list[list[Any]]:
+    def labels_in(self, *names: str) -> list[Any]:
         """Row by row, from the columns that have these meanings."""
         chosen = [column.cells for column in self.columns if column.name in names]
-        return [[label_of(cell) for cell in row] for row in zip(*chosen, strict=True)]
+        return list(zip(*(map(label_of, column) for column in chosen), strict=True))
 
     def leave_out_remarks(self, buses: Collection[Any]) -> None:
         """`buses` are those that are surely real. Then every row that is left is data."""
         ends = self.labels_in(*([LABEL] if self.table == "buses" else REFERENCES)) or [[]] * len(self.numbers)
-        rows = [list(row) for row in zip(*(column.cells for column in self.columns), strict=True)]
+        rows = list(map(list, zip(*(column.cells for column in self.columns), strict=True)))
         is_numbered = sum(isinstance(row[0], int) for row in ends if row) > len(rows) / 2
         is_bare = all(sum(cell != "" for cell in row) <= 1 for row in rows[:2])  # a table of labels alone
         kept: list[int] = []
