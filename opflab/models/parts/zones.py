@@ -31,8 +31,8 @@ def add_zones(m: Model, grid: Grid) -> None:
         return sum(m.injection[i] for i in zones[z]) == m.net_position[z]
 
     if grid.dc_lines:  # inside a zone, a DC line could run at no cost and for no reason
-        internal = Doc("MW", is_internal=True)
-        m.dc_trade = pyo.Var(m.dc_lines, initialize=0, doc=internal)
+        m.dc_trade = pyo.Var(m.dc_lines, initialize=0, doc=Doc("MW", "x_n", is_internal=True))
+        internal = Doc("x_n = f_n", is_internal=True)
         m.dc_traded = pyo.Constraint(m.dc_lines, rule=lambda m, n: m.dc_trade[n] == m.dc_flow[n], doc=internal)
         keep_small(m.dc_trade)
 
