@@ -1,17 +1,20 @@
 """`equations`: a model's sets, variables, objective and constraints."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
-from opflab.errors import CaseError, listing
+from opflab.errors import CaseError, listing, without_warnings
 from opflab.explaining.typesetting import Latex, Text
 from opflab.models.base import Doc, Model
 from opflab.models.declaring import rebuild
 from opflab.models.devices import injections
 from opflab.models.origin import is_built, origin_of, record_of
+from opflab.models.schedules.building import task_of, write_schedule
 from opflab.solvers.hints import hinted
 
 Line = tuple[str, str]  # a name, and what stands beside it; or a heading, and nothing
@@ -29,6 +32,7 @@ LEGEND = {  # what the formulas hold besides the variables
     "F_{ki}": "its power transfer distribution factor (PTDF) for bus i",
     "f^0_k": "its flow with no injections, which phase shifters drive",
     "L_{ko}": "its share of the power z that outage o takes away",
+    "h_t": "the length of period t, in hours",
     "G'": "G + jB is a branch's series admittance, and G' + jB' adds the charging at that end",
 }
 
@@ -52,7 +56,7 @@ def equations(model: Model, *, rows: bool = False) -> Equations:
     """Show a model's equations as it stands: with what you added, and without what you deactivated.
 
     Args:
-        model: A Pyomo model, from `opflab.build` or your own.
+        model: A Pyomo model, from `opflab.build` or `build_schedule`, or your own. It may hold opflab's in its blocks.
         rows: Write out every row with its numbers. Otherwise a built-in constraint is one formula.
 
     Returns:
@@ -66,56 +70,88 @@ def equations(model: Model, *, rows: bool = False) -> Equations:
         raise CaseError(f"equations takes a Pyomo model, such as opflab.build(net), and not a {type(model).__name__}.")
     if rows and (count := sum(1 for _ in model.component_data_objects(pyo.Constraint, active=True))) > MOST_ROWS:
         raise CaseError(f"The model has {count:,} rows, and at most {MOST_ROWS:,} are written out.")
-    original = rebuild(origin_of(model)) if is_built(model) else None
-    text, latex = (list(_Page(model, original, style, rows).lines()) for style in (Text(), Latex()))
+    originals = dict(_as_built(model))
+    text, latex = (list(_Page(model, originals, style, rows).lines()) for style in (Text(), Latex()))
     return Equations(text, latex)
 
 
+def _as_built(model: Model) -> Iterator[tuple[Model, Model]]:
+    """Each block that opflab wrote, with a new copy that has none of the user's changes."""
+    for block in model.block_data_objects():
+        if is_built(block):
+            yield block, rebuild(origin_of(block))
+        elif task := task_of(block):
+            with without_warnings():
+                again = write_schedule(task)
+            yield block, again
+
+
 class _Page:
-    def __init__(self, model: Model, original: Model | None, style: Text, every_row: bool) -> None:
-        self.model, self.original, self.style, self.every_row = model, original, style, every_row
+    def __init__(self, model: Model, originals: dict[Model, Model], style: Text, every_row: bool) -> None:
+        self.model, self.originals, self.style, self.every_row = model, originals, style, every_row
 
     def lines(self) -> Iterator[Line]:
         model, style, words = self.model, self.style, self.style.words
-        sets = [part for part in model.component_objects(pyo.Set) if part.isfinite() and len(part)]
-        named = [part for part in model.component_objects(pyo.Expression) if len(part)]
-        defined = [part for part in named if self._built(part) and " = " in (part.doc or "") and not self.every_row]
-        rows = [line for part in model.component_objects(pyo.Constraint, active=True) for line in self._family(part)]
-        for part in hinted(named, "semidefinite"):
-            rows.append((words(part.name), style.formula(part.doc) if self._built(part) else words("is semidefinite")))
         sections = {
-            "Sets": [(words(part.name), words(listing(part, most=8))) for part in sets],
-            "Variables": [line for part in model.component_objects(pyo.Var) for line in self._variable(part)],
-            "Definitions": [(words(part.name), style.formula(part.doc)) for part in defined],
-            "Your injections": list(self._injections()),
+            "Sets": self._each(pyo.Set, self._set),
+            "Variables": self._each(pyo.Var, self._variable),
+            "Definitions": self._each(pyo.Expression, self._definition),
+            "Your injections": [line for block in filter(is_built, self.originals) for line in self._injections(block)],
             "Objective": [self._objective(part) for part in model.component_data_objects(pyo.Objective, active=True)],
-            "Constraints": rows,
+            "Constraints": self._each(pyo.Constraint, self._family) + list(self._other_constraints()),
         }
-        if self.original is not None and not self.every_row:
-            formulas = " ".join(part.doc or "" for part in self.original.component_objects() if len(part))
-            sections["Where"] = [(style.formula(key), words(LEGEND[key])) for key in LEGEND if key in formulas]
+        if not self.every_row:
+            docs = {part.doc or "" for one in self.originals.values() for part in one.component_objects() if len(part)}
+            used = [key for key in LEGEND if any(key in doc for doc in docs)]
+            sections["Where"] = [(style.formula(key), words(LEGEND[key])) for key in used]
         for heading, lines in sections.items():
             yield from [(heading, ""), *lines] if lines else []
         if not any(sections.values()):
             yield words("The model"), words("is empty")
 
-    def _injections(self) -> Iterator[Line]:
+    def _each(self, kind: type, describe: Callable[[Any], Iterator[Line]]) -> list[Line]:
+        """What reads the same in many blocks, such as the periods of a schedule, is shown for the first."""
+        alike = defaultdict(list)
+        for part in self.model.component_objects(kind, active=True):
+            if (kind is not pyo.Set or part.isfinite()) and len(part) and (lines := list(describe(part))):
+                alike[part.local_name, *(body for _, body in lines)].append(lines)
+        shown = []
+        for ((name, body), *rest), *others in alike.values():
+            shown += [(name, body + self.style.words(f"  (the same in {len(others)} more)") * bool(others)), *rest]
+        return shown
+
+    def _set(self, component: Any) -> Iterator[Line]:
+        yield self.style.words(component.name), self.style.words(listing(component, most=8))
+
+    def _definition(self, component: Any) -> Iterator[Line]:
+        if self._twin(component) is not None and " = " in (component.doc or "") and not self.every_row:
+            yield self.style.words(component.name), self.style.formula(component.doc)
+
+    def _injections(self, block: Model) -> Iterator[Line]:
         style, words = self.style, self.style.words
-        for name, one in record_of(self.model).injections.items() if is_built(self.model) else ():
+        for name, one in record_of(block).injections.items():
             yield words(name), style.expression(one.p_mw) + words(f"  (MW into bus {one.bus}, as part of s)")
             if (reactive := style.expression(one.q_mvar)) != "0":
                 yield "", reactive + words(f"  (MVAr into bus {one.bus})")
 
-    def _built(self, component: Any) -> Any:
+    def _other_constraints(self) -> Iterator[Line]:
+        style, words = self.style, self.style.words
+        for part in filter(len, hinted(self.model.component_objects(pyo.Expression), "semidefinite")):
+            yield words(part.name), words("is semidefinite") if self._twin(part) is None else style.formula(part.doc)
+        for one in self.model.component_data_objects(pyo.SOSConstraint, active=True):
+            members = listing((variable.name for variable in one.get_variables()), most=8)
+            neighbours = ", and only neighbours" * (one.level > 1)
+            yield words(one.name), words(f"of {members}, at most {one.level} may differ from 0{neighbours}")
+
+    def _twin(self, component: Any) -> Any:
         """The component of this name in the model as opflab built it, if that is still what it is."""
-        twin = None if self.original is None else self.original.component(component.local_name)
-        return twin is not None and twin.doc == component.doc and component.parent_block() is self.model
+        original = self.originals.get(component.parent_block())
+        twin = None if original is None else original.component(component.local_name)
+        return twin if twin is not None and twin.doc == component.doc else None
 
     def _variable(self, component: Any) -> Iterator[Line]:
         style, entries = self.style, list(component.values())
-        if not entries:
-            return
-        doc = Doc.of(component) if self._built(component) and not self.every_row else Doc("")
+        doc = Doc.of(component) if self._twin(component) is not None and not self.every_row else Doc("")
         symbol = doc.limits or doc.symbol
         kind = "yes or no" if entries[0].is_binary() else "whole" if entries[0].is_integer() else ""
         is_bounded = any(entry.has_lb() or entry.has_ub() for entry in entries)
@@ -132,9 +168,8 @@ class _Page:
                 yield "", f" {style.at_most} ".join(filter(None, [low, name, high]))
 
     def _is_rebounded(self, component: Any, entry: Any) -> bool:
-        if not self._built(component):
-            return len(component) <= FEW_ROWS
-        return self.original.component(component.local_name)[entry.index()].bounds != entry.bounds  # type: ignore[union-attr]
+        twin = self._twin(component)
+        return len(component) <= FEW_ROWS if twin is None else twin[entry.index()].bounds != entry.bounds
 
     def _objective(self, goal: Any) -> Line:
         style, written = self.style, self.style.expression(goal.expr)
@@ -146,14 +181,14 @@ class _Page:
 
     def _family(self, component: Any) -> Iterator[Line]:
         style, active = self.style, {key: row for key, row in component.items() if row.active}
-        if self._built(component) and component.doc and not self.every_row:
-            twin = self.original.component(component.local_name)  # type: ignore[union-attr]
-            prefix = f"{self.model.name}." if self.model.parent_block() is not None else ""
+        if (twin := self._twin(component)) is not None and component.doc and not self.every_row:
+            block = component.parent_block()
+            prefix = f"{block.name}." if block.parent_block() is not None else ""
 
             def written(row: Any) -> str:
                 return str(row.expr).replace(prefix, "")
 
-            with injections.left_out(self.model):
+            with injections.left_out(block) if is_built(block) else nullcontext():
                 usual = [key for key, row in active.items() if key in twin and written(twin[key]) == written(row)]
             if usual:
                 missing = [key for key in twin if key not in active]

@@ -77,3 +77,38 @@ def test_the_legend_has_the_symbols_that_the_model_uses():
     legends = {name: str(opflab.equations(opflab.build(net, name))).split("Where")[1] for name in ("dc", "ptdf")}
     assert "susceptance" in legends["dc"] and "phase shift" in legends["dc"] and "PTDF" not in legends["dc"]
     assert "PTDF" in legends["ptdf"] and "MVAr" not in legends["ptdf"]
+
+
+@pytest.mark.parametrize("name", ["four_units", "microgrid_day"])
+def test_a_schedule_shows_each_formula_once(name):
+    m = opflab.build_schedule(case(name), "dc")
+    shown = opflab.equations(m)
+    for part in m.component_objects(pyo.Constraint):
+        assert not len(part) or shown._repr_latex_().count(part.doc + r" \quad") == 1, part.name
+    assert "(the same in 23 more)" in str(shown) and "more rows" not in str(shown)
+
+
+def test_a_change_to_one_period_or_to_a_link_is_shown():
+    m = opflab.build_schedule(case("microgrid_day"), "dc")
+    m.period["05:00"].line_limit[2].deactivate()
+    m.energy_balance["battery", "03:00"].set_value(m.energy["battery", "03:00"] == 0.05)
+    lines = str(opflab.equations(m)).splitlines()
+    assert any("'05:00'].line_limit" in line and "(4 rows, without 2)" in line for line in lines)
+    assert any("'00:00'].line_limit" in line and "(the same in 22 more)" in line for line in lines)
+    assert any("energy_balance" in line and line.endswith("= 0.05") for line in lines)
+
+
+def test_a_model_of_ones_own_shows_the_formulas_of_its_blocks():
+    plan = pyo.ConcreteModel()
+    plan.scenario = pyo.Block(["sunny", "cloudy"])
+    for block in plan.scenario.values():
+        opflab.build(case("two_bus"), block=block)
+    opflab.add_injection(plan.scenario["sunny"], "solar", 2, 30)
+    text = str(opflab.equations(plan))
+    assert text.count("f_k = b_k (θ_i - θ_j - φ_k)") == 1 and "30  (MW into bus 2" in text and "p_gen[" not in text
+
+
+def test_a_special_ordered_set_is_shown():
+    m = opflab.build(case("two_bus"), "dispatch")
+    m.one_only = pyo.SOSConstraint(var=m.p_gen, sos=1)
+    assert "of p_gen[1] and p_gen[2], at most 1 may differ from 0" in str(opflab.equations(m))
