@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from opflab.errors import SolveError, listing
 from opflab.solvers.convexity import is_conic
 from opflab.solvers.exclusive import BOTH
-from opflab.solvers.loading import solver_of
+from opflab.solvers.loading import ANOTHER, solver_of
 from opflab.solvers.problem import Answer, Settings
 from opflab.solvers.reading import Reading, read_model
 from opflab.solvers.run import Solved, solve_reading, without_noise
@@ -35,6 +35,8 @@ def held_answer(block: Any) -> Solved:
         reading = read_model(model)
         if unset := [variable.name for variable in reading.variables if variable.value is None]:
             raise SolveError(f"The model has no value for {listing(unset)}. Solve it first.")
+        if reading.problem.semidefinite and solver_of(model) == ANOTHER:
+            raise SolveError("Pyomo does not pass semidefinite blocks to other solvers. Solve this with opflab.solve.")
         kept.solved, kept.as_held = None, _duals(model, list(reading.constraints))
         kept.solved = _verified(reading, np.array(kept.as_held, dtype=float))
     return kept.solved

@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 from opflab.solvers.bulk import is_hidden
 from opflab.solvers.run import Solved
 
+ANOTHER = "another solver"
 # Suffixes that other solvers fill with the duals of variables' bounds: which side of zero each takes, when minimising.
 BOUND_SUFFIXES = {"rc": (-np.inf, np.inf), "ipopt_zL_out": (0, np.inf), "ipopt_zU_out": (-np.inf, 0)}
 
@@ -80,4 +81,4 @@ def _starting_values(model: pyo.ConcreteModel, variables: list[Any]) -> list[Any
 def solver_of(model: pyo.ConcreteModel) -> str:
     """The name of ours, if the model still holds its answer."""
     variables, _, answer = getattr(model, "_last_answer", ((), (), None))
-    return model._last_solver if [variable.value for variable in variables] == answer else "another solver"
+    return model._last_solver if [variable.value for variable in variables] == answer else ANOTHER

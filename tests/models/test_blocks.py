@@ -97,6 +97,16 @@ def test_ac_by_pyomos_own_ipopt(name, ipopt_executable):
     assert theirs.check.passed and theirs.buses["price"].tolist() == approx(ours.buses["price"].tolist(), abs=0.01)
 
 
+def test_the_sdp_by_another_solver_is_refused(ipopt_executable):
+    """Ipopt sees no semidefinite block, and ends at 10,883. PGLib's SOCP bound, which is weaker, is 14,998."""
+    m = opflab.build(case("case5_pjm"), "sdp")
+    pyo.SolverFactory("ipopt", executable=str(ipopt_executable)).solve(m)
+    with pytest.raises(opflab.SolveError, match="semidefinite"):
+        opflab.read_result(m)
+    opflab.solve(m)
+    assert 14_998 < opflab.read_result(m).cost < 17_552
+
+
 def test_a_model_that_was_never_solved_gives_no_numbers():
     with pytest.raises(opflab.SolveError):
         opflab.read_result(opflab.build(case("two_bus")))
