@@ -9,7 +9,7 @@ import pandas as pd
 
 from opflab.errors import CaseError, amount, listing, per_mwh
 from opflab.markets.causes import bearing_on_price
-from opflab.markets.offers import offers
+from opflab.markets.offers import Offer, offers
 from opflab.markets.prices import priced_state
 from opflab.network.elements import Label
 from opflab.physics.levels import Physics
@@ -33,12 +33,19 @@ def marginal_units(result: Result) -> pd.DataFrame:
     """
     state = priced_state(result)
     price = dict(zip(state.grid.buses, state.duals.balance.tolist(), strict=True))
-    rows = [
-        (*offer[:4], offer.cost)
-        for offer in offers(state)
-        if offer.is_free
-        and all(isclose(side, price[offer.bus], rel_tol=1e-3, abs_tol=1e-3) for side in (offer.saving, offer.cost))
-    ]
+    every = list(offers(state))
+    injections = [offer for offer in every if offer.kind == "injection"]
+
+    def is_marginal(offer: Offer) -> bool:
+        """An injection may follow a device's output, as carbon capture does. That changes what a MWh of it earns."""
+        followers = () if offer.kind == "injection" else injections
+        for j, slope in offer.slopes.items():
+            earned = price[offer.bus] + sum(price[one.bus] * one.slopes.get(j, 0) / slope for one in followers)
+            if all(isclose(side, earned, rel_tol=1e-3, abs_tol=1e-3) for side in (offer.saving, offer.cost)):
+                return True
+        return False
+
+    rows = [(*offer[:4], offer.cost) for offer in every if offer.is_free and is_marginal(offer)]
     return pd.DataFrame(rows, columns=["kind", "label", "bus", "p_mw", "marginal_cost"])
 
 

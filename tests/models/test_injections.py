@@ -294,6 +294,15 @@ def test_a_variable_that_two_devices_share_is_paid_for_once():
     assert markets.one_more_mw(opflab.solve(m), 2).moves["cost"].sum() == approx(5.2 / 0.95)
 
 
+def test_a_generator_that_an_injection_follows_is_marginal():
+    """Carbon capture takes a tenth of generator 1's output, so its offer of 5 sets a price of 5 / 0.9."""
+    m = opflab.build(case("two_bus"))
+    opflab.add_injection(m, "capture", 1, -0.1 * m.p_gen[1])
+    result = opflab.solve(m)
+    assert result.buses["price"].tolist() == approx([5 / 0.9, 6])
+    assert markets.marginal_units(result).set_index("label")["marginal_cost"].to_dict() == approx({1: 5, 2: 6})
+
+
 def test_a_redispatch_warns_of_what_it_cannot_follow():
     m = with_electrolyser(case("two_bus"), "dispatch")
     m.stack = pyo.Constraint(expr=m.intake <= 20)
