@@ -128,6 +128,18 @@ def test_the_total_follows_a_discount_on_one_period(solver):
     assert opflab.markets.one_more_mw(plan["evening"], 1).cost == approx(6)
 
 
+def test_a_limit_on_an_injection_from_outside_its_period_is_explained():
+    """The fuel cell offers at 5.5 and is held to 20 MW, where the price is 6."""
+    m = opflab.build_schedule(day())
+    evening = m.period["evening"]
+    evening.output = pyo.Var(bounds=(0, 100))
+    opflab.add_injection(evening, "fuel cell", 2, evening.output, cost=5.5 * evening.output)
+    m.hydrogen = pyo.Constraint(expr=4 * evening.output <= 80)
+    story = " ".join(str(opflab.explain(opflab.solve(m), period="evening")).split())
+    assert "fuel cell, one more MWh counts as 6" in story
+    assert "its own offer is 5.50; a constraint of your own adds 0.5" in story
+
+
 def declare_a_cost_in_thousands():
     @opflab.models.formulation("mine", physics="dc")
     def build(network):

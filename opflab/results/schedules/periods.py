@@ -5,7 +5,6 @@ CO2 has a price. With those added to its costs, the period's own model has the s
 can be explained without the rest of the schedule. This is Lagrangian decomposition.
 """
 
-from collections import defaultdict
 from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
@@ -60,22 +59,26 @@ def period_result(block: Model, answer: PeriodAnswer, solver: str, dual_error: f
     # A generator at its maximum can still give more if it holds reserve: it gives some of that up.
     has_reserve = np.array([name == "p_gen" and g in answer.holds_reserve for name, g in reading.column_keys], bool)
     pulls["reserve"] = np.maximum(at_limit, 0) * has_reserve
-    state.pulls = _by_device(solved, pulls)
+    state.pulls = _by_device(solved, pulls, state.injection_slopes)
     whole = block.model()  # Pyomo forgets the names of its parts once nothing holds it
     state.standard = cache(lambda _=whole: _priced(standard(), state, sum(pulls.values()), at_limit - pulls["reserve"]))
     state.solved, state.bound = state.standard, -np.inf
     return result_of(block, solved, state)
 
 
-def _by_device(solved: Solved, pulls: dict[str, np.ndarray]) -> dict[Any, dict[str, float]]:
+def _by_device(solved: Solved, pulls: dict[str, np.ndarray], injection_slopes: dict) -> dict[Any, dict[str, float]]:
     """For one more MW into the bus. Of a battery's two ways, it is the one that it uses."""
-    found: dict[Any, dict[str, float]] = defaultdict(dict)
-    keys, noise = solved.reading.column_keys, 1e-6 * solved.scaling.variables / solved.scaling.objective
+    reading, found = solved.reading, {}
+    owners = {}  # by column: the device that the variable belongs to, and the MW that one unit of it supplies
+    for label, slopes in injection_slopes.items():
+        owners |= {reading.places.get(key): (("injections", label), slope) for key, slope in slopes.items()}
+    noise = 1e-6 * solved.scaling.variables / solved.scaling.objective
     for j in np.argsort(abs(solved.answer.x), kind="stable").tolist():
-        if keys[j][0] in SUPPLIES:
-            table, sign = SUPPLIES[keys[j][0]]
-            felt = {cause: sign * float(amounts[j]) for cause, amounts in pulls.items() if abs(amounts[j]) > noise[j]}
-            found[table, keys[j][1]] = felt
+        name, label = reading.column_keys[j]
+        if name in SUPPLIES or j in owners:
+            device, slope = ((SUPPLIES[name][0], label), SUPPLIES[name][1]) if name in SUPPLIES else owners[j]
+            felt = {cause: float(amounts[j] / slope) for cause, amounts in pulls.items() if abs(amounts[j]) > noise[j]}
+            found[device] = felt
     return {device: felt for device, felt in found.items() if felt}
 
 
