@@ -53,6 +53,9 @@ def slack_mask(grid: Grid) -> np.ndarray:
     sources |= dict.fromkeys(unit.bus for unit in grid.generators.values())  # a converter is the last resort
     for root in grid.islands.keys() - {grid.root_of[i] for i in slacks}:
         if (first := next((i for i in sources if grid.root_of[i] == root), None)) is None:
+            if own := [name for name, one in grid.injections.items() if grid.root_of[one.bus] == root]:
+                advice = "Add a generator or a grid connection to its island."
+                raise SolveError(f"There is no power flow: the injection {listing(own)} cannot be the slack. {advice}")
             loaded = listing(i for i in grid.islands[root] if grid.loads_at[i])
             raise SolveError(f"There is no power flow: the load at bus {loaded} is cut off.")
         slacks.add(first)

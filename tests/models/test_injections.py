@@ -303,6 +303,15 @@ def test_a_generator_that_an_injection_follows_is_marginal():
     assert markets.marginal_units(result).set_index("label")["marginal_cost"].to_dict() == approx({1: 5, 2: 6})
 
 
+def test_a_power_flow_says_that_an_injection_cannot_be_the_slack():
+    net = case("two_bus")
+    net.generators["in_service"] = False
+    m = opflab.build(net)
+    opflab.add_injection(m, "substation", 2, 400)
+    with pytest.raises(opflab.SolveError, match="the injection substation cannot be the slack"):
+        opflab.power_flow(opflab.solve(m))
+
+
 def test_a_redispatch_warns_of_what_it_cannot_follow():
     m = with_electrolyser(case("two_bus"), "dispatch")
     m.stack = pyo.Constraint(expr=m.intake <= 20)
