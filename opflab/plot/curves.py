@@ -19,6 +19,7 @@ class Step(NamedTuple):
     first: float
     last: float
     owners: tuple[str, ...]
+    is_held: bool = False  # at its output in a result
 
 
 class Curves(NamedTuple):
@@ -59,7 +60,7 @@ def curves_of(grid: Grid) -> Curves:
         fixed -= min(device.p_mw, 0)
         if device.p_mw > 0:
             average = device.cost_per_h / device.p_mw
-            must_run.append(Step(device.p_mw, average, average, (name_of(name),)))
+            must_run.append(Step(device.p_mw, average, average, (name_of(name),), is_held=True))
     for d, load in grid.loads.items():
         if load.is_flexible:
             top = load.shed_cost_per_mwh if load.can_be_shed else load.bid_per_mwh

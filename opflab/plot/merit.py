@@ -19,10 +19,13 @@ from opflab.plot.style import PLAIN, Power, axes, label_prices, legend, short
 from opflab.results.tables import Tables, state_of
 
 RUNNING, IDLE, MARGINAL = "#BFE0F5", "#EEEEEE", "#F8CF7A"
+HELD = "Held as in the result"
 
 
 def merit_order(source: Tables | Network, *, surplus: bool = False, ax: Axes | None = None) -> Axes:
     """The offers from cheapest to most expensive, the demand, and where they meet on a copper plate.
+
+    An injection or a battery has no offer curve, so it is held at its power in the result.
 
     Args:
         source: A network or a result. For a result with a network, a bar shows its range of prices.
@@ -83,6 +86,7 @@ def merit_order(source: Tables | Network, *, surplus: bool = False, ax: Axes | N
 def _blocks(ax: Axes, curves: Curves, quantity: float, price: float, power: Power) -> list[Any]:
     styles: dict[str, dict[str, Any]] = {
         "Minimum output": {"facecolor": RUNNING, "hatch": "///"},
+        HELD: {"facecolor": RUNNING, "hatch": "xx"},
         "Running": {"facecolor": RUNNING},
         "Marginal": {"facecolor": MARGINAL},
         "Not running": {"facecolor": IDLE},
@@ -95,7 +99,7 @@ def _blocks(ax: Axes, curves: Curves, quantity: float, price: float, power: Powe
         x, y = corners(group, start)
         is_marginal = x[0] < quantity <= x[-1] + 1e-9 and y[0] - 1e-4 <= price <= y[-1] + 1e-4
         kind = "Marginal" if is_marginal else "Running" if x[0] < quantity - 1e-9 else "Not running"
-        kind = "Minimum output" if is_minimum else kind
+        kind = HELD if group[0].is_held else "Minimum output" if is_minimum else kind
         used.add(kind)
         ax.fill_between(x * power.per_mw, 0, y, edgecolor=GREY if len(groups) < 40 else "none", lw=0.5, **styles[kind])
         start, owners = x[-1], group[0].owners

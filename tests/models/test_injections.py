@@ -312,6 +312,14 @@ def test_a_power_flow_says_that_an_injection_cannot_be_the_slack():
         opflab.power_flow(opflab.solve(m))
 
 
+def test_the_merit_order_says_that_it_holds_an_injection():
+    m = opflab.build(case("two_bus"))
+    m.output = pyo.Var(bounds=(0, 350))
+    opflab.add_injection(m, "fuel cell", 2, m.output, cost=5.5 * m.output)
+    keys = [text.get_text() for text in opflab.plot.merit_order(opflab.solve(m)).get_legend().get_texts()]
+    assert keys[0].startswith("Held as in the result") and "Minimum output" not in keys
+
+
 def test_a_redispatch_warns_of_what_it_cannot_follow():
     m = with_electrolyser(case("two_bus"), "dispatch")
     m.stack = pyo.Constraint(expr=m.intake <= 20)
