@@ -30,3 +30,9 @@ def test_docstring(thing, tmp_path, monkeypatch):
     example = doctest.DocTestParser().get_doctest(text, {"opflab": opflab, "pyo": pyo}, thing.__name__, None, 0)
     outcome = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)
     assert outcome.attempted and not outcome.failed
+
+
+def test_the_help_of_a_formulation_has_its_options():
+    build = opflab.models.ptdf.build
+    assert list(inspect.signature(build).parameters) == ["network", "block", "objective", "line_limit", "slack"]
+    assert "PTDF matrix" in build.__doc__ and 'opflab.build(network, "ptdf", ...)' in build.__doc__

@@ -25,6 +25,7 @@ from opflab.solvers.bulk import BulkModel
 
 FORMULATIONS: dict[str, "Formulation"] = {}  # by name and by alias
 ALGORITHMS = ("slp",)  # names that `solve` takes too
+USAGE = 'This is `opflab.build(network, "{}", ...)`, which describes the arguments and the result, with an example.'
 STARRED = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
 
 
@@ -39,7 +40,12 @@ class Formulation:
         # As write(m, grid), and not as write(network) or write(network, option).
         self.takes_block = len(needed) == 2 and needed[0].name not in ("network", "net")
         self.parameters = {one.name: one for one in list(parameters)[1 + self.takes_block :]}
-        self.__signature__ = inspect.signature(self.__call__)
+        self.__signature__ = called = inspect.signature(self.__call__)
+        if self.is_built_in:  # so that help() shows how it is called, and not how it is written
+            network, block, _ = called.parameters.values()
+            options = [inspect.Parameter(name, block.kind, default=value) for name, value in self.defaults.items()]
+            self.__signature__ = called.replace(parameters=[network, block, *options])
+            self.__doc__ = f"{inspect.getdoc(write)}\n\n{USAGE.format(traits.name)}"
 
     @cached_property
     def defaults(self) -> dict[str, Any]:
