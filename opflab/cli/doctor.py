@@ -35,7 +35,7 @@ def run(arguments: Namespace) -> int:
         print(f"opflab {__version__} on Python {platform.python_version()}, {platform.system()}\n")
         for finding in findings:
             print(f"{finding.name:<18}{finding.status:<8}{finding.detail}")
-        print("\nEvery model can be solved." if is_well else "\nMend what is broken, and run this again.")
+        print("\nEvery model can be solved." if is_well else "\nFix what is broken, and run this again.")
     return 0 if is_well else 3
 
 

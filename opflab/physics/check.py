@@ -17,7 +17,7 @@ from opflab.physics.arrays import Arrays, Point, net_injections
 from opflab.physics.levels import Physics
 
 TOLERANCE = 1e-5  # in per unit and radians; for powers, as a share of the network's typical load
-SIZES = {"pu": 1, "degrees": np.degrees(1)}  # of what the tolerance is a share of, but for powers
+SIZES = {"pu": 1, "degrees": np.degrees(1)}  # of what the tolerance is a share of, except for powers
 REACHED = 1e-4  # as TOLERANCE. An interior-point solver stops about this far short of a limit, at most
 
 

@@ -15,7 +15,7 @@ BREAKS = np.r_[0, 1e-4 * 4.0 ** np.arange(10)]  # distances from the point, in s
 
 
 def in_segments(problem: Problem, near: np.ndarray) -> Problem | None:
-    """None unless the objective is linear but for squares with a positive coefficient."""
+    """None unless the objective is linear except for squares with a positive coefficient."""
     goal = problem.objective
     if goal.degree != 2 or (goal.left != goal.right).any() or (goal.quadratic.data < 0).any():
         return None

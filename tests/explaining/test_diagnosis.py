@@ -1,4 +1,4 @@
-"""Failures are told in the grid's terms, and the reported relaxation mends them."""
+"""Failures are told in the grid's terms, and the reported relaxation fixes them."""
 
 import re
 

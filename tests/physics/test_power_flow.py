@@ -54,13 +54,13 @@ def test_an_optimum_is_its_own_power_flow(name, model):
 def test_a_market_outcome_is_checked_and_mended():
     market = opflab.solve(net := case("microgrid"), "network_flow")
     assert "is above vm_max_pu" in opflab.power_flow(market).check.violations["rule"].tolist()
-    mended, cheapest = opflab.redispatch(market), opflab.solve(net, "ac")
-    assert mended.check and mended.extra_cost >= cheapest.cost - market.cost - 1e-6
+    corrected, cheapest = opflab.redispatch(market), opflab.solve(net, "ac")
+    assert corrected.check and corrected.extra_cost >= cheapest.cost - market.cost - 1e-6
     other = sum(
         (getattr(cheapest, t)["p_mw"] - getattr(market, t)["p_mw"]).abs().sum()
         for t in ("generators", "grid_connections")
     )
-    assert 0 < mended.moved_mw <= other + 1e-7
+    assert 0 < corrected.moved_mw <= other + 1e-7
     assert opflab.redispatch(cheapest).moved_mw == approx(0, abs=1e-6)
 
 

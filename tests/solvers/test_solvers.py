@@ -52,10 +52,10 @@ def test_integers_are_fixed_to_get_duals():
     m = pyo.ConcreteModel()
     m.on = pyo.Var(domain=pyo.Binary)
     m.cheap = pyo.Var(bounds=(0, None))
-    m.dear = pyo.Var(bounds=(0, None))
+    m.expensive = pyo.Var(bounds=(0, None))
     m.link = pyo.Constraint(expr=m.cheap <= 100 * m.on)
-    m.balance = pyo.Constraint(expr=m.cheap + m.dear == 60)
-    m.cost = pyo.Objective(expr=500 * m.on + 10 * m.cheap + 30 * m.dear)
+    m.balance = pyo.Constraint(expr=m.cheap + m.expensive == 60)
+    m.cost = pyo.Objective(expr=500 * m.on + 10 * m.cheap + 30 * m.expensive)
     assert (opflab.solve(m).objective, m.on.value, m.dual[m.balance]) == approx((1100, 1, 10))
     m.cost.expr += m.cheap**2
     assert (opflab.solve(m).objective, m.on.value) == approx((1800, 0))  # on, the best is 2200, at cheap = 10

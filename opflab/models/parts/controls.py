@@ -38,7 +38,7 @@ def rating_of(m: Model, grid: Grid, k: Label) -> Quantity:
 
 
 def hold_at_set_points(m: Model, grid: Grid) -> None:
-    """Each unit and PCC keeps its `p_mw`, but for those at a reference bus, which make up the losses."""
+    """Each unit and PCC keeps its `p_mw`, except for those at a reference bus, which make up the losses."""
     units = [g for g, unit in grid.generators.items() if unit.bus not in grid.reference_angles]
     pccs = [c for c, pcc in grid.grid_connections.items() if pcc.bus not in grid.reference_angles]
 

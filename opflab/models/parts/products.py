@@ -57,7 +57,7 @@ RELAXATION: dict[str, Any] = {"physics": "near_ac", "objectives": LOSSES, "read"
 
 
 def add_linear_flows(m: Model, grid: Grid, cables: Collection[Label]) -> None:
-    """Ohm's law at each end of each branch, but for the far end of the `cables`, which `add_cables` ties down."""
+    """Ohm's law at each end of each branch, except for the far end of the `cables`: see `add_cables`."""
     ends = add_branch_ends(m, grid)
     written = [(k, side) for k, side in ends if side == "from" or k not in cables]
     add_flow_variables(m)
