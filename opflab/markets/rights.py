@@ -1,8 +1,8 @@
 """Financial transmission rights. An FTR pays its MW times the price at its sink, less the price at its source."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from opflab.solvers.loading import load_answer
 from opflab.solvers.problem import Settings
 from opflab.solvers.run import solve_model
 
+Rows: TypeAlias = pd.DataFrame | Mapping[str, Sequence] | Sequence[Sequence]  # a table, its columns, or its rows
 COLUMNS = ["source", "sink", "mw"]
 
 
@@ -54,7 +55,7 @@ class Auction(Readable):
         yield Table("Awards", self.awards)
 
 
-def ftr_payouts(result: Result, rights: Any) -> pd.DataFrame:
+def ftr_payouts(result: Result, rights: Rows) -> pd.DataFrame:
     """Find what each financial transmission right (FTR) pays: its MW times the sink's LMP less the source's.
 
     Args:
@@ -76,7 +77,7 @@ def ftr_payouts(result: Result, rights: Any) -> pd.DataFrame:
     return table.assign(price_difference=spread, payout=spread * table["mw"])
 
 
-def ftr_feasibility(network: Network, rights: Any) -> Feasibility:
+def ftr_feasibility(network: Network, rights: Rows) -> Feasibility:
     """Run the simultaneous feasibility test of financial transmission rights (FTRs), on the DC model.
 
     If it passes, the congestion rent covers the payouts. That is the rent before what shunts draw is taken off. Phase
@@ -103,7 +104,7 @@ def ftr_feasibility(network: Network, rights: Any) -> Feasibility:
     return Feasibility(not excess.any(), pd.DataFrame(columns, pd.Index(list(grid.branches), name="branch")))
 
 
-def ftr_auction(network: Network, bids: Any) -> Auction:
+def ftr_auction(network: Network, bids: Rows) -> Auction:
     """Award the most valuable financial transmission rights (FTRs) that are simultaneously feasible.
 
     Each right costs the shadow prices of the branches that it uses, which is never more than was bid for it.
@@ -167,7 +168,7 @@ def _flow_limits(transfers: Transfers) -> tuple[np.ndarray, np.ndarray]:
     return np.maximum(low, -lines.rating_mva), np.minimum(high, lines.rating_mva)
 
 
-def _read(grid: Grid, rows: Any, columns: list[str]) -> pd.DataFrame:
+def _read(grid: Grid, rows: Rows, columns: list[str]) -> pd.DataFrame:
     try:
         has_headers = isinstance(rows, pd.DataFrame | dict)
         table = pd.DataFrame(rows, columns=None if has_headers else columns)[columns]

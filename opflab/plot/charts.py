@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from itertools import cycle
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from opflab import markets, matrices
-from opflab.errors import CaseError
+from opflab.errors import CaseError, SolveError
 from opflab.models.declaring import ALGORITHMS, find
 from opflab.network.elements import Label
 from opflab.network.grid import in_service
@@ -207,7 +206,7 @@ def phasors(source: Tables | Mapping[str, complex], *, unit: str = "pu", ax: Axe
     return ax
 
 
-def slp_convergence(runs: Any, *, ax: Axes | None = None) -> Axes:
+def slp_convergence(runs: Result | SolveError | Mapping[str, Result | SolveError], *, ax: Axes | None = None) -> Axes:
     """How far the voltages move in each iteration of sequential linear programming (SLP).
 
     Args:
@@ -232,7 +231,7 @@ def slp_convergence(runs: Any, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def eigenvalues(results: Any, *, ax: Axes | None = None) -> Axes:
+def eigenvalues(results: Result | Mapping[str, Result], *, ax: Axes | None = None) -> Axes:
     """The eigenvalues of each block of a relaxation's W. At rank one, all but the first are as good as 0.
 
     Args:

@@ -69,7 +69,7 @@ def period_result(block: Model, answer: PeriodAnswer, solver: str, dual_error: f
 def _by_device(solved: Solved, pulls: dict[str, np.ndarray], injection_slopes: dict) -> dict[Any, dict[str, float]]:
     """For one more MW into the bus. Of a battery's two ways, it is the one that it uses."""
     reading, found = solved.reading, {}
-    owners = {}  # by column: the device that the variable belongs to, and the MW that one unit of it supplies
+    owners: dict = {}  # by column: the variable's device, and the MW that one unit of it supplies
     for label, slopes in injection_slopes.items():
         owners |= {reading.places.get(key): (("injections", label), slope) for key, slope in slopes.items()}
     noise = 1e-6 * solved.scaling.variables / solved.scaling.objective
