@@ -11,8 +11,8 @@ from pyomo.core.expr.visitor import identify_variables
 
 from opflab.errors import CaseError, SolveError, amount, listing, require_choice, warn
 from opflab.models.base import Doc, Model, Quantity, minimise
-from opflab.models.changes import changes_of
-from opflab.models.declaring import find
+from opflab.models.changes import compare_models
+from opflab.models.declaring import find, rebuild
 from opflab.models.devices import SUPPLIES
 from opflab.models.devices.injections import add_injection
 from opflab.models.origin import origin_of, record_of
@@ -26,7 +26,9 @@ from opflab.results.solved_state import SolvedState, read_state
 from opflab.results.state import State
 from opflab.results.tables import Tables, state_of
 from opflab.results.warned import keeps_warnings
+from opflab.solvers.bulk import is_hidden
 from opflab.solvers.problem import Settings
+from opflab.solvers.reading import read_model
 from opflab.studies.lazy import with_needed_limits
 
 TIE_BREAK = 1e-3  # saving the highest price of one MWh is worth moving this many MW
@@ -119,8 +121,9 @@ def warn_of_lost_changes(state: State) -> None:
     parts = {row.name: row.expr for row, key in rows if key[0][0] == "/" or (own and row.name in own)}
     parts |= {name: one.p_mw + one.cost for name, one in record.injections.items() if name in state.grid.injections}
     lost = [name for name, part in parts.items() if not ours.isdisjoint(map(id, identify_variables(part)))]
-    if not state.grid.is_period:  # there the schedule has set bounds too
-        rebounded = compress(reading.variables, changes_of(reading.model, state.origin, reading).own_columns)
+    if not (state.grid.is_period or is_hidden(reading.model)):  # in a period, the schedule has set bounds too
+        changes = compare_models(reading.model, read_model(rebuild(state.origin)), reading)
+        rebounded = compress(reading.variables, changes.own_columns)
         lost += [f"the limits of {one.name}" for one in (*rebounded, *reading.fixed) if id(one) in ours]
     if lost:
         warn(f"This starts from the network, so it does not follow {listing(lost)}, which you set in the model.")

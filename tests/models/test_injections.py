@@ -360,6 +360,13 @@ def test_a_redispatch_of_an_unchanged_model_warns_of_nothing(name):
     assert once.warnings == opflab.redispatch(once).warnings == []
 
 
+def test_a_redispatch_does_not_mind_later_changes_to_the_model():
+    result = opflab.solve(m := with_electrolyser(case("two_bus")))
+    m.second_objective = pyo.Objective(expr=m.intake)
+    m.p_gen[1].setub(50)
+    assert opflab.redispatch(result, "dc").warnings == []
+
+
 def test_a_redispatch_that_moves_nothing_costs_nothing():
     m = opflab.build(case("two_bus"))
     m.cost.expr += 4 * m.p_gen[2]
