@@ -113,7 +113,7 @@ class _Page:
         """What reads the same in many blocks, such as the periods of a schedule, is shown for the first."""
         alike = defaultdict(list)
         for part in self.model.component_objects(kind, active=True):
-            if (kind is not pyo.Set or part.isfinite()) and len(part) and (lines := list(describe(part))):
+            if list(part.keys()) and (lines := list(describe(part))):
                 alike[part.local_name, *(body for _, body in lines)].append(lines)
         shown = []
         for ((name, body), *rest), *others in alike.values():
@@ -121,7 +121,11 @@ class _Page:
         return shown
 
     def _set(self, component: Any) -> Iterator[Line]:
-        yield self.style.words(component.name), self.style.words(listing(component, most=8))
+        for one in [one for one in component.values() if one.isfinite()][:FEW_ROWS]:
+            if len(one) or component.is_indexed():
+                yield self.style.words(one.name), self.style.words(listing(one, most=8) or "empty")
+        if component.is_indexed() and len(component) > FEW_ROWS:
+            yield "", self.style.words(f"{component.name} has {len(component)} sets in all")
 
     def _definition(self, component: Any) -> Iterator[Line]:
         if self._twin(component) is not None and " = " in (component.doc or "") and not self.every_row:

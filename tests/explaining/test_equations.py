@@ -112,3 +112,10 @@ def test_a_special_ordered_set_is_shown():
     m = opflab.build(case("two_bus"), "dispatch")
     m.one_only = pyo.SOSConstraint(var=m.p_gen, sos=1)
     assert "of p_gen[1] and p_gen[2], at most 1 may differ from 0" in str(opflab.equations(m))
+
+
+def test_an_indexed_set_is_shown():
+    m = pyo.ConcreteModel()
+    m.units_at = pyo.Set(range(1, 7), initialize={1: ["coal", "gas"], **{i: [] for i in range(2, 7)}})
+    text = " ".join(str(opflab.equations(m)).split())
+    assert text.startswith("Sets units_at[1] coal and gas units_at[2] empty") and text.endswith("has 6 sets in all")
