@@ -112,16 +112,15 @@ def as_operated(state: State) -> Network:
 
 def warn_of_lost_changes(state: State) -> None:
     """A study that starts from the network again cannot follow what the user wrote in the model's own variables."""
-    if not (isinstance(state, SolvedState) and state.solved):
+    if not (isinstance(state, SolvedState) and state.solved) or is_hidden((reading := state.solved().reading).model):
         return
-    reading, own = state.solved().reading, set(state.constraints["constraint"])
-    record = record_of(reading.model)
+    record, own = record_of(reading.model), set(state.constraints["constraint"])
     ours = {id(one) for part in record.components.values() if part.ctype is pyo.Var for one in part.values()}
     rows = zip(reading.constraints, reading.row_keys, strict=True)  # a key that begins with / is outside this block
     parts = {row.name: row.expr for row, key in rows if key[0][0] == "/" or (own and row.name in own)}
     parts |= {name: one.p_mw + one.cost for name, one in record.injections.items() if name in state.grid.injections}
     lost = [name for name, part in parts.items() if not ours.isdisjoint(map(id, identify_variables(part)))]
-    if not (state.grid.is_period or is_hidden(reading.model)):  # in a period, the schedule has set bounds too
+    if not state.grid.is_period:  # in a period, the schedule has set bounds too
         changes = compare_models(reading.model, read_model(rebuild(state.origin)), reading)
         rebounded = compress(reading.variables, changes.own_columns)
         lost += [f"the limits of {one.name}" for one in (*rebounded, *reading.fixed) if id(one) in ours]
