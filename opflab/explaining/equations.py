@@ -113,7 +113,7 @@ class _Page:
         """What reads the same in many blocks, such as the periods of a schedule, is shown for the first."""
         alike = defaultdict(list)
         for part in self.model.component_objects(kind, active=True):
-            if list(part.keys()) and (lines := list(describe(part))):
+            if list(part.keys()) and (lines := list(describe(part))):  # an infinite set has no len()
                 alike[part.local_name, *(body for _, body in lines)].append(lines)
         shown = []
         for ((name, body), *rest), *others in alike.values():

@@ -72,11 +72,14 @@ def _by_device(solved: Solved, pulls: dict[str, np.ndarray], injection_slopes: d
     owners: dict = {}  # by column: the variable's device, and the MW that one unit of it supplies
     for label, slopes in injection_slopes.items():
         owners |= {reading.places.get(key): (("injections", label), slope) for key, slope in slopes.items()}
+    for j, (name, label) in enumerate(reading.column_keys):
+        if name in SUPPLIES:
+            table, sign = SUPPLIES[name]
+            owners[j] = (table, label), sign
     noise = 1e-6 * solved.scaling.variables / solved.scaling.objective
     for j in np.argsort(abs(solved.answer.x), kind="stable").tolist():
-        name, label = reading.column_keys[j]
-        if name in SUPPLIES or j in owners:
-            device, slope = ((SUPPLIES[name][0], label), SUPPLIES[name][1]) if name in SUPPLIES else owners[j]
+        if j in owners:
+            device, slope = owners[j]
             felt = {cause: float(amounts[j] / slope) for cause, amounts in pulls.items() if abs(amounts[j]) > noise[j]}
             found[device] = felt
     return {device: felt for device, felt in found.items() if felt}
