@@ -19,11 +19,16 @@ def public(owner, path):
             yield pytest.param(thing, id=f"{path}.{name}")
 
 
-@pytest.mark.parametrize("thing", list(public(opflab, "opflab")))
+BUILDERS = [
+    getattr(opflab.models, name).build for name in opflab.models.__all__ if name not in ("build", "formulation")
+]
+
+
+@pytest.mark.parametrize("thing", [*public(opflab, "opflab"), *BUILDERS])
 def test_docstring(thing, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = inspect.getdoc(thing)
-    if inspect.isfunction(thing):
+    if inspect.isfunction(thing) or thing in BUILDERS:
         signature = inspect.signature(thing)
         assert [name for name in signature.parameters if name != "self" and f"{name}: " not in text] == []
         assert ("Returns:" in text) == (signature.return_annotation is not None)
@@ -36,3 +41,9 @@ def test_the_help_of_a_formulation_has_its_options():
     build = opflab.models.ptdf.build
     assert list(inspect.signature(build).parameters) == ["network", "block", "objective", "line_limit", "slack"]
     assert "PTDF matrix" in build.__doc__ and 'opflab.build(network, "ptdf", ...)' in build.__doc__
+
+
+@pytest.mark.parametrize("build", BUILDERS)
+def test_a_formulation_explains_its_own_options(build):
+    summary, _, rest = build.__doc__.partition("Args:")
+    assert [name for name in build.defaults if f"{name}: See above" in rest and f"`{name}" not in summary] == []

@@ -16,6 +16,7 @@ from opflab.errors import CaseError, listing, recorded_warnings, require_choice,
 from opflab.models.base import DualSuffix, Model
 from opflab.models.origin import Origin, Record, Traits, attach, is_built, origin_of, record_of
 from opflab.models.scaling import add_scaling
+from opflab.models.usage import usage
 from opflab.network.elements import CONTROLS
 from opflab.network.grid import Grid, energised, in_service
 from opflab.network.limit_kinds import LINE_LIMITS
@@ -25,7 +26,6 @@ from opflab.solvers.bulk import BulkModel
 
 FORMULATIONS: dict[str, "Formulation"] = {}  # by name and by alias
 ALGORITHMS = ("slp",)  # names that `solve` takes too
-USAGE = 'This is `opflab.build(network, "{}", ...)`, which describes the arguments and the result, with an example.'
 STARRED = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
 
 
@@ -42,10 +42,7 @@ class Formulation:
         self.parameters = {one.name: one for one in list(parameters)[1 + self.takes_block :]}
         self.__signature__ = called = inspect.signature(self.__call__)
         if self.is_built_in:  # so that help() shows how it is called, and not how it is written
-            network, block, _ = called.parameters.values()
-            options = [inspect.Parameter(name, block.kind, default=value) for name, value in self.defaults.items()]
-            self.__signature__ = called.replace(parameters=[network, block, *options])
-            self.__doc__ = f"{inspect.getdoc(write)}\n\n{USAGE.format(traits.name)}"
+            self.__signature__, self.__doc__ = usage(called, inspect.getdoc(write), traits, self.defaults)
 
     @cached_property
     def defaults(self) -> dict[str, Any]:

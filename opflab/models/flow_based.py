@@ -19,7 +19,7 @@ def build(m: Model, grid: Grid, *, gsk: Mapping[Label, float] | None = None) -> 
     """The market does not know where in a zone the power is generated, so it has to guess.
 
     The guess is the generation shift key (GSK): each bus's share of its zone's net position. A zone's PTDF is then
-    Z = F times the keys. By default, the keys follow the generating capacity.
+    Z = F times the keys. `gsk` gives the keys by bus. By default, they follow the generating capacity.
     """
     factors = dict(zip(grid.branches, zonal_factors(grid, gsk).tolist(), strict=True))
     shifted = dict(zip(grid.branches, Transfers(grid).shift_flows.tolist(), strict=True))

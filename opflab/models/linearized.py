@@ -48,7 +48,7 @@ def build(
     form: str = "jacobian",
     around: Any = None,
 ) -> None:
-    """The "jacobian" form writes the injections in terms of the voltages. The "sensitivity" form inverts that.
+    """The "jacobian" `form` writes the injections in terms of the voltages. The "sensitivity" form inverts that.
 
     The first is sparse, and limits apparent power unless told otherwise. The second is dense, and limits currents.
     `around` is a power flow or an AC result; left out, it is the power flow at the network's set-points.

@@ -78,6 +78,10 @@ def build(
     the other sources make z up by their participation factors, and L follows from the PTDFs. With `corrective_mw`,
     each generator may then move by c, as the operator chooses for that outage. `opflab.solve` writes only the limits of
     the lines that turn out to be needed.
+
+    `contingencies` lists the branches that may be lost: all of them by default. `generator_outages`, `load_outages` and
+    `bus_outages` are lists too, or "all", and are empty by default. `post_contingency_rating` is "normal" or
+    "emergency".
     """
     origin = origin_of(m)
     outages = Contingencies(grid, origin.options)
