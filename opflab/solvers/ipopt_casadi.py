@@ -1,9 +1,12 @@
 """The Ipopt inside the casadi package, run in this process."""
 
+import ctypes
 import io
 from collections.abc import Callable
 from contextlib import redirect_stdout
+from functools import cache
 from itertools import count
+from pathlib import Path
 from typing import Any
 
 import casadi
@@ -21,6 +24,7 @@ from opflab.solvers.progress import report
 
 MUMPS_OPTIONS = {"mumps_pivot_order": 0, "mumps_scaling": 0, "mumps_permuting_scaling": 0}  # AMD, and no scaling
 MUMPS_OPTIONS |= {"mumps_mem_percent": 100, "min_refinement_steps": 0, "constr_mult_init_max": 0}  # fewer solves
+NO_OPTION_FILE = {"option_file_name": ""}  # or Ipopt reads an ipopt.opt that another program left in this folder
 ROUGHLY_FEASIBLE = 5.0  # in scaled numbers. Until its rows hold that well, an iterate says nothing of the answer
 
 
@@ -29,8 +33,25 @@ def solve(problem: Problem, settings: Settings) -> Answer:
 
 
 def solve_round(problem: Problem, settings: Settings, this: Round) -> Halfway:
+    _load_plugin()
     with interruptible() as must_stop, np.errstate(all="ignore"):  # Ipopt copes with a trial point that overflows
         return _solve(ipopt.with_implied_bounds(problem), settings, this, must_stop)
+
+
+@cache
+def _load_plugin() -> None:
+    """Loads CasADi's plugin for Ipopt, or raises a SolveError.
+
+    On Windows, CasADi cannot find the plugin if its folder has a letter such as ë. It does find one that is loaded.
+    """
+    try:
+        for library in Path(casadi.__file__).parent.glob("*casadi_nlpsol_ipopt.dll"):
+            ctypes.CDLL(str(library))
+        is_loaded = casadi.has_nlpsol("ipopt")
+    except OSError:
+        is_loaded = False
+    if not is_loaded:
+        raise SolveError("Ipopt could not start, because casadi cannot load it. Run `opflab doctor` for help.")
 
 
 def _solve(problem: Problem, settings: Settings, this: Round, must_stop: Callable[[], bool]) -> Halfway:
@@ -51,7 +72,7 @@ def _solve(problem: Problem, settings: Settings, this: Round, must_stop: Callabl
     options = {"print_level": 5 if settings.log else 0, "sb": "yes", "max_wall_time": settings.seconds_left()}
     quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
     quiet["inputs_check"] = False  # it warns when equations outnumber variables, and crossed bounds never get here
-    options |= ipopt.OPTIONS | MUMPS_OPTIONS | ipopt.to_resume(this.barrier) | settings.options
+    options |= ipopt.OPTIONS | NO_OPTION_FILE | MUMPS_OPTIONS | ipopt.to_resume(this.barrier) | settings.options
     given = derivatives.functions | {"iteration_callback": each_iteration}
     try:
         solver = casadi.nlpsol("opflab", "ipopt", derivatives.nlp, {"ipopt": options, **quiet, **given})
