@@ -75,18 +75,6 @@ def __dir__() -> list[str]:
     return [*__all__, "__version__"]
 
 
-def _new_solver(**settings: Any) -> Any:
-    solve = _import_module("opflab.studies.answering").solve_unloaded
-    return _import_module("opflab.solvers.plugin").OpflabSolver(solve, **settings)
-
-
-def _register_solver() -> None:
-    """Makes `pyo.SolverFactory("opflab")` work, whichever of opflab and Pyomo is imported first."""
-    _import_module("opflab.startup").without_scipy_stats()
-    factory = _import_module("pyomo.opt").SolverFactory
-    factory.register("opflab", doc="HiGHS, Clarabel or Ipopt, chosen to suit the model")(_new_solver)
-
-
-# The command has no use for it, and `opflab --help` and `opflab doctor` must not depend on Pyomo.
+# `opflab --help` and `opflab doctor` must not depend on Pyomo. A command that runs the user's code registers it then.
 if not any(_Path(word).stem == "opflab" for word in _sys.orig_argv[-len(_sys.argv) :][:1]):
-    _register_solver()
+    _import_module("opflab.startup").register_solver()

@@ -1,4 +1,4 @@
-"""Keeps Pyomo from importing what opflab never uses. That would take longer than everything else together."""
+"""Starts Pyomo: with opflab as one of its solvers, and without the slow imports that opflab never uses."""
 
 import gc
 import sys
@@ -7,6 +7,18 @@ from contextlib import contextmanager
 from importlib import import_module
 from types import ModuleType
 from typing import Any
+
+
+def register_solver() -> None:
+    """Makes `pyo.SolverFactory("opflab")` work, whichever of opflab and Pyomo is imported first."""
+    without_scipy_stats()
+    factory = import_module("pyomo.opt").SolverFactory
+    factory.register("opflab", doc="HiGHS, Clarabel or Ipopt, chosen to suit the model")(_new_solver)
+
+
+def _new_solver(**settings: Any) -> Any:
+    solve = import_module("opflab.studies.answering").solve_unloaded
+    return import_module("opflab.solvers.plugin").OpflabSolver(solve, **settings)
 
 
 def without_scipy_stats() -> None:

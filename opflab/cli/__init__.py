@@ -1,5 +1,6 @@
 """The `opflab` command. Each subcommand is a module here, imported only when it runs, so that --help is instant."""
 
+import errno
 import os
 import sys
 import warnings
@@ -39,9 +40,18 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         _complain("interrupted")
         return INTERRUPTED
-    except BrokenPipeError:  # as after `| head`; Python would try the pipe again on its way out
+    except OSError as error:
+        if not _is_closed_pipe(error):
+            raise
+        # Python would try the pipe again on its way out.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
+
+
+def _is_closed_pipe(error: OSError) -> bool:
+    """As after `| head`. Windows reports it as an invalid argument, as it does a bad name of a file."""
+    is_invalid_write = error.errno == errno.EINVAL and error.filename is None
+    return isinstance(error, BrokenPipeError) or (sys.platform == "win32" and is_invalid_write)
 
 
 def _show_warning(message: Any, *where: Any, **more: Any) -> None:

@@ -2,6 +2,7 @@
 
 import multiprocessing.context
 import signal
+import sys
 from collections.abc import Callable, Generator, Iterator
 from concurrent import futures
 from functools import partial
@@ -14,6 +15,11 @@ from opflab.studies.sweeps.scenarios import Edit
 
 Job = dict[int, Edit]
 LOST = 'Its worker was lost ({}). In a script, call sweep under `if __name__ == "__main__":`.'
+MAX_PROCESSES_ON_WINDOWS = 61  # Python's pools refuse more there
+
+
+def pool_size(wanted: int) -> int:
+    return min(wanted, MAX_PROCESSES_ON_WINDOWS) if sys.platform == "win32" else wanted
 
 
 class _Spawner(multiprocessing.context.SpawnContext):
@@ -32,7 +38,7 @@ def in_parallel(
 ) -> Generator[Batch, None, None]:
     spawner = _Spawner()
     if client is None:
-        pool = futures.ProcessPoolExecutor(lanes, spawner, initializer=_leave_interrupts_to_the_parent)
+        pool = futures.ProcessPoolExecutor(pool_size(lanes), spawner, initializer=_leave_interrupts_to_the_parent)
     else:
         pool, work = client.get_executor(pure=False), partial(_while_dask_wants_it, work)
     running: dict[futures.Future, Job] = {}

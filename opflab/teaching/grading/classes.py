@@ -17,6 +17,7 @@ from tqdm import tqdm
 from opflab import __version__
 from opflab.errors import CaseError, listing
 from opflab.io.writing import write_files
+from opflab.studies.sweeps.workers import pool_size
 from opflab.teaching.exercises.defining import DEFINED, find
 from opflab.teaching.exercises.variants import PLACEHOLDER, student_key
 from opflab.teaching.grading.class_lists import Student, squashed
@@ -95,7 +96,7 @@ def _marked(tasks: list[tuple[Any, ...]], job: Job, workers: int) -> Iterator[tu
         yield from ((n, mark_notebook(*task)) for n, task in enumerate(tasks))
         return
     definitions = [*job.handed_out, *job.private]
-    pool = ProcessPoolExecutor(min(workers, len(tasks)), get_context("spawn"), load_definitions, (definitions,))
+    pool = ProcessPoolExecutor(pool_size(min(workers, len(tasks))), get_context("spawn"), load_definitions, (definitions,))
     try:
         running = {pool.submit(mark_notebook, *task): n for n, task in enumerate(tasks)}
         for done in as_completed(running):

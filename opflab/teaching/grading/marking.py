@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from opflab.errors import CaseError
+from opflab.startup import register_solver
 from opflab.teaching.exercises.defining import find
 from opflab.teaching.exercises.marks import NOT_ATTEMPTED, Mark, MarkedError, marked_wrong, wrong
 from opflab.teaching.grading.process import Ended, Limits, StudentProcess
@@ -38,6 +39,7 @@ class Outcome(NamedTuple):
 
 
 def load_definitions(paths: list[Path]) -> None:
+    register_solver()
     for path in paths:
         sys.path.append(str(path.parent))
         try:
