@@ -30,7 +30,10 @@ def equal_shares(total: float, low: np.ndarray, high: np.ndarray) -> np.ndarray:
     far = abs(total) + abs(limits).sum() + 1
     levels = np.unique(np.r_[-far, 0, limits, far])
     totals = np.clip(levels[:, None], low, high).sum(axis=1)
-    return np.clip(np.interp(total, totals, levels), low, high)
+    # Interpolate outwards from 0. From the other end, a limit such as 1e12 would round the answer away.
+    side = 1 if total >= np.clip(0, low, high).sum() else -1
+    level = side * np.interp(side * total, side * totals[::side], side * levels[::side])
+    return np.clip(level, low, high)
 
 
 def or_zero(values: np.ndarray) -> np.ndarray:

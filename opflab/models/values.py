@@ -1,4 +1,4 @@
-"""Reads numbers out of a solved model."""
+"""The values of a model's variables: where a solver starts, and what it found."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -8,6 +8,14 @@ import pyomo.environ as pyo
 
 from opflab.errors import CaseError
 from opflab.models.base import Model
+
+AS_GOOD_AS_UNLIMITED = 1e4  # times the network's typical power
+
+
+def start_between(low: float, high: float, typical_mw: float) -> float:
+    """The middle of two limits, or the value nearest to 0 if one of them stands for no limit."""
+    is_limited = high - low < AS_GOOD_AS_UNLIMITED * typical_mw
+    return (low + high) / 2 if is_limited else min(max(0.0, low), high)
 
 
 def values(m: Model, name: str, keys: Iterable[Any]) -> np.ndarray:

@@ -4,7 +4,7 @@ from cmath import phase, rect
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from math import hypot, inf, isnan, radians
+from math import isnan, radians
 from operator import attrgetter
 from typing import Any
 
@@ -27,6 +27,7 @@ from opflab.network.elements import (
 )
 from opflab.network.needs import Need, Postponed
 from opflab.network.tables import Network, Period, elements_of
+from opflab.network.typical_power import typical_power
 
 CANDIDATES = ("generators", "branches", "storage")  # the tables that have a build_cost_per_h
 
@@ -128,37 +129,15 @@ class Grid:
 
     @cached_property
     def typical_mw(self) -> float:
-        """The size of this network's powers: kilowatts in a microgrid, tens of megawatts in a transmission grid.
-
-        It is the average load, unless the loads are small beside what is traded, or are too small to matter at all.
-        """
-
-        def average(sizes: Iterable[float]) -> float:
-            usable = [size for size in sizes if 0 < size < inf]
-            return sum(usable) / len(usable) if usable else 0.0
-
-        loads = average(hypot(load.p_mw, load.q_mvar) for load in self.loads.values())
-        units = [max(unit.p_max_mw, -unit.p_min_mw) for unit in self.generators.values()]
-        capacity = average(units + [pcc.p_max_mw for pcc in self.grid_connections.values()])
-        impedance = max([hypot(line.r_pu, line.x_pu) for line in self.branches.values() if line.x_pu > 0], default=0)
-        weakest = self.base_mva / impedance if impedance else inf  # about the most that the weakest branch could carry
-        negligible = min(1e-3 * capacity, 1e-4 * weakest) if impedance else 1e-6 * capacity
-        negligible = min([negligible, *(line.rating_mva for line in self.branches.values() if line.rating_mva)])
-        others = min(average(self._powers_besides_loads()) / max(len(self.buses), 10), 1e-2 * weakest)
-        return max(loads, others, negligible) if loads else capacity or others or 1.0
-
-    def _powers_besides_loads(self) -> Iterator[float]:
-        """What flows even with no load: shunts, minimum outputs, and sales to whatever can take power."""
-        units, pccs = self.generators.values(), self.grid_connections.values()
-        buyers = [(pcc.sell_per_mwh, pcc.may_sell_mw) for pcc in pccs]
-        buyers += [(unit.p_cost.slope(0), -unit.p_min_mw) for unit in units if unit.p_min_mw < 0]
-        yield from (hypot(bus.g_shunt_mw, bus.b_shunt_mvar) for bus in self.buses.values())
-        yield from (unit.p_min_mw for unit in units)
-        if buyers:
-            sellers = [(unit.p_cost.slope(0), unit.p_max_mw) for unit in units]
-            sellers += [(pcc.buy_per_mwh, pcc.p_max_mw) for pcc in pccs]
-            best_price, most_sold = max(buyers)[0], sum(most for _, most in buyers)
-            yield from (min(capacity, most_sold) for price, capacity in sellers if price < best_price)
+        """The size of this network's powers: kilowatts in a microgrid, tens of megawatts in a transmission grid."""
+        return typical_power(
+            self.base_mva,
+            self.buses.values(),
+            self.generators.values(),
+            self.loads.values(),
+            self.branches.values(),
+            self.grid_connections.values(),
+        )
 
     def ranges(self, control: str) -> dict[Label, tuple[float, float]]:
         """The rows in which a tap, a shift or a shunt may be chosen, and between what."""

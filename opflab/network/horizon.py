@@ -115,12 +115,6 @@ class Horizon:
         held = unit.initial_mw + self.initial_reserve_mw.get(g, 0.0)
         return not (unit.in_service and held > unit.stop_max_mw * (1 + 1e-6) + 1e-9)
 
-    @cached_property
-    def beyond_any_mva(self) -> float:
-        """Stands in for a reactive limit that is not given."""
-        sizes = [self.column("loads", "p_mw"), self.column("loads", "q_mvar"), self.column("generators", "p_max_mw")]
-        return 10 * float(sum(np.nan_to_num(abs(size), posinf=0).sum(axis=1) for size in sizes).max())  # type: ignore[union-attr]
-
     def _take_out_derated(self, is_committable: np.ndarray) -> None:
         """A unit that can be off is out of service while its maximum is below its minimum."""
         is_derated = (self.column("generators", "p_max_mw") < self.column("generators", "p_min_mw")) & is_committable

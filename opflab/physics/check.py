@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from opflab.errors import amount
-from opflab.network.elements import TABLES
+from opflab.network.elements import DEVICES, TABLES
 from opflab.network.periods import shown
 from opflab.numerics import or_zero
 from opflab.physics.arrays import Arrays, Point, net_injections
 from opflab.physics.levels import Physics
 
-TOLERANCE = 1e-5  # in per unit and radians; for powers, as a share of the network's typical load
+TOLERANCE = 1e-5  # in per unit and radians; for powers, as a share of `size_of_powers`
 SIZES = {"pu": 1, "degrees": np.degrees(1)}  # of what the tolerance is a share of, except for powers
 REACHED = 1e-4  # as TOLERANCE. An interior-point solver stops about this far short of a limit, at most
 
@@ -59,9 +59,9 @@ def violations(
     if physics == Physics.AC:
         tests += _ac_flows(grid, point)
 
-    found = []
+    found, size_mw = [], size_of_powers(grid, point)
     for rule, table, excess, unit in tests:
-        allowed = TOLERANCE * SIZES.get(unit, grid.typical_mw)
+        allowed = TOLERANCE * SIZES.get(unit, size_mw)
         for n in (~(excess <= allowed)).nonzero()[0] if len(excess) else ():  # written so that a NaN fails
             element = TABLES[table].in_words if table else "the system"
             found.append(Violation(rule, element, grid.labels[table][n] if table else None, float(excess[n]), unit))
@@ -71,6 +71,13 @@ def violations(
         if not (error := abs(cost - parts.sum())) <= TOLERANCE * scale:
             found.append(Violation("differs from that of the offers", "the cost", None, float(error), "per hour"))
     return tuple(found)
+
+
+def size_of_powers(grid: Arrays, point: Point) -> float:
+    """The network's typical power, unless the answer's own powers are far larger. A limit never makes it large."""
+    powers = abs(np.concatenate([getattr(point, table) for table in DEVICES]))
+    average = powers[np.isfinite(powers)].sum() / max(len(powers), 1)
+    return max(grid.typical_mw, 0.01 * float(average))
 
 
 def total_excess(grid: Arrays, point: Point, line_limit: str) -> float:

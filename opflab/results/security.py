@@ -11,7 +11,7 @@ from opflab.network.elements import TABLES, Label
 from opflab.network.grid import Grid, energised
 from opflab.network.tables import Network
 from opflab.physics.arrays import Point, arrays_of
-from opflab.physics.check import TOLERANCE, Violation, line_use, violations
+from opflab.physics.check import TOLERANCE, Violation, line_use, size_of_powers, violations
 from opflab.physics.distributed import with_outputs
 from opflab.physics.levels import Physics
 from opflab.physics.outages import Contingencies, Outages, Overload, loss_of
@@ -103,7 +103,7 @@ def screen_outages(
             over, broken = _in_ac(tested, state, outage)
             overloads, findings = overloads + over, findings + [(outage, one) for one in broken]
     else:
-        overloads = list(tested.overloads(state.point, TOLERANCE * state.grid.typical_mw))
+        overloads = list(tested.overloads(state.point, TOLERANCE * size_of_powers(state.arrays, state.point)))
     table = pd.DataFrame(overloads, columns=Overload._fields).astype({"flow_mw": float, "rating_mva": float})
     table["loading"] = table["flow_mw"].abs() / table["rating_mva"]
     worst_first = table.sort_values("loading", ascending=False, kind="stable", ignore_index=True)
@@ -117,7 +117,7 @@ def screen_outages(
 
 
 def _sources_beyond_limits(tested: Contingencies, point: Point) -> Iterator[Finding]:
-    sources, allowed = list(sources_of(tested.grid).values()), TOLERANCE * tested.grid.typical_mw
+    sources, allowed = list(sources_of(tested.grid).values()), TOLERANCE * size_of_powers(tested.arrays, point)
     for outage in (o for o in tested.covered if o in tested.others or o in (point.corrections or {})):
         _, excess, uncovered = tested.after(outage, point)
         for g in np.flatnonzero(abs(excess) > allowed).tolist():
@@ -138,7 +138,7 @@ def _in_ac(tested: Contingencies, state: State, outage: Label) -> tuple[list[Ove
         point = flow_at_set_points(grid, arrays := arrays_of(grid)).point
     except SolveError:
         return [], [Violation("has no power flow", "the system", None, np.nan, "")]
-    use, allowed = line_use(arrays, point, state.line_limit).tolist(), TOLERANCE * state.grid.typical_mw
+    use, allowed = line_use(arrays, point, state.line_limit).tolist(), TOLERANCE * size_of_powers(arrays, point)
     ratings = (tested.ratings.item(tested.row[k]) for k in grid.branches)
     rows = (Overload(outage, *row) for row in zip(grid.branches, use, ratings, strict=True))
     voltages = [one for one in violations(arrays, point, Physics.AC, state.line_limit) if one.unit == "pu"]
@@ -162,7 +162,7 @@ class SecureResult(Result):
 
     def __init__(self, state: SolvedState) -> None:
         grid, tested = state.grid, Contingencies(state.grid, state.origin.options)
-        self.splitting_outages, allowed = tested.splitting, TOLERANCE * grid.typical_mw
+        self.splitting_outages, allowed = tested.splitting, TOLERANCE * size_of_powers(state.arrays, state.point)
         findings = [
             (o, Violation("is above its rating", "branch", k, abs(flow) - rating, "MW"))
             for o, k, flow, rating in tested.overloads(state.point, allowed)

@@ -9,7 +9,7 @@ from opflab.errors import amount, listing
 from opflab.models.base import Model
 from opflab.models.values import values
 from opflab.physics.arrays import net_injections
-from opflab.physics.check import TOLERANCE, Violation
+from opflab.physics.check import TOLERANCE, Violation, size_of_powers
 from opflab.physics.transfers import Transfers
 from opflab.physics.zones import transfer_limits, zonal_factors, zones_of
 from opflab.results.display import Paragraph, Table
@@ -36,7 +36,7 @@ class ZonalResult(Result):
         self.zones = pd.DataFrame(columns, pd.Index(list(zones), name="zone")) + 0.0
         self.exchanges = _exchanges(state, model)
         broken = self._broken_borders(state) if "exchange" in state.built_in else self._broken_lines(state)
-        allowed = TOLERANCE * grid.typical_mw
+        allowed = TOLERANCE * size_of_powers(state.arrays, state.point)
         found = [one for one in broken if not one.amount <= allowed]
         state.check = state.check.extended(found, "The trade between the zones is within the market's limits.")
 

@@ -9,6 +9,7 @@ from types import ModuleType
 from opflab.errors import CaseError, InfeasibleError, SolveError, warn
 from opflab.solvers import clarabel, highs, integers, ipopt_casadi, ipopt_executable, kinks, reduction, scip
 from opflab.solvers.convexity import endless_directions, is_conic, is_convex_qp
+from opflab.solvers.distant_limits import solve_without_distant_limits
 from opflab.solvers.duplicates import solve_merged
 from opflab.solvers.failures import (
     InaccurateError,
@@ -66,7 +67,7 @@ def _solve_continuous(problem: Problem, solver: str | None, settings: Settings) 
         chosen = "ipopt-casadi" if is_stiff and solver is None and not settings.options else solver
         return solve_merged(problem, lambda merged: _first_answer(_routes(merged, chosen), merged, settings))
 
-    return refined(problem, solve(problem), solve)
+    return solve_without_distant_limits(problem, lambda relaxed: refined(relaxed, solve(relaxed), solve))
 
 
 def _solve_rewritten(problem: Problem, rewritten: Problem, solver: str | None, settings: Settings) -> Answer:

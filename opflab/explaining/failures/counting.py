@@ -54,7 +54,8 @@ class _Sums:
         low, high = used("generators", "p_min_mw"), used("generators", "p_max_mw")
         self.low = np.where(is_optional, np.minimum(low, 0), low)
         self.high = np.where(is_optional, np.maximum(high, 0), high)
-        self.noise = 1e-7 * max(abs(loads).sum(axis=1).max(), 1e-9)
+        is_bid = ~np.isnan(horizon.column("loads", "bid_per_mwh"))  # then p_mw is a limit, and may be huge
+        self.noise = 1e-7 * max(abs(np.where(is_bid, 0, loads)).sum(axis=1).max(), 1e-3)
 
     def shortages(self) -> Iterator[str]:
         short = self.demand - self.high.sum(axis=1) - self.others_give

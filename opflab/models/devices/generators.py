@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 
 from opflab.errors import CaseError, listing, refuse, warn
 from opflab.models.base import Doc, Model, Quantity, Relation
-from opflab.models.values import snapped, values
+from opflab.models.values import snapped, start_between, values
 from opflab.network.elements import CostCurve, Label, Pairs
 from opflab.network.grid import Grid
 from opflab.network.needs import Need
@@ -26,14 +26,14 @@ def add_active(m: Model, grid: Grid) -> Iterator[tuple[Label, Quantity]]:
     if committable := [g for g, unit in units.items() if grid.is_period and unit.is_committable]:
         m.is_on = pyo.Var(committable, within=pyo.Binary, doc=Doc("", "u_g"))  # schedules/commitment.py has its rules
     limits = {g: (unit.p_min_mw, unit.p_max_mw) for g, unit in units.items()}
-    m.p_gen = _output(m, limits, Doc("MW", "p_g", r"\underline{p}_g \le p_g \le \overline{p}_g"))
+    m.p_gen = _output(m, grid, limits, Doc("MW", "p_g", r"\underline{p}_g \le p_g \le \overline{p}_g"))
     return ((unit.bus, m.p_gen[g]) for g, unit in units.items())
 
 
 def add_reactive(m: Model, grid: Grid) -> Iterator[tuple[Label, Quantity]]:
     units = grid.generators
     limits = {g: (unit.q_min_mvar, unit.q_max_mvar) for g, unit in units.items()}
-    m.q_gen = _output(m, limits, Doc("MVAr", "q_g", r"\underline{q}_g \le q_g \le \overline{q}_g"))
+    m.q_gen = _output(m, grid, limits, Doc("MVAr", "q_g", r"\underline{q}_g \le q_g \le \overline{q}_g"))
     may_cancel(m.q_gen)  # across a branch with no resistance, one generator can absorb whatever another gives
 
     @m.Constraint(m.generators, doc=r"q_g = \rho_g \, p_g")
@@ -108,16 +108,11 @@ def _running(m: Model, g: Label) -> Quantity:
     return next((switch[g] for switch in switches if g in switch), 1)
 
 
-def _output(m: Model, limits: dict[Label, tuple[float, float]], doc: Doc) -> pyo.Var:
+def _output(m: Model, grid: Grid, limits: dict[Label, tuple[float, float]], doc: Doc) -> pyo.Var:
     """A variable for each generator, within its limits. One that can be off may also be at 0."""
     or_off = {g: (min(limits[g][0], 0), max(limits[g][1], 0)) for g in vars(m).get("is_on", ())}
-    bounds, start = limits | or_off, {g: _middle(*pair) for g, pair in limits.items()}
+    bounds, start = limits | or_off, {g: start_between(*pair, grid.typical_mw) for g, pair in limits.items()}
     return pyo.Var(m.generators, bounds=lambda m, g: bounds[g], initialize=lambda m, g: start[g], doc=doc)
-
-
-def _middle(low: float, high: float) -> float:
-    """A starting value between two limits, either of which may be infinite or as good as infinite."""
-    return (low + high) / 2 if high - low < 1e6 else min(max(0.0, low), high)
 
 
 def _lines(points: Pairs) -> list[tuple[float, float]]:

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from opflab.errors import listing, warn
 from opflab.models.base import Doc, Model, Quantity
 from opflab.models.origin import origin_of
-from opflab.models.values import snapped
+from opflab.models.values import AS_GOOD_AS_UNLIMITED, snapped
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.physics.arrays import Arrays
@@ -24,7 +24,8 @@ def add_active(m: Model, grid: Grid) -> Iterator[tuple[Label, Quantity]]:
         flexible = []
     m.flexible_loads = pyo.Set(initialize=flexible, dimen=1)
     most, doc = {d: loads[d].p_mw for d in flexible}, Doc("MW", "p_l", r"0 \le p_l \le \overline{p}_l")
-    m.p_load = pyo.Var(m.flexible_loads, bounds=lambda m, d: (0, most[d]), initialize=most, doc=doc)
+    start = {d: most[d] if most[d] < AS_GOOD_AS_UNLIMITED * grid.typical_mw else 0.0 for d in flexible}
+    m.p_load = pyo.Var(m.flexible_loads, bounds=lambda m, d: (0, most[d]), initialize=start, doc=doc)
     return ((loads[d].bus, -m.p_load[d]) for d in flexible)
 
 

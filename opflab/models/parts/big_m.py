@@ -29,7 +29,9 @@ def flow_bounds(grid: Grid, injected_mw: float = 0) -> dict[Label, float]:
     stored = sum(max(store.p_max_mw, store.intake_max_mw) for store in grid.storage.values())
     generated = sum(max(unit.p_max_mw, 0) for unit in units) + sum(max(-p, 0) for p in fixed)
     taken = sum(max(-unit.p_min_mw, 0) for unit in units) + sum(max(p, 0) for p in fixed)
-    total = max(generated, taken) if len(pccs) == 1 and traded == inf else min(generated, taken) + traded
+    total = min(generated, taken) + traded
+    if len(pccs) == 1:  # it only trades with the devices here, however large its own limit is
+        total = min(total, max(generated, taken))
     total += sum(max(line.p_max_mw, -line.least_mw) * 2 + line.loss_mw for line in grid.dc_lines.values())
     total += injected_mw + stored + grid.typical_mw  # so that one more MW can flow, even where there is no load
     # A phase shift drives power round each loop. It is at most the shift over the shifter's own reactance, and for an

@@ -9,10 +9,13 @@ Gentile, Morales-España and Ramos (2017).
 from itertools import pairwise
 from math import inf, isnan
 
+import numpy as np
 import pyomo.environ as pyo
 
 from opflab.models.base import Doc, Model, Quantity, Relation, unless_true
+from opflab.models.origin import origin_of
 from opflab.models.schedules.units import Units
+from opflab.models.values import AS_GOOD_AS_UNLIMITED
 from opflab.network.elements import Label, is_candidate
 from opflab.network.horizon import SOON, Horizon, Time
 
@@ -91,12 +94,22 @@ def _add_output_limits(m: Model, horizon: Horizon, running: list[tuple[Label, Ti
         return pyo.Constraint.Skip if horizon.may_stop_at_once(g) else m.stop[g, first] <= 0
 
     reactive = [(g, t) for g, t in running if hasattr(m.period[t], "q_gen")]
+    beyond_any_mvar = _beyond_any_mvar(m, horizon) if reactive else inf
     formula = r"\underline{q}_g u_{g,t} \le q_{g,t} \le \overline{q}_g u_{g,t}"
 
     @m.Constraint(reactive, [1, -1], doc=Doc(formula, unit="MVAr"))
     def q_if_on(m: Model, g: Label, t: Time, sign: int) -> Relation:
         limit = rows[g][t].q_max_mvar if sign > 0 else -rows[g][t].q_min_mvar
-        return sign * m.period[t].q_gen[g] - min(limit, horizon.beyond_any_mva) * units.on(g, t) <= 0
+        return sign * m.period[t].q_gen[g] - min(limit, beyond_any_mvar) * units.on(g, t) <= 0
+
+
+def _beyond_any_mvar(m: Model, horizon: Horizon) -> float:
+    """Stands in for a reactive limit that is not given. A size that stands for "no limit" does not raise it."""
+    typical_mw = max(origin_of(block).grid.typical_mw for block in m.period.values())
+    columns = ("loads", "p_mw"), ("loads", "q_mvar"), ("generators", "p_max_mw")
+    sizes = abs(np.hstack([horizon.column(table, name) for table, name in columns]))
+    totals = np.minimum(sizes, AS_GOOD_AS_UNLIMITED * typical_mw).sum(axis=1)
+    return 10 * float(totals.max())
 
 
 def _add_start_costs(m: Model, horizon: Horizon, changes: list[tuple[Label, Time]]) -> Quantity:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from opflab.network.elements import DEVICES, ELEMENTS, Label
 from opflab.network.horizon import Horizon
-from opflab.physics.check import Violation
+from opflab.physics.check import Violation, size_of_powers
 from opflab.physics.levels import Physics
 from opflab.physics.schedule_check import Course
 from opflab.results.state import SPENT, WORTH, State, when_out_of_service
@@ -55,7 +55,8 @@ class Numbers:
         self.cost_per_h[positions] = state.cost if count == 1 else sum(by_copy)
         self.objective_per_h[positions] = getattr(state, "objective", np.nan)
         self.investment_per_h[positions] = getattr(state, "investment", 0.0)
-        self.typical_mw[positions], self.physics = state.grid.typical_mw, min(self.physics, state.physics)
+        self.typical_mw[positions] = size_of_powers(state.arrays, state.point)
+        self.physics = min(self.physics, state.physics)
 
     def column(self, table: str, name: str, like: np.ndarray | None = None) -> np.ndarray:
         """A new one is filled with what a row has when it is out of service."""
