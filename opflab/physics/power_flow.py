@@ -10,7 +10,7 @@ from opflab.network.elements import DEVICES
 from opflab.network.grid import Grid
 from opflab.physics.arrays import Arrays, Point
 from opflab.physics.converters import with_dc_lines
-from opflab.physics.idle import idle_voltages
+from opflab.physics.idle import idle_voltages, magnitudes_between
 from opflab.physics.newton import Flow, flow_from
 from opflab.physics.sharing import (
     active_limits,
@@ -22,6 +22,7 @@ from opflab.physics.sharing import (
 )
 
 MOST_RETURNS = 3  # of one bus from PQ to PV. Two buses can otherwise take turns for ever
+USUAL_LOWEST_PU = 0.8  # below this, another start may find a solution with higher voltages
 
 
 def set_points(grid: Grid, arrays: Arrays) -> tuple[Point, np.ndarray, np.ndarray]:
@@ -97,7 +98,7 @@ def flow_at_set_points(grid: Grid, arrays: Arrays, *, q_limits: bool = False) ->
 def _from_the_best_start(
     grid: Grid, arrays: Arrays, stored: Point, is_slack: np.ndarray, holds_voltage: np.ndarray
 ) -> Flow:
-    """Newton's method needs a start that follows the transformers' phase shifts, and the stored voltages may not."""
+    """The stored voltages are tried first. They may be stale, so the last start uses none of them."""
     lines = arrays.branches
 
     def widest_angle(point: Point) -> float:
@@ -118,6 +119,9 @@ def _from_the_best_start(
             yield idle._replace(vm_pu=np.where(holds_voltage, stored.vm_pu, vm))
         if not is_near:
             yield stored
+        neutral = idle._replace(vm_pu=magnitudes_between(grid, holds_voltage, stored.vm_pu))
+        if not np.allclose(neutral.vm_pu, stored.vm_pu):
+            yield neutral
 
     flows, failures = [], []
     for start in starts():
@@ -126,10 +130,10 @@ def _from_the_best_start(
         except SolveError as error:
             failures.append(error)
             continue
-        if widest_angle(flows[-1].point) < np.pi / 2 and flows[-1].point.vm_pu.min() > 0.5:
+        if widest_angle(flows[-1].point) < np.pi / 2 and flows[-1].point.vm_pu.min() > USUAL_LOWEST_PU:
             break
     if not flows:
-        raise failures[0]
+        raise failures[-1]
     # The equations have other solutions, with low voltages and huge currents. No grid runs at those.
     return min(flows, key=lambda flow: abs(flow.point.into_from + flow.point.into_to).sum())
 

@@ -5,6 +5,8 @@ from math import inf
 import numpy as np
 import pytest
 from helpers import case, random_network, references, with_more_load
+from hypothesis import example, given
+from hypothesis import strategies as st
 from pytest import approx
 from small_grids import buses, congested_pair, feeder_by_hand, one_line
 
@@ -272,3 +274,35 @@ def test_two_voltage_set_points_on_a_bus_are_warned_of():
 
     with pytest.warns(opflab.CaseWarning, match="bus 1 differ in vm_set_pu"):
         assert opflab.power_flow(net).buses.loc[1, "vm_pu"] == 1.05
+
+
+def chain_with_a_short_branch(stored_vm_pu, load_mw):
+    """A chain 1 - 2 - 3, and bus 4 on a very short branch from bus 2. The voltages of 2, 3 and 4 are stored."""
+    net = buses(4)
+    net.buses["vm_pu"] = [1, *stored_vm_pu]
+    net.add_generator(1, p_max_mw=500, vm_set_pu=1)
+    net.add_load(3, p_mw=load_mw)
+    net.add_line(1, 2, r_pu=0.0005, x_pu=0.05)
+    net.add_line(2, 3, r_pu=0.002, x_pu=0.15)
+    net.add_line(4, 2, r_pu=0.0004, x_pu=1e-5)
+    return net
+
+
+@pytest.mark.parametrize("load_mw", [5, 235])
+@example((0.95, 0.95, 1.04), (0, 0, 0))
+@example((0.8, 0.58, 0.8), (-8, -52, -8))  # near the other solution for the heavy load
+@given(st.tuples(*[st.floats(0.3, 1.5)] * 3), st.tuples(*[st.floats(-60, 60)] * 3))
+def test_stale_voltages_do_not_change_the_power_flow(load_mw, stored_vm_pu, stored_va_deg):
+    net = chain_with_a_short_branch(stored_vm_pu, load_mw)
+    net.buses["va_deg"] = [0.0, *stored_va_deg]
+    vm_pu, _ = feeder_by_hand(1, 0.0025, 0.2, load_mw, 0)
+    assert opflab.power_flow(net).buses.loc[3, "vm_pu"] == approx(vm_pu, abs=1e-6)
+
+
+def test_a_set_point_across_a_short_branch_does_not_stop_the_power_flow():
+    """A flat start has 1 pu on one side of it, and 1.09 on the other."""
+    net = chain_with_a_short_branch((1, 1, 1), 5)
+    net.buses["is_reference"] = [False, False, False, True]
+    net.generators[["bus", "vm_set_pu"]] = 4, 1.09
+    vm_pu, _ = feeder_by_hand(1.09, 0.0024, 0.15001, 5, 0)
+    assert opflab.power_flow(net).buses.loc[3, "vm_pu"] == approx(vm_pu, abs=1e-6)
