@@ -42,28 +42,40 @@ class RelaxedResult(Result):
         self.eigenvalue_ratio = float(max((max(second, 0) / first for first, second, *_ in spectra), default=0))
         self.cycles, self.is_exact, self.is_bound = _cycles(grid, model), False, _is_convex(state.origin, solved)
         self._has_guessed = bool(np.isfinite(solved.answer.bound)) and not solved.reading.problem.has_decisions
-        self.is_bound &= not self._has_guessed
+        self._has_gap = _has_gap(solved)
+        self.is_bound &= not (self._has_guessed or self._has_gap)
         for point in _recovered_points(state):
             claimed = state.cost if state.has_prices else None
             if verdict := check(state.arrays, point, Physics.AC, state.line_limit, claimed):
                 state.point, state.physics, state.check, self.is_exact = point, Physics.AC, verdict, True
                 break
-        state.remarks += self._remarks()
+        state.remarks += self._remarks(state, solved)
         super().__init__(state)
 
-    def _remarks(self) -> Iterator[str]:
+    def _remarks(self, state: SolvedState, solved: Solved) -> Iterator[str]:
+        side = "lower" if solved.reading.sense == 1 else "upper"
+        a_bound = f"{'a' if side == 'lower' else 'an'} {side} bound"
         if self._has_guessed:
-            yield "This is not a lower bound: wasting power pays here, so the DC lines' directions were guessed."
+            yield f"This is not {a_bound}: wasting power pays here, so the DC lines' directions were guessed."
+        elif self._has_gap:
+            yield f"This is not {a_bound}: the search stopped at its mip_gap. It proved {amount(solved.bound)}."
         elif not self.is_bound:
-            yield "This is not a lower bound: a cost or a constraint is not convex, so the optimum may be a local one."
+            yield f"This is not {a_bound}: a cost or a constraint is not convex, so the optimum may be a local one."
         elif self.is_exact:
-            yield "This lower bound is exact: its voltages pass the AC check, so it is the global AC optimum."
+            yield f"This {side} bound is exact: its voltages pass the AC check, so it is the global AC optimum."
         else:
-            yield "This is a lower bound. No real voltages give these flows, so none are shown."
+            what = "This" if state.has_prices else "The objective"
+            yield f"{what} is {a_bound}. No real voltages give these flows, so none are shown."
         widest = amount(round(abs(self.cycles["angle_sum_deg"]).max(), 3)) if len(self.cycles) else ""
         loops = f" Largest angle sum round a loop: {widest}°." if widest else ""
         ratio = f"{self.eigenvalue_ratio:.0e}" if self.eigenvalue_ratio > 1e-6 else "below 1e-06"
         yield f"Second eigenvalue over first, at worst: {ratio}.{loops}"
+
+
+def _has_gap(solved: Solved) -> bool:
+    """Whether a search for integers stopped before it had proved its answer to be the best."""
+    size = max(abs(solved.objective), 1 / solved.scaling.objective)
+    return solved.reading.problem.has_decisions and abs(solved.objective - solved.bound) > 10 * TOLERANCE * size
 
 
 def _closed(state: SolvedState) -> Grid:

@@ -3,10 +3,11 @@
 import warnings
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from helpers import AC_MODELS, case, random_network, references, with_more_load
 from pytest import approx
-from small_grids import buses, congested_pair
+from small_grids import buses, congested_pair, words
 
 import opflab
 from opflab.results.tables import state_of
@@ -234,3 +235,32 @@ def test_a_linearisation_starts_within_the_voltage_limits(caplog):
     net.buses[["vm_min_pu", "vm_max_pu"]] = 1.02, 1.1
     assert [vm.value for vm in opflab.build(net, "linearized").vm.values()] == [1.02] * 3
     assert not caplog.records, "Pyomo complains of each bus"
+
+
+@pytest.mark.parametrize(
+    ("options", "claim"),
+    [
+        ({}, "so its cost is a lower bound"),
+        ({"objective": "curtailment"}, "so its objective is a lower bound"),
+        ({"horizon": 1}, "so its cost is not a lower bound"),
+    ],
+)
+def test_a_relaxed_schedule_bounds_only_what_it_has_minimised(options, claim):
+    net = opflab.load_case("microgrid_day")
+    net.periods, net.storage["initial_mwh"] = net.periods.iloc[11:14], 0.0
+    assert claim in words(opflab.schedule(net, "distflow", progress=False, **options))
+
+
+def test_a_relaxation_that_is_maximised_is_an_upper_bound():
+    model = opflab.build(opflab.load_case("microgrid"), "socp")
+    model.cost.deactivate()
+    model.output = pyo.Objective(expr=sum(model.p_gen.values()), sense=pyo.maximize)
+    assert "The objective is an upper bound" in words(opflab.solve(model))
+
+
+@pytest.mark.slow
+def test_a_search_that_stopped_at_its_gap_is_not_called_the_global_optimum():
+    """The least losses of Baran and Wu's feeder are 139.55 kW."""
+    result = opflab.solve(case("case33bw"), "reconfiguration", objective="losses", mip_gap=0.5, progress=False)
+    assert result.bound <= 0.13956
+    assert "global AC optimum" not in words(result) or result.objective == approx(0.13955, abs=1e-5)

@@ -33,6 +33,7 @@ class Numbers:
         self.solvers: dict[str, None] = {}
         self.physics, self.has_prices = Physics.AC, True
         self.objective = self.bound = self.dual_error = np.nan
+        self.sense = 1  # of the objective: -1 if it is maximised
         self.co2_price = self.other_cost = 0.0
 
     def add(self, positions: Any, state: State) -> None:

@@ -54,7 +54,7 @@ def read_schedule(model: Model, task: Task, whole: Solved, *, is_priced: bool) -
     users = {key for key, parent in parents.items() if _is_users(parent, model)}
     own = [n for n, parent in enumerate(reading.parents[0]) if id(parent) in users]
     numbers.constraints = constraint_columns(whole, own)
-    numbers.objective, numbers.bound = whole.objective, whole.bound
+    numbers.objective, numbers.bound, numbers.sense = whole.objective, whole.bound, whole.reading.sense
     numbers.solvers, numbers.dual_error = {solver: None}, dual_error
     return numbers
 

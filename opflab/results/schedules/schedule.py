@@ -36,7 +36,7 @@ class Schedule(ElementTables):
     Attributes:
         cost: The total over all periods, with the starts, the stops and the reserves.
         objective: The value of whatever was optimised.
-        bound: What the objective has been proved not to beat. It is minus infinity if nothing is proved.
+        bound: What the objective has been proved not to beat. It is infinite if nothing is proved.
         co2_t: What the generators emit in all.
         co2_price: What one more tonne under the cap would save. It is 0 without a cap.
         investment: The part of the cost that is for building.
@@ -60,7 +60,8 @@ class Schedule(ElementTables):
         as_written = total + float(np.nansum(horizon.lengths * (numbers.objective_per_h - numbers.cost_per_h)))
         self.objective: float = as_written if np.isnan(numbers.objective) and task.goal == "cost" else numbers.objective
         self.cost: float = self.objective if numbers.has_prices else total
-        self.bound: float = -np.inf if np.isnan(numbers.bound) else float(min(numbers.bound, self.objective))
+        nearer = min if numbers.sense == 1 else max
+        self.bound: float = -np.inf if np.isnan(numbers.bound) else float(nearer(numbers.bound, self.objective))
         self.co2_t: float = float(self._emitted.sum())
         self.co2_price: float = numbers.co2_price if numbers.has_prices else np.nan
         self.investment: float = float(horizon.lengths @ numbers.investment_per_h + numbers.other_cost)
@@ -135,8 +136,9 @@ class Schedule(ElementTables):
         figures += [f"Total cost: {amount(self.cost, money)}."] * isfinite(self.cost)
         figures += [f"Of that, building costs {amount(self.investment, money)}."] * bool(self.investment)
         figures += [f"Starts and stops cost {amount(self._changes.sum(), money)}."] * bool(self._changes.any())
-        if isfinite(self.bound) and (gap := (self.objective - self.bound) / max(abs(self.objective), 1e-9)) > 1e-6:
-            figures.append(f"No schedule is below {amount(self.bound)}, so the gap is {amount(100 * gap)}%.")
+        if isfinite(self.bound) and (gap := self._gap()):
+            verb, side = "is" if numbers.has_prices else "has an objective", "below" if numbers.sense == 1 else "above"
+            figures.append(f"No schedule {verb} {side} {amount(self.bound)}, so the gap is {amount(100 * gap)}%.")
         if self.co2_t or self._task.co2_cap_t is not None:
             price = f", at a CO2 price of {amount(self.co2_price, money)} per t" * (self.co2_price > 0)
             figures.append(f"CO2: {amount(self.co2_t, 't')}{price}.")
@@ -145,8 +147,24 @@ class Schedule(ElementTables):
         if horizon.committable and numbers.has_prices:
             yield "The prices are those with every start and stop fixed."
         if self._traits.is_relaxation:
-            yield "This is a relaxation, so its cost is a lower bound. Each period's result says whether it is exact."
+            yield f"This is a relaxation, {self._what_it_bounds()}. Each period's result says whether it is exact."
         yield from numbers.remarks
+
+    def _what_it_bounds(self) -> str:
+        """Only what was minimised, and only as far as the solver has proved its optimum."""
+        what = "cost" if self._numbers.has_prices else "objective"
+        a_bound = "a lower bound" if self._numbers.sense == 1 else "an upper bound"
+        if not isfinite(self.bound):
+            return f"but it was not solved to a proved optimum, so its {what} is not {a_bound}"
+        if self._gap():
+            return f"so {amount(self.bound)} is {a_bound} on the {what} in AC"
+        return f"so its {what} is {a_bound}"
+
+    def _gap(self) -> float:
+        """Between the objective and its bound, as a share of the objective. It is 0 if it is only rounding."""
+        difference = abs(self.objective - self.bound)
+        is_rounding = difference <= 1e-6 * abs(self.objective) + 1e-9
+        return 0.0 if is_rounding else difference / max(abs(self.objective), 1e-9)
 
     def _checked_over_time(self) -> Iterator[str]:
         horizon = self._task.horizon
