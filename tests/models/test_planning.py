@@ -173,3 +173,44 @@ def test_a_plan_needs_candidates_of_a_finite_size():
     net.add_generator(2, p_max_mw=np.inf, cost_per_mwh=5, build_cost_per_h=100, label="new")
     with pytest.raises(opflab.CaseError, match="generator new is a candidate, so it needs finite limits"):
         opflab.solve(net, "planning")
+
+
+def valley():
+    """A unit at 14 is far from the town's 25 MW. One at 75 could be built in the town, for 100 per hour."""
+    net = opflab.Network("valley")
+    for name in ("plant", "yard", "town"):
+        net.add_bus(name, is_reference=name == "plant")
+    net.add_generator("plant", p_max_mw=60, cost_per_mwh=14)
+    net.add_generator("town", p_max_mw=60, cost_per_mwh=75, build_cost_per_h=100)
+    net.add_load("town", p_mw=25)
+    net.add_line("plant", "yard", x_pu=0, shift_deg=8)
+    return net
+
+
+def test_a_big_m_makes_room_for_the_loop_flow_of_an_ideal_shifter():
+    """The shifter drives 8° / 0.1 pu = 140 MW round the loop that the new lines close, and none has a rating."""
+    net = valley()
+    net.add_line("yard", "town", x_pu=0.05, build_cost_per_h=20)
+    net.add_line("plant", "town", x_pu=0.05, build_cost_per_h=20)
+    model = opflab.build(net, "planning")
+    model.line_built.fix(1)
+    result = opflab.solve(model)
+    assert result.cost == approx(40 + 14 * 25)
+    assert result.branches["p_from_mw"].tolist()[1:] == approx([12.5 - 1000 * radians(8), 12.5 + 1000 * radians(8)])
+
+
+def test_a_line_is_not_built_if_its_loop_flow_would_overload_another():
+    """With it, 127 MW would cross the line that is rated 10. So the town gets 10 MW at 14, and builds its own unit."""
+    net = valley()
+    net.add_line("yard", "town", x_pu=0.05, rating_mva=10)
+    net.add_line("plant", "town", x_pu=0.05, build_cost_per_h=40)
+    assert opflab.solve(net, "planning").cost == approx(14 * 10 + 100 + 75 * 15)
+
+
+def test_a_second_circuit_is_built_beside_a_loop_with_an_ideal_shifter():
+    """The loop has no ratings. With a second circuit, the spur carries all 25 MW, at 14."""
+    net = valley()
+    net.add_line("plant", "yard", x_pu=0.1)
+    net.add_line("yard", "town", x_pu=0.05, rating_mva=15)
+    net.add_line("yard", "town", x_pu=0.05, build_cost_per_h=40)
+    assert opflab.solve(net, "planning").cost == approx(40 + 14 * 25)
