@@ -22,7 +22,7 @@ from opflab.solvers.failures import (
 from opflab.solvers.ipopt import FIRST_TRY
 from opflab.solvers.ordered_sets import NoBoundError, as_binaries
 from opflab.solvers.problem import Answer, Problem, Settings, Solve
-from opflab.solvers.refinement import refined
+from opflab.solvers.refinement import refined, refined_with_integers
 from opflab.solvers.verification import verified
 
 
@@ -49,9 +49,10 @@ def solve_problem(problem: Problem, solver: str | None, settings: Settings) -> A
     if solver not in (None, "highs", "scip"):
         raise CaseError(f'{solver} cannot keep variables whole. Use solver="highs", or leave the choice to opflab.')
     solve_fixed = partial(_solve_continuous, solver=None, settings=Settings(log=settings.log))
+    if is_convex_qp(problem) and not problem.ordered_sets:
+        search = partial(scip.solve if solver == "scip" else integers.solve, settings=settings, solve_fixed=solve_fixed)
+        return refined_with_integers(problem, search(problem), search)
     if solver != "scip" and is_convex_qp(problem):
-        if not problem.ordered_sets:
-            return integers.solve(problem, settings, solve_fixed)
         try:
             return _solve_rewritten(problem, as_binaries(problem), solver, settings)
         except NoBoundError:

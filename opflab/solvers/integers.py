@@ -11,7 +11,7 @@ from scipy import sparse
 from opflab.errors import InfeasibleError, SolveError
 from opflab.numerics import diagonal, identity, row_maxima
 from opflab.solvers import highs
-from opflab.solvers.failures import LimitError
+from opflab.solvers.failures import LimitError, UnboundedError
 from opflab.solvers.problem import Answer, Functions, Problem, Settings
 from opflab.solvers.rounding import is_within_gap, rounded_relaxation
 
@@ -125,6 +125,8 @@ def _solve_quadratic(problem: Problem, settings: Settings, solve_fixed: SolveFix
             master = master.with_linear_rows(tangents, -pieces(x), np.full(count, np.inf))
         try:
             guess = _solve_linear(master, settings, partial(highs.solve, settings=Settings()))
+        except UnboundedError:  # with a tangent at the continuous optimum, only rounding can make it so
+            raise SolveError("The integer model's numbers differ too much in size for HiGHS.") from None
         except LimitError as error:
             found = [one.within(problem) for one in (best, error.best) if one]
             if found:

@@ -22,12 +22,12 @@ from opflab.solvers.lazy_rows import LazyRows, bulk_of
 from opflab.solvers.problem import OrderedSet, Problem
 
 UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.SOSConstraint, pyo.Suffix)
-TRANSFORMATIONS = {  # that turn other components into constraints
-    "Disjunct": "gdp.bigm",
-    "Disjunction": "gdp.bigm",
-    "LogicalConstraint": "core.logical_to_linear",
-    "Complementarity": "mpec.simple_nonlinear",
-    "Arc": "network.expand_arcs",
+TRANSFORMATIONS = {  # that turn other components into constraints, in this order
+    "Disjunct": ["gdp.bigm"],
+    "Disjunction": ["gdp.bigm"],
+    "LogicalConstraint": ["core.logical_to_linear"],
+    "Complementarity": ["mpec.simple_disjunction", "gdp.bigm"],  # as a product, it would give only a local optimum
+    "Arc": ["network.expand_arcs"],
 }
 Key = tuple[str, Any]  # a component's name, and an index into it
 
@@ -235,6 +235,13 @@ def _refuse_what_no_solver_takes(model: pyo.ConcreteModel) -> None:
     for kind in model.collect_ctypes(active=True):
         if issubclass(kind, ActiveComponent) and kind not in UNDERSTOOD:
             for component in model.component_data_objects(kind, active=True):
-                hint = TRANSFORMATIONS.get(kind.__name__)
-                hint = f' First call pyo.TransformationFactory("{hint}").apply_to(model).' if hint else ""
-                raise CaseError(f"{component.name} is a {kind.__name__}, which opflab's solvers do not take.{hint}")
+                cause = f"{component.name} is a {kind.__name__}, which opflab's solvers do not take."
+                raise CaseError(cause + _how_to_transform(TRANSFORMATIONS.get(kind.__name__, [])))
+
+
+def _how_to_transform(names: list[str]) -> str:
+    if not names:
+        return ""
+    calls = ", and then ".join(f'pyo.TransformationFactory("{name}").apply_to(model)' for name in names)
+    bounds = " Each variable in it needs bounds, from which the big M is found." if "gdp.bigm" in names else ""
+    return f" First call {calls}.{bounds}"

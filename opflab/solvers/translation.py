@@ -116,4 +116,5 @@ def _apply(node: Any, arguments: list[Any], component: Any, language: Language) 
             return operation(*arguments)
     if isinstance(node, numeric_expr.UnaryFunctionExpression) and node.getname() in language.functions:
         return language.functions[node.getname()](*arguments)
-    raise CaseError(f"{component} uses {node.getname()}, which is not a smooth function that {language.solver} takes")
+    name = "Expr_if" if isinstance(node, relational_expr.RelationalExpression) else node.getname()  # its condition
+    raise CaseError(f"{component} uses {name}, which is not a smooth function that {language.solver} takes")

@@ -10,6 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from own_models import commitment, solved, three_units
+from pyomo.mpec import Complementarity, complements
 from pytest import approx
 
 import opflab
@@ -200,3 +201,68 @@ def test_integers_beside_very_large_values():
     m.cost = pyo.Objective(expr=m.watts / 1e9 + m.n)
 
     assert opflab.solve(m).objective == approx(20)
+
+
+@pytest.mark.parametrize("solver", [None, "scip"])
+@pytest.mark.parametrize(
+    ("target", "objective", "least_miss"),
+    [
+        (20_011, lambda kw, miss: (kw - 20_011) ** 2, 0),
+        (20_011.3, lambda kw, miss: (kw - 20_011.3) ** 2 + 3, 0.3),
+        (20_011.3, lambda kw, miss: miss**2, 0.3),
+        (20_011.3, lambda kw, miss: abs(miss), 0.3),
+    ],
+)
+def test_whole_blocks_track_a_large_target(solver, target, objective, least_miss):
+    """7 a + 11 b takes every whole value from 60 up, so the best is the whole number that is nearest to the target."""
+    m = pyo.ConcreteModel()
+    m.a = pyo.Var(domain=pyo.Integers, bounds=(0, 3000))
+    m.b = pyo.Var(domain=pyo.Integers, bounds=(0, 2000))
+    m.kw, m.miss = pyo.Var(), pyo.Var()
+    m.blocks = pyo.Constraint(expr=m.kw == 7 * m.a + 11 * m.b)
+    m.against_target = pyo.Constraint(expr=m.miss == m.kw - target)
+    m.goal = pyo.Objective(expr=objective(m.kw, m.miss))
+
+    opflab.solve(m, solver=solver)
+
+    assert abs(7 * m.a.value + 11 * m.b.value - target) == approx(least_miss, abs=1e-6)
+
+
+def test_the_advice_for_complementarity_finds_the_best_bid():
+    """A producer with 100 MW at 10 faces 60 MW at 20 and 100 MW at 50, for a demand of 120 MW.
+
+    Bidding 50 sells 60 MW and earns 2,400. Bidding low sells 100 MW at 20 and earns 1,000, which is a local optimum.
+    """
+    units, size, rival = [1, 2, 3], {1: 100, 2: 60, 3: 100}, {2: 20, 3: 50}
+    m = pyo.ConcreteModel()
+    m.bid, m.price = pyo.Var(bounds=(0, 100)), pyo.Var(bounds=(0, 200))
+    m.p, m.mu, m.nu = (pyo.Var(units, bounds=(0, 200)) for _ in range(3))
+    m.balance = pyo.Constraint(expr=sum(m.p.values()) == 120)
+    m.stationary = pyo.Constraint(units, rule=lambda m, g: rival.get(g, m.bid) - m.price + m.mu[g] - m.nu[g] == 0)
+    m.upper = Complementarity(units, rule=lambda m, g: complements(m.mu[g] >= 0, size[g] - m.p[g] >= 0))
+    m.lower = Complementarity(units, rule=lambda m, g: complements(m.nu[g] >= 0, m.p[g] >= 0))
+    profit = 120 * m.price - sum(rival[g] * m.p[g] + size[g] * m.mu[g] for g in rival) - 10 * m.p[1]
+    m.profit = pyo.Objective(expr=profit, sense=pyo.maximize)
+
+    with pytest.raises(opflab.CaseError) as refusal:
+        opflab.solve(m)
+    for name in re.findall(r'Factory\("([\w.]+)"', str(refusal.value)):
+        pyo.TransformationFactory(name).apply_to(m)
+
+    assert opflab.solve(m).objective == approx(2400, rel=1e-4)
+
+
+@pytest.mark.parametrize("solver", [None, "scip"])
+def test_a_tariff_written_with_expr_if_is_solved_or_named_as_the_cause(solver):
+    """By hand: 20 MWh at 10 from the grid, whose next cost 30, and 40 from the unit at 20, for 1,000."""
+    m = pyo.ConcreteModel()
+    m.grid = pyo.Var(bounds=(0, 100))
+    m.unit = pyo.Var(bounds=(0, 100))
+    m.demand = pyo.Constraint(expr=m.grid + m.unit == 60)
+    m.cost = pyo.Objective(expr=pyo.Expr_if(m.grid <= 20, 10 * m.grid, 30 * m.grid - 400) + 20 * m.unit)
+    try:
+        solution = opflab.solve(m, solver=solver)
+    except (opflab.SolveError, opflab.CaseError) as error:
+        assert "Expr_if" in str(error)
+    else:
+        assert solution.objective == approx(1000, rel=1e-5)

@@ -96,7 +96,9 @@ def _marked(tasks: list[tuple[Any, ...]], job: Job, workers: int) -> Iterator[tu
         yield from ((n, mark_notebook(*task)) for n, task in enumerate(tasks))
         return
     definitions = [*job.handed_out, *job.private]
-    pool = ProcessPoolExecutor(pool_size(min(workers, len(tasks))), get_context("spawn"), load_definitions, (definitions,))
+    pool = ProcessPoolExecutor(
+        pool_size(min(workers, len(tasks))), get_context("spawn"), load_definitions, (definitions,)
+    )
     try:
         running = {pool.submit(mark_notebook, *task): n for n, task in enumerate(tasks)}
         for done in as_completed(running):
