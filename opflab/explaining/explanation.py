@@ -10,7 +10,7 @@ from opflab import markets
 from opflab.errors import CaseError, amount, listing, per_mwh
 from opflab.explaining.schedules import extremes, linked_offers, overview
 from opflab.network.elements import Label
-from opflab.network.periods import shown
+from opflab.network.timestamps import shown
 from opflab.physics.levels import Physics
 from opflab.physics.zones import zones_of
 from opflab.results.display import Paragraph, Readable, Table

@@ -7,7 +7,7 @@ import numpy as np
 from opflab import markets
 from opflab.errors import amount, per_mwh
 from opflab.network.elements import ELEMENTS, Label
-from opflab.network.periods import shown
+from opflab.network.timestamps import shown
 from opflab.results.result import Result, solved_state
 from opflab.results.schedules.schedule import Schedule, parts_of
 from opflab.results.solved_state import SolvedState

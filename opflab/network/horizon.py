@@ -12,8 +12,9 @@ import pandas as pd
 from opflab.network import cells
 from opflab.network.elements import TABLES, Generator, Label, Storage
 from opflab.network.grid import CANDIDATES
-from opflab.network.periods import read_periods, shown, tidy_periods
+from opflab.network.periods import read_periods, tidy_periods
 from opflab.network.tables import Network, Period, copy_as, elements_of
+from opflab.network.timestamps import shown
 
 Time = Any  # the label of a period: a number, text or a timestamp
 SOON = 1e-7  # hours. Sums of thirds of an hour are not exact

@@ -10,8 +10,17 @@ import pandas as pd
 from opflab.errors import CaseError, did_you_mean, warn
 from opflab.network import cells, timestamps
 from opflab.network.edits import FromTable, numbers_in
+from opflab.network.intervals import hours_until, split_intervals
+from opflab.network.period_lengths import (
+    Timeline,
+    UnreadTimeError,
+    lengths_on,
+    require_order,
+    timeline_of,
+    timeline_of_stamps,
+)
 from opflab.network.tables import Network
-from opflab.network.timestamps import StampError
+from opflab.network.timestamps import StampError, shown
 
 OWN_COLUMNS = ("hours", "reserve_mw")
 NOTES = ("name", "comment", "comments", "note", "notes", "remark", "remarks")
@@ -29,7 +38,8 @@ class Periods(NamedTuple):
     changes: FromTable
 
 
-def read_periods(network: Network, place: Place | None = None) -> Periods:
+def read_periods(network: Network, place: Place | None = None, *, needs_lengths: bool = True) -> Periods:
+    """Unless it `needs_lengths`, a label that looks like a time and gives no length is only warned of."""
     frame, place = network.periods, place or (lambda position: f"{network.name}: periods")
     if not isinstance(frame, pd.DataFrame):
         raise CaseError(f"{place(None)} must be a pandas DataFrame, not {type(frame).__name__}")
@@ -45,19 +55,20 @@ def read_periods(network: Network, place: Place | None = None) -> Periods:
     for table, column, *_ in (target for target in changes.targets if target.column in LASTING):
         raise CaseError(f"{place(None)}: {column} cannot change from period to period. Set it in {table}.")
     try:
-        labels, usual = _labels_and_steps(frame.index.tolist(), np.isnan(hours), place(None))
+        labels, timeline = _labels_and_timeline(frame.index.tolist(), place(None))
+        hours = _with_blanks_filled(hours, labels, timeline, place, needs_lengths)
         for is_wrong, rule in ((hours <= 0, "hours must be above 0"), (reserve < 0, "reserve_mw must be 0 or more")):
             for n in np.flatnonzero(is_wrong).tolist():
                 raise StampError(n, f"period {labels[n]}: {rule}")
     except StampError as error:
         raise CaseError(f"{place(error.position)}: {error}") from None
     labels = frame.index if isinstance(frame.index, pd.DatetimeIndex) else labels
-    return Periods(labels.rename("period"), np.where(np.isnan(hours), usual, hours), np.nan_to_num(reserve), changes)
+    return Periods(labels.rename("period"), hours, np.nan_to_num(reserve), changes)
 
 
 def tidy_periods(network: Network, place: Place | None = None) -> pd.DataFrame:
     """The table as it is saved and loaded: validated, with timestamps as such, and each column of one type."""
-    labels, frame, columns = read_periods(network, place).labels, network.periods, {}
+    periods, frame, columns = read_periods(network, place, needs_lengths=False), network.periods, {}
     for header, column in frame.items():
         name = ".".join(str(part) for part in header if part != "") if isinstance(header, tuple) else header
         if str(name).lower() in NOTES:
@@ -66,7 +77,19 @@ def tidy_periods(network: Network, place: Place | None = None) -> pd.DataFrame:
             is_switch = name.endswith(SWITCHES)
             numbers = numbers_in(name, column, cells.read_yes_or_no if is_switch else cells.read_limit, "period")
             columns[name] = numbers.astype(bool) if is_switch and not np.isnan(numbers).any() else numbers
-    return pd.DataFrame(columns, labels)
+    if _would_lose_lengths(frame, periods):
+        columns["hours"] = periods.hours
+    return pd.DataFrame(columns, periods.labels)
+
+
+def _would_lose_lengths(frame: pd.DataFrame, periods: Periods) -> bool:
+    """Of an interval, only the start is kept as the label. That gives the same lengths only if they are all equal."""
+    if not len(frame) or not isinstance(periods.labels[0], datetime):
+        return False
+    given = frame["period"] if "period" in frame.columns and frame.columns.nlevels == 1 else frame.index
+    _, ends = split_intervals(given.tolist())
+    lengths = {*periods.hours.tolist(), *([1.0] if len(frame) == 1 else [])}
+    return ends[0] is not None and len(lengths) > 1
 
 
 def _own_column(frame: pd.DataFrame, name: str) -> np.ndarray:
@@ -86,54 +109,42 @@ def _is_change(header: Any) -> bool:
     return name not in OWN_COLUMNS and str(name).lower() not in NOTES
 
 
-def _labels_and_steps(given: list[Any], is_blank: np.ndarray, place: str) -> tuple[pd.Index, Any]:
-    """The steps are the lengths of the periods whose `hours` is blank."""
+def _labels_and_timeline(given: list[Any], place: str) -> tuple[pd.Index, Timeline | None]:
+    """Dates with times become timestamps, and have a timeline. Other labels stay numbers or text."""
     for n in (n for n, label in enumerate(given) if cells.is_blank(label)):
         raise StampError(n, "a period has no label")
-    given = [label.to_timestamp() if isinstance(label, pd.Period) else label for label in given]
     if not given:
-        return pd.Index([]), 1.0
-    if stamps := timestamps.read_stamps(timestamps.from_serial_numbers(given), place):
-        labels, starts = _index_of(stamps), timestamps.instants(stamps)
+        return pd.Index([]), None
+    starts, ends = split_intervals(given)
+    if stamps := timestamps.read_stamps(timestamps.from_serial_numbers(starts), place):
+        labels, timeline = _index_of(stamps), timeline_of_stamps(stamps, list(map(hours_until, stamps, ends)))
     else:
-        labels = pd.Index([_plain_label(n, label) for n, label in enumerate(given)], tupleize_cols=False)
-        starts = timestamps.times_of_day(labels.tolist()) or []
-        looks_like_time = labels.dtype.kind == "f" or timestamps.TIME_OF_DAY.search(str(labels[-1]))
-        if is_blank.all() and not starts and looks_like_time:
-            doubt = f"labels such as {labels[-1]} are not read as times"
-            warn(f"{place}: {doubt}, so each period is taken to last an hour.")
+        labels, timeline = pd.Index([_plain_label(*pair) for pair in enumerate(given)], tupleize_cols=False), None
     for n in np.flatnonzero(labels.duplicated()).tolist():
         clocks = " If the clocks go back there, give each timestamp its offset from UTC, such as +01:00."
         has_no_offsets = bool(stamps and not stamps[0].tzinfo)
         raise StampError(n, f"the period {shown(labels[n])} comes twice." + clocks * has_no_offsets)
-    steps = np.diff(starts).round(6)
-    goes_back = [not stamps and steps[n] > 12 and starts[n] // 24 < starts[n + 1] // 24 for n in range(len(steps))]
-    for n in np.flatnonzero((steps <= 0) | (np.array(goes_back, dtype=bool) & is_blank.all())).tolist():
-        raise StampError(n + 1, f"the period {shown(labels[n + 1])} comes after {shown(labels[n])}. Put them in order.")
-    if is_blank.all() and not np.isnan(spans := np.array(list(map(timestamps.interval_hours, given)))).any():
-        slips = abs(spans[:-1] - steps)
-        for n in np.flatnonzero((slips > 1e-3) & ~(np.isclose(slips, 1) & bool(stamps and stamps[0].tzinfo))).tolist():
-            cause = f"the period {given[n + 1]} does not begin where {given[n]} ends."
-            raise StampError(n + 1, f"{cause} If so, add a column hours.")
-        return labels, np.r_[np.round(steps * 3600) / 3600, spans[-1]]
-    if is_blank.all() and len(set(steps.tolist())) > 1:
-        raise _uneven(labels, steps, stamps)
-    return labels, np.round(np.r_[steps, steps[-1]] * 3600) / 3600 if len(steps) else 1.0
+    if timeline:
+        require_order(timeline, labels)
+    return labels, timeline
 
 
-def _uneven(labels: pd.Index, steps: np.ndarray, stamps: list[datetime] | None) -> StampError:
-    sizes, counts = np.unique(steps, return_counts=True)
-    usual = sizes[counts.argmax()]
-    n = int(np.flatnonzero(steps != usual)[0]) + 1
-    cause = f"the period {shown(labels[n])} comes {steps[n - 1]:g} h after {shown(labels[n - 1])}"
-    cause += f", and the usual step is {usual:g} h."
-    remedy = "If the periods differ in length, add a column hours."
-    if stamps and steps[n - 1] > usual:
-        cause += f" Is {shown(stamps[n - 1] + timedelta(hours=usual))} missing?"
-    if stamps and not stamps[0].tzinfo and abs(steps[n - 1] - usual) == 1:
-        remedy = "If the clocks change there, give each timestamp its offset from UTC, such as +02:00, "
-        remedy += "or add a column hours."
-    return StampError(n, f"{cause} {remedy}")
+def _with_blanks_filled(
+    hours: np.ndarray, labels: pd.Index, timeline: Timeline | None, place: Place, needs_lengths: bool
+) -> np.ndarray:
+    is_blank = np.isnan(hours)
+    if not is_blank.any():
+        return hours
+    try:
+        timeline = timeline or timeline_of(labels.tolist(), place(None))
+    except UnreadTimeError as error:
+        if needs_lengths:
+            raise
+        warn(f"{place(error.position)}: {error} This stops only a schedule.")
+    if timeline is None:
+        return np.where(is_blank, 1.0, hours)
+    require_order(timeline, labels)
+    return np.where(is_blank, lengths_on(timeline, labels, must_be_regular=bool(is_blank.all())), hours)
 
 
 def _index_of(stamps: Sequence[datetime]) -> pd.Index:
@@ -145,7 +156,8 @@ def _index_of(stamps: Sequence[datetime]) -> pd.Index:
 
 def _plain_label(position: int, label: Any) -> Any:
     if isinstance(label, timedelta):  # a workbook has 24:00 as a duration
-        return "{:02}:{:02}".format(*divmod(round(label.total_seconds() / 60), 60))
+        minutes, seconds = divmod(round(label.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{seconds:02}" if seconds else "")
     if isinstance(label, time):
         return label.isoformat("seconds" if label.second else "minutes")
     try:
@@ -153,8 +165,3 @@ def _plain_label(position: int, label: Any) -> Any:
     except ValueError:
         cause = f"a period's label is {label!r}, and must be a number, text or a timestamp"
         raise StampError(position, cause) from None
-
-
-def shown(label: Any) -> str:
-    """A timestamp without its seconds, unless it has any."""
-    return label.isoformat(" ", "seconds" if label.second else "minutes") if isinstance(label, datetime) else str(label)

@@ -9,8 +9,8 @@ import numpy as np
 from opflab.errors import listing, refuse, warn
 from opflab.network.elements import OVER_TIME, Generator, is_candidate
 from opflab.network.horizon import Horizon, Time
-from opflab.network.periods import shown
 from opflab.network.rules import row_faults, schedule_faults
+from opflab.network.timestamps import shown
 from opflab.network.validation import meant_column
 
 OF_COMMITMENT = OVER_TIME[OVER_TIME.index("start_cost") : OVER_TIME.index("reserve_max_mw")]

@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, timezone
 from itertools import pairwise
-from math import nan
 from typing import Any, NamedTuple
+
+import pandas as pd
 
 from opflab.errors import warn
 
@@ -15,11 +17,9 @@ ZONES |= {"bst": 1, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt"
 CLOCK = r"(?P<hour>\d{1,2})(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:\.\d+)?))?)?\s*(?P<half>[ap]\.?m\.?)?"
 ZONE = r"\(?(?P<zone>[a-z]{1,4}(?:/[a-z]+)?)?(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?\)?"
 DATE = r"(?:[a-z]{3,9},? )?(?P<a>\d{1,4}|[a-z]{3,9})[-/. ]+(?P<b>\d{1,2}|[a-z]{3,9})[-/., ]+(?P<c>\d{4}|\d{1,2})"
-STAMP = re.compile(rf"{DATE}(?:[t, ]+{CLOCK}\s*{ZONE})?")
+STAMP = re.compile(rf"{DATE}(?:[t, ]+{CLOCK}(?:uhr|h)?\s*{ZONE})?")
 PACKED = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)[t:_ ]?([0-2]\d):?(\d\d)(?::?(\d\d))?(z?)")  # as 20250330T0100
-TIME_OF_DAY = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d))?\s*([ap]m)?")
 EXAMPLE = "Write it as 2025-03-30 01:00, with an offset such as +01:00 in place of a zone's name."
-INTERVAL = re.compile(r" (?:-|\u2013|to) ")
 
 
 class StampError(ValueError):
@@ -38,8 +38,8 @@ class Readings(NamedTuple):
 
 
 def read_stamps(labels: Sequence[Any], place: str) -> list[datetime] | None:
-    """None if the labels are not timestamps. Of an interval, such as "01.01.2025 00:00 - 01:00", it is the start."""
-    found = [_readings(label) for label in labels]
+    """None if the labels are not timestamps."""
+    found = [readings_of(label) for label in labels]
     _doubt_the_spreadsheet(labels, found)
     if not any(found):
         return None
@@ -61,6 +61,22 @@ def read_stamps(labels: Sequence[Any], place: str) -> list[datetime] | None:
     return stamps
 
 
+def read_with_pandas(labels: Sequence[str]) -> list[datetime] | None:
+    """For the spellings that `read_stamps` does not know. Of the two orders of day and month, it takes the smoother."""
+    is_year_first = any(re.search(r"\d{4}[-/.]\d", label) for label in labels)
+    with suppress(ValueError, OverflowError):
+        day_first, month_first = (
+            pd.to_datetime(list(labels), format="mixed", dayfirst=is_day_first, utc=True).tolist()
+            for is_day_first in (not is_year_first, False)
+        )
+        return day_first if _steps(day_first) == _steps(month_first) else _likelier(labels, day_first, month_first, "")
+    return None
+
+
+def _steps(stamps: Sequence[datetime]) -> list[timedelta]:
+    return [later - sooner for sooner, later in pairwise(stamps)]
+
+
 def from_serial_numbers(labels: Sequence[Any]) -> Sequence[Any]:
     """A spreadsheet's dates that have lost their format are days since 1900, such as 45669.25."""
     are_days = all(isinstance(label, int | float) and 25_000 < label < 75_000 for label in labels)
@@ -71,7 +87,7 @@ def from_serial_numbers(labels: Sequence[Any]) -> Sequence[Any]:
 
 def _likelier(labels: Sequence[Any], day_first: list[datetime], month_first: list[datetime], place: str) -> Any:
     """The order that gives equal steps, or else the one that is nearer to that."""
-    steps = [[later - sooner for sooner, later in pairwise(order)] for order in (day_first, month_first)]
+    steps = [_steps(day_first), _steps(month_first)]
     roughness = [(any(step < timedelta(0) for step in one), len(set(one)) > 1, max(one, default=0)) for one in steps]
     if roughness[0][:2] != roughness[1][:2] or (roughness[0][1] and roughness[0] != roughness[1]):
         return day_first if roughness[0] < roughness[1] else month_first
@@ -94,7 +110,8 @@ def _doubt_the_spreadsheet(labels: Sequence[Any], found: list[Readings | None]) 
             found[n] = Readings(*[stamp.replace(day=stamp.month, month=stamp.day)] * 2)
 
 
-def _readings(label: Any) -> Readings | None:
+def readings_of(label: Any) -> Readings | None:
+    """None if it does not have the form of a timestamp."""
     if isinstance(label, date):
         stamp = label if isinstance(label, datetime) else datetime.combine(label, time())
         if stamp != stamp:  # pandas's "not a time"
@@ -104,7 +121,7 @@ def _readings(label: Any) -> Readings | None:
         return Readings(stamp, stamp)
     if not isinstance(label, str | int):
         return None
-    text = INTERVAL.split(" ".join(str(label)[:100].lower().split()))[0]
+    text = " ".join(str(label)[:100].lower().split())
     if packed := PACKED.fullmatch(text):
         text = "{}-{}-{} {}:{}:{}{}".format(*packed.groups("00"))
     if not (match := STAMP.fullmatch(text)):
@@ -141,27 +158,6 @@ def instants(stamps: Sequence[datetime]) -> list[float]:
     return [(stamp if stamp.tzinfo else stamp.replace(tzinfo=UTC)).timestamp() / 3600 for stamp in stamps]
 
 
-def times_of_day(labels: Sequence[Any]) -> list[float] | None:
-    """Labels such as "18:00" as hours, which go on past midnight. None if they are not all of that kind."""
-    found: list[float] = []
-    for label in labels:
-        if not (match := TIME_OF_DAY.fullmatch(re.split(" ?[-\u2013] ?", str(label).lower())[0])):
-            return None
-        hour = int(match[1]) % 12 + 12 * (match[4] == "pm") if match[4] else int(match[1])
-        hours = hour + int(match[2]) / 60 + int(match[3] or 0) / 3600
-        found.append(found[-1] + (hours - found[-1]) % 24 if found else hours)
-    return found
-
-
-def interval_hours(label: Any) -> float:
-    """By the clock, of a label such as "01.01.2025 00:00 - 00:15". NaN for any other, and for whole days."""
-    clocks = list(TIME_OF_DAY.finditer(label[:100].lower())) if isinstance(label, str) else []
-    clocks = [
-        clock
-        for clock in clocks
-        if not re.search(r"(?:\d:\d\d:\d\d|[t ]\d\d:\d\d|utc|gmt)[-+]$|\+$", label[: clock.start()].lower())
-    ]
-    if len(clocks) != 2 or not (times := times_of_day([clock[0].strip() for clock in clocks])):
-        return nan
-    minutes = round(60 * (times[1] - times[0]))
-    return (minutes + (minutes % 5 == 4)) / 60 or nan  # some end at 00:14 or 00:59
+def shown(label: Any) -> str:
+    """A timestamp without its seconds, unless it has any."""
+    return label.isoformat(" ", "seconds" if label.second else "minutes") if isinstance(label, datetime) else str(label)

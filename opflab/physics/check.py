@@ -11,7 +11,7 @@ import numpy as np
 
 from opflab.errors import amount
 from opflab.network.elements import DEVICES, TABLES
-from opflab.network.periods import shown
+from opflab.network.timestamps import shown
 from opflab.numerics import or_zero
 from opflab.physics.arrays import Arrays, Point, net_injections
 from opflab.physics.levels import Physics

@@ -8,7 +8,7 @@ from opflab.errors import InfeasibleError, amount
 from opflab.explaining.failures.relaxation import with_reasons
 from opflab.models.schedules.building import Task
 from opflab.network.horizon import Horizon
-from opflab.network.periods import shown
+from opflab.network.timestamps import shown
 from opflab.physics.levels import Physics
 
 MOST_PERIODS = 3  # that are named for one cause

@@ -14,7 +14,7 @@ from opflab.models.base import Model
 from opflab.models.origin import record_of
 from opflab.models.schedules.building import Task, links_of
 from opflab.network.horizon import Time
-from opflab.network.periods import shown
+from opflab.network.timestamps import shown
 from opflab.solvers.elastic import FIRM
 from opflab.solvers.problem import Settings
 from opflab.solvers.reading import Reading, read_model

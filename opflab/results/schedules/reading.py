@@ -12,7 +12,7 @@ from opflab.models.base import Model
 from opflab.models.origin import is_built, record_of
 from opflab.models.schedules.building import Task, links_of
 from opflab.models.schedules.investments import DECISIONS
-from opflab.network.periods import shown
+from opflab.network.timestamps import shown
 from opflab.results.result import solved_state
 from opflab.results.schedules.numbers import Numbers
 from opflab.results.schedules.periods import CAUSES, PeriodAnswer, period_result, variables_of

@@ -12,8 +12,8 @@ import pandas as pd
 from opflab.errors import CaseError, amount, listing, per_mwh, without_warnings
 from opflab.models.schedules.building import Task
 from opflab.network.elements import ELEMENTS, OPTIONAL
-from opflab.network.periods import shown
 from opflab.network.tables import Network
+from opflab.network.timestamps import shown
 from opflab.physics.check import TOLERANCE, Violation
 from opflab.physics.schedule_check import costs_of_changes, emissions, violations_over_time
 from opflab.results.check import PASSED, Check, rough_prices

@@ -12,8 +12,8 @@ from opflab.models.schedules.building import Task, each_warning_once
 from opflab.network.elements import is_candidate
 from opflab.network.grid import CANDIDATES
 from opflab.network.horizon import Horizon
-from opflab.network.periods import shown
 from opflab.network.tables import Network, copy_as
+from opflab.network.timestamps import shown
 from opflab.results.schedules.numbers import Numbers
 
 LONG_AGO = 1e9  # hours
