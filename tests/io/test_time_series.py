@@ -174,6 +174,10 @@ def test_a_bad_file_of_pglib_uc(tmp_path, text, message):
         ([202506211100, 202506211115], [0.25, 0.25]),
         (pd.period_range("2025-01-01", periods=2, freq="15min"), [0.25, 0.25]),
         (pd.timedelta_range("23h", periods=3, freq="30min"), [0.5] * 3),
+        (pd.timedelta_range("0h", periods=3, freq="36h"), [36] * 3),
+        (pd.timedelta_range("0h", periods=3, freq="90s"), [0.025] * 3),
+        (pd.period_range("2025-01", periods=2, freq="M"), [31 * 24, 28 * 24]),
+        (pd.IntervalIndex.from_breaks(pd.to_datetime(["2025-01-01", "2025-01-02", "2025-01-04"])), [24, 48]),
     ],
 )
 def test_the_lengths_that_labels_give(labels, hours):
@@ -185,7 +189,11 @@ def test_the_lengths_that_labels_give(labels, hours):
 @pytest.mark.parametrize(
     ("labels", "message"),
     [
-        (["21.06. 11:00", "21.06. 11:15"], "not read as times"),
+        (["Monday", "Tuesday"], "not read as times"),
+        (["21.06.", "22.06."], "not read as times"),
+        (["0.25", "0.5"], "not read as times"),
+        (["45669", "45670"], "not read as times"),
+        (["2030", "2040"], "not read as times"),
         (["01.01.2025", "01.02.2025", "01.03.2025"], "3 January"),
     ],
 )
@@ -211,3 +219,99 @@ def test_a_meters_columns_for_the_date_and_the_time_are_one_label(tmp_path):
 def test_two_columns_with_one_meaning_are_refused(tmp_path):
     with pytest.raises(opflab.CaseError, match="two columns mean hours"):
         opflab.load_case(with_periods(tmp_path, "1,1,2", header="period,hours,Hours"))
+
+
+def hours_of(tmp_path, labels):
+    """From a file whose periods each have a load of their own."""
+    rows = (f'"{label}",{20 + n}' for n, label in enumerate(labels))
+    net = opflab.load_case(with_periods(tmp_path, *rows, header="period,loads.town.p_mw"))
+    return opflab.schedule(net).periods["hours"].tolist()
+
+
+@pytest.mark.parametrize(
+    ("labels", "hours"),
+    [
+        (["21.06.2025 08:00-09:00", "21.06.2025 09:00-10:00", "21.06.2025 10:00-11:00"], [1, 1, 1]),
+        (["2025-06-21 08:00-09:00", "2025-06-21 09:00-11:00"], [1, 2]),
+        (["21.06.2025 08:00\u201308:30", "21.06.2025 08:30\u201309:00"], [0.5, 0.5]),
+        (["21.06.2025 23:00-23:30", "21.06.2025 23:30-00:00", "22.06.2025 00:00-02:00"], [0.5, 0.5, 2]),
+        (["21.06.2025 0-6", "21.06.2025 6-24"], [6, 18]),
+        (["21.06.2025 00:00 - 21.06.2025 06:00", "21.06.2025 06:00 - 23.06.2025 00:00"], [6, 42]),
+        (["21.06.2025 00:00-21.06.2025 06:00", "21.06.2025 06:00-22.06.2025 06:00"], [6, 24]),
+        (["2025-06-21T00:00Z/2025-06-21T00:30Z", "2025-06-21T00:30Z/2025-06-21T02:30Z"], [0.5, 2]),
+        (["2025-06-21 00:00:00 - 00:14:59", "2025-06-21 00:15:00 - 00:59:59"], [0.25, 0.75]),
+        (["2025-01-01 - 2025-01-31", "2025-02-01 - 2025-02-28"], [31 * 24, 28 * 24]),
+        (["2025-11-02 01:00-04:00", "2025-11-02 01:00-05:00"], [1, 1]),  # these are offsets: the clocks go back
+        (["21.06.2025 08:00-05:00", "21.06.2025 08:30-05:00"], [0.5, 0.5]),
+        (["2025-06-21T11:00:00.000+02:00", "2025-06-21T11:15:00.000+02:00"], [0.25, 0.25]),
+        (["21.06.2025 08:00 Uhr", "21.06.2025 08:15 Uhr"], [0.25, 0.25]),
+        (["Sat Jun 21 23:30:00 2025", "Sun Jun 22 00:00:00 2025"], [0.5, 0.5]),
+        (["June 21st, 2025 at 8 pm", "June 21st, 2025 at 10 pm"], [2, 2]),
+        (["23:00 11.06.2025", "01:00 12.06.2025", "03:00 12.06.2025"], [2, 2, 2]),
+        (["00h00", "00h15", "00h30"], [0.25] * 3),
+        (["23:45 Uhr", "00:00 Uhr"], [0.25, 0.25]),
+        (["10 a.m.", "12 p.m.", "2 p.m."], [2, 2, 2]),
+        (["22h", "23h", "0h"], [1, 1, 1]),
+        (["0930", "0945", "1000"], [0.25] * 3),
+        (["06:00-22:00", "22:00-06:00"], [16, 8]),
+        (["0-6", "6-18", "18-24"], [6, 12, 6]),
+        (["21.06. 11:00", "21.06. 11:15"], [0.25, 0.25]),
+        (["winter 08:00", "winter 10:00", "summer 08:00", "summer 10:00"], [2] * 4),
+        (["0 days 00:00:00", "1 days 12:00:00", "3 days 00:00:00"], [36] * 3),
+        (["0 min", "15 min", "30 min"], [0.25] * 3),
+        (["2025-01", "2025-02"], [31 * 24, 28 * 24]),
+        ([1750500000, 1750500900, 1750501800], [0.25] * 3),
+        ([1750500000000, 1750501800000], [0.5, 0.5]),
+        ([20250630, 20250701], [24, 24]),
+        ([2025063022, 2025070100], [2, 2]),
+        (["0001", "0002", "0003"], [1, 1, 1]),
+        (["1-1", "1-2", "2-1"], [1, 1, 1]),
+        (["late evening", "early morning"], [1, 1]),
+    ],
+)
+def test_the_lengths_that_a_files_labels_give(tmp_path, labels, hours):
+    assert hours_of(tmp_path, labels) == hours
+
+
+@pytest.mark.parametrize(
+    ("labels", "message"),
+    [
+        (["peak 18:00", "night 03:00"], "'peak 18:00' looks like a time"),
+        (["2025-W01", "2025-W02"], "'2025-W01' looks like a time"),
+        (["00:00", "night", "00:30"], "'night' is no time"),
+    ],
+)
+def test_a_time_that_gives_no_length_stops_a_schedule_and_not_the_loading(tmp_path, labels, message):
+    with pytest.warns(opflab.CaseWarning, match=f"periods.csv, line .*{message}.*stops only a schedule"):
+        net = opflab.load_case(with_periods(tmp_path, *labels))
+    with pytest.raises(opflab.CaseError, match=f"{message}.*column hours"):
+        opflab.schedule(net)
+    net.periods["hours"] = 2
+    assert opflab.schedule(net).cost == approx(1000 * len(labels))
+
+
+@pytest.mark.parametrize("labels", [["00:00", "00:30"], ["2025-06-21 00:00", "2025-06-21 00:30"], [1, 2]])
+@pytest.mark.parametrize("last_row", ["Average,0.5,50", "Max,0.5,60", "Mittelwert,0.5,50", "Source: the meter"])
+def test_a_summary_or_a_note_is_not_a_period(tmp_path, labels, last_row):
+    """Half an hour each of 40 and 60 MW, at 10."""
+    rows = f"{labels[0]},0.5,40", f"{labels[1]},0.5,60", last_row
+    with pytest.warns(opflab.CaseWarning, match=r"line 4: .* is taken for a (summary|note)"):
+        net = opflab.load_case(with_periods(tmp_path, *rows, header="period,hours,loads.town.p_mw"))
+    assert opflab.schedule(net).cost == approx(500)
+
+
+def test_a_total_is_left_out_and_a_period_called_average_is_kept(tmp_path):
+    rows = "low,20", "high,60", "average,40", "Total,120"
+    net = opflab.load_case(with_periods(tmp_path, *rows, header="period,loads.town.p_mw"))
+    assert opflab.schedule(net).cost == approx(1200)
+
+
+def test_a_last_row_in_unknown_words_is_questioned(tmp_path):
+    with pytest.warns(opflab.CaseWarning, match="'Keskiarvo' is read as a period"):
+        opflab.load_case(with_periods(tmp_path, "1,40", "2,60", "Keskiarvo,50", header="period,loads.town.p_mw"))
+
+
+@pytest.mark.parametrize("header", ["PERIOD,LOADS.P_MW.SCALE", "Period,Loads.town.P (MW).Scale"])
+def test_a_header_may_be_in_capitals(tmp_path, header):
+    """Half and all of the 50 MW, at 10."""
+    assert opflab.schedule(opflab.load_case(with_periods(tmp_path, "1,0.5", "2,1", header=header))).cost == approx(750)

@@ -130,15 +130,18 @@ def _looked_up(words: str, spellings: dict[str, Meaning]) -> Meaning | None:
 
 def _meaning_in_periods(header: str) -> Meaning | None:
     """The last part of a header such as loads.town.p_kw may have any spelling that it has in its own table."""
-    *place, last = header.removesuffix(".scale").split(".")
+    *place, last = header.split(".")
     if not place:
         word = squashed(header)
         return Meaning(LABEL) if word.removesuffix("utc") in TIME_HEADERS else OF_PERIODS.get(word)
-    meaning = meaning_of(table, last) if (table := place[0].strip().lower()) in TABLES else None
-    if meaning is None or meaning.is_per_km:
+    if scales := squashed(last) == "scale" and len(place) > 1:
+        *place, last = place
+    table = next((table for table in TABLES if squashed(table) == squashed(place[0])), None)
+    meaning = meaning_of(table, last) if table else None
+    if table is None or meaning is None or meaning.is_per_km:
         return Meaning(header)  # reading the periods says what is wrong with it
     name = ".".join([table, *place[1:], meaning.column])
-    return Meaning(f"{name}.scale") if header.endswith(".scale") else meaning._replace(column=name)
+    return Meaning(f"{name}.scale") if scales else meaning._replace(column=name)
 
 
 def slip_for(table: str, header: object) -> str | None:

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from opflab.io.sheets.headers import HAS_UNIT, meaning_of, slip_for, squashed, words_of
+from opflab.io.sheets.period_rows import SUMMARY, is_in_words, is_prose
 from opflab.io.sheets.quoting import spelt_out
 from opflab.io.sheets.reading import FORMAT_VERSION, LATEST_VERSION
+from opflab.io.sheets.remarks import NOTE, TOTAL
 from opflab.io.sheets.sheet import Rows, Verbatim
 from opflab.network.cells import is_blank
 from opflab.network.elements import OPTIONAL, TABLES
@@ -40,6 +42,8 @@ def rows_of_network(network: Network) -> dict[str, Rows]:
         sheets[table][0][1:] = [name if name in kind.element._fields else _own_header(table, name) for name in frame]
     if "periods" in used:
         sheets["periods"] = rows_of_frame(tidy_periods(network))
+    for table in used:
+        _quote_labels_like_remarks(table, sheets[table][1:])
     return sheets
 
 
@@ -48,6 +52,16 @@ def rows_of_frame(frame: pd.DataFrame) -> Rows:
     headers = [str(level.name) for level in levels] + [str(name) for name in frame.columns]
     columns = [[_cell(cell) for cell in column.tolist()] for column in (*levels, *(part for _, part in frame.items()))]
     return [headers, *map(list, zip(*columns, strict=True))]
+
+
+def _quote_labels_like_remarks(table: str, rows: Rows) -> None:
+    """A row whose label is in quotation marks is never taken for a note, a total or an average."""
+    has_other_labels = table == "periods" and not all(is_in_words(row[0]) for row in rows)
+    for row in rows:
+        if is_in_words(label := row[0]) or is_prose(label):
+            is_summary = TOTAL.fullmatch(words_of(label)) or SUMMARY.fullmatch(words_of(label))
+            if has_other_labels or is_summary or NOTE.match(label) or label.count(" ") >= 3:
+                row[0] = Verbatim(spelt_out(label))
 
 
 def _own_header(table: str, name: str) -> str:

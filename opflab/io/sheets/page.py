@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from opflab.errors import warn
 from opflab.io.sheets.headers import LABEL, Meaning, any_meaning, meaning_of, squashed, textbook_meaning
 from opflab.io.sheets.numbers import marks_shown, to_number
+from opflab.io.sheets.period_rows import PeriodRow, rows_of_periods
 from opflab.io.sheets.quoting import unquote
 from opflab.io.sheets.remarks import NOTE, TOTAL, is_note, is_total
 from opflab.io.sheets.sheet import TITLE_ROWS, Sheet, known_headers
@@ -74,6 +75,21 @@ class Page:
 
     def leave_out_remarks(self, buses: Collection[Any]) -> None:
         """`buses` are those that are surely real. Then every row that is left is data."""
+        kept = self._rows_of_periods() if self.table == "periods" else self._rows_of_elements(buses)
+        self.numbers = [self.numbers[n] for n in kept]
+        self.columns = [column._replace(cells=[column.cells[n] for n in kept]) for column in self.columns]
+
+    def _rows_of_periods(self) -> list[int]:
+        labels = next((column.cells for column in self.columns if column.name == LABEL), None)
+        if labels is None:
+            return self._rows_of_elements(())
+        changes = [column.cells for column in self.columns if column.meaning and column.name != LABEL]
+        rows = [
+            PeriodRow(number, label, row) for number, label, *row in zip(self.numbers, labels, *changes, strict=True)
+        ]
+        return rows_of_periods(rows, self.number, self.sheet.where)
+
+    def _rows_of_elements(self, buses: Collection[Any]) -> list[int]:
         ends = self.labels_in(*([LABEL] if self.table == "buses" else REFERENCES)) or [[]] * len(self.numbers)
         rows = list(map(list, zip(*(column.cells for column in self.columns), strict=True)))
         is_numbered = sum(isinstance(row[0], int) for row in ends if row) > len(rows) / 2
@@ -94,8 +110,7 @@ class Page:
                     warn(f"{self.sheet.where(number)}: {text[:80]!r} is taken for a note, and not for a row.")
                     continue
             kept.append(n)
-        self.numbers = [self.numbers[n] for n in kept]
-        self.columns = [column._replace(cells=[column.cells[n] for n in kept]) for column in self.columns]
+        return kept
 
     def finish(self) -> None:
         """Fill the merged cells in, and name what has no place in the table."""
