@@ -19,7 +19,7 @@ from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.physics.arrays import Point
 from opflab.physics.check import REACHED
-from opflab.physics.outages import Contingencies, Effect, Outages
+from opflab.physics.outages import Contingencies, Effect, Outages, is_every_row
 from opflab.physics.sharing import active_limits, sources_of
 from opflab.solvers.hints import keep_small
 
@@ -85,7 +85,8 @@ def build(
     """
     origin = origin_of(m)
     outages = Contingencies(grid, origin.options)
-    origin.options.update(outages.lists, corrective_mw=(reach := _reach(grid, corrective_mw)))
+    named = {name: labels for name, labels in outages.lists.items() if not is_every_row(origin.options[name])}
+    origin.options.update(named, corrective_mw=(reach := _reach(grid, corrective_mw)))
     dc.build.write(m, grid)
     if (outages.others or reach) and hasattr(m, "is_on"):
         raise CaseError("With unit commitment, secure_dc takes only outages of branches, and no corrective_mw.")

@@ -1,6 +1,6 @@
 """What the loss of a branch, a generator, a load or a bus does to the flows and the other sources, in the DC model."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,6 +10,7 @@ import numpy as np
 from opflab.errors import CaseError, listing, require_choice
 from opflab.network.elements import DEVICES, TABLES, Label
 from opflab.network.grid import Grid
+from opflab.network.selections import is_yes_or_no, picked_labels
 from opflab.physics.arrays import Point, arrays_of
 from opflab.physics.sharing import active_limits, participation, source_buses, source_powers, sources_of
 from opflab.physics.transfers import BLOCK, Transfers, bridges
@@ -20,7 +21,7 @@ LISTS = {
     "load_outages": "loads",
     "bus_outages": "buses",
 }
-Outages = Iterable[Label] | str | None  # labels, or "all"
+Outages = Iterable[Label] | str | None  # labels, a mask, or "all"
 Quantities = list[tuple[str, Label]]  # each a table and a row, and so a power before the outage
 
 
@@ -68,7 +69,7 @@ class Contingencies:
         case, ends = grid.network.name, {i for line in grid.dc_lines.values() for i in line[:2]}
         for name in self.others.keys() & grid.branches.keys():
             raise CaseError(f"{case}: a branch is called {name!r}, as an outage is. Give it another label.")
-        if not isinstance(options.get("bus_outages"), str | bool) and (named := ends & {*self.lists["bus_outages"]}):
+        if not is_every_row(options.get("bus_outages")) and (named := ends & {*self.lists["bus_outages"]}):
             raise CaseError(f"{case}: a DC line ends at bus {listing(named)}, so its loss is not modelled.")
         # The loss of a DC line's end would reach the other end too, which is not modelled.
         cut = bridges(grid) | {f"bus {i}" for i in self.lists["bus_outages"] if i in ends or self._splits(i)}
@@ -173,15 +174,19 @@ def _labels(grid: Grid, option: str, given: Any) -> list[Label]:
     """By default, every branch and nothing else."""
     table = LISTS[option]
     rows, noun = getattr(grid, table), TABLES[table].noun
-    if given is None or isinstance(given, bool) or (isinstance(given, str) and given == "all"):
+    if given is None or is_every_row(given) or is_yes_or_no(given):
         return list(rows) if given or (given is None and table == "branches") else []
     name = "outages" if table == "branches" else option
     if isinstance(given, str) or not isinstance(given, Iterable):
         raise CaseError(f'{name} is {given!r}, and must be a list of {table}, or "all"')
-    labels = list(dict.fromkeys(given))
-    if unknown := [repr(label) for label in labels if label not in rows]:
+    labels = picked_labels(name, given, getattr(grid.network, table).index, rows)
+    if unknown := [repr(label) for label in labels if not isinstance(label, Hashable) or label not in rows]:
         raise CaseError(f"{grid.network.name}: the {name} name {noun} {listing(unknown)}, which is not in service")
-    return labels
+    return list(dict.fromkeys(labels))
+
+
+def is_every_row(given: Outages) -> bool:
+    return (isinstance(given, str) and given == "all") or (is_yes_or_no(given) and bool(given))
 
 
 def _without(grid: Grid, table: str, labels: Iterable[Label]) -> Grid:

@@ -1,6 +1,6 @@
 """How power spreads over the branches in the DC model."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,18 +9,20 @@ from scipy import sparse
 from opflab.errors import CaseError, listing
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
+from opflab.network.selections import is_yes_or_no, picked_labels
 
 BLOCK = 256  # columns solved at once, to save memory
 
 
 def slack_buses(grid: Grid, slack: Label | Sequence[Label] | None) -> list[Label]:
     """One bus for each island: the one that the user named, or else its reference."""
-    is_several = isinstance(slack, Iterable) and not isinstance(slack, str)
-    wanted: Any = slack if is_several else [] if slack is None else [slack]
+    wanted: Any = [] if slack is None else [slack]
+    if isinstance(slack, Iterable) and not isinstance(slack, str):
+        wanted = picked_labels("slack", slack, grid.network.buses.index, grid.buses)
     root_of = grid.root_of
     chosen: dict[Label, Label] = {}
     for bus in wanted:
-        if bus not in root_of:
+        if is_yes_or_no(bus) or not isinstance(bus, Hashable) or bus not in root_of:
             raise CaseError(f"{grid.network.name}: the slack is {bus!r}, and no such bus is in service")
         if chosen.setdefault(root_of[bus], bus) != bus:
             raise CaseError(f"{grid.network.name}: buses {chosen[root_of[bus]]!r} and {bus!r} are slacks of one island")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from opflab.errors import SolveError, listing
+from opflab.errors import CaseError, SolveError, listing
 from opflab.network.elements import TABLES, Label
 from opflab.network.grid import Grid, energised
 from opflab.network.tables import Network
@@ -92,6 +92,8 @@ def screen_outages(
         >>> opflab.screen_outages(opflab.solve(opflab.load_case("braess"))).is_secure
         False
     """
+    if outages is not None and contingencies is not None and outages is not contingencies:
+        raise CaseError("outages and contingencies are two names of the same option. Give one.")
     state = state_of(flow := power_flow(source, dc=not ac))
     lists = {"generator_outages": generator_outages, "load_outages": load_outages, "bus_outages": bus_outages}
     options = {"contingencies": outages if contingencies is None else contingencies, **lists}

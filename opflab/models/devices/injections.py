@@ -15,6 +15,7 @@ from opflab.models.base import Model, Quantity
 from opflab.models.origin import Addition, record_of
 from opflab.models.parts.big_m import big_ms
 from opflab.network.elements import Injection, Label
+from opflab.network.selections import is_yes_or_no
 from opflab.physics.levels import Physics
 
 
@@ -48,7 +49,7 @@ def add_injection(
         raise CaseError(f"An injection's name must be text, and it is {name!r}.")
     if name in record.injections:
         raise CaseError(f"{name!r} is in the model already, and each injection needs a name of its own.")
-    if not isinstance(bus, Hashable) or bus not in origin.grid.buses:
+    if is_yes_or_no(bus) or not isinstance(bus, Hashable) or bus not in origin.grid.buses:
         raise CaseError(f"{name}: no bus {bus!r} is in service and connected to a generator, a load or a PCC.")
     for argument, given in (("p_mw", p_mw), ("q_mvar", q_mvar), ("cost", cost)):
         is_expression = getattr(given, "is_numeric_type", bool)() and not given.is_indexed()
