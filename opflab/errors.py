@@ -10,6 +10,7 @@ from difflib import get_close_matches
 from typing import Any
 
 _LISTENERS: ContextVar[tuple[list[str], ...]] = ContextVar("listeners", default=())
+_IS_SHOWN: ContextVar[bool] = ContextVar("is_shown", default=True)
 
 
 class CaseError(ValueError):
@@ -59,15 +60,27 @@ def recorded_warnings() -> Iterator[list[str]]:
         _LISTENERS.reset(before)
 
 
-def without_warnings() -> warnings.catch_warnings:
-    """Hides opflab's warnings, as while a model is built for the second time."""
-    return warnings.catch_warnings(action="ignore", category=CaseWarning)
+@contextmanager
+def without_warnings() -> Iterator[list[str]]:
+    """Holds opflab's warnings back, as while a model is built for the second time.
+
+    Python's own filters would hide them in every thread, and not only in this one.
+    """
+    held: list[str] = []
+    listeners, is_shown = _LISTENERS.set((held,)), _IS_SHOWN.set(False)
+    try:
+        yield held
+    finally:
+        _LISTENERS.reset(listeners)
+        _IS_SHOWN.reset(is_shown)
 
 
 def warn(message: str) -> None:
     """Warn at the user's own line of code, however deep in opflab the cause was found."""
     for said in _LISTENERS.get():
         said.append(message)
+    if not _IS_SHOWN.get():
+        return
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("opflab", "pyomo"):
         level, frame = level + 1, frame.f_back

@@ -2,9 +2,11 @@
 
 import inspect
 import pickle
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property, update_wrapper
+from io import IOBase
+from itertools import islice
 from typing import Any
 
 import cloudpickle
@@ -26,6 +28,7 @@ from opflab.solvers.bulk import BulkModel
 
 FORMULATIONS: dict[str, "Formulation"] = {}  # by name and by alias
 ALGORITHMS = ("slp",)  # names that `solve` takes too
+MAX_ITEMS = 1_000_000  # of an option that is an iterator
 STARRED = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
 
 
@@ -59,7 +62,7 @@ class Formulation:
         options = named_options(self.traits.name, options, taken, self.traits.old_names)
         if missing := [name for name, value in (self.defaults | options).items() if value is inspect.Parameter.empty]:
             raise CaseError(f"The {self.traits.name} model needs the option {listing(missing)}.")
-        return options
+        return reusable(options) if self.is_built_in else options
 
     def __call__(self, network: Network, *, block: BlockData | None = None, **options: Any) -> Model:
         options = self.named(options)
@@ -236,6 +239,18 @@ def named_options(
     for option in sorted(renamed.keys() - set(taken)):
         raise CaseError(f"The {name} model has no option {option}. It takes: {', '.join(taken) or 'none'}.")
     return renamed
+
+
+def reusable(options: dict[str, Any]) -> dict[str, Any]:
+    """With a list in place of each iterator, which the first of several models would use up."""
+    lists = {
+        name: list(islice(value, MAX_ITEMS + 1))
+        for name, value in options.items()
+        if isinstance(value, Iterator) and not isinstance(value, IOBase)
+    }
+    for name in (name for name, items in lists.items() if len(items) > MAX_ITEMS):
+        raise CaseError(f"The option {name} is an iterator that does not seem to end. Give a list.")
+    return options | lists
 
 
 def rebuild(origin: Origin, other: Formulation | None = None, **options: Any) -> Model:

@@ -1,6 +1,5 @@
 """`build_schedule`: a Block for each period, from any formulation's builder, and the constraints between them."""
 
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from math import inf, isnan
@@ -12,9 +11,9 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.block import BlockData
 
-from opflab.errors import CaseError, CaseWarning, warn, without_warnings
+from opflab.errors import CaseError, warn, without_warnings
 from opflab.models.base import DualSuffix, Model, Quantity
-from opflab.models.declaring import ALGORITHMS, Formulation, find, forget_rules
+from opflab.models.declaring import ALGORITHMS, Formulation, find, forget_rules, reusable
 from opflab.models.devices.storage import add_energy
 from opflab.models.origin import is_built, origin_of
 from opflab.models.scaling import add_scaling
@@ -89,7 +88,8 @@ def task_for(network: Network, formulation: Any, co2_cap_t: Any, options: dict[s
     if co2_cap_t is not None and not is_number:
         raise CaseError(f"co2_cap_t is {co2_cap_t!r}, and must be a number of tonnes")
     chosen = find(formulation)
-    horizon, options = Horizon(network, with_candidates=chosen.traits.with_candidates), chosen.named(options)
+    horizon = Horizon(network, with_candidates=chosen.traits.with_candidates)
+    options = reusable(chosen.named(options))
     goal = options.get("objective", "cost")
     if not chosen.is_built_in:  # it is like the formulation that it starts from
         with without_warnings():  # they come when the periods are written
@@ -174,15 +174,11 @@ def links_of(model: Model) -> dict[str, Any]:
 @contextmanager
 def each_warning_once(horizon: Horizon) -> Iterator[None]:
     """What is wrong with one period's data is most often wrong with all."""
-    with warnings.catch_warnings(record=True, action="always", category=CaseWarning) as given:
+    with without_warnings() as held:
         yield
     opening = f"{horizon.network.name}, period "
-    first: dict[str, Any] = {}
-    for one in given:
-        text = str(one.message)
-        first.setdefault(text.removeprefix(opening).partition(": ")[2] if text.startswith(opening) else text, one)
-    for one in first.values():
-        if one.category is CaseWarning:
-            warn(str(one.message))
-        else:
-            warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
+    first: dict[str, str] = {}
+    for text in held:
+        first.setdefault(text.removeprefix(opening).partition(": ")[2] if text.startswith(opening) else text, text)
+    for text in first.values():
+        warn(text)
