@@ -1,7 +1,8 @@
 """A table whose rows each change a network: the scenarios of a sweep, or the periods of a schedule."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from math import isnan
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from opflab.network.needs import is_unknown
 from opflab.network.tables import Network
 
 Columns = dict[tuple[str, str], np.ndarray]  # by table and column, the whole column as it is to be
+# A blank in these stands for a value that is found elsewhere, such as in p_max_mw or cost_points.
+IMPLIED = ("charge_max_mw", "emergency_rating_mva", "p_min_mw", "participation", "cost_per_mwh")
 
 
 class Target(NamedTuple):
@@ -21,6 +24,16 @@ class Target(NamedTuple):
     column: str
     rows: Any
     scales: bool
+
+    @property
+    def is_cell(self) -> bool:
+        """Or else it is a whole column."""
+        return not isinstance(self.rows, slice)
+
+    @property
+    def cells(self) -> tuple[str, str, str]:
+        """The same for two targets that change the same cells."""
+        return self.table, self.column, str(self.rows)
 
 
 def edited(network: Network, edit: Columns | Network) -> Network:
@@ -35,12 +48,12 @@ def edited(network: Network, edit: Columns | Network) -> Network:
 class FromTable:
     """Each row is a scenario. A column is "table.label.column" or "table.column", and may end in ".scale".
 
-    Whole columns are set first, and then single cells.
+    Whole columns change first, and then single cells. Of each kind, values are set before they are scaled.
     """
 
     def __init__(self, network: Network, table: pd.DataFrame, noun: str = "scenario") -> None:
         targets = [_target(network, header, noun) for header in table.columns]
-        order = np.argsort([not isinstance(target.rows, slice) for target in targets], kind="stable")
+        order = np.argsort([target.is_cell for target in targets], kind="stable")
         table = table.iloc[:, order]
         self.names, self.targets = table.index, [targets[n] for n in order]
         self.values = np.zeros(table.shape)
@@ -50,26 +63,76 @@ class FromTable:
             if target[:2] not in self.originals:
                 self.originals[target[:2]] = _original(network, target, noun)
             self.values[:, n] = numbers_in(header, column, cells.column_readers(element)[target.column], noun)
+        self.headers = table.columns.tolist()
+        self.in_order = sorted(range(len(targets)), key=lambda n: (self.targets[n].is_cell, self.targets[n].scales))
+        _refuse_two_values_for_a_cell(self.targets, self.headers, noun)
 
     def __getitem__(self, position: int) -> Columns:
         edit = {place: original.copy() for place, original in self.originals.items()}
-        for (table, column, rows, scales), value in zip(self.targets, self.values[position].tolist(), strict=True):
-            if value == value:  # a blank leaves the cell as it is
-                edit[table, column][rows] = value * edit[table, column][rows] if scales else value
+        values = self.values[position].tolist()
+        for n in self.in_order:
+            table, column, rows, scales = self.targets[n]
+            if not isnan(values[n]):  # a blank leaves the cell as it is
+                edit[table, column][rows] = _scaled(edit[table, column][rows], values[n]) if scales else values[n]
         return edit
 
     def whole(self, table: str, column: str) -> np.ndarray:
         """One of the columns that change, with a row for each row of the table of changes."""
         found = np.tile(self.originals[table, column], (len(self.values), 1))
-        for (*place, rows, scales), values in zip(self.targets, self.values.T, strict=True):
-            if place == [table, column]:
-                old, new = found[:, rows], values[:, None] if isinstance(rows, slice) else values
-                with np.errstate(invalid="ignore"):
-                    found[:, rows] = np.where(np.isnan(new), old, new * old if scales else new)
+        for n in self.in_order:
+            if (target := self.targets[n])[:2] == (table, column):
+                old, new = found[:, target.rows], self.values[:, n] if target.is_cell else self.values[:, [n]]
+                found[:, target.rows] = np.where(np.isnan(new), old, _scaled(old, new) if target.scales else new)
         return found
 
+    def idle_columns(self) -> Iterator[str]:
+        """A sentence on each column that does not change all that it seems to."""
+        for target, header, values in zip(self.targets, self.headers, self.values.T, strict=True):
+            if len(values) and np.isnan(values).all():
+                yield all_blank(header)
+            elif target.scales and (reason := self._why_not_scaled(target)):
+                yield reason
+
+    def _why_not_scaled(self, factor: Target) -> str:
+        name, count = f"{factor.table}.{factor.column}", len(self.originals[factor[:2]])
+        set_cells = [one for one in self.targets if one[:2] == factor[:2] and one.is_cell and not one.scales]
+        if not factor.is_cell and len(set_cells) == count > 0:
+            return f"{name}.scale has no effect, since each row has a column of its own, which replaces what it gives."
+        if not np.isnan(self.originals[factor[:2]][factor.rows]).any():
+            return ""
+        is_blank = np.isnan(self.whole(*factor[:2])[:, factor.rows]).all(axis=0)
+        if is_blank.all():
+            return f"{name} is blank, so scaling it has no effect."
+        if is_blank.any() and factor.column in IMPLIED:
+            return f"{name} is blank in some rows, so scaling it has no effect there."
+        return ""
+
     def fingerprint(self) -> bytes:
-        return repr(self.targets).encode() + hashlib.sha256(self.values.tobytes()).digest()
+        """Earlier releases scaled before they set, if the columns were in that order. That is another study."""
+        scaled: set[tuple[str, str, str]] = set()
+        is_reordered = False
+        for target in self.targets:
+            is_reordered |= not target.scales and target.cells in scaled
+            scaled |= {target.cells} if target.scales else set()
+        content = repr(self.targets).encode() + hashlib.sha256(self.values.tobytes()).digest()
+        return content + b"set first" if is_reordered else content
+
+
+def all_blank(header: object) -> str:
+    question = "If it was made from a pandas Series, does the index of that Series match the labels of the rows?"
+    return f"the column {header!r} is blank in every row, so it changes nothing. {question}"
+
+
+def _scaled(values: Any, factors: Any) -> Any:
+    """0 times "no limit" is 0, as it is for any limit that is only very large."""
+    return np.where(np.isinf(values) & (factors == 0), 0.0, values) * factors
+
+
+def _refuse_two_values_for_a_cell(targets: list[Target], headers: list[Any], noun: str) -> None:
+    setters: dict[tuple[str, str, str], int] = {}
+    for n, target in enumerate(targets):
+        if not target.scales and (first := setters.setdefault(target.cells, n)) != n:
+            raise CaseError(f"The {noun}s' columns {headers[first]!r} and {headers[n]!r} set the same cells. Keep one.")
 
 
 def _original(network: Network, target: Target, noun: str) -> np.ndarray:

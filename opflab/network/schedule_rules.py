@@ -7,8 +7,11 @@ from typing import Any
 import numpy as np
 
 from opflab.errors import listing, refuse, warn
+from opflab.network.cells import is_blank
+from opflab.network.edits import all_blank
 from opflab.network.elements import OVER_TIME, Generator, is_candidate
 from opflab.network.horizon import Horizon, Time
+from opflab.network.periods import OWN_COLUMNS
 from opflab.network.rules import row_faults, schedule_faults
 from opflab.network.timestamps import shown
 from opflab.network.validation import meant_column
@@ -19,7 +22,7 @@ OF_COMMITMENT = OVER_TIME[OVER_TIME.index("start_cost") : OVER_TIME.index("reser
 def require_sound(horizon: Horizon) -> None:
     name = horizon.network.name
     refuse(f"{name}: {fault}" for fault in _faults(horizon))
-    for doubt in (*_unused_columns(horizon), *_doubtful_states(horizon), *_idle_factors(horizon)):
+    for doubt in (*_unused_columns(horizon), *_doubtful_states(horizon), *_idle_columns(horizon)):
         warn(f"{name}: {doubt}")
 
 
@@ -74,13 +77,7 @@ def _doubtful_states(horizon: Horizon) -> Iterator[str]:
             yield f"storage {s!r} is a candidate, and its initial_mwh or final_mwh may force it to be built."
 
 
-def _idle_factors(horizon: Horizon) -> Iterator[str]:
-    """Whole columns are changed first, and then single cells."""
-    targets = horizon.changes.targets
-    for factor in (target for target in targets if target.scales):
-        name, count = f"{factor.table}.{factor.column}", len(horizon.rows[factor.table])
-        replaced = [one for one in targets if one[:2] == factor[:2] and not one.scales and isinstance(one.rows, int)]
-        if isinstance(factor.rows, slice) and len(replaced) == count > 0:
-            yield f"{name}.scale has no effect, since each row's own column in the periods replaces what it gives."
-        elif count and np.isnan(horizon.column(*factor[:2])[:, factor.rows]).all():
-            yield f"{name} is blank, so scaling it has no effect."
+def _idle_columns(horizon: Horizon) -> Iterator[str]:
+    periods = horizon.network.periods
+    blank = [name for name in OWN_COLUMNS if name in periods and all(map(is_blank, np.ravel(periods[name])))]
+    return (f"in the periods, {doubt}" for doubt in (*map(all_blank, blank), *horizon.changes.idle_columns()))
