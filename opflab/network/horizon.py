@@ -27,6 +27,7 @@ class Horizon:
         self.rows, self.network, self.with_candidates = elements_of(network), network.copy(), with_candidates
         if isinstance(network.periods, pd.DataFrame) and not len(network.periods):
             self.network.periods = pd.DataFrame(index=[1])
+        self.as_given = self.network  # `network` gets what is worked out from it, such as a derated unit's outages
         self.index, self.lengths, self.reserves, self.changes = read_periods(self.network)
         self.labels: list[Time] = self.index.tolist()
         self.position = {t: n for n, t in enumerate(self.labels)}
@@ -36,13 +37,16 @@ class Horizon:
         self.reserve_mw = dict(zip(self.labels, self.reserves.tolist(), strict=True))
         self.before = dict(zip(self.labels, [None, *self.labels], strict=False))
         self.after = dict(zip(self.labels, [*self.labels[1:], None], strict=True))
-        self.initial_reserve_mw: dict[Label, float] = {}  # held in the last period of an earlier window
+        # In a rolling horizon, these come from the last period that an earlier window has kept.
+        self.initial_reserve_mw: dict[Label, float] = {}
+        self.initial_stop_max_mw: dict[Label, float] = {}
         self._columns: dict[tuple[str, str], np.ndarray] = {}
         # A unit that must run in some period can be off in the others.
         ever_must_run = self.column("generators", "must_run").any(axis=0)
         is_committable = self.column("generators", "is_committable")[0] | ever_must_run
         self.committable = [g for g, can in zip(self.rows["generators"], is_committable, strict=True) if can]
         if self.committable:
+            self.network = self.network.copy()
             self._take_out_derated(is_committable)
             self.network.generators["is_committable"] = is_committable
             for g in self.committable:
@@ -114,7 +118,8 @@ class Horizon:
     def may_stop_at_once(self, g: Label) -> bool:
         unit = self.generators[g][self.labels[0]]
         held = unit.initial_mw + self.initial_reserve_mw.get(g, 0.0)
-        return not (unit.in_service and held > unit.stop_max_mw * (1 + 1e-6) + 1e-9)
+        stop_max_mw = self.initial_stop_max_mw.get(g, unit.stop_max_mw)
+        return not (unit.in_service and held > stop_max_mw * (1 + 1e-6) + 1e-9)
 
     def _take_out_derated(self, is_committable: np.ndarray) -> None:
         """A unit that can be off is out of service while its maximum is below its minimum."""

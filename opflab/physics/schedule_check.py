@@ -107,6 +107,8 @@ def _commitment(horizon: Horizon, course: Course) -> Iterator[Test]:
     min_up, min_down, at_start, at_stop = np.zeros((4, *course.is_on.shape))
     held, is_there = course.output_mw + course.reserve_mw, horizon.in_service("generators")
     reserves = [horizon.initial_reserve_mw.get(g, 0) for g in horizon.rows["generators"]]
+    stop_limits = column("stop_max_mw")
+    first_limits = list(map(horizon.initial_stop_max_mw.get, horizon.rows["generators"], stop_limits[0]))
     for n, k, is_start, hours in changes(horizon, course):
         if is_start:
             min_down[n, k] = column("min_down_h")[n, k] - hours
@@ -114,7 +116,7 @@ def _commitment(horizon: Horizon, course: Course) -> Iterator[Test]:
         elif is_there[n, k]:  # an outage may come at any time
             before = held[n - 1, k] if n else np.nan_to_num(column("initial_mw")[0, k]) + reserves[k]
             min_up[n, k] = column("min_up_h")[n, k] - hours
-            at_stop[n, k] = before - column("stop_max_mw")[max(n - 1, 0), k]
+            at_stop[n, k] = before - (stop_limits[n - 1, k] if n else first_limits[k])
     yield Test("stops before its minimum up time", "generators", min_up, "h")
     yield Test("starts before its minimum down time", "generators", min_down, "h")
     yield Test("is above start_max_mw", "generators", at_start, "MW")

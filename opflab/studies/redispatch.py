@@ -16,7 +16,7 @@ from opflab.models.declaring import find, rebuild
 from opflab.models.devices import SUPPLIES
 from opflab.models.devices.injections import add_injection
 from opflab.models.origin import origin_of, record_of
-from opflab.network.elements import DEVICES, Label
+from opflab.network.elements import DEVICES, Injection, Label
 from opflab.network.tables import Network
 from opflab.physics.check import costs
 from opflab.physics.levels import Physics
@@ -130,13 +130,16 @@ def warn_of_lost_changes(state: State) -> None:
 
 def hold_other_devices(m: Model, state: State) -> None:
     """Injections stay as they are, since their limits are not known here. So does storage."""
-    is_reactive = origin_of(m).physics > Physics.DC
-    for name, device in state.grid.injections.items():
-        add_injection(m, str(name), device.bus, device.p_mw, device.q_mvar * is_reactive, device.cost_per_h)
+    devices = {str(name): device for name, device in state.grid.injections.items()}
     for (s, store), power in zip(state.grid.storage.items(), state.point.storage.tolist(), strict=True):
         if state.grid.is_period:
             wear = store.cost_per_mwh * max(power.real, 0)
-            add_injection(m, f"storage {s}", store.bus, power.real, power.imag * is_reactive, wear)
+            devices[f"storage {s}"] = Injection(store.bus, power.real, power.imag, wear)
+    origin = origin_of(m)
+    for name, device in devices.items():
+        if device.bus in origin.grid.buses:  # an island that has only such devices has nothing to move
+            q_mvar = device.q_mvar if origin.physics > Physics.DC else 0.0
+            add_injection(m, name, device.bus, device.p_mw, q_mvar, device.cost_per_h)
 
 
 def _prepare(m: Model, result: Tables, objective: str) -> None:

@@ -75,3 +75,11 @@ def test_storage_that_is_out_of_service_for_a_whole_window():
 def test_an_outage_does_not_wait_for_a_unit(horizon, coal, outage):
     net = town([80] * 3, "peak", ("coal", coal | {"initial_h": -5}), **outage)
     assert opflab.schedule(net, horizon=horizon).cost == approx(800 + 800 + 4000)
+
+
+@pytest.mark.parametrize(("stop_limits", "cost"), [([20, 60, 60], 1500 + 500 + 250), ([60, 20, 20], 1500 + 250 + 250)])
+def test_a_stop_keeps_to_the_limit_of_the_period_before(stop_limits, cost):
+    """The unit makes 50 MW at 30. If it cannot stop from there, 10 MW run on for an hour, beside 40 MW at 5."""
+    gas = "gas", {"p_max_mw": 60, "p_min_mw": 10, "cost_per_mwh": 30, "is_committable": True}
+    periods = {"generators.base.cost_per_mwh": [90, 5, 5], "generators.gas.stop_max_mw": stop_limits}
+    assert opflab.schedule(town([50] * 3, "base", gas, **periods), horizon=1, progress=False).cost == approx(cost)

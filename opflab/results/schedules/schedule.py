@@ -78,7 +78,7 @@ class Schedule(ElementTables):
     @cached_property
     def network(self) -> Network:
         """The network as it was solved. Later edits to the original do not reach it."""
-        return self._task.horizon.network.copy()
+        return self._task.horizon.as_given.copy()
 
     @cached_property
     def periods(self) -> pd.DataFrame:

@@ -91,7 +91,9 @@ def _window(whole: Horizon, start: int, length: int, before: tuple[Numbers, int]
     network.generators["initial_mw"] = np.where(is_on[-1], course.output_mw[kept - 1], np.nan)
     network.generators["initial_h"] = _hours_in_state(earlier, is_on)
     window = Horizon(network)
-    window.initial_reserve_mw = dict(zip(earlier.rows["generators"], course.reserve_mw[kept - 1].tolist(), strict=True))
+    units, stop_limits = earlier.rows["generators"], earlier.column("generators", "stop_max_mw")
+    window.initial_reserve_mw = dict(zip(units, course.reserve_mw[kept - 1].tolist(), strict=True))
+    window.initial_stop_max_mw = dict(zip(units, stop_limits[kept - 1].tolist(), strict=True))
     return window
 
 
