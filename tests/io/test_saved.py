@@ -2,6 +2,7 @@
 
 import shutil
 
+import pandas as pd
 import pytest
 from helpers import ROOT
 from pytest import approx
@@ -52,3 +53,25 @@ def test_version_2(name):
 @pytest.mark.parametrize("name", ["dc_line", "dc_line.xlsx"])
 def test_version_2_with_a_dc_line(name):
     assert opflab.solve(opflab.load_case(ROOT / "tests" / "saved" / "version_2" / name)).cost == approx(2930)
+
+
+def test_a_sweep_of_version_2_is_taken_up_and_not_solved_again(tmp_path, monkeypatch):
+    """By hand: 80 MW at 5, and 400 MW at 7."""
+    folder = shutil.copytree(ROOT / "tests" / "saved" / "version_2" / "sweep", tmp_path / "sweep")
+    monkeypatch.setattr("highspy.Highs", None)
+    scenarios = {"loads.p_mw.scale": [0.2, 1], "generators.cost_per_mwh": [5, 7]}
+    assert opflab.sweep(opflab.load_case("two_bus"), scenarios, output=folder).summary["cost"].tolist() == approx(
+        [400, 2800]
+    )
+
+
+def test_a_sweep_of_version_2_with_an_option_that_it_knew_only_in_part(tmp_path, monkeypatch):
+    folder = shutil.copytree(ROOT / "tests" / "saved" / "version_2" / "sweep_with_a_series", tmp_path / "sweep")
+    monkeypatch.setattr("highspy.Highs", None)
+    net = opflab.load_case("two_bus")
+    net.buses["zone"] = ["west", "east"]
+    with pytest.warns(opflab.CaseWarning, match="kept too little of gsk"):
+        study = opflab.sweep(
+            net, {"loads.p_mw.scale": [0.2, 1]}, "flow_based", gsk=pd.Series({1: 1.0, 2: 1.0}), output=folder
+        )
+    assert study.summary["cost"].tolist() == approx([400, 2300])

@@ -1,7 +1,10 @@
 """A sweep gives what a loop over `solve` gives, however it is run."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 from helpers import case, random_network
 from pytest import approx
@@ -131,3 +134,64 @@ def test_a_function_that_now_does_something_else_is_another_study(tmp_path):
 def test_an_edit_that_would_do_nothing_is_reported():
     swept = opflab.sweep(case("two_bus"), lambda net, mw: net.branches.insert(0, "rating_mw", mw), over=[5])
     assert "Did you mean 'rating_mva'" in swept.summary.loc[5, "message"]
+
+
+def ring():
+    net = opflab.Network("ring")
+    for i in range(70):
+        net.add_bus(i, zone="west" if i < 35 else "east")
+    for i in range(70):
+        net.add_line(i, (i + 1) % 70, x_pu=0.1, rating_mva=50)
+    net.add_generator(0, p_max_mw=500, cost_per_mwh=10)
+    net.add_generator(50, p_max_mw=500, cost_per_mwh=50)
+    net.add_load(50, p_mw=200)
+    return net
+
+
+def test_options_that_print_alike_are_another_study(tmp_path):
+    """pandas prints only the ends of a long Series, and six digits of each number."""
+    net, scenarios = ring(), {"loads.p_mw.scale": [1]}
+
+    def run(weights):
+        gsk = pd.Series(weights).reindex(range(70), fill_value=0.0)
+        return opflab.sweep(net, scenarios, "flow_based", gsk=gsk, output=tmp_path).summary["status"].tolist()
+
+    assert run({17: 1.0, 52: 1.0}) == run({17: 1.0, 52: 1.0}) == ["solved"]
+    for other in ({33: 1.0, 36: 1.0}, {17: 1 + 1e-9, 52: 1.0}):
+        with pytest.raises(opflab.CaseError, match="another network, scenarios or options"):
+            run(other)
+
+
+def test_a_formulation_with_another_mutable_param_is_another_study(tmp_path):
+    def run(most_mw):
+        @opflab.models.formulation("capped", physics="dc")
+        def build(network):
+            model = opflab.build(network)
+            model.most = pyo.Param(initialize=most_mw, mutable=True)
+            model.cap = pyo.Constraint(expr=model.p_gen[1] <= model.most)
+            return model
+
+        return opflab.sweep(case("two_bus"), {"loads.p_mw.scale": [1]}, "capped", output=tmp_path)
+
+    assert run(40).summary["cost"].tolist() == approx([5 * 40 + 6 * 360])
+    with pytest.raises(opflab.CaseError, match="another network, scenarios or options"):
+        run(50)
+
+
+@pytest.mark.usefixtures("in_an_empty_folder")
+@pytest.mark.parametrize("output", ["file", "file/sweep", "x" * 300, "null\0", 5])
+def test_a_folder_that_cannot_be_made_is_explained(output):
+    Path("file").write_text("mine")
+    with pytest.raises(opflab.CaseError, match=r"cannot be written|must be the path of a folder"):
+        opflab.sweep(case("two_bus"), {"loads.p_mw.scale": [1]}, output=output)
+    assert Path("file").read_text() == "mine"
+
+
+@pytest.mark.parametrize("table", ["dc_lines", "storage", "injections"])
+def test_a_table_with_no_elements_is_empty(table):
+    study, result = opflab.sweep(case("two_bus"), {"loads.p_mw.scale": [1]}), opflab.solve(case("two_bus"))
+    frame = getattr(study, table)
+    assert frame.empty and frame.index.names[0] == "scenario"
+    assert frame.columns.tolist() == [name for name in getattr(result, table) if not name.endswith("bus")]
+    with pytest.raises(opflab.SolveError, match="No scenario was solved"):
+        getattr(opflab.sweep(case("two_bus"), {"loads.p_mw.scale": [9]}), table)

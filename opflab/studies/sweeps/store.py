@@ -2,17 +2,18 @@
 
 import io
 import json
+import os
 import zipfile
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from opflab.errors import CaseError, warn
-from opflab.io.writing import write_files
+from opflab.errors import CaseError, listing, warn
+from opflab.io.writing import explained, path_to_write, write_files
 from opflab.studies.sweeps.batch import Batch, Outcome
+from opflab.studies.sweeps.identity import Identity
 
 FORMAT_VERSION = 1
 
@@ -20,17 +21,35 @@ FORMAT_VERSION = 1
 class Store:
     """`sweep.json` says which study this is, and each `batch-N.npz` holds the answers from scenario N on."""
 
-    def __init__(self, folder: Path, fingerprint: str) -> None:
-        self.folder, wanted = folder, {"format_version": FORMAT_VERSION, "fingerprint": fingerprint}
-        cover = folder / "sweep.json"
-        if not cover.exists() and not any(folder.glob("batch-*.npz")):
-            write_files({cover: json.dumps(wanted).encode()})
+    def __init__(self, output: str | os.PathLike[str], study: Identity) -> None:
+        if not isinstance(output, str | os.PathLike):
+            raise CaseError(f"output is {output!r}, and must be the path of a folder")
+        self.folder = path_to_write(output)
+        cover = self.folder / "sweep.json"
+        with explained(self.folder):
+            is_new = not cover.exists() and not any(self.folder.glob("batch-*.npz"))
+        if is_new:
+            about = {"format_version": FORMAT_VERSION, "fingerprint": study.fingerprint, "exact": study.exact}
+            write_files({cover: json.dumps(about).encode()})
         try:
-            found = json.loads(cover.read_bytes())
-        except (OSError, ValueError):
+            about = dict(json.loads(cover.read_bytes()))
+        except (OSError, ValueError, TypeError):
             raise CaseError(f"{cover}: cannot be read, so the batches beside it cannot be trusted") from None
-        if found != wanted:
-            raise CaseError(f"{folder} holds a sweep of another network, scenarios or options. Give another folder.")
+        self._require_same_study(about, study)
+
+    def _require_same_study(self, about: dict[str, Any], study: Identity) -> None:
+        """The folders of earlier releases have only the `fingerprint`."""
+        is_old = "exact" not in about
+        is_same = about.get("fingerprint") == study.fingerprint if is_old else about["exact"] == study.exact
+        if not is_same or about.get("format_version") != FORMAT_VERSION:
+            raise CaseError(
+                f"{self.folder} holds a sweep of another network, scenarios or options. Give another folder."
+            )
+        if is_old and study.only_in_exact:
+            warn(
+                f"{self.folder} is from an earlier opflab, which kept too little of {listing(study.only_in_exact)} to "
+                "show that it is the same now. If you have changed it, give another folder."
+            )
 
     def add(self, batch: Batch) -> None:
         arrays: dict[str, Any] = {}

@@ -1,20 +1,16 @@
 """`sweep`: solves one network over many scenarios, and returns tidy tables."""
 
-import hashlib
-import marshal
 import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import pyomo.environ as pyo
 from tqdm import tqdm
 
-from opflab.errors import CaseError, SolveError, listing, warn, without_warnings
-from opflab.models.declaring import ALGORITHMS, find, left_out_of_one_period
+from opflab.errors import CaseError, SolveError, listing, warn
+from opflab.models.declaring import ALGORITHMS, find, left_out_of_one_period, reusable
 from opflab.network.edits import FromTable
 from opflab.network.elements import ELEMENTS
 from opflab.network.grid import in_service
@@ -24,11 +20,12 @@ from opflab.results.display import Paragraph, Table
 from opflab.results.element_tables import ElementTables
 from opflab.studies.slp.search import slp_options
 from opflab.studies.sweeps.batch import Batch, Outcome, solve_batch
-from opflab.studies.sweeps.scenarios import FromFunction, contents_of
+from opflab.studies.sweeps.identity import identity_of, model_options
+from opflab.studies.sweeps.scenarios import FromFunction
 from opflab.studies.sweeps.store import Store
 from opflab.studies.sweeps.workers import in_parallel
 
-SOLVER_OPTIONS = {"solver", "time_limit", "solver_options", "mip_gap"}
+FLOW_COLUMNS = ["p_from_mw", "q_from_mvar", "p_to_mw", "q_to_mvar"]
 
 
 class Sweep(ElementTables):
@@ -45,8 +42,11 @@ class Sweep(ElementTables):
 
     def _table(self, table: str) -> pd.DataFrame:
         parts = [batch.tables[table] for batch in self._batches if table in batch.tables]
-        if not parts:
-            raise SolveError(f"No scenario was solved that has a table of {table}. The summary says why.")
+        if not any(batch.tables for batch in self._batches):
+            raise SolveError(f"No scenario was solved, so there is no table of {table}. The summary says why.")
+        if not parts:  # the network has no such elements
+            numbers = FLOW_COLUMNS if table == "dc_lines" else ["p_mw", "q_mvar"]
+            parts = [pd.DataFrame(columns=["position", "label", *numbers], dtype=float)]
         frame = pd.concat(parts, ignore_index=True).sort_values("position", kind="stable")
         codes, labels = pd.factorize(frame.pop("label"))
         levels, names = [self._names, pd.Index(labels.tolist())], ["scenario", ELEMENTS[table].noun]
@@ -94,16 +94,15 @@ def sweep(
         [400.0, 2300.0]
     """
     method: Any = formulation if formulation in ALGORITHMS else find(formulation)
-    of_model = {name: options[name] for name in options.keys() - SOLVER_OPTIONS}
-    (slp_options if formulation in ALGORITHMS else method.named)(of_model)
+    options = reusable(options)
+    (slp_options if formulation in ALGORITHMS else method.named)(model_options(options))
     if not (isinstance(workers, int) and workers >= 1) or (client is not None and workers > 1):
         raise CaseError("Give workers as a whole number of 1 or more, or a client, and not both.")
     network = (grid := in_service(network, with_candidates=True)).network
     if remark := left_out_of_one_period(grid):
         warn(f"{network.name}: {remark}")
     source = _source(network, scenarios, over)
-    folder = None if output is None else Path(output).expanduser()
-    store = Store(folder, _fingerprint(network, source, formulation, options)) if folder else None
+    store = None if output is None else Store(output, identity_of(network, source, formulation, options))
     batches = list(store.batches()) if store else []
     finished = {outcome.position for batch in batches for outcome in batch.outcomes}
     waiting = [n for n in range(len(source.names)) if n not in finished]
@@ -144,28 +143,8 @@ def _source(network: Network, scenarios: Any, over: Any) -> FromTable | FromFunc
         except ValueError:
             raise CaseError("Each column of the scenarios must be a list, and all of one length.") from None
         source = FromTable(network, table)
+        for doubt in source.idle_columns():
+            warn(f"{network.name}: in the scenarios, {doubt}")
     if not source.names.is_unique:
         raise CaseError(f"Two scenarios are called {source.names[source.names.duplicated()][0]}.")
     return source
-
-
-def _fingerprint(network: Network, source: FromTable | FromFunction, formulation: str, options: dict[str, Any]) -> str:
-    # The first release did not read this column from a MATPOWER file, and its folders must still be recognised.
-    unused = ["emergency_rating_mva"] * (options.get("post_contingency_rating") != "emergency")
-    study = (contents_of(network, unused), formulation, sorted(options.items()), [str(name) for name in source.names])
-    content = repr(study).encode() + source.fingerprint() + _as_written(network, formulation, options)
-    return hashlib.sha256(content).hexdigest()
-
-
-def _as_written(network: Network, formulation: str, options: dict[str, Any]) -> bytes:
-    """A user's formulation can change and keep its name, so it is known by the model that it writes."""
-    if formulation in ALGORITHMS or (method := find(formulation)).is_built_in:
-        return b""
-    try:
-        with without_warnings():
-            model = method(network, **{name: options[name] for name in options.keys() - SOLVER_OPTIONS})
-    except CaseError:  # only the scenarios make the network whole
-        return marshal.dumps(method.write.__code__.co_consts) + method.write.__code__.co_code
-    rows = model.component_data_objects((pyo.Constraint, pyo.Objective), active=True)
-    limits = [(one.name, one.bounds, one.fixed and one.value) for one in model.component_data_objects(pyo.Var)]
-    return repr(([str(row.expr) for row in rows], limits)).encode()
