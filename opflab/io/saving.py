@@ -14,7 +14,7 @@ from opflab.io.sheets.csv_files import as_folder
 from opflab.io.sheets.headers import squashed
 from opflab.io.sheets.layout import rows_of_frame, rows_of_network
 from opflab.io.sheets.sheet import NAMES, Rows
-from opflab.io.writing import path_to_write
+from opflab.io.writing import explained, path_to_write
 from opflab.network.tables import Network, source_of
 from opflab.results.records import as_record, figures_of, more_tables, tables_in
 from opflab.results.schedules.schedule import Schedule
@@ -68,7 +68,8 @@ def as_sheets(path: Path, sheets: dict[str, Rows]) -> dict[Path, bytes]:
     if path.suffix.lower() == ".xlsx" and not path.is_dir():
         from opflab.io.sheets.workbooks import as_workbook  # openpyxl is slow to import
 
-        return {path: as_workbook(path, sheets)}
+        with explained(path):  # openpyxl writes temporary files
+            return {path: as_workbook(path, sheets)}
     return as_folder(path, sheets)
 
 

@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from secrets import token_hex
@@ -31,10 +31,13 @@ def is_taken(path: Path) -> bool:
         return path.is_file() or (path.is_dir() and any(path.iterdir()))
 
 
-def write_files(contents: Mapping[Path, bytes]) -> None:
-    """Each is written beside its target, and none takes its place until all are written."""
+def write_files(contents: Mapping[Path, bytes], remove: Collection[Path] = ()) -> None:
+    """Each is written beside its target. None takes its place, and none is removed, until all are written."""
     drafts = {}
     try:
+        for path in remove:
+            with explained(path):
+                path.open("r+b").close()  # fails now if Excel has it open
         for path, content in contents.items():
             with explained(path):
                 target = path.resolve()  # through a link, and not over it
@@ -52,6 +55,9 @@ def write_files(contents: Mapping[Path, bytes]) -> None:
         for target, draft in drafts.items():
             with explained(target):
                 draft.replace(target)
+        for path in remove:
+            with explained(path):
+                path.unlink()
     finally:
         for draft in drafts.values():
             with suppress(OSError):

@@ -61,10 +61,15 @@ def _trial(path: str, modified: int) -> Trial:
 
 def solve(problem: Problem, settings: Settings, path: str, duals: np.ndarray | None = None) -> Answer:
     """`duals` are for a warm start."""
-    with tempfile.TemporaryDirectory(prefix="opflab-") as folder:
-        rows, columns = _write(ipopt.with_implied_bounds(problem), duals, problem_file := Path(folder, "model.nl"))
-        output = _run(path, problem_file, settings)
-        has_diverged, row_values, column_values = _read_solution(problem_file.with_suffix(".sol"), output)
+    try:
+        with tempfile.TemporaryDirectory(prefix="opflab-", ignore_cleanup_errors=True) as folder:
+            rows, columns = _write(ipopt.with_implied_bounds(problem), duals, problem_file := Path(folder, "model.nl"))
+            output = _run(path, problem_file, settings)
+            has_diverged, row_values, column_values = _read_solution(problem_file.with_suffix(".sol"), output)
+    except BrokenPipeError:  # from showing the log
+        raise
+    except OSError as error:
+        raise SolveError(f"The files for the ipopt executable cannot be written: {error.strerror}.") from None
     if (len(row_values), len(column_values)) != (len(rows), len(columns)):
         raise SolveError("The ipopt executable returned too few values.")
     x, duals = np.clip(problem.start, problem.lower, problem.upper), np.zeros(len(problem.row_lower))
@@ -141,7 +146,7 @@ def _run(path: str, problem_file: Path, settings: Settings) -> str:
     deadline = time.monotonic() + min(settings.seconds_left(), seconds)
     pipes: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     try:
-        process = subprocess.Popen([path, str(problem_file), "-AMPL"], cwd=folder, text=True, errors="replace", **pipes)
+        process = subprocess.Popen([path, problem_file.name, "-AMPL"], cwd=folder, text=True, errors="replace", **pipes)
     except OSError as error:
         raise SolveError(f"The ipopt executable cannot be started: {error.strerror}.") from None
     output = _follow(process, deadline, is_shown=bool(is_shown))

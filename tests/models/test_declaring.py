@@ -108,7 +108,8 @@ def test_one_new_file_and_nothing_else(tmp_path):
     text = text.replace('@formulation("dc"', '@formulation("conservative"').replace("rating = ", "rating = 0.9 * ")
     (tmp_path / "opflab" / "models" / "conservative.py").write_text(text, "utf-8")
     script = """
-        import opflab, opflab.cli
+        import matplotlib, opflab, opflab.cli
+        matplotlib.use("agg")
         result = opflab.solve(net := opflab.load_case("two_bus"), "conservative")
         study = opflab.sweep(net, {"loads.p_mw.scale": [0.2, 1]}, "conservative", progress=False)
         print(result.cost, *study.summary["cost"], opflab.schedule(net, "conservative").cost, opflab.solve(net).cost)
