@@ -122,7 +122,7 @@ def require_choice(what: str, given: object, choices: Collection[str]) -> None:
     """Refuse a name that is not one of the choices, and suggest the nearest."""
     if not isinstance(given, str) or given not in choices:
         raise CaseError(
-            f"Unknown {what} {given!r}.{did_you_mean(given, choices)} The choices are: {', '.join(choices)}."
+            f"Unknown {what} {given!r:.200}.{did_you_mean(given, choices)} The choices are: {', '.join(choices)}."
         )
 
 

@@ -11,7 +11,7 @@ from opflab.io.ownership import is_own, not_own, write_own
 from opflab.io.saving import as_sheets
 from opflab.io.sheets.csv_files import as_csv
 from opflab.io.sheets.layout import rows_of_frame
-from opflab.io.writing import path_to_write, write_files
+from opflab.io.writing import path_to_write, with_home, write_files
 from opflab.results.display import Table, as_text
 from opflab.teaching.exercises.defining import find
 from opflab.teaching.grading.class_lists import read_class_list, read_rows
@@ -26,7 +26,7 @@ def run(arguments: Namespace) -> None:
         import_module("IPython")
     except ImportError:
         raise CaseError("Marking needs opflab's `grade` extra, which is: pip install psutil ipython") from None
-    place = Path(arguments.folder).expanduser()
+    place = path_to_write(arguments.folder)  # the marks go there too
     workers = (os.cpu_count() or 1) if arguments.workers is None else arguments.workers
     usual = place.with_name(f"{place.stem}_marks.csv") if place.is_file() else place / "marks.csv"
     output = path_to_write(arguments.output) if arguments.output else usual
@@ -40,7 +40,7 @@ def run(arguments: Namespace) -> None:
     if theirs := [output] * (not is_own(output)) + [gradebook] * has_their_gradebook:
         raise not_own(theirs)
     handed_out, private = ([Path(path).absolute() for path in paths] for paths in (arguments.define, arguments.private))
-    lists = [Path(arguments.class_list).expanduser()] if arguments.class_list else []
+    lists = [with_home(arguments.class_list)] if arguments.class_list else []
     class_list = read_class_list(lists[0]) if lists else None
     marking.load_definitions([*handed_out, *private])
 

@@ -5,12 +5,12 @@ from pathlib import Path
 
 from opflab.errors import CaseError
 from opflab.io.limits import read_bytes
-from opflab.io.writing import write_files
+from opflab.io.writing import path_to_write, write_files
 from opflab.teaching import handouts, sources
 
 
 def run(arguments: Namespace) -> None:
-    folder, given = Path(arguments.folder).expanduser(), arguments.install_from
+    folder, given = path_to_write(arguments.folder), arguments.install_from
     wanted = handouts.requirement(given) if given else ""
     if arguments.source:
         how = {"with_solutions": arguments.solved, "with_setup": bool(wanted)}

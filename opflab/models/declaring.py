@@ -184,7 +184,7 @@ def formulation(
     def declare(write: Callable[..., Any]) -> Formulation:
         new = Formulation(write, Traits(name, title or name, Physics[physics.upper()], **traits))
         for key in (name, *new.traits.aliases):
-            if key in ALGORITHMS or (key in FORMULATIONS and FORMULATIONS[key].is_built_in):
+            if is_algorithm(key) or (key in FORMULATIONS and FORMULATIONS[key].is_built_in):
                 raise CaseError(f"opflab has a formulation called {key!r} already. Choose another name.")
             FORMULATIONS[key] = new
         return new
@@ -192,10 +192,14 @@ def formulation(
     return declare
 
 
+def is_algorithm(name: object) -> bool:
+    return isinstance(name, str) and name in ALGORITHMS
+
+
 def find(name: str | Formulation) -> Formulation:
     if isinstance(name, Formulation):
         return name
-    if name in ALGORITHMS:
+    if is_algorithm(name):
         raise CaseError(f'"{name}" is an algorithm and not a model. Use opflab.solve(net, "{name}").')
     require_choice("model", name, sorted([*FORMULATIONS, *ALGORITHMS]))
     return FORMULATIONS[name]

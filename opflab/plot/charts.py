@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from opflab import markets, matrices
 from opflab.errors import CaseError, SolveError
-from opflab.models.declaring import ALGORITHMS, find
+from opflab.models.declaring import find, is_algorithm
 from opflab.network.elements import Label
 from opflab.network.grid import in_service
 from opflab.network.tables import Network
@@ -107,7 +107,7 @@ def price_against_load(
     Example:
         >>> ax = opflab.plot.price_against_load(opflab.load_case("two_bus"), scales=[0.2, 0.5, 1])
     """
-    grid, physics = in_service(network), Physics.AC if formulation in ALGORITHMS else find(formulation).traits.physics
+    grid, physics = in_service(network), Physics.AC if is_algorithm(formulation) else find(formulation).traits.physics
     scales = np.linspace(0.01, 2, 40 if physics > Physics.DC else 400) if scales is None else list(scales)
     study = sweep(network, {"loads.p_mw.scale": scales, "loads.q_mvar.scale": scales}, formulation, progress=False)
     unsolved = ~study.summary["status"].isin(["solved", "check_failed"]).to_numpy()

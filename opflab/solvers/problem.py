@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from opflab.errors import CaseError, require_choice
+from opflab.errors import CaseError, as_case_error, require_choice
 from opflab.numerics import identity
 from opflab.solvers.failures import TimeLimitError
 from opflab.solvers.translation import Translation
@@ -301,7 +301,10 @@ class Settings:
         if mip_gap is not None and not (isinstance(mip_gap, numbers.Real) and 0 <= float(mip_gap) < 1):
             raise CaseError(f"mip_gap is {mip_gap!r}, and must be a share from 0 up to 1. For 1%, write 0.01")
         gap = None if mip_gap is None else float(mip_gap)
-        return cls(time.monotonic() + (time_limit or np.inf), bool(log), dict(options or {}), solver, gap)
+        wrong = f'solver_options is {options!r:.60}, and must be a dictionary, such as {{"max_iter": 500}}'
+        with as_case_error(lambda _: wrong, TypeError, ValueError):
+            options = dict(options or {})
+        return cls(time.monotonic() + (time_limit or np.inf), bool(log), options, solver, gap)
 
     def is_proved_infeasible(self) -> bool:
         """It takes a solve of its own, so ask only once the problem looks infeasible."""

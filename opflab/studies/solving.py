@@ -8,7 +8,7 @@ from pyomo.core.base.block import BlockData
 
 from opflab.errors import CaseError, listing
 from opflab.models.base import Model
-from opflab.models.declaring import ALGORITHMS, find, standard
+from opflab.models.declaring import find, is_algorithm, standard
 from opflab.models.origin import is_built
 from opflab.models.schedules.building import task_of
 from opflab.network.tables import Network
@@ -79,7 +79,7 @@ def solve(
                 advice = "Pass that to opflab.build."
                 raise CaseError(f"This model is built already, so it is too late for {given}. {advice}")
             return _solve_model(problem, settings)
-        if formulation in ALGORITHMS:
+        if is_algorithm(formulation):
             return solve_slp(problem, settings, options)
         chosen = standard(Physics.DC) if formulation is None else find(formulation)
         if isinstance(problem, Network) and len(problem.buses) > chosen.traits.promise.lazy_above:

@@ -106,3 +106,10 @@ def test_pyomo_still_has_scipy_stats_after_a_quick_start():
 def test_the_help_lists_the_choices():
     text = " ".join(command("solve", "--help").stdout.split())
     assert all(choice in text for choice in ("secure_dc", "slp", "reactive_losses", "apparent", "clarabel"))
+
+
+@pytest.mark.usefixtures("in_an_empty_folder")
+@pytest.mark.parametrize("arguments", [["notebooks"], ["new"], ["grade"], ["solve"], ["solve", "two_bus", "--output"]])
+def test_a_name_that_is_too_long_is_bad_input(arguments, capsys):
+    assert main([*arguments, "x" * 300]) == 2
+    assert "x" * 300 in capsys.readouterr().err

@@ -177,3 +177,17 @@ def test_schedules_in_threads_keep_their_own_warnings():
     finally:
         sys.setswitchinterval(before)
     assert found == [[f"town {n}"] * (n % 2) for n in range(16)]
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda net: opflab.schedule(net, pd.DataFrame({"hours": [1, 2]})), "Unknown model"),
+        (lambda net: opflab.sweep(net, lambda net, mw: None, np.array([1, 2])), "Unknown model"),
+        (lambda net: opflab.solve(net, solver_options="max_iter=5"), "solver_options .* must be a dictionary"),
+        (lambda net: opflab.sweep(net, {"loads.p_mw": [1]}, client="localhost"), "must be a Client"),
+    ],
+)
+def test_an_argument_of_the_wrong_kind_is_explained(call, message):
+    with pytest.raises(opflab.CaseError, match=message):
+        call(double_circuit(100))

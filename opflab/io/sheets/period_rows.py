@@ -67,7 +67,7 @@ def is_prose(label: Any) -> bool:
 
 def _is_note(row: PeriodRow, stands_apart: bool) -> bool:
     """A line of text, which commas may have cut into several cells."""
-    if has_data(row.changes[:1]) or (row.changes and all(has_data([cell]) for cell in row.changes)):
+    if has_data(row.changes):
         return False
     is_marked = bool(NOTE.match(row.label)) or row.label.count(" ") >= 3
     return is_marked or (stands_apart and all(cell == "" for cell in row.changes))

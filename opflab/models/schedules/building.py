@@ -13,7 +13,7 @@ from pyomo.core.base.block import BlockData
 
 from opflab.errors import CaseError, warn, without_warnings
 from opflab.models.base import DualSuffix, Model, Quantity
-from opflab.models.declaring import ALGORITHMS, Formulation, find, forget_rules, reusable
+from opflab.models.declaring import Formulation, find, forget_rules, is_algorithm, reusable
 from opflab.models.devices.storage import add_energy
 from opflab.models.origin import is_built, origin_of
 from opflab.models.scaling import add_scaling
@@ -82,7 +82,7 @@ def build_schedule(
 
 
 def task_for(network: Network, formulation: Any, co2_cap_t: Any, options: dict[str, Any]) -> Task:
-    if formulation in ALGORITHMS:
+    if is_algorithm(formulation):
         raise CaseError(f'"{formulation}" solves one period at a time. For a schedule with the AC equations, use "ac".')
     is_number = isinstance(co2_cap_t, Real) and not isinstance(co2_cap_t, bool) and not isnan(co2_cap_t)
     if co2_cap_t is not None and not is_number:

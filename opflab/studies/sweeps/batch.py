@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from opflab.errors import CaseError, SolveError, status_of, without_warnings
-from opflab.models.declaring import ALGORITHMS
+from opflab.models.declaring import is_algorithm
 from opflab.network.edits import edited
 from opflab.network.tables import Network
 from opflab.results.state import State
@@ -68,7 +68,7 @@ def solve_batch(network: Network, formulation: Any, options: dict[str, Any], edi
 
 
 def _reused(network: Network, formulation: Any, options: dict[str, Any]) -> Reused | None:
-    if formulation in ALGORITHMS or not formulation.traits.promise.swept_as or not options.keys() <= {"line_limit"}:
+    if is_algorithm(formulation) or not formulation.traits.promise.swept_as or not options.keys() <= {"line_limit"}:
         return None
     try:
         reused = Reused(network, formulation, options)

@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 
 from opflab.errors import CaseError, without_warnings
 from opflab.models.base import Model
-from opflab.models.declaring import ALGORITHMS, find
+from opflab.models.declaring import find, is_algorithm
 from opflab.network.edits import FromTable
 from opflab.network.tables import Network
 from opflab.results.tables import Tables
@@ -40,7 +40,7 @@ def identity_of(
     tables, names = contents_of(network, unused), [str(name) for name in source.names]
     equations, other_numbers = _as_written(network, formulation, options)
     common = source.fingerprint() + equations
-    name = formulation if formulation in ALGORITHMS else find(formulation).traits.name
+    name = formulation if is_algorithm(formulation) else find(formulation).traits.name
     return Identity(
         exact=_digest((tables, name, _in_full(options), names, other_numbers), common),
         fingerprint=_digest((tables, formulation, sorted(options.items()), names), common),
@@ -73,7 +73,7 @@ def _in_full(value: Any) -> Any:
 
 def _as_written(network: Network, formulation: Any, options: dict[str, Any]) -> tuple[bytes, list[Any]]:
     """A user's formulation can change and keep its name, so it is known by the model that it writes."""
-    if formulation in ALGORITHMS or (method := find(formulation)).is_built_in:
+    if is_algorithm(formulation) or (method := find(formulation)).is_built_in:
         return b"", []
     try:
         with without_warnings():

@@ -10,7 +10,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from opflab.errors import CaseError, SolveError, listing, warn
-from opflab.models.declaring import ALGORITHMS, find, left_out_of_one_period, reusable
+from opflab.models.declaring import find, is_algorithm, left_out_of_one_period, reusable
 from opflab.network.edits import FromTable
 from opflab.network.elements import ELEMENTS
 from opflab.network.grid import in_service
@@ -93,11 +93,13 @@ def sweep(
         >>> study.summary["cost"].round().tolist()
         [400.0, 2300.0]
     """
-    method: Any = formulation if formulation in ALGORITHMS else find(formulation)
+    method: Any = formulation if is_algorithm(formulation) else find(formulation)
     options = reusable(options)
-    (slp_options if formulation in ALGORITHMS else method.named)(model_options(options))
+    (slp_options if is_algorithm(formulation) else method.named)(model_options(options))
     if not (isinstance(workers, int) and workers >= 1) or (client is not None and workers > 1):
         raise CaseError("Give workers as a whole number of 1 or more, or a client, and not both.")
+    if client is not None and not hasattr(client, "get_executor"):
+        raise CaseError(f"client is {client!r:.60}, and must be a Client from Dask's package distributed")
     network = (grid := in_service(network, with_candidates=True)).network
     if remark := left_out_of_one_period(grid):
         warn(f"{network.name}: {remark}")
@@ -108,7 +110,7 @@ def sweep(
     waiting = [n for n in range(len(source.names)) if n not in finished]
 
     lanes = workers if client is None else max(1, len(client.nthreads()))
-    is_reused = formulation not in ALGORITHMS and method.traits.promise.swept_as
+    is_reused = not is_algorithm(formulation) and method.traits.promise.swept_as
     is_quick = is_reused and method.traits.physics <= Physics.DC
     most = (30_000 if is_quick else 2_000) // len(network.buses)
     size = max(1, min(most, 250, -(-len(waiting) // (4 * lanes if lanes > 1 else 1))))
