@@ -26,10 +26,6 @@ SECONDS_PER_UNIX_UNIT = (1, 1e-3, 1e-6, 1e-9)
 HOUR = timedelta(hours=1)
 
 
-class UnreadTimeError(StampError):
-    """The label looks like a time, and gives no length."""
-
-
 class Timeline(NamedTuple):
     """What the labels say, in hours."""
 
@@ -48,11 +44,12 @@ def timeline_of(labels: Sequence[Any], place: str) -> Timeline | None:
         if timeline := read(labels):
             return timeline
     are_times = [looks_like_time(label) for label in labels]
+    if all(are_times):
+        raise StampError(0, f"the label {labels[0]!r} looks like a time, and gives no length. Add a column hours.")
     if any(are_times):
-        n = 0 if all(are_times) else are_times.index(False)
-        cause = "looks like a time, and its length cannot be found" if all(are_times) else "is no time, as others are"
-        remedy = "Add a column hours" + ("" if all(are_times) else ", or delete the row if it is not a period")
-        raise UnreadTimeError(n, f"the label {labels[n]!r} {cause}. {remedy}.")
+        n = are_times.index(False)
+        cause = "is not a time, but other labels are. Add a column hours, or delete the row if it is not a period."
+        raise StampError(n, f"the label {labels[n]!r} {cause}")
     if len(labels) > 1 and _may_be_times(labels):
         doubt = f"labels such as {labels[-1]} are not read as times, so each period is taken to last an hour"
         warn(f"{place}: {doubt}. To be sure, add a column hours.")

@@ -1,5 +1,6 @@
 """Reads the table `periods`: the label and the length of each period, its reserve, and what changes in it."""
 
+import re
 from collections.abc import Callable, Sequence
 from datetime import datetime, time, timedelta
 from typing import Any, NamedTuple
@@ -13,7 +14,6 @@ from opflab.network.edits import FromTable, numbers_in
 from opflab.network.intervals import hours_until, split_intervals
 from opflab.network.period_lengths import (
     Timeline,
-    UnreadTimeError,
     lengths_on,
     require_order,
     timeline_of,
@@ -28,6 +28,7 @@ NOTES = ("name", "comment", "comments", "note", "notes", "remark", "remarks")
 LASTING = {"initial_mw", "initial_h", "initial_mwh", "final_mwh", "is_committable", "min_up_h", "min_down_h"}
 LASTING |= {"build_cost_per_h"}
 SWITCHES = (".in_service", ".must_run", ".is_switchable", ".is_reference")
+PLAIN_TIME = re.compile(r"\d\d?:\d\d(:\d\d)?\s*([ap]m)?($| ?[-\u2013])")
 Place = Callable[[int | None], str]  # the position of a row, or None -> where the user can find it
 
 
@@ -136,15 +137,17 @@ def _with_blanks_filled(
     if not is_blank.any():
         return hours
     try:
-        timeline = timeline or timeline_of(labels.tolist(), place(None))
-    except UnreadTimeError as error:
-        if needs_lengths:
+        if (timeline := timeline or timeline_of(labels.tolist(), place(None))) is None:
+            return np.where(is_blank, 1.0, hours)
+        require_order(timeline, labels)
+        return np.where(is_blank, lengths_on(timeline, labels, must_be_regular=bool(is_blank.all())), hours)
+    except StampError as error:
+        # Earlier releases saved any other labels without reading them as times, and those files must still open.
+        are_plain_times = all(isinstance(label, datetime) or PLAIN_TIME.match(str(label).lower()) for label in labels)
+        if needs_lengths or are_plain_times:
             raise
         warn(f"{place(error.position)}: {error} This stops only a schedule.")
-    if timeline is None:
-        return np.where(is_blank, 1.0, hours)
-    require_order(timeline, labels)
-    return np.where(is_blank, lengths_on(timeline, labels, must_be_regular=bool(is_blank.all())), hours)
+        return hours
 
 
 def _index_of(stamps: Sequence[datetime]) -> pd.Index:

@@ -278,7 +278,9 @@ def test_the_lengths_that_a_files_labels_give(tmp_path, labels, hours):
     [
         (["peak 18:00", "night 03:00"], "'peak 18:00' looks like a time"),
         (["2025-W01", "2025-W02"], "'2025-W01' looks like a time"),
-        (["00:00", "night", "00:30"], "'night' is no time"),
+        (["00:00", "night", "00:30"], "'night' is not a time"),
+        (["1h", "2h", "4h"], "4h comes 2 h after 2h"),
+        (["Mon 08:00", "Mon 09:00", "Mon 12:00"], "comes 3 h after"),
     ],
 )
 def test_a_time_that_gives_no_length_stops_a_schedule_and_not_the_loading(tmp_path, labels, message):
