@@ -146,3 +146,17 @@ def test_a_last_row_that_looks_like_a_remark(tmp_path, target, others, label):
     net.periods = pd.DataFrame({"loads.p_mw.scale": [1, 2, np.nan]}, [*others, label])
     opflab.save(net, tmp_path / target)
     assert contents(opflab.load_case(tmp_path / target)) == contents(net)
+
+
+@pytest.mark.parametrize("target", ["case", "case.xlsx"])
+@pytest.mark.parametrize("name", ["1,5", "Net 0,4 kV"])
+def test_a_comma_in_the_name_is_no_decimal_mark(tmp_path, target, name):
+    net = opflab.Network(name, base_mva=1.234)
+    net.add_generator(net.add_bus(1), p_max_mw=1.234, cost_points=[(0, 0), (1.234, 2.345)])
+    opflab.save(net, tmp_path / target)
+    again = opflab.load_case(tmp_path / target)
+    assert (again.base_mva, *again.generators.loc[1, ["p_max_mw", "cost_points"]]) == (
+        1.234,
+        1.234,
+        ((0, 0), (1.234, 2.345)),
+    )

@@ -317,3 +317,10 @@ def test_a_last_row_in_unknown_words_is_questioned(tmp_path):
 def test_a_header_may_be_in_capitals(tmp_path, header):
     """Half and all of the 50 MW, at 10."""
     assert opflab.schedule(opflab.load_case(with_periods(tmp_path, "1,0.5", "2,1", header=header))).cost == approx(750)
+
+
+def test_a_row_with_many_dots_is_not_taken_for_the_header(tmp_path):
+    """Half an hour each of 25 and 50 MW, at 10."""
+    rows = "21.06.2025 08:00,0.5,approx. half", "21.06.2025 08:30,1.0,"
+    net = opflab.load_case(with_periods(tmp_path, *rows, header="period,loads.p_mw.scale,comment"))
+    assert opflab.schedule(net).cost == approx(375)

@@ -59,7 +59,7 @@ class Page:
         for n, header in enumerate(self.headers):
             self.columns.append(self._column(header, [row[n] if n < len(row) else "" for row in self.rows.values()]))
         for column in filter(self.holds_numbers, self.columns):
-            texts = {cell for cell in column.cells if isinstance(cell, str)}
+            texts = {cell for cell in self._cells_of_numbers(column) if isinstance(cell, str)}
             texts = {split_unit(text)[0] if not (text[:1] + text[-1:]).isdigit() else text for text in texts}
             self.marks |= marks_shown(texts, are_small=column.name.endswith(("_pu", "tap")))
 
@@ -151,6 +151,13 @@ class Page:
 
     def fault(self, cause: str) -> None:
         self.faults.append(f"{self.sheet.where(self.top)}: {cause}")
+
+    def _cells_of_numbers(self, column: Column) -> list[Any]:
+        """Of the settings, only the base power is one. A name such as "Grid 1,5" says nothing of the decimal mark."""
+        if self.table != "settings":
+            return column.cells
+        names = next((other.cells for other in self.columns if other.name == "setting"), [])
+        return [cell for name, cell in zip(names, column.cells, strict=False) if squashed(name) == "basemva"]
 
     def _headers_and_rows(self) -> tuple[list[str], dict[int, list[Any]]]:
         table, headers = self.table, [str(cell) for cell in self.sheet.rows[self.top]]

@@ -37,6 +37,8 @@ class Sheet(NamedTuple):
 
 def known_headers(table: str, cells: Iterable[Any]) -> int:
     texts = (cell for cell in islice(cells, MOST_COLUMNS) if isinstance(cell, str) and cell)
+    if table == "periods":  # there a header with a dot starts with a table's name, and 0.25 is none
+        texts = (text for text in texts if "." not in text or squashed(text.partition(".")[0]) in NAMES)
     return sum(bool(any_meaning(table, text)) for text in texts)
 
 
