@@ -140,7 +140,7 @@ def test_a_last_row_that_looks_like_a_remark(tmp_path, target, others, label):
     """In each table, its numbers are the sum of those above it. Its period changes nothing."""
     net = opflab.Network()
     for size, name in enumerate([*others, label], 1):
-        net.add_bus(name)
+        net.add_bus(name, in_service=size < 3)
         net.add_load(name, label=name, p_mw=size)
         net.add_generator(name, label=name, p_max_mw=size)
     net.periods = pd.DataFrame({"loads.p_mw.scale": [1, 2, np.nan]}, [*others, label])

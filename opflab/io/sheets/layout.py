@@ -56,12 +56,17 @@ def rows_of_frame(frame: pd.DataFrame) -> Rows:
 
 def _quote_labels_like_remarks(table: str, rows: Rows) -> None:
     """A row whose label is in quotation marks is never taken for a note, a total or an average."""
-    has_other_labels = table == "periods" and not all(is_in_words(row[0]) for row in rows)
+    is_periods = table == "periods"
+    has_other_labels = is_periods and not all(is_in_words(row[0]) for row in rows)
     for row in rows:
-        if is_in_words(label := row[0]) or is_prose(label):
-            is_summary = TOTAL.fullmatch(words_of(label)) or SUMMARY.fullmatch(words_of(label))
-            if has_other_labels or is_summary or NOTE.match(label) or label.count(" ") >= 3:
-                row[0] = Verbatim(spelt_out(label))
+        if not (is_in_words(label := row[0]) or is_prose(label)):
+            continue
+        is_like_summary = TOTAL.fullmatch(words_of(label)) or (is_periods and SUMMARY.fullmatch(words_of(label)))
+        # A device is known for a row by its bus, and a bus by its TRUE for in_service.
+        may_be_note = is_periods or (table == "buses" and not any(cell is True for cell in row))
+        is_like_note = may_be_note and (NOTE.match(label) or label.count(" ") >= 3)
+        if has_other_labels or is_like_summary or is_like_note:
+            row[0] = Verbatim(spelt_out(label))
 
 
 def _own_header(table: str, name: str) -> str:
