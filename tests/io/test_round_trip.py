@@ -160,3 +160,12 @@ def test_a_comma_in_the_name_is_no_decimal_mark(tmp_path, target, name):
         1.234,
         ((0, 0), (1.234, 2.345)),
     )
+
+
+@pytest.mark.parametrize("label", ["Note: spare", "kept for the winter peak", "Monday 18:00"])
+def test_a_bus_that_is_out_of_service_and_has_nothing_on_it(tmp_path, label):
+    net = opflab.Network()
+    for name in (1, 2, label):
+        net.add_bus(name, in_service=name != label)
+    opflab.save(net, tmp_path)
+    assert opflab.load_case(tmp_path).buses.index.tolist() == [1, 2, label]

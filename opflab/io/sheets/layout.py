@@ -59,7 +59,8 @@ def _quote_labels_like_remarks(table: str, rows: Rows) -> None:
     is_periods = table == "periods"
     has_other_labels = is_periods and not all(is_in_words(row[0]) for row in rows)
     for row in rows:
-        if not (is_in_words(label := row[0]) or is_prose(label)):
+        label = row[0]
+        if not isinstance(label, str) or (is_periods and not (is_in_words(label) or is_prose(label))):
             continue
         is_like_summary = TOTAL.fullmatch(words_of(label)) or (is_periods and SUMMARY.fullmatch(words_of(label)))
         # A device is known for a row by its bus, and a bus by its TRUE for in_service.

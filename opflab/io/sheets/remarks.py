@@ -6,6 +6,7 @@ from math import isclose
 from typing import Any
 
 from opflab.io.sheets.headers import words_of
+from opflab.io.sheets.quoting import unquote
 from opflab.io.sheets.units import split_unit
 
 TOTAL = re.compile(
@@ -43,6 +44,8 @@ def is_note(row: list[Any], buses: Collection[Any], *, is_odd_one_out: bool) -> 
     """A line of text, which commas may have cut into several cells."""
     first, *rest = (cell for cell in row if cell != "")
     if not isinstance(first, str) or first in buses or not re.search(r"[^\W\d]", first) or split_unit(first)[1]:
+        return False
+    if first.startswith("'\"") and unquote(first) is not None:  # as opflab saves a label that looks like one
         return False
     if not rest:
         return is_odd_one_out or " " in first or bool(NOTE.match(first))
