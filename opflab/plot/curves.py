@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from opflab.models.values import AS_GOOD_AS_UNLIMITED
 from opflab.network.elements import Injection
 from opflab.network.grid import Grid
 from opflab.plot.style import name_of
@@ -33,7 +34,10 @@ def curves_of(grid: Grid) -> Curves:
     loads = grid.loads.values()
     fixed = sum(load.p_mw for load in loads if not load.is_flexible)
     fixed += sum(bus.g_shunt_mw for bus in grid.buses.values())
-    plenty = 1.5 * max(sum(abs(load.p_mw) for load in loads), grid.typical_mw)  # stands in for no limit
+    unlimited = AS_GOOD_AS_UNLIMITED * max(grid.typical_mw, abs(fixed))
+    capacity = sum(unit.p_max_mw for unit in grid.generators.values() if unit.p_max_mw < unlimited)
+    asked = sum(abs(load.p_mw) for load in loads)
+    plenty = 1.5 * (max(asked, grid.typical_mw) if asked else capacity or grid.typical_mw)  # stands in for no limit
     must_run: list[Step] = []
     supply: list[Step] = []
     demand: list[Step] = []
@@ -53,7 +57,7 @@ def curves_of(grid: Grid) -> Curves:
     for c, pcc in grid.grid_connections.items():
         sides = (supply, pcc.p_max_mw, pcc.buy_per_mwh), (demand, pcc.may_sell_mw, pcc.sell_per_mwh)
         for side, mw, price in sides:
-            side.append(Step(mw if mw < inf else plenty, price, price, (name_of(c, "PCC"),)))
+            side.append(Step(mw if mw < unlimited else plenty, price, price, (name_of(c, "PCC"),)))
     stores = {s: Injection(one.bus, one.p_mw, 0, one.cost_per_mwh * one.p_mw) for s, one in grid.storage.items()}
     # Their offers are not known, so each stands at its output in the result.
     for name, device in (*grid.injections.items(), *stores.items()):

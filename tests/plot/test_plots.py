@@ -109,3 +109,13 @@ def test_a_device_that_consumes_is_drawn_below_its_bus_and_a_doubtful_label_has_
     heights, pointers = diagram(-30)
     assert heights["a long name 0"] < heights["bus 2"] < heights["unit 2"] and not pointers
     assert diagram(30, 40)[1]
+
+
+@pytest.mark.parametrize("no_limit_mw", [1e9, float("inf")])
+def test_a_connection_with_no_limit_does_not_set_the_scale_of_a_merit_order(no_limit_mw):
+    """With no load, the 100 kW of PV are all sold at 50."""
+    net = opflab.Network()
+    net.add_generator(net.add_bus(1), p_max_mw=0.1, cost_per_mwh=0)
+    net.add_grid_connection(1, buy_per_mwh=50, sell_per_mwh=50, p_max_mw=no_limit_mw)
+    quantity, price = crossing(curves_of(in_service(net)))
+    assert 0.1 <= quantity < 0.2 and price == approx(50)
