@@ -46,7 +46,6 @@ def test_an_ac_opf_with_a_report():
 def test_a_schedule_that_is_saved_and_loaded(target):
     """The battery buys 30 MWh at 10, and gives back 27 in place of energy at 50. Coal starts once, for 100."""
     opflab("convert", str(Path(__file__).parent / "saved" / "version_2" / "tables"), target)
-    opflab("convert", target, target, "--force")
     answer = json.loads(opflab("schedule", target, "--json", "--output", f"plan {target}"))
     assert answer["cost"] == approx(100 + 800 + 1000 + 50 * 23)
 
