@@ -94,9 +94,8 @@ class FromTable:
                 yield reason
 
     def _why_not_scaled(self, factor: Target) -> str:
-        name, count = f"{factor.table}.{factor.column}", len(self.originals[factor[:2]])
-        set_cells = [one for one in self.targets if one[:2] == factor[:2] and one.is_cell and not one.scales]
-        if not factor.is_cell and len(set_cells) == count > 0:
+        name = f"{factor.table}.{factor.column}"
+        if not factor.is_cell and self._sets_every_cell(factor.table, factor.column):
             return f"{name}.scale has no effect, since each row has a column of its own, which replaces what it gives."
         if not np.isnan(self.originals[factor[:2]][factor.rows]).any():
             return ""
@@ -106,6 +105,10 @@ class FromTable:
         if is_blank.any() and factor.column in IMPLIED:
             return f"{name} is blank in some rows, so scaling it has no effect there."
         return ""
+
+    def _sets_every_cell(self, table: str, column: str) -> bool:
+        set_cells = [one for one in self.targets if one[:2] == (table, column) and one.is_cell and not one.scales]
+        return len(set_cells) == len(self.originals[table, column]) > 0
 
     def fingerprint(self) -> bytes:
         """Earlier releases scaled before they set, if the columns were in that order. That is another study."""
