@@ -72,3 +72,17 @@ def network_for(formulation, seed, buses=6, **options):
         net.add_line(1, 3, x_pu=0.1, rating_mva=50, build_cost_per_h=5)
         net.add_generator(2, p_max_mw=10, cost_per_mwh=1, build_cost_per_h=5)
     return net
+
+
+def edit_builder(name, edits, copy_as=None):
+    """As if this builder's file had been edited, or a copy of it in the same folder. It lasts for one test."""
+    text = (ROOT / "opflab" / "models" / f"{name}.py").read_text(encoding="utf-8")
+    for old, new in edits.items():
+        assert old in text
+        text = text.replace(old, new)
+    if copy_as:
+        text = text.replace(f'"{name}"', f'"{copy_as}"', 1).replace(', aliases=("ac",)', "")
+    else:
+        for key in (name, *FORMULATIONS[name].traits.aliases):
+            del FORMULATIONS[key]
+    exec(text, {"__name__": f"opflab.models.{copy_as or name}"})

@@ -5,13 +5,12 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from contextlib import nullcontext
 from importlib import import_module
 from typing import Any
 
 from opflab.cli.arguments import make_parser
 from opflab.errors import CaseError, SolveError, printable
-from opflab.startup import quick_imports
+from opflab.startup import without_scipy_stats
 
 BAD_INPUT, UNSOLVED, INTERRUPTED = 2, 3, 130
 ONLY_SOLVING = ("solve", "schedule")
@@ -29,9 +28,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            with quick_imports() if argv is None and arguments.command in ONLY_SOLVING else nullcontext():
-                command = import_module(f"opflab.cli.{arguments.command}")
-            status = command.run(arguments)
+            if arguments.command in ONLY_SOLVING:
+                without_scipy_stats()
+            status = import_module(f"opflab.cli.{arguments.command}").run(arguments)
         sys.stdout.flush()
         return status or 0
     except (CaseError, SolveError) as error:

@@ -8,7 +8,6 @@ from opflab.models.base import Model
 from opflab.models.declaring import rebuild
 from opflab.models.devices import injections
 from opflab.models.origin import Origin, record_of
-from opflab.solvers.bulk import is_hidden
 from opflab.solvers.reading import Key, Reading, read_model
 
 
@@ -19,8 +18,6 @@ class Changes(NamedTuple):
 
 
 def changes_of(model: Model, origin: Origin, reading: Reading) -> Changes:
-    if is_hidden(model):
-        return Changes(np.zeros(len(reading.constraints), bool), np.zeros(len(reading.variables), bool), True)
     original = read_model(rebuild(origin))
     changes = compare_models(model, original, reading)
     if not record_of(model).injections:

@@ -24,7 +24,6 @@ from opflab.network.grid import Grid, energised, in_service
 from opflab.network.limit_kinds import LINE_LIMITS
 from opflab.network.tables import Network
 from opflab.physics.levels import Physics
-from opflab.solvers.bulk import BulkModel
 
 FORMULATIONS: dict[str, "Formulation"] = {}  # by name and by alias
 ALGORITHMS = ("slp",)  # names that `solve` takes too
@@ -83,12 +82,6 @@ class Formulation:
                 objective.deactivate()
             m.del_component("dual")
         return m
-
-    def to_solve(self, network: Network, options: dict[str, Any]) -> Model:
-        """A model that is solved as it stands, and that no user sees. It is quicker to write and to read."""
-        if not (self.is_built_in and isinstance(network, Network)):
-            return self(network, **options)
-        return self.written(network, options, BulkModel(self.traits.name))
 
     def written(self, network: Network, options: dict[str, Any], block: Any = None, monitored: Any = None) -> Model:
         traits, options = self.traits, self.defaults | options

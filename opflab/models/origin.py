@@ -12,7 +12,6 @@ from opflab.models.promises import PROMISES, Promise
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.physics.levels import Physics
-from opflab.solvers.bulk import is_hidden
 
 PRICED = ("balance", "q_balance", "line_limit", "outage_limit")  # the rows whose duals a result reports
 
@@ -97,7 +96,7 @@ class Record:
 
     def remember(self, m: Model, built: Iterable[Any]) -> None:
         self.components = {part.local_name: part for part in built}
-        priced = () if is_hidden(m) else self.components.keys() & PRICED
+        priced = self.components.keys() & PRICED
         self.priced_rows = {name: [row.expr for row in self.components[name].values()] for name in priced}
         self.cost = m.cost.expr if "cost" in self.components else None
 

@@ -8,7 +8,6 @@ import pyomo.environ as pyo
 from opflab.models.base import Doc, Model
 from opflab.models.origin import origin_of
 from opflab.network.grid import Grid
-from opflab.solvers.lazy_rows import bulk_of
 
 
 def add_scaling(m: Model, built: list[Any], grid: Grid) -> None:
@@ -34,10 +33,7 @@ def _scale_squared_limits(m: Model, grid: Grid) -> None:
         k: 1 / (mw if (line.line_limit or usual) == "active" else 2 * mw * (line.rating_mva or 1e-6 * mw))
         for k, line in grid.branches.items()
     }
-    if bulk := bulk_of(limits):
-        limits.row_factors = {end: of_line[end[0]] for end in bulk.keys}
-    else:
-        m.scaling_factor.update((limit, of_line[k]) for (k, _), limit in limits.items())
+    m.scaling_factor.update((limit, of_line[k]) for (k, _), limit in limits.items())
 
 
 def _typical_price(grid: Grid) -> float:

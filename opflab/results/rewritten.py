@@ -19,7 +19,6 @@ from opflab.models.declaring import rebuild
 from opflab.models.devices.injections import weight_in
 from opflab.models.origin import record_of
 from opflab.numerics import diagonal, identity
-from opflab.solvers.bulk import is_hidden
 from opflab.solvers.reading import Key, Reading, read_model
 from opflab.solvers.run import Solved
 
@@ -34,8 +33,6 @@ def in_standard_form(model: Model, solved: Solved) -> tuple[Solved, bool]:
     reading, cost, record = solved.reading, model.component("cost"), record_of(model)
     origin = record.origin
     is_cost = cost is not None and reading.objective is cost and reading.sense == 1
-    if is_hidden(model):
-        return solved, is_cost
     original = cache(lambda: read_model(rebuild(origin)))
     goal = reading.objective
     if origin.options["objective"] == "cost" and goal is not None:

@@ -25,7 +25,6 @@ from opflab.results.optimality import not_unique, price_bounds, shadow_price_bou
 from opflab.results.rewritten import in_standard_form
 from opflab.results.solution import constraint_columns
 from opflab.results.state import State
-from opflab.solvers.bulk import is_hidden
 from opflab.solvers.convexity import is_conic
 from opflab.solvers.run import Solved
 from opflab.solvers.sensitivity import Optimum
@@ -135,8 +134,6 @@ def read_state(model: Model, as_solved: Solved, *, is_priced: bool = True) -> So
 
 def _own_constraints(record: Record, solved: Solved) -> dict[str, Any]:
     """Those that the user added, and the built-in ones with a price that the user wrote again."""
-    if is_hidden(solved.reading.model):
-        return constraint_columns(solved, [])
     reading, built = solved.reading, set(map(id, record.components.values()))
     rows = [n for n, parent in enumerate(reading.parents[0]) if id(parent) not in built]
     if not record.has_its_priced_rows(reading.model):

@@ -1,4 +1,4 @@
-"""Gathers a model's expressions, row by row or in bulk, into the sparse matrices of `Functions`."""
+"""Gathers a model's expressions, row by row, into the sparse matrices of `Functions`."""
 
 from itertools import chain
 from typing import Any
@@ -11,8 +11,7 @@ from scipy import sparse
 
 from opflab.errors import CaseError
 from opflab.numerics import diagonal
-from opflab.solvers.lazy_rows import Bulk, LazyRows
-from opflab.solvers.polynomials import Packed, Terms, ids_of
+from opflab.solvers.polynomials import Terms, ids_of
 from opflab.solvers.problem import Functions
 from opflab.solvers.translation import Translation
 
@@ -45,12 +44,11 @@ class Columns:
 class Collector:
     """Rows are added in the order of `components`, which name them in errors."""
 
-    def __init__(self, columns: Columns, components: list[Any] | LazyRows) -> None:
+    def __init__(self, columns: Columns, components: list[Any]) -> None:
         self.columns, self.components = columns, components
         self.constants: list[float] = []
-        self.packs: list[Packed] = []
         self.general: dict[int, tuple[Any, Any]] = {}  # by row
-        self.terms = Terms()  # of the rows that are not yet packed
+        self.terms = Terms()
 
     def add_constraints(self, constraints: list[Any]) -> np.ndarray:
         """Returns the lower and the upper bounds."""
@@ -63,13 +61,6 @@ class Collector:
             self.add(constraint, 0.0 if body is None else body)
             bounds.append((lower, upper))
         return bounds_of(bounds)
-
-    def add_bulk(self, bulk: Bulk) -> np.ndarray:
-        if len(self.terms.linear_ends) > 1:
-            self._pack()
-        self.packs.append(bulk.terms)
-        self.constants += bulk.constants.tolist()
-        return np.array([bulk.lower, bulk.upper])
 
     def add(self, component: Any, expression: Any) -> None:
         terms = self.terms
@@ -96,15 +87,9 @@ class Collector:
             self.general[len(self.constants)] = component, parts.nonlinear_expr
         return constant
 
-    def _pack(self) -> None:
-        self.columns.introduce([*self.terms.variables, *self.terms.first, *self.terms.second])
-        self.packs.append(self.terms.packed())
-        self.terms = Terms()
-
     def number_variables(self) -> None:
-        if len(self.terms.linear_ends) > 1 or not self.packs:
-            self._pack()
-        self.whole = whole = Packed(*map(np.concatenate, zip(*self.packs, strict=True)))
+        self.columns.introduce([*self.terms.variables, *self.terms.first, *self.terms.second])
+        self.whole = whole = self.terms.packed()
         self.places = [self.columns.of_ids(ids) for ids in (whole.variables, whole.first, whole.second)]
         in_general = (identify_variables(rest, include_fixed=False) for _, rest in self.general.values())
         self.columns.of(list(chain.from_iterable(in_general)))

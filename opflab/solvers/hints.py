@@ -3,8 +3,6 @@
 from collections.abc import Iterable
 from typing import Any
 
-from opflab.solvers.bulk import is_hidden
-
 
 def declare_semidefinite(entries: Any) -> None:
     """Require symmetric matrices to be positive semidefinite.
@@ -41,8 +39,7 @@ def never_both(first: Any, second: Any, keys: Iterable[Any] | None = None) -> No
 
 def implied_by(cuts: Any, *limits: Any) -> None:
     """These rows are valid only while those constraints stand as they are now. Otherwise they are left out."""
-    if not is_hidden(cuts.model()):
-        cuts._hint, cuts._limits = ("implied", None), [(row, row.expr) for limit in limits for row in limit.values()]
+    cuts._hint, cuts._limits = ("implied", None), [(row, row.expr) for limit in limits for row in limit.values()]
 
 
 def is_outdated(cuts: Any) -> bool:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from opflab.solvers.bulk import is_hidden
 from opflab.solvers.run import Solved
 
 ANOTHER = "another solver"
@@ -18,12 +17,9 @@ BOUND_SUFFIXES = {"rc": (-np.inf, np.inf), "ipopt_zL_out": (0, np.inf), "ipopt_z
 def load_answer(model: pyo.ConcreteModel, solved: Solved) -> None:
     """Set the variables, and fill in `model.dual`."""
     reading, values = solved.reading, (solved.answer.x + 0.0).tolist()
-    if is_seen := not is_hidden(model):
-        model._last_solver = solved.answer.solver
-        model._last_answer = reading.variables, _starting_values(model, reading.variables), values
+    model._last_solver = solved.answer.solver
+    model._last_answer = reading.variables, _starting_values(model, reading.variables), values
     _set_values(reading.variables, values)
-    if not is_seen:
-        return
     forget_duals(model)
     if model.component("dual") is None:
         # Another solver would fail if it were asked to import the duals of an integer model.

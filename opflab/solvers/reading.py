@@ -15,10 +15,8 @@ from pyomo.core.base.component import ActiveComponent
 from pyomo.core.expr.visitor import IdentifyVariableVisitor, identify_variables
 
 from opflab.errors import CaseError, listing
-from opflab.solvers.bulk import is_hidden
 from opflab.solvers.collecting import Collector, Columns, SemidefiniteBlock, bounds_of
 from opflab.solvers.hints import hinted, hinted_entries, is_outdated
-from opflab.solvers.lazy_rows import LazyRows, bulk_of
 from opflab.solvers.problem import OrderedSet, Problem
 
 UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.SOSConstraint, pyo.Suffix)
@@ -38,7 +36,7 @@ class Reading:
 
     problem: Problem
     variables: list[Any]
-    constraints: list[Any] | LazyRows
+    constraints: list[Any]
     objective: Any  # None when any feasible point will do
     sense: int  # 1 to minimise, -1 to maximise
     row_constants: np.ndarray  # moved from each row's body into its bounds
@@ -49,16 +47,12 @@ class Reading:
 
     @cached_property
     def row_keys(self) -> list[Key]:
-        if isinstance(self.constraints, LazyRows):
-            return [(name, key) for name, keys in self.row_runs for key in keys]
         keys = _keys(self.constraints, self.parents[0], self.model)
         return [self.aliases.get(n, key) for n, key in enumerate(keys)] if self.aliases else keys
 
     @cached_property
     def row_runs(self) -> list[tuple[str, list[Any]]]:
         """The same keys, with each name once for all the rows in a run that have it."""
-        if isinstance(self.constraints, LazyRows):
-            return [(part.local_name, keys) for part, keys in self.constraints.runs]
         return [(name, [key for _, key in run]) for name, run in groupby(self.row_keys, itemgetter(0))]
 
     def rows_with_keys(self, *names: str) -> tuple[np.ndarray, list[Any]]:
@@ -122,8 +116,7 @@ class Reading:
 
 def read_model(model: pyo.ConcreteModel, objective: Any = None) -> Reading:
     """A model or a block, with its active objective unless another is given."""
-    if not (hidden := is_hidden(model)):
-        _refuse_what_no_solver_takes(model)
+    _refuse_what_no_solver_takes(model)
     # Pyomo walks all expressions with one visitor, and an interrupt leaves that unusable.
     identify_variables.visitor = IdentifyVariableVisitor()
     objectives = list(model.component_data_objects(pyo.Objective, active=True)) if objective is None else [objective]
@@ -135,23 +128,15 @@ def read_model(model: pyo.ConcreteModel, objective: Any = None) -> Reading:
     # In the order in which they were made, which is quicker than that of their index.
     declared = [variable for part in model.component_objects(pyo.Var) for variable in part._data.values()]
     fixed = [variable for variable in declared if variable.fixed]
-    by_parent = _active_rows(model, in_bulk=not fixed)
+    by_parent = _active_rows(model)
     outdated = set(map(id, filter(is_outdated, hinted((part for part, _ in by_parent), "implied"))))
     by_parent = [(part, some) for part, some in by_parent if some and id(part) not in outdated]
-    constraints = LazyRows(by_parent) if hidden else [row for _, some in by_parent for row in some]
+    constraints = [row for _, some in by_parent for row in some]
 
     columns = Columns()
     goal, rows = Collector(columns, [objective]), Collector(columns, constraints)
     goal.add(objective, 0.0 if objective is None else objective.expr)
-    if hidden:
-        columns.introduce(declared)
-    bounds = [bounds_of([])]
-    for part, some in by_parent:
-        if bulk := bulk_of(part):
-            bounds.append(rows.add_bulk(bulk))
-        else:
-            bounds.append(rows.add_constraints([part._data[key] for key in some] if hidden else some))
-    row_lower, row_upper = np.hstack(bounds)
+    row_lower, row_upper = rows.add_constraints(constraints)
     blocks = [SemidefiniteBlock(entries, columns) for entries in _semidefinite_blocks(model)]
     for collector in (goal, rows, *blocks):
         collector.number_variables()
@@ -185,16 +170,8 @@ def read_model(model: pyo.ConcreteModel, objective: Any = None) -> Reading:
     return Reading(problem, variables, constraints, objective, sense, constants, model, parents, fixed)
 
 
-def _active_rows(model: Any, in_bulk: bool) -> list[tuple[Any, list[Any]]]:
-    """Each constraint, with its rows. A `BulkModel` has not made most of its own, and gives their keys."""
-
-    def keys_of(part: Any) -> list[Any]:
-        if in_bulk and (bulk := bulk_of(part)):
-            return bulk.keys
-        return [key for key, row in part._data.items() if row.active]
-
-    if is_hidden(model):  # it has no references, and its rows were made in order
-        return [(part, keys_of(part)) for part in model.component_objects(pyo.Constraint, active=True)]
+def _active_rows(model: Any) -> list[tuple[Any, list[Any]]]:
+    """Each constraint, with its rows."""
     runs = groupby(model.component_data_objects(pyo.Constraint, active=True), lambda row: id(row.parent_component()))
     return [(rows[0].parent_component(), rows) for rows in (list(run) for _, run in runs)]
 

@@ -12,7 +12,6 @@ from scipy import sparse
 
 from opflab.errors import CaseError
 from opflab.numerics import diagonal, row_maxima
-from opflab.solvers.lazy_rows import LazyRows, bulk_of
 from opflab.solvers.magnitudes import guess_sizes
 from opflab.solvers.problem import Answer, Functions, Problem
 from opflab.solvers.reading import Reading
@@ -60,19 +59,9 @@ def read_scaling(model: pyo.ConcreteModel, reading: Reading) -> Scaling:
             raise CaseError(f"The scaling factor of {parts[position].name} must be a number above 0")
         return found
 
-    def of_run(part: Any, keys: list[Any]) -> np.ndarray:
-        if (own := getattr(part, "row_factors", None)) is not None:
-            return np.array([own[key] for key in keys])
-        if bulk_of(part):
-            return np.full(len(keys), given.get(id(part), np.nan))
-        return factors([part[key] for key in keys], [part] * len(keys))
-
     problem = reading.problem
     variables = np.where(problem.is_integer, 1.0, factors(reading.variables, reading.parents[1]))
-    if isinstance(reading.constraints, LazyRows):
-        rows = np.concatenate([[], *(of_run(*run) for run in reading.constraints.runs)])
-    else:
-        rows = factors(reading.constraints, reading.parents[0])
+    rows = factors(reading.constraints, reading.parents[0])
     goal = reading.objective
     objective = 1.0 if goal is None else factors([goal], [goal.parent_component()])[0]
     guess = guess_sizes(problem, 1 / variables) if np.isnan(variables).any() else None

@@ -26,7 +26,6 @@ from opflab.results.solved_state import SolvedState, read_state
 from opflab.results.state import State
 from opflab.results.tables import Tables, state_of
 from opflab.results.warned import keeps_warnings
-from opflab.solvers.bulk import is_hidden
 from opflab.solvers.problem import Settings
 from opflab.solvers.reading import read_model
 from opflab.studies.lazy import with_needed_limits
@@ -112,8 +111,9 @@ def as_operated(state: State) -> Network:
 
 def warn_of_lost_changes(state: State) -> None:
     """A study that starts from the network again cannot follow what the user wrote in the model's own variables."""
-    if not (isinstance(state, SolvedState) and state.solved) or is_hidden((reading := state.solved().reading).model):
+    if not (isinstance(state, SolvedState) and state.solved):
         return
+    reading = state.solved().reading
     record, own = record_of(reading.model), set(state.constraints["constraint"])
     ours = {id(one) for part in record.components.values() if part.ctype is pyo.Var for one in part.values()}
     rows = zip(reading.constraints, reading.row_keys, strict=True)  # a key that begins with / is outside this block

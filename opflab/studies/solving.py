@@ -84,7 +84,7 @@ def solve(
         chosen = standard(Physics.DC) if formulation is None else find(formulation)
         if isinstance(problem, Network) and len(problem.buses) > chosen.traits.promise.lazy_above:
             return solve_lazily(problem, chosen, settings, options)
-        return _solve_model(chosen.to_solve(problem, chosen.named(options)), settings)
+        return _solve_model(chosen(problem, **chosen.named(options)), settings)
 
 
 def _solve_model(model: Model, settings: Settings) -> Result | Schedule | Solution:

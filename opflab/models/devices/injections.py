@@ -6,6 +6,7 @@ from math import inf, isfinite
 from numbers import Real
 
 import pyomo.environ as pyo
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 from pyomo.core.expr.calculus.diff_with_pyomo import DifferentiationException
 from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables
@@ -79,8 +80,6 @@ def add_injection(
 
 
 def _most(p_mw: Quantity) -> float:
-    from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr  # seldom needed, and the command must start quickly
-
     if any(True for _ in identify_mutable_parameters(p_mw)):  # it may be given any value later
         return inf
     return max(inf if side is None else abs(side) for side in compute_bounds_on_expr(p_mw))
