@@ -23,7 +23,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 import opflab
-from opflab.solvers import highs
+from opflab.solvers.backends import highs
 
 PARTS = ("storage", "growth", "commitment")
 GAP = 0.01

@@ -18,14 +18,14 @@ if TYPE_CHECKING:
     from opflab.models.schedules.building import build_schedule
     from opflab.network.tables import Network
     from opflab.results.comparison import compare
-    from opflab.results.flows import power_flow
     from opflab.results.reading import read_result
     from opflab.results.result import Result
     from opflab.results.schedules.schedule import Schedule
-    from opflab.results.security import screen_outages
     from opflab.results.solution import Solution
     from opflab.studies.ac_check import check_in_ac
     from opflab.studies.certify import certify
+    from opflab.studies.outage_screening import screen_outages
+    from opflab.studies.power_flow import power_flow
     from opflab.studies.redispatch import redispatch
     from opflab.studies.schedules.scheduling import schedule
     from opflab.studies.solving import solve
@@ -51,12 +51,12 @@ _HOMES = {
     "explain": "explaining.explanation",
     "list_cases": "io.cases",
     "load_case": "io.cases",
-    "power_flow": "results.flows",
+    "power_flow": "studies.power_flow",
     "read_result": "results.reading",
     "redispatch": "studies.redispatch",
     "save": "io.saving",
     "schedule": "studies.schedules.scheduling",
-    "screen_outages": "results.security",
+    "screen_outages": "studies.outage_screening",
     "solve": "studies.solving",
     "sweep": "studies.sweeps.sweeping",
 }

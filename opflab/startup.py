@@ -12,8 +12,8 @@ def register_solver() -> None:
 
 
 def _new_solver(**settings: Any) -> Any:
-    solve = import_module("opflab.studies.answering").solve_unloaded
-    return import_module("opflab.solvers.plugin").OpflabSolver(solve, **settings)
+    solve = import_module("opflab.studies.model_solving").solve_unloaded
+    return import_module("opflab.solvers.pyomo_interface.plugin").OpflabSolver(solve, **settings)
 
 
 def without_scipy_stats() -> None:

@@ -6,7 +6,7 @@ import matplotlib
 import matplotlib.pyplot as plt
 import pytest
 
-from opflab.models.declaring import FORMULATIONS
+from opflab.models.machinery.declaring import FORMULATIONS
 from opflab.teaching.exercises.defining import DEFINED
 
 matplotlib.use("agg")

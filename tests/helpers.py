@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import opflab
-from opflab.models.declaring import FORMULATIONS
+from opflab.models.machinery.declaring import FORMULATIONS
 
 ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests" / "cases"

@@ -17,7 +17,7 @@ from pytest import approx
 
 import opflab
 from opflab.cli import main
-from opflab.solvers import ipopt_casadi
+from opflab.solvers.backends import ipopt_casadi
 
 pytestmark = pytest.mark.usefixtures("in_an_empty_folder")
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from sphinx.cmd.build import build_main
 
 import opflab
-from opflab.models.declaring import where
+from opflab.models.machinery.declaring import where
 
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]

@@ -14,7 +14,7 @@ class _Command(ArgumentParser):
         """The choices are looked up only now, since the models take a second to import."""
         if not any("{" in (action.help or "") for action in self._actions):
             return super().format_help()
-        from opflab.models.declaring import ALGORITHMS, FORMULATIONS, objectives
+        from opflab.models.machinery.declaring import ALGORITHMS, FORMULATIONS, objectives
         from opflab.solvers.problem import SOLVERS
 
         choices = {"models": [*FORMULATIONS, *ALGORITHMS], "objectives": objectives()}

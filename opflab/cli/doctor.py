@@ -10,7 +10,7 @@ from typing import NamedTuple
 from opflab import __version__
 
 PACKAGES = ("pyomo", "numpy", "scipy", "pandas", "matplotlib", "networkx", "openpyxl", "tqdm")
-SOLVERS = (  # its name, its module in opflab.solvers, its package, and what it is for
+SOLVERS = (  # its name, its module in opflab.solvers.backends, its package, and what it is for
     ("HiGHS", "highs", "highspy", "linear and mixed-integer models"),
     ("Clarabel", "clarabel", "clarabel", "quadratic costs"),
     ("Ipopt in casadi", "ipopt_casadi", "casadi", "AC models"),
@@ -50,7 +50,9 @@ def _try_package(package: str) -> Finding:
 def _try_solver(name: str, module: str, package: str, purpose: str) -> Finding:
     try:
         import_module(package)
-        fault = import_module("opflab.solvers.trial").fault_of(import_module(f"opflab.solvers.{module}").solve)
+        fault = import_module("opflab.solvers.backends.self_test").fault_of(
+            import_module(f"opflab.solvers.backends.{module}").solve
+        )
     except ImportError as error:
         return Finding(name, "broken", _remedy((error.name or package).partition(".")[0], error))
     except Exception as error:
@@ -65,14 +67,14 @@ def _remedy(package: str, fault: object) -> str:
 
 
 def _try_scip() -> Finding:
-    if not import_module("opflab.solvers.scip").is_installed():
+    if not import_module("opflab.solvers.backends.scip").is_installed():
         return Finding("SCIP", "absent", "optional, for integers with nonlinear terms: pip install pyscipopt", False)
     detail = f"pyscipopt {metadata.version('pyscipopt')}, for integers with nonlinear terms"
     return Finding("SCIP", "ok", detail, is_needed=False)
 
 
 def _try_executables() -> Iterator[Finding]:
-    trials = import_module("opflab.solvers.ipopt_executable").trials()
+    trials = import_module("opflab.solvers.backends.ipopt_executable").trials()
     first = next((path for path, fault in trials if not fault), None)
     for path, fault in trials:
         detail = f"{fault} It is passed over." if fault else "used first for AC models" if path == first else "spare"

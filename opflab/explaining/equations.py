@@ -10,12 +10,12 @@ from pyomo.core.base.block import BlockData
 
 from opflab.errors import CaseError, listing, without_warnings
 from opflab.explaining.typesetting import Latex, Text
-from opflab.models.base import Doc, Model
-from opflab.models.declaring import rebuild
 from opflab.models.devices import injections
-from opflab.models.origin import is_built, origin_of, record_of
+from opflab.models.machinery.base import Doc, Model
+from opflab.models.machinery.declaring import rebuild
+from opflab.models.machinery.origin import is_built, origin_of, record_of
 from opflab.models.schedules.building import task_of, write_schedule
-from opflab.solvers.hints import hinted
+from opflab.solvers.pyomo_interface.hints import hinted
 
 Line = tuple[str, str]  # a name, and what stands beside it; or a heading, and nothing
 

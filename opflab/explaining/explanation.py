@@ -17,7 +17,7 @@ from opflab.results.display import Paragraph, Readable, Table
 from opflab.results.optimality import binding_limits
 from opflab.results.result import Result, solved_state
 from opflab.results.schedules.schedule import Schedule, parts_of
-from opflab.results.solved_state import SolvedState
+from opflab.results.solved_state import OptimalState
 
 EVERY_BUS_UP_TO = 6
 
@@ -76,7 +76,7 @@ def _reasons(result: Result, bus: Label | None) -> Iterator[Paragraph]:
         yield Table(f"Components of the LMP, seen from bus {listing(state.grid.islands)}{voltages}", parts)
 
 
-def _is_inexact(state: SolvedState) -> bool:
+def _is_inexact(state: OptimalState) -> bool:
     has_no_voltages = np.isnan(state.point.va_rad).all() and state.physics > Physics.DC
     return bool(state.optimum.problem.semidefinite or has_no_voltages)
 
@@ -86,7 +86,7 @@ def _price_story(result: Result, buses: list[Label]) -> Iterator[str]:
     binding = binding_limits(state.grid, state.built_in, state.optimum, state.optimum.own_duals)
     limits = [one.sentence for one in binding]
     yield f"Binding constraints: {listing(limits, most=6)}." if limits else "No limit of the network adds to the cost."
-    if fixed := state.optimum.reading.fixed:
+    if fixed := state.optimum.compiled.fixed:
         yield f"You have fixed {listing(variable.name for variable in fixed)}, which may shape the answer too."
     if not state.has_prices:
         yield f"The objective ({state.goal}) is not the network's cost, so there are no prices to explain."
@@ -108,7 +108,7 @@ def _price_story(result: Result, buses: list[Label]) -> Iterator[str]:
         yield from markets.one_more_mw(result, i).sentences()
 
 
-def _telling_buses(result: Result, state: SolvedState) -> list[Label]:
+def _telling_buses(result: Result, state: OptimalState) -> list[Label]:
     prices = result.buses["price"].dropna()
     if state.physics == Physics.COPPER_PLATE or prices.empty:
         return prices.index[:1].tolist()

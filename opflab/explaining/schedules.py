@@ -10,7 +10,7 @@ from opflab.network.elements import ELEMENTS, Label
 from opflab.network.timestamps import shown
 from opflab.results.result import Result, solved_state
 from opflab.results.schedules.schedule import Schedule, parts_of
-from opflab.results.solved_state import SolvedState
+from opflab.results.solved_state import OptimalState
 
 MOST_DEVICES = 3
 TABLE_OF = {kind.in_words: table for table, kind in ELEMENTS.items()}
@@ -69,7 +69,7 @@ def linked_offers(result: Result) -> Iterator[str]:
         yield f"For {one.kind} {one.label}, one more MWh counts as {counted}: {'; '.join(parts)}."
 
 
-def _pull_in_words(state: SolvedState, label: Label, cause: str, pull: float, p_mw: float) -> str:
+def _pull_in_words(state: OptimalState, label: Label, cause: str, pull: float, p_mw: float) -> str:
     change = f"{'adds' if pull > 0 else 'takes off'} {amount(abs(pull))}"
     if cause == "storage":
         store = state.grid.storage[label]

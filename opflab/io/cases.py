@@ -15,8 +15,8 @@ from opflab.io.doubts import warn_of_doubts
 from opflab.io.formats.converting import SUFFIXES, read_foreign, read_foreign_text
 from opflab.io.formats.pypsa import is_pypsa_folder
 from opflab.io.limits import read_bytes
-from opflab.io.mat_files import read_mapping, read_mat
-from opflab.io.matpower import read_matpower
+from opflab.io.matpower.mat_files import read_mapping, read_mat
+from opflab.io.matpower.reading import read_matpower
 from opflab.io.pglib_uc import read_pglib_uc
 from opflab.io.sheets.csv_files import read_folder
 from opflab.io.sheets.reading import network_of

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from opflab.errors import CaseError
-from opflab.io.matpower_writing import as_matpower
+from opflab.io.matpower.writing import as_matpower
 from opflab.io.ownership import write_own
 from opflab.io.sheets.csv_files import as_folder
 from opflab.io.sheets.headers import squashed
@@ -18,10 +18,10 @@ from opflab.io.writing import explained, path_to_write
 from opflab.network.tables import Network, source_of
 from opflab.results.records import as_record, figures_of, more_tables, tables_in
 from opflab.results.schedules.schedule import Schedule
-from opflab.results.tables import Tables
+from opflab.results.tables import StateTables
 
 
-def save(thing: Network | Tables | Schedule, path: str | os.PathLike[str]) -> None:
+def save(thing: Network | StateTables | Schedule, path: str | os.PathLike[str]) -> None:
     """Save a network or a result. An earlier file of opflab's is replaced, and stays whole if the write fails.
 
     A file that opflab did not write is never lost. Only a network that was loaded from it can take its place, and a
@@ -38,14 +38,14 @@ def save(thing: Network | Tables | Schedule, path: str | os.PathLike[str]) -> No
         2
     """
     is_path = isinstance(path, str | os.PathLike) and str(path).strip()
-    if not isinstance(thing, Network | Tables | Schedule) or not is_path:
+    if not isinstance(thing, Network | StateTables | Schedule) or not is_path:
         raise CaseError("Write opflab.save(network, path) or opflab.save(result, path).")
     path = path_to_write(path)
     is_its_source = isinstance(thing, Network) and source_of(thing) == str(path.resolve())
     write_own(contents_of(thing, path), may_replace=is_its_source)
 
 
-def contents_of(thing: Network | Tables | Schedule, path: Path) -> dict[Path, bytes]:
+def contents_of(thing: Network | StateTables | Schedule, path: Path) -> dict[Path, bytes]:
     suffix = "" if path.is_dir() else path.suffix.lower()
     offered = ("", ".xlsx", ".m") if isinstance(thing, Network) else ("", ".xlsx", ".json", ".html")
     if suffix not in offered:

@@ -9,14 +9,20 @@ from opflab.markets.spreading import transfer_effects
 from opflab.network.elements import Label
 from opflab.physics.levels import Physics
 from opflab.results.optimality import Limit, binding_limits
-from opflab.results.solved_state import SolvedState
+from opflab.results.solved_state import OptimalState
 
 FELT = 1e-3  # per MWh
 MOST_TRIALS = 6  # each is a solve
 
 
 def bearing_on_price(
-    state: SolvedState, row: int, bus: Label, price: float, movers: list[Label], cheaper: list[Label], duals: np.ndarray
+    state: OptimalState,
+    row: int,
+    bus: Label,
+    price: float,
+    movers: list[Label],
+    cheaper: list[Label],
+    duals: np.ndarray,
 ) -> list[Limit]:
     """The limits that shape how one more MW is served, and those without which its price would be another.
 
@@ -38,17 +44,17 @@ def bearing_on_price(
     return [limits[n] for n in sorted(sure, key=lambda n: -max(on_movers[n], on_cheaper[n]))]
 
 
-def _places(state: SolvedState, limits: list[Limit]) -> np.ndarray:
+def _places(state: OptimalState, limits: list[Limit]) -> np.ndarray:
     """Their rows and bounds. A rating holds at both ends of its branch, and in the big M of one that can be off."""
-    reading = state.optimum.reading
+    compiled = state.optimum.compiled
     exact = {limit[:2] for limit in limits}
     branches = {(limit.name, limit.label) for limit in limits if limit.name in ("line_limit", "outage_limit")}
     branches |= {("no_flow_if_off", label) for _, label in branches}
-    keys = reading.row_keys + reading.column_keys
+    keys = compiled.row_keys + compiled.column_keys
     return np.array([(name, key) in exact or (name, Limit(name, key, 0, "").label) in branches for name, key in keys])
 
 
-def _weights(state: SolvedState, limits: list[Limit], sources: list[Label], bus: Label) -> list[float]:
+def _weights(state: OptimalState, limits: list[Limit], sources: list[Label], bus: Label) -> list[float]:
     """What each limit adds to the price of power that is sent from the sources. It is infinite if that is not known."""
     grid = state.grid
     sources = [i for i in dict.fromkeys(sources) if i != bus and grid.root_of[i] == grid.root_of[bus]]

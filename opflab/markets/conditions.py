@@ -8,8 +8,8 @@ import pandas as pd
 from opflab.errors import CaseError
 from opflab.results.result import Result, solved_state
 from opflab.results.solution import Solution, solved_behind
-from opflab.solvers.run import Solved
-from opflab.solvers.sensitivity import Optimum
+from opflab.solvers.pyomo_interface.solve import SolvedModel
+from opflab.solvers.sensitivity import Sensitivity
 
 Row = tuple[str, str, str, str, float]
 
@@ -35,21 +35,21 @@ def kkt(result: Result | Solution) -> pd.DataFrame:
     solved = solved_behind(result) if isinstance(result, Solution) else (read := solved_state(result).solved) and read()
     if not solved:
         raise CaseError("kkt needs what opflab.solve returned, and not a copy or a pickle of it.")
-    if solved.reading.problem.semidefinite:
+    if solved.compiled.problem.semidefinite:
         raise CaseError("The dual of a semidefinite block is a matrix, which this table cannot show.")
-    optimum = Optimum(solved)
+    optimum = Sensitivity(solved)
     rows = [*_stationarity(solved, optimum.own_duals), *_limits(solved, optimum)]
     return pd.DataFrame(rows, columns=["condition", "of", "in_words", "in_numbers", "residual"])
 
 
-def _stationarity(solved: Solved, duals: np.ndarray) -> Iterator[Row]:
-    reading, x = solved.reading, solved.answer.x
-    gradient, slopes = reading.problem.objective.gradient(x), reading.problem.rows.jacobian(x).tocsc()
-    names = [constraint.name for constraint in reading.constraints]
-    for j, variable in enumerate(reading.variables):
+def _stationarity(solved: SolvedModel, duals: np.ndarray) -> Iterator[Row]:
+    compiled, x = solved.compiled, solved.answer.x
+    gradient, slopes = compiled.problem.objective.gradient(x), compiled.problem.rows.jacobian(x).tocsc()
+    names = [constraint.name for constraint in compiled.constraints]
+    for j, variable in enumerate(compiled.variables):
         span = slice(slopes.indptr[j], slopes.indptr[j + 1])
         terms = [(names[i], slope, duals[i]) for i, slope in zip(slopes.indices[span], slopes.data[span], strict=True)]
-        if np.isfinite([reading.problem.lower[j], reading.problem.upper[j]]).any():
+        if np.isfinite([compiled.problem.lower[j], compiled.problem.upper[j]]).any():
             terms.append(("bound", 1.0, duals[len(names) + j]))
         words = _sum([(slope, f"dual({name})") for name, slope, _ in terms])
         numbers = _sum([(slope, _number(dual, bracket=True)) for _, slope, dual in terms])
@@ -57,9 +57,9 @@ def _stationarity(solved: Solved, duals: np.ndarray) -> Iterator[Row]:
         yield "stationarity", variable.name, f"slope = {words}", f"{_number(gradient[j])} = {numbers}", float(residual)
 
 
-def _limits(solved: Solved, optimum: Optimum) -> Iterator[Row]:
-    parts = [*solved.reading.constraints, *solved.reading.variables]
-    shift = np.r_[solved.reading.row_constants, np.zeros(len(solved.reading.variables))]
+def _limits(solved: SolvedModel, optimum: Sensitivity) -> Iterator[Row]:
+    parts = [*solved.compiled.constraints, *solved.compiled.variables]
+    shift = np.r_[solved.compiled.row_constants, np.zeros(len(solved.compiled.variables))]
     sides = (side / optimum.units + shift for side in (optimum.lower, optimum.values, optimum.upper))
     for part, low, value, high, dual in zip(parts, *sides, optimum.own_duals, strict=True):
         if low == high:

@@ -100,14 +100,14 @@ def one_more_mw(result: Result, bus: Label) -> Story:
     """
     state = priced_state(result)
     optimum, grid = state.optimum, state.grid
-    reading = optimum.reading
+    compiled = optimum.compiled
     key = ("balance", None if state.physics == Physics.COPPER_PLATE else bus)
-    if not isinstance(bus, Hashable) or bus not in grid.buses or key not in reading.row_keys:
+    if not isinstance(bus, Hashable) or bus not in grid.buses or key not in compiled.row_keys:
         raise CaseError(f"{grid.network.name}: no bus {bus!r} is in service and has a price")
-    row = reading.row_keys.index(key)
+    row = compiled.row_keys.index(key)
     devices = list(offers(state))
     response = optimum.response(row, np.isin(np.arange(len(optimum.x)), [j for offer in devices for j in offer.slopes]))
-    move, duals = response or (np.zeros(len(reading.variables)), optimum.own_duals)
+    move, duals = response or (np.zeros(len(compiled.variables)), optimum.own_duals)
 
     rows = []
     for offer in devices:
@@ -122,5 +122,5 @@ def one_more_mw(result: Result, bus: Label) -> Story:
     marginal = marginal_units(result)
     cheaper = marginal.loc[marginal["marginal_cost"] < cost - 1e-4, "bus"]
     limits = bearing_on_price(state, row, bus, cost, list(moves["bus"]), list(cheaper), duals)
-    is_certain = optimum.has_linear_rows and not reading.problem.has_decisions
+    is_certain = optimum.has_linear_rows and not compiled.problem.has_decisions
     return Story(bus, cost, moves, [limit.sentence for limit in limits], is_certain, state.grid.network.currency)

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import lsqr
 
 from opflab.models.devices import KINDS, SUPPLIES
 from opflab.network.elements import DEVICES, ELEMENTS, Label
-from opflab.results.solved_state import SolvedState
+from opflab.results.solved_state import OptimalState
 
 
 class Offer(NamedTuple):
@@ -23,23 +23,23 @@ class Offer(NamedTuple):
     slopes: dict[int, float]  # the MW that it supplies for each unit of each of its variables, by column
 
 
-def offers(state: SolvedState) -> Iterator[Offer]:
+def offers(state: OptimalState) -> Iterator[Offer]:
     """Limits and costs are the model's, since the user may have changed them."""
     optimum, step = state.optimum, 1e-5 * state.grid.typical_mw
-    reading, x = optimum.reading, optimum.x / optimum.scaling.variables
+    compiled, x = optimum.compiled, optimum.x / optimum.scaling.variables
     slopes: dict[tuple[str, Label], dict[int, float]] = defaultdict(dict)
-    for j, (name, label) in enumerate(reading.column_keys):
+    for j, (name, label) in enumerate(compiled.column_keys):
         if name in SUPPLIES:
             slopes[SUPPLIES[name][0], label][j] = SUPPLIES[name][1]
     for label, rates in state.injection_slopes.items():
-        slopes["injections", label] = {reading.places[key]: rates[key] for key in rates if key in reading.places}
+        slopes["injections", label] = {compiled.places[key]: rates[key] for key in rates if key in compiled.places}
     is_power = np.isin(np.arange(len(x)), [j for own in slopes.values() for j in own])
-    tied = _tied_costs(state, is_power) * ~reading.columns_named(*SUPPLIES) if state.injection_slopes else 0
+    tied = _tied_costs(state, is_power) * ~compiled.columns_named(*SUPPLIES) if state.injection_slopes else 0
     gradient = (optimum.gradient + tied) * optimum.scaling.variables / optimum.scaling.objective
     taken: set[int] = set()  # a variable's cost counts once, for the first device that has it
 
     def can_move(j: int, direction: float) -> bool:
-        room = reading.problem.upper[j] - x[j] if direction > 0 else x[j] - reading.problem.lower[j]
+        room = compiled.problem.upper[j] - x[j] if direction > 0 else x[j] - compiled.problem.lower[j]
         return bool(room * abs(direction) > step)
 
     for table in (table for table in (*KINDS, "injections") if table in DEVICES):
@@ -56,10 +56,10 @@ def offers(state: SolvedState) -> Iterator[Offer]:
             yield Offer(ELEMENTS[table].in_words, label, device.bus, p, saving, cost, bool(up and down), own)
 
 
-def _tied_costs(state: SolvedState, is_power: np.ndarray) -> np.ndarray:
+def _tied_costs(state: OptimalState, is_power: np.ndarray) -> np.ndarray:
     """For each variable, what it costs through the user's other variables that must follow it, such as fuel."""
-    optimum, reading = state.optimum, state.optimum.reading
-    names = [name for name, _ in reading.row_keys + reading.column_keys]  # those outside this block begin with a /
+    optimum, compiled = state.optimum, state.optimum.compiled
+    names = [name for name, _ in compiled.row_keys + compiled.column_keys]  # those outside this block begin with a /
     is_own = np.array([name not in state.built_in and name[0] != "/" for name in names])
     is_binding = optimum.at_lower | optimum.at_upper
     ties = optimum.jacobian[(is_own & is_binding)[: optimum.count]]

@@ -8,10 +8,10 @@ from opflab.errors import CaseError
 from opflab.markets.spreading import loss_factors, slack_positions
 from opflab.network.elements import Label
 from opflab.results.result import Result, solved_state
-from opflab.results.solved_state import SolvedState
+from opflab.results.solved_state import OptimalState
 
 
-def priced_state(result: Result) -> SolvedState:
+def priced_state(result: Result) -> OptimalState:
     state = solved_state(result)
     if not state.has_prices:
         raise CaseError(f"The objective ({state.goal}) is not the network's cost, so the duals are not prices.")

@@ -17,9 +17,9 @@ from opflab.physics.arrays import arrays_of
 from opflab.physics.transfers import Transfers
 from opflab.results.display import Paragraph, Readable, Table
 from opflab.results.result import Result
-from opflab.solvers.loading import load_answer
 from opflab.solvers.problem import Settings
-from opflab.solvers.run import solve_model
+from opflab.solvers.pyomo_interface.load_solution import load_solution
+from opflab.solvers.pyomo_interface.solve import solve_model
 
 Rows: TypeAlias = pd.DataFrame | Mapping[str, Sequence] | Sequence[Sequence]  # a table, its columns, or its rows
 COLUMNS = ["source", "sink", "mw"]
@@ -141,7 +141,7 @@ def ftr_auction(network: Network, bids: Rows) -> Auction:
         return low.item(k), flow + m.shift_flow[k], high.item(k)
 
     try:
-        load_answer(m, solve_model(m, Settings()))
+        load_solution(m, solve_model(m, Settings()))
     except InfeasibleError:
         cause = "No award passes the test, for the phase shifters' own flows."
         raise InfeasibleError(f"{cause} {ftr_feasibility(network, [])}") from None

@@ -16,7 +16,7 @@ from opflab.physics.levels import Physics
 from opflab.results.display import Paragraph, Readable, Table
 from opflab.results.result import Result
 from opflab.results.schedules.schedule import Schedule
-from opflab.results.solved_state import SolvedState
+from opflab.results.solved_state import OptimalState
 
 
 @dataclass(frozen=True, repr=False)
@@ -117,7 +117,7 @@ def settle(result: Result | Schedule) -> Settlement | ScheduleSettlement:
     return Settlement(loads, sellers, consumers, producers, rent, _rent_parts(state, rent), welfare, currency)
 
 
-def _rent_parts(state: SolvedState, rent: float) -> pd.Series:
+def _rent_parts(state: OptimalState, rent: float) -> pd.Series:
     """By duality, each row of the network earns minus its dual times its right-hand side."""
     ratings = state.arrays.branches.rating_mva
     parts = {"ratings": float(np.nansum(state.duals.rating * np.where(np.isfinite(ratings), ratings, 0)))}
@@ -127,17 +127,17 @@ def _rent_parts(state: SolvedState, rent: float) -> pd.Series:
     if state.physics > Physics.DC or state.origin.traits.has_losses:
         return pd.Series(parts | {"losses and other limits": rent - sum(parts.values())})
     optimum = state.optimum
-    reading, duals = optimum.reading, optimum.own_duals[: optimum.count]
-    continuous = optimum.x * ~reading.problem.is_integer  # a switch's big M is no part of the network
+    compiled, duals = optimum.compiled, optimum.own_duals[: optimum.count]
+    continuous = optimum.x * ~compiled.problem.is_integer  # a switch's big M is no part of the network
     earned = -duals * (optimum.jacobian @ continuous) / optimum.units[: optimum.count]
-    angles = reading.rows_named("angle_limit")
-    shifted = duals[angles] @ reading.row_constants[angles]
-    if reading.rows_named("outage_limit").any():
-        parts["ratings after outages"] = earned[reading.rows_named("outage_limit")].sum()
-        parts["ratings"] = earned[reading.rows_named("line_limit")].sum()  # a shadow price counts both
-    if reading.rows_named("exchange_limit").any():
-        parts["NTCs"] = earned[reading.rows_named("exchange_limit")].sum()
-    parts["angle limits"] = earned[angles | reading.rows_named("angle_limit_if_on")].sum() - shifted
-    parts["phase shifts"] = earned[reading.rows_named("ohms_law", "ohms_law_if_on", "distribution")].sum() + shifted
+    angles = compiled.rows_named("angle_limit")
+    shifted = duals[angles] @ compiled.row_constants[angles]
+    if compiled.rows_named("outage_limit").any():
+        parts["ratings after outages"] = earned[compiled.rows_named("outage_limit")].sum()
+        parts["ratings"] = earned[compiled.rows_named("line_limit")].sum()  # a shadow price counts both
+    if compiled.rows_named("exchange_limit").any():
+        parts["NTCs"] = earned[compiled.rows_named("exchange_limit")].sum()
+    parts["angle limits"] = earned[angles | compiled.rows_named("angle_limit_if_on")].sum() - shifted
+    parts["phase shifts"] = earned[compiled.rows_named("ohms_law", "ohms_law_if_on", "distribution")].sum() + shifted
     parts["shunts"] = -np.nansum(state.duals.balance * state.arrays.buses.g_shunt_mw)
     return pd.Series(parts | {"other constraints": rent - sum(parts.values())}) + 0.0

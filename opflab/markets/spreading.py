@@ -12,13 +12,13 @@ from opflab.physics.arrays import phasors_in
 from opflab.physics.levels import Physics
 from opflab.physics.sharing import has_reactive_room
 from opflab.physics.transfers import Transfers, slack_buses
-from opflab.results.solved_state import SolvedState
+from opflab.results.solved_state import OptimalState
 
 
 class AcResponse:
     """The power flow equations, linearised at a result. A bus holds its voltage if it has reactive power to spare."""
 
-    def __init__(self, state: SolvedState, slacks: np.ndarray) -> None:
+    def __init__(self, state: OptimalState, slacks: np.ndarray) -> None:
         grid, point, around = state.arrays, state.point, state.origin.options.get("around")
         self.voltages = point.voltages if around is None else phasors_in(around, state.grid)
         if np.isnan(self.voltages).any():
@@ -47,7 +47,7 @@ class AcResponse:
         return by_angle @ change[: self.size] + by_size @ change[self.size :], change[self.size :]
 
 
-def loss_factors(state: SolvedState, slacks: np.ndarray) -> np.ndarray:
+def loss_factors(state: OptimalState, slacks: np.ndarray) -> np.ndarray:
     """The extra losses when the slack bus serves one more MW at each bus."""
     if not state.origin.traits.has_losses:
         return np.zeros(len(slacks))
@@ -64,7 +64,7 @@ def loss_factors(state: SolvedState, slacks: np.ndarray) -> np.ndarray:
     return factors
 
 
-def slack_positions(state: SolvedState, slack: Any) -> np.ndarray:
+def slack_positions(state: OptimalState, slack: Any) -> np.ndarray:
     """For each bus, that of its island's slack bus."""
     grid = state.grid
     slack_of = dict(zip(grid.islands, slack_buses(grid, slack), strict=True))
@@ -72,7 +72,7 @@ def slack_positions(state: SolvedState, slack: Any) -> np.ndarray:
 
 
 def transfer_effects(
-    state: SolvedState, sources: list[Label], sink: Label
+    state: OptimalState, sources: list[Label], sink: Label
 ) -> tuple[dict[Label, float], dict[Label, float]]:
     """The most that 1 MW from any of the sources moves each branch's flow, in MW, and each voltage, in per unit."""
     grid = state.grid

@@ -10,7 +10,7 @@ from opflab.errors import CaseError, amount, listing
 from opflab.network.elements import DEVICES
 from opflab.physics.schedule_check import costs_of_changes
 from opflab.results.display import Paragraph, Readable, Table
-from opflab.results.schedules.numbers import Numbers
+from opflab.results.schedules.arrays import ScheduleArrays
 from opflab.results.schedules.schedule import Schedule, parts_of
 from opflab.results.state import SPENT, WORTH
 
@@ -98,6 +98,6 @@ def settle_schedule(plan: Schedule) -> ScheduleSettlement:
     )
 
 
-def _totals(numbers: Numbers, table: str) -> list[np.ndarray]:
+def _totals(numbers: ScheduleArrays, table: str) -> list[np.ndarray]:
     """Of each device: its energy, what that is worth at its bus's prices, and its running cost."""
     return [numbers.horizon.lengths @ numbers.column(table, name) for name in ("p_mw", WORTH, SPENT)]

@@ -7,7 +7,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
-from opflab.models.declaring import FORMULATIONS, find, formulation
+from opflab.models.machinery.declaring import FORMULATIONS, find, formulation
 from opflab.network.tables import Network
 
 

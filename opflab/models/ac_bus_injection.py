@@ -2,9 +2,9 @@
 
 import pyomo.environ as pyo
 
-from opflab.models.base import Model, Quantity, Relation
-from opflab.models.declaring import formulation
 from opflab.models.devices import add_devices
+from opflab.models.machinery.base import Model, Quantity, Relation
+from opflab.models.machinery.declaring import formulation
 from opflab.models.parts.controls import add_controls, hold_at_set_points, rating_of, shunt
 from opflab.models.parts.objectives import EVERY_OBJECTIVE, add_objective
 from opflab.models.parts.pi_model import add_branch_ends, ends_at, limit_formula, name_the_flow
@@ -12,7 +12,7 @@ from opflab.models.parts.rectangular import add_rectangular_voltages
 from opflab.models.promises import PROMISES, Promise
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
-from opflab.solvers.hints import seldom_binding
+from opflab.solvers.pyomo_interface.hints import seldom_binding
 
 
 @formulation("ac_bus_injection", title="AC-OPF, bus injection model", physics="ac", objectives=EVERY_OBJECTIVE)

@@ -3,9 +3,9 @@
 import pyomo.environ as pyo
 
 from opflab.models.ac_branch_flow import add_balance_and_limits
-from opflab.models.base import Model, Relation
-from opflab.models.declaring import formulation
 from opflab.models.devices import add_devices
+from opflab.models.machinery.base import Model, Relation
+from opflab.models.machinery.declaring import formulation
 from opflab.models.parts.angles import add_angles, add_magnitudes
 from opflab.models.parts.controls import add_controls, hold_at_set_points
 from opflab.models.parts.objectives import EVERY_OBJECTIVE, add_objective

@@ -6,12 +6,12 @@ import numpy as np
 
 from opflab.errors import CaseError, listing
 from opflab.models import dc
-from opflab.models.base import Model, Quantity, Relation, minimise
-from opflab.models.declaring import formulation
 from opflab.models.devices import dc_lines
-from opflab.models.operating_point import read_network
-from opflab.models.origin import Origin, origin_of
-from opflab.models.values import values
+from opflab.models.machinery.base import Model, Quantity, Relation, minimise
+from opflab.models.machinery.declaring import formulation
+from opflab.models.machinery.operating_point import read_network
+from opflab.models.machinery.origin import Origin, origin_of
+from opflab.models.machinery.values import values
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.physics.arrays import DcLosses

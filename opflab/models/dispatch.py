@@ -3,9 +3,9 @@
 import pyomo.environ as pyo
 
 from opflab.errors import warn
-from opflab.models.base import Model
-from opflab.models.declaring import formulation
 from opflab.models.devices import add_devices
+from opflab.models.machinery.base import Model
+from opflab.models.machinery.declaring import formulation
 from opflab.models.promises import PROMISES, Promise
 from opflab.network.grid import Grid
 

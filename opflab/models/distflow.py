@@ -10,9 +10,9 @@ from math import radians
 import pyomo.environ as pyo
 
 from opflab.models.ac_branch_flow import add_balance_and_limits
-from opflab.models.base import Doc, Model, Quantity, Relation
-from opflab.models.declaring import formulation
 from opflab.models.devices import add_devices
+from opflab.models.machinery.base import Doc, Model, Quantity, Relation
+from opflab.models.machinery.declaring import formulation
 from opflab.models.parts.feeders import add_feeder_variables, require_radial
 from opflab.models.parts.objectives import add_objective
 from opflab.models.parts.products import RELAXATION, TANGENT

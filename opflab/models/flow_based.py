@@ -5,8 +5,8 @@ from math import inf
 
 import pyomo.environ as pyo
 
-from opflab.models.base import Doc, Model, Relation
-from opflab.models.declaring import formulation
+from opflab.models.machinery.base import Doc, Model, Relation
+from opflab.models.machinery.declaring import formulation
 from opflab.models.parts.zones import add_island_balances, add_zones, read_real_flows
 from opflab.network.elements import Label
 from opflab.network.grid import Grid

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from opflab.models.ac_branch_flow import add_balance_and_limits
-from opflab.models.base import Doc, Model, Quantity, Relation
-from opflab.models.declaring import formulation
 from opflab.models.devices import add_devices
-from opflab.models.operating_point import with_ac_flows
-from opflab.models.origin import Origin
+from opflab.models.machinery.base import Doc, Model, Quantity, Relation
+from opflab.models.machinery.declaring import formulation
+from opflab.models.machinery.operating_point import with_ac_flows
+from opflab.models.machinery.origin import Origin
+from opflab.models.machinery.values import values
 from opflab.models.parts.angles import ANGLE_LIMIT, within_angle_limits
 from opflab.models.parts.feeders import add_feeder_variables, require_radial
-from opflab.models.values import values
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 

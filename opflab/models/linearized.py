@@ -9,15 +9,15 @@ import pyomo.environ as pyo
 from scipy import sparse
 
 from opflab.errors import require_choice
-from opflab.models.base import Doc, Model, Quantity, Relation
-from opflab.models.declaring import formulation
 from opflab.models.devices import add_devices
-from opflab.models.operating_point import read_network
-from opflab.models.origin import Origin, origin_of
+from opflab.models.machinery.base import Doc, Model, Quantity, Relation
+from opflab.models.machinery.declaring import formulation
+from opflab.models.machinery.operating_point import read_network
+from opflab.models.machinery.origin import Origin, origin_of
+from opflab.models.machinery.values import values
 from opflab.models.parts.angles import add_angles, add_magnitudes
 from opflab.models.parts.objectives import LOSSES, add_objective
 from opflab.models.parts.pi_model import name_the_flow
-from opflab.models.values import values
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.physics.arrays import arrays_of, phasors_in

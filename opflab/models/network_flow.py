@@ -4,13 +4,13 @@ from math import inf
 
 import pyomo.environ as pyo
 
-from opflab.models.base import Doc, Model, Relation
-from opflab.models.declaring import formulation
 from opflab.models.devices import add_devices
+from opflab.models.machinery.base import Doc, Model, Relation
+from opflab.models.machinery.declaring import formulation
 from opflab.models.promises import PROMISES, Promise
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
-from opflab.solvers.hints import keep_small
+from opflab.solvers.pyomo_interface.hints import keep_small
 
 
 @formulation("network_flow", title="network flow", physics="transport")

@@ -5,8 +5,8 @@ from math import inf
 import pyomo.environ as pyo
 
 from opflab.errors import CaseError, listing, require_choice
-from opflab.models.base import Doc, Model, Quantity, Relation, minimise
-from opflab.models.declaring import formulation
+from opflab.models.machinery.base import Doc, Model, Quantity, Relation, minimise
+from opflab.models.machinery.declaring import formulation
 from opflab.models.switching import PRICES_REMARK, add_switched_network
 from opflab.network.elements import Label, Storage, is_candidate
 from opflab.network.grid import Grid

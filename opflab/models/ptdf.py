@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from opflab.models.base import Doc, Model, Quantity, Relation
-from opflab.models.declaring import formulation
 from opflab.models.devices import add_devices
-from opflab.models.operating_point import flows_of_injections, lossless, read_network
-from opflab.models.origin import Origin, origin_of
+from opflab.models.machinery.base import Doc, Model, Quantity, Relation
+from opflab.models.machinery.declaring import formulation
+from opflab.models.machinery.operating_point import flows_of_injections, lossless, read_network
+from opflab.models.machinery.origin import Origin, origin_of
 from opflab.models.parts.angles import within_angle_limits
 from opflab.models.promises import PROMISES, Promise
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
-from opflab.physics.arrays import Point, arrays_of
+from opflab.physics.arrays import OperatingPoint, arrays_of
 from opflab.physics.check import REACHED
 from opflab.physics.transfers import Transfers, slack_buses
 
@@ -30,7 +30,7 @@ def _read(m: Model, origin: Origin) -> dict[str, Any]:
     return lossless(origin.grid, flows, origin.grid.dc_angles(flows))
 
 
-def _violated(origin: Origin, point: Point) -> list[Label]:
+def _violated(origin: Origin, point: OperatingPoint) -> list[Label]:
     """The worst lines first. Those at their limit count too, since they may make a price not unique."""
     arrays, known = arrays_of(origin.grid), set(origin.monitored or ())
     lines = arrays.branches

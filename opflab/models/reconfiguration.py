@@ -7,10 +7,10 @@ import pyomo.environ as pyo
 
 from opflab.errors import CaseError, listing
 from opflab.models.ac_branch_flow import add_balance_and_limits
-from opflab.models.base import Doc, Model, Quantity, Relation, unless_true
-from opflab.models.declaring import formulation
 from opflab.models.devices import add_devices
 from opflab.models.distflow import add_distflow
+from opflab.models.machinery.base import Doc, Model, Quantity, Relation, unless_true
+from opflab.models.machinery.declaring import formulation
 from opflab.models.parts.feeders import add_feeder_variables, require_radial
 from opflab.models.parts.objectives import add_objective
 from opflab.models.parts.pi_model import ends_at

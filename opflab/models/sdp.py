@@ -3,16 +3,16 @@
 from itertools import combinations, combinations_with_replacement
 
 from opflab.models.ac_branch_flow import add_balance_and_limits
-from opflab.models.base import Model, Quantity
-from opflab.models.declaring import formulation
 from opflab.models.devices import add_devices
+from opflab.models.machinery.base import Model, Quantity
+from opflab.models.machinery.declaring import formulation
 from opflab.models.parts.objectives import add_objective
 from opflab.models.parts.products import RELAXATION, add_products, product
 from opflab.models.promises import PROMISES, Promise
 from opflab.models.socp import add_cones
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
-from opflab.solvers.hints import declare_semidefinite
+from opflab.solvers.pyomo_interface.hints import declare_semidefinite
 
 
 @formulation("sdp", title="SDP relaxation", **RELAXATION)

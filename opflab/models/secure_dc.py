@@ -10,18 +10,18 @@ import pyomo.environ as pyo
 
 from opflab.errors import CaseError, listing
 from opflab.models import dc
-from opflab.models.base import Doc, Model, Quantity, Relation, unless_true
-from opflab.models.declaring import formulation
-from opflab.models.operating_point import read_network
-from opflab.models.origin import Origin, origin_of
+from opflab.models.machinery.base import Doc, Model, Quantity, Relation, unless_true
+from opflab.models.machinery.declaring import formulation
+from opflab.models.machinery.operating_point import read_network
+from opflab.models.machinery.origin import Origin, origin_of
 from opflab.models.promises import PROMISES, Promise
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
-from opflab.physics.arrays import Point
+from opflab.physics.arrays import OperatingPoint
 from opflab.physics.check import REACHED
 from opflab.physics.outages import Contingencies, Effect, Outages, is_every_row
 from opflab.physics.sharing import active_limits, sources_of
-from opflab.solvers.hints import keep_small
+from opflab.solvers.pyomo_interface.hints import keep_small
 
 VIOLATED = 1e-7  # of the network's typical load
 
@@ -34,7 +34,7 @@ def _read(m: Model, origin: Origin) -> dict[str, Any]:
     return read_network(m, origin) | {"corrections": corrections}
 
 
-def _violated(origin: Origin, point: Point) -> list[tuple[Label, Label]]:
+def _violated(origin: Origin, point: OperatingPoint) -> list[tuple[Label, Label]]:
     """For each overloaded branch, the outage that is worst for it.
 
     Once there is none, the limits that are just reached. They may make a price not unique, or stop one more MW.

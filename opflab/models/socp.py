@@ -3,9 +3,9 @@
 from collections.abc import Collection
 
 from opflab.models.ac_branch_flow import add_balance_and_limits
-from opflab.models.base import Doc, Model, Relation
-from opflab.models.declaring import formulation
 from opflab.models.devices import add_devices
+from opflab.models.machinery.base import Doc, Model, Relation
+from opflab.models.machinery.declaring import formulation
 from opflab.models.parts.cables import add_cables, short_cables
 from opflab.models.parts.objectives import add_objective
 from opflab.models.parts.products import RELAXATION, add_cuts, add_linear_flows, add_products

@@ -7,12 +7,12 @@ import pyomo.environ as pyo
 
 from opflab.errors import CaseError
 from opflab.models import dc
-from opflab.models.base import Doc, Model, Quantity, Relation
-from opflab.models.declaring import formulation
+from opflab.models.machinery.base import Doc, Model, Quantity, Relation
+from opflab.models.machinery.declaring import formulation
 from opflab.models.parts.big_m import MARGIN, big_ms
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
-from opflab.solvers.hints import keep_small
+from opflab.solvers.pyomo_interface.hints import keep_small
 
 PRICES_REMARK = "The prices are those with every yes-or-no decision fixed."
 

@@ -4,14 +4,14 @@ from collections.abc import Mapping
 
 import pyomo.environ as pyo
 
-from opflab.models.base import Doc, Model, Relation
-from opflab.models.declaring import formulation
+from opflab.models.machinery.base import Doc, Model, Relation
+from opflab.models.machinery.declaring import formulation
 from opflab.models.parts.zones import add_island_balances, add_zones, read_real_flows
 from opflab.models.promises import PROMISES, Promise
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.physics.zones import Border, transfer_limits
-from opflab.solvers.hints import keep_small
+from opflab.solvers.pyomo_interface.hints import keep_small
 
 
 @formulation("zonal", title="zonal market with NTCs", physics="zonal", read=read_real_flows)

@@ -50,7 +50,7 @@ class DcLosses(NamedTuple):
     around_mw: np.ndarray  # the flow at which the marginal losses are taken
 
 
-class Point(NamedTuple):
+class OperatingPoint(NamedTuple):
     """An operating point, in the order of the grid's tables. Powers are complex: MW + j MVAr."""
 
     vm_pu: np.ndarray
@@ -125,14 +125,14 @@ def repeated(arrays: Arrays, copies: int) -> Arrays:
     return arrays._replace(labels=labels, copies=copies, **tables)
 
 
-def net_injections(grid: Arrays, point: Point) -> np.ndarray:
+def net_injections(grid: Arrays, point: OperatingPoint) -> np.ndarray:
     """What the devices at each bus put in together."""
     by_kind = [sign * grid.at_buses(getattr(grid, table).bus, getattr(point, table)) for table, sign in DEVICES.items()]
     ends = np.concatenate((grid.dc_lines.from_bus, grid.dc_lines.to_bus))
     return sum(by_kind) - grid.at_buses(ends, point.dc_lines.T.ravel())
 
 
-def voltage_table(point: Point, grid: Grid) -> pd.DataFrame:
+def voltage_table(point: OperatingPoint, grid: Grid) -> pd.DataFrame:
     return pd.DataFrame({"vm_pu": point.vm_pu, "va_deg": np.degrees(point.va_rad)}, list(grid.buses))
 
 

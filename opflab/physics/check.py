@@ -13,7 +13,7 @@ from opflab.errors import amount
 from opflab.network.elements import DEVICES, TABLES
 from opflab.network.timestamps import shown
 from opflab.numerics import or_zero
-from opflab.physics.arrays import Arrays, Point, net_injections
+from opflab.physics.arrays import Arrays, OperatingPoint, net_injections
 from opflab.physics.levels import Physics
 
 TOLERANCE = 1e-5  # in per unit and radians; for powers, as a share of `size_of_powers`
@@ -44,7 +44,7 @@ class Test(NamedTuple):
 
 
 def violations(
-    grid: Arrays, point: Point, physics: Physics, line_limit: str, cost: float | None = None
+    grid: Arrays, point: OperatingPoint, physics: Physics, line_limit: str, cost: float | None = None
 ) -> tuple[Violation, ...]:
     """Test the point against everything that `physics` promises, and against the `cost` claimed for it."""
     tests = [*_balance(grid, point, physics), *_supply_limits(grid, point)]
@@ -73,14 +73,14 @@ def violations(
     return tuple(found)
 
 
-def size_of_powers(grid: Arrays, point: Point) -> float:
+def size_of_powers(grid: Arrays, point: OperatingPoint) -> float:
     """The network's typical power, unless the answer's own powers are far larger. A limit never makes it large."""
     powers = abs(np.concatenate([getattr(point, table) for table in DEVICES]))
     average = powers[np.isfinite(powers)].sum() / max(len(powers), 1)
     return max(grid.typical_mw, 0.01 * float(average))
 
 
-def total_excess(grid: Arrays, point: Point, line_limit: str) -> float:
+def total_excess(grid: Arrays, point: OperatingPoint, line_limit: str) -> float:
     """How much an AC point breaks in all: powers in typical loads, voltages in per unit and angles in radians."""
     tests = [*_supply_limits(grid, point), *_reactive_limits(grid, point), *_angle_limits(grid, point, Physics.AC)]
     ratings = np.where(grid.branches.in_service, grid.branches.rating_mva, 0)
@@ -102,7 +102,7 @@ class Costs(NamedTuple):
         return float(sum(part.sum() for part in self))
 
 
-def costs(grid: Arrays, point: Point, physics: Physics) -> Costs:
+def costs(grid: Arrays, point: OperatingPoint, physics: Physics) -> Costs:
     units, loads, pccs = grid.generators, grid.loads, grid.grid_connections
     p, q, served, bought = point.generators.real, point.generators.imag, point.loads.real, point.grid_connections.real
     generation = units.cost_per_h + or_zero(units.cost_per_mwh) * p + units.cost_per_mw2h * p**2
@@ -130,7 +130,7 @@ def _further_costs(outputs: np.ndarray, higher_terms: tuple, curves: tuple) -> n
     return total
 
 
-def _balance(grid: Arrays, point: Point, physics: Physics) -> Iterator[Test]:
+def _balance(grid: Arrays, point: OperatingPoint, physics: Physics) -> Iterator[Test]:
     lines, buses = grid.branches, grid.buses
     surplus = net_injections(grid, point) - (buses.g_shunt_mw - 1j * buses.b_shunt_mvar) * point.squared_voltages
     if physics == Physics.COPPER_PLATE:
@@ -147,7 +147,7 @@ def _balance(grid: Arrays, point: Point, physics: Physics) -> Iterator[Test]:
         yield Test("is out of reactive balance", "buses", abs(surplus.imag), "MVAr")
 
 
-def _supply_limits(grid: Arrays, point: Point) -> Iterator[Test]:
+def _supply_limits(grid: Arrays, point: OperatingPoint) -> Iterator[Test]:
     units, loads, pccs = grid.generators, grid.loads, grid.grid_connections
     yield Test("is above p_max_mw", "generators", point.generators.real - units.p_max_mw, "MW")
     yield Test("is below p_min_mw", "generators", units.p_min_mw - point.generators.real, "MW")
@@ -170,7 +170,7 @@ def _supply_limits(grid: Arrays, point: Point) -> Iterator[Test]:
     yield Test("is short of what it must take", "loads", least - point.loads.real, "MW")
 
 
-def _reactive_limits(grid: Arrays, point: Point) -> Iterator[Test]:
+def _reactive_limits(grid: Arrays, point: OperatingPoint) -> Iterator[Test]:
     units, p, q = grid.generators, point.generators.real, point.generators.imag
     for table in ("generators", "grid_connections", "storage"):
         output = getattr(point, table).imag
@@ -192,12 +192,12 @@ def _reactive_limits(grid: Arrays, point: Point) -> Iterator[Test]:
     yield Test("is below vm_min_pu", "buses", grid.buses.vm_min_pu - point.vm_pu, "pu")
 
 
-def line_use(grid: Arrays, point: Point, line_limit: str) -> np.ndarray:
+def line_use(grid: Arrays, point: OperatingPoint, line_limit: str) -> np.ndarray:
     """What each branch's rating is compared with, at its busier end."""
     return use_at_each_end(grid, point, line_limit).max(axis=0)
 
 
-def use_at_each_end(grid: Arrays, point: Point, line_limit: str) -> np.ndarray:
+def use_at_each_end(grid: Arrays, point: OperatingPoint, line_limit: str) -> np.ndarray:
     """What each branch's rating is compared with: a row for the from ends, and one for the to ends."""
     ends, kinds = np.array([point.into_from, point.into_to]), limit_kinds(grid, line_limit)
     voltages = np.maximum(point.vm_pu[[grid.branches.from_bus, grid.branches.to_bus]], 1e-12)
@@ -211,13 +211,13 @@ def limit_kinds(grid: Arrays, line_limit: str) -> np.ndarray:
     return np.array([kind or line_limit for kind in own]) if any(own) else np.full(len(own), line_limit)
 
 
-def _line_limits(grid: Arrays, point: Point, line_limit: str) -> Iterator[Test]:
+def _line_limits(grid: Arrays, point: OperatingPoint, line_limit: str) -> Iterator[Test]:
     unit = "MVA" if point.into_from.imag.any() and line_limit != "active" else "MW"
     ratings = np.where(grid.branches.in_service, grid.branches.rating_mva, 0)  # a model may have opened a branch
     yield Test("is above its rating", "branches", line_use(grid, point, line_limit) - ratings, unit)
 
 
-def _angle_limits(grid: Arrays, point: Point, physics: Physics) -> Iterator[Test]:
+def _angle_limits(grid: Arrays, point: OperatingPoint, physics: Physics) -> Iterator[Test]:
     lines, buses, angles = grid.branches, grid.buses, np.degrees(point.va_rad)
     across, off = grid.across(angles), angles - buses.va_deg
     if physics == Physics.AC:  # a phasor is the same after a whole turn
@@ -231,7 +231,7 @@ def _angle_limits(grid: Arrays, point: Point, physics: Physics) -> Iterator[Test
     yield Test("is below angle_min_deg", "branches", lines.angle_min_deg - across, "degrees")
 
 
-def _dc_flows(grid: Arrays, point: Point) -> Iterator[Test]:
+def _dc_flows(grid: Arrays, point: OperatingPoint) -> Iterator[Test]:
     lines = grid.branches
     across = (grid.across(point.va_rad) - np.radians(lines.shift_deg)) * lines.in_service
     is_short = lines.x_pu == 0
@@ -240,7 +240,7 @@ def _dc_flows(grid: Arrays, point: Point) -> Iterator[Test]:
     yield Test("has an angle across no reactance", "branches", np.degrees(abs(across)) * is_short, "degrees")
 
 
-def _ac_flows(grid: Arrays, point: Point) -> Iterator[Test]:
+def _ac_flows(grid: Arrays, point: OperatingPoint) -> Iterator[Test]:
     """Follow the current: through the ideal transformer, then through the series impedance and the two shunts."""
     lines, voltages = grid.branches, point.voltages
     behind = voltages[lines.from_bus] / (lines.tap * np.exp(1j * np.radians(lines.shift_deg)))

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from opflab.errors import SolveError, amount
 from opflab.physics.admittances import Admittances, admittances
-from opflab.physics.arrays import Arrays, Point, net_injections
+from opflab.physics.arrays import Arrays, OperatingPoint, net_injections
 from opflab.physics.sharing import with_balance
 
 TOLERANCE = 1e-8  # of the network's typical load
@@ -22,14 +22,14 @@ class Iteration(NamedTuple):
 
 
 class Flow(NamedTuple):
-    point: Point
+    point: OperatingPoint
     iterations: list[Iteration]
     is_slack: np.ndarray
     holds_voltage: np.ndarray
 
 
 def newton(
-    grid: Arrays, ports: Admittances, start: Point, is_slack: np.ndarray, holds_voltage: np.ndarray
+    grid: Arrays, ports: Admittances, start: OperatingPoint, is_slack: np.ndarray, holds_voltage: np.ndarray
 ) -> list[Iteration]:
     """A slack bus keeps its angle and frees its P. A bus that holds its voltage frees its Q."""
     wanted, size = net_injections(grid, start), len(is_slack)
@@ -60,7 +60,7 @@ def newton(
     )
 
 
-def flow_from(grid: Arrays, start: Point, is_slack: np.ndarray, holds_voltage: np.ndarray) -> Flow:
+def flow_from(grid: Arrays, start: OperatingPoint, is_slack: np.ndarray, holds_voltage: np.ndarray) -> Flow:
     ports = admittances(grid)
     iterations = newton(grid, ports, start, is_slack, holds_voltage)
     point = start._replace(vm_pu=iterations[-1].vm_pu, va_rad=iterations[-1].va_rad, vm_squared=None, across_rad=None)
@@ -69,7 +69,7 @@ def flow_from(grid: Arrays, start: Point, is_slack: np.ndarray, holds_voltage: n
     return Flow(point._replace(into_from=into_from, into_to=into_to), iterations, is_slack, holds_voltage)
 
 
-def with_flows(grid: Arrays, point: Point) -> Point:
+def with_flows(grid: Arrays, point: OperatingPoint) -> OperatingPoint:
     """The flows that its voltages drive, whether or not the buses balance."""
     _, into_from, into_to = (grid.base_mva * port.powers(point.voltages) for port in admittances(grid))
     return point._replace(into_from=into_from, into_to=into_to)

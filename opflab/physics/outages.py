@@ -11,7 +11,7 @@ from opflab.errors import CaseError, listing, require_choice
 from opflab.network.elements import DEVICES, TABLES, Label
 from opflab.network.grid import Grid
 from opflab.network.selections import is_yes_or_no, picked_labels
-from opflab.physics.arrays import Point, arrays_of
+from opflab.physics.arrays import OperatingPoint, arrays_of
 from opflab.physics.sharing import active_limits, participation, source_buses, source_powers, sources_of
 from opflab.physics.transfers import BLOCK, Transfers, bridges
 
@@ -42,7 +42,7 @@ class Effect(NamedTuple):
     is_left: np.ndarray  # for each source
     transfers: Any = None  # of the grid after it, if a bus is lost
 
-    def moved(self, grid: Grid, point: Point) -> tuple[np.ndarray, np.ndarray, float]:
+    def moved(self, grid: Grid, point: OperatingPoint) -> tuple[np.ndarray, np.ndarray, float]:
         """The change in the flows and in the sources, and the MW that are not made up."""
         rows = {table: list(getattr(grid, table)) for table, _ in self.lost}
         powers = {"branches": point.into_from, "generators": point.generators, "loads": point.loads}
@@ -116,7 +116,7 @@ class Contingencies:
         factors = self.transfers.flows(at_sources)
         return factors + effect.on_flows @ factors[[self.row[outage]]] if outage in self.grid.branches else factors
 
-    def after(self, outage: Label, point: Point) -> tuple[np.ndarray, np.ndarray, float]:
+    def after(self, outage: Label, point: OperatingPoint) -> tuple[np.ndarray, np.ndarray, float]:
         """The flows, how far each source is outside its limits, and the MW that no source makes up."""
         effect = self.effect(outage)
         flows, changes, uncovered = effect.moved(self.grid, point)
@@ -126,7 +126,7 @@ class Contingencies:
         excess = (outputs - np.clip(outputs, *active_limits(self.arrays))) * effect.is_left * (changes != 0)
         return point.into_from.real + flows, excess, uncovered
 
-    def overloads(self, point: Point, allowed_mw: float) -> Iterator[Overload]:
+    def overloads(self, point: OperatingPoint, allowed_mw: float) -> Iterator[Overload]:
         labels, flows = list(self.grid.branches), point.into_from.real
         is_plain = {o: o in self.row and o not in (point.corrections or {}) for o in self.covered}
         plain = [o for o in self.covered if is_plain[o]]

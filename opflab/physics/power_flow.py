@@ -8,7 +8,7 @@ import numpy as np
 from opflab.errors import SolveError, listing, warn
 from opflab.network.elements import DEVICES
 from opflab.network.grid import Grid
-from opflab.physics.arrays import Arrays, Point
+from opflab.physics.arrays import Arrays, OperatingPoint
 from opflab.physics.converters import with_dc_lines
 from opflab.physics.idle import idle_voltages, magnitudes_between
 from opflab.physics.newton import Flow, flow_from
@@ -25,7 +25,7 @@ MOST_RETURNS = 3  # of one bus from PQ to PV. Two buses can otherwise take turns
 USUAL_LOWEST_PU = 0.8  # below this, another start may find a solution with higher voltages
 
 
-def set_points(grid: Grid, arrays: Arrays) -> tuple[Point, np.ndarray, np.ndarray]:
+def set_points(grid: Grid, arrays: Arrays) -> tuple[OperatingPoint, np.ndarray, np.ndarray]:
     """The point that the tables ask for, the slack buses, and the buses that hold their voltage."""
     units, buses = arrays.generators, arrays.buses
     is_slack, is_set = slack_mask(grid), ~np.isnan(units.vm_set_pu)
@@ -42,7 +42,7 @@ def set_points(grid: Grid, arrays: Arrays) -> tuple[Point, np.ndarray, np.ndarra
     powers = {table: getattr(arrays, table).p_mw + 1j * getattr(arrays, table).q_mvar for table in DEVICES}
     powers["generators"] += 1j * np.nan_to_num(units.q_per_p) * units.p_mw * (units.q_mvar == 0)
     no_flows = np.zeros(len(grid.branches), dtype=complex)
-    return Point(vm, angles, **powers, into_from=no_flows, into_to=no_flows), is_slack, holds_voltage
+    return OperatingPoint(vm, angles, **powers, into_from=no_flows, into_to=no_flows), is_slack, holds_voltage
 
 
 def slack_mask(grid: Grid) -> np.ndarray:
@@ -63,13 +63,13 @@ def slack_mask(grid: Grid) -> np.ndarray:
     return np.array([i in slacks for i in grid.buses])
 
 
-def corrected(grid: Grid, arrays: Arrays, point: Point) -> Point:
+def corrected(grid: Grid, arrays: Arrays, point: OperatingPoint) -> OperatingPoint:
     """The power flow from a point that is nearly one."""
     flow = flow_from(arrays, point, *roomiest_buses(grid, arrays, point))
     return referred(grid, flow.point, flow.is_slack)
 
 
-def roomiest_buses(grid: Grid, arrays: Arrays, point: Point) -> tuple[np.ndarray, np.ndarray]:
+def roomiest_buses(grid: Grid, arrays: Arrays, point: OperatingPoint) -> tuple[np.ndarray, np.ndarray]:
     """Slack buses and voltage-holding buses that let a power flow correct this point without breaking a limit."""
     bus, power, size = source_buses(arrays), source_powers(point), len(grid.buses)
     low, high = active_limits(arrays)
@@ -96,16 +96,16 @@ def flow_at_set_points(grid: Grid, arrays: Arrays, *, q_limits: bool = False) ->
 
 
 def _from_the_best_start(
-    grid: Grid, arrays: Arrays, stored: Point, is_slack: np.ndarray, holds_voltage: np.ndarray
+    grid: Grid, arrays: Arrays, stored: OperatingPoint, is_slack: np.ndarray, holds_voltage: np.ndarray
 ) -> Flow:
     """The stored voltages are tried first. They may be stale, so the last start uses none of them."""
     lines = arrays.branches
 
-    def widest_angle(point: Point) -> float:
+    def widest_angle(point: OperatingPoint) -> float:
         across = arrays.across(point.va_rad) - np.radians(lines.shift_deg)
         return float(abs(np.angle(np.exp(1j * across))).max(initial=0))
 
-    def starts() -> Iterator[Point]:
+    def starts() -> Iterator[OperatingPoint]:
         is_near = widest_angle(stored) < np.radians(45)
         if is_near:
             yield stored
@@ -164,7 +164,7 @@ def _within_reactive_limits(arrays: Arrays, flow: Flow) -> Flow:
         flow = again._replace(iterations=flow.iterations + again.iterations)
 
 
-def referred(grid: Grid, point: Point, is_slack: np.ndarray) -> Point:
+def referred(grid: Grid, point: OperatingPoint, is_slack: np.ndarray) -> OperatingPoint:
     """With each island turned until a reference bus has its angle: a slack bus, if one of them is."""
     turn = {}
     for i in sorted(grid.reference_angles, key=lambda i: (is_slack[grid.position[i]], i in grid.islands)):

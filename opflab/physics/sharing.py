@@ -5,14 +5,14 @@ import numpy as np
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.numerics import equal_shares
-from opflab.physics.arrays import Arrays, Point
+from opflab.physics.arrays import Arrays, OperatingPoint
 
 AS_GOOD_AS_UNLIMITED = 100  # typical loads. Case files write 9999 for no limit
 
 
 def with_balance(
-    grid: Arrays, point: Point, missing: np.ndarray, is_slack: np.ndarray, holds_voltage: np.ndarray
-) -> Point:
+    grid: Arrays, point: OperatingPoint, missing: np.ndarray, is_slack: np.ndarray, holds_voltage: np.ndarray
+) -> OperatingPoint:
     """The point at which each bus's sources also supply what is `missing` there."""
     bus, power = source_buses(grid), source_powers(point)
     p, q = power.real.copy(), power.imag.copy()
@@ -51,7 +51,7 @@ def source_buses(grid: Arrays) -> np.ndarray:
     return np.r_[grid.grid_connections.bus, grid.generators.bus]
 
 
-def source_powers(point: Point) -> np.ndarray:
+def source_powers(point: OperatingPoint) -> np.ndarray:
     return np.r_[point.grid_connections, point.generators]
 
 
@@ -70,7 +70,7 @@ def has_free_power_factor(grid: Arrays) -> np.ndarray:
     return np.r_[np.ones(len(grid.grid_connections.bus), dtype=bool), np.isnan(grid.generators.q_per_p)]
 
 
-def has_reactive_room(grid: Arrays, point: Point) -> np.ndarray:
+def has_reactive_room(grid: Arrays, point: OperatingPoint) -> np.ndarray:
     """For each bus: whether a source there can move its reactive power both ways, and so hold the voltage."""
     q, (low, high) = source_powers(point).imag, reactive_limits(grid)
     has_room = has_free_power_factor(grid) & (np.minimum(q - low, high - q) > 1e-4 * grid.typical_mw)

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from opflab import markets, matrices
 from opflab.errors import CaseError, SolveError
-from opflab.models.declaring import find, is_algorithm
+from opflab.models.machinery.declaring import find, is_algorithm
 from opflab.network.elements import Label
 from opflab.network.grid import in_service
 from opflab.network.tables import Network
@@ -18,7 +18,7 @@ from opflab.physics.levels import Physics
 from opflab.plot.colours import BLUE, COLOURS, DASHES, GREEN, GREY, INK, MARKERS, ORANGE, PALE, RED, SKY
 from opflab.plot.style import PLAIN, Power, axes, label_prices, label_ticks, legend, listed, name_of
 from opflab.results.result import Result
-from opflab.results.tables import Tables, state_of
+from opflab.results.tables import StateTables, state_of
 from opflab.studies.sweeps.sweeping import sweep
 
 
@@ -133,7 +133,7 @@ def price_against_load(
     return ax
 
 
-def voltage_profile(results: Tables | Mapping[str, Tables], *, ax: Axes | None = None) -> Axes:
+def voltage_profile(results: StateTables | Mapping[str, StateTables], *, ax: Axes | None = None) -> Axes:
     """The voltage at each bus, and its limits.
 
     Args:
@@ -148,7 +148,7 @@ def voltage_profile(results: Tables | Mapping[str, Tables], *, ax: Axes | None =
         >>> ax = opflab.plot.voltage_profile(opflab.solve(net, "ac"))
     """
     named, ax = results if isinstance(results, Mapping) else {"Voltage": results}, axes(ax)
-    if not named or not all(isinstance(result, Tables) for result in named.values()):
+    if not named or not all(isinstance(result, StateTables) for result in named.values()):
         raise CaseError("voltage_profile takes a result or a power flow, or a dictionary of them by name.")
     first = state_of(next(iter(named.values())))
     buses, limits = list(first.grid.buses), first.arrays.buses
@@ -165,7 +165,7 @@ def voltage_profile(results: Tables | Mapping[str, Tables], *, ax: Axes | None =
     return ax
 
 
-def phasors(source: Tables | Mapping[str, complex], *, unit: str = "pu", ax: Axes | None = None) -> Axes:
+def phasors(source: StateTables | Mapping[str, complex], *, unit: str = "pu", ax: Axes | None = None) -> Axes:
     """Draw phasors as arrows in the complex plane.
 
     Args:
@@ -179,7 +179,7 @@ def phasors(source: Tables | Mapping[str, complex], *, unit: str = "pu", ax: Axe
     Example:
         >>> ax = opflab.plot.phasors({"V": 1, "I": 0.8 - 0.6j})
     """
-    if isinstance(source, Tables):
+    if isinstance(source, StateTables):
         buses = source.buses.dropna(subset=["vm_pu", "va_deg"])
         values = buses["vm_pu"] * np.exp(1j * np.radians(buses["va_deg"]))
         source = {f"Bus {name_of(bus)}": value for bus, value in values.items()}

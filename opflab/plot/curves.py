@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opflab.models.values import AS_GOOD_AS_UNLIMITED
+from opflab.models.machinery.values import AS_GOOD_AS_UNLIMITED
 from opflab.network.elements import Injection
 from opflab.network.grid import Grid
 from opflab.plot.style import name_of

@@ -22,14 +22,14 @@ from opflab.plot.labels import Labeller, around
 from opflab.plot.layout import ONE_LINE_UP_TO, positions
 from opflab.plot.one_line import Device, Line, Scene, draw_one_line
 from opflab.plot.style import PLAIN, Power, axes, name_of, short
-from opflab.results.state import State
-from opflab.results.tables import Tables, state_of
+from opflab.results.state import NetworkState
+from opflab.results.tables import StateTables, state_of
 
 SHADES = {"price": ("price", "LMP ({})"), "voltage": ("vm_pu", "Voltage (pu)")}
 BAR = 62  # points kept for the colour bar
 
 
-def network(source: Tables | Network, *, color: str | None = None, ax: Axes | None = None) -> Axes:
+def network(source: StateTables | Network, *, color: str | None = None, ax: Axes | None = None) -> Axes:
     """Draw a network, with its flows and its congested lines.
 
     Up to 16 buses it is a one-line diagram. Beyond, it is a map on which only the extremes are labelled.
@@ -45,7 +45,7 @@ def network(source: Tables | Network, *, color: str | None = None, ax: Axes | No
     Example:
         >>> ax = opflab.plot.network(opflab.solve(opflab.load_case("five_bus")))
     """
-    state = state_of(source) if isinstance(source, Tables) else None
+    state = state_of(source) if isinstance(source, StateTables) else None
     grid = state.grid if state else in_service(source, with_candidates=True)  # type: ignore[arg-type]
     arrays, count = arrays_of(grid) if state is None else state.arrays, len(grid.buses)
     color, values = _shades(state, color, count)
@@ -90,7 +90,7 @@ def network(source: Tables | Network, *, color: str | None = None, ax: Axes | No
     return ax
 
 
-def _shades(state: State | None, color: str | None, count: int) -> tuple[str | None, np.ndarray]:
+def _shades(state: NetworkState | None, color: str | None, count: int) -> tuple[str | None, np.ndarray]:
     known = {} if state is None else state.columns("buses")
     offered = [name for name, (column, _) in SHADES.items() if np.isfinite(known.get(column, np.nan)).any()]
     if color is not None:
@@ -108,7 +108,7 @@ def _scale(values: np.ndarray, is_small: bool) -> ScalarMappable:
     return ScalarMappable(Normalize(low, high), colormaps["viridis"])
 
 
-def _lines(state: State | None, arrays: Arrays) -> list[Line]:
+def _lines(state: NetworkState | None, arrays: Arrays) -> list[Line]:
     nothing, lines = np.full(len(arrays.labels["branches"]), np.nan), arrays.branches
     known = {} if state is None else state.columns("branches")
     sent = np.where(known["p_from_mw"] >= 0, known["p_from_mw"], -known["p_to_mw"]) if known else nothing
@@ -118,7 +118,7 @@ def _lines(state: State | None, arrays: Arrays) -> list[Line]:
     return [Line(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
 
 
-def _dc_lines(state: State | None, arrays: Arrays) -> list[Line]:
+def _dc_lines(state: NetworkState | None, arrays: Arrays) -> list[Line]:
     links = arrays.dc_lines
     sent = np.full(len(links.to_bus), np.nan) if state is None else state.point.dc_lines[:, 0].real
     most = np.where((sent < 0) & ~np.isnan(links.p_min_mw), -links.p_min_mw, links.p_max_mw)
@@ -127,7 +127,7 @@ def _dc_lines(state: State | None, arrays: Arrays) -> list[Line]:
     return [Line(i, j, flow, loading, is_off=False, worth=0.0, is_dc=True) for i, j, flow, loading in rows]
 
 
-def _devices(state: State | None, arrays: Arrays) -> list[Device]:
+def _devices(state: NetworkState | None, arrays: Arrays) -> list[Device]:
     devices = []
     for table in (table for table in reversed(DEVICES) if table != "loads"):
         kind = {"generators": "unit", "grid_connections": "PCC", "storage": "storage"}.get(table, "device")

@@ -16,13 +16,13 @@ from opflab.physics.levels import Physics
 from opflab.plot.colours import BLUE, GREEN, GREY, INK, PALE, PURPLE, RED
 from opflab.plot.curves import Curves, corners, crossing, curves_of
 from opflab.plot.style import PLAIN, Power, axes, label_prices, legend, short
-from opflab.results.tables import Tables, state_of
+from opflab.results.tables import StateTables, state_of
 
 RUNNING, IDLE, MARGINAL = "#BFE0F5", "#EEEEEE", "#F8CF7A"
 HELD = "Held as in the result"
 
 
-def merit_order(source: Tables | Network, *, surplus: bool = False, ax: Axes | None = None) -> Axes:
+def merit_order(source: StateTables | Network, *, surplus: bool = False, ax: Axes | None = None) -> Axes:
     """The offers from cheapest to most expensive, the demand, and where they meet on a copper plate.
 
     An injection or a battery has no offer curve, so it is held at its power in the result.
@@ -38,7 +38,7 @@ def merit_order(source: Tables | Network, *, surplus: bool = False, ax: Axes | N
     Example:
         >>> ax = opflab.plot.merit_order(opflab.load_case("five_bus"))
     """
-    state = state_of(source) if isinstance(source, Tables) else None
+    state = state_of(source) if isinstance(source, StateTables) else None
     if state and (state.decided or state.grid.storage):  # with what was built, and only that
         network = state.as_network()
         network.loads = state.grid.network.loads

@@ -8,17 +8,17 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from opflab.errors import CaseError, SolveError
-from opflab.models.declaring import Formulation, relaxations, standard
+from opflab.models.machinery.declaring import Formulation, relaxations, standard
 from opflab.network.elements import Label
 from opflab.network.grid import in_service
 from opflab.network.tables import Network
 from opflab.physics.levels import Physics
 from opflab.plot.colours import BLUE, GREY, ORANGE
 from opflab.plot.style import PLAIN, Power, axes, legend, name_of
-from opflab.solvers.choice import solve_problem
+from opflab.solvers.backends.selection import solve_problem
 from opflab.solvers.problem import Functions, Settings
-from opflab.solvers.reading import read_model
-from opflab.solvers.scaling import read_scaling
+from opflab.solvers.pyomo_interface.read import read_model
+from opflab.solvers.scaling_factors import read_scaling
 
 LOOKS: list[dict[str, Any]] = [  # from the loosest relaxation to the AC model
     {"facecolor": "#EEEEEE", "edgecolor": GREY, "ls": ":"},
@@ -63,10 +63,10 @@ def feasible_region(network: Network, x: Label, y: Label, *, slices: int = 40, a
 def _slices(network: Network, formulation: Formulation, x: Label, y: Label, count: int) -> np.ndarray:
     """Rows of x, the least y and the most y, in MW."""
     model = formulation(network, objective="losses")
-    reading = read_model(model)
-    scaling = read_scaling(model, reading)
-    problem, units = scaling.apply(reading.problem), scaling.variables
-    is_x, is_y = (np.array([key == ("p_gen", g) for key in reading.column_keys]) for g in (x, y))
+    compiled = read_model(model)
+    scaling = read_scaling(model, compiled)
+    problem, units = scaling.apply(compiled.problem), scaling.variables
+    is_x, is_y = (np.array([key == ("p_gen", g) for key in compiled.column_keys]) for g in (x, y))
 
     def extreme(which: np.ndarray, sign: int, at: float | None = None) -> float:
         held = problem if at is None else problem.with_fixed(is_x, at * units)

@@ -13,7 +13,7 @@ from opflab.errors import CaseError, per_mwh
 from opflab.network.horizon import Horizon
 from opflab.plot.colours import BLUE, COLOURS, DASHES, GREY, INK, PALE, RED
 from opflab.plot.style import PLAIN, Power, axes, label_prices, label_ticks, legend, listed, name_of
-from opflab.results.schedules.numbers import Numbers
+from opflab.results.schedules.arrays import ScheduleArrays
 from opflab.results.schedules.schedule import Schedule, parts_of
 from opflab.results.state import SPENT
 
@@ -168,7 +168,7 @@ def commitment(plan: Schedule, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _layers(numbers: Numbers) -> Iterator[Layer]:
+def _layers(numbers: ScheduleArrays) -> Iterator[Layer]:
     """From the bottom up. The generators are in order of their average cost."""
     output, labels = numbers.column("generators", "p_mw"), list(numbers.places["generators"])
     energy, spent = abs(output).sum(axis=0), numbers.column("generators", SPENT).sum(axis=0)

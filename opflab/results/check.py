@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from opflab.physics.arrays import Arrays, Point
+from opflab.physics.arrays import Arrays, OperatingPoint
 from opflab.physics.check import Violation, violations
 from opflab.physics.levels import Physics
 from opflab.results.display import Paragraph, Readable
@@ -55,7 +55,7 @@ class Check(Readable):
             yield f"- and {len(self.found) - 10} more, in check.violations"
 
 
-def check(grid: Arrays, point: Point, physics: Physics, line_limit: str, cost: float | None = None) -> Check:
+def check(grid: Arrays, point: OperatingPoint, physics: Physics, line_limit: str, cost: float | None = None) -> Check:
     return Check(violations(grid, point, physics, line_limit, cost), (PASSED[physics],))
 
 

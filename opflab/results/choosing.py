@@ -1,16 +1,16 @@
 """The kind of `Result` that suits a formulation."""
 
-from opflab.models.base import Model
+from opflab.models.machinery.base import Model
 from opflab.physics.levels import Physics
 from opflab.results.relaxed import RelaxedResult
 from opflab.results.result import Result
 from opflab.results.security import SecureResult
-from opflab.results.solved_state import SolvedState, read_state
+from opflab.results.solved_state import OptimalState, read_state
 from opflab.results.zonal import ZonalResult
-from opflab.solvers.run import Solved
+from opflab.solvers.pyomo_interface.solve import SolvedModel
 
 
-def result_of(model: Model, solved: Solved, state: SolvedState | None = None) -> Result:
+def result_of(model: Model, solved: SolvedModel, state: OptimalState | None = None) -> Result:
     state = state or read_state(model, solved)
     traits = state.origin.traits
     if traits.is_relaxation:

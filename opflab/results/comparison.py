@@ -9,7 +9,7 @@ import pandas as pd
 
 from opflab.errors import CaseError, per_mwh
 from opflab.results.display import Paragraph, Readable, Table
-from opflab.results.tables import Tables, state_of
+from opflab.results.tables import StateTables, state_of
 
 
 @dataclass(frozen=True, repr=False)
@@ -56,7 +56,7 @@ def compare(*results: Any, **named: Any) -> Comparison:
     elif len(results) == 1 and isinstance(results[0], list | tuple):
         results = tuple(results[0])
     for result in (*results, *named.values()):
-        if not isinstance(result, Tables):
+        if not isinstance(result, StateTables):
             raise CaseError(f"compare takes results of opflab.solve or power_flow, and got a {type(result).__name__}.")
     if not results and not named:
         raise CaseError("compare needs results to compare.")

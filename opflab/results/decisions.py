@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from opflab.models.base import Model
-from opflab.models.origin import record_of
+from opflab.models.machinery.base import Model
+from opflab.models.machinery.origin import record_of
 from opflab.network.elements import Label
 from opflab.physics.arrays import Arrays
-from opflab.solvers.run import Solved
+from opflab.solvers.pyomo_interface.solve import SolvedModel
 
 CONTROLS = {"tap": ("branches", "tap", 1.0), "shift": ("branches", "shift_deg", np.degrees(1))}
 CONTROLS |= {"shunt": ("buses", "b_shunt_mvar", 1.0)}
@@ -91,12 +91,12 @@ def _points_times(share: float, points: Any) -> Any:
     return tuple((share * p, share * cost) if share > 1e-9 else (p, 0.0) for p, cost in points)
 
 
-def binding_big_ms(solved: Solved, arrays: Arrays) -> list[Label]:
+def binding_big_ms(solved: SolvedModel, arrays: Arrays) -> list[Label]:
     """The branches on which a row that should do nothing has a dual. Only a user's change can bring that about."""
-    if not solved.reading.problem.is_integer.any():
+    if not solved.compiled.problem.is_integer.any():
         return []
     is_on = dict(zip(arrays.labels["branches"], arrays.branches.in_service.tolist(), strict=True))
     idle_when_on = {"no_flow_if_off": True, "ohms_law_if_on": False}
-    rows = (solved.reading.row_keys[n] for n in np.flatnonzero(abs(solved.duals) > 1e-6))
+    rows = (solved.compiled.row_keys[n] for n in np.flatnonzero(abs(solved.duals) > 1e-6))
     found = [key[0] for name, key in rows if name in idle_when_on and is_on.get(key[0]) == idle_when_on[name]]
     return [k for k in dict.fromkeys(found) if arrays.branches.rating_mva[arrays.labels["branches"].index(k)] > 0]

@@ -7,14 +7,14 @@ import numpy as np
 from scipy import sparse
 
 from opflab.errors import amount, listing
-from opflab.models.base import Doc
 from opflab.models.devices import SUPPLIES
-from opflab.models.origin import PRICED, is_built, record_of
+from opflab.models.machinery.base import Doc
+from opflab.models.machinery.origin import PRICED, is_built, record_of
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.numerics import diagonal, identity
 from opflab.physics.outages import loss_of
-from opflab.solvers.sensitivity import Optimum
+from opflab.solvers.sensitivity import Sensitivity
 
 
 class Limit(NamedTuple):
@@ -29,17 +29,17 @@ class Limit(NamedTuple):
         return self.key[0] if isinstance(self.key, tuple) else self.key
 
 
-def price_bounds(optimum: Optimum, buses: list[Label]) -> tuple[np.ndarray, np.ndarray]:
+def price_bounds(optimum: Sensitivity, buses: list[Label]) -> tuple[np.ndarray, np.ndarray]:
     """The lowest and highest valid price at each bus. NaN where the user has taken away its balance."""
-    reading = optimum.reading
-    rows = np.flatnonzero(reading.rows_named("balance") & (optimum.lower == optimum.upper)[: optimum.count])
-    place = {reading.row_keys[row][1]: n for n, row in enumerate(rows)}
+    compiled = optimum.compiled
+    rows = np.flatnonzero(compiled.rows_named("balance") & (optimum.lower == optimum.upper)[: optimum.count])
+    place = {compiled.row_keys[row][1]: n for n, row in enumerate(rows)}
     picks = [place.get(i, place.get(None, len(rows))) for i in buses]
     low, high = optimum.dual_ranges(identity(optimum.count)[rows])
     return np.r_[low, np.nan][picks], np.r_[high, np.nan][picks]
 
 
-def shadow_price_bounds(optimum: Optimum, slopes: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
+def shadow_price_bounds(optimum: Sensitivity, slopes: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
     """The saving from one more MVA of each branch's rating, and the cost of one less."""
     signs = (1.0 * optimum.at_lower - optimum.at_upper)[: optimum.count]
     low, high = optimum.dual_ranges(sparse.csr_array(slopes @ diagonal(signs)))
@@ -63,11 +63,11 @@ def range_in_words(low: float, high: float) -> str:
     return f"{amount(low)} to {amount(high)}"
 
 
-def binding_limits(grid: Grid, built_in: Collection[str], optimum: Optimum, duals: np.ndarray) -> list[Limit]:
+def binding_limits(grid: Grid, built_in: Collection[str], optimum: Sensitivity, duals: np.ndarray) -> list[Limit]:
     """The limits of the network, and the user's own, that cost money. The most expensive is first."""
-    reading, limits = optimum.reading, {}
-    size, keys = abs(duals) * optimum.scaling.objective / optimum.units, reading.row_keys + reading.column_keys
-    parts, parents = [*reading.constraints, *reading.variables], reading.parents[0] + reading.parents[1]
+    compiled, limits = optimum.compiled, {}
+    size, keys = abs(duals) * optimum.scaling.objective / optimum.units, compiled.row_keys + compiled.column_keys
+    parts, parents = [*compiled.constraints, *compiled.variables], compiled.row_parents + compiled.column_parents
     for n in sorted(np.flatnonzero(size > 1e-4).tolist(), key=lambda n: -size[n]):
         (name, key), is_row, block = keys[n], n < optimum.count, parents[n].parent_block()
         is_elsewhere = name.startswith("/") and is_built(block) and parents[n].local_name in record_of(block).components

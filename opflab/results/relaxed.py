@@ -9,20 +9,20 @@ import numpy as np
 import pandas as pd
 
 from opflab.errors import SolveError, amount
-from opflab.models.base import Model
-from opflab.models.origin import Origin
+from opflab.models.machinery.base import Model
+from opflab.models.machinery.origin import Origin
 from opflab.models.parts.products import product_value
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
-from opflab.physics.arrays import Point
+from opflab.physics.arrays import OperatingPoint
 from opflab.physics.check import TOLERANCE
 from opflab.physics.levels import Physics
 from opflab.physics.power_flow import corrected
 from opflab.results.check import check
 from opflab.results.result import Result
-from opflab.results.solved_state import SolvedState
+from opflab.results.solved_state import OptimalState
 from opflab.solvers.convexity import is_conic
-from opflab.solvers.run import Solved
+from opflab.solvers.pyomo_interface.solve import SolvedModel
 
 
 class RelaxedResult(Result):
@@ -32,7 +32,7 @@ class RelaxedResult(Result):
     0 at rank one. `cycles` has the `angle_sum_deg` round each loop, which is 0 for real voltages.
     """
 
-    def __init__(self, state: SolvedState, model: Model, solved: Solved) -> None:
+    def __init__(self, state: OptimalState, model: Model, solved: SolvedModel) -> None:
         grid = _closed(state)
         joined = {frozenset(line[:2]) for line in grid.branches.values()}
         blocks = getattr(model, "cliques", None) or [pair for pair in model.pairs if frozenset(pair) in joined]
@@ -41,7 +41,7 @@ class RelaxedResult(Result):
         self.eigenvalues = pd.DataFrame([dict(enumerate(spectrum, 1)) for spectrum in spectra], names)
         self.eigenvalue_ratio = float(max((max(second, 0) / first for first, second, *_ in spectra), default=0))
         self.cycles, self.is_exact, self.is_bound = _cycles(grid, model), False, _is_convex(state.origin, solved)
-        self._has_guessed = bool(np.isfinite(solved.answer.bound)) and not solved.reading.problem.has_decisions
+        self._has_guessed = bool(np.isfinite(solved.answer.bound)) and not solved.compiled.problem.has_decisions
         self._has_gap = _has_gap(solved)
         self.is_bound &= not (self._has_guessed or self._has_gap)
         for point in _recovered_points(state):
@@ -52,8 +52,8 @@ class RelaxedResult(Result):
         state.remarks += self._remarks(state, solved)
         super().__init__(state)
 
-    def _remarks(self, state: SolvedState, solved: Solved) -> Iterator[str]:
-        side = "lower" if solved.reading.sense == 1 else "upper"
+    def _remarks(self, state: OptimalState, solved: SolvedModel) -> Iterator[str]:
+        side = "lower" if solved.compiled.sense == 1 else "upper"
         a_bound = f"{'a' if side == 'lower' else 'an'} {side} bound"
         if self._has_guessed:
             yield f"This is not {a_bound}: wasting power pays here, so the DC lines' directions were guessed."
@@ -72,19 +72,19 @@ class RelaxedResult(Result):
         yield f"Second eigenvalue over first, at worst: {ratio}.{loops}"
 
 
-def _has_gap(solved: Solved) -> bool:
+def _has_gap(solved: SolvedModel) -> bool:
     """Whether a search for integers stopped before it had proved its answer to be the best."""
     size = max(abs(solved.objective), 1 / solved.scaling.objective)
-    return solved.reading.problem.has_decisions and abs(solved.objective - solved.bound) > 10 * TOLERANCE * size
+    return solved.compiled.problem.has_decisions and abs(solved.objective - solved.bound) > 10 * TOLERANCE * size
 
 
-def _closed(state: SolvedState) -> Grid:
+def _closed(state: OptimalState) -> Grid:
     """Without the branches that the model has opened."""
     lines = compress(state.grid.branches.items(), state.arrays.branches.in_service)
     return state.grid if state.arrays.branches.in_service.all() else replace(state.grid, branches=dict(lines))
 
 
-def _recovered_points(state: SolvedState) -> Iterator[Point]:
+def _recovered_points(state: OptimalState) -> Iterator[OperatingPoint]:
     """Voltages read off W along a tree. A stiff line magnifies their rounding, which a Newton step removes."""
     grid, point = _closed(state), state.point
     across = point.across_rad[state.arrays.branches.in_service]
@@ -110,8 +110,8 @@ def _cycles(grid: Grid, model: Model) -> pd.DataFrame:
     return pd.DataFrame({"buses": names, "angle_sum_deg": np.angle(turns, deg=True)})
 
 
-def _is_convex(origin: Origin, solved: Solved) -> bool:
-    problem = solved.reading.problem
+def _is_convex(origin: Origin, solved: SolvedModel) -> bool:
+    problem = solved.compiled.problem
     if origin.traits.with_open_branches:  # the search through its integers is global
         problem = problem.with_decisions(solved.answer.x)
     if is_conic(problem) or not is_conic(problem.without_objective()):

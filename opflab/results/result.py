@@ -9,11 +9,11 @@ import pandas as pd
 from opflab.errors import CaseError, amount
 from opflab.results.check import rough_prices
 from opflab.results.display import Paragraph, Table
-from opflab.results.solved_state import SolvedState
-from opflab.results.tables import Tables, kind_of, state_of
+from opflab.results.solved_state import OptimalState
+from opflab.results.tables import StateTables, kind_of, state_of
 
 
-class Result(Tables):
+class Result(StateTables):
     """A solved network, from `opflab.solve` or `opflab.read_result`.
 
     The table of each kind of device also has its `bus`.
@@ -33,7 +33,7 @@ class Result(Tables):
         (2300.0, True, {1: 5.0, 2: 6.0})
     """
 
-    def __init__(self, state: SolvedState) -> None:
+    def __init__(self, state: OptimalState) -> None:
         super().__init__(state)
         self.formulation, self.solver, self.check = state.name, state.solver, state.check
         self.objective, self.investment = state.objective, state.investment
@@ -73,7 +73,7 @@ class Result(Tables):
         yield from state.not_unique() if state.has_prices else no_prices
 
 
-def solved_state(result: object) -> SolvedState:
-    if not (isinstance(result, Result) and isinstance(state := state_of(result), SolvedState)):
+def solved_state(result: object) -> OptimalState:
+    if not (isinstance(result, Result) and isinstance(state := state_of(result), OptimalState)):
         raise CaseError(f"Expected the Result of opflab.solve on a network, and got a {kind_of(result)}")
     return state

@@ -13,14 +13,14 @@ import pyomo.environ as pyo
 from scipy import sparse
 
 from opflab.errors import listing, warn
-from opflab.models.base import Model
-from opflab.models.changes import compare_models
-from opflab.models.declaring import rebuild
 from opflab.models.devices.injections import weight_in
-from opflab.models.origin import record_of
+from opflab.models.machinery.base import Model
+from opflab.models.machinery.changes import compare_models
+from opflab.models.machinery.declaring import rebuild
+from opflab.models.machinery.origin import record_of
 from opflab.numerics import diagonal, identity
-from opflab.solvers.reading import Key, Reading, read_model
-from opflab.solvers.run import Solved
+from opflab.solvers.pyomo_interface.read import CompiledModel, Key, read_model
+from opflab.solvers.pyomo_interface.solve import SolvedModel
 
 BALANCES = ("balance", "q_balance")
 FLOWS = ("flow", "p_flow", "q_flow")
@@ -28,44 +28,44 @@ DEFINITIONS = ("ohms_law", "q_ohms_law", "distribution")  # each gives one flow 
 SAME = 1e-6
 
 
-def in_standard_form(model: Model, solved: Solved) -> tuple[Solved, bool]:
+def in_standard_form(model: Model, solved: SolvedModel) -> tuple[SolvedModel, bool]:
     """The answer with opflab's own rows and cost, and whether its objective is that cost."""
-    reading, cost, record = solved.reading, model.component("cost"), record_of(model)
+    compiled, cost, record = solved.compiled, model.component("cost"), record_of(model)
     origin = record.origin
-    is_cost = cost is not None and reading.objective is cost and reading.sense == 1
+    is_cost = cost is not None and compiled.objective is cost and compiled.sense == 1
     original = cache(lambda: read_model(rebuild(origin)))
-    goal = reading.objective
+    goal = compiled.objective
     if origin.options["objective"] == "cost" and goal is not None:
         if goal.expr is record.cost:  # under any name
-            is_cost = reading.sense == 1
-        elif factor := _cost_factor(model, reading, _with_built_cost(model) if record.injections else original()):
+            is_cost = compiled.sense == 1
+        elif factor := _cost_factor(model, compiled, _with_built_cost(model) if record.injections else original()):
             solved, is_cost = solved.with_objective_over(factor), True
-    is_equation = reading.problem.row_lower == reading.problem.row_upper
-    own_equations = (name not in record.components for name, _ in compress(reading.row_keys, is_equation))
+    is_equation = compiled.problem.row_lower == compiled.problem.row_upper
+    own_equations = (name not in record.components for name, _ in compress(compiled.row_keys, is_equation))
     if record.has_its_priced_rows(model) and not any(own_equations):
         return solved, is_cost
     return _with_bounds_as_rows(_with_standard_rows(model, solved, original()), original()), is_cost
 
 
-def _with_built_cost(model: Model) -> Reading:
+def _with_built_cost(model: Model) -> CompiledModel:
     """That cost has the injections' costs in it, which a model that is built again has not."""
     cost = pyo.Objective(expr=record_of(model).cost)
     cost.construct()
     return read_model(model, cost)
 
 
-def _cost_factor(model: Model, reading: Reading, original: Reading) -> float:
+def _cost_factor(model: Model, compiled: CompiledModel, original: CompiledModel) -> float:
     """What multiple of the network's cost is minimised, or 0 if something else is."""
     random = np.random.default_rng(0)
     value = {key: random.uniform(1, 2) for key in original.column_keys}
     slopes = []
-    for one in (reading, original):
+    for one in (compiled, original):
         gradient = one.problem.objective.jacobian(np.array([value.get(key, 1.0) for key in one.column_keys]))
         slopes.append({one.column_keys[j]: a for j, a in zip(gradient.indices, gradient.data, strict=True) if a})
     ours, theirs = slopes
-    if not ours or ours.keys() != theirs.keys() & set(reading.column_keys):
+    if not ours or ours.keys() != theirs.keys() & set(compiled.column_keys):
         return 0.0
-    weight = reading.sense * weight_in(reading.objective, model)  # if it was written from `cost.expr`
+    weight = compiled.sense * weight_in(compiled.objective, model)  # if it was written from `cost.expr`
     factor = common_factor(np.array([ours[key] / theirs[key] for key in ours]), is_trusted=bool(weight))
     return factor if not weight or np.isclose(factor, weight, SAME, 0) else 0.0  # a surcharge is no change of units
 
@@ -76,59 +76,59 @@ def common_factor(ratios: np.ndarray, is_trusted: bool = False) -> float:
     return float(ratios[0]) if is_telling and ratios[0] > 0 and np.allclose(ratios, ratios[0], SAME, 0) else 0.0
 
 
-def _with_standard_rows(model: Model, solved: Solved, original: Reading) -> Solved:
-    reading, problem = solved.reading, solved.reading.problem
+def _with_standard_rows(model: Model, solved: SolvedModel, original: CompiledModel) -> SolvedModel:
+    compiled, problem = solved.compiled, solved.compiled.problem
     factors, aliases = _matches(model, solved, original)
     lower, upper = np.sort([problem.row_lower / factors, problem.row_upper / factors], axis=0)
     duals = solved.answer.duals * factors
     first: dict[Key, int] = {}
-    for i, key in enumerate(reading.row_keys):  # a balance that is written twice, or as two inequalities, is one row
+    for i, key in enumerate(compiled.row_keys):  # a balance that is written twice, or as two inequalities, is one row
         if (key := aliases.get(i, key))[0] in BALANCES and (n := first.setdefault(key, i)) != i:
             lower[n] = upper[n] = lower[n] if np.isfinite(lower[n]) else upper[n]
             duals[n], duals[i], lower[i], upper[i], aliases[i] = duals[n] + duals[i], 0, -np.inf, np.inf, ("copy", i)
     standard = replace(problem, rows=problem.rows.times(1 / factors), row_lower=lower, row_upper=upper)
-    reading = replace(reading, problem=standard, row_constants=reading.row_constants / factors, aliases=aliases)
+    compiled = replace(compiled, problem=standard, row_constants=compiled.row_constants / factors, aliases=aliases)
     scaling = replace(solved.scaling, rows=solved.scaling.rows * abs(factors))
-    return Solved(reading, scaling, solved.answer._replace(duals=duals))
+    return SolvedModel(compiled, scaling, solved.answer._replace(duals=duals))
 
 
-def _with_bounds_as_rows(solved: Solved, original: Reading) -> Solved:
+def _with_bounds_as_rows(solved: SolvedModel, original: CompiledModel) -> SolvedModel:
     """A line limit that the user has written as the bounds of `flow`."""
-    reading, problem, scaling = solved.reading, solved.reading.problem, solved.scaling
+    compiled, problem, scaling = solved.compiled, solved.compiled.problem, solved.scaling
     rating = dict(zip(original.row_keys, original.problem.row_upper.tolist(), strict=True))
-    ratings = [rating.get(("line_limit", k), np.nan) if name == "flow" else np.nan for name, k in reading.column_keys]
+    ratings = [rating.get(("line_limit", k), np.nan) if name == "flow" else np.nan for name, k in compiled.column_keys]
     is_moved = np.isclose(ratings, -problem.lower) | np.isclose(ratings, problem.upper)
     columns, count = np.flatnonzero(is_moved), len(problem.row_lower)
     lower, upper = np.where(is_moved, -np.inf, problem.lower), np.where(is_moved, np.inf, problem.upper)
     as_rows = diagonal(1.0 * is_moved)[is_moved], problem.lower[columns], problem.upper[columns]
-    flows = [reading.variables[j] for j in columns]
-    reading = replace(
-        reading,
+    flows = [compiled.variables[j] for j in columns]
+    compiled = replace(
+        compiled,
         problem=replace(problem, lower=lower, upper=upper).with_linear_rows(*as_rows),
-        constraints=[*reading.constraints, *flows],
-        row_constants=np.r_[reading.row_constants, np.zeros(len(flows))],
-        parents=(reading.parents[0] + [flow.parent_component() for flow in flows], reading.parents[1]),
-        aliases=reading.aliases | {count + n: ("line_limit", flow.index()) for n, flow in enumerate(flows)},
+        constraints=[*compiled.constraints, *flows],
+        row_constants=np.r_[compiled.row_constants, np.zeros(len(flows))],
+        row_parents=compiled.row_parents + [flow.parent_component() for flow in flows],
+        aliases=compiled.aliases | {count + n: ("line_limit", flow.index()) for n, flow in enumerate(flows)},
     )
-    duals = np.r_[solved.answer.duals, solved.reading.sense * solved.reduced_costs[columns]]
+    duals = np.r_[solved.answer.duals, solved.compiled.sense * solved.reduced_costs[columns]]
     scaling = replace(scaling, rows=np.r_[scaling.rows, scaling.variables[columns]])
-    return Solved(reading, scaling, solved.answer._replace(duals=duals))
+    return SolvedModel(compiled, scaling, solved.answer._replace(duals=duals))
 
 
-def _matches(model: Model, solved: Solved, original: Reading) -> tuple[np.ndarray, dict[int, Key]]:
+def _matches(model: Model, solved: SolvedModel, original: CompiledModel) -> tuple[np.ndarray, dict[int, Key]]:
     """What multiple of a built-in row each row is, and the built-in names of those that have another."""
-    reading = solved.reading
-    is_own = compare_models(model, original, reading).own_rows
-    untouched = {key for key, own in zip(reading.row_keys, is_own, strict=True) if not own}
+    compiled = solved.compiled
+    is_own = compare_models(model, original, compiled).own_rows
+    untouched = {key for key, own in zip(compiled.row_keys, is_own, strict=True) if not own}
     missing = {key: n for n, key in enumerate(original.row_keys) if key not in untouched}
 
-    column = {key: j for j, key in enumerate(reading.column_keys)}
+    column = {key: j for j, key in enumerate(compiled.column_keys)}
     places = np.array([column.get(key, -1) for key in original.column_keys])
     shared = np.flatnonzero(places >= 0)
     picker = sparse.csr_array((np.ones(len(shared)), (places[shared], shared)), shape=(len(column), len(places)))
-    fixed = {(variable.parent_component().local_name, variable.index()): variable.value for variable in reading.fixed}
+    fixed = {(variable.parent_component().local_name, variable.index()): variable.value for variable in compiled.fixed}
     x = np.where(places >= 0, solved.answer.x[places], [fixed.get(key, 0.0) for key in original.column_keys])
-    slopes, built_slopes = reading.problem.rows.jacobian(solved.answer.x), original.problem.rows.jacobian(x)
+    slopes, built_slopes = compiled.problem.rows.jacobian(solved.answer.x), original.problem.rows.jacobian(x)
     has_own_variables = abs(slopes) @ (picker.sum(axis=1) == 0) > 0
     # A user may have written a flow out in its angles or voltages. So compare the rows with that done, too.
     written_out, is_free = _substitution(original, built_slopes), diagonal(1.0 * (places >= 0))
@@ -143,21 +143,21 @@ def _matches(model: Model, solved: Solved, original: Reading) -> tuple[np.ndarra
 
     factors, aliases, unread = np.ones(len(is_own)), {}, []
     for i in np.flatnonzero(is_own).tolist():
-        key = reading.row_keys[i]
+        key = compiled.row_keys[i]
         if (n := missing.get(key)) is not None:
             ratios = [_ratios(one[[i]], other[[n]]) for one, other in zip(ours, theirs, strict=True)]
             if problem.row_lower[n] == problem.row_upper[n] != 0:  # the right-hand side has a vote too
-                sides = np.array([reading.problem.row_lower[i], reading.problem.row_upper[i]])
+                sides = np.array([compiled.problem.row_lower[i], compiled.problem.row_upper[i]])
                 ratios.insert(0, np.repeat(sides[np.isfinite(sides)][:1] / problem.row_lower[n], 2))
             if factor := _most_common(np.concatenate(ratios)):
                 factors[i] = factor
             else:
                 aliases[i] = (f"own {key[0]}", key[1])
-                unread += [reading.constraints[i].name] * (key[0] in BALANCES)
+                unread += [compiled.constraints[i].name] * (key[0] in BALANCES)
         elif tight and not has_own_variables[i]:
             cosines = abs(tight_directions @ _directions(ours[1][[i]]).T).toarray().ravel()
             # An inequality stands for a limit rather than for an equation that happens to be parallel to it.
-            is_equation = reading.problem.row_lower[i] == reading.problem.row_upper[i]
+            is_equation = compiled.problem.row_lower[i] == compiled.problem.row_upper[i]
             twins = [tight[k] for k in np.flatnonzero(cosines > 1 - 1e-9)]
             twins.sort(key=lambda n: not _ratios(ours[0][[i]], theirs[0][[n]]).size)
             twins.sort(key=lambda n: (problem.row_lower[n] == problem.row_upper[n]) != is_equation)
@@ -168,7 +168,7 @@ def _matches(model: Model, solved: Solved, original: Reading) -> tuple[np.ndarra
     return factors, aliases
 
 
-def _substitution(original: Reading, slopes: sparse.csr_array) -> sparse.csr_array:
+def _substitution(original: CompiledModel, slopes: sparse.csr_array) -> sparse.csr_array:
     """The matrix that turns a row's slopes into those that it has once each flow is replaced by Ohm's law."""
     is_flow = original.columns_named(*FLOWS)
     laws = slopes[original.rows_named(*DEFINITIONS)]

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 
 from opflab.errors import amount
 from opflab.results.display import Paragraph, Readable, Table
-from opflab.solvers.run import Solved
+from opflab.solvers.pyomo_interface.solve import SolvedModel
 
 
 class Solution(Readable):
@@ -28,17 +28,17 @@ class Solution(Readable):
         (6.0, {'floor': 3.0})
     """
 
-    def __init__(self, solved: Solved) -> None:
-        reading, problem, x = solved.reading, solved.reading.problem, solved.answer.x
-        self._solved: Solved | None = solved
+    def __init__(self, solved: SolvedModel) -> None:
+        compiled, problem, x = solved.compiled, solved.compiled.problem, solved.answer.x
+        self._solved: SolvedModel | None = solved
         self.objective: float = solved.objective
         self._cost = _cost_of(solved)
         self.solver: str = solved.answer.solver
         self.variables: pd.DataFrame = pd.DataFrame(
             {"value": x + 0.0, "lower": problem.lower, "upper": problem.upper, "reduced_cost": solved.reduced_costs},
-            index=pd.Index([variable.name for variable in reading.variables], name="variable"),
+            index=pd.Index([variable.name for variable in compiled.variables], name="variable"),
         )
-        columns = constraint_columns(solved, list(range(len(reading.constraints))))
+        columns = constraint_columns(solved, list(range(len(compiled.constraints))))
         self.constraints: pd.DataFrame = pd.DataFrame(columns).set_index("constraint").drop(columns="slack")
 
     @property
@@ -58,23 +58,23 @@ class Solution(Readable):
         yield Table("Constraints", self.constraints)
 
 
-def _cost_of(solved: Solved) -> float | None:
-    goal = solved.reading.objective
+def _cost_of(solved: SolvedModel) -> float | None:
+    goal = solved.compiled.objective
     named = None if goal is None else goal.parent_block().component("cost")
     if named is not None and named.ctype in (pyo.Objective, pyo.Expression) and not named.is_indexed():
         return solved.objective if named is goal else pyo.value(named, exception=False)
     return solved.objective if goal is None or goal.is_minimizing() else None
 
 
-def constraint_columns(solved: Solved, rows: list[int]) -> dict[str, Any]:
+def constraint_columns(solved: SolvedModel, rows: list[int]) -> dict[str, Any]:
     """`slack` is the distance to the nearer limit, and is 0 where the constraint binds."""
-    reading, problem = solved.reading, solved.reading.problem
+    compiled, problem = solved.compiled, solved.compiled.problem
     sides = problem.rows(solved.answer.x) if rows else problem.row_lower, problem.row_lower, problem.row_upper
-    value, lower, upper = (side[rows] + reading.row_constants[rows] for side in sides)
-    names, slack = [reading.constraints[n].name for n in rows], np.minimum(value - lower, upper - value) + 0.0
+    value, lower, upper = (side[rows] + compiled.row_constants[rows] for side in sides)
+    names, slack = [compiled.constraints[n].name for n in rows], np.minimum(value - lower, upper - value) + 0.0
     numbers = {"value": value, "lower": lower, "upper": upper, "slack": slack, "dual": solved.duals[rows]}
     return {"constraint": names} | numbers
 
 
-def solved_behind(solution: Solution) -> Solved | None:
+def solved_behind(solution: Solution) -> SolvedModel | None:
     return solution._solved

@@ -1,4 +1,4 @@
-"""`SolvedState`: an operating point that a model chose, with its duals."""
+"""`OptimalState`: an operating point that a model chose, with its duals."""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from opflab.errors import CaseError, SolveError, listing, warn
-from opflab.models.base import Model
-from opflab.models.declaring import left_out_of_one_period
 from opflab.models.devices import injections
-from opflab.models.operating_point import read_point
-from opflab.models.origin import Origin, Record, record_of
+from opflab.models.machinery.base import Model
+from opflab.models.machinery.declaring import left_out_of_one_period
+from opflab.models.machinery.operating_point import read_point
+from opflab.models.machinery.origin import Origin, Record, record_of
 from opflab.network.elements import Label
 from opflab.physics.arrays import arrays_of
 from opflab.physics.check import costs
@@ -24,16 +24,16 @@ from opflab.results.duals import Duals, rating_slopes, read_duals
 from opflab.results.optimality import not_unique, price_bounds, shadow_price_bounds
 from opflab.results.rewritten import in_standard_form
 from opflab.results.solution import constraint_columns
-from opflab.results.state import State
+from opflab.results.state import NetworkState
 from opflab.solvers.convexity import is_conic
-from opflab.solvers.run import Solved
-from opflab.solvers.sensitivity import Optimum
+from opflab.solvers.pyomo_interface.solve import SolvedModel
+from opflab.solvers.sensitivity import Sensitivity
 
 CLASSROOM_BUSES = 120  # up to here, printing a result looks for prices that are not unique
 
 
 @dataclass(eq=False, kw_only=True)
-class SolvedState(State):
+class OptimalState(NetworkState):
     origin: Origin
     built_in: frozenset[str]  # the names of opflab's components in the model
     name: str
@@ -51,16 +51,16 @@ class SolvedState(State):
     injection_slopes: dict[Label, dict[int, float]]  # of each injection's MW, by the id of each variable in it
     bound: float  # on the objective, where a search for integers has proved one
     is_small: bool
-    solved: Callable[[], Solved] | None  # the whole model, with the user's own rows as the user wrote them
-    standard: Callable[[], Solved] | None  # the same, with opflab's rows and cost as opflab writes them
+    solved: Callable[[], SolvedModel] | None  # the whole model, with the user's own rows as the user wrote them
+    standard: Callable[[], SolvedModel] | None  # the same, with opflab's rows and cost as opflab writes them
     # In a period of a schedule: by cause, what the other periods add to the cost of one more MW from each device.
     pulls: dict[tuple[str, Label], dict[str, float]] = field(default_factory=dict)
 
     @cached_property
-    def optimum(self) -> Optimum:
+    def optimum(self) -> Sensitivity:
         if self.standard is None:
             raise CaseError("A result that was pickled or copied has lost its model, which this needs. Solve again.")
-        return Optimum(self.standard())
+        return Sensitivity(self.standard())
 
     @cached_property
     def price_bounds(self) -> tuple[np.ndarray, np.ndarray]:
@@ -78,14 +78,14 @@ class SolvedState(State):
             if places := not_unique("at bus", self.grid.buses, *self.price_bounds):
                 yield f"The price (LMP) is not unique {places}. Another solver may give another price in that range."
             if np.nansum(self.duals.rating) > 0 and not self.origin.traits.is_relaxation:
-                slopes = rating_slopes(self.origin, self.optimum.reading, self.arrays, self.point)
+                slopes = rating_slopes(self.origin, self.optimum.compiled, self.arrays, self.point)
                 if places := not_unique("on branch", self.grid.branches, *shadow_price_bounds(self.optimum, slopes)):
                     yield f"The shadow price is not unique {places}. More rating there alone saves the lower figure."
 
 
-def read_state(model: Model, as_solved: Solved, *, is_priced: bool = True) -> SolvedState:
+def read_state(model: Model, as_solved: SolvedModel, *, is_priced: bool = True) -> OptimalState:
     """From a model that holds this answer. It is not priced if its cost is no part of what was optimised."""
-    record, goal = record_of(model), as_solved.reading.objective
+    record, goal = record_of(model), as_solved.compiled.objective
     origin, (solved, has_prices) = record.origin, in_standard_form(model, as_solved)
     has_prices &= is_priced
     grid = replace(origin.grid, injections=injections.read(model)) if record.injections else origin.grid
@@ -94,7 +94,7 @@ def read_state(model: Model, as_solved: Solved, *, is_priced: bool = True) -> So
     point = read_point(model, arrays)
     cost = solved.objective if has_prices else costs(arrays, point, origin.physics).total + decisions.investment
     claimed = cost - decisions.investment if has_prices else None
-    state = SolvedState(
+    state = OptimalState(
         *(grid, arrays, point, origin.physics, origin.line_limit, cost),
         decided=tuple(decisions.data),
         origin=origin,
@@ -112,13 +112,13 @@ def read_state(model: Model, as_solved: Solved, *, is_priced: bool = True) -> So
         check=check(arrays, point, origin.physics, origin.line_limit, claimed),
         constraints=_own_constraints(record, as_solved),
         injection_slopes=injections.slopes(model),
-        bound=as_solved.answer.bound * as_solved.reading.sense,
+        bound=as_solved.answer.bound * as_solved.compiled.sense,
         is_small=len(grid.buses) <= CLASSROOM_BUSES,
         solved=lambda: as_solved,
         standard=lambda: solved,
     )
     is_linear = origin.physics <= Physics.DC and not origin.traits.has_losses
-    if is_linear and state.solver.startswith("Ipopt") and not is_conic(solved.reading.problem):
+    if is_linear and state.solver.startswith("Ipopt") and not is_conic(solved.compiled.problem):
         state.remarks.append("Your changes make the model nonlinear. Unless it is convex, this optimum may be local.")
     if limiting := binding_big_ms(solved, arrays):
         warn(
@@ -132,12 +132,12 @@ def read_state(model: Model, as_solved: Solved, *, is_priced: bool = True) -> So
     return state
 
 
-def _own_constraints(record: Record, solved: Solved) -> dict[str, Any]:
+def _own_constraints(record: Record, solved: SolvedModel) -> dict[str, Any]:
     """Those that the user added, and the built-in ones with a price that the user wrote again."""
-    reading, built = solved.reading, set(map(id, record.components.values()))
-    rows = [n for n, parent in enumerate(reading.parents[0]) if id(parent) not in built]
-    if not record.has_its_priced_rows(reading.model):
+    compiled, built = solved.compiled, set(map(id, record.components.values()))
+    rows = [n for n, parent in enumerate(compiled.row_parents) if id(parent) not in built]
+    if not record.has_its_priced_rows(compiled.model):
         as_built = {id(expression) for expressions in record.priced_rows.values() for expression in expressions}
-        priced = np.flatnonzero(reading.rows_named(*record.priced_rows)).tolist()
-        rows = sorted({*rows, *(n for n in priced if id(reading.constraints[n].expr) not in as_built)})
+        priced = np.flatnonzero(compiled.rows_named(*record.priced_rows)).tolist()
+        rows = sorted({*rows, *(n for n in priced if id(compiled.constraints[n].expr) not in as_built)})
     return constraint_columns(solved, rows)

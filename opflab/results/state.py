@@ -1,4 +1,4 @@
-"""`State`: an operating point of a network, in numbers. Every result and power flow has one behind its tables."""
+"""`NetworkState`: a network at an operating point, in numbers. Every result has one behind its tables."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -11,7 +11,7 @@ from opflab.errors import amount
 from opflab.network.elements import ELEMENTS, OPTIONAL, TABLES
 from opflab.network.grid import Grid
 from opflab.network.tables import Network, copy_as
-from opflab.physics.arrays import Arrays, Point
+from opflab.physics.arrays import Arrays, OperatingPoint
 from opflab.physics.check import Costs, costs, line_use
 from opflab.physics.levels import Physics
 
@@ -20,10 +20,10 @@ SPENT, WORTH = "spent_per_h", "worth_per_h"
 
 
 @dataclass(eq=False)
-class State:
+class NetworkState:
     grid: Grid
     arrays: Arrays
-    point: Point
+    point: OperatingPoint
     physics: Physics
     line_limit: str
     cost: float = np.nan

@@ -13,16 +13,16 @@ from opflab.physics.levels import Physics
 from opflab.results.check import Check
 from opflab.results.display import MOST_ROWS, Paragraph, Table
 from opflab.results.element_tables import ElementTables
-from opflab.results.state import State
+from opflab.results.state import NetworkState
 
 
-class Tables(ElementTables):
+class StateTables(ElementTables):
     """What a result and a power flow share. A row that is out of service has no power, and no voltage or price."""
 
     formulation: str
     check: Check
 
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: NetworkState) -> None:
         self._state = state
         self.cost: float = state.cost
         self.losses_mw: float = state.losses_mw
@@ -64,8 +64,8 @@ class Tables(ElementTables):
             yield "Loading is printed as a percentage of the rating. The table holds it as a fraction, so 100% is 1."
 
 
-def state_of(source: Any) -> State:
-    if not isinstance(source, Tables):
+def state_of(source: Any) -> NetworkState:
+    if not isinstance(source, StateTables):
         raise CaseError(f"Expected a result of opflab.solve or power_flow, and got a {kind_of(source)}")
     return source._state
 

@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from opflab.errors import amount, listing
-from opflab.models.base import Model
-from opflab.models.values import values
+from opflab.models.machinery.base import Model
+from opflab.models.machinery.values import values
 from opflab.physics.arrays import net_injections
 from opflab.physics.check import TOLERANCE, Violation, size_of_powers
 from opflab.physics.transfers import Transfers
 from opflab.physics.zones import transfer_limits, zonal_factors, zones_of
 from opflab.results.display import Paragraph, Table
 from opflab.results.result import Result
-from opflab.results.solved_state import SolvedState
+from opflab.results.solved_state import OptimalState
 
 
 class ZonalResult(Result):
@@ -23,7 +23,7 @@ class ZonalResult(Result):
     `branches` has the flows that the dispatch would really cause, and `overloaded` lists those above their rating.
     """
 
-    def __init__(self, state: SolvedState, model: Model) -> None:
+    def __init__(self, state: OptimalState, model: Model) -> None:
         grid, zones = state.grid, zones_of(state.grid)
         injections = net_injections(state.arrays, state.point).real - state.arrays.buses.g_shunt_mw
         places = [[grid.position[i] for i in buses] for buses in zones.values()]
@@ -53,14 +53,14 @@ class ZonalResult(Result):
         first = next(n for n, part in enumerate(parts) if isinstance(part, Table))
         yield from [*parts[:first], Table("Zones", self.zones), Table("Exchanges", self.exchanges), *parts[first:]]
 
-    def _broken_borders(self, state: SolvedState) -> Iterator[Violation]:
+    def _broken_borders(self, state: OptimalState) -> Iterator[Violation]:
         unexplained = self.zones["net_position_mw"].to_dict()
         for (a, b), mw, forwards, backwards in self.exchanges.itertuples():
             unexplained[a], unexplained[b] = unexplained[a] - mw, unexplained[b] + mw
             yield Violation("is above its NTC", "exchange", f"{a} to {b}", max(mw - forwards, -mw - backwards), "MW")
         yield from (Violation("differs from its trade", "zone", z, abs(mw), "MW") for z, mw in unexplained.items())
 
-    def _broken_lines(self, state: SolvedState) -> Iterator[Violation]:
+    def _broken_lines(self, state: OptimalState) -> Iterator[Violation]:
         grid, positions = state.grid, self.zones["net_position_mw"].to_numpy()
         flows = zonal_factors(grid, state.origin.options.get("gsk")) @ positions + Transfers(grid).shift_flows
         state.more_columns["branches"]["market_flow_mw"] = flows
@@ -69,7 +69,7 @@ class ZonalResult(Result):
             yield Violation("is above its rating, as the market sees it", "branch", k, excess, "MW")
 
 
-def _exchanges(state: SolvedState, model: Model) -> pd.DataFrame:
+def _exchanges(state: OptimalState, model: Model) -> pd.DataFrame:
     limits = transfer_limits(state.grid, state.origin.options.get("ntc")) if "exchange" in state.built_in else {}
     index = pd.MultiIndex.from_tuples(list(limits), names=["from_zone", "to_zone"])
     numbers = np.c_[values(model, "exchange", limits), np.reshape(list(limits.values()), (-1, 2))]

@@ -41,7 +41,7 @@ def is_positive_definite(matrix: Any) -> bool:
     return bool((factors.perm_r == factors.perm_c).all() and (factors.U.diagonal() > 0).all())
 
 
-def endless_directions(problem: Problem) -> Problem:
+def unbounded_directions(problem: Problem) -> Problem:
     """For a convex QP: the linear program of the directions in which it can go on for ever, at a steady slope."""
 
     def side(bounds: np.ndarray, free: float) -> np.ndarray:

@@ -7,18 +7,18 @@ import numpy as np
 from scipy import sparse
 
 from opflab.numerics import identity
-from opflab.solvers.choice import solve_problem
-from opflab.solvers.duplicates import evened
+from opflab.solvers.backends.selection import solve_problem
 from opflab.solvers.problem import Answer, Problem, Settings
-from opflab.solvers.reading import Reading
-from opflab.solvers.run import Solved
-from opflab.solvers.scaling import Scaling
-from opflab.solvers.ties import AS_GOOD_AS_UNLIMITED, without_cancelling
+from opflab.solvers.pyomo_interface.read import CompiledModel
+from opflab.solvers.pyomo_interface.solve import SolvedModel
+from opflab.solvers.scaling_factors import Scaling
+from opflab.solvers.steps.duplicate_columns import evened
+from opflab.solvers.steps.tie_breaking import AS_GOOD_AS_UNLIMITED, without_cancelling
 
 FIRM = np.inf  # the weight of what may not be broken
 
 
-class Weights(NamedTuple):
+class ViolationWeights(NamedTuple):
     """The price of breaking each row and each bound by one unit, in the solver's scaled numbers."""
 
     rows: np.ndarray
@@ -29,12 +29,16 @@ class Weights(NamedTuple):
     floor: Any = -np.inf  # how low each variable may go when its lower bound gives way, likewise
 
 
-def solve_elastic(reading: Reading, scaling: Scaling, weights: Weights, settings: Settings) -> Solved:
-    elastic = elastic_problem(reading.problem, scaling, weights)
-    return solved_from(reading, scaling, elastic, solve_problem(elastic, None, settings), settings)
+def solve_elastic(
+    compiled: CompiledModel, scaling: Scaling, weights: ViolationWeights, settings: Settings
+) -> SolvedModel:
+    elastic = elastic_problem(compiled.problem, scaling, weights)
+    return solved_from(compiled, scaling, elastic, solve_problem(elastic, None, settings), settings)
 
 
-def elastic_problem(as_read: Problem, scaling: Scaling, weights: Weights, *, keep_objective: bool = False) -> Problem:
+def elastic_problem(
+    as_read: Problem, scaling: Scaling, weights: ViolationWeights, *, keep_objective: bool = False
+) -> Problem:
     """Scaled, and with a variable for each breach."""
     problem = scaling.apply(as_read)
     size = len(problem.start)
@@ -57,16 +61,18 @@ def elastic_problem(as_read: Problem, scaling: Scaling, weights: Weights, *, kee
     return replace(elastic, objective=problem.objective).with_costs(costs)
 
 
-def solved_from(reading: Reading, scaling: Scaling, elastic: Problem, answer: Answer, settings: Settings) -> Solved:
+def solved_from(
+    compiled: CompiledModel, scaling: Scaling, elastic: Problem, answer: Answer, settings: Settings
+) -> SolvedModel:
     """The answer of the elastic problem, as one of the model."""
-    problem = scaling.apply(reading.problem)
-    is_wide = reading.columns_hinted("cancelling") & (problem.upper - problem.lower > AS_GOOD_AS_UNLIMITED)
+    problem = scaling.apply(compiled.problem)
+    is_wide = compiled.columns_hinted("cancelling") & (problem.upper - problem.lower > AS_GOOD_AS_UNLIMITED)
     chosen = np.pad(is_wide, (0, len(elastic.start) - len(is_wide)))
     answer = without_cancelling(elastic, answer, chosen, settings).within(problem)
-    return Solved(reading, scaling, scaling.undo(answer._replace(x=evened(problem, answer.x))))
+    return SolvedModel(compiled, scaling, scaling.undo(answer._replace(x=evened(problem, answer.x))))
 
 
-def excesses(problem: Problem, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def limit_violations(problem: Problem, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """How far each row and each variable is above its upper bound or, if negative, below its lower one."""
     values = problem.rows(x)
     return values - np.clip(values, problem.row_lower, problem.row_upper), x - np.clip(x, problem.lower, problem.upper)

@@ -13,8 +13,8 @@ from scipy import sparse
 
 from opflab.errors import CaseError, as_case_error, require_choice
 from opflab.numerics import identity
-from opflab.solvers.failures import TimeLimitError
-from opflab.solvers.translation import Translation
+from opflab.solvers.errors import TimeLimitError
+from opflab.solvers.nonlinear import Translation
 
 SOLVERS = ("highs", "clarabel", "ipopt", "ipopt-casadi", "ipopt-executable", "scip")
 

@@ -8,23 +8,23 @@ from scipy import sparse
 
 from opflab.errors import InfeasibleError, SolveError
 from opflab.numerics import diagonal, row_maxima
-from opflab.solvers import highs
-from opflab.solvers.choice import solve_problem
+from opflab.solvers.backends import highs
+from opflab.solvers.backends.selection import solve_problem
 from opflab.solvers.problem import Functions, Problem, Settings, normals_of
-from opflab.solvers.run import Solved
-from opflab.solvers.ties import least_absolute
+from opflab.solvers.pyomo_interface.solve import SolvedModel
+from opflab.solvers.steps.tie_breaking import least_absolute
 
 TOUCHING = 1e-6  # in the solver's scaled numbers
 NUDGE = 1e-3
 
 
-class Optimum:
+class Sensitivity:
     """A solved problem, scaled. Its limits are its rows and then its variables' bounds, in one list."""
 
-    def __init__(self, solved: Solved) -> None:
-        self.reading, self.scaling, answer = solved.reading, solved.scaling, solved.answer
+    def __init__(self, solved: SolvedModel) -> None:
+        self.compiled, self.scaling, answer = solved.compiled, solved.scaling, solved.answer
         self.x = answer.x * self.scaling.variables
-        problem = self.scaling.apply(solved.reading.problem)
+        problem = self.scaling.apply(solved.compiled.problem)
         self.problem = problem.with_decisions(self.x)
         self.has_linear_rows = problem.has_linear_rows
         self.count = len(answer.duals)

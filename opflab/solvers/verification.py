@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from opflab.numerics import row_maxima
-from opflab.solvers.failures import InaccurateError
+from opflab.solvers.errors import InaccurateError
 from opflab.solvers.problem import Answer, Functions, Problem
 
 PRIMAL_TOLERANCE = 2e-6

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from math import nan
 
 from opflab.errors import CaseError, SolveError, amount, listing, without_warnings
-from opflab.models.declaring import standard
+from opflab.models.machinery.declaring import standard
 from opflab.network.tables import Network
 from opflab.physics.levels import Physics
 from opflab.results.display import Paragraph, Readable
 from opflab.results.result import Result, solved_state
 from opflab.solvers.problem import Settings
-from opflab.studies.answering import checked_result, solve_and_load
+from opflab.studies.model_solving import checked_result, solve_and_load
 from opflab.studies.redispatch import as_operated, hold_other_devices, warn_of_lost_changes
 
 

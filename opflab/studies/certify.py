@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from opflab.errors import CaseError, amount, require_choice
-from opflab.models.declaring import rebuild, relaxations
+from opflab.models.machinery.declaring import rebuild, relaxations
 from opflab.physics.levels import Physics
 from opflab.results.display import Paragraph, Readable
 from opflab.results.result import Result, solved_state
 from opflab.solvers.problem import Settings
-from opflab.studies.answering import checked_result, solve_and_load
+from opflab.studies.model_solving import checked_result, solve_and_load
 
 CLOSED = 1e-5  # the accuracy of the bounds
 

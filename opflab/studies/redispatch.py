@@ -10,25 +10,25 @@ import pyomo.environ as pyo
 from pyomo.core.expr.visitor import identify_variables
 
 from opflab.errors import CaseError, SolveError, amount, listing, require_choice, warn
-from opflab.models.base import Doc, Model, Quantity, minimise
-from opflab.models.changes import compare_models
-from opflab.models.declaring import find, rebuild
 from opflab.models.devices import SUPPLIES
 from opflab.models.devices.injections import add_injection
-from opflab.models.origin import origin_of, record_of
+from opflab.models.machinery.base import Doc, Model, Quantity, minimise
+from opflab.models.machinery.changes import compare_models
+from opflab.models.machinery.declaring import find, rebuild
+from opflab.models.machinery.origin import origin_of, record_of
 from opflab.network.elements import DEVICES, Injection, Label
 from opflab.network.tables import Network
 from opflab.physics.check import costs
 from opflab.physics.levels import Physics
 from opflab.results.choosing import result_of
+from opflab.results.kept_warnings import keeps_warnings
 from opflab.results.result import Result
-from opflab.results.solved_state import SolvedState, read_state
-from opflab.results.state import State
-from opflab.results.tables import Tables, state_of
-from opflab.results.warned import keeps_warnings
+from opflab.results.solved_state import OptimalState, read_state
+from opflab.results.state import NetworkState
+from opflab.results.tables import StateTables, state_of
 from opflab.solvers.problem import Settings
-from opflab.solvers.reading import read_model
-from opflab.studies.lazy import with_needed_limits
+from opflab.solvers.pyomo_interface.read import read_model
+from opflab.studies.lazy_limits import with_needed_limits
 
 TIE_BREAK = 1e-3  # saving the highest price of one MWh is worth moving this many MW
 MOVABLE = ("generators", "grid_connections", "loads")
@@ -37,7 +37,7 @@ MOVABLE = ("generators", "grid_connections", "loads")
 class Redispatch(Result):
     """A result, with each unit's `change_mw` and `extra_cost`, and the totals `moved_mw` and `extra_cost`."""
 
-    def __init__(self, state: SolvedState, before: Tables) -> None:
+    def __init__(self, state: OptimalState, before: StateTables) -> None:
         running, changes = {one: costs(one.arrays, one.point, one.physics) for one in (state, state_of(before))}, {}
         for table in MOVABLE:
             spent = [one.for_every_row(table, {"cost": getattr(running[one], table)}) for one in running]
@@ -56,7 +56,12 @@ class Redispatch(Result):
 
 @keeps_warnings
 def redispatch(
-    result: Tables, formulation: str = "ac", *, objective: str = "change", line_limit: str | None = None, **options: Any
+    result: StateTables,
+    formulation: str = "ac",
+    *,
+    objective: str = "change",
+    line_limit: str | None = None,
+    **options: Any,
 ) -> Redispatch:
     """Change a result's dispatch so that the network can carry it.
 
@@ -100,7 +105,7 @@ def redispatch(
     return answer
 
 
-def as_operated(state: State) -> Network:
+def as_operated(state: NetworkState) -> Network:
     """With what was built and switched, and with the loads as they were asked for."""
     network = state.as_network()
     network.loads = state.grid.network.loads.copy()
@@ -109,26 +114,26 @@ def as_operated(state: State) -> Network:
     return network
 
 
-def warn_of_lost_changes(state: State) -> None:
+def warn_of_lost_changes(state: NetworkState) -> None:
     """A study that starts from the network again cannot follow what the user wrote in the model's own variables."""
-    if not (isinstance(state, SolvedState) and state.solved):
+    if not (isinstance(state, OptimalState) and state.solved):
         return
-    reading = state.solved().reading
-    record, own = record_of(reading.model), set(state.constraints["constraint"])
+    compiled = state.solved().compiled
+    record, own = record_of(compiled.model), set(state.constraints["constraint"])
     ours = {id(one) for part in record.components.values() if part.ctype is pyo.Var for one in part.values()}
-    rows = zip(reading.constraints, reading.row_keys, strict=True)  # a key that begins with / is outside this block
+    rows = zip(compiled.constraints, compiled.row_keys, strict=True)  # a key that begins with / is outside this block
     parts = {row.name: row.expr for row, key in rows if key[0][0] == "/" or (own and row.name in own)}
     parts |= {name: one.p_mw + one.cost for name, one in record.injections.items() if name in state.grid.injections}
     lost = [name for name, part in parts.items() if not ours.isdisjoint(map(id, identify_variables(part)))]
     if not state.grid.is_period:  # in a period, the schedule has set bounds too
-        changes = compare_models(reading.model, read_model(rebuild(state.origin)), reading)
-        rebounded = compress(reading.variables, changes.own_columns)
-        lost += [f"the limits of {one.name}" for one in (*rebounded, *reading.fixed) if id(one) in ours]
+        changes = compare_models(compiled.model, read_model(rebuild(state.origin)), compiled)
+        rebounded = compress(compiled.variables, changes.own_columns)
+        lost += [f"the limits of {one.name}" for one in (*rebounded, *compiled.fixed) if id(one) in ours]
     if lost:
         warn(f"This starts from the network, so it does not follow {listing(lost)}, which you set in the model.")
 
 
-def hold_other_devices(m: Model, state: State) -> None:
+def hold_other_devices(m: Model, state: NetworkState) -> None:
     """Injections stay as they are, since their limits are not known here. So does storage."""
     devices = {str(name): device for name, device in state.grid.injections.items()}
     for (s, store), power in zip(state.grid.storage.items(), state.point.storage.tolist(), strict=True):
@@ -142,7 +147,7 @@ def hold_other_devices(m: Model, state: State) -> None:
             add_injection(m, name, device.bus, device.p_mw, q_mvar, device.cost_per_h)
 
 
-def _prepare(m: Model, result: Tables, objective: str) -> None:
+def _prepare(m: Model, result: StateTables, objective: str) -> None:
     hold_other_devices(m, state := state_of(result))
     if objective == "cost":
         return

@@ -7,21 +7,21 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.block import BlockData
 
 from opflab.errors import CaseError, listing
-from opflab.models.base import Model
-from opflab.models.declaring import find, is_algorithm, standard
-from opflab.models.origin import is_built
+from opflab.models.machinery.base import Model
+from opflab.models.machinery.declaring import find, is_algorithm, standard
+from opflab.models.machinery.origin import is_built
 from opflab.models.schedules.building import task_of
 from opflab.network.tables import Network
 from opflab.physics.levels import Physics
+from opflab.results.kept_warnings import keeps_warnings
 from opflab.results.reading import schedule_of
 from opflab.results.result import Result
 from opflab.results.schedules.schedule import Schedule
 from opflab.results.solution import Solution
-from opflab.results.warned import keeps_warnings
 from opflab.solvers.problem import Settings
 from opflab.solvers.progress import showing_progress
-from opflab.studies.answering import checked_result, solve_and_load
-from opflab.studies.lazy import solve_lazily
+from opflab.studies.lazy_limits import solve_lazily
+from opflab.studies.model_solving import checked_result, solve_and_load
 from opflab.studies.schedules.scheduling import with_usual_gap
 from opflab.studies.slp.search import solve_slp
 

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from opflab.models.base import Model
-from opflab.models.origin import origin_of
-from opflab.models.values import snapped
+from opflab.models.machinery.base import Model
+from opflab.models.machinery.origin import origin_of
+from opflab.models.machinery.values import snapped
 from opflab.numerics import or_zero
-from opflab.physics.arrays import Arrays, Point, arrays_of
+from opflab.physics.arrays import Arrays, OperatingPoint, arrays_of
 from opflab.physics.check import costs, violations
 from opflab.results.duals import Duals
-from opflab.results.state import State
-from opflab.solvers.reading import read_model
-from opflab.solvers.scaling import read_scaling
+from opflab.results.state import NetworkState
+from opflab.solvers.pyomo_interface.read import read_model
+from opflab.solvers.scaling_factors import read_scaling
 
 CHANGEABLE = {
     "loads": ("p_mw", "q_mvar"),
@@ -34,18 +34,18 @@ class Template:
     """Its methods take the arrays of one network, or of many copies side by side, and give a row for each copy."""
 
     def __init__(self, model: Model) -> None:
-        self.model, self.origin, self.reading = model, origin_of(model), read_model(model)
-        self.grid, self.scaling = self.origin.grid, read_scaling(model, self.reading)
-        self.arrays, self.count = arrays_of(self.grid), len(self.reading.constraints)
+        self.model, self.origin, self.compiled = model, origin_of(model), read_model(model)
+        self.grid, self.scaling = self.origin.grid, read_scaling(model, self.compiled)
+        self.arrays, self.count = arrays_of(self.grid), len(self.compiled.constraints)
         self.is_flexible = np.array([load.is_flexible for load in self.grid.loads.values()], dtype=bool)
         # Where each thing is among the rows and variables. What the model lacks points to one spare place at the end.
-        place = {key: n for n, key in enumerate(self.reading.row_keys + self.reading.column_keys)}
+        place = {key: n for n, key in enumerate(self.compiled.row_keys + self.compiled.column_keys)}
         self.at = {
             name: np.array([place.get((name, k), place.get((name, None), -1)) for k in self.arrays.labels[table]], int)
             for table, names in INDEXED.items()
             for name in names
         }
-        usual = *self.reading.problem.limits, np.r_[np.zeros(self.count), self.reading.problem.cost_vector]
+        usual = *self.compiled.problem.limits, np.r_[np.zeros(self.count), self.compiled.problem.cost_vector]
         self.usual = np.array([[np.append(part, 0)] for part in usual])
 
     def numbers(self, arrays: Arrays) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -71,14 +71,14 @@ class Template:
         prices[:, at["p_export"]] = -column("grid_connections", "sell_per_mwh")
         return lower[:, :-1], upper[:, :-1], prices[:, self.count : -1]
 
-    def lossless_answer(self, arrays: Arrays, x: np.ndarray, duals: np.ndarray) -> tuple[Point, Duals]:
+    def lossless_answer(self, arrays: Arrays, x: np.ndarray, duals: np.ndarray) -> tuple[OperatingPoint, Duals]:
         """Picked out of the solver's numbers, since putting those into the Pyomo model would take most of the time."""
         both = np.hstack([duals, x, np.full((len(x), 1), np.nan)])
         found = {name: both[:, places].ravel() for name, places in self.at.items()}
         flows, served = found["flow"] + 0j, np.where(np.isnan(found["p_load"]), arrays.loads.p_mw, found["p_load"])
         sent, links, units = found["p_forward"] - found["p_backward"], arrays.dc_lines, arrays.generators
         lost = links.loss_mw + links.loss_per_mw * (found["p_forward"] + found["p_backward"])
-        point = Point(
+        point = OperatingPoint(
             vm_pu=np.ones(len(found["theta"])),
             va_rad=found["theta"],
             generators=snapped(found["p_gen"], units.p_min_mw, units.p_max_mw, arrays.typical_mw) + 0j,
@@ -93,11 +93,11 @@ class Template:
         rating = np.where(np.isnan(flows), np.nan, or_zero(abs(found["line_limit"])))
         return point, Duals(found["balance"], found["q_balance"], rating)
 
-    def checked_state(self, arrays: Arrays, point: Point, duals: Duals) -> State | None:
+    def checked_state(self, arrays: Arrays, point: OperatingPoint, duals: Duals) -> NetworkState | None:
         """None if the point fails the check."""
         physics, line_limit = self.origin.physics, self.origin.line_limit
         if violations(arrays, point, physics, line_limit):
             return None
-        state = State(self.grid, arrays, point, physics, line_limit, costs(arrays, point, physics).total)
+        state = NetworkState(self.grid, arrays, point, physics, line_limit, costs(arrays, point, physics).total)
         state.more_columns |= duals.as_prices()
         return state

@@ -6,7 +6,7 @@ from helpers import case, network_for
 from small_grids import words
 
 import opflab
-from opflab.models.declaring import FORMULATIONS
+from opflab.models.machinery.declaring import FORMULATIONS
 
 
 def test_it_shows_the_model_as_it_stands():

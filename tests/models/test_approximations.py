@@ -11,7 +11,7 @@ from small_grids import buses, congested_pair, words
 
 import opflab
 from opflab.results.tables import state_of
-from opflab.studies.slp.steps import Step
+from opflab.studies.slp.steps import TrustRegionStep
 
 
 @pytest.mark.parametrize(
@@ -218,12 +218,12 @@ def test_slp_moves_its_tangents_to_those_that_the_builder_writes(objective, line
             opflab.build(net, "linearized", around=at, objective=objective, line_limit=line_limit) for at in points
         ]
     moved, built = (
-        Step(m, state_of(points[0]).arrays, state_of(at).point) for m, at in zip(models, points, strict=True)
+        TrustRegionStep(m, state_of(points[0]).arrays, state_of(at).point) for m, at in zip(models, points, strict=True)
     )
     moved.move_to(built.point)
 
     def numbers(step):
-        problem, keys = step.reading.problem, step.reading.column_keys
+        problem, keys = step.compiled.problem, step.compiled.column_keys
         x = np.array([1 + 0.01 * sorted(keys, key=str).index(key) for key in keys])
         return np.r_[problem.rows(x) - problem.row_lower, problem.row_upper - problem.rows(x), problem.value(x)]
 

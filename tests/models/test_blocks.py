@@ -7,7 +7,7 @@ from pytest import approx
 
 import opflab
 from opflab import markets
-from opflab.models.declaring import FORMULATIONS
+from opflab.models.machinery.declaring import FORMULATIONS
 
 WEIGHTS = {"low": 0.25, "high": 0.75}
 

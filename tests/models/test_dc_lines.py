@@ -7,7 +7,7 @@ from pytest import approx
 from small_grids import buses, words
 
 import opflab
-from opflab.models.declaring import FORMULATIONS
+from opflab.models.machinery.declaring import FORMULATIONS
 
 
 @pytest.mark.parametrize("formulation", ["dc", "ptdf", "network_flow"])

@@ -12,7 +12,7 @@ from helpers import ROOT, case
 from pytest import approx
 
 import opflab
-from opflab.models.declaring import FORMULATIONS
+from opflab.models.machinery.declaring import FORMULATIONS
 
 SOURCES = sorted((ROOT / "opflab").rglob("*.py"))
 

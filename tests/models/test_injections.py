@@ -10,7 +10,7 @@ from pytest import approx
 
 import opflab
 from opflab import markets
-from opflab.models.declaring import FORMULATIONS
+from opflab.models.machinery.declaring import FORMULATIONS
 
 
 def with_electrolyser(net, formulation="dc", bus=2, most=30, worth=8, mvar_per_mw=0):

@@ -10,7 +10,7 @@ from small_grids import double_circuit, one_line, words
 
 import opflab
 from opflab.results import solved_state
-from opflab.solvers import highs
+from opflab.solvers.backends import highs
 
 
 def test_a_dropped_limit_is_reported_with_its_amount():

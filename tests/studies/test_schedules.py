@@ -11,7 +11,7 @@ from pytest import approx
 from small_grids import congested_pair, over_time, town, with_battery
 
 import opflab
-from opflab.models.declaring import FORMULATIONS
+from opflab.models.machinery.declaring import FORMULATIONS
 
 LOSSY = {"charge_efficiency": 0.9, "discharge_efficiency": 0.8}
 

@@ -4,12 +4,12 @@ import numpy as np
 
 from opflab.errors import amount
 from opflab.explaining.failures.any_model import row_easing, with_soft_rows
-from opflab.explaining.failures.relaxation import Easing
-from opflab.models.changes import Changes
+from opflab.explaining.failures.relaxation import LimitChange
+from opflab.models.machinery.changes import Changes
 from opflab.solvers.problem import Settings
-from opflab.solvers.reading import Reading
-from opflab.solvers.run import Solved
-from opflab.solvers.scaling import Scaling
+from opflab.solvers.pyomo_interface.read import CompiledModel
+from opflab.solvers.pyomo_interface.solve import SolvedModel
+from opflab.solvers.scaling_factors import Scaling
 
 LOOP = "the voltages at the ends of branch {label} do not fit any flow on it: look at the shifts and taps in its loop"
 SENTENCES = {  # by row: how readily it gives way, and what that means
@@ -30,13 +30,13 @@ SENTENCES = {  # by row: how readily it gives way, and what that means
 
 
 def nearest_point(
-    reading: Reading, scaling: Scaling, changes: Changes, settings: Settings
-) -> tuple[Solved, list[Easing]]:
-    weights = np.array([SENTENCES.get(name, (1000,))[0] for name, _ in reading.row_keys], dtype=float)
-    nearest, over = with_soft_rows(reading, scaling, np.where(changes.own_rows, 0.01, weights), settings)
+    compiled: CompiledModel, scaling: Scaling, changes: Changes, settings: Settings
+) -> tuple[SolvedModel, list[LimitChange]]:
+    weights = np.array([SENTENCES.get(name, (1000,))[0] for name, _ in compiled.row_keys], dtype=float)
+    nearest, over = with_soft_rows(compiled, scaling, np.where(changes.own_rows, 0.01, weights), settings)
     easings = []
     for i in over:
-        (name, key), easing = reading.row_keys[i], row_easing(reading, i, over[i])
+        (name, key), easing = compiled.row_keys[i], row_easing(compiled, i, over[i])
         if not changes.own_rows[i]:
             label = key[0] if isinstance(key, tuple) else key
             sentence = SENTENCES.get(name, (0, f"the {name.replace('_', ' ')} of {{label}} cannot hold"))[1]

@@ -9,30 +9,30 @@ from opflab.explaining.failures import any_model
 from opflab.explaining.failures import broken_equations as equations
 from opflab.explaining.failures.least_violation import nearest_point
 from opflab.explaining.failures.proof import counted_reasons, has_infeasible_relaxation, is_countable
-from opflab.explaining.failures.relaxation import Easing, as_table, with_reasons
-from opflab.models.base import Model
-from opflab.models.changes import Changes, changes_of
-from opflab.models.origin import Origin, is_built, origin_of
+from opflab.explaining.failures.relaxation import LimitChange, as_table, with_reasons
+from opflab.models.machinery.base import Model
+from opflab.models.machinery.changes import Changes, changes_of
+from opflab.models.machinery.origin import Origin, is_built, origin_of
 from opflab.physics.levels import Physics
-from opflab.solvers.failures import UnboundedError
+from opflab.solvers.errors import UnboundedError
 from opflab.solvers.problem import Settings
 from opflab.solvers.progress import report_stage
-from opflab.solvers.reading import Reading
-from opflab.solvers.run import Solved, solve_reading
-from opflab.solvers.scaling import Scaling, fitted
+from opflab.solvers.pyomo_interface.read import CompiledModel
+from opflab.solvers.pyomo_interface.solve import SolvedModel, solve_compiled
+from opflab.solvers.scaling_factors import Scaling, scaling_for_answer
 
 
 class Diagnosis:
     """Nothing is worked out until it is asked for, and nothing twice."""
 
-    def __init__(self, model: Model, reading: Reading, scaling: Scaling, settings: Settings) -> None:
-        self.model, self.reading, self.scaling, self.settings = model, reading, scaling, settings
+    def __init__(self, model: Model, compiled: CompiledModel, scaling: Scaling, settings: Settings) -> None:
+        self.model, self.compiled, self.scaling, self.settings = model, compiled, scaling, settings
         self.origin, self.quiet = origin_of(model) if is_built(model) else None, Settings(settings.deadline)
         self.may_be_proved = self.origin is not None and self.origin.physics == Physics.AC and not settings.options
 
     @cached_property
     def changes(self) -> Changes:
-        return changes_of(self.model, origin_of(self.model), self.reading)
+        return changes_of(self.model, origin_of(self.model), self.compiled)
 
     @cached_property
     def counted(self) -> list[str]:
@@ -46,50 +46,52 @@ class Diagnosis:
         has_relaxation = origin.physics == Physics.AC and self.changes.is_restriction
         if self.counted or not has_relaxation:
             return bool(self.counted)
-        return has_infeasible_relaxation(origin, self.reading, self.changes, self.quiet)
+        return has_infeasible_relaxation(origin, self.compiled, self.changes, self.quiet)
 
-    def after(self, failure: SolveError) -> Solved:
+    def after(self, failure: SolveError) -> SolvedModel:
         """Raise the failure again, with its reasons. If a feasible point turns up instead, solve from there."""
-        reading, origin, is_verdict = self.reading, self.origin, isinstance(failure, InfeasibleError)
+        compiled, origin, is_verdict = self.compiled, self.origin, isinstance(failure, InfeasibleError)
         if isinstance(failure, UnboundedError):
-            raise any_model.with_runaways(failure, reading, self.quiet)
-        is_linear = reading.problem.rows.degree <= 1
+            raise any_model.with_runaways(failure, compiled, self.quiet)
+        is_linear = compiled.problem.rows.degree <= 1
         if not is_verdict and (self.settings.options or is_linear):
             raise failure  # the solver is at fault, and not the model
 
         nearest, easings = self._nearest_point()
         if nearest and not easings and not (is_verdict and is_linear):
-            suited = fitted(reading.problem, self.scaling, nearest.answer.x) if is_verdict else self.scaling
-            restarted = replace(reading, problem=replace(reading.problem, start=nearest.answer.x))
+            suited = (
+                scaling_for_answer(compiled.problem, self.scaling, nearest.answer.x) if is_verdict else self.scaling
+            )
+            restarted = replace(compiled, problem=replace(compiled.problem, start=nearest.answer.x))
             try:
-                return solve_reading(restarted, suited, self.settings)
+                return solve_compiled(restarted, suited, self.settings)
             except InfeasibleError:
                 raise SolveError("No optimum was found. The constraints can hold, but only just, if at all.") from None
 
         if origin:
             error = _grid_error(origin, failure, is_verdict or self.is_proved, self.counted, easings)
         else:
-            error = any_model.explained(failure, reading, nearest, easings)
-        if reading.fixed and origin:
-            fixed = listing(variable.name for variable in reading.fixed)
+            error = any_model.explained(failure, compiled, nearest, easings)
+        if compiled.fixed and origin:
+            fixed = listing(variable.name for variable in compiled.fixed)
             error.args = (f"{error}\nYou have fixed {fixed}, which may be the cause.",)
         error.relaxation = as_table(easings) if easings else None
         error.nearest = nearest
         raise error
 
-    def _nearest_point(self) -> tuple[Solved | None, list[Easing]]:
+    def _nearest_point(self) -> tuple[SolvedModel | None, list[LimitChange]]:
         report_stage("looking for the cause")
         with suppress(SolveError):
             if not self.origin:
-                return any_model.nearest_point(self.reading, self.scaling, self.quiet)
+                return any_model.nearest_point(self.compiled, self.scaling, self.quiet)
             with suppress(SolveError):
-                return nearest_point(self.model, self.origin, self.reading, self.scaling, self.changes, self.quiet)
-            return equations.nearest_point(self.reading, self.scaling, self.changes, self.quiet)
+                return nearest_point(self.model, self.origin, self.compiled, self.scaling, self.changes, self.quiet)
+            return equations.nearest_point(self.compiled, self.scaling, self.changes, self.quiet)
         return None, []
 
 
 def _grid_error(
-    origin: Origin, failure: SolveError, is_proved: bool, counted: list[str], easings: list[Easing]
+    origin: Origin, failure: SolveError, is_proved: bool, counted: list[str], easings: list[LimitChange]
 ) -> SolveError:
     name = origin.grid.network.name
     reasons = counted + [easing.sentence for easing in easings if not (counted and easing.is_about_balance)]

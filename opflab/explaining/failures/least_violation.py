@@ -10,23 +10,23 @@ import numpy as np
 from opflab.errors import SolveError, amount
 from opflab.explaining.failures.any_model import BROKEN, bound_easing, row_easing
 from opflab.explaining.failures.proof import has_supply, parts_of
-from opflab.explaining.failures.relaxation import Easing
-from opflab.models.base import Model
-from opflab.models.changes import Changes
-from opflab.models.operating_point import read_point
-from opflab.models.origin import Origin, record_of
+from opflab.explaining.failures.relaxation import LimitChange
+from opflab.models.machinery.base import Model
+from opflab.models.machinery.changes import Changes
+from opflab.models.machinery.operating_point import read_point
+from opflab.models.machinery.origin import Origin, record_of
 from opflab.network.elements import Label
 from opflab.physics.arrays import arrays_of
 from opflab.physics.check import use_at_each_end
 from opflab.physics.levels import Physics
 from opflab.physics.outages import loss_of
 from opflab.physics.sharing import sources_of
-from opflab.solvers.elastic import FIRM, Weights, excesses, solve_elastic
-from opflab.solvers.loading import values_of
+from opflab.solvers.elastic import FIRM, ViolationWeights, limit_violations, solve_elastic
 from opflab.solvers.problem import Settings
-from opflab.solvers.reading import Reading
-from opflab.solvers.run import Solved
-from opflab.solvers.scaling import Scaling
+from opflab.solvers.pyomo_interface.load_solution import values_of
+from opflab.solvers.pyomo_interface.read import CompiledModel
+from opflab.solvers.pyomo_interface.solve import SolvedModel
+from opflab.solvers.scaling_factors import Scaling
 
 # The user's own constraints give way first, then the network's limits, and last what must be generated or served.
 OWN, LIMIT, LAST = 0.01, 1.0, 1000.0
@@ -40,55 +40,59 @@ MARGIN = 1e-4  # of a typical load, or in per unit: a feasible set of one point 
 
 
 def nearest_point(
-    model: Model, origin: Origin, reading: Reading, scaling: Scaling, changes: Changes, settings: Settings
-) -> tuple[Solved, list[Easing]]:
+    model: Model, origin: Origin, compiled: CompiledModel, scaling: Scaling, changes: Changes, settings: Settings
+) -> tuple[SolvedModel, list[LimitChange]]:
     own = {added.bus for added in record_of(model).injections.values()}
     parts = [buses for buses in parts_of(origin) if own.isdisjoint(buses)]
     dead = {i for buses in parts if not has_supply(origin.grid, buses) for i in buses}
-    weights = _weights(model, origin, reading, changes, dead)
-    nearest = solve_elastic(reading, scaling, weights, settings)
+    weights = _weights(model, origin, compiled, changes, dead)
+    nearest = solve_elastic(compiled, scaling, weights, settings)
     if origin.physics > Physics.DC:
         nearest = _without_needless_breaches(nearest, weights, settings)
     with values_of(nearest):
         reader = _Reader(model, origin)
-    row_excess, bound_excess = excesses(reading.problem, x := nearest.answer.x)
-    row_values = reading.problem.rows(x) + reading.row_constants
+    row_excess, bound_excess = limit_violations(compiled.problem, x := nearest.answer.x)
+    row_values = compiled.problem.rows(x) + compiled.row_constants
 
     easings = list(reader.cut_off(dead))
     for i in np.flatnonzero((abs(row_excess) * scaling.rows > BROKEN) & (weights.rows < FIRM)):
-        name, key = reading.row_keys[i]
+        name, key = compiled.row_keys[i]
         if changes.own_rows[i] or name not in LOAD_COLUMNS:
             cell = None if changes.own_rows[i] else reader.cell(name, key, row_excess[i], row_values[i])
-            easings.append(cell or row_easing(reading, i, row_excess[i]))
+            easings.append(cell or row_easing(compiled, i, row_excess[i]))
         elif key not in dead:
             easings += reader.loads(name, key, row_excess[i])
     is_soft = np.minimum(weights.lower, weights.upper) < FIRM
     for j in np.flatnonzero((abs(bound_excess) * scaling.variables > BROKEN) & is_soft):
-        cell = None if changes.own_columns[j] else reader.cell(*reading.column_keys[j], bound_excess[j], x[j])
-        easings.append(cell or bound_easing(reading, j, bound_excess[j]))
+        cell = None if changes.own_columns[j] else reader.cell(*compiled.column_keys[j], bound_excess[j], x[j])
+        easings.append(cell or bound_easing(compiled, j, bound_excess[j]))
     largest = {easing[:3]: easing for easing in sorted(easings, key=lambda easing: abs(easing.needed - easing.limit))}
     return nearest, [largest[place] for place in dict.fromkeys(easing[:3] for easing in easings)]
 
 
-def _without_needless_breaches(nearest: Solved, weights: Weights, settings: Settings) -> Solved:
+def _without_needless_breaches(nearest: SolvedModel, weights: ViolationWeights, settings: Settings) -> SolvedModel:
     """Where load must be shed anyway, the solver breaks limits just to save some losses. Shed a little more."""
-    reading, scaling = nearest.reading, nearest.scaling
+    compiled, scaling = nearest.compiled, nearest.scaling
 
-    def shed(solved: Solved) -> float:
-        return float(abs(excesses(reading.problem, solved.answer.x)[0] * scaling.rows) @ (weights.rows == LAST))
+    def shed(solved: SolvedModel) -> float:
+        return float(
+            abs(limit_violations(compiled.problem, solved.answer.x)[0] * scaling.rows) @ (weights.rows == LAST)
+        )
 
     if shed(nearest) > BROKEN:
         rows, lower, upper = (np.where((part > OWN) & (part < LAST), FIRM, part) for part in weights[:3])
         with suppress(SolveError):
-            other = solve_elastic(reading, scaling, weights._replace(rows=rows, lower=lower, upper=upper), settings)
+            other = solve_elastic(compiled, scaling, weights._replace(rows=rows, lower=lower, upper=upper), settings)
             return other if shed(other) < 1.5 * shed(nearest) else nearest
     return nearest
 
 
-def _weights(model: Model, origin: Origin, reading: Reading, changes: Changes, dead: set[Label]) -> Weights:
-    rows = np.array([ROWS.get(name, FIRM) for name, _ in reading.row_keys])
+def _weights(
+    model: Model, origin: Origin, compiled: CompiledModel, changes: Changes, dead: set[Label]
+) -> ViolationWeights:
+    rows = np.array([ROWS.get(name, FIRM) for name, _ in compiled.row_keys])
     short, over = np.full(len(rows), np.inf), np.full(len(rows), np.inf)
-    for n, (name, key) in enumerate(reading.row_keys):
+    for n, (name, key) in enumerate(compiled.row_keys):
         if name == "reference" and key not in origin.grid.islands:  # a second one in its island
             rows[n] = ROWS["angle_limit"]
         elif name in LOAD_COLUMNS and key in dead:
@@ -96,13 +100,13 @@ def _weights(model: Model, origin: Origin, reading: Reading, changes: Changes, d
         elif name in LOAD_COLUMNS and not changes.own_rows[n]:
             powers = [drawn for _, drawn in _fixed_demands(model, origin, name, key)]
             rows[n], short[n], over[n] = LAST, sum(max(p, 0) for p in powers), sum(max(-p, 0) for p in powers)
-    upper = np.array([BOUNDS.get(name, FIRM) for name, _ in reading.column_keys])
-    lower = np.where(reading.columns_named("p_gen") & (reading.problem.lower > 0), LAST, upper)
-    is_own = changes.own_columns & ~reading.problem.is_integer
+    upper = np.array([BOUNDS.get(name, FIRM) for name, _ in compiled.column_keys])
+    lower = np.where(compiled.columns_named("p_gen") & (compiled.problem.lower > 0), LAST, upper)
+    is_own = changes.own_columns & ~compiled.problem.is_integer
     lower, upper = np.where(is_own, OWN, lower), np.where(is_own, OWN, upper)
-    lower[reading.columns_named("p_gen") & is_own & (reading.problem.lower == 0)] = FIRM
-    floor = np.where(reading.columns_named("p_gen") & ~is_own, 0.0, -np.inf)
-    return Weights(np.where(changes.own_rows, OWN, rows), lower, upper, short, over, floor)
+    lower[compiled.columns_named("p_gen") & is_own & (compiled.problem.lower == 0)] = FIRM
+    floor = np.where(compiled.columns_named("p_gen") & ~is_own, 0.0, -np.inf)
+    return ViolationWeights(np.where(changes.own_rows, OWN, rows), lower, upper, short, over, floor)
 
 
 def _fixed_demands(model: Model, origin: Origin, balance: str, bus: Label | None) -> list[tuple[Cell, float]]:
@@ -127,7 +131,7 @@ class _Reader:
         self.margin = MARGIN if origin.physics > Physics.DC else 0.0
         self.margin_mw = self.margin * self.grid.typical_mw
 
-    def cell(self, name: str, key: Any, over: float, value: float) -> Easing | None:
+    def cell(self, name: str, key: Any, over: float, value: float) -> LimitChange | None:
         """None if no cell holds the model's limit, as when a formulation of one's own keeps a margin."""
         if name == "lifted_cut":
             return None
@@ -144,19 +148,19 @@ class _Reader:
             limit = self.use[end, n] * sqrt(max(1 - over / power**2, 0))  # the row is |S|² (1 - limit² / use²) ≤ 0
         return easing if isclose(abs(limit), abs(easing.limit), abs_tol=1e-5 * abs(easing.needed) + 1e-9) else None
 
-    def cut_off(self, dead: set[Label]) -> Iterator[Easing]:
+    def cut_off(self, dead: set[Label]) -> Iterator[LimitChange]:
         for i, bus in self.grid.buses.items():
             if i in dead and bus.g_shunt_mw:
                 sentence = f"the shunt at bus {i} has no supply"
-                yield Easing("buses", i, "g_shunt_mw", bus.g_shunt_mw, 0.0, "MW", sentence, True)
+                yield LimitChange("buses", i, "g_shunt_mw", bus.g_shunt_mw, 0.0, "MW", sentence, True)
         for d, load in self.grid.loads.items():
             if load.bus in dead and d not in getattr(self.model, "p_load", ()):
                 sentence = f"load {d} at bus {load.bus} has no supply"
                 for column, unit in LOAD_COLUMNS.values():
                     if getattr(load, column):
-                        yield Easing("loads", d, column, getattr(load, column), 0.0, unit, sentence, True)
+                        yield LimitChange("loads", d, column, getattr(load, column), 0.0, unit, sentence, True)
 
-    def loads(self, balance: str, bus: Label | None, over: float) -> Iterator[Easing]:
+    def loads(self, balance: str, bus: Label | None, over: float) -> Iterator[LimitChange]:
         """Loads give way first, and shunts only for what is left."""
         unit, left = LOAD_COLUMNS[balance][1], abs(over)
         demands = [pair for pair in _fixed_demands(self.model, self.origin, balance, bus) if pair[1] * over < 0]
@@ -173,10 +177,12 @@ class _Reader:
             fate = f"{what}{place} cannot be served" if over < 0 else f"{fed}{place} cannot be absorbed"
             for cell, drawn in yielding.items():
                 given = drawn * (SHUNT_COLUMNS[balance][1] if table == "buses" else 1)
-                yield Easing(*cell, given, given * (1 - share), unit, f"{amount(min(left, total), unit)} {fate}", True)
+                yield LimitChange(
+                    *cell, given, given * (1 - share), unit, f"{amount(min(left, total), unit)} {fate}", True
+                )
             left -= total
 
-    def _easing(self, name: str, key: Any, over: float, value: float) -> Easing:
+    def _easing(self, name: str, key: Any, over: float, value: float) -> LimitChange:
         if name in (*BOUNDS, "p_gen"):
             return self._bound(name, key, over, value)
         if name == "voltage_limit":
@@ -185,11 +191,11 @@ class _Reader:
             held, needed = self.grid.buses[key].va_deg, np.degrees(self.point.va_rad[self.grid.position[key]]).item()
             sentence = f"bus {key} is a second reference bus, held at {held:g}°, and needs {amount(needed)}°"
             needed += np.sign(needed - held) * np.degrees(self.margin)
-            return Easing("buses", key, "va_deg", held, needed, "degrees", sentence)
+            return LimitChange("buses", key, "va_deg", held, needed, "degrees", sentence)
         if name == "exchange_limit":
             a, b = key if over > 0 else key[::-1]
             sentence = f"the exchange from zone {a} to zone {b} needs {amount(abs(over), 'MW')} more than its NTC"
-            return Easing("options", f"{a} to {b}", "ntc", abs(value - over), abs(value), "MW", sentence)
+            return LimitChange("options", f"{a} to {b}", "ntc", abs(value - over), abs(value), "MW", sentence)
         if name == "pickup_limit":
             return self._pickup(key[0], key[1], over, value)
         k = key[0] if isinstance(key, tuple) else key
@@ -203,18 +209,18 @@ class _Reader:
         limit = abs(value - over) if when else line.rating_mva
         column = "rating_mva" if isclose(limit, line.rating_mva) else "emergency_rating_mva"
         sentence = f"{called} needs {amount(needed - limit, unit)} more{when} (branch {k})"
-        return Easing("branches", k, column, getattr(line, column), needed + self.margin_mw, unit, sentence)
+        return LimitChange("branches", k, column, getattr(line, column), needed + self.margin_mw, unit, sentence)
 
-    def _pickup(self, source: str, outage: Label, over: float, value: float) -> Easing:
+    def _pickup(self, source: str, outage: Label, over: float, value: float) -> LimitChange:
         table, label = sources_of(self.grid)[source]
         side, column = ("above its maximum", "p_max_mw") if over > 0 else ("below its minimum", "p_min_mw")
         when = f"after the loss of {loss_of(self.grid, outage)}"
         sentence = f"{source} would have to go {amount(abs(over), 'MW')} {side} {when}"
         if table == "grid_connections":
-            return Easing(table, label, "p_max_mw", abs(value - over), abs(value), "MW", sentence)
-        return Easing(table, label, column, value - over, value, "MW", sentence)
+            return LimitChange(table, label, "p_max_mw", abs(value - over), abs(value), "MW", sentence)
+        return LimitChange(table, label, column, value - over, value, "MW", sentence)
 
-    def _angle(self, k: Label, over: float, radians: float | None) -> Easing:
+    def _angle(self, k: Label, over: float, radians: float | None) -> LimitChange:
         line, n = self.grid.branches[k], self.grid.branch_position[k]
         if self.point.across_rad is not None:
             radians = self.point.across_rad[n]
@@ -224,22 +230,22 @@ class _Reader:
         limit = getattr(line, column)
         sentence = f"{self.grid.line_name(k)} needs an angle of {amount(needed)}°, past its {limit:g}° (branch {k})"
         needed += np.sign(over) * np.degrees(self.margin)
-        return Easing("branches", k, column, limit, needed, "degrees", sentence)
+        return LimitChange("branches", k, column, limit, needed, "degrees", sentence)
 
-    def _bound(self, name: str, label: Label, over: float, value: float) -> Easing:
+    def _bound(self, name: str, label: Label, over: float, value: float) -> LimitChange:
         side, sign = ("max", 1) if over > 0 else ("min", -1)
         if name == "vm":
             limit = getattr(self.grid.buses[label], f"vm_{side}_pu")
             how = "rises to" if over > 0 else "falls to"
             sentence = f"the voltage at bus {label} {how} {value:.4f} pu, past its limit of {limit:g}"
-            return Easing("buses", label, f"vm_{side}_pu", limit, value + sign * self.margin, "pu", sentence)
+            return LimitChange("buses", label, f"vm_{side}_pu", limit, value + sign * self.margin, "pu", sentence)
         needed = value + sign * self.margin_mw
         if name == "p_gen":
             limit = self.grid.generators[label].p_min_mw
             sentence = f"generator {label} must run {amount(-over, 'MW')} below its minimum output"
-            return Easing("generators", label, "p_min_mw", limit, needed, "MW", sentence, True)
+            return LimitChange("generators", label, "p_min_mw", limit, needed, "MW", sentence, True)
         table, noun = ("generators", "generator") if name == "q_gen" else ("grid_connections", "grid connection")
         limit = getattr(getattr(self.grid, table)[label], f"q_{side}_mvar")
         more = amount(abs(over), "MVAr")
         sentence = f"{noun} {label} must {'give' if over > 0 else 'absorb'} {more} more than it can"
-        return Easing(table, label, f"q_{side}_mvar", limit, needed, "MVAr", sentence)
+        return LimitChange(table, label, f"q_{side}_mvar", limit, needed, "MVAr", sentence)

@@ -7,16 +7,16 @@ import numpy as np
 from scipy import sparse
 
 from opflab.errors import InfeasibleError, SolveError, amount, listing
-from opflab.models.changes import Changes
-from opflab.models.declaring import rebuild, relaxations
-from opflab.models.origin import Origin
+from opflab.models.machinery.changes import Changes
+from opflab.models.machinery.declaring import rebuild, relaxations
+from opflab.models.machinery.origin import Origin
 from opflab.network.elements import CONTROLS, Label, Storage, is_candidate
 from opflab.network.grid import Grid
 from opflab.physics.levels import Physics
 from opflab.solvers.problem import Settings
-from opflab.solvers.reading import Reading, read_model
-from opflab.solvers.run import solve_reading
-from opflab.solvers.scaling import read_scaling
+from opflab.solvers.pyomo_interface.read import CompiledModel, read_model
+from opflab.solvers.pyomo_interface.solve import solve_compiled
+from opflab.solvers.scaling_factors import read_scaling
 
 
 def is_countable(origin: Origin) -> bool:
@@ -77,7 +77,7 @@ def _count(origin: Origin, buses: list[Label]) -> Iterator[str]:
         yield f"minimum outputs exceed demand by {amount(minimum - most, 'MW')}{place}"
 
 
-def has_infeasible_relaxation(origin: Origin, reading: Reading, changes: Changes, settings: Settings) -> bool:
+def has_infeasible_relaxation(origin: Origin, compiled: CompiledModel, changes: Changes, settings: Settings) -> bool:
     """A relaxation allows every AC solution and more, so if it has none, there is none."""
     grid = origin.grid
     if any(grid.ranges(control) for control in CONTROLS) or origin.options["objective"] == "line_upgrade":
@@ -85,10 +85,10 @@ def has_infeasible_relaxation(origin: Origin, reading: Reading, changes: Changes
     for relaxation in (one for one in relaxations() if len(grid.buses) <= one.traits.promise.bound_up_to):
         model = rebuild(origin, relaxation, objective="cost" if origin.minimises_cost else "losses")
         as_built = read_model(model)
-        relaxed, scaling = _with_users_limits(as_built, reading, changes), read_scaling(model, as_built)
+        relaxed, scaling = _with_users_limits(as_built, compiled, changes), read_scaling(model, as_built)
         rows = np.r_[scaling.rows, np.full(len(relaxed.constraints) - len(scaling.rows), 1 / grid.typical_mw)]
         try:
-            solve_reading(relaxed, replace(scaling, rows=rows), replace(settings, solver="clarabel"))
+            solve_compiled(relaxed, replace(scaling, rows=rows), replace(settings, solver="clarabel"))
         except InfeasibleError:
             return True
         except SolveError:
@@ -96,11 +96,11 @@ def has_infeasible_relaxation(origin: Origin, reading: Reading, changes: Changes
     return False
 
 
-def _with_users_limits(relaxed: Reading, reading: Reading, changes: Changes) -> Reading:
+def _with_users_limits(relaxed: CompiledModel, compiled: CompiledModel, changes: Changes) -> CompiledModel:
     """Carry over the bounds, and the user's linear rows, of the variables that both models have."""
-    ours, theirs = relaxed.problem, reading.problem
+    ours, theirs = relaxed.problem, compiled.problem
     column = {key: j for j, key in enumerate(relaxed.column_keys)}
-    target = np.array([column.get(key, -1) for key in reading.column_keys])
+    target = np.array([column.get(key, -1) for key in compiled.column_keys])
     shared = np.flatnonzero(target >= 0)
     lower, upper = ours.lower.copy(), ours.upper.copy()
     lower[target[shared]], upper[target[shared]] = theirs.lower[shared], theirs.upper[shared]
@@ -109,6 +109,6 @@ def _with_users_limits(relaxed: Reading, reading: Reading, changes: Changes) -> 
     moved = sparse.csr_array((np.ones(len(shared)), (shared, target[shared])), shape=(len(target), len(lower)))
     problem = replace(ours, lower=lower, upper=upper).without_objective()
     problem = problem.with_linear_rows(theirs.rows.linear[rows] @ moved, theirs.row_lower[rows], theirs.row_upper[rows])
-    constraints = [*relaxed.constraints, *(reading.constraints[i] for i in rows)]
-    constants = np.r_[relaxed.row_constants, reading.row_constants[rows]]
+    constraints = [*relaxed.constraints, *(compiled.constraints[i] for i in rows)]
+    constants = np.r_[relaxed.row_constants, compiled.row_constants[rows]]
     return replace(relaxed, problem=problem, constraints=constraints, row_constants=constants)

@@ -10,7 +10,7 @@ from opflab.network.elements import Label
 MOST_REASONS = 8
 
 
-class Easing(NamedTuple):
+class LimitChange(NamedTuple):
     table: str  # one of the network's, or "constraints" or "variables"
     label: Label
     column: str
@@ -21,7 +21,7 @@ class Easing(NamedTuple):
     is_about_balance: bool = False  # a count of supply and demand may have said it already
 
 
-def as_table(easings: list[Easing]) -> pd.DataFrame:
+def as_table(easings: list[LimitChange]) -> pd.DataFrame:
     rows = [(*easing[:5], abs(easing.needed - easing.limit), easing.unit) for easing in easings]
     return pd.DataFrame(rows, columns=["table", "label", "column", "limit", "needed", "amount", "unit"])
 

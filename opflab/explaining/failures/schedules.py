@@ -9,16 +9,16 @@ import pandas as pd
 from opflab.errors import InfeasibleError, SolveError, amount, without_warnings
 from opflab.explaining.failures.any_model import row_easing, with_soft_rows
 from opflab.explaining.failures.counting import counted_reasons
-from opflab.explaining.failures.relaxation import Easing, as_table, with_reasons
-from opflab.models.base import Model
-from opflab.models.origin import record_of
+from opflab.explaining.failures.relaxation import LimitChange, as_table, with_reasons
+from opflab.models.machinery.base import Model
+from opflab.models.machinery.origin import record_of
 from opflab.models.schedules.building import Task, links_of
 from opflab.network.horizon import Time
 from opflab.network.timestamps import shown
 from opflab.solvers.elastic import FIRM
 from opflab.solvers.problem import Settings
-from opflab.solvers.reading import Reading, read_model
-from opflab.solvers.scaling import read_scaling
+from opflab.solvers.pyomo_interface.read import CompiledModel, read_model
+from opflab.solvers.scaling_factors import read_scaling
 
 # How readily each linking constraint gives way. The user's own give way first, and a period's own balance last.
 OWN, LAST = 0.003, 1000.0
@@ -33,20 +33,20 @@ def explained(
     model: Model, task: Task, failure: SolveError, settings: Settings, solve: Callable[..., Any]
 ) -> SolveError:
     """`solve` is for one period's model, and raises with its reasons."""
-    reading, quiet = read_model(model), Settings(settings.deadline, mip_gap=0.05)
+    compiled, quiet = read_model(model), Settings(settings.deadline, mip_gap=0.05)
     is_proved = isinstance(failure, InfeasibleError)
-    if not is_proved and (settings.options or reading.problem.rows.degree <= 1):
+    if not is_proved and (settings.options or compiled.problem.rows.degree <= 1):
         return failure  # the solver is at fault, and not the model
-    owners, weights = _owners_and_weights(model, reading)
+    owners, weights = _owners_and_weights(model, compiled)
     is_as_built = task.formulation.is_built_in and not any(record_of(part).injections for part in model.period.values())
     counted = counted_reasons(task) if is_as_built else []
     try:
-        broken = with_soft_rows(reading, read_scaling(model, reading), weights, quiet)[1]
+        broken = with_soft_rows(compiled, read_scaling(model, compiled), weights, quiet)[1]
         suspects, is_near = list(dict.fromkeys(owners[i] for i in broken if weights[i] == LAST)), True
     except SolveError:  # some period has no solution whatever its balance
         broken, suspects, is_near = {}, task.horizon.labels[:200], False
-    easings = [(owners[i], row_easing(reading, i, over)) for i, over in broken.items() if weights[i] == OWN]
-    easings += [_easing(task, reading, i, over) for i, over in broken.items() if OWN < weights[i] < LAST]
+    easings = [(owners[i], row_easing(compiled, i, over)) for i, over in broken.items() if weights[i] == OWN]
+    easings += [_easing(task, compiled, i, over) for i, over in broken.items() if OWN < weights[i] < LAST]
     alone = list(_failures_alone(model, suspects, quiet, solve))
     reasons = counted or [reason for _, reason, _ in alone] + [easing.sentence for _, easing in easings]
     if not reasons and is_near and suspects:
@@ -66,11 +66,11 @@ def explained(
     return error
 
 
-def _owners_and_weights(model: Model, reading: Reading) -> tuple[list[Time], np.ndarray]:
+def _owners_and_weights(model: Model, compiled: CompiledModel) -> tuple[list[Time], np.ndarray]:
     """For each row: its period if it is in a period's Block, and the price of breaking it."""
     periods, links = {id(block): t for t, block in model.period.items()}, set(map(id, links_of(model).values()))
     owners, weights = [], []
-    for parent in reading.parents[0]:
+    for parent in compiled.row_parents:
         block, name = parent.parent_block(), parent.local_name
         owners.append(periods.get(id(block)))
         if id(parent) in links:
@@ -99,34 +99,34 @@ def _failures_alone(
                 return
 
 
-def _easing(task: Task, reading: Reading, row: int, over: float) -> tuple[Time, Easing]:
+def _easing(task: Task, compiled: CompiledModel, row: int, over: float) -> tuple[Time, LimitChange]:
     """A linking constraint that is broken by this much, as its period and the cell that would have to change."""
-    horizon, (name, key), size = task.horizon, reading.row_keys[row], abs(over)
+    horizon, (name, key), size = task.horizon, compiled.row_keys[row], abs(over)
     if name == "co2_cap":
         cap = task.co2_cap_t or 0.0
         sentence = f"the generators must emit at least {amount(cap + size, 't')}, and co2_cap_t is {amount(cap)}"
-        return None, Easing("options", "co2_cap_t", "co2_cap_t", cap, cap + size, "t", sentence)
+        return None, LimitChange("options", "co2_cap_t", "co2_cap_t", cap, cap + size, "t", sentence)
     if name == "reserve_requirement":
         needed = horizon.reserve_mw[key]
         sentence = f"in period {shown(key)}, {amount(size, 'MW')} of the {amount(needed)} of reserve cannot be held"
-        return key, Easing("periods", key, "reserve_mw", needed, needed - size, "MW", sentence)
+        return key, LimitChange("periods", key, "reserve_mw", needed, needed - size, "MW", sentence)
     label, t = key[:2] if isinstance(key, tuple) else (key, horizon.labels[-1 if name == "final_energy" else 0])
     when = f"in period {shown(t)}"
     if name == "final_energy":
         wanted = horizon.storage[label][t].final_mwh
         sentence = f"storage {label} ends {amount(size, 'MWh')} short of its final_mwh of {amount(wanted)}"
-        return t, Easing("storage", label, "final_mwh", wanted, wanted - size, "MWh", sentence)
+        return t, LimitChange("storage", label, "final_mwh", wanted, wanted - size, "MWh", sentence)
     if name == "energy_balance":
         lack = f"runs out of energy {when}, and needs" if over > 0 else f"is full {when}, and must hold"
         sentence = f"storage {label} {lack} {amount(size, 'MWh')} more"
-        return t, row_easing(reading, row, over)._replace(unit="MWh", sentence=sentence)
+        return t, row_easing(compiled, row, over)._replace(unit="MWh", sentence=sentence)
     unit = horizon.generators[label][t]
     if name in ("ramp_up", "ramp_down"):
         column, before = f"{name}_mw_per_h", horizon.before[t]
         since = "its initial_mw to period" if before is None else f"period {shown(before)} to"
         step, limit = f"from {since} {shown(t)}", getattr(unit, column)
         sentence = f"generator {label} must {name.replace('_', ' ')} by {amount(size, 'MW')} more than it can {step}"
-        return t, Easing("generators", label, column, limit, limit + size / horizon.hours[t], "MW/h", sentence)
+        return t, LimitChange("generators", label, column, limit, limit + size / horizon.hours[t], "MW/h", sentence)
     sentences = {
         "min_up": f"must be off {when}, which its min_up_h of {unit.min_up_h:g} does not allow",
         "min_down": f"is needed {when}, which its min_down_h of {unit.min_down_h:g} does not allow",
@@ -135,4 +135,4 @@ def _easing(task: Task, reading: Reading, row: int, over: float) -> tuple[Time, 
         "min_output": f"must run {amount(size, 'MW')} below its minimum output {when}",
         "max_output": f"must give {amount(size, 'MW')} more {when} than it can, or than a start or a stop allows",
     }
-    return t, row_easing(reading, row, over)._replace(sentence=f"generator {label} {sentences[name]}")
+    return t, row_easing(compiled, row, over)._replace(sentence=f"generator {label} {sentences[name]}")

@@ -11,7 +11,7 @@ from opflab.errors import CaseError, warn
 from opflab.io.formats import pandapower, pypsa, repairs
 from opflab.io.limits import parsed_json
 from opflab.io.matlab.statements import run
-from opflab.io.matpower import network_of_case
+from opflab.io.matpower.reading import network_of_case
 from opflab.io.text import read_text
 from opflab.network.tables import Network
 

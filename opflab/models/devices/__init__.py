@@ -13,9 +13,9 @@ from collections.abc import Iterable
 
 import pyomo.environ as pyo
 
-from opflab.models.base import Model, Quantity, minimise
 from opflab.models.devices import dc_lines, generators, grid_connections, loads, storage
-from opflab.models.origin import origin_of
+from opflab.models.machinery.base import Model, Quantity, minimise
+from opflab.models.machinery.origin import origin_of
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.network.needs import Need

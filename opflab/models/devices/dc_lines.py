@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import pyomo.environ as pyo
 
-from opflab.models.base import Doc, Model, Quantity
-from opflab.models.values import values
+from opflab.models.machinery.base import Doc, Model, Quantity
+from opflab.models.machinery.values import values
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.physics.arrays import Arrays
-from opflab.solvers.hints import may_cancel, never_both
+from opflab.solvers.pyomo_interface.hints import may_cancel, never_both
 
 SUPPLIES: dict[str, int] = {}  # it carries power, and offers none
 

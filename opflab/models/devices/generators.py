@@ -8,13 +8,13 @@ import numpy as np
 import pyomo.environ as pyo
 
 from opflab.errors import CaseError, listing, refuse, warn
-from opflab.models.base import Doc, Model, Quantity, Relation
-from opflab.models.values import snapped, start_between, values
+from opflab.models.machinery.base import Doc, Model, Quantity, Relation
+from opflab.models.machinery.values import snapped, start_between, values
 from opflab.network.elements import CostCurve, Label, Pairs
 from opflab.network.grid import Grid
 from opflab.network.needs import Need
 from opflab.physics.arrays import Arrays
-from opflab.solvers.hints import keep_small, may_cancel
+from opflab.solvers.pyomo_interface.hints import keep_small, may_cancel
 
 SUPPLIES = {"p_gen": 1}
 SLOPE_DIP = 1e-4  # published cases have rounded points, whose slope can fall by about a tenth of this

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import pyomo.environ as pyo
 
-from opflab.models.base import Doc, Model, Quantity
-from opflab.models.values import snapped, values
+from opflab.models.machinery.base import Doc, Model, Quantity
+from opflab.models.machinery.values import snapped, values
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.physics.arrays import Arrays
-from opflab.solvers.hints import may_cancel
+from opflab.solvers.pyomo_interface.hints import may_cancel
 
 SUPPLIES = {"p_import": 1, "p_export": -1}
 

@@ -12,8 +12,8 @@ from pyomo.core.expr.calculus.diff_with_pyomo import DifferentiationException
 from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables
 
 from opflab.errors import CaseError, warn
-from opflab.models.base import Model, Quantity
-from opflab.models.origin import Addition, record_of
+from opflab.models.machinery.base import Model, Quantity
+from opflab.models.machinery.origin import Addition, record_of
 from opflab.models.parts.big_m import big_ms
 from opflab.network.elements import Injection, Label
 from opflab.network.selections import is_yes_or_no

@@ -6,9 +6,9 @@ import numpy as np
 import pyomo.environ as pyo
 
 from opflab.errors import listing, warn
-from opflab.models.base import Doc, Model, Quantity
-from opflab.models.origin import origin_of
-from opflab.models.values import AS_GOOD_AS_UNLIMITED, snapped
+from opflab.models.machinery.base import Doc, Model, Quantity
+from opflab.models.machinery.origin import origin_of
+from opflab.models.machinery.values import AS_GOOD_AS_UNLIMITED, snapped
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.physics.arrays import Arrays

@@ -6,14 +6,14 @@ from math import inf, isnan
 import numpy as np
 import pyomo.environ as pyo
 
-from opflab.models.base import Doc, Model, Quantity, Relation
-from opflab.models.origin import origin_of
-from opflab.models.values import snapped, values
+from opflab.models.machinery.base import Doc, Model, Quantity, Relation
+from opflab.models.machinery.origin import origin_of
+from opflab.models.machinery.values import snapped, values
 from opflab.network.elements import Label, is_candidate
 from opflab.network.grid import Grid
 from opflab.network.horizon import Horizon, Time
 from opflab.physics.arrays import Arrays
-from opflab.solvers.hints import never_both
+from opflab.solvers.pyomo_interface.hints import never_both
 
 SUPPLIES = {"p_discharge": 1, "p_charge": -1}
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from opflab.models.base import Doc, Model, Quantity, Relation
+from opflab.models.machinery.base import Doc, Model, Quantity, Relation
 from opflab.network.elements import Branch, Label
 from opflab.network.grid import Grid
-from opflab.solvers.hints import seldom_binding
+from opflab.solvers.pyomo_interface.hints import seldom_binding
 
 ANGLE_LIMIT = Doc(r"\underline{\theta}_k \le \theta_i - \theta_j \le \overline{\theta}_k", unit="rad")
 

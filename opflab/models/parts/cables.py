@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 import pyomo.environ as pyo
 
-from opflab.models.base import Doc, Model, Quantity, Relation
+from opflab.models.machinery.base import Doc, Model, Quantity, Relation
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 

@@ -5,8 +5,8 @@ from math import inf, isnan, radians
 import pyomo.environ as pyo
 
 from opflab.errors import CaseError
-from opflab.models.base import Doc, Model, Quantity, Relation
-from opflab.models.origin import origin_of
+from opflab.models.machinery.base import Doc, Model, Quantity, Relation
+from opflab.models.machinery.origin import origin_of
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 

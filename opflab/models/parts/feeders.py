@@ -3,7 +3,7 @@
 import pyomo.environ as pyo
 
 from opflab.errors import CaseError, listing
-from opflab.models.base import Doc, Model
+from opflab.models.machinery.base import Doc, Model
 from opflab.models.parts.pi_model import add_flow_variables
 from opflab.models.parts.rectangular import add_voltage_limits
 from opflab.network.grid import Grid

@@ -2,8 +2,8 @@
 
 import pyomo.environ as pyo
 
-from opflab.models.base import Model, minimise
 from opflab.models.devices import dc_lines
+from opflab.models.machinery.base import Model, minimise
 from opflab.network.grid import Grid
 
 LOSSES = ("cost", "curtailment", "losses", "reactive_losses")

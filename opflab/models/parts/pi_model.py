@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pyomo.environ as pyo
 
-from opflab.models.base import Doc, Model, Quantity
+from opflab.models.machinery.base import Doc, Model, Quantity
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from opflab.models.base import Doc, Model, Quantity, Relation
-from opflab.models.operating_point import with_ac_flows
-from opflab.models.origin import Origin
+from opflab.models.machinery.base import Doc, Model, Quantity, Relation
+from opflab.models.machinery.operating_point import with_ac_flows
+from opflab.models.machinery.origin import Origin
+from opflab.models.machinery.values import values
 from opflab.models.parts.objectives import LOSSES
 from opflab.models.parts.pi_model import add_branch_ends, add_flow_variables
 from opflab.models.parts.rectangular import add_angle_limits, add_voltage_limits
-from opflab.models.values import values
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
-from opflab.solvers.hints import implied_by
+from opflab.solvers.pyomo_interface.hints import implied_by
 
 TANGENT = r"\mathrm{Im} \, W_{ij} / \mathrm{Re} \, W_{ij}"
 

@@ -6,11 +6,11 @@ from math import cos, radians, sin
 
 import pyomo.environ as pyo
 
-from opflab.models.base import Doc, Model, Quantity, Relation
+from opflab.models.machinery.base import Doc, Model, Quantity, Relation
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.physics.idle import idle_voltages
-from opflab.solvers.hints import seldom_binding
+from opflab.solvers.pyomo_interface.hints import seldom_binding
 
 # The real and imaginary parts of Vi conj(Vj), for the branch k from i to j.
 Product = Callable[[Model, Label, Label, Label], tuple[Quantity, Quantity]]

@@ -4,14 +4,14 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from opflab.models.base import Doc, Model, Relation
 from opflab.models.devices import add_devices
-from opflab.models.operating_point import flows_of_injections, lossless
-from opflab.models.origin import Origin
+from opflab.models.machinery.base import Doc, Model, Relation
+from opflab.models.machinery.operating_point import flows_of_injections, lossless
+from opflab.models.machinery.origin import Origin
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.physics.zones import zones_of
-from opflab.solvers.hints import keep_small
+from opflab.solvers.pyomo_interface.hints import keep_small
 
 
 def add_zones(m: Model, grid: Grid) -> None:

@@ -12,11 +12,11 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.block import BlockData
 
 from opflab.errors import CaseError, warn, without_warnings
-from opflab.models.base import DualSuffix, Model, Quantity
-from opflab.models.declaring import Formulation, find, forget_rules, is_algorithm, reusable
 from opflab.models.devices.storage import add_energy
-from opflab.models.origin import is_built, origin_of
-from opflab.models.scaling import add_scaling
+from opflab.models.machinery.base import DualSuffix, Model, Quantity
+from opflab.models.machinery.declaring import Formulation, find, forget_rules, is_algorithm, reusable
+from opflab.models.machinery.origin import is_built, origin_of
+from opflab.models.machinery.scaling import add_scaling
 from opflab.models.schedules.commitment import add_commitment
 from opflab.models.schedules.emissions import add_co2_cap
 from opflab.models.schedules.investments import add_investments

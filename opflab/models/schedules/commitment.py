@@ -12,10 +12,10 @@ from math import inf, isnan
 import numpy as np
 import pyomo.environ as pyo
 
-from opflab.models.base import Doc, Model, Quantity, Relation, unless_true
-from opflab.models.origin import origin_of
+from opflab.models.machinery.base import Doc, Model, Quantity, Relation, unless_true
+from opflab.models.machinery.origin import origin_of
+from opflab.models.machinery.values import AS_GOOD_AS_UNLIMITED
 from opflab.models.schedules.units import Units
-from opflab.models.values import AS_GOOD_AS_UNLIMITED
 from opflab.network.elements import Label, is_candidate
 from opflab.network.horizon import SOON, Horizon, Time
 

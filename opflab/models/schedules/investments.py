@@ -3,8 +3,8 @@
 import pyomo.environ as pyo
 
 from opflab.errors import CaseError, listing
-from opflab.models.base import Doc, Model, Quantity, Relation
-from opflab.models.origin import record_of
+from opflab.models.machinery.base import Doc, Model, Quantity, Relation
+from opflab.models.machinery.origin import record_of
 from opflab.network.elements import Label
 from opflab.network.horizon import Horizon, Time
 

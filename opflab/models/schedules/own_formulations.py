@@ -6,8 +6,8 @@ from math import inf
 import pyomo.environ as pyo
 
 from opflab.errors import CaseError
-from opflab.models.base import Model
-from opflab.models.origin import origin_of, record_of
+from opflab.models.machinery.base import Model
+from opflab.models.machinery.origin import origin_of, record_of
 from opflab.network.elements import OVER_TIME, Storage
 from opflab.network.horizon import Horizon, Time
 from opflab.network.tables import elements_of

@@ -8,7 +8,7 @@ from math import inf, isnan
 
 import pyomo.environ as pyo
 
-from opflab.models.base import Model, Relation
+from opflab.models.machinery.base import Model, Relation
 from opflab.models.schedules.units import Units
 from opflab.network.elements import Generator, Label
 from opflab.network.horizon import Horizon, Time

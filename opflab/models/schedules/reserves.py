@@ -4,7 +4,7 @@ from math import inf
 
 import pyomo.environ as pyo
 
-from opflab.models.base import Doc, Model, Quantity, Relation, unless_true
+from opflab.models.machinery.base import Doc, Model, Quantity, Relation, unless_true
 from opflab.network.elements import Label, is_candidate
 from opflab.network.horizon import Horizon, Time
 

@@ -6,7 +6,7 @@ its way down. They are after Pan and Guan (2016), and Knueven, Ostrowski and Wat
 
 import pyomo.environ as pyo
 
-from opflab.models.base import Doc, Model, Relation
+from opflab.models.machinery.base import Doc, Model, Relation
 from opflab.models.schedules.units import Units
 from opflab.network.elements import Label
 from opflab.network.horizon import SOON, Horizon, Time

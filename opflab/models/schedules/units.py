@@ -2,7 +2,7 @@
 
 from math import isnan
 
-from opflab.models.base import Model, Quantity
+from opflab.models.machinery.base import Model, Quantity
 from opflab.network.elements import Label
 from opflab.network.horizon import Horizon, Time
 

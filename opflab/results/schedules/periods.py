@@ -12,16 +12,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-from opflab.models.base import Model
 from opflab.models.devices import SUPPLIES
-from opflab.models.origin import origin_of
+from opflab.models.machinery.base import Model
+from opflab.models.machinery.origin import origin_of
 from opflab.results.choosing import result_of
 from opflab.results.result import Result
-from opflab.results.solved_state import SolvedState, read_state
+from opflab.results.solved_state import OptimalState, read_state
 from opflab.solvers.problem import Answer
-from opflab.solvers.reading import read_model
-from opflab.solvers.run import Solved
-from opflab.solvers.scaling import read_scaling
+from opflab.solvers.pyomo_interface.read import read_model
+from opflab.solvers.pyomo_interface.solve import SolvedModel
+from opflab.solvers.scaling_factors import read_scaling
 
 # Why a linking constraint changes the cost of a device's power. Any that is not here is the user's own.
 CAUSES = {"energy_balance": "storage", "co2_cap": "co2", "built_once": "building"}
@@ -45,19 +45,19 @@ def variables_of(block: Model) -> list[Any]:
 def period_result(block: Model, answer: PeriodAnswer, solver: str, dual_error: float, *, is_priced: bool) -> Result:
     """The block must hold the answer's values."""
     origin = origin_of(block)
-    reading = read_model(block, block.component(origin.options["objective"]))
-    own = Answer(reading.problem.start, answer.duals, solver, dual_error=dual_error)
-    solved = Solved(reading, read_scaling(block, reading), own)
+    compiled = read_model(block, block.component(origin.options["objective"]))
+    own = Answer(compiled.problem.start, answer.duals, solver, dual_error=dual_error)
+    solved = SolvedModel(compiled, read_scaling(block, compiled), own)
     state = read_state(block, solved, is_priced=is_priced)
     places = {id(variable): n for n, variable in enumerate(variables_of(block))}
-    picks = [places.get(id(variable), -1) for variable in reading.variables]
+    picks = [places.get(id(variable), -1) for variable in compiled.variables]
     standard = state.standard
     assert standard, "it was read just now"
     weight = standard().scaling.objective / solved.scaling.objective  # the user may have discounted this period
     pulls = {cause: np.append(amounts, 0)[picks] / weight for cause, amounts in answer.pulls.items()}
     at_limit = pulls.pop("limit", np.zeros(len(picks)))
     # A generator at its maximum can still give more if it holds reserve: it gives some of that up.
-    has_reserve = np.array([name == "p_gen" and g in answer.holds_reserve for name, g in reading.column_keys], bool)
+    has_reserve = np.array([name == "p_gen" and g in answer.holds_reserve for name, g in compiled.column_keys], bool)
     pulls["reserve"] = np.maximum(at_limit, 0) * has_reserve
     state.pulls = _by_device(solved, pulls, state.injection_slopes)
     whole = block.model()  # Pyomo forgets the names of its parts once nothing holds it
@@ -66,13 +66,15 @@ def period_result(block: Model, answer: PeriodAnswer, solver: str, dual_error: f
     return result_of(block, solved, state)
 
 
-def _by_device(solved: Solved, pulls: dict[str, np.ndarray], injection_slopes: dict) -> dict[Any, dict[str, float]]:
+def _by_device(
+    solved: SolvedModel, pulls: dict[str, np.ndarray], injection_slopes: dict
+) -> dict[Any, dict[str, float]]:
     """For one more MW into the bus. Of a battery's two ways, it is the one that it uses."""
-    reading, found = solved.reading, {}
+    compiled, found = solved.compiled, {}
     owners: dict = {}  # by column: the variable's device, and the MW that one unit of it supplies
     for label, slopes in injection_slopes.items():
-        owners |= {reading.places.get(key): (("injections", label), slope) for key, slope in slopes.items()}
-    for j, (name, label) in enumerate(reading.column_keys):
+        owners |= {compiled.places.get(key): (("injections", label), slope) for key, slope in slopes.items()}
+    for j, (name, label) in enumerate(compiled.column_keys):
         if name in SUPPLIES:
             table, sign = SUPPLIES[name]
             owners[j] = (table, label), sign
@@ -85,9 +87,9 @@ def _by_device(solved: Solved, pulls: dict[str, np.ndarray], injection_slopes: d
     return {device: felt for device, felt in found.items() if felt}
 
 
-def _priced(solved: Solved, state: SolvedState, pulls: Any, at_limit: np.ndarray) -> Solved:
+def _priced(solved: SolvedModel, state: OptimalState, pulls: Any, at_limit: np.ndarray) -> SolvedModel:
     """With the pulls as costs, and the limits that the schedule sets as bounds."""
-    problem, x, keys = solved.reading.problem, solved.answer.x, solved.reading.column_keys
+    problem, x, keys = solved.compiled.problem, solved.answer.x, solved.compiled.column_keys
     lower, upper = problem.lower.copy(), problem.upper.copy()
     units, place = state.arrays.generators, {g: n for n, g in enumerate(state.grid.generators)}
     for j, (name, g) in enumerate(keys):
@@ -97,7 +99,7 @@ def _priced(solved: Solved, state: SolvedState, pulls: Any, at_limit: np.ndarray
     is_felt = abs(at_limit) * solved.scaling.objective / solved.scaling.variables > 1e-6
     lower, upper = np.where(is_felt & (at_limit < 0), x, lower), np.where(is_felt & (at_limit > 0), x, upper)
     # Idle storage may be empty or full, and then only seems to tie with the unit that sets the price.
-    is_idle = solved.reading.columns_named("p_charge", "p_discharge") & (x * solved.scaling.variables < 1e-6)
+    is_idle = solved.compiled.columns_named("p_charge", "p_discharge") & (x * solved.scaling.variables < 1e-6)
     pulls = pulls + 1e-5 * is_idle * solved.scaling.variables / solved.scaling.objective
     problem = replace(problem.with_costs(problem.cost_vector + pulls), lower=np.minimum(lower, upper), upper=upper)
-    return replace(solved, reading=replace(solved.reading, problem=problem))
+    return replace(solved, compiled=replace(solved.compiled, problem=problem))

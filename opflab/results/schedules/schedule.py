@@ -20,7 +20,7 @@ from opflab.results.check import PASSED, Check, rough_prices
 from opflab.results.display import Paragraph, Table
 from opflab.results.element_tables import ElementTables
 from opflab.results.result import Result, solved_state
-from opflab.results.schedules.numbers import Numbers
+from opflab.results.schedules.arrays import ScheduleArrays
 from opflab.results.schedules.periods import period_result, variables_of
 from opflab.results.state import SPENT, WORTH
 
@@ -50,7 +50,7 @@ class Schedule(ElementTables):
         (True, (24, 1))
     """
 
-    def __init__(self, task: Task, numbers: Numbers, formulation: Any = None) -> None:
+    def __init__(self, task: Task, numbers: ScheduleArrays, formulation: Any = None) -> None:
         self._task, self._numbers, self._traits = task, numbers, (formulation or task.formulation).traits
         horizon, course = task.horizon, numbers.course()
         self._changes, self._emitted = costs_of_changes(horizon, course), emissions(horizon, course)
@@ -237,7 +237,7 @@ class NoPeriodError(CaseError, KeyError):
     __str__ = CaseError.__str__  # a KeyError would put its message in quotation marks
 
 
-def parts_of(plan: object) -> tuple[Task, Numbers]:
+def parts_of(plan: object) -> tuple[Task, ScheduleArrays]:
     if not isinstance(plan, Schedule):
         raise CaseError(f"Expected what opflab.schedule returns, and got a {type(plan).__name__}.")
     return plan._task, plan._numbers

@@ -19,17 +19,17 @@ from opflab.network.elements import Label
 from opflab.network.horizon import Horizon
 from opflab.physics.arrays import Arrays, repeated
 from opflab.physics.levels import Physics
-from opflab.results.schedules.numbers import Numbers
+from opflab.results.schedules.arrays import ScheduleArrays
 from opflab.results.schedules.periods import CAUSES, PeriodAnswer, variables_of
 from opflab.results.schedules.reading import pulls_of, read_links, reserve_holders
-from opflab.solvers.easing import with_eased_duals
-from opflab.solvers.exclusive import solve_exclusively
+from opflab.solvers.parametric.stacking import copies_of, joined, side_by_side
 from opflab.solvers.problem import Answer, Problem, Settings
-from opflab.solvers.reading import Reading, read_model
-from opflab.solvers.rescaling import solve_rescaling
-from opflab.solvers.run import by_chosen_solver, without_noise
-from opflab.solvers.scaling import Scaling, read_scaling
-from opflab.solvers.stacking import copies_of, joined, side_by_side
+from opflab.solvers.pyomo_interface.read import CompiledModel, read_model
+from opflab.solvers.pyomo_interface.solve import by_chosen_solver, without_noise
+from opflab.solvers.scaling_factors import Scaling, read_scaling
+from opflab.solvers.steps.complementarity import solve_exclusively
+from opflab.solvers.steps.degenerate_duals import with_eased_duals
+from opflab.solvers.steps.scaling import solve_rescaling
 from opflab.studies.template import CHANGEABLE, Template
 
 
@@ -50,14 +50,14 @@ def is_repeatable(task: Task) -> bool:
     return task.formulation.is_built_in and is_linear and not (task.horizon.committable or has_high_powers)
 
 
-def solve_repeated(task: Task, settings: Settings) -> Numbers:
+def solve_repeated(task: Task, settings: Settings) -> ScheduleArrays:
     with each_warning_once(task.horizon):
         groups = _groups(task)
         links = read_model(_links(task, groups))
     periods = side_by_side([_copies(group, task.horizon) for group in groups])
     stand_ins = np.array([key if name == "stand_in" else -1 for name, key in links.column_keys], dtype=int)
     problem, columns = joined(periods, links.problem, stand_ins)
-    pairs = np.vstack([group.columns[:, group.template.reading.exclusive_pairs()].reshape(-1, 2) for group in groups])
+    pairs = np.vstack([group.columns[:, group.template.compiled.exclusive_pairs()].reshape(-1, 2) for group in groups])
     is_false = (problem.rows.degrees == 0) & ((problem.row_lower > 0) | (problem.row_upper < 0))
     if is_false.any() or not len(problem.start):
         raise SolveError("A row has no variables.")
@@ -66,7 +66,7 @@ def solve_repeated(task: Task, settings: Settings) -> Numbers:
     solve = partial(with_eased_duals, to_ease, partial(solve_exclusively, pairs, by_chosen_solver))
     suited, answer = solve_rescaling(problem, _scaling(groups, links, stand_ins), settings, solve)
     answer = answer._replace(duals=without_noise(problem, answer, 1 / suited.rows, suited.objective))
-    numbers, link_duals = Numbers(task.horizon), answer.duals[len(periods.row_lower) :]
+    numbers, link_duals = ScheduleArrays(task.horizon), answer.duals[len(periods.row_lower) :]
     read_links(numbers, links, answer.x[columns], link_duals)
     felt = pulls_of(links, answer.x[columns], link_duals, [CAUSES.get(name, "") for name, _ in links.row_keys])
     pulls = {cause: np.bincount(columns, amounts[:-1], len(answer.x)) for cause, amounts in felt.items()}
@@ -90,7 +90,7 @@ def _groups(task: Task) -> list[Group]:
             if name in CHANGEABLE.get(table, ()):
                 here = np.ix_(positions, template.grid.rows_in_network[table][1])
                 arrays = arrays.with_column(table, name, horizon.column(table, name)[here].ravel())
-        sizes = template.count, len(template.reading.variables)
+        sizes = template.count, len(template.compiled.variables)
         rows, columns = (np.arange(len(positions) * size).reshape(len(positions), size) for size in sizes)
         groups.append(Group(template, positions, arrays, row + rows, column + columns))
         row, column = row + rows.size, column + columns.size
@@ -135,7 +135,7 @@ def _copies(group: Group, horizon: Horizon) -> Problem:
     lower, upper, costs = template.numbers(group.arrays)
     usual, now = template.arrays.loads, group.arrays.loads.p_mw.reshape(len(hours), -1)
     all_shed = (now - usual.p_mw) @ (np.nan_to_num(usual.shed_cost_per_mwh) * template.is_flexible)
-    return copies_of(template.reading.problem, lower, upper, costs, all_shed, hours)
+    return copies_of(template.compiled.problem, lower, upper, costs, all_shed, hours)
 
 
 class _StandIns(NamedTuple):
@@ -153,7 +153,7 @@ def _links(task: Task, groups: list[Group]) -> pyo.ConcreteModel:
     m, periods = pyo.ConcreteModel(), {}
     m.stand_in = pyo.Var(pyo.Any, dense=False, doc="MW")
     for group in groups:
-        keys = group.template.reading.column_keys
+        keys = group.template.compiled.column_keys
         places = {name: {label: j for j, (part, label) in enumerate(keys) if part == name} for name in SUPPLIES}
         for position, columns in zip(group.positions.tolist(), group.columns, strict=True):
             entries = {name: _StandIns(m.stand_in, here, columns) for name, here in places.items() if here}
@@ -165,21 +165,21 @@ def _links(task: Task, groups: list[Group]) -> pyo.ConcreteModel:
     return m
 
 
-def _scaling(groups: list[Group], links: Reading, stand_ins: np.ndarray) -> Scaling:
+def _scaling(groups: list[Group], links: CompiledModel, stand_ins: np.ndarray) -> Scaling:
     own = read_scaling(links.model, links)
     variables = [np.tile(group.template.scaling.variables, len(group.positions)) for group in groups]
     rows = [np.tile(group.template.scaling.rows, len(group.positions)) for group in groups]
     return Scaling(np.r_[*variables, own.variables[stand_ins < 0]], np.r_[*rows, own.rows], own.objective)
 
 
-def _read(numbers: Numbers, group: Group, answer: Answer, pulls: dict[str, np.ndarray]) -> None:
+def _read(numbers: ScheduleArrays, group: Group, answer: Answer, pulls: dict[str, np.ndarray]) -> None:
     template, arrays = group.template, group.arrays
     hours = numbers.horizon.lengths[group.positions, None]
     x, row_duals = answer.x[group.columns], answer.duals[group.rows] / hours
     if not (state := template.checked_state(arrays, *template.lossless_answer(arrays, x, row_duals))):
         raise SolveError("The answer fails the check.")
     numbers.add(group.positions, state)
-    declared = [template.reading.places.get(id(variable), -1) for variable in variables_of(template.model)]
+    declared = [template.compiled.places.get(id(variable), -1) for variable in variables_of(template.model)]
     values = np.c_[x, np.full(len(x), np.nan)][:, declared]
     felt = {cause: np.c_[amounts[group.columns] / hours, 0 * hours][:, declared] for cause, amounts in pulls.items()}
     for k, n in enumerate(group.positions.tolist()):

@@ -14,17 +14,17 @@ from opflab.network.grid import CANDIDATES
 from opflab.network.horizon import Horizon
 from opflab.network.tables import Network, copy_as
 from opflab.network.timestamps import shown
-from opflab.results.schedules.numbers import Numbers
+from opflab.results.schedules.arrays import ScheduleArrays
 
 LONG_AGO = 1e9  # hours
 
 
 def solve_rolling(
-    task: Task, length: int, overlap: int, solve: Callable[[Task], Numbers], *, progress: bool
-) -> Numbers:
+    task: Task, length: int, overlap: int, solve: Callable[[Task], ScheduleArrays], *, progress: bool
+) -> ScheduleArrays:
     _refuse_what_cannot_roll(task, length, overlap)
     whole, start = task.horizon, 0
-    numbers, window = Numbers(whole), _window(whole, 0, length)
+    numbers, window = ScheduleArrays(whole), _window(whole, 0, length)
     with tqdm(total=len(whole), unit="period", delay=1, disable=not progress) as bar, each_warning_once(whole):
         while True:
             try:
@@ -74,7 +74,7 @@ def _refuse_what_cannot_roll(task: Task, length: int, overlap: int) -> None:
         )
 
 
-def _window(whole: Horizon, start: int, length: int, before: tuple[Numbers, int] | None = None) -> Horizon:
+def _window(whole: Horizon, start: int, length: int, before: tuple[ScheduleArrays, int] | None = None) -> Horizon:
     """`before` is the last window's answer, and how many of its periods are kept."""
     here = slice(start, start + length)
     periods = whole.network.periods.iloc[here].drop(columns="period", errors="ignore").set_axis(whole.index[here])
@@ -97,7 +97,7 @@ def _window(whole: Horizon, start: int, length: int, before: tuple[Numbers, int]
     return window
 
 
-def _add_idle_storage(part: Numbers, whole: Horizon) -> None:
+def _add_idle_storage(part: ScheduleArrays, whole: Horizon) -> None:
     """Storage that is out of service for a whole window is not in its model. It only loses some of its energy."""
     window = part.horizon
     left = ((1 - window.column("storage", "self_discharge_per_h")) ** window.lengths[:, None]).cumprod(axis=0)

@@ -9,17 +9,17 @@ from pyomo.common.gc_manager import PauseGC
 
 from opflab.errors import CaseError, SolveError
 from opflab.explaining.failures.counting import refuse_by_counting
-from opflab.models.declaring import find
+from opflab.models.machinery.declaring import find
 from opflab.models.schedules.building import Task, task_for, write_schedule
 from opflab.network.tables import Network
-from opflab.results.schedules.numbers import Numbers
+from opflab.results.kept_warnings import keeps_warnings
+from opflab.results.schedules.arrays import ScheduleArrays
 from opflab.results.schedules.reading import read_schedule
 from opflab.results.schedules.schedule import Schedule
-from opflab.results.warned import keeps_warnings
-from opflab.solvers.failures import LimitError
+from opflab.solvers.errors import LimitError
 from opflab.solvers.problem import Settings
 from opflab.solvers.progress import showing_progress
-from opflab.studies.answering import solve_and_load
+from opflab.studies.model_solving import solve_and_load
 from opflab.studies.schedules.repeating import is_repeatable, solve_repeated
 from opflab.studies.schedules.rolling import solve_rolling
 
@@ -98,7 +98,7 @@ def with_usual_gap(settings: Settings) -> Settings:
     return replace(settings, mip_gap=USUAL_GAP) if settings.mip_gap is None else settings
 
 
-def solve_task(task: Task, settings: Settings) -> Numbers:
+def solve_task(task: Task, settings: Settings) -> ScheduleArrays:
     if task.formulation.is_built_in:
         refuse_by_counting(task)
     with PauseGC():

@@ -11,28 +11,28 @@ import pandas as pd
 from opflab.errors import CaseError, InfeasibleError, SolveError, amount, without_warnings
 from opflab.explaining.failures.proof import counted_reasons, is_countable
 from opflab.models import linearized
-from opflab.models.base import Model
-from opflab.models.declaring import named_options, rebuild, standard
-from opflab.models.operating_point import read_point
-from opflab.models.origin import Origin
+from opflab.models.machinery.base import Model
+from opflab.models.machinery.declaring import named_options, rebuild, standard
+from opflab.models.machinery.operating_point import read_point
+from opflab.models.machinery.origin import Origin
 from opflab.network.grid import energised, in_service
 from opflab.network.tables import Network
 from opflab.physics.admittances import admittances
-from opflab.physics.arrays import Point, arrays_of, net_injections, voltage_table
+from opflab.physics.arrays import OperatingPoint, arrays_of, net_injections, voltage_table
 from opflab.physics.check import costs, total_excess
 from opflab.physics.levels import Physics
 from opflab.physics.newton import with_flows
 from opflab.physics.power_flow import corrected
 from opflab.results.check import Check, check
 from opflab.results.result import Result
-from opflab.results.solved_state import SolvedState, read_state
-from opflab.solvers.loading import load_answer
+from opflab.results.solved_state import OptimalState, read_state
 from opflab.solvers.problem import Settings
 from opflab.solvers.progress import report_stage
-from opflab.solvers.run import Solved, solve_model
-from opflab.studies.answering import solve_unloaded
+from opflab.solvers.pyomo_interface.load_solution import load_solution
+from opflab.solvers.pyomo_interface.solve import SolvedModel, solve_model
+from opflab.studies.model_solving import solve_unloaded
 from opflab.studies.slp.starts import first_point
-from opflab.studies.slp.steps import Step, coordinates
+from opflab.studies.slp.steps import TrustRegionStep, coordinates
 
 NAME = "slp"
 FIRST_RADIUS, WIDEST = 0.04, 0.2  # in per unit and radians
@@ -45,7 +45,7 @@ COLUMNS = ["objective", "violation", "step", "radius", "accepted"]
 class SlpResult(Result):
     """An AC solution, with the prices of the last linear program. `history` has a row for each iteration."""
 
-    def __init__(self, state: SolvedState, point: Point, history: pd.DataFrame) -> None:
+    def __init__(self, state: OptimalState, point: OperatingPoint, history: pd.DataFrame) -> None:
         self.history, state.point, state.physics = history, point, Physics.AC
         state.name, state.title = NAME, f"SLP in {len(history) - 1} iterations"
         state.objective = float(history.loc[history["accepted"], "objective"].iloc[-1])
@@ -58,7 +58,7 @@ class SlpResult(Result):
         super().__init__(state)
 
 
-def _as_ac(origin: Origin, point: Point) -> Solved:
+def _as_ac(origin: Origin, point: OperatingPoint) -> SolvedModel:
     """Explanations come from the AC model at this point. The last linear program would blame its trust region."""
     model = rebuild(origin, standard(Physics.AC))
     for i, voltage in zip(origin.grid.buses, point.voltages.tolist(), strict=True):
@@ -66,14 +66,14 @@ def _as_ac(origin: Origin, point: Point) -> Solved:
     return solve_model(model, Settings())
 
 
-class Standing(NamedTuple):
+class Merit(NamedTuple):
     objective: float
     violation: float  # the sum of what is broken: powers in typical loads, voltages in per unit
 
 
-def _went_as_promised(solved: Solved, left: float, before: Standing, now: Standing) -> bool:
+def _went_as_promised(solved: SolvedModel, left: float, before: Merit, now: Merit) -> bool:
     """Whether the tangents held so well that longer steps can be trusted. A violation counts at the highest dual."""
-    is_priced = solved.reading.rows_named("balance", "q_balance", "line_limit")
+    is_priced = solved.compiled.rows_named("balance", "q_balance", "line_limit")
     price = abs(solved.duals / solved.scaling.rows)[is_priced].max()
     promised = before.objective - solved.objective + price * (before.violation - left)
     return now.objective - solved.objective + price * (now.violation - left) < 0.25 * promised
@@ -129,7 +129,7 @@ class Search:
         for _ in range(self.max_iterations):
             model = self._linearise()
             try:
-                load_answer(model, solved := solve_model(model, self.settings))
+                load_solution(model, solved := solve_model(model, self.settings))
             except InfeasibleError:
                 cause = "A linear program of the plain iteration has no solution."
                 raise SolveError(f"{cause} Use the trust region.") from None
@@ -151,13 +151,13 @@ class Search:
         """
         radii = np.full(len(self.grid.islands) + 2 * len(self.grid.branches), FIRST_RADIUS)
         before, now, stuck, promises = 0 * radii, self._standing(self.point), 0, [np.inf, np.inf]
-        step = Step(self.model, self.arrays, self.point)
+        step = TrustRegionStep(self.model, self.arrays, self.point)
         for iteration in range(1, self.max_iterations + 1):
             report_stage(f"SLP iteration {iteration}, objective {amount(now.objective)}")
             if self.form == "jacobian":
                 step.move_to(self.point)
             elif step.point is not self.point:
-                step = Step(self._linearise(), self.arrays, self.point)
+                step = TrustRegionStep(self._linearise(), self.arrays, self.point)
             solved, left = step.solve(radii, self.settings, self.is_balanced)
             promised = abs(now.objective - solved.objective) / max(abs(now.objective), 1 / solved.scaling.objective)
             # A small promise may only mean small radii, so it must not be growing with them.
@@ -185,7 +185,7 @@ class Search:
         count = len(self.rows) - 1
         raise SolveError(f"SLP found no optimum in {count} iterations. At its last point:\n{self._verdict()}")
 
-    def _landing(self, planned: Point, left: float) -> Point | None:
+    def _landing(self, planned: OperatingPoint, left: float) -> OperatingPoint | None:
         """The power flow that a step leads to, if there is one. Until a first is found, the step itself must do."""
         if self.is_balanced or left < 1:
             with suppress(SolveError):
@@ -203,7 +203,7 @@ class Search:
     def _coordinates(self, vm: Any, theta: Any) -> Any:
         return coordinates(self.grid, self.arrays, vm, theta)
 
-    def _standing(self, point: Point) -> Standing:
+    def _standing(self, point: OperatingPoint) -> Merit:
         absorbed = (point.into_from + point.into_to).sum()
         off = point.vm_pu - self.arrays.buses.vm_target_pu
         values = {"losses": absorbed.real + point.dc_lines.real.sum(), "reactive_losses": absorbed.imag}
@@ -215,9 +215,9 @@ class Search:
         if not self.is_balanced:
             taken = self.arrays.base_mva * admittances(self.arrays).buses.powers(point.voltages)
             violation += abs((taken - net_injections(self.arrays, point)).view(float)).sum() / self.arrays.typical_mw
-        return Standing(float(value), violation)
+        return Merit(float(value), violation)
 
-    def _result(self, model: Model, solved: Solved) -> SlpResult:
+    def _result(self, model: Model, solved: SolvedModel) -> SlpResult:
         result = SlpResult(read_state(model, solved), self.point, self.history())
         if not result.check:
             raise SolveError(f"SLP settled on a point that breaks a limit.\n{result.check}")

@@ -6,26 +6,26 @@ from typing import Any
 import numpy as np
 
 from opflab.errors import SolveError, without_warnings
-from opflab.models.declaring import standard
+from opflab.models.machinery.declaring import standard
 from opflab.network.grid import Grid
-from opflab.physics.arrays import Arrays, Point
+from opflab.physics.arrays import Arrays, OperatingPoint
 from opflab.physics.idle import idle_voltages
 from opflab.physics.levels import Physics
 from opflab.physics.newton import with_flows
 from opflab.physics.power_flow import flow_at_set_points, set_points, slack_mask
 from opflab.results.choosing import result_of
-from opflab.results.flows import power_flow
 from opflab.results.result import Result
 from opflab.results.tables import state_of
-from opflab.solvers.failures import TimeLimitError
-from opflab.solvers.loading import load_answer
+from opflab.solvers.errors import TimeLimitError
 from opflab.solvers.problem import Settings
-from opflab.solvers.run import solve_model
+from opflab.solvers.pyomo_interface.load_solution import load_solution
+from opflab.solvers.pyomo_interface.solve import solve_model
+from opflab.studies.power_flow import power_flow
 
 FAR_TOO_LOW = 0.08  # pu
 
 
-def first_point(grid: Grid, arrays: Arrays, around: Any, settings: Settings) -> tuple[Point, bool]:
+def first_point(grid: Grid, arrays: Arrays, around: Any, settings: Settings) -> tuple[OperatingPoint, bool]:
     """The power flow at the given point, at the set-points, or at the dispatch of the DC-OPF, and True.
 
     If there is no sound one: the voltages of a network that carries nothing, and False.
@@ -44,7 +44,7 @@ def first_point(grid: Grid, arrays: Arrays, around: Any, settings: Settings) -> 
     return with_flows(arrays, set_points(grid, arrays)[0]._replace(vm_pu=vm, va_rad=angles)), False
 
 
-def _is_sound(arrays: Arrays, point: Point) -> bool:
+def _is_sound(arrays: Arrays, point: OperatingPoint) -> bool:
     """Near voltage collapse the tangents mislead, and the search may go on to the solutions with low voltages."""
     return bool((point.vm_pu > arrays.buses.vm_min_pu - FAR_TOO_LOW).all())
 
@@ -54,7 +54,7 @@ def _dc_dispatch(grid: Grid, settings: Settings) -> Result | None:
         model = standard(Physics.DC)(grid.network)
     model.angle_limit.deactivate()  # tight ones can hold in AC, and not in DC
     try:
-        load_answer(model, solved := solve_model(model, Settings(settings.deadline)))
+        load_solution(model, solved := solve_model(model, Settings(settings.deadline)))
     except TimeLimitError:
         raise
     except SolveError:

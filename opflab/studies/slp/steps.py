@@ -8,23 +8,23 @@ import pyomo.environ as pyo
 from scipy import sparse
 
 from opflab.errors import InfeasibleError, SolveError
-from opflab.models.base import Model
 from opflab.models.devices import KINDS
-from opflab.models.origin import origin_of
+from opflab.models.machinery.base import Model
+from opflab.models.machinery.origin import origin_of
 from opflab.network.grid import Grid
 from opflab.numerics import diagonal, identity
-from opflab.physics.arrays import Arrays, Point
+from opflab.physics.arrays import Arrays, OperatingPoint
 from opflab.physics.check import limit_kinds
 from opflab.physics.tangents import Tangent, Tangents
-from opflab.solvers import highs
-from opflab.solvers.choice import solve_problem
-from opflab.solvers.elastic import FIRM, Weights, elastic_problem, excesses, solved_from
-from opflab.solvers.loading import load_answer
+from opflab.solvers.backends import highs
+from opflab.solvers.backends.selection import solve_problem
+from opflab.solvers.elastic import FIRM, ViolationWeights, elastic_problem, limit_violations, solved_from
+from opflab.solvers.parametric.segments import with_piecewise_costs
 from opflab.solvers.problem import Answer, Problem, Settings
-from opflab.solvers.reading import read_model
-from opflab.solvers.run import Solved
-from opflab.solvers.scaling import read_scaling
-from opflab.solvers.segments import in_segments
+from opflab.solvers.pyomo_interface.load_solution import load_solution
+from opflab.solvers.pyomo_interface.read import read_model
+from opflab.solvers.pyomo_interface.solve import SolvedModel
+from opflab.solvers.scaling_factors import read_scaling
 
 PENALTY = 1e4  # on what a step leaves broken, in the solver's scaled numbers
 STIFFER = 30  # a voltage or an angle that is out by 1 is far worse than a power that is out by one typical load
@@ -39,38 +39,38 @@ def coordinates(grid: Grid, arrays: Arrays, vm: Any, theta: Any) -> Any:
     return np.concatenate([vm[roots], arrays.across(vm), arrays.across(theta)])
 
 
-class Step:
+class TrustRegionStep:
     """The model of `linearized` at a point, read once. In the Jacobian form, `move_to` gives it new tangents."""
 
-    def __init__(self, m: Model, arrays: Arrays, point: Point) -> None:
+    def __init__(self, m: Model, arrays: Arrays, point: OperatingPoint) -> None:
         self.model, self.origin, self.arrays, self.point = m, origin_of(m), arrays, point
         variables = (np.fromiter(part.values(), dtype=object) for part in (m.vm, m.theta))
         moving = coordinates(self.origin.grid, arrays, *variables)
         m.trust_region = pyo.Constraint(range(len(moving)), rule=lambda m, n: moving[n] == 0)  # `solve` sets its sides
-        self.reading = reading = read_model(m)
-        self.scaling, self.series = read_scaling(m, reading), highs.Series()
-        self.voltages = np.array([reading.places[id(one)] for part in (m.theta, m.vm) for one in part.values()])
-        self.is_trust_region = reading.rows_named("trust_region")
-        scaled = self.scaling.apply(reading.problem)
+        self.compiled = compiled = read_model(m)
+        self.scaling, self.series = read_scaling(m, compiled), highs.Series()
+        self.voltages = np.array([compiled.places[id(one)] for part in (m.theta, m.vm) for one in part.values()])
+        self.is_trust_region = compiled.rows_named("trust_region")
+        scaled = self.scaling.apply(compiled.problem)
         penalty = max(PENALTY, 100 * abs(scaled.objective.gradient(scaled.start)).max())  # far above any offer
-        bounds = np.where(reading.columns_named(*SOFT_BOUNDS), penalty, FIRM)
-        bounds[reading.columns_named("vm")] *= STIFFER
-        rows = np.where(reading.rows_named(*SOFT_ROWS), penalty, FIRM)
-        rows[reading.rows_named("angle_limit", "reference")] *= STIFFER
-        self.weights = Weights(rows, bounds, bounds)
-        self.last_answer = reading.problem.start
-        self.is_balance = reading.rows_named("balance", "q_balance")
+        bounds = np.where(compiled.columns_named(*SOFT_BOUNDS), penalty, FIRM)
+        bounds[compiled.columns_named("vm")] *= STIFFER
+        rows = np.where(compiled.rows_named(*SOFT_ROWS), penalty, FIRM)
+        rows[compiled.rows_named("angle_limit", "reference")] *= STIFFER
+        self.weights = ViolationWeights(rows, bounds, bounds)
+        self.last_answer = compiled.problem.start
+        self.is_balance = compiled.rows_named("balance", "q_balance")
 
-    def move_to(self, point: Point) -> None:
+    def move_to(self, point: OperatingPoint) -> None:
         """The numbers that `linearized.build` would write at this point, without the time that Pyomo would take."""
-        problem, lines = self.reading.problem, self.arrays.branches
+        problem, lines = self.compiled.problem, self.arrays.branches
         at, ratings = Tangents(self.arrays, point.voltages), np.tile(lines.rating_mva, 2)
         rated, limited = ratings < np.inf, at.limited(limit_kinds(self.arrays, self.origin.line_limit))
         injected, injection_slopes = self._in_variables(at.injections(), point)
         used, use_slopes = self._in_variables(Tangent(limited.value[rated], limited.slopes[rated]), point)
 
-        is_injection = self.reading.rows_named("jacobian", "q_jacobian")
-        is_limit = self.reading.rows_named("line_limit")
+        is_injection = self.compiled.rows_named("jacobian", "q_jacobian")
+        is_limit = self.compiled.rows_named("line_limit")
         rows = identity(len(is_limit))
         old = diagonal(1.0 * (is_injection | is_limit)) @ problem.rows.linear @ self._picker.T @ self._picker
         linear = problem.rows.linear - old - rows[is_injection].T @ injection_slopes + rows[is_limit].T @ use_slopes
@@ -83,11 +83,11 @@ class Step:
             (before, old), (now, new) = self._losses(self.point), self._losses(point)
             costs, constant = problem.cost_vector - old + new, problem.constant - before + now
             problem = replace(problem.with_costs(costs), constant=constant)
-        self.reading, self.point = self.reading.with_problem(problem), point
+        self.compiled, self.point = self.compiled.with_problem(problem), point
 
-    def solve(self, radii: np.ndarray, settings: Settings, is_balanced: bool) -> tuple[Solved, float]:
+    def solve(self, radii: np.ndarray, settings: Settings, is_balanced: bool) -> tuple[SolvedModel, float]:
         """The answer, and how much it leaves broken. Only a point that is no power flow may break the balance."""
-        problem, here = self.reading.problem, coordinates(self.origin.grid, self.arrays, *self.point[:2])
+        problem, here = self.compiled.problem, coordinates(self.origin.grid, self.arrays, *self.point[:2])
         lower, upper = problem.row_lower.copy(), problem.row_upper.copy()
         lower[self.is_trust_region], upper[self.is_trust_region] = here - radii, here + radii
         problem = replace(problem, row_lower=lower, row_upper=upper)
@@ -98,13 +98,13 @@ class Step:
             answer = self._from_the_last_basis(elastic, settings) or solve_problem(elastic, None, settings)
         except InfeasibleError:  # of one linear program, which proves nothing of the network
             raise SolveError('SLP found no step within its trust region. Solve "ac" instead.') from None
-        solved = solved_from(self.reading.with_problem(problem), self.scaling, elastic, answer, settings)
-        load_answer(self.model, solved)
+        solved = solved_from(self.compiled.with_problem(problem), self.scaling, elastic, answer, settings)
+        load_solution(self.model, solved)
         self.last_answer = solved.answer.x
-        rows, bounds = excesses(problem, solved.answer.x)
+        rows, bounds = limit_violations(problem, solved.answer.x)
         return solved, float(abs(rows) @ self.scaling.rows + abs(bounds) @ self.scaling.variables)
 
-    def planned(self, solved: Solved) -> Point:
+    def planned(self, solved: SolvedModel) -> OperatingPoint:
         """The voltages and the powers of the devices. Its flows are still those of the point."""
         theta, vm = np.split(solved.answer.x[self.voltages], 2)
         powers = {table: kind.read(self.model, self.arrays, True) for table, kind in KINDS.items()}
@@ -114,20 +114,20 @@ class Step:
         if elastic.objective.degree <= 1:
             return self.series.solve(elastic, settings)
         near = np.pad(self.last_answer * self.scaling.variables, (0, len(elastic.start) - len(self.last_answer)))
-        linear = in_segments(elastic, near) if len(self.voltages) > 2 * MANY_BUSES else None
+        linear = with_piecewise_costs(elastic, near) if len(self.voltages) > 2 * MANY_BUSES else None
         answer = linear and self.series.solve(linear, settings)
         return answer.within(elastic) if answer else None
 
     @property
     def _picker(self) -> sparse.csr_array:
         """From all variables to θ and then |V|."""
-        return identity(len(self.reading.variables))[self.voltages]
+        return identity(len(self.compiled.variables))[self.voltages]
 
-    def _in_variables(self, tangent: Tangent, point: Point) -> tuple[np.ndarray, sparse.csr_array]:
+    def _in_variables(self, tangent: Tangent, point: OperatingPoint) -> tuple[np.ndarray, sparse.csr_array]:
         """Its constants, and its coefficients."""
         return tangent.value - tangent.slopes @ np.r_[point.va_rad, point.vm_pu], tangent.slopes @ self._picker
 
-    def _losses(self, point: Point) -> tuple[float, np.ndarray]:
+    def _losses(self, point: OperatingPoint) -> tuple[float, np.ndarray]:
         flows = Tangents(self.arrays, point.voltages).flows()[self.origin.options["objective"] != "losses"]
         constants, slopes = self._in_variables(flows, point)
         return constants.sum(), slopes.sum(axis=0)

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from opflab.errors import CaseError, SolveError, status_of, without_warnings
-from opflab.models.declaring import is_algorithm
+from opflab.models.machinery.declaring import is_algorithm
 from opflab.network.edits import edited
 from opflab.network.tables import Network
-from opflab.results.state import State
+from opflab.results.state import NetworkState
 from opflab.results.tables import state_of
 from opflab.solvers.interrupts import is_cancelled
 from opflab.solvers.problem import Settings
@@ -40,7 +40,7 @@ class Batch(NamedTuple):
 
 
 def solve_batch(network: Network, formulation: Any, options: dict[str, Any], edits: dict[int, Edit]) -> Batch:
-    done: list[tuple[Outcome, State | None]] = []
+    done: list[tuple[Outcome, NetworkState | None]] = []
     with ONE_AT_A_TIME, without_warnings(), showing_progress("", is_wanted=False), suppress(KeyboardInterrupt):
         reused = _reused(network, formulation, options) if sum(map(is_reusable, edits.values())) > 1 else None
         for position, edit in edits.items():
@@ -78,7 +78,7 @@ def _reused(network: Network, formulation: Any, options: dict[str, Any]) -> Reus
     return None if has_controls else reused
 
 
-def _stacked(table: str, states: dict[int, State]) -> pd.DataFrame:
+def _stacked(table: str, states: dict[int, NetworkState]) -> pd.DataFrame:
     groups = defaultdict(list)  # by the columns that they have
     labels_of = {}
     for position, state in states.items():

@@ -10,11 +10,11 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from opflab.errors import CaseError, without_warnings
-from opflab.models.base import Model
-from opflab.models.declaring import find, is_algorithm
+from opflab.models.machinery.base import Model
+from opflab.models.machinery.declaring import find, is_algorithm
 from opflab.network.edits import FromTable
 from opflab.network.tables import Network
-from opflab.results.tables import Tables
+from opflab.results.tables import StateTables
 from opflab.studies.sweeps.scenarios import FromFunction, contents_of
 
 SOLVER_OPTIONS = {"solver", "time_limit", "solver_options", "mip_gap"}
@@ -53,14 +53,14 @@ def _digest(study: tuple[Any, ...], more: bytes) -> str:
 
 
 def _prints_in_part(value: Any) -> bool:
-    return isinstance(value, pd.Series | pd.DataFrame | pd.Index | np.ndarray | Network | Tables)
+    return isinstance(value, pd.Series | pd.DataFrame | pd.Index | np.ndarray | Network | StateTables)
 
 
 def _in_full(value: Any) -> Any:
     """As plain lists, which print every digit. Where the order of the items means nothing, they are sorted."""
     if isinstance(value, Network):
         return contents_of(value)
-    if isinstance(value, Tables):
+    if isinstance(value, StateTables):
         return [_in_full(table) for table in (value.network, value.buses, value.generators, value.branches)]
     if isinstance(value, pd.Series | pd.DataFrame):
         return value.to_csv(lineterminator="\n")

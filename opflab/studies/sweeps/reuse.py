@@ -5,18 +5,18 @@ from typing import Any, TypeGuard
 import numpy as np
 
 from opflab.errors import SolveError
-from opflab.models.declaring import Formulation, find
-from opflab.models.operating_point import read_point
+from opflab.models.machinery.declaring import Formulation, find
+from opflab.models.machinery.operating_point import read_point
 from opflab.network.edits import Columns
 from opflab.network.tables import Network
-from opflab.physics.arrays import Arrays, Point
+from opflab.physics.arrays import Arrays, OperatingPoint
 from opflab.physics.levels import Physics
 from opflab.results.duals import Duals, read_duals
-from opflab.results.state import State
-from opflab.solvers.loading import load_answer
+from opflab.results.state import NetworkState
+from opflab.solvers.parametric.warm_start import Repeater
 from opflab.solvers.problem import Settings
-from opflab.solvers.repeated import Repeater
-from opflab.solvers.run import Solved, without_noise
+from opflab.solvers.pyomo_interface.load_solution import load_solution
+from opflab.solvers.pyomo_interface.solve import SolvedModel, without_noise
 from opflab.studies.template import CHANGEABLE, Template
 
 
@@ -29,11 +29,11 @@ def is_reusable(edit: Any) -> TypeGuard[Columns]:
 class Reused(Template):
     def __init__(self, network: Network, formulation: Formulation, options: dict[str, Any]) -> None:
         super().__init__(find(formulation.traits.promise.swept_as)(network, **options))
-        self.repeater = Repeater(self.scaling.apply(self.reading.problem))
+        self.repeater = Repeater(self.scaling.apply(self.compiled.problem))
         self.units = np.r_[self.scaling.rows, self.scaling.variables]
         self.is_lossless = self.origin.physics <= Physics.DC
 
-    def solve(self, edit: Columns, settings: Settings) -> State | None:
+    def solve(self, edit: Columns, settings: Settings) -> NetworkState | None:
         """None if the scenario needs a model of its own, or has no answer and needs an explanation."""
         if (arrays := self._edited(edit)) is None:
             return None
@@ -72,10 +72,10 @@ class Reused(Template):
         """One that the model left out, because nothing in its island drew power."""
         return len(rows) < count and bool(np.delete(whole, rows).any())
 
-    def _read(self, arrays: Arrays, scaled: Any) -> tuple[Point, Duals]:
+    def _read(self, arrays: Arrays, scaled: Any) -> tuple[OperatingPoint, Duals]:
         answer = self.scaling.undo(scaled)
         if self.is_lossless:
             return self.lossless_answer(arrays, answer.x[None], answer.duals[None])
-        load_answer(self.model, solved := Solved(self.reading, self.scaling, answer))
+        load_solution(self.model, solved := SolvedModel(self.compiled, self.scaling, answer))
         point = read_point(self.model, arrays)
         return point, read_duals(self.origin, solved, arrays, point)

@@ -10,7 +10,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from opflab.errors import CaseError, SolveError, listing, warn
-from opflab.models.declaring import find, is_algorithm, left_out_of_one_period, reusable
+from opflab.models.machinery.declaring import find, is_algorithm, left_out_of_one_period, reusable
 from opflab.network.edits import FromTable
 from opflab.network.elements import ELEMENTS
 from opflab.network.grid import in_service

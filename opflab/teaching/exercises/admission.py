@@ -13,9 +13,9 @@ import pyomo.environ as pyo
 from scipy.optimize import linprog
 
 from opflab.physics.levels import Physics
-from opflab.results.state import State
+from opflab.results.state import NetworkState
 from opflab.solvers.problem import Problem
-from opflab.solvers.reading import Reading, read_model
+from opflab.solvers.pyomo_interface.read import CompiledModel, read_model
 
 LOOSE, TIGHT = 1e-3, 1e-6  # how far the model may be from the point, in typical powers
 PRICES = {"limit": 1.0, "equation": 1e2, "point": 1e4}  # so that a limit is blamed before an equation
@@ -46,7 +46,7 @@ UNKNOWN = Verdict((), False)
 
 
 def verdict_on(
-    model: Any, known: State, margin: float, *, with_objective: bool = False, ignored: Container[str] = ()
+    model: Any, known: NetworkState, margin: float, *, with_objective: bool = False, ignored: Container[str] = ()
 ) -> Verdict:
     """The `ignored` constraints, and the bounds of the ignored variables, are left out."""
     pins = pyo.ConstraintList()
@@ -55,19 +55,19 @@ def verdict_on(
         for expression, value, size in _pins(model, known):
             if getattr(expression, "is_potentially_variable", bool)():
                 pins.add((value - margin * size, expression, value + margin * size))
-        reading = read_model(model)
+        compiled = read_model(model)
         if ignored:
-            is_off = [part.name in ignored for part in (*reading.constraints, *reading.variables)]
-            limits = np.where(is_off, [[-np.inf], [np.inf]], reading.problem.limits)
-            reading = replace(reading, problem=reading.problem.with_limits(*limits))
-        is_pin = np.array([row.parent_component() is pins for row in reading.constraints], dtype=bool)
+            is_off = [part.name in ignored for part in (*compiled.constraints, *compiled.variables)]
+            limits = np.where(is_off, [[-np.inf], [np.inf]], compiled.problem.limits)
+            compiled = replace(compiled, problem=compiled.problem.with_limits(*limits))
+        is_pin = np.array([row.parent_component() is pins for row in compiled.constraints], dtype=bool)
         with np.errstate(all="ignore"):
-            return _fitted(reading, is_pin, with_objective)
+            return _fitted(compiled, is_pin, with_objective)
     finally:
         model.del_component(pins)
 
 
-def _pins(model: Any, known: State) -> Iterator[tuple[Any, float, float]]:
+def _pins(model: Any, known: NetworkState) -> Iterator[tuple[Any, float, float]]:
     """Each known quantity, with its value and its usual size. Variables also start at their values."""
     grid, point, mw = known.grid, known.point, known.grid.typical_mw
     powers: list[tuple[str, Any, np.ndarray]] = [("p_gen", grid.generators, point.generators.real)]
@@ -101,8 +101,8 @@ def _started(model: Any, name: str, labels: Any, values: np.ndarray) -> list[tup
     return pairs
 
 
-def _fitted(reading: Reading, is_pin: np.ndarray, with_objective: bool) -> Verdict:
-    problem, x = reading.problem, reading.problem.start
+def _fitted(compiled: CompiledModel, is_pin: np.ndarray, with_objective: bool) -> Verdict:
+    problem, x = compiled.problem, compiled.problem.start
     kinds = np.where(is_pin, "point", np.where(problem.row_lower == problem.row_upper, "equation", "limit")).tolist()
     kinds += ["limit"] * len(x)  # the bounds follow the rows
     prices, here = np.array([PRICES[kind] for kind in kinds]), _Tangent(problem, x)
@@ -116,7 +116,7 @@ def _fitted(reading: Reading, is_pin: np.ndarray, with_objective: bool) -> Verdi
     else:
         return UNKNOWN
     violated = np.flatnonzero(here.excess() > 3 * here.noise).tolist()
-    parts = [*reading.constraints, *reading.variables]
+    parts = [*compiled.constraints, *compiled.variables]
     worst = here.excess()[violated].max(initial=0)  # the rest may only be where the margin let it push some of that
     violated = [n for n in violated if here.excess()[n] > 0.2 * worst or kinds[n] == "point"]
     objections = tuple(Objection(kinds[n], parts[n].name, n >= len(is_pin)) for n in violated)

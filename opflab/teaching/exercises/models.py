@@ -8,7 +8,7 @@ from typing import Any
 from opflab.errors import amount, listing
 from opflab.network.limit_kinds import LINE_LIMITS
 from opflab.physics.levels import Physics
-from opflab.results.state import State
+from opflab.results.state import NetworkState
 from opflab.teaching.exercises.disguises import DISGUISES, Change, disguised
 from opflab.teaching.exercises.inspection import Finding, Inspector
 from opflab.teaching.exercises.marks import Mark, MarkedError
@@ -145,7 +145,7 @@ def _with_limit(paper: Paper, kind: str) -> Paper:
     return replace(paper, line_limit=kind)
 
 
-def _where(state: State) -> str:
+def _where(state: NetworkState) -> str:
     count = len(state.grid.buses)
     return "On a test network" if count == 1 else f"On a {count}-bus test network"
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from opflab.results.state import State
+from opflab.results.state import NetworkState
 from opflab.teaching.exercises.admission import LOOSE, TIGHT
 from opflab.teaching.exercises.inspection import Finding, Inspector
 from opflab.teaching.exercises.probes import moved_to, with_cells
@@ -21,7 +21,7 @@ def wrong_objective(inspector: Inspector) -> list[Finding]:
     return list(_trades_both_ways(inspector))
 
 
-def _follows_the_cost(inspector: Inspector, points: list[State]) -> bool:
+def _follows_the_cost(inspector: Inspector, points: list[NetworkState]) -> bool:
     """Any rising straight-line function of the cost will do."""
     pairs = np.array([(state.cost, inspector.objective_at(state)) for state in points])
     cost, objective = pairs[np.isfinite(pairs[:, 1])].T
@@ -39,7 +39,7 @@ def _misused_prices(inspector: Inspector) -> Iterator[str]:
     busiest = max(states, key=lambda state: state.point.generators.real.sum())
     buying, selling = (pick(states, key=lambda one: one.point.grid_connections.real.sum()) for pick in (max, min))
 
-    def rise(state: State, table: str, column: str) -> float:
+    def rise(state: NetworkState, table: str, column: str) -> float:
         net = state.grid.network.copy()
         getattr(net, table)[column] += 1.0
         return inspector.objective_at(moved_to(state, net), like=state) - inspector.objective_at(state)

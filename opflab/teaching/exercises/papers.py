@@ -12,12 +12,12 @@ import pyomo.environ as pyo
 
 from opflab.errors import SolveError
 from opflab.models import build
-from opflab.models.declaring import find
+from opflab.models.machinery.declaring import find
 from opflab.network.grid import energised, in_service
 from opflab.network.tables import Network
 from opflab.physics.check import costs
 from opflab.physics.levels import Physics
-from opflab.results.state import State
+from opflab.results.state import NetworkState
 from opflab.results.tables import state_of
 from opflab.studies.solving import solve
 from opflab.teaching.exercises.probes import Probe, flipped, probes_from, snug
@@ -49,7 +49,7 @@ class Paper:
                 model.rules.add(excess <= 0)
         return solve(model)
 
-    def broken_rules(self, point: Any, right: State) -> list[str]:
+    def broken_rules(self, point: Any, right: NetworkState) -> list[str]:
         grid = right.grid
         values = SimpleNamespace(
             p_gen=dict(zip(grid.generators, point.generators.real, strict=True)),
@@ -60,15 +60,15 @@ class Paper:
         return [name for name, amounts in rules.items() if max(amounts, default=0) > TOLERANCE * grid.typical_mw]
 
     @cached_property
-    def answers(self) -> list[State]:
+    def answers(self) -> list[NetworkState]:
         return [state_of(self.solved(net)) for net in self.networks()]
 
     @cached_property
-    def valid_points(self) -> list[list[State]]:
+    def valid_points(self) -> list[list[NetworkState]]:
         """For each network: its optimum, and the optima under other offers, each with its true cost."""
         return [[right, *self._other_points(right)] for right in self.answers]
 
-    def _other_points(self, right: State) -> Iterator[State]:
+    def _other_points(self, right: NetworkState) -> Iterator[NetworkState]:
         random, units = np.random.default_rng(0), right.grid.network.generators
         offers = np.r_[right.arrays.generators.cost_per_mwh, right.arrays.grid_connections.buy_per_mwh]
         highest = np.nanmax(abs(offers), initial=1)
@@ -85,10 +85,10 @@ class Paper:
                 yield replace(right, point=point, cost=costs(right.arrays, point, right.physics).total)
 
     @cached_property
-    def _richest(self) -> list[list[State]]:
+    def _richest(self) -> list[list[NetworkState]]:
         """The points of the largest network, and of the largest with angle limits. Probing all would take too long."""
 
-        def size(points: list[State]) -> int:
+        def size(points: list[NetworkState]) -> int:
             grid = points[0].grid
             return len(grid.buses) + len(grid.generators) + len(grid.loads) + len(grid.branches)
 
@@ -97,7 +97,7 @@ class Paper:
         return [ranked[0], *(points for points in with_angles if points is not ranked[0])]
 
     @cached_property
-    def valid_variants(self) -> list[State]:
+    def valid_variants(self) -> list[NetworkState]:
         """Valid points on networks that have been changed in ways that a right model does not mind."""
         points = [one for points in self._richest for one in points[:2]]
         states = [variant for one in points for variant in (snug(one), snug(flipped(one)))]

@@ -15,7 +15,7 @@ from opflab.network.tables import Network
 from opflab.physics.arrays import arrays_of
 from opflab.physics.check import line_use, use_at_each_end
 from opflab.physics.levels import Physics
-from opflab.results.state import State
+from opflab.results.state import NetworkState
 from opflab.teaching.exercises.trials import violations_of
 
 STEP = 0.05  # of a typical power: well above the tolerances
@@ -25,11 +25,11 @@ class Probe(NamedTuple):
     rule: str  # such as "p_max_mw" or "balance"
     label: Any  # of the element
     side: int  # which of the rule's two sides or ends it tests
-    state: State
-    valid: State  # the same point, before the number was changed
+    state: NetworkState
+    valid: NetworkState  # the same point, before the number was changed
 
 
-def moved_to(state: State, net: Network, **changes: Any) -> State:
+def moved_to(state: NetworkState, net: Network, **changes: Any) -> NetworkState:
     """The same point, on another network."""
     grid = energised(in_service(net))
     arrays = arrays_of(grid)
@@ -37,7 +37,7 @@ def moved_to(state: State, net: Network, **changes: Any) -> State:
     return replace(state, grid=grid, arrays=arrays, point=state.point._replace(loads=loads, **changes))
 
 
-def with_cells(state: State, table: str, label: Any, **cells: Any) -> State:
+def with_cells(state: NetworkState, table: str, label: Any, **cells: Any) -> NetworkState:
     """`label` is that of one row, or a list of several."""
     net = state.grid.network.copy()
     for column, value in cells.items():
@@ -46,7 +46,7 @@ def with_cells(state: State, table: str, label: Any, **cells: Any) -> State:
     return moved_to(state, net)
 
 
-def with_more_load(state: State, bus: Any, column: str, more: float) -> State:
+def with_more_load(state: NetworkState, bus: Any, column: str, more: float) -> NetworkState:
     for label, load in state.grid.loads.items():
         if load.bus == bus:
             return with_cells(state, "loads", label, **{column: getattr(load, column) + more})
@@ -55,7 +55,7 @@ def with_more_load(state: State, bus: Any, column: str, more: float) -> State:
     return moved_to(state, net)
 
 
-def flipped(state: State) -> State:
+def flipped(state: NetworkState) -> NetworkState:
     """With every line entered the other way round, which changes no physics."""
     net, point = state.grid.network.copy(), state.point
     lines = net.branches
@@ -67,7 +67,7 @@ def flipped(state: State) -> State:
     return moved_to(state, net, into_from=point.into_to, into_to=point.into_from)
 
 
-def snug(state: State) -> State:
+def snug(state: NetworkState) -> NetworkState:
     """With each rating just above its flow, so that a limit that is a little too tight shows."""
     if state.physics == Physics.COPPER_PLATE:
         return moved_to(state, state.grid.network)
@@ -76,7 +76,7 @@ def snug(state: State) -> State:
     return with_cells(state, "branches", list(state.grid.branches), rating_mva=ratings)
 
 
-def probes_from(states: list[State], covered: Container[tuple[str, int]], *, has_minimums: bool) -> list[Probe]:
+def probes_from(states: list[NetworkState], covered: Container[tuple[str, int]], *, has_minimums: bool) -> list[Probe]:
     """One for each side of each rule that is not `covered`, from the first of these points that can show it."""
     found: dict[tuple[Any, ...], Probe] = {}
     for state in (one for valid in states for one in (valid, flipped(valid))):
@@ -87,7 +87,7 @@ def probes_from(states: list[State], covered: Container[tuple[str, int]], *, has
     return list(found.values())
 
 
-def _changes(state: State, has_minimums: bool) -> Iterator[tuple[str, Any, int, Any]]:
+def _changes(state: NetworkState, has_minimums: bool) -> Iterator[tuple[str, Any, int, Any]]:
     grid, point, step, is_ac = state.grid, state.point, STEP * state.grid.typical_mw, state.physics == Physics.AC
 
     def cells(table: str, label: Any, **values: float) -> Any:

@@ -9,7 +9,7 @@ from pyomo.core.expr.visitor import identify_variables
 
 from opflab.errors import CaseError, listing
 from opflab.physics.levels import Physics
-from opflab.results.state import State
+from opflab.results.state import NetworkState
 from opflab.teaching.exercises.admission import Verdict
 from opflab.teaching.exercises.balance_terms import wrong_terms
 from opflab.teaching.exercises.inspection import Finding, Inspector, dispatch_of
@@ -38,7 +38,7 @@ def too_strict(inspector: Inspector, *, has_loose_limits: bool) -> Iterator[Find
 
 
 def _tight_limits(
-    inspector: Inspector, state: State, verdict: Verdict, has_loose_limits: bool
+    inspector: Inspector, state: NetworkState, verdict: Verdict, has_loose_limits: bool
 ) -> Iterator[tuple[str, Finding]]:
     """One for each kind of limit that objects, under a name for that kind."""
     names, model = [one.name for one in verdict.objections], inspector.model_of(state.grid.network)
@@ -66,7 +66,9 @@ def _tight_limits(
         yield "other", _refusal(state, "not optimal", advice)
 
 
-def _wrong_equation(inspector: Inspector, state: State, verdict: Verdict, refused: list[State]) -> Finding:
+def _wrong_equation(
+    inspector: Inspector, state: NetworkState, verdict: Verdict, refused: list[NetworkState]
+) -> Finding:
     grid, model = state.grid, inspector.model_of(state.grid.network)
     names = [one.name for one in verdict.objections if one.kind == "equation"]
     if state.physics == Physics.DC and any(one.kind == "point" for one in verdict.objections):
@@ -139,15 +141,15 @@ def _rows(model: Any) -> list[Any]:
     return list(model.component_data_objects(pyo.Constraint, active=True))
 
 
-def _has_shared_bus(state: State) -> bool:
+def _has_shared_bus(state: NetworkState) -> bool:
     return any(len(set(rows.bus.tolist())) < len(rows.bus) for rows in (state.arrays.loads, state.arrays.generators))
 
 
-def _has_twins(state: State) -> bool:
+def _has_twins(state: NetworkState) -> bool:
     pairs = [frozenset((line.from_bus, line.to_bus)) for line in state.grid.branches.values()]
     return len(set(pairs)) < len(pairs)
 
 
-def _refusal(state: State, mistake: str, advice: str) -> Finding:
+def _refusal(state: NetworkState, mistake: str, advice: str) -> Finding:
     evidence = f"your model refuses {dispatch_of(state)}, though they obey the physics and every limit"
     return Finding(mistake, advice, evidence, state)

@@ -10,20 +10,20 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
 from opflab.errors import CaseError, InfeasibleError, SolveError
-from opflab.models.base import Doc
-from opflab.models.origin import is_built
+from opflab.models.machinery.base import Doc
+from opflab.models.machinery.origin import is_built
 from opflab.network.tables import Network
-from opflab.physics.arrays import Point, net_injections
+from opflab.physics.arrays import OperatingPoint, net_injections
 from opflab.physics.check import Violation, costs
 from opflab.physics.levels import Physics
 from opflab.physics.newton import with_flows
 from opflab.physics.transfers import Transfers
 from opflab.results.check import check
-from opflab.results.state import State
-from opflab.solvers.failures import UnboundedError
-from opflab.solvers.loading import load_answer
+from opflab.results.state import NetworkState
+from opflab.solvers.errors import UnboundedError
 from opflab.solvers.problem import Settings
-from opflab.solvers.run import Solved, solve_model
+from opflab.solvers.pyomo_interface.load_solution import load_solution
+from opflab.solvers.pyomo_interface.solve import SolvedModel, solve_model
 from opflab.teaching.exercises.marks import NOT_ATTEMPTED, MarkedError, call, marked_wrong
 
 TOLERANCE = 1e-3  # of a typical load, and of the cost; an unscaled model is solved less exactly than opflab's
@@ -32,7 +32,7 @@ TOLERANCE = 1e-3  # of a typical load, and of the cost; an unscaled model is sol
 class Trial(NamedTuple):
     """`failure` says why there is no answer. Otherwise the rest describe it."""
 
-    right: State
+    right: NetworkState
     failure: str = ""
     point: Any = None
     violations: tuple[Violation, ...] = ()
@@ -72,7 +72,7 @@ def is_borrowed(model: Any) -> bool:
     return is_ours or any(is_built(block) for block in model.block_data_objects())
 
 
-def run_trial(function: Any, right: State) -> Trial:
+def run_trial(function: Any, right: NetworkState) -> Trial:
     model = model_from(function, right.grid.network)
     if right.physics == Physics.AC:
         _start_flat(model)
@@ -85,14 +85,14 @@ def run_trial(function: Any, right: State) -> Trial:
     except SolveError as error:
         failed = "is infeasible" if isinstance(error, InfeasibleError) else "has no solution that Ipopt can find"
         return Trial(right, "is unbounded" if isinstance(error, UnboundedError) else failed, whole_numbers=whole)
-    load_answer(model, solved)
+    load_solution(model, solved)
     point = _point(model, right)
     cost = costs(right.arrays, point, right.physics).total
     lacks_reference = _lacks_reference(model, solved, right)
     return Trial(right, "", point, violations_of(point, right), cost, lacks_reference, whole)
 
 
-def violations_of(point: Point, right: State) -> tuple[Violation, ...]:
+def violations_of(point: OperatingPoint, right: NetworkState) -> tuple[Violation, ...]:
     grid, point = right.grid, _with_trade(point, right)
     if right.physics == Physics.DC:
         point = point._replace(va_rad=grid.dc_angles(point.into_from.real))
@@ -101,7 +101,7 @@ def violations_of(point: Point, right: State) -> tuple[Violation, ...]:
     return tuple(v for v in found if not v.amount <= allowed.get(v.unit, TOLERANCE * grid.typical_mw))
 
 
-def _with_trade(point: Point, right: State) -> Point:
+def _with_trade(point: OperatingPoint, right: NetworkState) -> OperatingPoint:
     """The PCC trades whatever its bus needs, so the student may model it with any variables."""
     arrays, point = right.arrays, point._replace(grid_connections=0 * right.point.grid_connections)
     lines, need = arrays.branches, -net_injections(arrays, point)
@@ -112,7 +112,7 @@ def _with_trade(point: Point, right: State) -> Point:
     return point._replace(grid_connections=need[arrays.grid_connections.bus])
 
 
-def _point(model: Any, right: State) -> Point:
+def _point(model: Any, right: NetworkState) -> OperatingPoint:
     arrays, grid, like = right.arrays, right.grid, right.point
     point = like._replace(generators=_values(model, "p_gen", grid.generators, "generator") + 0j)
     if right.physics == Physics.AC:
@@ -153,23 +153,23 @@ def _start_flat(model: Any) -> None:
                 variable.set_value(1.0, skip_validation=True)
 
 
-def _lacks_reference(model: Any, solved: Solved, right: State) -> bool:
+def _lacks_reference(model: Any, solved: SolvedModel, right: NetworkState) -> bool:
     """Whether all angles can be turned together without any constraint noticing."""
-    reading, buses, x = solved.reading, set(right.grid.buses), solved.answer.x
+    compiled, buses, x = solved.compiled, set(right.grid.buses), solved.answer.x
     if right.physics < Physics.DC:
         return False
     turns = []
     for component in model.component_objects(pyo.Var):
-        is_here = reading.columns_named(component.name)
+        is_here = compiled.columns_named(component.name)
         if set(component.keys()) == buses and is_here.sum() == len(buses) and component.name not in ("p_gen", "flow"):
             turns.append(is_here * 1.0)
-    column = {key: j for j, key in enumerate(reading.column_keys)}
+    column = {key: j for j, key in enumerate(compiled.column_keys)}
     if all((name, i) in column for name in "vw" for i in buses):
         turns.append(np.zeros(len(x)))
         for i in buses:
             turns[-1][[column["v", i], column["w", i]]] = -x[column["w", i]], x[column["v", i]]
-    slopes, is_held = reading.problem.rows.jacobian(x), reading.problem.lower == reading.problem.upper
-    is_equation = reading.problem.row_lower == reading.problem.row_upper
+    slopes, is_held = compiled.problem.rows.jacobian(x), compiled.problem.lower == compiled.problem.upper
+    is_equation = compiled.problem.row_lower == compiled.problem.row_upper
     size = abs(slopes) @ np.ones(len(x))
     return any(
         (abs(slopes @ turn) <= 1e-7 * size)[is_equation].all()

@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 from pyomo.core.expr import numeric_expr
 
-from opflab.models.base import Doc
+from opflab.models.machinery.base import Doc
 from opflab.teaching.exercises.trials import is_borrowed
 
 READ_BY_NAME = ("p_gen", "q_gen", "flow", "v", "w", "vm", "theta")

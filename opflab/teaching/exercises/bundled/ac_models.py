@@ -7,7 +7,7 @@ import pandas as pd
 
 from opflab import matrices
 from opflab.io.cases import load_case
-from opflab.results.flows import power_flow
+from opflab.studies.power_flow import power_flow
 from opflab.teaching.exercises import networks
 from opflab.teaching.exercises.defining import define_function, define_model, define_paper, define_value
 from opflab.teaching.exercises.papers import Paper

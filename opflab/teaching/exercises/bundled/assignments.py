@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from opflab.network.tables import Network
-from opflab.results.flows import power_flow
+from opflab.studies.power_flow import power_flow
 from opflab.studies.solving import solve
 from opflab.teaching.exercises import networks
 from opflab.teaching.exercises.defining import define_paper, define_value

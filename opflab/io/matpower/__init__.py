@@ -1,0 +1,1 @@
+"""MATPOWER cases: reading and writing them."""

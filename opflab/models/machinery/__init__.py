@@ -1,0 +1,1 @@
+"""What is done for every formulation: declaring it, building and scaling its model, and reading the answer."""

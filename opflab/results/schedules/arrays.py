@@ -1,0 +1,110 @@
+"""`ScheduleArrays`: all that was found for a schedule, as arrays with a row for each period."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from opflab.network.elements import DEVICES, ELEMENTS, Label
+from opflab.network.horizon import Horizon
+from opflab.physics.check import Violation, size_of_powers
+from opflab.physics.levels import Physics
+from opflab.physics.schedule_check import Course
+from opflab.results.state import SPENT, WORTH, NetworkState, when_out_of_service
+
+BY_PERIOD = ("cost_per_h", "objective_per_h", "investment_per_h", "losses_mw", "reserve_price", "typical_mw")
+
+
+class ScheduleArrays:
+    """`tables[table][column]` has a column for each row of the network's table."""
+
+    def __init__(self, horizon: Horizon) -> None:
+        self.horizon, self.count = horizon, len(horizon)
+        self.places: dict[str, dict[Label, int]] = horizon.places | {"injections": {}}
+        self.tables: dict[str, dict[str, np.ndarray]] = defaultdict(dict)
+        self.cost_per_h, self.losses_mw, self.reserve_price = (np.zeros(self.count) for _ in range(3))
+        self.objective_per_h, self.investment_per_h, self.typical_mw = (np.zeros(self.count) for _ in range(3))
+        self.answers: list[Any] = [None] * self.count  # a Result for each period, or what is needed to make one
+        self.violations: list[Violation] = []  # of the periods' own checks
+        self.constraints: dict[str, Any] = {}  # the columns of `Schedule.constraints`
+        self.remarks: dict[str, None] = {}
+        self.solvers: dict[str, None] = {}
+        self.physics, self.has_prices = Physics.AC, True
+        self.objective = self.bound = self.dual_error = np.nan
+        self.sense = 1  # of the objective: -1 if it is maximised
+        self.co2_price = self.other_cost = 0.0
+
+    def add(self, positions: Any, state: NetworkState) -> None:
+        """The state of these periods: of one, or of several copies side by side."""
+        spending, count = state.spending(), state.arrays.copies
+        self._add_injections(state.grid.injections)
+        for table in state.tables:
+            columns = state.columns(table)
+            if table in DEVICES:
+                prices = state.more_columns["buses"]["price"][getattr(state.arrays, table).bus]
+                columns |= {SPENT: getattr(spending, table), WORTH: prices * columns["p_mw"]}
+            if table == "generators":
+                columns["is_on"] = state.arrays.generators.in_service
+            rows = [self.places[table][label] for label in getattr(state.grid, table)]
+            for name, values in columns.items():
+                self.column(table, name, values)[np.ix_(positions, rows)] = values.reshape(count, len(rows))
+        lost = state.point.losses_mw, state.point.dc_lines.real
+        self.losses_mw[positions] = sum(np.nansum(part.reshape(count, -1), axis=1) for part in lost)
+        by_copy = (part.reshape(count, -1).sum(axis=1) for part in spending)
+        self.cost_per_h[positions] = state.cost if count == 1 else sum(by_copy)
+        self.objective_per_h[positions] = getattr(state, "objective", np.nan)
+        self.investment_per_h[positions] = getattr(state, "investment", 0.0)
+        self.typical_mw[positions] = size_of_powers(state.arrays, state.point)
+        self.physics = min(self.physics, state.physics)
+
+    def column(self, table: str, name: str, like: np.ndarray | None = None) -> np.ndarray:
+        """A new one is filled with what a row has when it is out of service."""
+        if name not in self.tables[table]:
+            blank = when_out_of_service(name, like)
+            self.tables[table][name] = np.full((self.count, len(self.places[table])), blank)
+        return self.tables[table][name]
+
+    def frame(self, table: str, columns: dict[str, np.ndarray]) -> pd.DataFrame:
+        """With a row for each row of the network's table, such as its totals over all periods."""
+        return pd.DataFrame(columns, pd.Index(list(self.places[table]), name=ELEMENTS[table].noun)) + 0.0
+
+    def take(self, part: "ScheduleArrays", start: int, count: int) -> None:
+        """The first periods of a window, which begins at this position."""
+        here = slice(start, start + count)
+        self._add_injections(part.places["injections"])
+        for table, columns in part.tables.items():
+            rows = [self.places[table][label] for label in part.places[table]]
+            for name, values in columns.items():
+                self.column(table, name, values)[here, rows] = values[:count]
+        for name in (*BY_PERIOD, "answers"):
+            getattr(self, name)[here] = getattr(part, name)[:count]
+        self.violations += part.violations
+        self.remarks, self.solvers = self.remarks | part.remarks, self.solvers | part.solvers
+        self.physics, self.has_prices = min(self.physics, part.physics), self.has_prices and part.has_prices
+        self.dual_error = float(np.fmax(self.dual_error, part.dual_error))
+
+    def course(self) -> Course:
+        def known(table: str, name: str, otherwise: float) -> np.ndarray:
+            return self.tables[table].get(name, np.full((self.count, len(self.places[table])), otherwise))
+
+        def shares(table: str) -> np.ndarray:  # also where it is out of service
+            return np.nan_to_num(np.fmax.reduce(known(table, "built", np.nan), axis=0), nan=1.0)
+
+        return Course(
+            output_mw=known("generators", "p_mw", 0.0),
+            is_on=known("generators", "is_on", False),
+            reserve_mw=known("generators", "reserve_mw", 0.0),
+            unit_shares=shares("generators"),
+            discharge_mw=known("storage", "p_mw", 0.0),
+            energy_mwh=known("storage", "energy_mwh", np.nan),
+            storage_shares=shares("storage"),
+        )
+
+    def _add_injections(self, names: Iterable[Label]) -> None:
+        places = self.places["injections"]
+        for name in [name for name in names if name not in places]:
+            places[name] = len(places)
+            wider = self.tables["injections"].items()
+            self.tables["injections"] = {column: np.pad(values, ((0, 0), (0, 1))) for column, values in wider}

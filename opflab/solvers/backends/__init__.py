@@ -1,0 +1,1 @@
+"""One file for each solver, and the choice among them."""

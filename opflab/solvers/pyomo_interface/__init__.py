@@ -1,0 +1,1 @@
+"""From a Pyomo model to a `Problem`, and from an `Answer` back into the model."""

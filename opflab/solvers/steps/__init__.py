@@ -1,0 +1,1 @@
+"""The steps between a problem and its solver. `pipeline.py` lists them in order."""

@@ -1,0 +1,40 @@
+"""Leaves out the limits that are so large that they probably stand for "none", such as 1e9.
+
+An interior-point solver measures its progress against every limit, so a huge one costs accuracy even if it is far from
+binding. An optimum without such limits that still obeys them is an optimum with them too, and their duals are 0.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from opflab.errors import InfeasibleError, SolveError
+from opflab.solvers.errors import LooksInfeasibleError, TimeLimitError
+from opflab.solvers.problem import Answer, Problem
+
+DISTANT = 1e5  # in the solver's scaled numbers, where a typical value is about 1
+
+
+def solve_without_distant_limits(problem: Problem, solve: Callable[[Problem], Answer]) -> Answer:
+    """If one of them turns out to matter, the whole problem is solved."""
+    lower, upper = problem.limits
+    is_range = lower < upper
+    is_far_below = is_range & np.isfinite(lower) & (lower < -DISTANT) & (upper > -DISTANT)
+    is_far_above = is_range & np.isfinite(upper) & (upper > DISTANT) & (lower < DISTANT)
+    if not (is_far_below.any() or is_far_above.any()):
+        return solve(problem)
+
+    relaxed = problem.with_limits(np.where(is_far_below, -np.inf, lower), np.where(is_far_above, np.inf, upper))
+    is_kept = np.isfinite(relaxed.row_lower) | np.isfinite(relaxed.row_upper)
+    try:
+        answer = solve(relaxed.with_rows(is_kept))
+    except (InfeasibleError, LooksInfeasibleError, TimeLimitError):  # more limits would not help
+        raise
+    except SolveError:
+        return solve(problem)
+    values = np.r_[problem.rows(answer.x), answer.x]
+    if (values < lower)[is_far_below].any() or (values > upper)[is_far_above].any():
+        return solve(problem)
+    duals = np.zeros(len(is_kept))
+    duals[is_kept] = answer.duals
+    return answer._replace(duals=duals)
