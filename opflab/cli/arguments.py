@@ -15,7 +15,7 @@ class _Command(ArgumentParser):
         if not any("{" in (action.help or "") for action in self._actions):
             return super().format_help()
         from opflab.models.machinery.declaring import ALGORITHMS, FORMULATIONS, objectives
-        from opflab.solvers.problem import SOLVERS
+        from opflab.solvers import SOLVERS
 
         choices = {"models": [*FORMULATIONS, *ALGORITHMS], "objectives": objectives()}
         choices |= {"limits": list(LINE_LIMITS), "solvers": list(SOLVERS)}

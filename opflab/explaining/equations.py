@@ -15,7 +15,7 @@ from opflab.models.machinery.base import Doc, Model
 from opflab.models.machinery.declaring import rebuild
 from opflab.models.machinery.origin import is_built, origin_of, record_of
 from opflab.models.schedules.building import task_of, write_schedule
-from opflab.solvers.pyomo_interface.hints import hinted
+from opflab.solvers import hinted
 
 Line = tuple[str, str]  # a name, and what stands beside it; or a heading, and nothing
 

@@ -14,10 +14,10 @@ from opflab.network.timestamps import shown
 from opflab.physics.levels import Physics
 from opflab.physics.zones import zones_of
 from opflab.results.display import Paragraph, Readable, Table
+from opflab.results.optimal_state import OptimalState
 from opflab.results.optimality import binding_limits
-from opflab.results.result import Result, solved_state
+from opflab.results.result import Result, optimal_state
 from opflab.results.schedules.schedule import Schedule, parts_of
-from opflab.results.solved_state import OptimalState
 
 EVERY_BUS_UP_TO = 6
 
@@ -63,7 +63,7 @@ def explain(result: Result | Schedule, bus: Label | None = None, *, period: Any 
 
 
 def _reasons(result: Result, bus: Label | None) -> Iterator[Paragraph]:
-    state = solved_state(result)
+    state = optimal_state(result)
     yield from _price_story(result, _telling_buses(result, state) if bus is None else [bus])
     if not state.has_prices or _is_inexact(state):
         return
@@ -78,21 +78,21 @@ def _reasons(result: Result, bus: Label | None) -> Iterator[Paragraph]:
 
 def _is_inexact(state: OptimalState) -> bool:
     has_no_voltages = np.isnan(state.point.va_rad).all() and state.physics > Physics.DC
-    return bool(state.optimum.problem.semidefinite or has_no_voltages)
+    return bool(state.sensitivity.problem.semidefinite or has_no_voltages)
 
 
 def _price_story(result: Result, buses: list[Label]) -> Iterator[str]:
-    state = solved_state(result)
-    binding = binding_limits(state.grid, state.built_in, state.optimum, state.optimum.own_duals)
+    state = optimal_state(result)
+    binding = binding_limits(state.grid, state.built_in, state.sensitivity, state.sensitivity.own_duals)
     limits = [one.sentence for one in binding]
     yield f"Binding constraints: {listing(limits, most=6)}." if limits else "No limit of the network adds to the cost."
-    if fixed := state.optimum.compiled.fixed:
+    if fixed := state.sensitivity.compiled.fixed:
         yield f"You have fixed {listing(variable.name for variable in fixed)}, which may shape the answer too."
     if not state.has_prices:
         yield f"The objective ({state.goal}) is not the network's cost, so there are no prices to explain."
         return
     yield from (ranges := list(state.not_unique()))
-    if ranges and state.pulls:
+    if ranges and state.link_costs:
         yield "What follows holds the other periods' values fixed. At a corner such as this, solve again to be sure."
     marginal = markets.marginal_units(result)
     price_unit = per_mwh(state.grid.network.currency)
@@ -100,7 +100,7 @@ def _price_story(result: Result, buses: list[Label]) -> Iterator[str]:
     prices = "zonal prices" if state.physics == Physics.ZONAL else "locational marginal prices (LMPs)"
     setters = f"The {prices} are set by {listing(units, most=6)}."
     yield setters if units else "No unit is free to move both ways."
-    yield from linked_offers(result) if state.pulls else ()
+    yield from linked_offers(result) if state.link_costs else ()
     if _is_inexact(state):
         yield "These are the prices of a relaxation. Explain the AC result for those of the network."
         return

@@ -8,9 +8,9 @@ from opflab import markets
 from opflab.errors import amount, per_mwh
 from opflab.network.elements import ELEMENTS, Label
 from opflab.network.timestamps import shown
-from opflab.results.result import Result, solved_state
+from opflab.results.optimal_state import OptimalState
+from opflab.results.result import Result, optimal_state
 from opflab.results.schedules.schedule import Schedule, parts_of
-from opflab.results.solved_state import OptimalState
 
 MOST_DEVICES = 3
 TABLE_OF = {kind.in_words: table for table, kind in ELEMENTS.items()}
@@ -56,15 +56,15 @@ def extremes(plan: Schedule) -> tuple[int, int]:
 
 def linked_offers(result: Result) -> Iterator[str]:
     """For each device that sets a price and is tied to other periods: why that price is not its own offer."""
-    state = solved_state(result)
+    state = optimal_state(result)
     marginal = [(TABLE_OF[one.kind], one) for one in markets.marginal_units(result).itertuples()]
-    for table, one in [pair for pair in marginal if (pair[0], pair[1].label) in state.pulls][:MOST_DEVICES]:
-        pulls = state.pulls[table, one.label]
-        own, unit = one.marginal_cost - sum(pulls.values()), per_mwh(state.grid.network.currency)
+    for table, one in [pair for pair in marginal if (pair[0], pair[1].label) in state.link_costs][:MOST_DEVICES]:
+        link_costs = state.link_costs[table, one.label]
+        own, unit = one.marginal_cost - sum(link_costs.values()), per_mwh(state.grid.network.currency)
         parts = []
         if table != "storage" or abs(own) > 1e-6:
             parts.append(f"its own {'cost' if table == 'storage' else 'offer'} is {amount(round(own, 6))}")
-        parts += [_pull_in_words(state, one.label, cause, pull, one.p_mw) for cause, pull in sorted(pulls.items())]
+        parts += [_pull_in_words(state, one.label, cause, pull, one.p_mw) for cause, pull in sorted(link_costs.items())]
         counted = amount(one.marginal_cost, unit)
         yield f"For {one.kind} {one.label}, one more MWh counts as {counted}: {'; '.join(parts)}."
 

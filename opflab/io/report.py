@@ -14,7 +14,7 @@ from opflab.physics.levels import Physics
 from opflab.results.display import Table, as_html
 from opflab.results.records import tables_in
 from opflab.results.schedules.schedule import Schedule, parts_of
-from opflab.results.tables import state_of
+from opflab.results.state_tables import state_of
 
 MOST_ROWS_OVER_TIME = 2000  # a year of every bus would be too much for a browser
 STYLE = """

@@ -18,7 +18,7 @@ from opflab.io.writing import explained, path_to_write
 from opflab.network.tables import Network, source_of
 from opflab.results.records import as_record, figures_of, more_tables, tables_in
 from opflab.results.schedules.schedule import Schedule
-from opflab.results.tables import StateTables
+from opflab.results.state_tables import StateTables
 
 
 def save(thing: Network | StateTables | Schedule, path: str | os.PathLike[str]) -> None:

@@ -8,8 +8,8 @@ from opflab.errors import CaseError
 from opflab.markets.spreading import transfer_effects
 from opflab.network.elements import Label
 from opflab.physics.levels import Physics
+from opflab.results.optimal_state import OptimalState
 from opflab.results.optimality import Limit, binding_limits
-from opflab.results.solved_state import OptimalState
 
 FELT = 1e-3  # per MWh
 MOST_TRIALS = 6  # each is a solve
@@ -28,7 +28,7 @@ def bearing_on_price(
 
     `movers` are the buses of the units that serve it, and `cheaper` those of cheaper units that do not.
     """
-    limits = binding_limits(state.grid, state.built_in, state.optimum, duals)
+    limits = binding_limits(state.grid, state.built_in, state.sensitivity, duals)
     on_movers, on_cheaper = (_weights(state, limits, sources, bus) for sources in (movers, cheaper))
     sure = [n for n, weight in enumerate(on_movers) if FELT < weight < inf]
     # A limit may hold back a cheaper unit and still not matter here, if another unit would set the price anyway.
@@ -36,7 +36,7 @@ def bearing_on_price(
     doubtful = sorted(doubtful, key=lambda n: -on_cheaper[n])[:MOST_TRIALS]
 
     def matters(group: list[int]) -> bool:
-        without = state.optimum.dual_without(row, _places(state, [limits[n] for n in group]))
+        without = state.sensitivity.dual_without(row, _places(state, [limits[n] for n in group]))
         return not isclose(without, price, rel_tol=1e-3, abs_tol=FELT)
 
     if doubtful and matters(doubtful):  # of twin lines, neither matters alone
@@ -46,7 +46,7 @@ def bearing_on_price(
 
 def _places(state: OptimalState, limits: list[Limit]) -> np.ndarray:
     """Their rows and bounds. A rating holds at both ends of its branch, and in the big M of one that can be off."""
-    compiled = state.optimum.compiled
+    compiled = state.sensitivity.compiled
     exact = {limit[:2] for limit in limits}
     branches = {(limit.name, limit.label) for limit in limits if limit.name in ("line_limit", "outage_limit")}
     branches |= {("no_flow_if_off", label) for _, label in branches}

@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from opflab.errors import CaseError
-from opflab.results.result import Result, solved_state
+from opflab.results.result import Result, optimal_state
 from opflab.results.solution import Solution, solved_behind
-from opflab.solvers.pyomo_interface.solve import SolvedModel
-from opflab.solvers.sensitivity import Sensitivity
+from opflab.solvers import Sensitivity, SolvedModel
 
 Row = tuple[str, str, str, str, float]
 
@@ -32,13 +31,15 @@ def kkt(result: Result | Solution) -> pd.DataFrame:
         >>> bool(opflab.markets.kkt(result)["residual"].abs().max() < 1e-6)
         True
     """
-    solved = solved_behind(result) if isinstance(result, Solution) else (read := solved_state(result).solved) and read()
+    solved = (
+        solved_behind(result) if isinstance(result, Solution) else (read := optimal_state(result).solved) and read()
+    )
     if not solved:
         raise CaseError("kkt needs what opflab.solve returned, and not a copy or a pickle of it.")
     if solved.compiled.problem.semidefinite:
         raise CaseError("The dual of a semidefinite block is a matrix, which this table cannot show.")
-    optimum = Sensitivity(solved)
-    rows = [*_stationarity(solved, optimum.own_duals), *_limits(solved, optimum)]
+    sensitivity = Sensitivity(solved)
+    rows = [*_stationarity(solved, sensitivity.own_duals), *_limits(solved, sensitivity)]
     return pd.DataFrame(rows, columns=["condition", "of", "in_words", "in_numbers", "residual"])
 
 
@@ -57,11 +58,11 @@ def _stationarity(solved: SolvedModel, duals: np.ndarray) -> Iterator[Row]:
         yield "stationarity", variable.name, f"slope = {words}", f"{_number(gradient[j])} = {numbers}", float(residual)
 
 
-def _limits(solved: SolvedModel, optimum: Sensitivity) -> Iterator[Row]:
+def _limits(solved: SolvedModel, sensitivity: Sensitivity) -> Iterator[Row]:
     parts = [*solved.compiled.constraints, *solved.compiled.variables]
     shift = np.r_[solved.compiled.row_constants, np.zeros(len(solved.compiled.variables))]
-    sides = (side / optimum.units + shift for side in (optimum.lower, optimum.values, optimum.upper))
-    for part, low, value, high, dual in zip(parts, *sides, optimum.own_duals, strict=True):
+    sides = (side / sensitivity.units + shift for side in (sensitivity.lower, sensitivity.values, sensitivity.upper))
+    for part, low, value, high, dual in zip(parts, *sides, sensitivity.own_duals, strict=True):
         if low == high:
             yield "feasibility", part.name, "left = right", f"{_number(value)} = {_number(high)}", value - high
             continue

@@ -99,21 +99,23 @@ def one_more_mw(result: Result, bus: Label) -> Story:
         6.0
     """
     state = priced_state(result)
-    optimum, grid = state.optimum, state.grid
-    compiled = optimum.compiled
+    sensitivity, grid = state.sensitivity, state.grid
+    compiled = sensitivity.compiled
     key = ("balance", None if state.physics == Physics.COPPER_PLATE else bus)
     if not isinstance(bus, Hashable) or bus not in grid.buses or key not in compiled.row_keys:
         raise CaseError(f"{grid.network.name}: no bus {bus!r} is in service and has a price")
     row = compiled.row_keys.index(key)
     devices = list(offers(state))
-    response = optimum.response(row, np.isin(np.arange(len(optimum.x)), [j for offer in devices for j in offer.slopes]))
-    move, duals = response or (np.zeros(len(compiled.variables)), optimum.own_duals)
+    response = sensitivity.response(
+        row, np.isin(np.arange(len(sensitivity.x)), [j for offer in devices for j in offer.slopes])
+    )
+    move, duals = response or (np.zeros(len(compiled.variables)), sensitivity.own_duals)
 
     rows = []
     for offer in devices:
         step = float(sum(slope * move[j] for j, slope in offer.slopes.items()))
         rate = offer.cost if step > 0 else offer.saving
-        if abs(step) > (1e-6 if optimum.has_linear_rows else 1e-4):
+        if abs(step) > (1e-6 if sensitivity.has_linear_rows else 1e-4):
             rows.append((*offer[:3], step, rate, step * rate))
     rows.sort(key=lambda row: -abs(row[3]))
     moves = pd.DataFrame(rows, columns=["kind", "label", "bus", "change_mw", "cost_per_mwh", "cost"])
@@ -122,5 +124,5 @@ def one_more_mw(result: Result, bus: Label) -> Story:
     marginal = marginal_units(result)
     cheaper = marginal.loc[marginal["marginal_cost"] < cost - 1e-4, "bus"]
     limits = bearing_on_price(state, row, bus, cost, list(moves["bus"]), list(cheaper), duals)
-    is_certain = optimum.has_linear_rows and not compiled.problem.has_decisions
+    is_certain = sensitivity.has_linear_rows and not compiled.problem.has_decisions
     return Story(bus, cost, moves, [limit.sentence for limit in limits], is_certain, state.grid.network.currency)

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import lsqr
 
 from opflab.models.devices import KINDS, SUPPLIES
 from opflab.network.elements import DEVICES, ELEMENTS, Label
-from opflab.results.solved_state import OptimalState
+from opflab.results.optimal_state import OptimalState
 
 
 class Offer(NamedTuple):
@@ -25,8 +25,8 @@ class Offer(NamedTuple):
 
 def offers(state: OptimalState) -> Iterator[Offer]:
     """Limits and costs are the model's, since the user may have changed them."""
-    optimum, step = state.optimum, 1e-5 * state.grid.typical_mw
-    compiled, x = optimum.compiled, optimum.x / optimum.scaling.variables
+    sensitivity, step = state.sensitivity, 1e-5 * state.grid.typical_mw
+    compiled, x = sensitivity.compiled, sensitivity.x / sensitivity.scaling.variables
     slopes: dict[tuple[str, Label], dict[int, float]] = defaultdict(dict)
     for j, (name, label) in enumerate(compiled.column_keys):
         if name in SUPPLIES:
@@ -35,7 +35,7 @@ def offers(state: OptimalState) -> Iterator[Offer]:
         slopes["injections", label] = {compiled.places[key]: rates[key] for key in rates if key in compiled.places}
     is_power = np.isin(np.arange(len(x)), [j for own in slopes.values() for j in own])
     tied = _tied_costs(state, is_power) * ~compiled.columns_named(*SUPPLIES) if state.injection_slopes else 0
-    gradient = (optimum.gradient + tied) * optimum.scaling.variables / optimum.scaling.objective
+    gradient = (sensitivity.gradient + tied) * sensitivity.scaling.variables / sensitivity.scaling.objective
     taken: set[int] = set()  # a variable's cost counts once, for the first device that has it
 
     def can_move(j: int, direction: float) -> bool:
@@ -58,10 +58,10 @@ def offers(state: OptimalState) -> Iterator[Offer]:
 
 def _tied_costs(state: OptimalState, is_power: np.ndarray) -> np.ndarray:
     """For each variable, what it costs through the user's other variables that must follow it, such as fuel."""
-    optimum, compiled = state.optimum, state.optimum.compiled
+    sensitivity, compiled = state.sensitivity, state.sensitivity.compiled
     names = [name for name, _ in compiled.row_keys + compiled.column_keys]  # those outside this block begin with a /
     is_own = np.array([name not in state.built_in and name[0] != "/" for name in names])
-    is_binding = optimum.at_lower | optimum.at_upper
-    ties = optimum.jacobian[(is_own & is_binding)[: optimum.count]]
-    follows = (is_own & ~is_binding)[optimum.count :] & ~is_power
-    return -lsqr(ties[:, follows].T, optimum.gradient[follows], atol=1e-12, btol=1e-12)[0] @ ties
+    is_binding = sensitivity.at_lower | sensitivity.at_upper
+    ties = sensitivity.jacobian[(is_own & is_binding)[: sensitivity.count]]
+    follows = (is_own & ~is_binding)[sensitivity.count :] & ~is_power
+    return -lsqr(ties[:, follows].T, sensitivity.gradient[follows], atol=1e-12, btol=1e-12)[0] @ ties

@@ -7,12 +7,12 @@ import pandas as pd
 from opflab.errors import CaseError
 from opflab.markets.spreading import loss_factors, slack_positions
 from opflab.network.elements import Label
-from opflab.results.result import Result, solved_state
-from opflab.results.solved_state import OptimalState
+from opflab.results.optimal_state import OptimalState
+from opflab.results.result import Result, optimal_state
 
 
 def priced_state(result: Result) -> OptimalState:
-    state = solved_state(result)
+    state = optimal_state(result)
     if not state.has_prices:
         raise CaseError(f"The objective ({state.goal}) is not the network's cost, so the duals are not prices.")
     return state
@@ -62,6 +62,6 @@ def price_ranges(result: Result) -> pd.DataFrame:
         [5.0, 6.0]
     """
     state = priced_state(result)
-    if not state.optimum.has_linear_rows:
+    if not state.sensitivity.has_linear_rows:
         raise CaseError(f"Price ranges need linear constraints, and this {result.formulation} model has others.")
     return state.frame("buses", dict(zip(("low", "high"), state.price_bounds, strict=True)))

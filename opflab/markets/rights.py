@@ -17,9 +17,7 @@ from opflab.physics.arrays import arrays_of
 from opflab.physics.transfers import Transfers
 from opflab.results.display import Paragraph, Readable, Table
 from opflab.results.result import Result
-from opflab.solvers.problem import Settings
-from opflab.solvers.pyomo_interface.load_solution import load_solution
-from opflab.solvers.pyomo_interface.solve import solve_model
+from opflab.solvers import Settings, load_solution, solve_model
 
 Rows: TypeAlias = pd.DataFrame | Mapping[str, Sequence] | Sequence[Sequence]  # a table, its columns, or its rows
 COLUMNS = ["source", "sink", "mw"]

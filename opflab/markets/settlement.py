@@ -14,9 +14,9 @@ from opflab.markets.uplift import ScheduleSettlement, settle_schedule
 from opflab.network.elements import DEVICES
 from opflab.physics.levels import Physics
 from opflab.results.display import Paragraph, Readable, Table
+from opflab.results.optimal_state import OptimalState
 from opflab.results.result import Result
 from opflab.results.schedules.schedule import Schedule
-from opflab.results.solved_state import OptimalState
 
 
 @dataclass(frozen=True, repr=False)
@@ -126,10 +126,10 @@ def _rent_parts(state: OptimalState, rent: float) -> pd.Series:
         parts["DC lines"] = -float((state.duals.balance[np.c_[links.from_bus, links.to_bus]] * ends).sum())
     if state.physics > Physics.DC or state.origin.traits.has_losses:
         return pd.Series(parts | {"losses and other limits": rent - sum(parts.values())})
-    optimum = state.optimum
-    compiled, duals = optimum.compiled, optimum.own_duals[: optimum.count]
-    continuous = optimum.x * ~compiled.problem.is_integer  # a switch's big M is no part of the network
-    earned = -duals * (optimum.jacobian @ continuous) / optimum.units[: optimum.count]
+    sensitivity = state.sensitivity
+    compiled, duals = sensitivity.compiled, sensitivity.own_duals[: sensitivity.count]
+    continuous = sensitivity.x * ~compiled.problem.is_integer  # a switch's big M is no part of the network
+    earned = -duals * (sensitivity.jacobian @ continuous) / sensitivity.units[: sensitivity.count]
     angles = compiled.rows_named("angle_limit")
     shifted = duals[angles] @ compiled.row_constants[angles]
     if compiled.rows_named("outage_limit").any():

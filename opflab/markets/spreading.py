@@ -12,7 +12,7 @@ from opflab.physics.arrays import phasors_in
 from opflab.physics.levels import Physics
 from opflab.physics.sharing import has_reactive_room
 from opflab.physics.transfers import Transfers, slack_buses
-from opflab.results.solved_state import OptimalState
+from opflab.results.optimal_state import OptimalState
 
 
 class AcResponse:

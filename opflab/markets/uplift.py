@@ -10,9 +10,9 @@ from opflab.errors import CaseError, amount, listing
 from opflab.network.elements import DEVICES
 from opflab.physics.schedule_check import costs_of_changes
 from opflab.results.display import Paragraph, Readable, Table
+from opflab.results.network_state import SPENT, WORTH
 from opflab.results.schedules.arrays import ScheduleArrays
 from opflab.results.schedules.schedule import Schedule, parts_of
-from opflab.results.state import SPENT, WORTH
 
 
 @dataclass(frozen=True, repr=False)

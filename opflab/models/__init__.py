@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
 from opflab.models.machinery.declaring import FORMULATIONS, find, formulation
+from opflab.models.machinery.old_imports import provide_old_imports
 from opflab.network.tables import Network
 
 
@@ -37,6 +38,7 @@ def build(
     return find(formulation)(network, block=block, **options)
 
 
+provide_old_imports()
 # A formulation declares itself when its file is imported, so a new file here needs no other change.
 _modules = [import_module(f"{__name__}.{found.name}") for found in pkgutil.iter_modules(__path__)]
 __all__ = ["build", "formulation"] + [name for name in FORMULATIONS if name in globals()]

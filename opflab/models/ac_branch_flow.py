@@ -9,10 +9,9 @@ from opflab.models.parts.controls import add_controls, hold_at_set_points, ratin
 from opflab.models.parts.objectives import EVERY_OBJECTIVE, add_objective
 from opflab.models.parts.pi_model import add_branch_ends, add_flow_variables, ends_at, limit_formula
 from opflab.models.parts.rectangular import add_rectangular_voltages
-from opflab.models.promises import PROMISES, Promise
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
-from opflab.solvers.pyomo_interface.hints import seldom_binding
+from opflab.solvers import seldom_binding
 
 
 @formulation(
@@ -78,7 +77,3 @@ def add_balance_and_limits(m: Model, grid: Grid, usual: str) -> None:
         return (-rating, p, rating) if isinstance(rating, float) else p**2 - rating**2 <= 0
 
     seldom_binding(m.line_limit)
-
-
-# Leave this out of a changed copy of the file.
-PROMISES["ac_branch_flow"] = Promise(is_standard=True, swept_as="ac_branch_flow")

@@ -9,10 +9,9 @@ from opflab.models.parts.controls import add_controls, hold_at_set_points, ratin
 from opflab.models.parts.objectives import EVERY_OBJECTIVE, add_objective
 from opflab.models.parts.pi_model import add_branch_ends, ends_at, limit_formula, name_the_flow
 from opflab.models.parts.rectangular import add_rectangular_voltages
-from opflab.models.promises import PROMISES, Promise
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
-from opflab.solvers.pyomo_interface.hints import seldom_binding
+from opflab.solvers import seldom_binding
 
 
 @formulation("ac_bus_injection", title="AC-OPF, bus injection model", physics="ac", objectives=EVERY_OBJECTIVE)
@@ -70,7 +69,3 @@ def build(
     add_objective(m, grid, objective)
     if hold_active_power:
         hold_at_set_points(m, grid)
-
-
-# Leave this out of a changed copy of the file.
-PROMISES["ac_bus_injection"] = Promise(swept_as="ac_bus_injection")

@@ -10,7 +10,6 @@ from opflab.models.parts.angles import add_angles, add_magnitudes
 from opflab.models.parts.controls import add_controls, hold_at_set_points
 from opflab.models.parts.objectives import EVERY_OBJECTIVE, add_objective
 from opflab.models.parts.pi_model import add_branch_ends, add_flow_variables
-from opflab.models.promises import PROMISES, Promise
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.physics.idle import idle_voltages
@@ -48,7 +47,3 @@ def build(
     add_objective(m, grid, objective)
     if hold_active_power:
         hold_at_set_points(m, grid)
-
-
-# Leave this out of a changed copy of the file.
-PROMISES["ac_polar"] = Promise(swept_as="ac_polar")

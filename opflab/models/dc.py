@@ -8,10 +8,9 @@ from opflab.models.devices import add_devices
 from opflab.models.machinery.base import Doc, Model, Relation
 from opflab.models.machinery.declaring import formulation
 from opflab.models.parts.angles import add_angles
-from opflab.models.promises import PROMISES, Promise
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
-from opflab.solvers.pyomo_interface.hints import keep_small, seldom_binding
+from opflab.solvers import keep_small, seldom_binding
 
 
 @formulation("dc", title="DC-OPF", physics="dc")
@@ -48,7 +47,3 @@ def build(m: Model, grid: Grid) -> None:
     seldom_binding(m.line_limit)
     if len(ideal := [k for k, line in grid.branches.items() if line.x_pu == 0]) > 1:
         keep_small(m.flow, ideal)  # power could circle a loop of these
-
-
-# Leave this out of a changed copy of the file.
-PROMISES["dc"] = Promise(is_standard=True, swept_as="dc")

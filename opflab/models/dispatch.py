@@ -6,7 +6,6 @@ from opflab.errors import warn
 from opflab.models.devices import add_devices
 from opflab.models.machinery.base import Model
 from opflab.models.machinery.declaring import formulation
-from opflab.models.promises import PROMISES, Promise
 from opflab.network.grid import Grid
 
 
@@ -21,7 +20,3 @@ def build(m: Model, grid: Grid) -> None:
     supply = sum(m.supply[i] for i in m.buses)
     demand = sum(m.demand[i] + grid.buses[i].g_shunt_mw for i in m.buses)
     m.balance = pyo.Constraint(expr=supply == demand, doc=r"\sum_i s_i = \sum_i (d_i + g^{sh}_i)")
-
-
-# Leave this out of a changed copy of the file.
-PROMISES["dispatch"] = Promise(is_standard=True, swept_as="dispatch")

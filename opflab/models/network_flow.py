@@ -7,10 +7,9 @@ import pyomo.environ as pyo
 from opflab.models.devices import add_devices
 from opflab.models.machinery.base import Doc, Model, Relation
 from opflab.models.machinery.declaring import formulation
-from opflab.models.promises import PROMISES, Promise
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
-from opflab.solvers.pyomo_interface.hints import keep_small
+from opflab.solvers import keep_small
 
 
 @formulation("network_flow", title="network flow", physics="transport")
@@ -33,7 +32,3 @@ def build(m: Model, grid: Grid) -> None:
         return m.supply[i] + arriving - leaving == m.demand[i] + grid.buses[i].g_shunt_mw
 
     keep_small(m.flow)  # power could circle a loop at no cost, so of the cheapest answers, take the one with least flow
-
-
-# Leave this out of a changed copy of the file.
-PROMISES["network_flow"] = Promise(is_standard=True)

@@ -13,7 +13,6 @@ from opflab.models.machinery.declaring import formulation
 from opflab.models.machinery.operating_point import flows_of_injections, lossless, read_network
 from opflab.models.machinery.origin import Origin, origin_of
 from opflab.models.parts.angles import within_angle_limits
-from opflab.models.promises import PROMISES, Promise
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.physics.arrays import OperatingPoint, arrays_of
@@ -101,7 +100,3 @@ def build(m: Model, grid: Grid, *, slack: Label | Sequence[Label] | None = None)
         root, path = paths[i]
         drop = sum(direction * angle_across(k) for k, direction in path)
         return drop == grid.reference_angles[root] - grid.reference_angles[i]
-
-
-# Leave this out of a changed copy of the file.
-PROMISES["ptdf"] = Promise(swept_as="dc", lazy_above=100)

@@ -8,11 +8,10 @@ from opflab.models.machinery.base import Model, Quantity
 from opflab.models.machinery.declaring import formulation
 from opflab.models.parts.objectives import add_objective
 from opflab.models.parts.products import RELAXATION, add_products, product
-from opflab.models.promises import PROMISES, Promise
 from opflab.models.socp import add_cones
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
-from opflab.solvers.pyomo_interface.hints import declare_semidefinite
+from opflab.solvers import declare_semidefinite
 
 
 @formulation("sdp", title="SDP relaxation", **RELAXATION)
@@ -52,7 +51,3 @@ def _cliques(grid: Grid) -> list[tuple[Label, ...]]:
         tree = networkx.approximation.treewidth_min_fill_in(graph.subgraph(island).copy())[1]
         bags += [sorted(bag) for bag in tree if not any(bag < other for other in tree[bag])]
     return [tuple(buses[n] for n in bag) for bag in sorted(bags)]
-
-
-# Leave this out of a changed copy of the file.
-PROMISES["sdp"] = Promise(bound_up_to=300)

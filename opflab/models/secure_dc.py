@@ -14,14 +14,13 @@ from opflab.models.machinery.base import Doc, Model, Quantity, Relation, unless_
 from opflab.models.machinery.declaring import formulation
 from opflab.models.machinery.operating_point import read_network
 from opflab.models.machinery.origin import Origin, origin_of
-from opflab.models.promises import PROMISES, Promise
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.physics.arrays import OperatingPoint
 from opflab.physics.check import REACHED
 from opflab.physics.outages import Contingencies, Effect, Outages, is_every_row
 from opflab.physics.sharing import active_limits, sources_of
-from opflab.solvers.pyomo_interface.hints import keep_small
+from opflab.solvers import keep_small
 
 VIOLATED = 1e-7  # of the network's typical load
 
@@ -177,7 +176,3 @@ def _power(m: Model, grid: Grid, table: str, label: Label) -> Quantity:
 
 def _dot(shares: np.ndarray, powers: list[Quantity]) -> Quantity:
     return sum(share * power for share, power in zip(shares.tolist(), powers, strict=True) if abs(share) > 1e-12)
-
-
-# Leave this out of a changed copy of the file.
-PROMISES["secure_dc"] = Promise(lazy_above=0)

@@ -9,7 +9,6 @@ from opflab.models.machinery.declaring import formulation
 from opflab.models.parts.cables import add_cables, short_cables
 from opflab.models.parts.objectives import add_objective
 from opflab.models.parts.products import RELAXATION, add_cuts, add_linear_flows, add_products
-from opflab.models.promises import PROMISES, Promise
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 
@@ -38,7 +37,3 @@ def add_cones(m: Model, grid: Grid, pairs: Collection[tuple[Label, ...]]) -> Non
     @m.Constraint(others, doc=Doc(r"|W_{ij}|^2 \le W_{ii} W_{jj}", unit="pu", is_internal=True))
     def cone(m: Model, i: Label, j: Label) -> Relation:
         return m.w_real[i, j] ** 2 + m.w_imag[i, j] ** 2 - m.vm_squared[i] * m.vm_squared[j] <= 0
-
-
-# Leave this out of a changed copy of the file.
-PROMISES["socp"] = Promise(bound_up_to=3200)

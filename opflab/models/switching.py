@@ -12,7 +12,7 @@ from opflab.models.machinery.declaring import formulation
 from opflab.models.parts.big_m import MARGIN, big_ms
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
-from opflab.solvers.pyomo_interface.hints import keep_small
+from opflab.solvers import keep_small
 
 PRICES_REMARK = "The prices are those with every yes-or-no decision fixed."
 

@@ -7,11 +7,10 @@ import pyomo.environ as pyo
 from opflab.models.machinery.base import Doc, Model, Relation
 from opflab.models.machinery.declaring import formulation
 from opflab.models.parts.zones import add_island_balances, add_zones, read_real_flows
-from opflab.models.promises import PROMISES, Promise
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.physics.zones import Border, transfer_limits
-from opflab.solvers.pyomo_interface.hints import keep_small
+from opflab.solvers import keep_small
 
 
 @formulation("zonal", title="zonal market with NTCs", physics="zonal", read=read_real_flows)
@@ -39,7 +38,3 @@ def build(m: Model, grid: Grid, *, ntc: Mapping[Border, float] | None = None) ->
     if len(grid.islands) > 1:  # no trade can cross from one to another
         add_island_balances(m, grid)
     keep_small(m.exchange)  # trade could circle a loop of zones at no cost
-
-
-# Leave this out of a changed copy of the file.
-PROMISES["zonal"] = Promise(is_standard=True)

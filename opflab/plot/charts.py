@@ -18,7 +18,7 @@ from opflab.physics.levels import Physics
 from opflab.plot.colours import BLUE, COLOURS, DASHES, GREEN, GREY, INK, MARKERS, ORANGE, PALE, RED, SKY
 from opflab.plot.style import PLAIN, Power, axes, label_prices, label_ticks, legend, listed, name_of
 from opflab.results.result import Result
-from opflab.results.tables import StateTables, state_of
+from opflab.results.state_tables import StateTables, state_of
 from opflab.studies.sweeps.sweeping import sweep
 
 

@@ -22,8 +22,8 @@ from opflab.plot.labels import Labeller, around
 from opflab.plot.layout import ONE_LINE_UP_TO, positions
 from opflab.plot.one_line import Device, Line, Scene, draw_one_line
 from opflab.plot.style import PLAIN, Power, axes, name_of, short
-from opflab.results.state import NetworkState
-from opflab.results.tables import StateTables, state_of
+from opflab.results.network_state import NetworkState
+from opflab.results.state_tables import StateTables, state_of
 
 SHADES = {"price": ("price", "LMP ({})"), "voltage": ("vm_pu", "Voltage (pu)")}
 BAR = 62  # points kept for the colour bar

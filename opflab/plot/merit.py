@@ -16,7 +16,7 @@ from opflab.physics.levels import Physics
 from opflab.plot.colours import BLUE, GREEN, GREY, INK, PALE, PURPLE, RED
 from opflab.plot.curves import Curves, corners, crossing, curves_of
 from opflab.plot.style import PLAIN, Power, axes, label_prices, legend, short
-from opflab.results.tables import StateTables, state_of
+from opflab.results.state_tables import StateTables, state_of
 
 RUNNING, IDLE, MARGINAL = "#BFE0F5", "#EEEEEE", "#F8CF7A"
 HELD = "Held as in the result"

@@ -8,7 +8,7 @@ from opflab.errors import CaseError
 from opflab.plot.colours import BLUE, INK, RED
 from opflab.plot.style import PLAIN, Power, axes, legend, name_of
 from opflab.results.security import Screening
-from opflab.results.tables import state_of
+from opflab.results.state_tables import state_of
 from opflab.studies.redispatch import MOVABLE, Redispatch
 
 MOST_BARS = 20

@@ -15,10 +15,7 @@ from opflab.network.tables import Network
 from opflab.physics.levels import Physics
 from opflab.plot.colours import BLUE, GREY, ORANGE
 from opflab.plot.style import PLAIN, Power, axes, legend, name_of
-from opflab.solvers.backends.selection import solve_problem
-from opflab.solvers.problem import Functions, Settings
-from opflab.solvers.pyomo_interface.read import read_model
-from opflab.solvers.scaling_factors import read_scaling
+from opflab.solvers import Functions, Settings, read_model, read_scaling, solve_scaled
 
 LOOKS: list[dict[str, Any]] = [  # from the loosest relaxation to the AC model
     {"facecolor": "#EEEEEE", "edgecolor": GREY, "ls": ":"},
@@ -71,7 +68,7 @@ def _slices(network: Network, formulation: Formulation, x: Label, y: Label, coun
     def extreme(which: np.ndarray, sign: int, at: float | None = None) -> float:
         held = problem if at is None else problem.with_fixed(is_x, at * units)
         with suppress(SolveError):
-            found = solve_problem(replace(held, objective=Functions.of_matrix([sign * 1.0 * which])), None, Settings())
+            found = solve_scaled(replace(held, objective=Functions.of_matrix([sign * 1.0 * which])), Settings())
             return float((found.x / units)[which][0])
         return np.nan
 

@@ -13,9 +13,9 @@ from opflab.errors import CaseError, per_mwh
 from opflab.network.horizon import Horizon
 from opflab.plot.colours import BLUE, COLOURS, DASHES, GREY, INK, PALE, RED
 from opflab.plot.style import PLAIN, Power, axes, label_prices, label_ticks, legend, listed, name_of
+from opflab.results.network_state import SPENT
 from opflab.results.schedules.arrays import ScheduleArrays
 from opflab.results.schedules.schedule import Schedule, parts_of
-from opflab.results.state import SPENT
 
 MOST_LAYERS = 8  # of generators; the smaller ones are drawn as one
 FILLS = ("#E69F00", "#56B4E9", "#009E73", "#F0E442", "#0072B2", "#CC79A7", "#8C6D31", "#999999")

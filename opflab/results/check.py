@@ -9,7 +9,7 @@ from opflab.physics.arrays import Arrays, OperatingPoint
 from opflab.physics.check import Violation, violations
 from opflab.physics.levels import Physics
 from opflab.results.display import Paragraph, Readable
-from opflab.solvers.verification import DUAL_TOLERANCE
+from opflab.solvers import DUAL_TOLERANCE
 
 PASSED = {
     Physics.COPPER_PLATE: "Check passed: supply meets demand, within each unit's limits. This model ignores the "

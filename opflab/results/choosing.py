@@ -2,12 +2,12 @@
 
 from opflab.models.machinery.base import Model
 from opflab.physics.levels import Physics
+from opflab.results.optimal_state import OptimalState, read_state
 from opflab.results.relaxed import RelaxedResult
 from opflab.results.result import Result
 from opflab.results.security import SecureResult
-from opflab.results.solved_state import OptimalState, read_state
 from opflab.results.zonal import ZonalResult
-from opflab.solvers.pyomo_interface.solve import SolvedModel
+from opflab.solvers import SolvedModel
 
 
 def result_of(model: Model, solved: SolvedModel, state: OptimalState | None = None) -> Result:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from opflab.errors import CaseError, per_mwh
 from opflab.results.display import Paragraph, Readable, Table
-from opflab.results.tables import StateTables, state_of
+from opflab.results.state_tables import StateTables, state_of
 
 
 @dataclass(frozen=True, repr=False)

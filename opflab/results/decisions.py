@@ -8,7 +8,7 @@ from opflab.models.machinery.base import Model
 from opflab.models.machinery.origin import record_of
 from opflab.network.elements import Label
 from opflab.physics.arrays import Arrays
-from opflab.solvers.pyomo_interface.solve import SolvedModel
+from opflab.solvers import SolvedModel
 
 CONTROLS = {"tap": ("branches", "tap", 1.0), "shift": ("branches", "shift_deg", np.degrees(1))}
 CONTROLS |= {"shunt": ("buses", "b_shunt_mvar", 1.0)}

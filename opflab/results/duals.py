@@ -9,8 +9,7 @@ from opflab.models.machinery.origin import Origin
 from opflab.physics.arrays import Arrays, OperatingPoint
 from opflab.physics.check import limit_kinds, line_use
 from opflab.physics.levels import Physics
-from opflab.solvers.pyomo_interface.read import CompiledModel
-from opflab.solvers.pyomo_interface.solve import SolvedModel
+from opflab.solvers import CompiledModel, SolvedModel
 
 
 class Duals(NamedTuple):

@@ -14,7 +14,7 @@ from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.numerics import diagonal, identity
 from opflab.physics.outages import loss_of
-from opflab.solvers.sensitivity import Sensitivity
+from opflab.solvers import Sensitivity
 
 
 class Limit(NamedTuple):
@@ -29,20 +29,22 @@ class Limit(NamedTuple):
         return self.key[0] if isinstance(self.key, tuple) else self.key
 
 
-def price_bounds(optimum: Sensitivity, buses: list[Label]) -> tuple[np.ndarray, np.ndarray]:
+def price_bounds(sensitivity: Sensitivity, buses: list[Label]) -> tuple[np.ndarray, np.ndarray]:
     """The lowest and highest valid price at each bus. NaN where the user has taken away its balance."""
-    compiled = optimum.compiled
-    rows = np.flatnonzero(compiled.rows_named("balance") & (optimum.lower == optimum.upper)[: optimum.count])
+    compiled = sensitivity.compiled
+    rows = np.flatnonzero(
+        compiled.rows_named("balance") & (sensitivity.lower == sensitivity.upper)[: sensitivity.count]
+    )
     place = {compiled.row_keys[row][1]: n for n, row in enumerate(rows)}
     picks = [place.get(i, place.get(None, len(rows))) for i in buses]
-    low, high = optimum.dual_ranges(identity(optimum.count)[rows])
+    low, high = sensitivity.dual_ranges(identity(sensitivity.count)[rows])
     return np.r_[low, np.nan][picks], np.r_[high, np.nan][picks]
 
 
-def shadow_price_bounds(optimum: Sensitivity, slopes: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
+def shadow_price_bounds(sensitivity: Sensitivity, slopes: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
     """The saving from one more MVA of each branch's rating, and the cost of one less."""
-    signs = (1.0 * optimum.at_lower - optimum.at_upper)[: optimum.count]
-    low, high = optimum.dual_ranges(sparse.csr_array(slopes @ diagonal(signs)))
+    signs = (1.0 * sensitivity.at_lower - sensitivity.at_upper)[: sensitivity.count]
+    low, high = sensitivity.dual_ranges(sparse.csr_array(slopes @ diagonal(signs)))
     return np.maximum(low, 0), high
 
 
@@ -63,20 +65,23 @@ def range_in_words(low: float, high: float) -> str:
     return f"{amount(low)} to {amount(high)}"
 
 
-def binding_limits(grid: Grid, built_in: Collection[str], optimum: Sensitivity, duals: np.ndarray) -> list[Limit]:
+def binding_limits(grid: Grid, built_in: Collection[str], sensitivity: Sensitivity, duals: np.ndarray) -> list[Limit]:
     """The limits of the network, and the user's own, that cost money. The most expensive is first."""
-    compiled, limits = optimum.compiled, {}
-    size, keys = abs(duals) * optimum.scaling.objective / optimum.units, compiled.row_keys + compiled.column_keys
+    compiled, limits = sensitivity.compiled, {}
+    size, keys = (
+        abs(duals) * sensitivity.scaling.objective / sensitivity.units,
+        compiled.row_keys + compiled.column_keys,
+    )
     parts, parents = [*compiled.constraints, *compiled.variables], compiled.row_parents + compiled.column_parents
     for n in sorted(np.flatnonzero(size > 1e-4).tolist(), key=lambda n: -size[n]):
-        (name, key), is_row, block = keys[n], n < optimum.count, parents[n].parent_block()
+        (name, key), is_row, block = keys[n], n < sensitivity.count, parents[n].parent_block()
         is_elsewhere = name.startswith("/") and is_built(block) and parents[n].local_name in record_of(block).components
         is_full_device = name in SUPPLIES and name in built_in  # which is not in the way
         if is_elsewhere or is_full_device or Doc.of(parents[n]).is_internal:
             continue
         if name in ("p_forward", "p_backward") and name in built_in and not _is_dc_limit(grid, name, key, duals[n] < 0):
             continue
-        is_equation = optimum.lower[n] == optimum.upper[n]
+        is_equation = sensitivity.lower[n] == sensitivity.upper[n]
         sentence = "" if is_equation and name.startswith("q_") else _sentence(grid, name, key, duals[n] < 0)
         if not sentence and is_equation and (name in built_in or name in PRICED or not is_row):
             continue

@@ -12,8 +12,8 @@ from opflab.physics.levels import Physics
 from opflab.physics.newton import Flow
 from opflab.results.check import check
 from opflab.results.display import Paragraph
-from opflab.results.state import NetworkState
-from opflab.results.tables import StateTables, state_of
+from opflab.results.network_state import NetworkState
+from opflab.results.state_tables import StateTables, state_of
 
 
 class PowerFlow(StateTables):

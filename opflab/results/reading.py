@@ -17,14 +17,12 @@ from opflab.models.schedules.building import task_of
 from opflab.physics.check import Violation
 from opflab.results.choosing import result_of
 from opflab.results.kept_warnings import keeps_warnings
+from opflab.results.optimal_state import read_state
 from opflab.results.result import Result
 from opflab.results.rewritten import common_factor, in_standard_form
 from opflab.results.schedules.reading import read_schedule
 from opflab.results.schedules.schedule import Schedule
-from opflab.results.solved_state import read_state
-from opflab.solvers.pyomo_interface.read_solution import read_solution, seen_from_block, solution_of_block
-from opflab.solvers.pyomo_interface.solve import SolvedModel
-from opflab.solvers.verification import primal_errors
+from opflab.solvers import SolvedModel, primal_errors, read_solution, seen_from_block, solution_of_block
 
 ROUGH = 1e-4  # of a row's largest term: looser than ours, since another solver has its own tolerances
 

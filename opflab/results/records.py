@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from opflab.results.schedules.schedule import Schedule, tables_of
-from opflab.results.tables import state_of
+from opflab.results.state_tables import state_of
 
 MORE_TABLES = ("history", "iterations", "cycles", "zones", "exchanges", "corrections")
 MORE_FIGURES = ("investment", "co2_t", "co2_price", "is_exact", "eigenvalue_ratio", "moved_mw", "extra_cost")

@@ -19,10 +19,9 @@ from opflab.physics.check import TOLERANCE
 from opflab.physics.levels import Physics
 from opflab.physics.power_flow import corrected
 from opflab.results.check import check
+from opflab.results.optimal_state import OptimalState
 from opflab.results.result import Result
-from opflab.results.solved_state import OptimalState
-from opflab.solvers.convexity import is_conic
-from opflab.solvers.pyomo_interface.solve import SolvedModel
+from opflab.solvers import SolvedModel, is_conic
 
 
 class RelaxedResult(Result):

@@ -9,8 +9,8 @@ import pandas as pd
 from opflab.errors import CaseError, amount
 from opflab.results.check import rough_prices
 from opflab.results.display import Paragraph, Table
-from opflab.results.solved_state import OptimalState
-from opflab.results.tables import StateTables, kind_of, state_of
+from opflab.results.optimal_state import OptimalState
+from opflab.results.state_tables import StateTables, kind_of, state_of
 
 
 class Result(StateTables):
@@ -44,20 +44,20 @@ class Result(StateTables):
     @cached_property
     def bound(self) -> float:
         """What the objective has been proved not to beat. A local optimum proves nothing, and has an infinite one."""
-        state = solved_state(self)
+        state = optimal_state(self)
         return float(state.solved().bound if state.solved and isnan(state.bound) else state.bound)
 
     @cached_property
     def constraints(self) -> pd.DataFrame:
         """Your own constraints: `value`, `lower`, `upper`, `slack` to the nearer limit, and `dual`."""
-        return pd.DataFrame(solved_state(self).constraints).set_index("constraint")
+        return pd.DataFrame(optimal_state(self).constraints).set_index("constraint")
 
     def paragraphs(self) -> Iterator[Paragraph]:
         yield from super().paragraphs()
         yield Table("Your constraints", self.constraints[["value", "slack", "dual"]])
 
     def summary(self) -> Iterator[Paragraph]:
-        state = solved_state(self)
+        state = optimal_state(self)
         currency = state.grid.network.currency
         yield f"{state.grid.network.name}: {state.title}, solved by {self.solver}"
         figures = [] if state.has_prices else [f"Objective ({state.goal}): {amount(self.objective)}."]
@@ -73,7 +73,7 @@ class Result(StateTables):
         yield from state.not_unique() if state.has_prices else no_prices
 
 
-def solved_state(result: object) -> OptimalState:
+def optimal_state(result: object) -> OptimalState:
     if not (isinstance(result, Result) and isinstance(state := state_of(result), OptimalState)):
         raise CaseError(f"Expected the Result of opflab.solve on a network, and got a {kind_of(result)}")
     return state

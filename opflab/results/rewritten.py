@@ -19,8 +19,7 @@ from opflab.models.machinery.changes import compare_models
 from opflab.models.machinery.declaring import rebuild
 from opflab.models.machinery.origin import record_of
 from opflab.numerics import diagonal, identity
-from opflab.solvers.pyomo_interface.read import CompiledModel, Key, read_model
-from opflab.solvers.pyomo_interface.solve import SolvedModel
+from opflab.solvers import CompiledModel, Key, SolvedModel, read_model
 
 BALANCES = ("balance", "q_balance")
 FLOWS = ("flow", "p_flow", "q_flow")

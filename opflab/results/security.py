@@ -13,8 +13,8 @@ from opflab.physics.check import TOLERANCE, Violation, size_of_powers
 from opflab.physics.outages import Contingencies, loss_of
 from opflab.physics.sharing import sources_of
 from opflab.results.display import Paragraph, Readable, Table
+from opflab.results.optimal_state import OptimalState
 from opflab.results.result import Result
-from opflab.results.solved_state import OptimalState
 
 Finding = tuple[Label, Violation]  # with its outage
 OTHER_COLUMNS = ["outage", *Violation._fields]

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 
 from opflab.errors import amount
 from opflab.results.display import Paragraph, Readable, Table
-from opflab.solvers.pyomo_interface.solve import SolvedModel
+from opflab.solvers import SolvedModel
 
 
 class Solution(Readable):

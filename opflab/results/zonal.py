@@ -13,8 +13,8 @@ from opflab.physics.check import TOLERANCE, Violation, size_of_powers
 from opflab.physics.transfers import Transfers
 from opflab.physics.zones import transfer_limits, zonal_factors, zones_of
 from opflab.results.display import Paragraph, Table
+from opflab.results.optimal_state import OptimalState
 from opflab.results.result import Result
-from opflab.results.solved_state import OptimalState
 
 
 class ZonalResult(Result):

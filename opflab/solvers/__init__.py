@@ -1,1 +1,83 @@
-"""Any Pyomo model to values and duals. Knows nothing of grids."""
+"""Solves any Pyomo model, and knows nothing of grids. The rest of opflab imports only what is listed here.
+
+To follow a solve, start with `pyomo_interface/solve.py`, and then read `pipeline.py`.
+"""
+
+from opflab.solvers.backends.selection import solve_scaled
+from opflab.solvers.convexity import is_conic, is_convex_qp, unbounded_directions
+from opflab.solvers.elastic import FIRM, ViolationWeights, elastic_problem, limit_violations, solve_elastic, solved_from
+from opflab.solvers.errors import LimitError, TimeLimitError, UnboundedError
+from opflab.solvers.expressions import Expression
+from opflab.solvers.interrupts import is_cancelled
+from opflab.solvers.parametric.segments import with_piecewise_costs
+from opflab.solvers.problem import SOLVERS, Answer, Functions, Problem, Settings
+from opflab.solvers.progress import report_stage, showing_progress
+from opflab.solvers.pyomo_interface.hints import (
+    declare_semidefinite,
+    hinted,
+    implied_by,
+    keep_small,
+    may_cancel,
+    never_both,
+    priced_when_eased,
+    seldom_binding,
+)
+from opflab.solvers.pyomo_interface.load_solution import forget_duals, load_solution, values_of
+from opflab.solvers.pyomo_interface.read import CompiledModel, Key, read_model
+from opflab.solvers.pyomo_interface.read_solution import read_solution, seen_from_block, solution_of_block
+from opflab.solvers.pyomo_interface.solve import SolvedModel, solve_compiled, solve_model
+from opflab.solvers.scaling_factors import Scaling, read_scaling, scaling_for_answer
+from opflab.solvers.sensitivity import Sensitivity
+from opflab.solvers.verification import DUAL_TOLERANCE, primal_errors
+
+__all__ = [
+    "DUAL_TOLERANCE",
+    "FIRM",
+    "SOLVERS",
+    "Answer",
+    "CompiledModel",
+    "Expression",
+    "Functions",
+    "Key",
+    "LimitError",
+    "Problem",
+    "Scaling",
+    "Sensitivity",
+    "Settings",
+    "SolvedModel",
+    "TimeLimitError",
+    "UnboundedError",
+    "ViolationWeights",
+    "declare_semidefinite",
+    "elastic_problem",
+    "forget_duals",
+    "hinted",
+    "implied_by",
+    "is_cancelled",
+    "is_conic",
+    "is_convex_qp",
+    "keep_small",
+    "limit_violations",
+    "load_solution",
+    "may_cancel",
+    "never_both",
+    "priced_when_eased",
+    "primal_errors",
+    "read_model",
+    "read_scaling",
+    "read_solution",
+    "report_stage",
+    "scaling_for_answer",
+    "seen_from_block",
+    "seldom_binding",
+    "showing_progress",
+    "solution_of_block",
+    "solve_compiled",
+    "solve_elastic",
+    "solve_model",
+    "solve_scaled",
+    "solved_from",
+    "unbounded_directions",
+    "values_of",
+    "with_piecewise_costs",
+]

@@ -9,8 +9,8 @@ from opflab.models.machinery.declaring import standard
 from opflab.network.tables import Network
 from opflab.physics.levels import Physics
 from opflab.results.display import Paragraph, Readable
-from opflab.results.result import Result, solved_state
-from opflab.solvers.problem import Settings
+from opflab.results.result import Result, optimal_state
+from opflab.solvers import Settings
 from opflab.studies.model_solving import checked_result, solve_and_load
 from opflab.studies.redispatch import as_operated, hold_other_devices, warn_of_lost_changes
 
@@ -67,7 +67,7 @@ def check_in_ac(result: Result, *, line_limit: str = "apparent") -> AcCheck:
         >>> opflab.check_in_ac(opflab.solve(opflab.load_case("braess"), "switching")).is_feasible
         True
     """
-    state, reasons = solved_state(result), {}
+    state, reasons = optimal_state(result), {}
     if not state.decided:
         raise CaseError("This result has built and switched nothing. To test its dispatch, use opflab.power_flow.")
     warn_of_lost_changes(state)

@@ -7,8 +7,8 @@ from opflab.errors import CaseError, amount, require_choice
 from opflab.models.machinery.declaring import rebuild, relaxations
 from opflab.physics.levels import Physics
 from opflab.results.display import Paragraph, Readable
-from opflab.results.result import Result, solved_state
-from opflab.solvers.problem import Settings
+from opflab.results.result import Result, optimal_state
+from opflab.solvers import Settings
 from opflab.studies.model_solving import checked_result, solve_and_load
 
 CLOSED = 1e-5  # the accuracy of the bounds
@@ -53,7 +53,7 @@ def certify(result: Result, relaxation: str | None = None) -> Certificate:
         >>> opflab.certify(opflab.solve(net, "ac")).is_optimal
         True
     """
-    state, chosen = solved_state(result), {one.traits.name: one for one in relaxations()}
+    state, chosen = optimal_state(result), {one.traits.name: one for one in relaxations()}
     if relaxation is not None:
         require_choice("relaxation", relaxation, chosen)
     if state.physics != Physics.AC or not result.check:

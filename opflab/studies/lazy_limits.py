@@ -12,9 +12,7 @@ from opflab.models.machinery.origin import origin_of
 from opflab.network.tables import Network
 from opflab.physics.arrays import arrays_of
 from opflab.results.result import Result
-from opflab.solvers.problem import Settings
-from opflab.solvers.pyomo_interface.load_solution import values_of
-from opflab.solvers.pyomo_interface.solve import SolvedModel
+from opflab.solvers import Settings, SolvedModel, values_of
 from opflab.studies.model_solving import checked_result, solve_and_load
 
 

@@ -10,13 +10,18 @@ from opflab.models.machinery.declaring import rebuild
 from opflab.models.machinery.origin import origin_of
 from opflab.models.schedules.building import task_of
 from opflab.results.choosing import result_of
-from opflab.results.result import Result, solved_state
-from opflab.solvers.errors import TimeLimitError, UnboundedError
-from opflab.solvers.problem import Settings
-from opflab.solvers.pyomo_interface.load_solution import forget_duals, load_solution
-from opflab.solvers.pyomo_interface.read import read_model
-from opflab.solvers.pyomo_interface.solve import SolvedModel, solve_compiled
-from opflab.solvers.scaling_factors import read_scaling
+from opflab.results.result import Result, optimal_state
+from opflab.solvers import (
+    Settings,
+    SolvedModel,
+    TimeLimitError,
+    UnboundedError,
+    forget_duals,
+    load_solution,
+    read_model,
+    read_scaling,
+    solve_compiled,
+)
 
 
 def solve_unloaded(model: Model, settings: Settings) -> SolvedModel:
@@ -47,7 +52,7 @@ def checked_result(model: Model, solved: SolvedModel) -> Result:
     """An answer that fails the check is an error, unless the user has changed or declared the model."""
     result = result_of(model, solved)
     origin = origin_of(model)
-    is_suspect = not solved_state(result).check and origin.declared is origin.traits
+    is_suspect = not optimal_state(result).check and origin.declared is origin.traits
     if is_suspect and solved.compiled.is_same_model(read_model(rebuild(origin))):
         forget_duals(model)
         raise SolveError(f"{result.solver} returned an answer that cannot be trusted.\n{result.check}")

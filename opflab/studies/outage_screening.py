@@ -16,9 +16,9 @@ from opflab.physics.levels import Physics
 from opflab.physics.outages import Contingencies, Outages, Overload
 from opflab.physics.power_flow import flow_at_set_points
 from opflab.physics.sharing import source_powers
+from opflab.results.network_state import NetworkState
 from opflab.results.security import OTHER_COLUMNS, Screening, sources_beyond_limits, splitting_remarks
-from opflab.results.state import NetworkState
-from opflab.results.tables import StateTables, state_of
+from opflab.results.state_tables import StateTables, state_of
 from opflab.studies.power_flow import power_flow
 
 

@@ -20,9 +20,9 @@ from opflab.physics.power_flow import flow_at_set_points, referred, set_points
 from opflab.physics.sharing import with_balance
 from opflab.physics.transfers import Transfers
 from opflab.results.kept_warnings import keeps_warnings
+from opflab.results.network_state import NetworkState
 from opflab.results.power_flow import PowerFlow
-from opflab.results.state import NetworkState
-from opflab.results.tables import StateTables, state_of
+from opflab.results.state_tables import StateTables, state_of
 
 
 @keeps_warnings

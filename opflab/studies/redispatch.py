@@ -22,12 +22,11 @@ from opflab.physics.check import costs
 from opflab.physics.levels import Physics
 from opflab.results.choosing import result_of
 from opflab.results.kept_warnings import keeps_warnings
+from opflab.results.network_state import NetworkState
+from opflab.results.optimal_state import OptimalState, read_state
 from opflab.results.result import Result
-from opflab.results.solved_state import OptimalState, read_state
-from opflab.results.state import NetworkState
-from opflab.results.tables import StateTables, state_of
-from opflab.solvers.problem import Settings
-from opflab.solvers.pyomo_interface.read import read_model
+from opflab.results.state_tables import StateTables, state_of
+from opflab.solvers import Settings, read_model
 from opflab.studies.lazy_limits import with_needed_limits
 
 TIE_BREAK = 1e-3  # saving the highest price of one MWh is worth moving this many MW
@@ -91,7 +90,7 @@ def redispatch(
     if not is_priced and objective == "change":  # the costs play no part then, and are not reported
         network.generators["cost_per_mwh"] = network.generators.reindex(columns=["cost_per_mwh"]).fillna(0.0)
     options = chosen.named(options | {"line_limit": line_limit or state.line_limit})
-    model = chosen.written(network, options, monitored=() if traits.promise.lazy_above < np.inf else None)
+    model = chosen.written(network, options, monitored=() if traits.lazy_above < np.inf else None)
     model, solved = with_needed_limits(model, Settings(), partial(_prepare, result=result, objective=objective))
     after = read_state(model, solved)
     after.constraints = {column: cells[:0] for column, cells in after.constraints.items()}  # none is the user's

@@ -18,8 +18,7 @@ from opflab.results.reading import schedule_of
 from opflab.results.result import Result
 from opflab.results.schedules.schedule import Schedule
 from opflab.results.solution import Solution
-from opflab.solvers.problem import Settings
-from opflab.solvers.progress import showing_progress
+from opflab.solvers import Settings, showing_progress
 from opflab.studies.lazy_limits import solve_lazily
 from opflab.studies.model_solving import checked_result, solve_and_load
 from opflab.studies.schedules.scheduling import with_usual_gap
@@ -82,7 +81,7 @@ def solve(
         if is_algorithm(formulation):
             return solve_slp(problem, settings, options)
         chosen = standard(Physics.DC) if formulation is None else find(formulation)
-        if isinstance(problem, Network) and len(problem.buses) > chosen.traits.promise.lazy_above:
+        if isinstance(problem, Network) and len(problem.buses) > chosen.traits.lazy_above:
             return solve_lazily(problem, chosen, settings, options)
         return _solve_model(chosen(problem, **chosen.named(options)), settings)
 

@@ -9,9 +9,8 @@ from opflab.numerics import or_zero
 from opflab.physics.arrays import Arrays, OperatingPoint, arrays_of
 from opflab.physics.check import costs, violations
 from opflab.results.duals import Duals
-from opflab.results.state import NetworkState
-from opflab.solvers.pyomo_interface.read import read_model
-from opflab.solvers.scaling_factors import read_scaling
+from opflab.results.network_state import NetworkState
+from opflab.solvers import read_model, read_scaling
 
 CHANGEABLE = {
     "loads": ("p_mw", "q_mvar"),

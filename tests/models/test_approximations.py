@@ -10,7 +10,7 @@ from pytest import approx
 from small_grids import buses, congested_pair, words
 
 import opflab
-from opflab.results.tables import state_of
+from opflab.results.state_tables import state_of
 from opflab.studies.slp.steps import TrustRegionStep
 
 

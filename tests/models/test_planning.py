@@ -11,7 +11,7 @@ from small_grids import buses, congested_pair, one_line
 
 import opflab
 from opflab import markets
-from opflab.results.tables import state_of
+from opflab.results.state_tables import state_of
 
 
 def cost_with(net, on):

@@ -9,7 +9,7 @@ from pytest import approx
 from small_grids import double_circuit, one_line, words
 
 import opflab
-from opflab.results import solved_state
+from opflab.results import optimal_state
 from opflab.solvers.backends import highs
 
 
@@ -82,9 +82,9 @@ def test_a_solvers_wrong_answer_is_not_passed_on(monkeypatch, spoiled):
 
 
 def test_a_wrong_answer_to_an_unchanged_model_is_an_error(monkeypatch):
-    honest = solved_state.read_point
+    honest = optimal_state.read_point
     spoiled = lambda *given: (point := honest(*given))._replace(generators=point.generators * 1.01)  # noqa: E731
-    monkeypatch.setattr(solved_state, "read_point", spoiled)
+    monkeypatch.setattr(optimal_state, "read_point", spoiled)
     with pytest.raises(opflab.SolveError, match=r"cannot be trusted(.|\n)*out of balance"):
         opflab.solve(opflab.load_case("two_bus"))
 

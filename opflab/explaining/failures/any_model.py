@@ -1,20 +1,27 @@
 """Failures of any Pyomo model, told by the names of its constraints and variables."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from opflab.errors import InfeasibleError, SolveError, amount, listing
 from opflab.explaining.failures.relaxation import LimitChange, with_reasons
-from opflab.solvers.backends.selection import solve_problem
-from opflab.solvers.convexity import is_convex_qp, unbounded_directions
-from opflab.solvers.elastic import FIRM, ViolationWeights, limit_violations, solve_elastic
-from opflab.solvers.errors import UnboundedError
-from opflab.solvers.problem import Settings
-from opflab.solvers.pyomo_interface.read import CompiledModel
-from opflab.solvers.pyomo_interface.solve import SolvedModel
-from opflab.solvers.scaling_factors import Scaling
+from opflab.solvers import (
+    FIRM,
+    CompiledModel,
+    Scaling,
+    Settings,
+    SolvedModel,
+    UnboundedError,
+    ViolationWeights,
+    is_convex_qp,
+    limit_violations,
+    solve_elastic,
+    solve_scaled,
+    unbounded_directions,
+)
 
 BROKEN = 1e-6  # in the solver's scaled numbers
 
@@ -79,7 +86,7 @@ def with_runaways(failure: UnboundedError, compiled: CompiledModel, settings: Se
     moves = [f"{compiled.variables[j].name} grows" for j in failure.diverging_columns if j < len(compiled.variables)]
     if is_convex_qp(problem):
         with suppress(SolveError):
-            ray = solve_problem(unbounded_directions(problem), "highs", settings).x
+            ray = solve_scaled(unbounded_directions(problem), replace(settings, solver="highs")).x
             moving = np.flatnonzero(abs(ray) > BROKEN)
             moves = [f"{compiled.variables[j].name} {'rises' if ray[j] > 0 else 'falls'}" for j in moving]
     if not moves:

@@ -6,10 +6,7 @@ from opflab.errors import amount
 from opflab.explaining.failures.any_model import row_easing, with_soft_rows
 from opflab.explaining.failures.relaxation import LimitChange
 from opflab.models.machinery.changes import Changes
-from opflab.solvers.problem import Settings
-from opflab.solvers.pyomo_interface.read import CompiledModel
-from opflab.solvers.pyomo_interface.solve import SolvedModel
-from opflab.solvers.scaling_factors import Scaling
+from opflab.solvers import CompiledModel, Scaling, Settings, SolvedModel
 
 LOOP = "the voltages at the ends of branch {label} do not fit any flow on it: look at the shifts and taps in its loop"
 SENTENCES = {  # by row: how readily it gives way, and what that means

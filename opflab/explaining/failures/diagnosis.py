@@ -14,12 +14,16 @@ from opflab.models.machinery.base import Model
 from opflab.models.machinery.changes import Changes, changes_of
 from opflab.models.machinery.origin import Origin, is_built, origin_of
 from opflab.physics.levels import Physics
-from opflab.solvers.errors import UnboundedError
-from opflab.solvers.problem import Settings
-from opflab.solvers.progress import report_stage
-from opflab.solvers.pyomo_interface.read import CompiledModel
-from opflab.solvers.pyomo_interface.solve import SolvedModel, solve_compiled
-from opflab.solvers.scaling_factors import Scaling, scaling_for_answer
+from opflab.solvers import (
+    CompiledModel,
+    Scaling,
+    Settings,
+    SolvedModel,
+    UnboundedError,
+    report_stage,
+    scaling_for_answer,
+    solve_compiled,
+)
 
 
 class Diagnosis:

@@ -21,12 +21,17 @@ from opflab.physics.check import use_at_each_end
 from opflab.physics.levels import Physics
 from opflab.physics.outages import loss_of
 from opflab.physics.sharing import sources_of
-from opflab.solvers.elastic import FIRM, ViolationWeights, limit_violations, solve_elastic
-from opflab.solvers.problem import Settings
-from opflab.solvers.pyomo_interface.load_solution import values_of
-from opflab.solvers.pyomo_interface.read import CompiledModel
-from opflab.solvers.pyomo_interface.solve import SolvedModel
-from opflab.solvers.scaling_factors import Scaling
+from opflab.solvers import (
+    FIRM,
+    CompiledModel,
+    Scaling,
+    Settings,
+    SolvedModel,
+    ViolationWeights,
+    limit_violations,
+    solve_elastic,
+    values_of,
+)
 
 # The user's own constraints give way first, then the network's limits, and last what must be generated or served.
 OWN, LIMIT, LAST = 0.01, 1.0, 1000.0

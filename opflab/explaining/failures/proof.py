@@ -13,10 +13,7 @@ from opflab.models.machinery.origin import Origin
 from opflab.network.elements import CONTROLS, Label, Storage, is_candidate
 from opflab.network.grid import Grid
 from opflab.physics.levels import Physics
-from opflab.solvers.problem import Settings
-from opflab.solvers.pyomo_interface.read import CompiledModel, read_model
-from opflab.solvers.pyomo_interface.solve import solve_compiled
-from opflab.solvers.scaling_factors import read_scaling
+from opflab.solvers import CompiledModel, Settings, read_model, read_scaling, solve_compiled
 
 
 def is_countable(origin: Origin) -> bool:
@@ -82,7 +79,7 @@ def has_infeasible_relaxation(origin: Origin, compiled: CompiledModel, changes: 
     grid = origin.grid
     if any(grid.ranges(control) for control in CONTROLS) or origin.options["objective"] == "line_upgrade":
         return False  # the relaxations hold these fixed
-    for relaxation in (one for one in relaxations() if len(grid.buses) <= one.traits.promise.bound_up_to):
+    for relaxation in relaxations(len(grid.buses)):
         model = rebuild(origin, relaxation, objective="cost" if origin.minimises_cost else "losses")
         as_built = read_model(model)
         relaxed, scaling = _with_users_limits(as_built, compiled, changes), read_scaling(model, as_built)

@@ -15,10 +15,7 @@ from opflab.models.machinery.origin import record_of
 from opflab.models.schedules.building import Task, links_of
 from opflab.network.horizon import Time
 from opflab.network.timestamps import shown
-from opflab.solvers.elastic import FIRM
-from opflab.solvers.problem import Settings
-from opflab.solvers.pyomo_interface.read import CompiledModel, read_model
-from opflab.solvers.scaling_factors import read_scaling
+from opflab.solvers import FIRM, CompiledModel, Settings, read_model, read_scaling
 
 # How readily each linking constraint gives way. The user's own give way first, and a period's own balance last.
 OWN, LAST = 0.003, 1000.0

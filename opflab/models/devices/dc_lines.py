@@ -10,7 +10,7 @@ from opflab.models.machinery.values import values
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.physics.arrays import Arrays
-from opflab.solvers.pyomo_interface.hints import may_cancel, never_both
+from opflab.solvers import may_cancel, never_both
 
 SUPPLIES: dict[str, int] = {}  # it carries power, and offers none
 

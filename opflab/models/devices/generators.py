@@ -14,7 +14,7 @@ from opflab.network.elements import CostCurve, Label, Pairs
 from opflab.network.grid import Grid
 from opflab.network.needs import Need
 from opflab.physics.arrays import Arrays
-from opflab.solvers.pyomo_interface.hints import keep_small, may_cancel
+from opflab.solvers import keep_small, may_cancel
 
 SUPPLIES = {"p_gen": 1}
 SLOPE_DIP = 1e-4  # published cases have rounded points, whose slope can fall by about a tenth of this

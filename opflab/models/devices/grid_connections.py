@@ -10,7 +10,7 @@ from opflab.models.machinery.values import snapped, values
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.physics.arrays import Arrays
-from opflab.solvers.pyomo_interface.hints import may_cancel
+from opflab.solvers import may_cancel
 
 SUPPLIES = {"p_import": 1, "p_export": -1}
 

@@ -13,7 +13,7 @@ from opflab.network.elements import Label, is_candidate
 from opflab.network.grid import Grid
 from opflab.network.horizon import Horizon, Time
 from opflab.physics.arrays import Arrays
-from opflab.solvers.pyomo_interface.hints import never_both
+from opflab.solvers import never_both
 
 SUPPLIES = {"p_discharge": 1, "p_charge": -1}
 

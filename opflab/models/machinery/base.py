@@ -4,8 +4,10 @@ from typing import Any, TypeAlias
 
 import pyomo.environ as pyo
 
+from opflab.solvers import Expression
+
 Model: TypeAlias = pyo.ConcreteModel  # or a Block inside one
-Quantity: TypeAlias = Any  # a number, a variable, or a Pyomo expression of them
+Quantity: TypeAlias = Expression  # a number, a variable, or a Pyomo expression of them
 Relation: TypeAlias = Quantity  # what a constraint's rule returns: an equation, an inequality or Constraint.Skip
 
 

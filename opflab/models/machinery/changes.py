@@ -8,7 +8,7 @@ from opflab.models.devices import injections
 from opflab.models.machinery.base import Model
 from opflab.models.machinery.declaring import rebuild
 from opflab.models.machinery.origin import Origin, record_of
-from opflab.solvers.pyomo_interface.read import CompiledModel, Key, read_model
+from opflab.solvers import CompiledModel, Key, read_model
 
 
 class Changes(NamedTuple):

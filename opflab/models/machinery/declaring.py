@@ -27,6 +27,14 @@ from opflab.physics.levels import Physics
 
 FORMULATIONS: dict[str, "Formulation"] = {}  # by name and by alias
 ALGORITHMS = ("slp",)  # names that `solve` takes too
+STANDARD = {
+    Physics.COPPER_PLATE: "dispatch",
+    Physics.ZONAL: "zonal",
+    Physics.TRANSPORT: "network_flow",
+    Physics.DC: "dc",
+    Physics.AC: "ac_branch_flow",
+}
+RELAXATIONS = {"socp": 3200, "sdp": 300}  # with the most buses on which each is tried as a proof of infeasibility
 MAX_ITEMS = 1_000_000  # of an option that is an iterator
 STARRED = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
 
@@ -203,13 +211,13 @@ def where(condition: Callable[[Traits], Any]) -> list[Formulation]:
 
 
 def standard(physics: Physics) -> Formulation:
-    level = Physics.AC if physics > Physics.DC else physics
-    return where(lambda traits: traits.promise.is_standard and traits.physics == level)[0]
+    """The usual formulation of this physics, with which a user's own is compared."""
+    return FORMULATIONS[STANDARD[Physics.AC if physics > Physics.DC else physics]]
 
 
-def relaxations() -> list[Formulation]:
-    """The quickest first."""
-    return sorted(where(lambda traits: traits.promise.bound_up_to), key=lambda one: -one.traits.promise.bound_up_to)
+def relaxations(bus_count: int = 0) -> list[Formulation]:
+    """The convex relaxations of the AC-OPF that suit a network of this size, the quickest first."""
+    return [FORMULATIONS[name] for name, max_buses in RELAXATIONS.items() if bus_count <= max_buses]
 
 
 def left_out_of_one_period(grid: Grid) -> str:

@@ -8,11 +8,11 @@ import pyomo.environ as pyo
 
 from opflab.errors import CaseError
 from opflab.models.machinery.base import Model, Quantity
-from opflab.models.promises import PROMISES, Promise
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.physics.levels import Physics
 
+SWEPT = ("dc", "dispatch")
 PRICED = ("balance", "q_balance", "line_limit", "outage_limit")  # the rows whose duals a result reports
 
 
@@ -37,8 +37,12 @@ class Traits:
     violated: Callable[["Origin", Any], Iterable[Any]] | None = None  # at a point, the limits not yet `monitored`
 
     @property
-    def promise(self) -> Promise:
-        return PROMISES.get(self.name, Promise())
+    def swept_as(self) -> str:
+        return {"ptdf": "dc"}.get(self.name, self.name * (self.name.startswith("ac_") or self.name in SWEPT))
+
+    @property
+    def lazy_above(self) -> float:
+        return {"ptdf": 100, "secure_dc": 0}.get(self.name, float("inf"))
 
     @property
     def has_losses(self) -> bool:

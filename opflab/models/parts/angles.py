@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from opflab.models.machinery.base import Doc, Model, Quantity, Relation
 from opflab.network.elements import Branch, Label
 from opflab.network.grid import Grid
-from opflab.solvers.pyomo_interface.hints import seldom_binding
+from opflab.solvers import seldom_binding
 
 ANGLE_LIMIT = Doc(r"\underline{\theta}_k \le \theta_i - \theta_j \le \overline{\theta}_k", unit="rad")
 

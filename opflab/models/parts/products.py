@@ -16,7 +16,7 @@ from opflab.models.parts.pi_model import add_branch_ends, add_flow_variables
 from opflab.models.parts.rectangular import add_angle_limits, add_voltage_limits
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
-from opflab.solvers.pyomo_interface.hints import implied_by
+from opflab.solvers import implied_by
 
 TANGENT = r"\mathrm{Im} \, W_{ij} / \mathrm{Re} \, W_{ij}"
 

@@ -10,7 +10,7 @@ from opflab.models.machinery.base import Doc, Model, Quantity, Relation
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.physics.idle import idle_voltages
-from opflab.solvers.pyomo_interface.hints import seldom_binding
+from opflab.solvers import seldom_binding
 
 # The real and imaginary parts of Vi conj(Vj), for the branch k from i to j.
 Product = Callable[[Model, Label, Label, Label], tuple[Quantity, Quantity]]

@@ -11,7 +11,7 @@ from opflab.models.machinery.origin import Origin
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.physics.zones import zones_of
-from opflab.solvers.pyomo_interface.hints import keep_small
+from opflab.solvers import keep_small
 
 
 def add_zones(m: Model, grid: Grid) -> None:

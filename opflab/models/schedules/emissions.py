@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 from opflab.errors import CaseError, warn
 from opflab.models.machinery.base import Doc, Model
 from opflab.network.horizon import Horizon
-from opflab.solvers.pyomo_interface.hints import priced_when_eased
+from opflab.solvers import priced_when_eased
 
 
 def add_co2_cap(m: Model, horizon: Horizon, cap_t: float) -> None:

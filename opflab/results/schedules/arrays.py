@@ -12,7 +12,7 @@ from opflab.network.horizon import Horizon
 from opflab.physics.check import Violation, size_of_powers
 from opflab.physics.levels import Physics
 from opflab.physics.schedule_check import Course
-from opflab.results.state import SPENT, WORTH, NetworkState, when_out_of_service
+from opflab.results.network_state import SPENT, WORTH, NetworkState, when_out_of_service
 
 BY_PERIOD = ("cost_per_h", "objective_per_h", "investment_per_h", "losses_mw", "reserve_price", "typical_mw")
 

@@ -16,12 +16,9 @@ from opflab.models.devices import SUPPLIES
 from opflab.models.machinery.base import Model
 from opflab.models.machinery.origin import origin_of
 from opflab.results.choosing import result_of
+from opflab.results.optimal_state import OptimalState, read_state
 from opflab.results.result import Result
-from opflab.results.solved_state import OptimalState, read_state
-from opflab.solvers.problem import Answer
-from opflab.solvers.pyomo_interface.read import read_model
-from opflab.solvers.pyomo_interface.solve import SolvedModel
-from opflab.solvers.scaling_factors import read_scaling
+from opflab.solvers import Answer, SolvedModel, read_model, read_scaling
 
 # Why a linking constraint changes the cost of a device's power. Any that is not here is the user's own.
 CAUSES = {"energy_balance": "storage", "co2_cap": "co2", "built_once": "building"}
@@ -34,7 +31,7 @@ class PeriodAnswer(NamedTuple):
 
     values: np.ndarray
     duals: np.ndarray
-    pulls: dict[str, np.ndarray]  # by cause: what the linking constraints add to each variable's cost
+    link_costs: dict[str, np.ndarray]  # by cause: what the linking constraints add to each variable's cost
     holds_reserve: frozenset[Any]  # the generators that do
 
 
@@ -54,20 +51,22 @@ def period_result(block: Model, answer: PeriodAnswer, solver: str, dual_error: f
     standard = state.standard
     assert standard, "it was read just now"
     weight = standard().scaling.objective / solved.scaling.objective  # the user may have discounted this period
-    pulls = {cause: np.append(amounts, 0)[picks] / weight for cause, amounts in answer.pulls.items()}
-    at_limit = pulls.pop("limit", np.zeros(len(picks)))
+    link_costs = {cause: np.append(amounts, 0)[picks] / weight for cause, amounts in answer.link_costs.items()}
+    at_limit = link_costs.pop("limit", np.zeros(len(picks)))
     # A generator at its maximum can still give more if it holds reserve: it gives some of that up.
     has_reserve = np.array([name == "p_gen" and g in answer.holds_reserve for name, g in compiled.column_keys], bool)
-    pulls["reserve"] = np.maximum(at_limit, 0) * has_reserve
-    state.pulls = _by_device(solved, pulls, state.injection_slopes)
+    link_costs["reserve"] = np.maximum(at_limit, 0) * has_reserve
+    state.link_costs = _by_device(solved, link_costs, state.injection_slopes)
     whole = block.model()  # Pyomo forgets the names of its parts once nothing holds it
-    state.standard = cache(lambda _=whole: _priced(standard(), state, sum(pulls.values()), at_limit - pulls["reserve"]))
+    state.standard = cache(
+        lambda _=whole: _priced(standard(), state, sum(link_costs.values()), at_limit - link_costs["reserve"])
+    )
     state.solved, state.bound = state.standard, -np.inf
     return result_of(block, solved, state)
 
 
 def _by_device(
-    solved: SolvedModel, pulls: dict[str, np.ndarray], injection_slopes: dict
+    solved: SolvedModel, link_costs: dict[str, np.ndarray], injection_slopes: dict
 ) -> dict[Any, dict[str, float]]:
     """For one more MW into the bus. Of a battery's two ways, it is the one that it uses."""
     compiled, found = solved.compiled, {}
@@ -82,12 +81,14 @@ def _by_device(
     for j in np.argsort(abs(solved.answer.x), kind="stable").tolist():
         if j in owners:
             device, slope = owners[j]
-            felt = {cause: float(amounts[j] / slope) for cause, amounts in pulls.items() if abs(amounts[j]) > noise[j]}
+            felt = {
+                cause: float(amounts[j] / slope) for cause, amounts in link_costs.items() if abs(amounts[j]) > noise[j]
+            }
             found[device] = felt
     return {device: felt for device, felt in found.items() if felt}
 
 
-def _priced(solved: SolvedModel, state: OptimalState, pulls: Any, at_limit: np.ndarray) -> SolvedModel:
+def _priced(solved: SolvedModel, state: OptimalState, link_costs: Any, at_limit: np.ndarray) -> SolvedModel:
     """With the pulls as costs, and the limits that the schedule sets as bounds."""
     problem, x, keys = solved.compiled.problem, solved.answer.x, solved.compiled.column_keys
     lower, upper = problem.lower.copy(), problem.upper.copy()
@@ -100,6 +101,6 @@ def _priced(solved: SolvedModel, state: OptimalState, pulls: Any, at_limit: np.n
     lower, upper = np.where(is_felt & (at_limit < 0), x, lower), np.where(is_felt & (at_limit > 0), x, upper)
     # Idle storage may be empty or full, and then only seems to tie with the unit that sets the price.
     is_idle = solved.compiled.columns_named("p_charge", "p_discharge") & (x * solved.scaling.variables < 1e-6)
-    pulls = pulls + 1e-5 * is_idle * solved.scaling.variables / solved.scaling.objective
-    problem = replace(problem.with_costs(problem.cost_vector + pulls), lower=np.minimum(lower, upper), upper=upper)
+    link_costs = link_costs + 1e-5 * is_idle * solved.scaling.variables / solved.scaling.objective
+    problem = replace(problem.with_costs(problem.cost_vector + link_costs), lower=np.minimum(lower, upper), upper=upper)
     return replace(solved, compiled=replace(solved.compiled, problem=problem))

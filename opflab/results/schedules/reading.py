@@ -13,12 +13,11 @@ from opflab.models.machinery.origin import is_built, record_of
 from opflab.models.schedules.building import Task, links_of
 from opflab.models.schedules.investments import DECISIONS
 from opflab.network.timestamps import shown
-from opflab.results.result import solved_state
+from opflab.results.result import optimal_state
 from opflab.results.schedules.arrays import ScheduleArrays
 from opflab.results.schedules.periods import CAUSES, PeriodAnswer, period_result, variables_of
 from opflab.results.solution import constraint_columns
-from opflab.solvers.pyomo_interface.read import CompiledModel
-from opflab.solvers.pyomo_interface.solve import SolvedModel
+from opflab.solvers import CompiledModel, SolvedModel
 
 
 def read_schedule(model: Model, task: Task, whole: SolvedModel, *, is_priced: bool) -> ScheduleArrays:
@@ -31,7 +30,7 @@ def read_schedule(model: Model, task: Task, whole: SolvedModel, *, is_priced: bo
     causes = {id(parent): "own" for parent in compiled.row_parents if id(parent.parent_block()) not in blocks}
     causes |= {id(link): CAUSES.get(name, "") for name, link in links_of(model).items()}
     read_links(numbers, compiled, x, duals)
-    pulls = pulls_of(compiled, x, duals, [causes.get(id(parent), "") for parent in compiled.row_parents])
+    link_costs = link_costs_of(compiled, x, duals, [causes.get(id(parent), "") for parent in compiled.row_parents])
     for n, t in enumerate(horizon.labels):
         block, hours = model.period[t], horizon.hours[t]
         variables, rows = variables_of(block), block.component_data_objects(pyo.Constraint, active=True)
@@ -39,10 +38,10 @@ def read_schedule(model: Model, task: Task, whole: SolvedModel, *, is_priced: bo
         answer = PeriodAnswer(
             np.array([variable.value for variable in variables], dtype=float),
             duals[[compiled.places[id(row)] for row in rows]] / hours,
-            {cause: amounts[columns] / hours for cause, amounts in pulls.items()},
+            {cause: amounts[columns] / hours for cause, amounts in link_costs.items()},
             reserve_holders(numbers, n),
         )
-        state = solved_state(result := period_result(block, answer, solver, dual_error, is_priced=is_priced))
+        state = optimal_state(result := period_result(block, answer, solver, dual_error, is_priced=is_priced))
         numbers.add([n], state)
         numbers.answers[n] = result, answer
         numbers.has_prices &= state.has_prices and isclose(state.objective, state.cost)  # or it is not in money
@@ -95,7 +94,9 @@ def read_links(numbers: ScheduleArrays, compiled: CompiledModel, x: np.ndarray, 
             numbers.co2_price = max(-dual, 0) + 0.0
 
 
-def pulls_of(compiled: CompiledModel, x: np.ndarray, duals: np.ndarray, causes: list[str]) -> dict[str, np.ndarray]:
+def link_costs_of(
+    compiled: CompiledModel, x: np.ndarray, duals: np.ndarray, causes: list[str]
+) -> dict[str, np.ndarray]:
     """For each cause and each variable. One more entry, of 0, stands for a variable that is not among them."""
     slopes, by_row = compiled.problem.rows.jacobian(x), np.array(causes)
     return {cause: np.append(-(duals * (by_row == cause)) @ slopes, 0) for cause in set(causes) - {""}}

@@ -19,10 +19,10 @@ from opflab.physics.schedule_check import costs_of_changes, emissions, violation
 from opflab.results.check import PASSED, Check, rough_prices
 from opflab.results.display import Paragraph, Table
 from opflab.results.element_tables import ElementTables
-from opflab.results.result import Result, solved_state
+from opflab.results.network_state import SPENT, WORTH
+from opflab.results.result import Result, optimal_state
 from opflab.results.schedules.arrays import ScheduleArrays
 from opflab.results.schedules.periods import period_result, variables_of
-from opflab.results.state import SPENT, WORTH
 
 LINKED = {"generators": ("is_on", "reserve_mw"), "storage": ("energy_mwh", "energy_value")}
 ORDER = ("p_mw", "q_mvar", "is_on", "reserve_mw", "energy_mwh", "energy_value")
@@ -113,7 +113,7 @@ class Schedule(ElementTables):
                 variable.set_value(value if isfinite(value) else None, skip_validation=True)
             is_priced = not np.isnan(numbers.column("buses", "price")[n]).all()
             result = period_result(block, answer, self.solver, numbers.dual_error, is_priced=is_priced)
-        state = solved_state(result)
+        state = optimal_state(result)
         result.formulation, state.name, state.title = self.formulation, self.formulation, self._traits.title
         for table, names in LINKED.items():
             rows = [numbers.places[table][label] for label in getattr(state.grid, table)]

@@ -185,3 +185,7 @@ def _first_answer(routes: list[Solve], problem: Problem, settings: Settings) -> 
     if inaccurate:
         raise min(inaccurate, key=lambda error: (error.primal_error, error.answer.dual_error))
     raise failures[0]
+
+
+def solve_scaled(problem: Problem, settings: Settings) -> Answer:
+    return solve_problem(problem, settings.solver, settings)

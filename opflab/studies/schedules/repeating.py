@@ -21,7 +21,7 @@ from opflab.physics.arrays import Arrays, repeated
 from opflab.physics.levels import Physics
 from opflab.results.schedules.arrays import ScheduleArrays
 from opflab.results.schedules.periods import CAUSES, PeriodAnswer, variables_of
-from opflab.results.schedules.reading import pulls_of, read_links, reserve_holders
+from opflab.results.schedules.reading import link_costs_of, read_links, reserve_holders
 from opflab.solvers.parametric.stacking import copies_of, joined, side_by_side
 from opflab.solvers.problem import Answer, Problem, Settings
 from opflab.solvers.pyomo_interface.read import CompiledModel, read_model
@@ -45,7 +45,7 @@ class Group(NamedTuple):
 
 def is_repeatable(task: Task) -> bool:
     traits = task.formulation.traits
-    is_linear = traits.promise.swept_as == traits.name and traits.physics <= Physics.DC and task.goal == "cost"
+    is_linear = traits.swept_as == traits.name and traits.physics <= Physics.DC and task.goal == "cost"
     has_high_powers = any(unit.cost_higher_terms for unit in task.horizon.rows["generators"].values())
     return task.formulation.is_built_in and is_linear and not (task.horizon.committable or has_high_powers)
 
@@ -68,10 +68,10 @@ def solve_repeated(task: Task, settings: Settings) -> ScheduleArrays:
     answer = answer._replace(duals=without_noise(problem, answer, 1 / suited.rows, suited.objective))
     numbers, link_duals = ScheduleArrays(task.horizon), answer.duals[len(periods.row_lower) :]
     read_links(numbers, links, answer.x[columns], link_duals)
-    felt = pulls_of(links, answer.x[columns], link_duals, [CAUSES.get(name, "") for name, _ in links.row_keys])
-    pulls = {cause: np.bincount(columns, amounts[:-1], len(answer.x)) for cause, amounts in felt.items()}
+    felt = link_costs_of(links, answer.x[columns], link_duals, [CAUSES.get(name, "") for name, _ in links.row_keys])
+    link_costs = {cause: np.bincount(columns, amounts[:-1], len(answer.x)) for cause, amounts in felt.items()}
     for group in groups:
-        _read(numbers, group, answer, pulls)
+        _read(numbers, group, answer, link_costs)
     numbers.objective, numbers.dual_error = problem.value(answer.x), answer.dual_error
     is_convex = (problem.objective.quadratic.data >= 0).all()
     numbers.bound = answer.bound if not np.isnan(answer.bound) else numbers.objective if is_convex else -np.inf
@@ -172,7 +172,7 @@ def _scaling(groups: list[Group], links: CompiledModel, stand_ins: np.ndarray) -
     return Scaling(np.r_[*variables, own.variables[stand_ins < 0]], np.r_[*rows, own.rows], own.objective)
 
 
-def _read(numbers: ScheduleArrays, group: Group, answer: Answer, pulls: dict[str, np.ndarray]) -> None:
+def _read(numbers: ScheduleArrays, group: Group, answer: Answer, link_costs: dict[str, np.ndarray]) -> None:
     template, arrays = group.template, group.arrays
     hours = numbers.horizon.lengths[group.positions, None]
     x, row_duals = answer.x[group.columns], answer.duals[group.rows] / hours
@@ -181,7 +181,9 @@ def _read(numbers: ScheduleArrays, group: Group, answer: Answer, pulls: dict[str
     numbers.add(group.positions, state)
     declared = [template.compiled.places.get(id(variable), -1) for variable in variables_of(template.model)]
     values = np.c_[x, np.full(len(x), np.nan)][:, declared]
-    felt = {cause: np.c_[amounts[group.columns] / hours, 0 * hours][:, declared] for cause, amounts in pulls.items()}
+    felt = {
+        cause: np.c_[amounts[group.columns] / hours, 0 * hours][:, declared] for cause, amounts in link_costs.items()
+    }
     for k, n in enumerate(group.positions.tolist()):
         here = {cause: amounts[k] for cause, amounts in felt.items()}
         numbers.answers[n] = None, PeriodAnswer(values[k], row_duals[k], here, reserve_holders(numbers, n))

@@ -16,9 +16,7 @@ from opflab.results.kept_warnings import keeps_warnings
 from opflab.results.schedules.arrays import ScheduleArrays
 from opflab.results.schedules.reading import read_schedule
 from opflab.results.schedules.schedule import Schedule
-from opflab.solvers.errors import LimitError
-from opflab.solvers.problem import Settings
-from opflab.solvers.progress import showing_progress
+from opflab.solvers import LimitError, Settings, showing_progress
 from opflab.studies.model_solving import solve_and_load
 from opflab.studies.schedules.repeating import is_repeatable, solve_repeated
 from opflab.studies.schedules.rolling import solve_rolling
@@ -80,7 +78,7 @@ def schedule(
     if horizon is None and overlap:
         raise CaseError("overlap is for a rolling horizon, so give horizon too: the number of periods in a window.")
     # Another formulation may have the same answer, and be quicker.
-    quickest = task._replace(formulation=find(task.formulation.traits.promise.swept_as or task.formulation))
+    quickest = task._replace(formulation=find(task.formulation.traits.swept_as or task.formulation))
     is_like = task.formulation.is_built_in and task.options.keys() <= quickest.formulation.defaults.keys()
     solved = quickest if is_like else task
     if horizon is None:

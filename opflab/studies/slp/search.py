@@ -24,12 +24,9 @@ from opflab.physics.levels import Physics
 from opflab.physics.newton import with_flows
 from opflab.physics.power_flow import corrected
 from opflab.results.check import Check, check
+from opflab.results.optimal_state import OptimalState, read_state
 from opflab.results.result import Result
-from opflab.results.solved_state import OptimalState, read_state
-from opflab.solvers.problem import Settings
-from opflab.solvers.progress import report_stage
-from opflab.solvers.pyomo_interface.load_solution import load_solution
-from opflab.solvers.pyomo_interface.solve import SolvedModel, solve_model
+from opflab.solvers import Settings, SolvedModel, load_solution, report_stage, solve_model
 from opflab.studies.model_solving import solve_unloaded
 from opflab.studies.slp.starts import first_point
 from opflab.studies.slp.steps import TrustRegionStep, coordinates

@@ -15,11 +15,8 @@ from opflab.physics.newton import with_flows
 from opflab.physics.power_flow import flow_at_set_points, set_points, slack_mask
 from opflab.results.choosing import result_of
 from opflab.results.result import Result
-from opflab.results.tables import state_of
-from opflab.solvers.errors import TimeLimitError
-from opflab.solvers.problem import Settings
-from opflab.solvers.pyomo_interface.load_solution import load_solution
-from opflab.solvers.pyomo_interface.solve import solve_model
+from opflab.results.state_tables import state_of
+from opflab.solvers import Settings, TimeLimitError, load_solution, solve_model
 from opflab.studies.power_flow import power_flow
 
 FAR_TOO_LOW = 0.08  # pu

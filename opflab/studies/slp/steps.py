@@ -16,15 +16,23 @@ from opflab.numerics import diagonal, identity
 from opflab.physics.arrays import Arrays, OperatingPoint
 from opflab.physics.check import limit_kinds
 from opflab.physics.tangents import Tangent, Tangents
+from opflab.solvers import (
+    FIRM,
+    Answer,
+    Problem,
+    Settings,
+    SolvedModel,
+    ViolationWeights,
+    elastic_problem,
+    limit_violations,
+    load_solution,
+    read_model,
+    read_scaling,
+    solve_scaled,
+    solved_from,
+    with_piecewise_costs,
+)
 from opflab.solvers.backends import highs
-from opflab.solvers.backends.selection import solve_problem
-from opflab.solvers.elastic import FIRM, ViolationWeights, elastic_problem, limit_violations, solved_from
-from opflab.solvers.parametric.segments import with_piecewise_costs
-from opflab.solvers.problem import Answer, Problem, Settings
-from opflab.solvers.pyomo_interface.load_solution import load_solution
-from opflab.solvers.pyomo_interface.read import read_model
-from opflab.solvers.pyomo_interface.solve import SolvedModel
-from opflab.solvers.scaling_factors import read_scaling
 
 PENALTY = 1e4  # on what a step leaves broken, in the solver's scaled numbers
 STIFFER = 30  # a voltage or an angle that is out by 1 is far worse than a power that is out by one typical load
@@ -95,7 +103,9 @@ class TrustRegionStep:
         weights = self.weights._replace(most_short=most, most_over=most)
         elastic = elastic_problem(problem, self.scaling, weights, keep_objective=True)
         try:
-            answer = self._from_the_last_basis(elastic, settings) or solve_problem(elastic, None, settings)
+            answer = self._from_the_last_basis(elastic, settings) or solve_scaled(
+                elastic, replace(settings, solver=None)
+            )
         except InfeasibleError:  # of one linear program, which proves nothing of the network
             raise SolveError('SLP found no step within its trust region. Solve "ac" instead.') from None
         solved = solved_from(self.compiled.with_problem(problem), self.scaling, elastic, answer, settings)

@@ -13,11 +13,9 @@ from opflab.errors import CaseError, SolveError, status_of, without_warnings
 from opflab.models.machinery.declaring import is_algorithm
 from opflab.network.edits import edited
 from opflab.network.tables import Network
-from opflab.results.state import NetworkState
-from opflab.results.tables import state_of
-from opflab.solvers.interrupts import is_cancelled
-from opflab.solvers.problem import Settings
-from opflab.solvers.progress import showing_progress
+from opflab.results.network_state import NetworkState
+from opflab.results.state_tables import state_of
+from opflab.solvers import Settings, is_cancelled, showing_progress
 from opflab.studies.solving import solve
 from opflab.studies.sweeps.reuse import Reused, is_reusable
 from opflab.studies.sweeps.scenarios import Edit
@@ -68,7 +66,7 @@ def solve_batch(network: Network, formulation: Any, options: dict[str, Any], edi
 
 
 def _reused(network: Network, formulation: Any, options: dict[str, Any]) -> Reused | None:
-    if is_algorithm(formulation) or not formulation.traits.promise.swept_as or not options.keys() <= {"line_limit"}:
+    if is_algorithm(formulation) or not formulation.traits.swept_as or not options.keys() <= {"line_limit"}:
         return None
     try:
         reused = Reused(network, formulation, options)

@@ -14,7 +14,7 @@ from opflab.models.machinery.base import Model
 from opflab.models.machinery.declaring import find, is_algorithm
 from opflab.network.edits import FromTable
 from opflab.network.tables import Network
-from opflab.results.tables import StateTables
+from opflab.results.state_tables import StateTables
 from opflab.studies.sweeps.scenarios import FromFunction, contents_of
 
 SOLVER_OPTIONS = {"solver", "time_limit", "solver_options", "mip_gap"}

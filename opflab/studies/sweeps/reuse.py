@@ -12,7 +12,7 @@ from opflab.network.tables import Network
 from opflab.physics.arrays import Arrays, OperatingPoint
 from opflab.physics.levels import Physics
 from opflab.results.duals import Duals, read_duals
-from opflab.results.state import NetworkState
+from opflab.results.network_state import NetworkState
 from opflab.solvers.parametric.warm_start import Repeater
 from opflab.solvers.problem import Settings
 from opflab.solvers.pyomo_interface.load_solution import load_solution
@@ -28,7 +28,7 @@ def is_reusable(edit: Any) -> TypeGuard[Columns]:
 
 class Reused(Template):
     def __init__(self, network: Network, formulation: Formulation, options: dict[str, Any]) -> None:
-        super().__init__(find(formulation.traits.promise.swept_as)(network, **options))
+        super().__init__(find(formulation.traits.swept_as)(network, **options))
         self.repeater = Repeater(self.scaling.apply(self.compiled.problem))
         self.units = np.r_[self.scaling.rows, self.scaling.variables]
         self.is_lossless = self.origin.physics <= Physics.DC

@@ -110,7 +110,7 @@ def sweep(
     waiting = [n for n in range(len(source.names)) if n not in finished]
 
     lanes = workers if client is None else max(1, len(client.nthreads()))
-    is_reused = not is_algorithm(formulation) and method.traits.promise.swept_as
+    is_reused = not is_algorithm(formulation) and method.traits.swept_as
     is_quick = is_reused and method.traits.physics <= Physics.DC
     most = (30_000 if is_quick else 2_000) // len(network.buses)
     size = max(1, min(most, 250, -(-len(waiting) // (4 * lanes if lanes > 1 else 1))))

@@ -9,7 +9,7 @@ from functools import partial
 from importlib import import_module
 from typing import Any
 
-from opflab.solvers.interrupts import is_cancelled
+from opflab.solvers import is_cancelled
 from opflab.studies.sweeps.batch import Batch, Outcome
 from opflab.studies.sweeps.scenarios import Edit
 

@@ -13,9 +13,8 @@ import pyomo.environ as pyo
 from scipy.optimize import linprog
 
 from opflab.physics.levels import Physics
-from opflab.results.state import NetworkState
-from opflab.solvers.problem import Problem
-from opflab.solvers.pyomo_interface.read import CompiledModel, read_model
+from opflab.results.network_state import NetworkState
+from opflab.solvers import CompiledModel, Problem, read_model
 
 LOOSE, TIGHT = 1e-3, 1e-6  # how far the model may be from the point, in typical powers
 PRICES = {"limit": 1.0, "equation": 1e2, "point": 1e4}  # so that a limit is blamed before an equation

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from opflab.physics.levels import Physics
-from opflab.results.state import NetworkState
-from opflab.solvers.pyomo_interface.read import CompiledModel, read_model
+from opflab.results.network_state import NetworkState
+from opflab.solvers import CompiledModel, read_model
 from opflab.teaching.exercises.inspection import Inspector
 from opflab.teaching.exercises.probes import with_more_load
 

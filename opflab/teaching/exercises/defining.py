@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from opflab.errors import CaseError, require_choice, warn
-from opflab.models import FORMULATIONS
+from opflab.models.machinery.declaring import FORMULATIONS, STANDARD
 from opflab.network.tables import Network
 from opflab.physics.levels import Physics
 from opflab.teaching.exercises import networks as samples
@@ -179,7 +179,7 @@ def define_model(
         >>> opflab.exercises.check("my_dc", lambda net: opflab.build(net, "network_flow")).status
         'wrong'
     """
-    usual = {name: one.traits.physics for name, one in FORMULATIONS.items() if one.traits.promise.is_standard}
+    usual = {name: one.traits.physics for name, one in FORMULATIONS.items() if one.traits.name in STANDARD.values()}
     require_choice("formulation", formulation, usual)
     source = SAMPLES[usual[formulation]] if networks is None else networks
     paper = Paper(formulation, cache(lambda: list(source() if callable(source) else source)), line_limit)

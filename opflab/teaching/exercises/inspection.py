@@ -10,7 +10,7 @@ from pyomo.core.expr.visitor import replace_expressions
 
 from opflab.errors import CaseError, amount, listing
 from opflab.network.tables import Network
-from opflab.results.state import NetworkState
+from opflab.results.network_state import NetworkState
 from opflab.teaching.exercises.admission import LOOSE, TIGHT, UNKNOWN, Objection, Verdict, verdict_on
 from opflab.teaching.exercises.marks import MarkedError
 from opflab.teaching.exercises.papers import Paper

@@ -8,7 +8,7 @@ from typing import Any
 from opflab.errors import amount, listing
 from opflab.network.limit_kinds import LINE_LIMITS
 from opflab.physics.levels import Physics
-from opflab.results.state import NetworkState
+from opflab.results.network_state import NetworkState
 from opflab.teaching.exercises.disguises import DISGUISES, Change, disguised
 from opflab.teaching.exercises.inspection import Finding, Inspector
 from opflab.teaching.exercises.marks import Mark, MarkedError

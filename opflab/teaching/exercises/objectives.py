@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from opflab.results.state import NetworkState
+from opflab.results.network_state import NetworkState
 from opflab.teaching.exercises.admission import LOOSE, TIGHT
 from opflab.teaching.exercises.inspection import Finding, Inspector
 from opflab.teaching.exercises.probes import moved_to, with_cells

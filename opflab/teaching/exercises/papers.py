@@ -17,8 +17,8 @@ from opflab.network.grid import energised, in_service
 from opflab.network.tables import Network
 from opflab.physics.check import costs
 from opflab.physics.levels import Physics
-from opflab.results.state import NetworkState
-from opflab.results.tables import state_of
+from opflab.results.network_state import NetworkState
+from opflab.results.state_tables import state_of
 from opflab.studies.solving import solve
 from opflab.teaching.exercises.probes import Probe, flipped, probes_from, snug
 from opflab.teaching.exercises.trials import TOLERANCE

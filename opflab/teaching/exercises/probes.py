@@ -15,7 +15,7 @@ from opflab.network.tables import Network
 from opflab.physics.arrays import arrays_of
 from opflab.physics.check import line_use, use_at_each_end
 from opflab.physics.levels import Physics
-from opflab.results.state import NetworkState
+from opflab.results.network_state import NetworkState
 from opflab.teaching.exercises.trials import violations_of
 
 STEP = 0.05  # of a typical power: well above the tolerances

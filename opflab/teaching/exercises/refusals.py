@@ -9,7 +9,7 @@ from pyomo.core.expr.visitor import identify_variables
 
 from opflab.errors import CaseError, listing
 from opflab.physics.levels import Physics
-from opflab.results.state import NetworkState
+from opflab.results.network_state import NetworkState
 from opflab.teaching.exercises.admission import Verdict
 from opflab.teaching.exercises.balance_terms import wrong_terms
 from opflab.teaching.exercises.inspection import Finding, Inspector, dispatch_of

@@ -19,11 +19,8 @@ from opflab.physics.levels import Physics
 from opflab.physics.newton import with_flows
 from opflab.physics.transfers import Transfers
 from opflab.results.check import check
-from opflab.results.state import NetworkState
-from opflab.solvers.errors import UnboundedError
-from opflab.solvers.problem import Settings
-from opflab.solvers.pyomo_interface.load_solution import load_solution
-from opflab.solvers.pyomo_interface.solve import SolvedModel, solve_model
+from opflab.results.network_state import NetworkState
+from opflab.solvers import Settings, SolvedModel, UnboundedError, load_solution, solve_model
 from opflab.teaching.exercises.marks import NOT_ATTEMPTED, MarkedError, call, marked_wrong
 
 TOLERANCE = 1e-3  # of a typical load, and of the cost; an unscaled model is solved less exactly than opflab's

@@ -21,13 +21,11 @@ from opflab.physics.levels import Physics
 from opflab.results.check import Check, check
 from opflab.results.decisions import binding_big_ms, read_decisions
 from opflab.results.duals import Duals, rating_slopes, read_duals
+from opflab.results.network_state import NetworkState
 from opflab.results.optimality import not_unique, price_bounds, shadow_price_bounds
 from opflab.results.rewritten import in_standard_form
 from opflab.results.solution import constraint_columns
-from opflab.results.state import NetworkState
-from opflab.solvers.convexity import is_conic
-from opflab.solvers.pyomo_interface.solve import SolvedModel
-from opflab.solvers.sensitivity import Sensitivity
+from opflab.solvers import Sensitivity, SolvedModel, is_conic
 
 CLASSROOM_BUSES = 120  # up to here, printing a result looks for prices that are not unique
 
@@ -54,32 +52,34 @@ class OptimalState(NetworkState):
     solved: Callable[[], SolvedModel] | None  # the whole model, with the user's own rows as the user wrote them
     standard: Callable[[], SolvedModel] | None  # the same, with opflab's rows and cost as opflab writes them
     # In a period of a schedule: by cause, what the other periods add to the cost of one more MW from each device.
-    pulls: dict[tuple[str, Label], dict[str, float]] = field(default_factory=dict)
+    link_costs: dict[tuple[str, Label], dict[str, float]] = field(default_factory=dict)
 
     @cached_property
-    def optimum(self) -> Sensitivity:
+    def sensitivity(self) -> Sensitivity:
         if self.standard is None:
             raise CaseError("A result that was pickled or copied has lost its model, which this needs. Solve again.")
         return Sensitivity(self.standard())
 
     @cached_property
     def price_bounds(self) -> tuple[np.ndarray, np.ndarray]:
-        return price_bounds(self.optimum, list(self.grid.buses))
+        return price_bounds(self.sensitivity, list(self.grid.buses))
 
     def __getstate__(self) -> dict[str, Any]:
-        kept = {name: value for name, value in self.__dict__.items() if name != "optimum"}
+        kept = {name: value for name, value in self.__dict__.items() if name != "sensitivity"}
         return kept | {"solved": None, "standard": None}  # a user's rules cannot be pickled
 
     def not_unique(self) -> Iterator[str]:
         """Sentences on the prices that are only one of a range."""
-        if not (self.is_small and self.standard) or self.optimum.problem.semidefinite:
+        if not (self.is_small and self.standard) or self.sensitivity.problem.semidefinite:
             return
         with suppress(SolveError):
             if places := not_unique("at bus", self.grid.buses, *self.price_bounds):
                 yield f"The price (LMP) is not unique {places}. Another solver may give another price in that range."
             if np.nansum(self.duals.rating) > 0 and not self.origin.traits.is_relaxation:
-                slopes = rating_slopes(self.origin, self.optimum.compiled, self.arrays, self.point)
-                if places := not_unique("on branch", self.grid.branches, *shadow_price_bounds(self.optimum, slopes)):
+                slopes = rating_slopes(self.origin, self.sensitivity.compiled, self.arrays, self.point)
+                if places := not_unique(
+                    "on branch", self.grid.branches, *shadow_price_bounds(self.sensitivity, slopes)
+                ):
                     yield f"The shadow price is not unique {places}. More rating there alone saves the lower figure."
 
 

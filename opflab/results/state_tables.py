@@ -13,7 +13,7 @@ from opflab.physics.levels import Physics
 from opflab.results.check import Check
 from opflab.results.display import MOST_ROWS, Paragraph, Table
 from opflab.results.element_tables import ElementTables
-from opflab.results.state import NetworkState
+from opflab.results.network_state import NetworkState
 
 
 class StateTables(ElementTables):
