@@ -25,7 +25,7 @@ from pglib import published
 
 import opflab
 from opflab.io.matlab.statements import run
-from opflab.solvers import run as solver_layer
+from opflab.solvers.pyomo_interface import solve as solver_layer
 
 DC_PEERS = ("matpower", "pypower", "pandapower", "pypsa", "egret")
 DC_CASES = ("case118_ieee", "case300_ieee", "case1354_pegase", "case2000_goc", "case2869_pegase")

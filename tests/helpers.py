@@ -74,7 +74,7 @@ def network_for(formulation, seed, buses=6, **options):
     return net
 
 
-def edit_builder(name, edits, copy_as=None):
+def edit_builder(name, edits, copy_as=None, module=None):
     """As if this builder's file had been edited, or a copy of it in the same folder. It lasts for one test."""
     text = (ROOT / "opflab" / "models" / f"{name}.py").read_text(encoding="utf-8")
     for old, new in edits.items():
@@ -85,4 +85,4 @@ def edit_builder(name, edits, copy_as=None):
     else:
         for key in (name, *FORMULATIONS[name].traits.aliases):
             del FORMULATIONS[key]
-    exec(text, {"__name__": f"opflab.models.{copy_as or name}"})
+    exec(text, {"__name__": module or f"opflab.models.{copy_as or name}"})

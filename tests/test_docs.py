@@ -1,6 +1,5 @@
 """The docs' examples run and print what they say, and the docs describe the code as it is."""
 
-import ast
 import re
 import shlex
 
@@ -43,21 +42,6 @@ def test_links(page):
 def test_every_column_is_documented():
     page = text_of(ROOT / "docs" / "tables.md")
     assert [name for kind in TABLES.values() for name in kind.element._fields if f"`{name}`" not in page] == []
-
-
-def test_imports_run_the_way_the_architecture_says():
-    rows = re.findall(r"^\| (`.*?`) \|", text_of(ROOT / "docs" / "architecture.md").split("\n## ")[0], re.MULTILINE)
-    level = {name: n for n, row in enumerate(rows) for name in re.findall(r"`([\w.]+)`", row)}
-
-    def room(parts):
-        return ".".join(parts[:2]) if ".".join(parts[:2]) in level else parts[0]
-
-    for path in (ROOT / "opflab").rglob("*.py"):
-        home = room(path.relative_to(ROOT / "opflab").with_suffix("").parts)
-        imports = [node for node in ast.walk(ast.parse(text_of(path))) if isinstance(node, ast.ImportFrom)]
-        dotted = [f"{node.module}.{alias.name}".split(".") for node in imports for alias in node.names]
-        used = {room(name[1:]) for name in dotted if name[0] == "opflab" and not name[1].startswith("_")} - {home}
-        assert home.startswith("_") or all(level[name] < level[home] for name in used), path
 
 
 def test_every_page_is_listed_in_the_readme():

@@ -25,7 +25,8 @@ class Finding(NamedTuple):
 
 
 def run(arguments: Namespace) -> int:
-    findings = [*map(_try_package, PACKAGES), *(_try_solver(*solver) for solver in SOLVERS)]
+    findings = [_try_package(package) for package in PACKAGES]
+    findings += _try_solvers()
     if all(finding.status == "ok" for finding in findings):
         findings += [*_try_executables(), _try_scip()]
     is_well = all(finding.status == "ok" for finding in findings if finding.is_needed)
@@ -47,12 +48,18 @@ def _try_package(package: str) -> Finding:
         return Finding(package, "broken", _remedy(package, error))
 
 
+def _try_solvers() -> list[Finding]:
+    """opflab's solver layer imports every solver's package. So while one cannot be imported, no solver can be tried."""
+    imports = [_try_package(package)._replace(name=name) for name, _, package, _ in SOLVERS]
+    if all(finding.status == "ok" for finding in imports):
+        return [_try_solver(*solver) for solver in SOLVERS]
+    return imports
+
+
 def _try_solver(name: str, module: str, package: str, purpose: str) -> Finding:
     try:
-        import_module(package)
-        fault = import_module("opflab.solvers.backends.self_test").fault_of(
-            import_module(f"opflab.solvers.backends.{module}").solve
-        )
+        backend = import_module(f"opflab.solvers.backends.{module}")
+        fault = import_module("opflab.solvers.backends.self_test").fault_of(backend.solve)
     except ImportError as error:
         return Finding(name, "broken", _remedy((error.name or package).partition(".")[0], error))
     except Exception as error:
@@ -74,11 +81,11 @@ def _try_scip() -> Finding:
 
 
 def _try_executables() -> Iterator[Finding]:
-    trials = import_module("opflab.solvers.backends.ipopt_executable").trials()
-    first = next((path for path, fault in trials if not fault), None)
-    for path, fault in trials:
+    executables = import_module("opflab.solvers.backends.ipopt_executable").find_executables()
+    first = next((path for path, fault in executables if not fault), None)
+    for path, fault in executables:
         detail = f"{fault} It is passed over." if fault else "used first for AC models" if path == first else "spare"
         yield Finding("Ipopt executable", "broken" if fault else "ok", f"{path}: {detail}", is_needed=False)
-    if not trials:
+    if not executables:
         how = "optional. To add one: pip install idaes-pse, then idaes get-extensions"
         yield Finding("Ipopt executable", "absent", how, is_needed=False)

@@ -2,64 +2,30 @@
 
 from collections.abc import Sequence
 from math import inf, radians
-from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
 
 from opflab.models.devices import add_devices
 from opflab.models.machinery.base import Doc, Model, Quantity, Relation
 from opflab.models.machinery.declaring import formulation
-from opflab.models.machinery.operating_point import flows_of_injections, lossless, read_network
-from opflab.models.machinery.origin import Origin, origin_of
+from opflab.models.machinery.monitoring import monitored_branches
+from opflab.models.machinery.origin import LazyRows
 from opflab.models.parts.angles import within_angle_limits
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
-from opflab.physics.arrays import OperatingPoint, arrays_of
-from opflab.physics.check import REACHED
 from opflab.physics.transfers import Transfers, slack_buses
 
-NEW_LINES = 40  # for each round; relieving the worst lines relieves many others
 
-
-def _read(m: Model, origin: Origin) -> dict[str, Any]:
-    if origin.monitored is None:
-        return read_network(m, origin)
-    flows = flows_of_injections(m, origin.grid)
-    return lossless(origin.grid, flows, origin.grid.dc_angles(flows))
-
-
-def _violated(origin: Origin, point: OperatingPoint) -> list[Label]:
-    """The worst lines first. Those at their limit count too, since they may make a price not unique."""
-    arrays, known = arrays_of(origin.grid), set(origin.monitored or ())
-    lines = arrays.branches
-    across = np.degrees(arrays.across(point.va_rad))
-    by_flow = (abs(point.into_from.real) - lines.rating_mva) / arrays.typical_mw
-    excess = np.maximum(by_flow, np.radians(np.maximum(across - lines.angle_max_deg, lines.angle_min_deg - across)))
-    worst_first = (arrays.labels["branches"][n] for n in np.argsort(-excess) if excess[n] > -REACHED)
-    return [k for k in worst_first if k not in known][: max(NEW_LINES, len(known))]
-
-
-@formulation("ptdf", title="DC-OPF by PTDFs", physics="dc", read=_read, violated=_violated)
+@formulation("ptdf", title="DC-OPF by PTDFs", physics="dc", lazy_rows=LazyRows.FLOWS)
 def build(m: Model, grid: Grid, *, slack: Label | Sequence[Label] | None = None) -> None:
     """Each bus sends its net injection r to the `slack` bus, and the flows are f = F r + f⁰.
 
     F is the PTDF matrix, and f⁰ the flow that phase shifters drive by themselves. The choice of slack bus changes F,
-    and changes no flow and no price. On a large network, `opflab.solve` writes only the lines that are congested.
+    and changes no flow and no price. On a large network, `opflab.solve` writes only the rows of F that it needs.
     """
     add_devices(m, grid)  # p_gen and the rest, with their limits; supply[i], demand[i] and the cost
-    # An island may have several reference buses. Then the angles along a path between them must add up.
-    paths = {i: grid.path_from_reference(i) for i in grid.reference_angles if i not in grid.islands}
-    if (monitored := origin_of(m).monitored) is not None:
-        m.branches = list(dict.fromkeys([*monitored, *(k for _, path in paths.values() for k, _ in path)]))
     m.flow = pyo.Var(m.branches, initialize=0, doc=Doc("MW", "f_k"))  # positive from from_bus to to_bus
     m.injection = pyo.Var(m.buses, initialize=0, doc=Doc("MW", "r_i"))
-
-    # The line limit. It is a constraint and not a bound, so that it has a dual: the line's shadow price.
-    @m.Constraint(m.branches, doc=r"-\overline{f}_k \le f_k \le \overline{f}_k")
-    def line_limit(m: Model, k: Label) -> Relation:
-        rating = grid.branches[k].rating_mva
-        return (-rating, m.flow[k], rating) if rating < inf else pyo.Constraint.Skip
 
     # The net injection is generation less load. This row's dual is the locational marginal price (LMP) at bus i.
     @m.Constraint(m.buses, doc=r"s_i - r_i = d_i + g^{sh}_i")
@@ -74,14 +40,28 @@ def build(m: Model, grid: Grid, *, slack: Label | Sequence[Label] | None = None)
     def island_balance(m: Model, slack_bus: Label) -> Relation:
         return sum(m.injection[i] for i in island_of[slack_bus]) == 0
 
-    transfers, injections, position = Transfers(grid, slacks), list(m.injection.values()), grid.branch_position
-    factors = dict(zip(m.branches, transfers.factors([position[k] for k in m.branches]), strict=True))
+    transfers = Transfers(grid, slacks)
+    lines = monitored_branches(m, grid.branches)
+    factors = dict(zip(lines, transfers.factors([grid.branch_position[k] for k in lines]), strict=True))
+    injections = list(m.injection.values())
 
     # Ohm's law is inside F, which is X⁻¹ A B⁻¹ with the slack bus left out of the bus susceptance matrix B.
-    @m.Constraint(m.branches, doc=r"f_k = \sum_i F_{ki} \, r_i + f^0_k")
+    @m.Constraint(lines, doc=r"f_k = \sum_i F_{ki} \, r_i + f^0_k")
     def distribution(m: Model, k: Label) -> Relation:
         spread = sum(share * r for share, r in zip(factors[k].tolist(), injections, strict=True) if share)
-        return m.flow[k] - spread == transfers.shift_flows.item(position[k])
+        return m.flow[k] - spread == transfers.shift_flows.item(grid.branch_position[k])
+
+    # The line limit. It is a constraint and not a bound, so that it has a dual: the line's shadow price.
+    @m.Constraint(m.branches, doc=r"-\overline{f}_k \le f_k \le \overline{f}_k")
+    def line_limit(m: Model, k: Label) -> Relation:
+        rating = grid.branches[k].rating_mva
+        return (-rating, m.flow[k], rating) if rating < inf else pyo.Constraint.Skip
+
+    _add_angle_constraints(m, grid)
+
+
+def _add_angle_constraints(m: Model, grid: Grid) -> None:
+    """Writes the limits and the references of the angles in terms of the flows. Textbook cases have neither."""
 
     def angle_across(k: Label) -> Quantity:  # Ohm's law, read backwards
         line = grid.branches[k]
@@ -93,10 +73,12 @@ def build(m: Model, grid: Grid, *, slack: Label | Sequence[Label] | None = None)
     def angle_limit(m: Model, k: Label) -> Relation:
         return within_angle_limits(grid.branches[k], angle_across(k))
 
+    # An island may have several reference buses. Then the angles along a path between them must add up.
+    further_references = [i for i in grid.reference_angles if i not in grid.islands]
     formula = r"\sum_{k \in path} \pm (f_k / b_k + \phi_k) = \theta^{ref}_r - \theta^{ref}_i"
 
-    @m.Constraint(list(paths), doc=Doc(formula, unit="rad"))
+    @m.Constraint(further_references, doc=Doc(formula, unit="rad"))
     def reference(m: Model, i: Label) -> Relation:
-        root, path = paths[i]
+        root, path = grid.path_from_reference(i)
         drop = sum(direction * angle_across(k) for k, direction in path)
         return drop == grid.reference_angles[root] - grid.reference_angles[i]

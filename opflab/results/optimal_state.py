@@ -118,7 +118,7 @@ def read_state(model: Model, as_solved: SolvedModel, *, is_priced: bool = True) 
         standard=lambda: solved,
     )
     is_linear = origin.physics <= Physics.DC and not origin.traits.has_losses
-    if is_linear and state.solver.startswith("Ipopt") and not is_conic(solved.compiled.problem):
+    if is_linear and solved.answer.is_local and not is_conic(solved.compiled.problem):
         state.remarks.append("Your changes make the model nonlinear. Unless it is convex, this optimum may be local.")
     if limiting := binding_big_ms(solved, arrays):
         warn(

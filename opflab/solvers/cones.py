@@ -22,23 +22,24 @@ class SecondOrder(NamedTuple):
 
 
 def second_order(problem: Problem) -> SecondOrder | None:
-    """None unless every row that is not linear is such a cone."""
+    """The nonlinear rows as second-order cones. None unless every one of them is such a cone."""
     rows = np.flatnonzero(problem.rows.degrees > 1)
-    is_capped, is_floored = np.isfinite(problem.row_upper[rows]), np.isfinite(problem.row_lower[rows])
-    if problem.rows.degree > 2 or (is_capped == is_floored).any():
+    has_upper = np.isfinite(problem.row_upper[rows])
+    has_lower = np.isfinite(problem.row_lower[rows])
+    if problem.rows.degree > 2 or (has_upper == has_lower).any():
         return None
-    signs = np.where(is_capped, 1.0, -1.0)
+    signs = np.where(has_upper, 1.0, -1.0)
     cones = [_cone(problem, row, sign) for row, sign in zip(rows.tolist(), signs.tolist(), strict=True)]
     if not all(cones):
         return None
     entries = [entry for cone in cones for entry in cone]
     cells = np.array([(n, j, c) for n, (terms, _) in enumerate(entries) for j, c in terms.items()]).reshape(-1, 3)
-    matrix = sparse.csr_array((cells[:, 2], cells[:, :2].T.astype(int)), shape=(len(entries), len(problem.start)))
+    matrix = sparse.csr_array((cells[:, 2], cells[:, :2].T.astype(int)), shape=(len(entries), problem.column_count))
     return SecondOrder(rows, signs, [len(cone) for cone in cones], matrix, np.array([c for _, c in entries]))
 
 
 def _cone(problem: Problem, row: int, sign: float) -> list[Affine]:
-    """Write the row as a sum of squares that is at most A times B, where neither A nor B can be negative."""
+    """Writes the row as a sum of squares that is at most A times B, with A, B >= 0. Empty if it is no such row."""
     functions = problem.rows
     limit = sign * (problem.row_upper[row] if sign > 0 else problem.row_lower[row])
     linear = {j: -sign * c for j, c in _entries(functions.linear, row)}
@@ -50,7 +51,9 @@ def _cone(problem: Problem, row: int, sign: float) -> list[Affine]:
     if not products:
         return [*_rotated((linear, limit), ({}, 1.0)), *squares]
     (i, j, c), *others = products
-    if others or linear or limit or c > 0 or min(problem.lower[i], problem.lower[j]) < 0:
+    is_one_product = not (others or linear or limit) and c < 0
+    has_nonnegative_factors = min(problem.lower[i], problem.lower[j]) >= 0
+    if not (is_one_product and has_nonnegative_factors):
         return []
     return [*_rotated(({i: sqrt(-c)}, 0.0), ({j: sqrt(-c)}, 0.0)), *squares]
 

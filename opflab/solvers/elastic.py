@@ -1,75 +1,83 @@
-"""Lets constraints be broken at a price, to find the least that must give way."""
+"""The elastic form of a problem, in which constraints may be violated at a price. It finds the smallest relaxation."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from opflab.numerics import identity
-from opflab.solvers.backends.selection import solve_problem
-from opflab.solvers.problem import Answer, Problem, Settings
-from opflab.solvers.pyomo_interface.read import CompiledModel
-from opflab.solvers.pyomo_interface.solve import SolvedModel
-from opflab.solvers.scaling_factors import Scaling
-from opflab.solvers.steps.duplicate_columns import evened
-from opflab.solvers.steps.tie_breaking import AS_GOOD_AS_UNLIMITED, without_cancelling
+from opflab.solvers.pipeline import solve_scaled
+from opflab.solvers.problem import Answer, Problem, Scaling
+from opflab.solvers.pyomo_interface.compiled_model import CompiledModel, SolvedModel
+from opflab.solvers.settings import Settings
+from opflab.solvers.steps.cancellation import wide_cancelling_columns, without_cancellation
+from opflab.solvers.steps.duplicate_columns import with_equal_shares
 
-FIRM = np.inf  # the weight of what may not be broken
+FIRM = np.inf  # the weight of what may not be violated
 
 
 class ViolationWeights(NamedTuple):
-    """The price of breaking each row and each bound by one unit, in the solver's scaled numbers."""
+    """The price of violating each row and each bound by one unit, in the solver's scaled numbers."""
 
     rows: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
-    most_short: Any = np.inf  # how far each row may fall below its lower bound, in the model's own units
-    most_over: Any = np.inf
-    floor: Any = -np.inf  # how low each variable may go when its lower bound gives way, likewise
+    # These three are in the model's own units.
+    max_below: np.ndarray | float = np.inf  # how far each row may fall below its lower bound
+    max_above: np.ndarray | float = np.inf  # how far it may rise above its upper one
+    floor: np.ndarray | float = -np.inf  # how low each variable may go when its lower bound is violated
 
 
 def solve_elastic(
     compiled: CompiledModel, scaling: Scaling, weights: ViolationWeights, settings: Settings
 ) -> SolvedModel:
+    """The point at which the weighted sum of the violations is least."""
     elastic = elastic_problem(compiled.problem, scaling, weights)
-    return solved_from(compiled, scaling, elastic, solve_problem(elastic, None, settings), settings)
+    return solved_from(compiled, scaling, elastic, solve_scaled(elastic, replace(settings, solver=None)), settings)
 
 
 def elastic_problem(
-    as_read: Problem, scaling: Scaling, weights: ViolationWeights, *, keep_objective: bool = False
+    unscaled: Problem, scaling: Scaling, weights: ViolationWeights, *, keep_objective: bool = False
 ) -> Problem:
-    """Scaled, and with a variable for each breach."""
-    problem = scaling.apply(as_read)
-    size = len(problem.start)
+    """The scaled problem, with a slack variable for each violation that is allowed."""
+    problem = scaling.apply(unscaled)
+
+    # A bound that may be violated becomes a row.
     hard_lower = np.where(weights.lower < FIRM, weights.floor * scaling.variables, problem.lower)
     hard_upper = np.where(weights.upper < FIRM, np.inf, problem.upper)
     soft = np.flatnonzero((hard_lower != problem.lower) | (hard_upper != problem.upper))
-    loose = replace(problem, lower=hard_lower, upper=hard_upper)
-    loose = loose.with_linear_rows(identity(size)[soft], problem.lower[soft], problem.upper[soft])
+    as_rows = replace(problem, lower=hard_lower, upper=hard_upper)
+    as_rows = as_rows.with_linear_rows(identity(problem.column_count)[soft], problem.lower[soft], problem.upper[soft])
 
-    lift = np.where(np.isfinite(loose.row_lower), np.r_[weights.rows, weights.lower[soft]], FIRM)
-    drop = np.where(np.isfinite(loose.row_upper), np.r_[weights.rows, weights.upper[soft]], FIRM)
-    unit = sparse.csc_array(identity(len(lift)))
-    slacks = sparse.hstack([unit[:, lift < FIRM], -unit[:, drop < FIRM]])
-    short, over = (np.r_[most * scaling.rows, np.full(len(soft), np.inf)] for most in weights[3:5])
-    room = np.r_[short[lift < FIRM], over[drop < FIRM]]
-    elastic = loose.extended(slacks, 0, room, np.r_[lift[lift < FIRM], drop[drop < FIRM]])
+    # One slack lifts a row to its lower bound, and another lowers it to its upper one.
+    short_prices = np.r_[weights.rows, weights.lower[soft]]
+    over_prices = np.r_[weights.rows, weights.upper[soft]]
+    may_be_short = np.isfinite(as_rows.row_lower) & (short_prices < FIRM)
+    may_be_over = np.isfinite(as_rows.row_upper) & (over_prices < FIRM)
+    unlimited = np.full(len(soft), np.inf)
+    max_short = np.r_[weights.max_below * scaling.rows, unlimited]
+    max_over = np.r_[weights.max_above * scaling.rows, unlimited]
+    unit_columns = sparse.csc_array(identity(as_rows.row_count))
+    elastic = as_rows.with_slack_columns(
+        columns=sparse.hstack([unit_columns[:, may_be_short], -unit_columns[:, may_be_over]]),
+        upper=np.r_[max_short[may_be_short], max_over[may_be_over]],
+        costs=np.r_[short_prices[may_be_short], over_prices[may_be_over]],
+    )
     if not keep_objective:
         return elastic
-    costs = np.r_[problem.cost_vector, elastic.cost_vector[size:]]
+    costs = np.r_[problem.cost_vector, elastic.cost_vector[problem.column_count :]]
     return replace(elastic, objective=problem.objective).with_costs(costs)
 
 
 def solved_from(
     compiled: CompiledModel, scaling: Scaling, elastic: Problem, answer: Answer, settings: Settings
 ) -> SolvedModel:
-    """The answer of the elastic problem, as one of the model."""
+    """Turns the answer of the elastic problem into one of the model."""
     problem = scaling.apply(compiled.problem)
-    is_wide = compiled.columns_hinted("cancelling") & (problem.upper - problem.lower > AS_GOOD_AS_UNLIMITED)
-    chosen = np.pad(is_wide, (0, len(elastic.start) - len(is_wide)))
-    answer = without_cancelling(elastic, answer, chosen, settings).within(problem)
-    return SolvedModel(compiled, scaling, scaling.undo(answer._replace(x=evened(problem, answer.x))))
+    may_cancel = elastic.column_mask(np.flatnonzero(wide_cancelling_columns(problem)))
+    answer = without_cancellation(elastic, answer, may_cancel, settings, solve_scaled).within(problem)
+    return SolvedModel(compiled, scaling, scaling.undo(answer._replace(x=with_equal_shares(problem, answer.x))))
 
 
 def limit_violations(problem: Problem, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,11 +1,11 @@
-"""Ctrl-C, which is also a notebook's stop button. Compiled solvers do not see it unless they ask."""
+"""Lets Ctrl-C, or a notebook's stop button, stop a solver. Compiled solvers do not see it unless they ask."""
 
 import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
+from types import FrameType
 
 # Where no signal can arrive, as in a cluster's worker, this says whether the work is still wanted.
 is_cancelled: ContextVar[Callable[[], bool]] = ContextVar("is_cancelled", default=lambda: False)
@@ -15,9 +15,10 @@ is_cancelled: ContextVar[Callable[[], bool]] = ContextVar("is_cancelled", defaul
 def interruptible() -> Iterator[Callable[[], bool]]:
     """Gives the function that a solver's callback asks whether to stop. The interrupt is raised once it has."""
     caught: list[BaseException] = []
-    previous, cancelled = signal.getsignal(signal.SIGINT), is_cancelled.get()
+    previous = signal.getsignal(signal.SIGINT)
+    cancelled = is_cancelled.get()
 
-    def handle(number: int, frame: Any) -> None:
+    def handle(number: int, frame: FrameType | None) -> None:
         assert callable(previous), "or this handler is not installed"
         try:
             previous(number, frame)

@@ -1,20 +1,25 @@
-"""Translates Pyomo expressions into CasADi's, which can be differentiated."""
+"""The terms of a problem that are neither linear nor quadratic. CasADi evaluates and differentiates them."""
 
 import operator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import casadi
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.component import ComponentData
 from pyomo.core.expr import numeric_expr, relational_expr
 from scipy import sparse
 
 from opflab.errors import CaseError
+from opflab.solvers.expressions import Expression
 
+Operation: TypeAlias = Callable[..., object]
+NONSMOOTH_FUNCTIONS = ("abs", "Expr_if")
 SMOOTH_FUNCTIONS = "sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh exp log log10 sqrt"
-ARITHMETIC: dict[type, Any] = {
+ARITHMETIC: dict[type, Operation] = {
     numeric_expr.SumExpression: lambda *terms: reduce(operator.add, terms),
     numeric_expr.ProductExpression: operator.mul,
     numeric_expr.DivisionExpression: operator.truediv,
@@ -24,8 +29,10 @@ ARITHMETIC: dict[type, Any] = {
 
 
 class Language(NamedTuple):
-    operations: dict[type, Any]
-    functions: dict[str, Any]
+    """How a solver writes each of Pyomo's operations and functions."""
+
+    operations: dict[type, Operation]
+    functions: dict[str, Operation]
     solver: str
 
 
@@ -40,31 +47,39 @@ CASADI = Language(ARITHMETIC | CONDITIONS, FUNCTIONS, "Ipopt")
 
 
 @dataclass(frozen=True, eq=False)
-class Translation:
+class NonlinearTerms:
     """Pyomo expressions as functions of a vector x, where a variable's value is `units[j] * x[j]`."""
 
-    expressions: tuple[Any, ...]
+    expressions: tuple[Expression, ...]
     positions: dict[int, int]  # id of a Pyomo variable -> j
     units: np.ndarray
-    function: Any = None  # in CasADi, of the variables' own values
+    function: casadi.Function = None  # of the variables' own values
+    nonsmooth_function: str = ""  # the name of one in them that has a corner, if any has
 
     @classmethod
-    def of(cls, named_expressions: list[tuple[Any, Any]], positions: dict[int, int]) -> "Translation":
-        """Translate (component, expression) pairs now, so that later changes to the model do not reach them."""
-        expressions = tuple(expression for _, expression in named_expressions)
-        if not expressions:
-            return cls((), positions, np.ones(len(positions)))
+    def of(cls, terms: list[tuple[ComponentData, Expression]], positions: dict[int, int]) -> "NonlinearTerms":
+        """Translates each term now, so that later changes to the model do not reach it. Its component is for errors."""
+        units = np.ones(len(positions))
+        if not terms:
+            return cls((), positions, units)
         symbols = casadi.SX.sym("x", len(positions))
         entries = casadi.vertsplit(symbols)
-        known = {key: entries[j] for key, j in positions.items()}
-        outputs = [translate(expression, known, component, CASADI) for component, expression in named_expressions]
+        translator = Translator(CASADI, {key: entries[j] for key, j in positions.items()})
+        outputs = [translator.translate(term, component) for component, term in terms]
         function = casadi.Function("terms", [symbols], [casadi.vertcat(*outputs)])
-        return cls(expressions, positions, np.ones(len(positions)), function)
+        return cls(tuple(term for _, term in terms), positions, units, function, translator.nonsmooth_function)
 
-    def in_units(self, units: np.ndarray) -> "Translation":
+    def is_same_as(self, other: "NonlinearTerms") -> bool:
+        """Whether the two have the same values at a random point."""
+        if (len(self.expressions), len(self.units)) != (len(other.expressions), len(other.units)):
+            return False
+        x = np.random.default_rng(0).uniform(0.5, 1.5, len(self.units))
+        return np.array_equal(self.values(x), other.values(x), equal_nan=True)
+
+    def in_units(self, units: np.ndarray) -> "NonlinearTerms":
         return replace(self, units=self.units * units[: len(self.units)])
 
-    def symbolic(self, x: Any) -> Any:
+    def symbolic(self, x: casadi.SX | casadi.DM) -> casadi.SX | casadi.DM:
         return self.function(x[: len(self.units)] * casadi.DM(self.units))
 
     def values(self, x: np.ndarray) -> np.ndarray:
@@ -76,45 +91,56 @@ class Translation:
         return matrix
 
     def columns(self, terms: np.ndarray) -> np.ndarray:
-        """The variables that these terms hold."""
+        """The variables that appear in these terms."""
         rows, columns = map(np.array, self._jacobian.sparsity_out(0).get_triplet())
         return columns[np.isin(rows, terms)].astype(int)
 
     @cached_property
-    def _jacobian(self) -> Any:
+    def _jacobian(self) -> casadi.Function:
         x = casadi.SX.sym("x", len(self.units))
         return casadi.Function("jacobian", [x], [casadi.jacobian(self.symbolic(x), x)])
 
 
-def translate(root: Any, known: dict[int, Any], component: Any, language: Language) -> Any:
-    """Children before parents, on a stack of our own: an expression may be deeper than Python's recursion limit."""
-    stack = [root]
-    while stack:
-        node = stack[-1]
-        if id(node) in known:
-            pass
-        elif isinstance(node, int | float | np.number):
-            known[id(node)] = float(node)
-        elif not node.is_potentially_variable() or not node.is_expression_type():
-            known[id(node)] = float(pyo.value(node))
-        elif waiting := [child for child in node.args if id(child) not in known]:
-            stack += waiting
-            continue
-        else:
-            known[id(node)] = _apply(node, [known[id(child)] for child in node.args], component, language)
-        stack.pop()
-    return known[id(root)]
+class Translator:
+    """Translates Pyomo expressions into a language. `known` has what each variable is there, under its id."""
 
+    def __init__(self, language: Language, known: dict[int, object]) -> None:
+        self.language = language
+        self.known = known  # gains each node that is translated, so that a shared one is translated once
+        self.nonsmooth_function = ""
 
-def _apply(node: Any, arguments: list[Any], component: Any, language: Language) -> Any:
-    if node.is_named_expression_type():
-        return arguments[0]
-    if isinstance(node, relational_expr.InequalityExpression) and node.strict and language is CASADI:
-        return casadi.lt(*arguments)
-    for kind, operation in language.operations.items():
-        if isinstance(node, kind):
-            return operation(*arguments)
-    if isinstance(node, numeric_expr.UnaryFunctionExpression) and node.getname() in language.functions:
-        return language.functions[node.getname()](*arguments)
-    name = "Expr_if" if isinstance(node, relational_expr.RelationalExpression) else node.getname()  # its condition
-    raise CaseError(f"{component} uses {name}, which is not a smooth function that {language.solver} takes")
+    def translate(self, root: Expression, component: ComponentData | str) -> object:
+        """Children come before parents, on a stack of our own: an expression may be deeper than Python's own allows."""
+        known = self.known
+        stack = [root]
+        while stack:
+            node = stack[-1]
+            if id(node) in known:
+                pass
+            elif isinstance(node, int | float | np.number):
+                known[id(node)] = float(node)
+            elif not node.is_potentially_variable() or not node.is_expression_type():
+                known[id(node)] = float(pyo.value(node))
+            elif waiting := [child for child in node.args if id(child) not in known]:
+                stack += waiting
+                continue
+            else:
+                known[id(node)] = self._apply(node, [known[id(child)] for child in node.args], component)
+            stack.pop()
+        return known[id(root)]
+
+    def _apply(self, node: Expression, arguments: list[object], component: ComponentData | str) -> object:
+        language = self.language
+        if node.is_named_expression_type():
+            return arguments[0]
+        name = "Expr_if" if isinstance(node, relational_expr.RelationalExpression) else node.getname()  # its condition
+        if name in NONSMOOTH_FUNCTIONS:
+            self.nonsmooth_function = self.nonsmooth_function or name
+        if isinstance(node, relational_expr.InequalityExpression) and node.strict and language is CASADI:
+            return casadi.lt(*arguments)
+        for kind, operation in language.operations.items():
+            if isinstance(node, kind):
+                return operation(*arguments)
+        if isinstance(node, numeric_expr.UnaryFunctionExpression) and name in language.functions:
+            return language.functions[name](*arguments)
+        raise CaseError(f"{component} uses {name}, which is not a smooth function that {language.solver} takes")

@@ -34,12 +34,14 @@ def report_stage(stage: str) -> None:
 
 @contextmanager
 def showing_progress(title: str, is_wanted: bool = True) -> Iterator[None]:
-    """Only the outermost shows anything. A thread draws the line, since a solver may be silent for minutes."""
+    """Shows the line, unless an outer call does. A thread draws it, since a solver may be silent for minutes."""
     if _STATUS.get():
         yield
         return
-    status, done = Status(), threading.Event()
-    token, drawer = _STATUS.set(status), threading.Thread(target=_draw, args=(title, status, done), daemon=True)
+    status = Status()
+    done = threading.Event()
+    token = _STATUS.set(status)
+    drawer = threading.Thread(target=_draw, args=(title, status, done), daemon=True)
     try:
         if is_wanted:
             drawer.start()

@@ -1,1 +1,1 @@
-"""What a user runs: solve, sweep, sequential linear programming, redispatch and certify."""
+"""What a user runs: solve, schedule, sweep, power flow, outage screening, redispatch and the checks in AC."""

@@ -12,6 +12,7 @@ from opflab.models.schedules.building import task_of
 from opflab.results.choosing import result_of
 from opflab.results.result import Result, optimal_state
 from opflab.solvers import (
+    LimitError,
     Settings,
     SolvedModel,
     TimeLimitError,
@@ -23,16 +24,22 @@ from opflab.solvers import (
     solve_compiled,
 )
 
+IF_EDITED = (
+    "If you have edited a builder so that it departs from the tables, move it out of opflab/models and declare it with "
+    "opflab.models.formulation. Its answer is then returned, with a failed check."
+)
+
 
 def solve_unloaded(model: Model, settings: Settings) -> SolvedModel:
-    """Solve, and leave the model as it is. A failure is explained."""
+    """Solves a model, and leaves it as it is. A failure is raised with its explanation."""
     compiled = read_model(model)
-    diagnosis = Diagnosis(model, compiled, scaling := read_scaling(model, compiled), settings)
+    scaling = read_scaling(model, compiled)
+    diagnosis = Diagnosis(model, compiled, scaling, settings)
     proof = (lambda: diagnosis.is_proved) if diagnosis.may_be_proved else None
     try:
-        return solve_compiled(compiled, scaling, replace(settings, proof=proof))
+        return solve_compiled(compiled, scaling, replace(settings, prove_infeasible=proof))
     except SolveError as error:
-        if isinstance(error, TimeLimitError) or getattr(error, "solved", None):
+        if isinstance(error, TimeLimitError) or (isinstance(error, LimitError) and error.best_found):
             raise
         failure = error
     if (task := task_of(model)) and not isinstance(failure, UnboundedError):
@@ -41,7 +48,7 @@ def solve_unloaded(model: Model, settings: Settings) -> SolvedModel:
 
 
 def solve_and_load(model: Model, settings: Settings) -> SolvedModel:
-    """Put the answer into the model. After a failure it has no duals, so that old prices cannot be read as new."""
+    """Solves a model, and puts the answer into it. After a failure it has no duals, so old prices cannot be read."""
     forget_duals(model)
     solved = solve_unloaded(model, settings)
     load_solution(model, solved)
@@ -49,11 +56,12 @@ def solve_and_load(model: Model, settings: Settings) -> SolvedModel:
 
 
 def checked_result(model: Model, solved: SolvedModel) -> Result:
-    """An answer that fails the check is an error, unless the user has changed or declared the model."""
+    """The `Result`. An answer that fails the check is an error, unless the user has changed or declared the model."""
     result = result_of(model, solved)
     origin = origin_of(model)
-    is_suspect = not optimal_state(result).check and origin.declared is origin.traits
+    is_built_in = origin.formulation.is_built_in and origin.declared is origin.traits
+    is_suspect = is_built_in and not optimal_state(result).check
     if is_suspect and solved.compiled.is_same_model(read_model(rebuild(origin))):
         forget_duals(model)
-        raise SolveError(f"{result.solver} returned an answer that cannot be trusted.\n{result.check}")
+        raise SolveError(f"{result.solver} returned an answer that cannot be trusted.\n{result.check}\n{IF_EDITED}")
     return result

@@ -27,7 +27,7 @@ from opflab.results.optimal_state import OptimalState, read_state
 from opflab.results.result import Result
 from opflab.results.state_tables import StateTables, state_of
 from opflab.solvers import Settings, read_model
-from opflab.studies.lazy_limits import with_needed_limits
+from opflab.studies.lazy.rounds import first_model, with_needed_limits
 
 TIE_BREAK = 1e-3  # saving the highest price of one MWh is worth moving this many MW
 MOVABLE = ("generators", "grid_connections", "loads")
@@ -90,7 +90,7 @@ def redispatch(
     if not is_priced and objective == "change":  # the costs play no part then, and are not reported
         network.generators["cost_per_mwh"] = network.generators.reindex(columns=["cost_per_mwh"]).fillna(0.0)
     options = chosen.named(options | {"line_limit": line_limit or state.line_limit})
-    model = chosen.written(network, options, monitored=() if traits.lazy_above < np.inf else None)
+    model = first_model(chosen, network, options)
     model, solved = with_needed_limits(model, Settings(), partial(_prepare, result=result, objective=objective))
     after = read_state(model, solved)
     after.constraints = {column: cells[:0] for column, cells in after.constraints.items()}  # none is the user's

@@ -8,7 +8,7 @@ from pyomo.core.base.block import BlockData
 
 from opflab.errors import CaseError, listing
 from opflab.models.machinery.base import Model
-from opflab.models.machinery.declaring import find, is_algorithm, standard
+from opflab.models.machinery.declaring import Formulation, find, is_algorithm, standard
 from opflab.models.machinery.origin import is_built
 from opflab.models.schedules.building import task_of
 from opflab.network.tables import Network
@@ -19,20 +19,20 @@ from opflab.results.result import Result
 from opflab.results.schedules.schedule import Schedule
 from opflab.results.solution import Solution
 from opflab.solvers import Settings, showing_progress
-from opflab.studies.lazy_limits import solve_lazily
+from opflab.studies.lazy.rounds import first_model, with_needed_limits
 from opflab.studies.model_solving import checked_result, solve_and_load
 from opflab.studies.schedules.scheduling import with_usual_gap
 from opflab.studies.slp.search import solve_slp
 
 
 @overload
-def solve(problem: Network, formulation: str | None = None, **keywords: Any) -> Result: ...
+def solve(problem: Network, formulation: str | Formulation | None = None, **keywords: Any) -> Result: ...
 @overload
 def solve(problem: Model, **keywords: Any) -> Result | Schedule | Solution: ...
 @keeps_warnings
 def solve(
     problem: Network | Model,
-    formulation: str | None = None,
+    formulation: str | Formulation | None = None,
     *,
     solver: str | None = None,
     time_limit: float | None = None,
@@ -51,7 +51,7 @@ def solve(
         formulation: For a network, the formulation to build. By default "dc".
         solver: "highs", "clarabel", "ipopt" or "scip". By default, it is chosen to suit the model.
         time_limit: In seconds.
-        log: Print the solver's log.
+        log: Print the steps that opflab takes, and the solver's log.
         solver_options: Passed to the solver as they are.
         mip_gap: With yes-or-no decisions: stop once the objective is proved to be within this share of the best.
         progress: Show what a solve is doing, once it has taken a few seconds.
@@ -81,9 +81,8 @@ def solve(
         if is_algorithm(formulation):
             return solve_slp(problem, settings, options)
         chosen = standard(Physics.DC) if formulation is None else find(formulation)
-        if isinstance(problem, Network) and len(problem.buses) > chosen.traits.lazy_above:
-            return solve_lazily(problem, chosen, settings, options)
-        return _solve_model(chosen(problem, **chosen.named(options)), settings)
+        model = first_model(chosen, problem, chosen.named(options))
+        return checked_result(*with_needed_limits(model, settings))
 
 
 def _solve_model(model: Model, settings: Settings) -> Result | Schedule | Solution:

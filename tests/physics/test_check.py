@@ -68,13 +68,13 @@ def test_a_users_own_objective_gives_a_cost_and_no_prices():
 @pytest.mark.parametrize("spoiled", ["x", "duals"])
 def test_a_solvers_wrong_answer_is_not_passed_on(monkeypatch, spoiled):
     """By hand: the prices are the two offers, and the cost is 100 MW at 5 and 300 MW at 6."""
-    honest = highs.solve
+    honest = highs.answer_of
 
     def dishonest(*given):
         answer = honest(*given)
         return answer._replace(**{spoiled: 1.1 * getattr(answer, spoiled)})
 
-    monkeypatch.setattr(highs, "solve", dishonest)
+    monkeypatch.setattr(highs, "answer_of", dishonest)
     with pytest.raises(opflab.SolveError, match=r"violates a constraint|optimality conditions"):
         opflab.solve(opflab.load_case("two_bus"), solver="highs")
     result = opflab.solve(opflab.load_case("two_bus"))

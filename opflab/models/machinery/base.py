@@ -59,7 +59,8 @@ class DualSuffix(pyo.Suffix):
     @property
     def direction(self) -> Any:
         variables = self.model().component_data_objects(pyo.Var) if self.model() is not None else ()
-        return pyo.Suffix.LOCAL if any(one.is_integer() and not one.fixed for one in variables) else self._direction
+        has_integers = any(variable.is_integer() and not variable.fixed for variable in variables)
+        return pyo.Suffix.LOCAL if has_integers else super().direction
 
     @direction.setter
     def direction(self, direction: Any) -> None:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import cached_property, update_wrapper
 from io import IOBase
 from itertools import islice
-from typing import Any
+from typing import Any, TypeAlias
 
 import cloudpickle
 import pyomo.environ as pyo
@@ -16,7 +16,7 @@ from pyomo.core.base.block import BlockData
 
 from opflab.errors import CaseError, listing, recorded_warnings, require_choice, warn, without_warnings
 from opflab.models.machinery.base import DualSuffix, Model
-from opflab.models.machinery.origin import Origin, Record, Traits, attach, is_built, origin_of, record_of
+from opflab.models.machinery.origin import Options, Origin, Record, Traits, attach, is_built, origin_of, record_of
 from opflab.models.machinery.scaling import add_scaling
 from opflab.models.machinery.usage import usage
 from opflab.network.elements import CONTROLS
@@ -24,7 +24,10 @@ from opflab.network.grid import Grid, energised, in_service
 from opflab.network.limit_kinds import LINE_LIMITS
 from opflab.network.tables import Network
 from opflab.physics.levels import Physics
+from opflab.solvers import Index, forget_rules
 
+# write(m, grid, ...), or a user's write(network, ...) that returns a model
+Builder: TypeAlias = Callable[..., "Model | None"]
 FORMULATIONS: dict[str, "Formulation"] = {}  # by name and by alias
 ALGORITHMS = ("slp",)  # names that `solve` takes too
 STANDARD = {
@@ -40,31 +43,36 @@ STARRED = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
 
 
 class Formulation:
-    """Called with a network and options, it returns the model. `write` is the function that was decorated."""
+    """A declared builder. Call it with a network and options to get the model. `write` is the decorated function."""
 
-    def __init__(self, write: Callable[..., Any], traits: Traits) -> None:
+    def __init__(self, write: Builder, traits: Traits) -> None:
         update_wrapper(self, write, updated=())
-        self.write, self.traits, self.is_built_in = write, traits, str(write.__module__).startswith("opflab.models.")
-        parameters = inspect.signature(write).parameters.values()
-        needed = [one for one in parameters if one.kind == one.POSITIONAL_OR_KEYWORD and one.default is one.empty]
+        self.write = write
+        self.traits = traits
+        self.is_built_in = str(write.__module__).startswith("opflab.models.")
+        parameters = list(inspect.signature(write).parameters.values())
+        required = [p for p in parameters if p.kind == p.POSITIONAL_OR_KEYWORD and p.default is p.empty]
         # As write(m, grid), and not as write(network) or write(network, option).
-        self.takes_block = len(needed) == 2 and needed[0].name not in ("network", "net")
-        self.parameters = {one.name: one for one in list(parameters)[1 + self.takes_block :]}
+        self.takes_block = len(required) == 2 and required[0].name not in ("network", "net")
+        option_parameters = parameters[2:] if self.takes_block else parameters[1:]
+        self.parameters = {parameter.name: parameter for parameter in option_parameters}
         self.__signature__ = called = inspect.signature(self.__call__)
         if self.is_built_in:  # so that help() shows how it is called, and not how it is written
             self.__signature__, self.__doc__ = usage(called, inspect.getdoc(write), traits, self.defaults)
 
     @cached_property
-    def defaults(self) -> dict[str, Any]:
-        """Its options. A builder need not name `objective` and `line_limit` unless it uses them."""
-        has_lines = self.traits.physics > Physics.COPPER_PLATE
-        common = {"objective": "cost"} | ({"line_limit": "apparent"} if has_lines else {})
-        own = {name: one.default for name, one in self.parameters.items() if one.kind not in STARRED}
-        return (common if self.takes_block else {}) | own
+    def defaults(self) -> Options:
+        """Its options, with their defaults. A builder names `objective` and `line_limit` only if it uses them."""
+        defaults: Options = {}
+        if self.takes_block:
+            defaults["objective"] = "cost"
+            if self.traits.physics > Physics.COPPER_PLATE:
+                defaults["line_limit"] = "apparent"
+        return defaults | {name: p.default for name, p in self.parameters.items() if p.kind not in STARRED}
 
-    def named(self, options: dict[str, Any]) -> dict[str, Any]:
+    def named(self, options: Options) -> Options:
         """The options under their present names. One that it does not take is refused."""
-        takes_any = any(one.kind == one.VAR_KEYWORD for one in self.parameters.values())
+        takes_any = any(parameter.kind == parameter.VAR_KEYWORD for parameter in self.parameters.values())
         taken = [*self.defaults, *(options if takes_any else ())]
         options = named_options(self.traits.name, options, taken, self.traits.old_names)
         if missing := [name for name, value in (self.defaults | options).items() if value is inspect.Parameter.empty]:
@@ -80,7 +88,8 @@ class Formulation:
         if not isinstance(network, Network):
             in_service(network)  # it says what is wrong
         if self.takes_block:  # a block that has components of its own is filled afterwards, so that none is replaced
-            m = self.written(network, options, None if block is None or block.component_map() else block)
+            is_empty = block is not None and not block.component_map()
+            m = self.written(network, options, block if is_empty else None)
         else:
             m = self._adopted(self.write(network.copy(), **options), network)
         if block is not None and m is not block:
@@ -91,14 +100,23 @@ class Formulation:
             m.del_component("dual")
         return m
 
-    def written(self, network: Network, options: dict[str, Any], block: Any = None, monitored: Any = None) -> Model:
-        traits, options = self.traits, self.defaults | options
-        with recorded_warnings() as said:
-            kinds = {"with_candidates": traits.with_candidates, "with_open": traits.with_open_branches}
-            self._refuse_what_it_cannot_do(grid := energised(in_service(network, **kinds)), options)
+    def written(
+        self,
+        network: Network,
+        options: Options,
+        block: BlockData | None = None,
+        monitored: tuple[Index, ...] | None = None,
+    ) -> Model:
+        """Runs the builder on the part of the network that is in service. `monitored` lists the lazy rows to write."""
+        traits = self.traits
+        options = self.defaults | options
+        with recorded_warnings() as warnings:
+            grid = in_service(network, with_candidates=traits.with_candidates, with_open=traits.with_open_branches)
+            grid = energised(grid)
+            self._refuse_what_it_cannot_do(grid, options)
             if remark := left_out_of_one_period(grid):
                 warn(f"{network.name}: {remark}")
-        grid.network.warnings += said  # the model's own copy
+        grid.network.warnings += warnings  # the model's own copy
         m = pyo.ConcreteModel(name=traits.name) if block is None else block
         attach(m, Record(Origin(grid, self, options, traits, monitored)))
         with PauseGC():  # a model is a great many small objects, and none is garbage
@@ -109,22 +127,29 @@ class Formulation:
         _finish(m)
         return m
 
-    def _refuse_what_it_cannot_do(self, grid: Grid, options: dict[str, Any]) -> None:
-        name, physics, objective = self.traits.name, self.traits.physics, options["objective"]
+    def _refuse_what_it_cannot_do(self, grid: Grid, options: Options) -> None:
+        name, physics = self.traits.name, self.traits.physics
+        objective = options["objective"]
         require_choice("objective", objective, objectives())
         if options.get("line_limit") is not None:
             require_choice("line_limit", options["line_limit"], LINE_LIMITS)
         if objective not in self.traits.objectives:
-            able = listing((one.traits.name for one in where(lambda traits: objective in traits.objectives)), most=9)
+            able = listing(
+                (other.traits.name for other in where(lambda traits: objective in traits.objectives)), most=9
+            )
             raise CaseError(f"The {name} model has no {objective} to minimise. These have: {able}.")
         if not grid.buses:
             raise CaseError(f"{grid.network.name}: there is nothing to solve: no generator, load or PCC is in service")
         if physics >= Physics.DC or physics == Physics.ZONAL:
             grid.require_reactances()
-        if Physics.DC <= physics < Physics.AC and (held := [control for control in CONTROLS if grid.ranges(control)]):
-            warn(f"{grid.network.name}: the {name} model holds {listing(held)} fixed. The AC models choose them.")
+        if Physics.DC <= physics < Physics.AC:
+            controls = [control for control in CONTROLS if grid.ranges(control)]
+            if controls:
+                warn(
+                    f"{grid.network.name}: the {name} model holds {listing(controls)} fixed. The AC models choose them."
+                )
 
-    def _adopted(self, m: Any, network: Network) -> Model:
+    def _adopted(self, m: object, network: Network) -> Model:
         """The model that a user's function returned: one of opflab's that it changed, or its own with our names."""
         name, physics = self.traits.name, self.traits.physics
         if not isinstance(m, BlockData):
@@ -139,21 +164,19 @@ class Formulation:
         record_of(m).origin = replace(origin, declared=self.traits)
         return m
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         """A worker process has opflab's own formulations, and is sent any other whole."""
         if self.is_built_in:
             return find, (self.traits.name,)
         # By value: its own name leads to this object, and not to the function.
-        return _received, (cloudpickle.dumps((self.write, self.traits)),)
+        return _unpickled, (cloudpickle.dumps((self.write, self.traits)),)
 
 
-def _received(parcel: bytes) -> Formulation:
-    return Formulation(*pickle.loads(parcel))
+def _unpickled(pickled: bytes) -> Formulation:
+    return Formulation(*pickle.loads(pickled))
 
 
-def formulation(
-    name: str, *, physics: str, title: str = "", **traits: Any
-) -> Callable[[Callable[..., Any]], Formulation]:
+def formulation(name: str, *, physics: str, title: str = "", **traits: Any) -> Callable[[Builder], Formulation]:
     """Declare a formulation, so that `solve`, `build`, `sweep` and the figures know it by its name.
 
     The decorated function takes a network, and any options of its own as keywords. It returns a Pyomo model: one from
@@ -182,7 +205,9 @@ def formulation(
     if not isinstance(name, str) or not name:
         raise CaseError(f"A formulation's name must be text, and it is {name!r}.")
 
-    def declare(write: Callable[..., Any]) -> Formulation:
+    traits.pop("violated", None)  # from a copy of an earlier release's builder, which then writes all of its rows
+
+    def declare(write: Builder) -> Formulation:
         new = Formulation(write, Traits(name, title or name, Physics[physics.upper()], **traits))
         for key in (name, *new.traits.aliases):
             if is_algorithm(key) or (key in FORMULATIONS and FORMULATIONS[key].is_built_in):
@@ -206,8 +231,9 @@ def find(name: str | Formulation) -> Formulation:
     return FORMULATIONS[name]
 
 
-def where(condition: Callable[[Traits], Any]) -> list[Formulation]:
-    return [one for one in dict.fromkeys(FORMULATIONS.values()) if condition(one.traits)]
+def where(condition: Callable[[Traits], object]) -> list[Formulation]:
+    """The formulations whose traits meet a condition."""
+    return [other for other in dict.fromkeys(FORMULATIONS.values()) if condition(other.traits)]
 
 
 def standard(physics: Physics) -> Formulation:
@@ -224,37 +250,40 @@ def left_out_of_one_period(grid: Grid) -> str:
     """A sentence on the data that only a schedule uses, or nothing."""
     if grid.is_period:
         return ""
-    count, idle = len(grid.network.periods), list(grid.storage)
-    always_on = [g for g, unit in grid.generators.items() if unit.is_committable and not unit.must_run]
-    parts = [f"the {count:,} periods are not used"] * bool(count) + [f"storage {listing(idle)} is idle"] * bool(idle)
-    parts += [f"generator {listing(always_on)} is kept on"] * bool(always_on)
-    return f"This is one period alone, so {listing(parts)}. For more, use opflab.schedule." * bool(parts)
+    parts = []
+    if count := len(grid.network.periods):
+        parts.append(f"the {count:,} periods are not used")
+    if grid.storage:
+        parts.append(f"storage {listing(grid.storage)} is idle")
+    if always_on := [g for g, unit in grid.generators.items() if unit.is_committable and not unit.must_run]:
+        parts.append(f"generator {listing(always_on)} is kept on")
+    return f"This is one period alone, so {listing(parts)}. For more, use opflab.schedule." if parts else ""
 
 
 def objectives() -> list[str]:
-    return list(dict.fromkeys(name for one in FORMULATIONS.values() for name in one.traits.objectives))
+    return list(dict.fromkeys(name for other in FORMULATIONS.values() for name in other.traits.objectives))
 
 
 def named_options(
-    name: str, options: dict[str, Any], taken: Iterable[str], old_names: Iterable[tuple[str, str]] = ()
-) -> dict[str, Any]:
+    name: str, options: Options, taken: Iterable[str], old_names: Iterable[tuple[str, str]] = ()
+) -> Options:
     renamed = {dict(old_names).get(option, option): value for option, value in options.items()}
     if len(renamed) < len(options):
         raise CaseError(f"Two of {listing(options)} are names of the same option. Give one.")
-    for option in sorted(renamed.keys() - set(taken)):
-        raise CaseError(f"The {name} model has no option {option}. It takes: {', '.join(taken) or 'none'}.")
+    if unknown := sorted(renamed.keys() - set(taken)):
+        raise CaseError(f"The {name} model has no option {unknown[0]}. It takes: {', '.join(taken) or 'none'}.")
     return renamed
 
 
-def reusable(options: dict[str, Any]) -> dict[str, Any]:
-    """With a list in place of each iterator, which the first of several models would use up."""
+def reusable(options: Options) -> Options:
+    """The options with a list in place of each iterator, which the first of several models would use up."""
     lists = {
         name: list(islice(value, MAX_ITEMS + 1))
         for name, value in options.items()
         if isinstance(value, Iterator) and not isinstance(value, IOBase)
     }
-    for name in (name for name, items in lists.items() if len(items) > MAX_ITEMS):
-        raise CaseError(f"The option {name} is an iterator that does not seem to end. Give a list.")
+    if endless := [name for name, items in lists.items() if len(items) > MAX_ITEMS]:
+        raise CaseError(f"The option {endless[0]} is an iterator that does not seem to end. Give a list.")
     return options | lists
 
 
@@ -269,6 +298,7 @@ def rebuild(origin: Origin, other: Formulation | None = None, **options: Any) ->
 
 
 def _finish(m: Model) -> None:
+    """Records what the builder wrote, and adds the scaling factors and the suffix for the duals."""
     built = list(m.component_map().values())
     record_of(m).remember(m, built)
     add_scaling(m, built, origin_of(m).grid)
@@ -276,14 +306,8 @@ def _finish(m: Model) -> None:
     forget_rules(built)
 
 
-def forget_rules(built: Iterable[Any]) -> None:
-    for part in built:  # a rule has done its work. It is a local function, which could not be pickled
-        for name in ("_rule", "_rule_init", "_rule_bounds"):
-            if getattr(part, name, None) is not None:
-                setattr(part, name, None)
-
-
 def _moved(m: Model, block: BlockData) -> BlockData:
+    """Moves the model's components into the user's block."""
     if block.component("dual") is not None:
         m.del_component("dual")
     if taken := [name for name in m.component_map() if block.component(name) is not None]:

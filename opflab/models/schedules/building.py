@@ -14,7 +14,7 @@ from pyomo.core.base.block import BlockData
 from opflab.errors import CaseError, warn, without_warnings
 from opflab.models.devices.storage import add_energy
 from opflab.models.machinery.base import DualSuffix, Model, Quantity
-from opflab.models.machinery.declaring import Formulation, find, forget_rules, is_algorithm, reusable
+from opflab.models.machinery.declaring import Formulation, find, is_algorithm, reusable
 from opflab.models.machinery.origin import is_built, origin_of
 from opflab.models.machinery.scaling import add_scaling
 from opflab.models.schedules.commitment import add_commitment
@@ -28,6 +28,7 @@ from opflab.network.grid import Grid
 from opflab.network.horizon import Horizon, Time
 from opflab.network.schedule_rules import require_sound
 from opflab.network.tables import Network
+from opflab.solvers import forget_rules
 
 
 class Task(NamedTuple):

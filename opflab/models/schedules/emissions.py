@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 from opflab.errors import CaseError, warn
 from opflab.models.machinery.base import Doc, Model
 from opflab.network.horizon import Horizon
-from opflab.solvers import priced_when_eased
+from opflab.solvers import priced_when_raised
 
 
 def add_co2_cap(m: Model, horizon: Horizon, cap_t: float) -> None:
@@ -23,4 +23,4 @@ def add_co2_cap(m: Model, horizon: Horizon, cap_t: float) -> None:
         return
     formula = Doc(r"\sum_t h_t \sum_g \epsilon_g \, p_{g,t} \le E", unit="t")
     m.co2_cap = pyo.Constraint(expr=pyo.quicksum(emitted) <= cap_t, doc=formula)
-    priced_when_eased(m.co2_cap)
+    priced_when_raised(m.co2_cap)

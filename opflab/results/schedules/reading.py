@@ -25,7 +25,8 @@ def read_schedule(model: Model, task: Task, whole: SolvedModel, *, is_priced: bo
     horizon, numbers = task.horizon, ScheduleArrays(task.horizon)
     if missing := [t for t in horizon.labels if not (is_built(model.period[t]) and model.period[t].active)]:
         raise CaseError(f"The Block of period {shown(missing[0])} is switched off, so the schedule cannot be read.")
-    compiled, (x, duals, solver, _, dual_error) = replace(whole.compiled, model=model), whole.answer
+    compiled = replace(whole.compiled, model=model)
+    x, duals, solver, dual_error = whole.answer.x, whole.answer.duals, whole.answer.solver, whole.answer.dual_error
     blocks = set(map(id, model.period.values()))
     causes = {id(parent): "own" for parent in compiled.row_parents if id(parent.parent_block()) not in blocks}
     causes |= {id(link): CAUSES.get(name, "") for name, link in links_of(model).items()}

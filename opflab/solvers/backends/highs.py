@@ -1,7 +1,6 @@
 """HiGHS, for linear and mixed-integer linear programs."""
 
 from functools import partial
-from typing import Any
 
 import highspy
 import numpy as np
@@ -9,41 +8,43 @@ from scipy import sparse
 
 from opflab.errors import InfeasibleError, SolveError
 from opflab.solvers.backends.crash_basis import crash_basis
-from opflab.solvers.errors import LimitError, OptionError, TimeLimitError, UnboundedError
+from opflab.solvers.errors import NO_FEASIBLE_POINT, LimitError, OptionError, TimeLimitError, UnboundedError
 from opflab.solvers.interrupts import interruptible
-from opflab.solvers.problem import Answer, Problem, Settings, whole_if_it_is
+from opflab.solvers.problem import Answer, Problem
 from opflab.solvers.progress import report
+from opflab.solvers.settings import Settings, SolverOptions, as_integer_if_whole
 
-QUICK = 20_000  # with fewer coefficients, the simplex method ends too soon to be worth asking at each step
+MIN_ENTRIES_TO_INTERRUPT = 20_000  # with fewer, the simplex method ends too soon to be worth asking at each step
 Status = highspy.HighsModelStatus
 DEVEX = {"simplex_dual_edge_weight_strategy": 1}  # the default would first compute a weight for each row
 LIMITS = (Status.kTimeLimit, Status.kSolutionLimit, Status.kIterationLimit, Status.kObjectiveTarget)
-VERDICTS = (Status.kOptimal, Status.kInfeasible, Status.kUnbounded, *LIMITS)
+CONCLUSIVE = (Status.kOptimal, Status.kInfeasible, Status.kUnbounded, *LIMITS)
 
 
 def solve(problem: Problem, settings: Settings, known: Answer | None = None) -> Answer:
-    """`known` is a feasible answer to a mixed-integer problem. It is taken once the bound shows it to be good enough.
+    """Solves a linear, a mixed-integer linear or a convex quadratic program.
 
+    `known` is a feasible answer to a mixed-integer problem. It is taken once the bound shows it to be good enough.
     HiGHS is not told of it, since it then leaves out heuristics that often find a better one.
     """
     if not settings.options and (basis := crash_basis(problem)):
-        highs = _run(problem, settings, DEVEX, basis)
+        highs = run(problem, settings, DEVEX, basis)
         if highs.getModelStatus() == Status.kOptimal:  # any other verdict is left to HiGHS's own, careful way
-            return _answer(highs)
+            return answer_of(highs)
     value = problem.value(known.x) if known else np.nan
-    highs = _run(problem, settings, {}, enough=value - (settings.mip_gap or 0) * abs(value))
+    highs = run(problem, settings, {}, target_bound=value - (settings.mip_gap or 0) * abs(value))
     status = highs.getModelStatus()
     if known and status == Status.kInterrupt:
         return known._replace(bound=highs.getInfo().mip_dual_bound)
-    if status not in VERDICTS:  # presolve cannot always tell infeasible from unbounded
-        highs = _run(problem, settings, {"presolve": "off"})
+    if status not in CONCLUSIVE:  # presolve cannot always tell infeasible from unbounded
+        highs = run(problem, settings, {"presolve": "off"})
         status = highs.getModelStatus()
     if status == Status.kUnboundedOrInfeasible:
         solve(problem.without_objective(), settings)  # raises if it is infeasible
         status = Status.kUnbounded
 
     if status == Status.kInfeasible:
-        raise InfeasibleError("No point satisfies all of the constraints.")
+        raise InfeasibleError(NO_FEASIBLE_POINT)
     if status == Status.kUnbounded:
         raise UnboundedError
     stopped = f"HiGHS stopped without an answer: {highs.modelStatusToString(status)}."
@@ -52,27 +53,32 @@ def solve(problem: Problem, settings: Settings, known: Answer | None = None) -> 
     if status in LIMITS:
         error = TimeLimitError() if status == Status.kTimeLimit else LimitError(stopped + hint)
         if problem.is_integer.any() and highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible:
-            error.best = _answer(highs)._replace(bound=bound)
+            error.incumbent = answer_of(highs)._replace(bound=bound)
         raise error
     if status != Status.kOptimal:
         raise SolveError(stopped + hint)
-    return _answer(highs)._replace(bound=bound)
+    return answer_of(highs)._replace(bound=bound)
 
 
 def first_node(problem: Problem, settings: Settings) -> Answer | None:
     """The best that is found for a mixed-integer problem without branching, if anything is."""
-    highs = _run(problem, settings, {"mip_max_nodes": 1})
-    return _answer(highs) if highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible else None
+    highs = run(problem, settings, {"mip_max_nodes": 1})
+    return answer_of(highs) if highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible else None
 
 
-def _answer(highs: Any) -> Answer:
+def answer_of(highs: highspy.Highs) -> Answer:
     solution = highs.getSolution()
     return Answer(np.array(solution.col_value), np.array(solution.row_dual), f"HiGHS {highs.version()}")
 
 
-def _run(
-    problem: Problem, settings: Settings, more_options: dict[str, Any], basis: Any = None, enough: float = np.nan
-) -> Any:
+def run(
+    problem: Problem,
+    settings: Settings,
+    more_options: SolverOptions,
+    basis: highspy.HighsBasis | None = None,
+    target_bound: float = np.nan,
+) -> highspy.Highs:
+    """Runs HiGHS once, from this basis. A search for integers stops when its bound reaches the target."""
     highs = highspy.Highs()
     options = {
         "output_flag": settings.log,
@@ -80,7 +86,7 @@ def _run(
         "time_limit": settings.seconds_left(),
         "mip_rel_gap": 1e-7 if settings.mip_gap is None else settings.mip_gap,
         "small_matrix_value": 1e-12,  # it drops coefficients below this
-        "qp_iteration_limit": 1000 + 20 * len(problem.start),  # it can cycle
+        "qp_iteration_limit": 1000 + 20 * problem.column_count,  # it can cycle
         "qp_regularization_value": 1e-12,  # the default shows in the prices
     }
     highs.setOptionValue("output_flag", False)
@@ -93,12 +99,13 @@ def _run(
         raise SolveError("HiGHS refuses the model, most likely for a coefficient above 1e15, such as a big M.")
     if basis:
         highs.setBasis(basis)
-    if np.isfinite(enough):
-        highs.cbMipInterrupt.subscribe(partial(_stop_at_bound, enough))
+    if np.isfinite(target_bound):
+        highs.cbMipInterrupt.subscribe(partial(_stop_at_bound, target_bound))
     if "threads" in settings.options:  # the number is otherwise fixed by the first solve of the process
         highspy.Highs.resetGlobalScheduler(True)
     callbacks = [highs.cbMipInterrupt, highs.cbIpmInterrupt]
-    callbacks += [highs.cbSimplexInterrupt] * (problem.rows.linear.nnz > QUICK)
+    if problem.rows.linear.nnz > MIN_ENTRIES_TO_INTERRUPT:
+        callbacks.append(highs.cbSimplexInterrupt)
     with interruptible() as must_stop:
         for callback in callbacks:
             callback.subscribe(lambda event: event.interrupt() if must_stop() else None)
@@ -110,27 +117,27 @@ def _run(
     return highs
 
 
-def _stop_at_bound(enough: float, event: Any) -> None:
-    if event.data_out.mip_dual_bound >= enough:
+def _stop_at_bound(target_bound: float, event: highspy.HighsCallbackEvent) -> None:
+    if event.data_out.mip_dual_bound >= target_bound:
         event.interrupt()
 
 
-def _report_gap(event: Any) -> None:
+def _report_gap(event: highspy.HighsCallbackEvent) -> None:
     gap = event.data_out.mip_gap
     report(f"HiGHS, within {gap:.2%} of the optimum" if gap < np.inf else "HiGHS, with no feasible answer yet")
 
 
-def _set_option(highs: Any, name: str, value: Any) -> bool:
+def _set_option(highs: highspy.Highs, name: str, value: object) -> bool:
     try:
-        return highs.setOptionValue(name, whole_if_it_is(value)) != highspy.HighsStatus.kError
+        return highs.setOptionValue(name, as_integer_if_whole(value)) != highspy.HighsStatus.kError
     except TypeError:
         return False
 
 
-def _pass_model(highs: Any, problem: Problem) -> Any:
-    """As arrays, which is far quicker than setting the fields of a HighsModel."""
+def _pass_model(highs: highspy.Highs, problem: Problem) -> highspy.HighsStatus:
+    """Hands the problem over as arrays, which is far quicker than setting the fields of a HighsModel."""
     matrix = problem.rows.linear.tocsr()
-    sizes = len(problem.lower), len(problem.row_lower), matrix.nnz
+    sizes = len(problem.lower), problem.row_count, matrix.nnz
     kinds = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
     numbers = problem.constant, problem.cost_vector, problem.lower, problem.upper, problem.row_lower, problem.row_upper
     status = highs.passModel(*sizes, *kinds, *numbers, *_entries(matrix), problem.is_integer.astype(np.int32))
@@ -140,18 +147,18 @@ def _pass_model(highs: Any, problem: Problem) -> Any:
     return highs.passHessian(sizes[0], triangle.nnz, int(highspy.HessianFormat.kTriangular), *_entries(triangle))
 
 
-def _entries(matrix: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _entries(matrix: sparse.sparray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data
 
 
 class Polytope:
-    """A feasible set that is searched in many directions. Each search starts where the last one ended."""
+    """The feasible set of a linear program, to be searched in many directions. Each search starts from the last."""
 
     def __init__(self, problem: Problem) -> None:
-        self.highs = _run(problem, Settings(), {"presolve": "off", "simplex_strategy": 4})  # the primal simplex
+        self.highs = run(problem, Settings(), {"presolve": "off", "simplex_strategy": 4})  # the primal simplex
 
     def extremes(self, columns: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
-        """The least and the most of `weights @ x[columns]`."""
+        """The minimum and the maximum of `weights @ x[columns]`."""
         found = []
         for sign in (1, -1):
             self.highs.changeColsCost(len(columns), columns.astype(np.int32), sign * weights)
@@ -162,38 +169,3 @@ class Polytope:
             found.append(sign * (self.highs.getObjectiveValue() if status == Status.kOptimal else -np.inf))
         self.highs.changeColsCost(len(columns), columns.astype(np.int32), 0 * weights)
         return found[0], found[1]
-
-
-class Simplex:
-    """A linear program that keeps its basis while its bounds and costs change."""
-
-    def __init__(self, problem: Problem) -> None:
-        self.highs, self.count = _run(problem, Settings(), {"presolve": "off"}), len(problem.row_lower)
-        self.lower, self.upper = problem.limits
-        self.columns = np.arange(len(problem.start), dtype=np.int32)
-
-    def solve(self, lower: np.ndarray, upper: np.ndarray, costs: np.ndarray) -> Answer | None:
-        """The bounds are those of the rows, and then of the variables. None unless it ends at an optimum."""
-        highs, count = self.highs, self.count
-        rows = np.flatnonzero((lower != self.lower)[:count] | (upper != self.upper)[:count]).astype(np.int32)
-        highs.changeRowsBounds(len(rows), rows, lower[rows], upper[rows])
-        highs.changeColsBounds(len(costs), self.columns, lower[count:], upper[count:])
-        highs.changeColsCost(len(costs), self.columns, costs)
-        self.lower, self.upper = lower, upper
-        highs.run()
-        return _answer(highs) if highs.getModelStatus() == Status.kOptimal else None
-
-
-class Series:
-    """Linear programs of one shape, whose numbers change a little. Each starts from the basis of the last."""
-
-    basis: Any = None
-
-    def solve(self, problem: Problem, settings: Settings) -> Answer | None:
-        """None unless it ends at an optimum."""
-        highs = _run(problem, settings, DEVEX if self.basis else {"solver": "ipm"}, self.basis)  # IPM is quicker cold
-        if highs.getModelStatus() != Status.kOptimal:
-            self.basis = None
-            return None
-        self.basis = highs.getBasis()
-        return _answer(highs)

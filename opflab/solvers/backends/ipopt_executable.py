@@ -24,9 +24,11 @@ from opflab.solvers.backends import ipopt
 from opflab.solvers.backends.nl_file import nl_text
 from opflab.solvers.backends.self_test import fault_of
 from opflab.solvers.errors import OptionError, TimeLimitError
+from opflab.solvers.functions import Functions
 from opflab.solvers.interrupts import interruptible
-from opflab.solvers.problem import Answer, Functions, Problem, Settings, whole_if_it_is
+from opflab.solvers.problem import Answer, Problem
 from opflab.solvers.progress import report
+from opflab.solvers.settings import Settings, SolverOptions, as_integer_if_whole
 
 MISSING_LIBRARY = (
     "a library that it needs is missing. On Debian, Ubuntu or Colab: apt-get install liblapack3 libblas3 libgfortran5"
@@ -35,7 +37,7 @@ ROUGHLY = {"mu_target": 0.1, "tol": 10.0, "compl_inf_tol": 1.0, "constr_viol_tol
 OPTION_FAULT = re.compile(r"(Read Option|Tried to set Option|Setting: |OPTION_INVALID|DYNAMIC_LIBRARY).*(\n.*){0,2}")
 
 
-class Trial(NamedTuple):
+class Executable(NamedTuple):
     path: str
     fault: str  # empty when it works
 
@@ -49,18 +51,19 @@ def candidates() -> list[str]:
     return list(dict.fromkeys(str(Path(path).absolute()) for path in found if path))
 
 
-def trials() -> list[Trial]:
-    return [_trial(path, Path(path).stat().st_mtime_ns) for path in candidates()]
+def find_executables() -> list[Executable]:
+    """Each candidate, after a test of whether it works."""
+    return [_tested(path, Path(path).stat().st_mtime_ns) for path in candidates()]
 
 
 @cache
-def _trial(path: str, modified: int) -> Trial:
-    """A file that is replaced is tried again."""
-    return Trial(path, fault_of(partial(solve, path=path)))
+def _tested(path: str, modified: int) -> Executable:
+    """Tests an executable once. `modified` is there so that a file that is replaced is tested again."""
+    return Executable(path, fault_of(partial(solve, path=path)))
 
 
 def solve(problem: Problem, settings: Settings, path: str, duals: np.ndarray | None = None) -> Answer:
-    """`duals` are for a warm start."""
+    """Writes the problem to a file, runs the executable on it, and reads its answer. `duals` are for a warm start."""
     try:
         with tempfile.TemporaryDirectory(prefix="opflab-", ignore_cleanup_errors=True) as folder:
             rows, columns = _write(ipopt.with_implied_bounds(problem), duals, problem_file := Path(folder, "model.nl"))
@@ -72,29 +75,36 @@ def solve(problem: Problem, settings: Settings, path: str, duals: np.ndarray | N
         raise SolveError(f"The files for the ipopt executable cannot be written: {error.strerror}.") from None
     if (len(row_values), len(column_values)) != (len(rows), len(columns)):
         raise SolveError("The ipopt executable returned too few values.")
-    x, duals = np.clip(problem.start, problem.lower, problem.upper), np.zeros(len(problem.row_lower))
-    x[columns], duals[rows] = column_values, row_values
+    x = np.clip(problem.start, problem.lower, problem.upper)
+    x[columns] = column_values
+    duals = np.zeros(problem.row_count)
+    duals[rows] = row_values
     if has_diverged:
-        raise ipopt.diverged(problem, x)
+        raise ipopt.divergence_error(problem, x)
     return Answer(x, duals, "Ipopt (executable)")
 
 
-def solve_round(problem: Problem, settings: Settings, this: ipopt.Round, path: str) -> ipopt.Halfway:
-    """A process cannot be asked to stop. So it first solves roughly, and goes on only if that is worth it."""
+def solve_round(problem: Problem, settings: Settings, this_round: ipopt.Round, path: str) -> ipopt.RoundOutcome:
+    """Solves roughly, and goes on to the optimum unless the round should stop. A process cannot be asked meanwhile."""
 
-    def run(start: Problem, options: dict[str, Any], duals: np.ndarray | None) -> Answer:
+    def run(start: Problem, options: SolverOptions, duals: np.ndarray | None) -> Answer:
         return solve(start, replace(settings, options=options | settings.options), path, duals)
 
-    if this.is_astray is None or not _is_quadratic(problem):
-        return ipopt.Halfway(run(problem, {}, None), 0.0)
-    rough = run(problem, ROUGHLY | ipopt.to_resume(this.barrier), this.duals if this.barrier else None)
-    if this.is_astray(rough.x):
-        return ipopt.Halfway(rough, ROUGHLY["mu_target"])
-    return ipopt.Halfway(run(replace(problem, start=rough.x), ipopt.to_resume(ROUGHLY["mu_target"]), rough.duals), 0.0)
+    if this_round.should_stop is None or not _is_quadratic(problem):
+        return ipopt.RoundOutcome(run(problem, {}, None))
+    rough = run(
+        problem,
+        ROUGHLY | ipopt.warm_start_options(this_round.barrier),
+        this_round.duals if this_round.barrier else None,
+    )
+    if this_round.should_stop(rough.x):
+        return ipopt.RoundOutcome(rough, ROUGHLY["mu_target"])
+    warm_start = ipopt.warm_start_options(ROUGHLY["mu_target"])
+    return ipopt.RoundOutcome(run(replace(problem, start=rough.x), warm_start, rough.duals))
 
 
 def solve_with_care(problem: Problem, settings: Settings, path: str) -> Answer:
-    """Ipopt 3.13 stops with rough duals where its own scaling has shrunk some rows, as on a feeder's short cables."""
+    """Solves without Ipopt's own scaling. With it, 3.13 stops with inaccurate duals on a feeder's short cables."""
     careful = {"nlp_scaling_method": "none", "dual_inf_tol": 1e-5}
     return solve(problem, replace(settings, options=careful | settings.options), path)
 
@@ -104,11 +114,11 @@ def _is_quadratic(problem: Problem) -> bool:
 
 
 def _write(problem: Problem, duals: np.ndarray | None, file: Path) -> tuple[list[int], list[int]]:
-    """The rows and the columns, in the order of the file."""
+    """Writes the NL file. Returns the rows and the columns in the order of that file."""
     with file.open("w", newline="") as stream:
         if _is_quadratic(problem):
             stream.write(nl_text(problem, duals))
-            return list(range(len(problem.row_lower))), list(range(len(problem.start)))
+            return list(range(problem.row_count)), list(range(problem.column_count))
         model = _as_pyomo(problem)
         written = NLWriter().write(model, stream, linear_presolve=False, skip_trivial_constraints=False)
         return [row.index() for row in written.constraints], [variable.index() for variable in written.variables]
@@ -122,22 +132,23 @@ def _as_pyomo(problem: Problem) -> pyo.ConcreteModel:
     x = list(m.x.values())
     for variable, value in zip(x, start, strict=True):
         variable.set_value(value, skip_validation=True)
-    bodies, row_lower, row_upper = _expressions(problem.rows, x), problem.row_lower, problem.row_upper
-    m.rows = pyo.Constraint(range(len(bodies)), rule=lambda m, i: (float(row_lower[i]), bodies[i], float(row_upper[i])))
+    rows = list(zip(problem.row_lower.tolist(), _expressions(problem.rows, x), problem.row_upper.tolist(), strict=True))
+    m.rows = pyo.Constraint(range(len(rows)), rule=lambda m, i: rows[i])
     m.goal = pyo.Objective(expr=_expressions(problem.objective, x)[0])
     return m
 
 
 def _expressions(functions: Functions, x: list[pyo.Var]) -> list[pyo.Expression]:
     units = functions.terms.units.tolist()
-    stand_ins = {key: units[j] * x[j] for key, j in functions.terms.positions.items() if functions.general.nnz}
-    terms = [replace_expressions(term, stand_ins) for term in functions.terms.expressions]
+    scaled_variables = {key: units[j] * x[j] for key, j in functions.terms.positions.items() if functions.general.nnz}
+    terms = [replace_expressions(term, scaled_variables) for term in functions.terms.expressions]
     return [pyo.quicksum(parts) for parts in functions.summands(x, terms)]
 
 
 def _run(path: str, problem_file: Path, settings: Settings) -> str:
-    """What Ipopt printed. It always writes its log, since only that gives the cause of some failures."""
-    options, folder = ipopt.OPTIONS | {"print_level": 5} | settings.options, problem_file.parent
+    """Runs Ipopt, and returns what it printed. It always writes its log, which has the cause of some failures."""
+    folder = problem_file.parent
+    options = ipopt.OPTIONS | {"print_level": 5} | settings.options
     seconds = float(options.pop("max_wall_time", np.inf))  # Ipopt 3.13 lacks this option
     is_shown = options["print_level"] and (settings.log or "print_level" in settings.options)
     options["print_level"] = max(int(options["print_level"]), 3)
@@ -152,25 +163,25 @@ def _run(path: str, problem_file: Path, settings: Settings) -> str:
     output = _follow(process, deadline, is_shown=bool(is_shown))
 
     if settings.options and (complaint := OPTION_FAULT.search(output)):
-        raise ipopt.refused_option(settings.options, complaint[0])
+        raise ipopt.option_error(settings.options, complaint[0])
     if not problem_file.with_suffix(".sol").exists():
         if reason := _exit_message(output):
-            raise ipopt.gave_up(reason)
-        said = output.strip().rpartition("\n")[2]
-        cause = f"{MISSING_LIBRARY} ({said})" if process.returncode == 127 else said
+            raise ipopt.error_for_status(reason)
+        last_line = output.strip().rpartition("\n")[2]
+        cause = f"{MISSING_LIBRARY} ({last_line})" if process.returncode == 127 else last_line
         raise SolveError(f"The ipopt executable stopped with exit code {process.returncode}: {cause}")
     return output
 
 
-def _option_line(name: str, value: Any) -> str:
-    text = ("yes" if value else "no") if isinstance(value, bool) else str(whole_if_it_is(value))
+def _option_line(name: str, value: object) -> str:
+    text = ("yes" if value else "no") if isinstance(value, bool) else str(as_integer_if_whole(value))
     if not re.fullmatch(r"[\w.]+", name) or re.search(r'["\n]', text):
         raise OptionError.of("This Ipopt", name, value)
     return f'{name.removeprefix("OF_")} "{text}"\n'  # Pyomo's templates mark options for the file with OF_
 
 
 def _follow(process: subprocess.Popen[str], deadline: float, *, is_shown: bool) -> str:
-    """Read the log as it is written. The process does not outlive the time limit or an interrupt."""
+    """Reads the log as it is written. The process does not outlive the time limit or an interrupt."""
     lines: queue.SimpleQueue[str] = queue.SimpleQueue()
     output = []
 
@@ -225,5 +236,5 @@ def _read_solution(path: Path, output: str) -> tuple[bool, list[float], list[flo
     if "CPU time exceeded" in output:
         raise TimeLimitError
     if code >= 100 and not has_diverged:
-        raise ipopt.gave_up(_exit_message(output) or message.strip().partition("\n")[0].rpartition(": ")[2])
+        raise ipopt.error_for_status(_exit_message(output) or message.strip().partition("\n")[0].rpartition(": ")[2])
     return has_diverged, numbers[:dual_count], numbers[dual_count:]

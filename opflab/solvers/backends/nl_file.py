@@ -10,26 +10,31 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from opflab.solvers.problem import Functions, Problem
+from opflab.solvers.functions import Functions
+from opflab.solvers.problem import Problem
 
 
 def nl_text(problem: Problem, duals: np.ndarray | None = None) -> str:
-    """`duals` are for a warm start."""
-    (count, size), rows, goal = problem.rows.linear.shape, _entries(problem.rows), _entries(problem.objective)
+    """The text of the file. `duals` are for a warm start."""
+    count, size = problem.rows.linear.shape
+    rows = _entries(problem.rows)
+    objective = _entries(problem.objective)
     lines = ["g3 1 1 0", f"{size} {count} 1 0 0", f"{count} 1", "0 0", f"{size} {size} {size}", "0 0 0 1", "0 0 0 0 0"]
-    lines += [f"{rows.nnz} {goal.nnz}", "0 0", "0 0 0 0 0"]
+    lines += [f"{rows.nnz} {objective.nnz}", "0 0", "0 0 0 0 0"]
     if duals is not None:
         reduced_costs = problem.reduced_costs(problem.start, duals)
         lines += [f"S4 {size} ipopt_zL_in", *_numbered(np.maximum(reduced_costs, 0))]
         lines += [f"S4 {size} ipopt_zU_in", *_numbered(np.minimum(reduced_costs, 0))]
     lines += [f"C{i}\n{products}" for i, products in enumerate(_products(problem.rows))]
     lines += ["O0 0", *_products(problem.objective)]
-    lines += [] if duals is None else [f"d{count}", *_numbered(duals)]
+    if duals is not None:
+        lines += [f"d{count}", *_numbered(duals)]
     lines += [f"x{size}", *_numbered(problem.start)]
-    lines += ["r", *_bounds(problem.row_lower, problem.row_upper)] if count else []
+    if count:
+        lines += ["r", *_bounds(problem.row_lower, problem.row_upper)]
     lines += ["b", *_bounds(problem.lower, problem.upper)]
     lines += [f"k{size - 1}", *map(str, np.bincount(rows.indices, minlength=size).cumsum()[:-1].tolist())]
-    return "\n".join([*lines, *_linear("J", rows), *_linear("G", goal), ""])
+    return "\n".join([*lines, *_linear("J", rows), *_linear("G", objective), ""])
 
 
 def _entries(functions: Functions) -> sparse.csr_array:

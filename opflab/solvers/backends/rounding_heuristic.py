@@ -9,24 +9,23 @@ from dataclasses import replace
 
 from opflab.errors import SolveError
 from opflab.solvers.backends import highs
-from opflab.solvers.problem import Answer, Problem, Settings
+from opflab.solvers.problem import Answer, Problem
+from opflab.solvers.settings import Settings
 
-LEAST_INTEGERS, LEAST_GAP = 2000, 2e-3  # with less of either, there is seldom anything to gain
+# With fewer integers or a smaller gap, there is seldom anything to gain.
+MIN_INTEGERS = 2000
+MIN_GAP = 2e-3
 
 
 def rounded_relaxation(problem: Problem, settings: Settings) -> Answer | None:
-    """Its bound is the relaxation's. None if the problem is small, or if nothing is found."""
-    if problem.is_integer.sum() < LEAST_INTEGERS or (settings.mip_gap or 0) < LEAST_GAP or settings.options:
+    """A feasible answer, with the relaxation's bound. None if the problem is small, or if nothing is found."""
+    gap = settings.mip_gap or 0
+    if problem.is_integer.sum() < MIN_INTEGERS or gap < MIN_GAP or settings.options:
         return None
-    quiet = Settings(settings.deadline, mip_gap=(settings.mip_gap or 0) / 5)
+    quiet = replace(settings.auxiliary(), mip_gap=gap / 5)
     with suppress(SolveError):
-        x = highs.solve(replace(problem, is_integer=problem.is_integer & False), quiet).x
+        x = highs.solve(problem.without_integers(), quiet).x
         is_whole = problem.is_integer & (abs(x - x.round()) < 1e-6)
         if found := highs.first_node(problem.with_fixed(is_whole, x.round()), quiet):
             return found._replace(bound=problem.value(x))
     return None
-
-
-def is_within_gap(problem: Problem, answer: Answer, settings: Settings) -> bool:
-    value = problem.value(answer.x)
-    return value - answer.bound <= (settings.mip_gap or 0) * abs(value)

@@ -1,21 +1,25 @@
 """SCIP, from the `scip` extra: a global solver for integer variables together with nonlinear terms."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from importlib import import_module
 from math import log
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from pyomo.core.expr import numeric_expr as nodes
 
 from opflab.errors import CaseError, InfeasibleError, SolveError
-from opflab.solvers.errors import LimitError, OptionError, TimeLimitError, UnboundedError
-from opflab.solvers.nonlinear import ARITHMETIC, Language, translate
-from opflab.solvers.problem import Answer, Functions, Problem, Settings, whole_if_it_is
+from opflab.solvers.errors import NO_FEASIBLE_POINT, LimitError, OptionError, TimeLimitError, UnboundedError
+from opflab.solvers.functions import Functions
+from opflab.solvers.nonlinear import ARITHMETIC, Language, Translator
+from opflab.solvers.problem import Answer, Problem
 from opflab.solvers.progress import report
+from opflab.solvers.settings import Settings, SolveFixed, as_integer_if_whole
 from opflab.solvers.verification import CONIC_TOLERANCE, primal_errors
+
+if TYPE_CHECKING:
+    from pyscipopt import Expr, Model
 
 HOW_TO_INSTALL = "install opflab's `scip` extra, which adds the solver SCIP: pip install pyscipopt"
 HIGHS_NAMES = {"mip_rel_gap": "limits/gap", "mip_abs_gap": "limits/absgap", "mip_max_nodes": "limits/nodes"}
@@ -28,19 +32,21 @@ def is_installed() -> bool:
         return False
 
 
-def solve(problem: Problem, settings: Settings, solve_fixed: Callable[[Problem], Answer]) -> Answer:
-    """SCIP gives no duals. They come from solving again, from its answer, with its decisions fixed."""
+def solve(problem: Problem, settings: Settings, solve_fixed: SolveFixed) -> Answer:
+    """Finds the global optimum. SCIP gives no duals, so they come from solving again with its decisions fixed."""
     if not is_installed():
         need = "The model has integer variables and nonlinear terms" if problem.has_decisions else "SCIP is missing"
         raise CaseError(f"{need}. To solve it, {HOW_TO_INSTALL}")
     if problem.semidefinite:
         raise CaseError("No solver here takes semidefinite blocks together with integer variables.")
+    if settings.log:
+        print("opflab solver: SCIP")
     model, x = _model(problem, settings)
     report("SCIP")
     model.attachEventHandlerCallback(_report_node, [import_module("pyscipopt").SCIP_EVENTTYPE.NODESOLVED])
     model.optimize()
 
-    status, name = model.getStatus(), f"SCIP {model.version()}"
+    status = model.getStatus()
     if status == "userinterrupt":
         raise KeyboardInterrupt
     if status == "inforunbd":
@@ -48,25 +54,27 @@ def solve(problem: Problem, settings: Settings, solve_fixed: Callable[[Problem],
     if status in ("unbounded", "inforunbd"):
         raise UnboundedError
     if status == "infeasible":
-        raise InfeasibleError("No point satisfies all of the constraints.")
+        raise InfeasibleError(NO_FEASIBLE_POINT)
     best = None
     if model.getNSols():
         bound = model.getDualbound() if abs(model.getDualbound()) < model.infinity() else -np.inf
-        values, no_duals = np.array([model.getVal(entry) for entry in x]), np.full(len(problem.row_lower), np.nan)
-        best = _with_duals(problem, Answer(values, no_duals, name, bound), solve_fixed)
+        values = np.array([model.getVal(variable) for variable in x])
+        no_duals = np.full(problem.row_count, np.nan)
+        best = _with_duals(problem, Answer(values, no_duals, f"SCIP {model.version()}", bound), solve_fixed)
     if best and status in ("optimal", "gaplimit"):
         return best
     error = TimeLimitError() if status == "timelimit" else LimitError(f"SCIP stopped without an answer: {status}.")
-    error.best = best
+    error.incumbent = best
     raise error
 
 
-def _report_node(model: Any, event: Any) -> None:
+def _report_node(model: "Model", event: object) -> None:
     report(f"SCIP, within {model.getGap():.2%} of the optimum" if model.getGap() < 100 else "SCIP")
 
 
-def _with_duals(problem: Problem, found: Answer, solve_fixed: Callable[[Problem], Answer]) -> Answer:
-    fixed, value = replace(problem.with_decisions(found.x), start=found.x), problem.value(found.x)
+def _with_duals(problem: Problem, found: Answer, solve_fixed: SolveFixed) -> Answer:
+    fixed = replace(problem.with_decisions(found.x), start=found.x)
+    value = problem.value(found.x)
     with suppress(SolveError):
         again = solve_fixed(fixed)
         if problem.value(again.x) <= value + 1e-4 * max(abs(value), 1):  # a local solver may have gone elsewhere
@@ -77,7 +85,7 @@ def _with_duals(problem: Problem, found: Answer, solve_fixed: Callable[[Problem]
     return found._replace(x=x)
 
 
-def _model(problem: Problem, settings: Settings) -> tuple[Any, list[Any]]:
+def _model(problem: Problem, settings: Settings) -> tuple["Model", list["Expr"]]:
     scip = import_module("pyscipopt")
     model = scip.Model()
     model.redirectOutput()  # through Python, so that a notebook shows it
@@ -86,7 +94,7 @@ def _model(problem: Problem, settings: Settings) -> tuple[Any, list[Any]]:
     limits = {"limits/time": settings.seconds_left(), "limits/gap": gap}
     for name, value in (limits | settings.options).items():
         try:
-            model.setParam(HIGHS_NAMES.get(name, name), whole_if_it_is(value))
+            model.setParam(HIGHS_NAMES.get(name, name), as_integer_if_whole(value))
         except (KeyError, ValueError, TypeError):
             raise OptionError.of("SCIP", name, value) from None
 
@@ -104,24 +112,25 @@ def _model(problem: Problem, settings: Settings) -> tuple[Any, list[Any]]:
             raise CaseError(f"{name} is an ordered set of type {width}, and SCIP has only types 1 and 2.")
         add = model.addConsSOS1 if width == 1 else model.addConsSOS2
         add([x[j] for j in columns], list(range(1, len(columns) + 1)))
-    (goal,) = _expressions(problem.objective, x)
+    (objective,) = _expressions(problem.objective, x)
     if problem.objective.degree > 1:  # SCIP's objective must be linear
         above = model.addVar(lb=None)
-        model.addCons(goal <= above)
-        goal = above
-    model.setObjective(goal + problem.constant)
+        model.addCons(objective <= above)
+        objective = above
+    model.setObjective(objective + problem.constant)
     return model, x
 
 
-def _expressions(functions: Functions, x: list[Any]) -> list[Any]:
-    scip, translation = import_module("pyscipopt"), functions.terms
+def _expressions(functions: Functions, x: list["Expr"]) -> list["Expr"]:
+    scip = import_module("pyscipopt")
+    general = functions.terms
 
-    def power(base: Any, exponent: Any) -> Any:
+    def power(base: "Expr", exponent: "Expr | float") -> "Expr":
         return base**exponent if isinstance(exponent, float) else scip.exp(exponent * scip.log(base))
 
     named = {name: getattr(scip, name) for name in ("exp", "log", "sqrt", "sin", "cos")}
     named |= {"abs": abs, "log10": lambda u: scip.log(u) / log(10), "tan": lambda u: scip.sin(u) / scip.cos(u)}
     language = Language(ARITHMETIC | {nodes.PowExpression: power}, named, "SCIP")
-    known = {key: translation.units.item(j) * x[j] for key, j in translation.positions.items()}
-    terms = [translate(term, known, "The model", language) for term in translation.expressions]
+    translator = Translator(language, {key: general.units.item(j) * x[j] for key, j in general.positions.items()})
+    terms = [translator.translate(term, "The model") for term in general.expressions]
     return [scip.quicksum(parts) for parts in functions.summands(x, terms)]

@@ -1,78 +1,141 @@
-"""Solves one problem many times, where only its bounds and linear costs change, and starts from the last answer."""
+"""Solves a series of similar problems, each from the answer of the last.
+
+A linear program starts from the last basis. A quadratic one tries the last active set.
+"""
 
 from contextlib import suppress
 from functools import lru_cache
-from typing import Any
 
+import highspy
 import numpy as np
 from scipy import sparse
 
 from opflab.solvers.backends import highs
-from opflab.solvers.backends.selection import solve_problem
 from opflab.solvers.convexity import is_convex_qp
-from opflab.solvers.problem import Answer, Problem, Settings, normals_of
+from opflab.solvers.pipeline import OUTER_STEPS, run_steps, solve_scaled
+from opflab.solvers.problem import Answer, Problem, limit_jacobian
+from opflab.solvers.settings import Settings
 
-EXACT = 1e-9  # in the solver's scaled numbers
+TOLERANCE = 1e-9  # in the solver's scaled numbers
+MAX_ACTIVE_SET_STEPS = 8
 
 
-class Repeater:
-    """`lower` and `upper` hold the bounds of the rows, and then those of the variables."""
+class WarmStart:
+    """Solves scaled problems of one shape. It is quickest if they share their `rows`, and differ only in numbers."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem, is_convex = problem, is_convex_qp(problem)
-        self.simplex = highs.Simplex(problem) if is_convex and problem.objective.degree < 2 else None
-        self.active_set = ActiveSet(problem) if is_convex and problem.objective.degree == 2 else None
+    def __init__(self) -> None:
+        self.shape: tuple[int, int] | None = None
+        self.simplex = _Simplex()
+        self.active_set: _ActiveSet | None = None
 
-    def solve(self, lower: np.ndarray, upper: np.ndarray, costs: np.ndarray, settings: Settings) -> Answer:
-        quick = self.simplex or self.active_set
-        if quick and (answer := quick.solve(lower, upper, costs)):
+    def solve_with_hints(self, problem: Problem, settings: Settings) -> Answer:
+        """The optimum that `solve_problem` would choose, as far as the problem's hints say which."""
+        return run_steps(OUTER_STEPS, problem, settings, last=self.solve)
+
+    def solve(self, problem: Problem, settings: Settings) -> Answer:
+        """Any optimum. Where a warm start does not apply or fails, the problem is solved afresh."""
+        self.shape = self.shape or problem.rows.linear.shape
+        is_side_problem = problem.rows.linear.shape != self.shape
+        if is_side_problem or problem.has_decisions or not is_convex_qp(problem):
+            return solve_scaled(problem, settings)
+        if problem.objective.degree < 2:
+            return self.simplex.solve(problem, settings) or solve_scaled(problem, settings)
+        if self.active_set is None or not self.active_set.fits(problem):
+            self.active_set = _ActiveSet(problem)
+        if answer := self.active_set.solve(problem):
             return answer
-        answer = solve_problem(self.problem.with_limits(lower, upper).with_costs(costs), None, settings)
-        if self.active_set:
-            self.active_set.learn(answer, lower, upper, costs)
+        answer = solve_scaled(problem, settings)
+        self.active_set.start_from(problem, answer)
         return answer
 
 
-class ActiveSet:
-    """If the same limits bind as last time, a quadratic program is one linear system: its KKT conditions."""
+class _Simplex:
+    """HiGHS, which keeps its basis from one linear program to the next."""
+
+    def __init__(self) -> None:
+        self.solver: highspy.Highs | None = None
+        self.last: Problem | None = None
+
+    def solve(self, problem: Problem, settings: Settings) -> Answer | None:
+        """None unless it ends at an optimum."""
+        if self.solver is None or self.last is None:
+            self.solver = highs.run(problem, settings, {"solver": "ipm"})  # which is quicker from a cold start
+            self.solver.setOptionValue("solver", "simplex")
+        elif problem.rows is self.last.rows:
+            _change_numbers(self.solver, self.last, problem)
+            self.solver.run()
+        else:
+            self.solver = highs.run(problem, settings, highs.DEVEX, self.solver.getBasis())
+        is_optimal = self.solver.getModelStatus() == highs.Status.kOptimal
+        self.last = problem if is_optimal else None
+        return highs.answer_of(self.solver)._replace(is_vertex=True) if is_optimal else None
+
+
+def _change_numbers(solver: highspy.Highs, last: Problem, problem: Problem) -> None:
+    has_changed = (problem.row_lower != last.row_lower) | (problem.row_upper != last.row_upper)
+    rows = np.flatnonzero(has_changed).astype(np.int32)
+    solver.changeRowsBounds(len(rows), rows, problem.row_lower[rows], problem.row_upper[rows])
+    columns = np.arange(problem.column_count, dtype=np.int32)
+    solver.changeColsBounds(len(columns), columns, problem.lower, problem.upper)
+    solver.changeColsCost(len(columns), columns, problem.cost_vector)
+
+
+class _ActiveSet:
+    """The active-set method. If the same limits bind as last time, a quadratic program is one linear system."""
 
     def __init__(self, problem: Problem) -> None:
-        self.hessian, self.count = sparse.csr_array(problem.objective.hessian()), len(problem.row_lower)
-        self.normals = normals_of(problem.rows.linear)
+        self.first = problem
+        self.hessian = sparse.csr_array(problem.objective.hessian())
+        self.normals = limit_jacobian(problem.rows.linear)
         self.sides: np.ndarray | None = None  # for each limit: -1 at its lower bound, 1 at its upper one, else 0
-        self.system = lru_cache(maxsize=256)(self._factorise)
+        self.kkt_system = lru_cache(maxsize=256)(self._factorise)
 
-    def learn(self, answer: Answer, lower: np.ndarray, upper: np.ndarray, costs: np.ndarray) -> None:
-        values, slope = self.normals @ answer.x, self.hessian @ answer.x + costs
-        duals = np.r_[answer.duals, slope - answer.duals @ self.normals[: self.count]]
+    def fits(self, problem: Problem) -> bool:
+        """Whether the problem has the same matrices."""
+        return problem.rows is self.first.rows and problem.objective.quadratic is self.first.objective.quadratic
+
+    def start_from(self, problem: Problem, answer: Answer) -> None:
+        """Takes the limits that bind in this answer as the next active set."""
+        lower, upper = problem.limits
+        values = self.normals @ answer.x
+        duals = np.r_[answer.duals, problem.reduced_costs(answer.x, answer.duals)]
         self.sides = 1 * (upper - values < -duals) - 1 * (values - lower < duals)
 
-    def solve(self, lower: np.ndarray, upper: np.ndarray, costs: np.ndarray) -> Answer | None:
-        """Add the limits that are broken and drop those whose dual has the wrong sign, a few times over."""
-        sides, is_equation = self.sides, lower == upper
-        for _ in range(8):
-            if sides is None:
-                break
+    def solve(self, problem: Problem) -> Answer | None:
+        """Adds the limits that are violated and drops those whose dual has the wrong sign, a few times over."""
+        sides = self.sides
+        if sides is None:
+            return None
+        lower, upper = problem.limits
+        costs = problem.cost_vector
+        is_equation = lower == upper
+        for _ in range(MAX_ACTIVE_SET_STEPS):
             is_active = (sides != 0) | is_equation
             limits = np.where(sides < 0, lower, upper)[is_active]
-            if (system := self.system(is_active.tobytes())) is None or np.isinf(limits).any():
-                break
-            both, duals = system.solve(np.r_[-costs, limits]), np.zeros(len(lower))
-            x, duals[is_active] = both[: len(costs)], -both[len(costs) :]
-            values, is_wrong = self.normals @ x, (sides * duals > EXACT) & ~is_equation
-            broken = 1 * (values > upper + EXACT) - 1 * (values < lower - EXACT)
-            if not is_wrong.any() and not broken.any():
+            system = self.kkt_system(is_active.tobytes())
+            if system is None or np.isinf(limits).any():
+                return None
+            x, multipliers = np.split(system.solve(np.r_[-costs, limits]), [len(costs)])
+            duals = np.zeros(len(lower))
+            duals[is_active] = -multipliers
+
+            values = self.normals @ x
+            violated_sides = 1 * (values > upper + TOLERANCE) - 1 * (values < lower - TOLERANCE)
+            has_wrong_sign = (sides * duals > TOLERANCE) & ~is_equation
+            if not (violated_sides.any() or has_wrong_sign.any()):
                 self.sides = sides
                 is_stationary = abs(self.hessian @ x + costs - self.normals.T @ duals).max() < 1e-7
-                return Answer(x, duals[: self.count], "an active set") if is_stationary else None
-            sides = np.where(broken != 0, broken, np.where(is_wrong, 0, sides))
+                return Answer(x, duals[: problem.row_count], "an active set") if is_stationary else None
+            sides = np.where(violated_sides != 0, violated_sides, np.where(has_wrong_sign, 0, sides))
         return None
 
-    def _factorise(self, active: bytes) -> Any:
-        rows = self.normals[np.frombuffer(active, dtype=bool)]
-        if rows.shape[0] <= rows.shape[1]:
-            system = sparse.csc_matrix(sparse.bmat([[self.hessian, rows.T], [rows, None]]))
-            with suppress(RuntimeError):  # singular: the optimum or its duals are not unique
-                if sparse.csgraph.structural_rank(system.tocsr()) == system.shape[0]:
-                    return sparse.linalg.splu(system)
+    def _factorise(self, is_active: bytes) -> "sparse.linalg.SuperLU | None":
+        """The factors of the KKT matrix of these limits. None if the optimum or its duals are not unique."""
+        rows = self.normals[np.frombuffer(is_active, dtype=bool)]
+        if rows.shape[0] > rows.shape[1]:
+            return None
+        system = sparse.csc_matrix(sparse.bmat([[self.hessian, rows.T], [rows, None]]))
+        with suppress(RuntimeError):  # it is singular
+            if sparse.csgraph.structural_rank(system.tocsr()) == system.shape[0]:
+                return sparse.linalg.splu(system)
         return None

@@ -1,57 +1,63 @@
-"""Gathers a model's expressions, row by row, into the sparse matrices of `Functions`."""
+"""Collects the coefficients of Pyomo expressions, row by row, into the sparse matrices of `Functions`."""
 
+from collections.abc import Sequence
 from itertools import chain
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from pyomo.core.base.component import ComponentData
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.var import VarData
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from opflab.errors import CaseError
 from opflab.numerics import diagonal
-from opflab.solvers.nonlinear import Translation
-from opflab.solvers.problem import Functions
-from opflab.solvers.pyomo_interface.polynomials import Terms, ids_of
+from opflab.solvers.expressions import Expression
+from opflab.solvers.functions import Functions
+from opflab.solvers.nonlinear import NonlinearTerms
+from opflab.solvers.polynomials import Terms
 
 
 class Columns:
     """Numbers the variables in the order in which they are met."""
 
     def __init__(self) -> None:
-        self.known: dict[int, Any] = {}  # each variable, under its id
-        self.positions: dict[int, int] = {}
+        self.variables: list[VarData] = []
+        self.positions: dict[int, int] = {}  # under each variable's id
 
-    @property
-    def variables(self) -> list[Any]:
-        return list(map(self.known.__getitem__, self.positions))
-
-    def introduce(self, variables: list[Any]) -> None:
-        self.known.update(zip(map(id, variables), variables, strict=True))
-
-    def of(self, variables: list[Any]) -> np.ndarray:
-        self.introduce(variables)
-        return self.of_ids(ids_of(variables))
-
-    def of_ids(self, ids: np.ndarray) -> np.ndarray:
-        if not len(ids):
+    def of(self, variables: list[VarData]) -> np.ndarray:
+        """The column of each of these variables. One that is new gets the next."""
+        ids = np.fromiter(map(id, variables), dtype=np.int64, count=len(variables))
+        if not variables:
             return ids
-        (places, met), positions = pd.factorize(ids), self.positions
-        return np.array([positions.setdefault(key, len(positions)) for key in met.tolist()])[places]
+        # A variable is in many terms, so the loop is only over those that differ.
+        codes, distinct_ids = pd.factorize(ids)
+        occurrences = np.empty(len(distinct_ids), dtype=int)
+        occurrences[codes] = np.arange(len(codes))
+        for key, occurrence in zip(distinct_ids.tolist(), occurrences.tolist(), strict=True):
+            if key not in self.positions:
+                self.positions[key] = len(self.variables)
+                self.variables.append(variables[occurrence])
+        return np.array(list(map(self.positions.__getitem__, distinct_ids.tolist())))[codes]
 
 
 class Collector:
-    """Rows are added in the order of `components`, which name them in errors."""
+    """Collects one function for each of `components`, which name them in errors.
 
-    def __init__(self, columns: Columns, components: list[Any]) -> None:
-        self.columns, self.components = columns, components
+    Call `add` for each, then `number_variables`, and `functions` once every collector has numbered its variables.
+    """
+
+    def __init__(self, columns: Columns, components: Sequence[ComponentData]) -> None:
+        self.columns = columns
+        self.components = components
         self.constants: list[float] = []
-        self.general: dict[int, tuple[Any, Any]] = {}  # by row
         self.terms = Terms()
+        self.general: dict[int, tuple[ComponentData, Expression]] = {}  # by row
 
-    def add_constraints(self, constraints: list[Any]) -> np.ndarray:
-        """Returns the lower and the upper bounds."""
+    def add_constraints(self, constraints: list[ConstraintData]) -> np.ndarray:
+        """Adds the body of each. Returns their lower bounds, and their upper ones."""
         bounds = []
         for constraint in constraints:
             try:
@@ -60,19 +66,51 @@ class Collector:
                 raise CaseError(f"{constraint.name} cannot be read: {error}") from None
             self.add(constraint, 0.0 if body is None else body)
             bounds.append((lower, upper))
-        return bounds_of(bounds)
+        return bounds_as_arrays(bounds)
 
-    def add(self, component: Any, expression: Any) -> None:
+    def add(self, component: ComponentData, expression: Expression) -> None:
         terms = self.terms
         try:
             constant = float(terms.add(expression, 1.0))
         except (ValueError, TypeError, ArithmeticError, RecursionError, AttributeError):
-            terms.cut_back()
-            constant = self._add_anything(component, expression)
+            terms.discard_row()
+            constant = self._add_by_pyomos_reader(component, expression)
         self.constants.append(constant)
         terms.end_row()
 
-    def _add_anything(self, component: Any, expression: Any) -> float:
+    def number_variables(self) -> None:
+        self.linear_columns = self.columns.of(self.terms.variables)
+        self.first_columns = self.columns.of(self.terms.first)
+        self.second_columns = self.columns.of(self.terms.second)
+        in_general_terms = (identify_variables(term, include_fixed=False) for _, term in self.general.values())
+        self.columns.of(list(chain.from_iterable(in_general_terms)))
+
+    def functions(self) -> Functions:
+        is_wrong = ~np.isfinite(self.constants)
+        if is_wrong.any():
+            row = int(is_wrong.argmax())
+            raise CaseError(f"{self.components[row].name} has a constant that is {self.constants[row]}")
+
+        # Each product x[i] * x[j], with i <= j, gets one column, however many rows have it.
+        size = len(self.columns.variables)
+        left = np.minimum(self.first_columns, self.second_columns)
+        right = np.maximum(self.first_columns, self.second_columns)
+        products, product_columns = np.unique(left * size + right, return_inverse=True)
+
+        general_count = len(self.general)
+        general_ends = np.searchsorted(list(self.general), np.arange(len(self.constants) + 1))
+        terms = self.terms
+        return Functions(
+            linear=self._matrix(terms.linear, self.linear_columns, terms.linear_ends, size),
+            quadratic=self._matrix(terms.quadratic, product_columns, terms.quadratic_ends, len(products)),
+            left=products // max(size, 1),
+            right=products % max(size, 1),
+            general=self._matrix([1.0] * general_count, np.arange(general_count), general_ends.tolist(), general_count),
+            terms=NonlinearTerms.of(list(self.general.values()), self.columns.positions),
+        )
+
+    def _add_by_pyomos_reader(self, component: ComponentData, expression: Expression) -> float:
+        """Adds the terms of any expression, and returns its constant."""
         try:
             parts = generate_standard_repn(expression, quadratic=True)
             constant = float(parts.constant)
@@ -87,48 +125,30 @@ class Collector:
             self.general[len(self.constants)] = component, parts.nonlinear_expr
         return constant
 
-    def number_variables(self) -> None:
-        self.columns.introduce([*self.terms.variables, *self.terms.first, *self.terms.second])
-        self.whole = whole = self.terms.packed()
-        self.places = [self.columns.of_ids(ids) for ids in (whole.variables, whole.first, whole.second)]
-        in_general = (identify_variables(rest, include_fixed=False) for _, rest in self.general.values())
-        self.columns.of(list(chain.from_iterable(in_general)))
-
-    def functions(self) -> Functions:
-        """Once every collector has numbered its variables."""
-        for row in np.flatnonzero(~np.isfinite(self.constants)):
-            raise CaseError(f"{self.components[row].name} has a constant that is {self.constants[row]}")
-        (columns, first, second), size, whole = self.places, len(self.columns.positions), self.whole
-        cells = np.minimum(first, second) * size + np.maximum(first, second)
-        pairs, pair_of = np.unique(cells, return_inverse=True) if len(cells) else (cells, cells)
-        general_counts = np.bincount(np.array(list(self.general), dtype=int), minlength=len(self.constants))
-        count = len(self.general)
-        return Functions(
-            linear=self._matrix(whole.linear, columns, whole.linear_counts, size),
-            quadratic=self._matrix(whole.quadratic, pair_of, whole.quadratic_counts, len(pairs)),
-            left=pairs // max(size, 1),
-            right=pairs % max(size, 1),
-            general=self._matrix(np.ones(count), np.arange(count), general_counts, count),
-            terms=Translation.of(list(self.general.values()), self.columns.positions),
-        )
-
-    def _matrix(self, entries: np.ndarray, columns: np.ndarray, counts: np.ndarray, width: int) -> sparse.csr_array:
-        if not len(entries):
-            return sparse.csr_array((len(counts), width))
-        row_ends = np.concatenate(([0], np.cumsum(counts)))
-        for entry in np.flatnonzero(~np.isfinite(entries)):
-            component = self.components[np.searchsorted(row_ends, entry, side="right") - 1]
+    def _matrix(
+        self, coefficients: list[float], columns: np.ndarray, row_ends: list[int], width: int
+    ) -> sparse.csr_array:
+        shape = len(self.constants), width
+        if not coefficients:
+            return sparse.csr_array(shape)
+        entries = np.array(coefficients, dtype=float)
+        is_wrong = ~np.isfinite(entries)
+        if is_wrong.any():
+            entry = int(is_wrong.argmax())
+            component = self.components[int(np.searchsorted(row_ends, entry, side="right")) - 1]
             raise CaseError(f"{component.name} has a coefficient that is {entries[entry]}")
-        matrix = sparse.csr_array((entries, columns, row_ends), shape=(len(counts), width))
+        matrix = sparse.csr_array((entries, columns, np.array(row_ends)), shape=shape)
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
         return matrix
 
 
 class SemidefiniteBlock(Collector):
-    def __init__(self, entries: dict[tuple[int, int], Any], columns: Columns) -> None:
+    """Collects the upper triangle of one semidefinite matrix, from its entries under (column, row)."""
+
+    def __init__(self, entries: dict[tuple[int, int], ComponentData], columns: Columns) -> None:
         self.cells = sorted(entries)
-        super().__init__(columns, [entries[place] for place in self.cells])
+        super().__init__(columns, [entries[cell] for cell in self.cells])
         for entry in self.components:
             self.add(entry, entry.expr)
 
@@ -139,7 +159,8 @@ class SemidefiniteBlock(Collector):
         return diagonal(np.array([1 if row == column else np.sqrt(2) for column, row in self.cells])) @ functions.linear
 
 
-def bounds_of(pairs: list[tuple[Any, Any]]) -> np.ndarray:
+def bounds_as_arrays(pairs: list[tuple[float | None, float | None]]) -> np.ndarray:
     """All the lower bounds, and all the upper ones. Pyomo has None for an infinite one."""
     lower = [-np.inf if low is None else low for low, _ in pairs]
-    return np.array([lower, [np.inf if high is None else high for _, high in pairs]], dtype=float)
+    upper = [np.inf if high is None else high for _, high in pairs]
+    return np.array([lower, upper], dtype=float)

@@ -1,9 +1,7 @@
-"""Options that were written for another solver, such as GLPK, CBC, Gurobi, CPLEX or Ipopt."""
-
-from collections.abc import Mapping
-from typing import Any
+"""Translates options that were written for another solver, such as GLPK, CBC, Gurobi, CPLEX or Ipopt."""
 
 from opflab.solvers.errors import OptionError
+from opflab.solvers.settings import SolverOptions
 
 # What each means here, and its names elsewhere: in lower case, and with letters only.
 MEANINGS = {
@@ -17,8 +15,8 @@ NEEDLESS = ("halt_on_ampl_error", "wantsol")  # these are about the files of an 
 NAMES = {name: meaning for meaning, names in MEANINGS.items() for name in names.split()}
 
 
-def translated(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Limits and gaps get the names that HiGHS has for them. The rest keep their own."""
+def translated(options: SolverOptions) -> SolverOptions:
+    """Gives limits and gaps the names that HiGHS has for them. The rest keep their own."""
     found = {}
     for name, value in options.items():
         meaning = NAMES.get("".join(filter(str.isalpha, name)).lower())
@@ -32,13 +30,13 @@ def translated(options: Mapping[str, Any]) -> dict[str, Any]:
     return found
 
 
-def parsed(text: str) -> dict[str, Any]:
-    """Options in one string, as in "tol=1e-6 max_iter=50"."""
+def parsed(text: str) -> SolverOptions:
+    """Reads options from one string, as in "tol=1e-6 max_iter=50"."""
     pairs = (word.partition("=") for word in text.split())
     return {name: _number_if_it_is(value.strip("'\"")) for name, _, value in pairs}
 
 
-def _number_if_it_is(text: str) -> Any:
+def _number_if_it_is(text: str) -> float | str:
     try:
         return float(text)
     except ValueError:

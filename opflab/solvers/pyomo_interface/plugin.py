@@ -18,12 +18,13 @@ from pyomo.opt import OptSolver, SolutionStatus, SolverResults, SolverStatus, Te
 from opflab import __version__
 from opflab.errors import CaseError, InfeasibleError, SolveError, listing, warn
 from opflab.solvers.errors import LimitError, OptionError, TimeLimitError, UnboundedError
-from opflab.solvers.problem import SOLVERS, Settings
 from opflab.solvers.pyomo_interface import foreign_options
+from opflab.solvers.pyomo_interface.compat import attach_symbol_map
+from opflab.solvers.pyomo_interface.compiled_model import SolvedModel
 from opflab.solvers.pyomo_interface.load_solution import forget_solution, load_solution
-from opflab.solvers.pyomo_interface.solve import SolvedModel
+from opflab.solvers.settings import SOLVERS, Settings
 
-Solve = Callable[[pyo.ConcreteModel, Settings], SolvedModel]  # which explains its failures
+SolveModel = Callable[[pyo.ConcreteModel, Settings], SolvedModel]  # which explains its failures
 CONDITIONS = {
     InfeasibleError: TerminationCondition.infeasible,
     UnboundedError: TerminationCondition.unbounded,
@@ -42,14 +43,18 @@ class OpflabSolver:
     name = "opflab"
 
     def __init__(
-        self, solve: Solve, options: Mapping[str, Any] | None = None, solver: str | None = None, **others: Any
+        self,
+        solve: SolveModel,
+        options: Mapping[str, object] | None = None,
+        solver: str | None = None,
+        **others: object,
     ) -> None:
         if unknown := sorted(others.keys() - IGNORED):  # Pyomo would hide an exception that was raised here
             warn(f"The opflab solver does not use {listing(unknown)}.")
         self.options, self.config = Bunch(**(options or {})), Bunch()
         self._solve, self._solver = solve, solver
 
-    def set_options(self, options: str | Mapping[str, Any]) -> None:
+    def set_options(self, options: str | Mapping[str, object]) -> None:
         self.options.update(foreign_options.parsed(options) if isinstance(options, str) else dict(options))
 
     def set_executable(self, name: str | None = None, validate: bool = True) -> None:
@@ -65,7 +70,7 @@ class OpflabSolver:
         return True
 
     @classmethod
-    def api_version(cls) -> Any:
+    def api_version(cls) -> object:
         return OptSolver.api_version()
 
     def license_is_valid(self) -> bool:
@@ -88,14 +93,17 @@ class OpflabSolver:
         model: pyo.ConcreteModel,
         *,
         tee: bool = False,
-        options: Mapping[str, Any] | None = None,
+        options: Mapping[str, object] | None = None,
         timelimit: float | None = None,
         load_solutions: bool = True,
         logfile: str | Path | None = None,
         options_string: str = "",
         **others: Any,
     ) -> SolverResults:
-        """Like Pyomo's solvers, it reports a failure in its results. It then warns, and takes out any old answer."""
+        """Solves the model. Like Pyomo's solvers, it reports a failure in its results, and does not raise it.
+
+        After a failure it warns, and takes any old answer out of the model.
+        """
         config = dict(self.config)  # as Pyomo's newer interfaces have
         tee = any([tee, config.pop("stream_solver", False), config.pop("tee", False)])
         load_solutions = all([load_solutions, config.pop("load_solution", True), config.pop("load_solutions", True)])
@@ -106,35 +114,31 @@ class OpflabSolver:
             raise CaseError(f"The opflab solver takes {taken}, not {listing(unknown)}.")
         solver = given.pop("solver") if given.get("solver") in SOLVERS else self._solver
         seconds = min(given.pop("time_limit", inf) or inf, inf if timelimit is None else timelimit)
-        settings, started = Settings.of(solver, seconds, tee or bool(logfile), given), time.monotonic()
+        settings = Settings.of(solver, seconds, tee or bool(logfile), given)
 
-        results, failure = SolverResults(), None
+        started = time.monotonic()
+        failure = None
         try:
             with _logged(logfile, tee):
                 solved: SolvedModel | None = _without_unknown_options(self._solve, model, settings)
         except SolveError as error:
-            failure, solved = error, getattr(error, "solved", None)
-        results.solver.name, results.solver.error_rc = self.name, 0
-        results.solver.time = results.solver.wallclock_time = results.solver.user_time = time.monotonic() - started
-        results.solver.status, results.solver.termination_condition = SolverStatus.ok, TerminationCondition.optimal
-        _describe(results, model, solved)
-        if solved:
-            results.solver.message = f"Solved by {solved.answer.solver}"
-            _attach(results, solved, SolutionStatus.stoppedByLimit if failure else SolutionStatus.optimal)
+            failure = error
+            solved = error.best_found if isinstance(error, LimitError) else None
+
+        results = SolverResults()
+        _describe_problem(results, model, solved)
+        _describe_outcome(results, solved, failure, time.monotonic() - started)
+        status = SolutionStatus.stoppedByLimit if failure else SolutionStatus.optimal
+        symbols = _add_solution(results, solved, status) if solved else None
         if load_solutions:
-            _load(model, results, solved)
-        if failure:
-            results.solver.status = SolverStatus.aborted if solved else SolverStatus.warning
-            results.solver.termination_condition = next(CONDITIONS[k] for k in CONDITIONS if isinstance(failure, k))
-            results.solver.message = str(failure)
-            if load_solutions:
+            _load(model, results, solved, symbols)
+            if failure:
                 warn(str(failure))
-        results.solver.termination_message = results.solver.message
         return results
 
 
-def _without_unknown_options(solve: Solve, model: pyo.ConcreteModel, settings: Settings) -> SolvedModel:
-    """The options were written for another solver, so one that is not known here does not stop the solve."""
+def _without_unknown_options(solve: SolveModel, model: pyo.ConcreteModel, settings: Settings) -> SolvedModel:
+    """Solves, and leaves out each option that is refused, since the options were written for another solver."""
     while True:
         try:
             return solve(model, settings)
@@ -150,15 +154,34 @@ def _logged(logfile: str | Path | None, tee: bool) -> Iterator[None]:
     if not logfile:
         yield
         return
+    screens = [sys.stdout] if tee else []
     with (
         Path(logfile).open("w", encoding="utf-8") as file,
-        TeeStream(file, *[sys.stdout] * bool(tee)) as both,
+        TeeStream(file, *screens) as both,
         capture_output(both.STDOUT),
     ):
         yield
 
 
-def _describe(results: SolverResults, model: pyo.ConcreteModel, solved: SolvedModel | None) -> None:
+def _describe_outcome(
+    results: SolverResults, solved: SolvedModel | None, failure: SolveError | None, seconds: float
+) -> None:
+    about = results.solver
+    about.name = OpflabSolver.name
+    about.error_rc = 0
+    about.time = about.wallclock_time = about.user_time = seconds
+    if failure:
+        about.status = SolverStatus.aborted if solved else SolverStatus.warning
+        about.termination_condition = next(CONDITIONS[kind] for kind in CONDITIONS if isinstance(failure, kind))
+        about.message = str(failure)
+    elif solved:
+        about.status = SolverStatus.ok
+        about.termination_condition = TerminationCondition.optimal
+        about.message = f"Solved by {solved.answer.solver}"
+    about.termination_message = about.message
+
+
+def _describe_problem(results: SolverResults, model: pyo.ConcreteModel, solved: SolvedModel | None) -> None:
     about = results.problem
     about.name = model.name
     variables = solved.compiled.variables if solved else list(model.component_data_objects(pyo.Var, active=True))
@@ -173,28 +196,34 @@ def _describe(results: SolverResults, model: pyo.ConcreteModel, solved: SolvedMo
         about.lower_bound, about.upper_bound = sorted([solved.bound, solved.objective])
 
 
-def _attach(results: SolverResults, solved: SolvedModel, status: SolutionStatus) -> None:
-    """Lay the answer out for `model.solutions.load_from(results)`."""
-    solution, results._smap, compiled = results.solution.add(), SymbolMap(), solved.compiled
-    solution.status, solution._cuid = status, False
+def _add_solution(results: SolverResults, solved: SolvedModel, status: SolutionStatus) -> SymbolMap:
+    """Lays the answer out for `model.solutions.load_from(results)`. Returns the names that it gave the components."""
+    compiled = solved.compiled
+    symbols = SymbolMap()
+    solution = results.solution.add()
+    attach_symbol_map(results, solution, symbols)
+    solution.status = status
     solution.gap = results.problem.upper_bound - results.problem.lower_bound
     if compiled.objective is not None:
-        results._smap.addSymbol(compiled.objective, "objective")
+        symbols.addSymbol(compiled.objective, "objective")
         solution.objective["objective"] = {"Value": solved.objective}
     for j, variable in enumerate(compiled.variables):
-        results._smap.addSymbol(variable, f"x{j}")
+        symbols.addSymbol(variable, f"x{j}")
         solution.variable[f"x{j}"] = {"Value": solved.answer.x.item(j), "Rc": solved.reduced_costs.item(j)}
     for i, (constraint, dual) in enumerate(zip(compiled.constraints, solved.duals.tolist(), strict=True)):
-        results._smap.addSymbol(constraint, f"c{i}")
+        symbols.addSymbol(constraint, f"c{i}")
         solution.constraint[f"c{i}"] = {"Dual": dual}
+    return symbols
 
 
-def _load(model: pyo.ConcreteModel, results: SolverResults, solved: SolvedModel | None) -> None:
+def _load(
+    model: pyo.ConcreteModel, results: SolverResults, solved: SolvedModel | None, symbols: SymbolMap | None
+) -> None:
     if hasattr(model, "solutions"):  # a block inside a model has none
         model.solutions.clear()
         if solved:
-            model.solutions.add_symbol_map(results._smap)
-            model.solutions.add_solution(results.solution(0), id(results._smap))
+            model.solutions.add_symbol_map(symbols)
+            model.solutions.add_solution(results.solution(0), id(symbols))
     if solved:
         load_solution(model, solved)
     else:

@@ -1,6 +1,6 @@
-"""Pairs of variables of which at most one may be above 0, such as a battery's charging and discharging.
+"""Enforces complementary pairs: two variables of which at most one may be above 0, such as charging and discharging.
 
-Most optima obey that by themselves. So the problem is solved without it, and a pair gets a binary only once it fails.
+Most optima obey that by themselves. So the problem is solved without it, and a pair is dealt with only once it fails.
 """
 
 from contextlib import suppress
@@ -11,78 +11,114 @@ from scipy import sparse
 
 from opflab.errors import InfeasibleError, SolveError
 from opflab.solvers.convexity import is_conic, is_convex_qp
-from opflab.solvers.problem import Answer, Problem, Settings, Solve
+from opflab.solvers.errors import converting_failed_answers
+from opflab.solvers.problem import Answer, Problem
+from opflab.solvers.settings import Settings, Solve
 
-BOTH = 2e-6  # in the solver's scaled numbers
-MARGIN = 1.1  # so that a pair's own bounds bind first
-FEW = 4
+ABOVE_ZERO = 2e-6  # in the solver's scaled numbers
+MARGIN = 1.1  # on a big M, so that a pair's own bounds bind first
+MAX_PAIRS_TO_ENUMERATE = 4
 NO_ANSWER = "No answer was found in which no storage or DC line goes both ways at once."
 
 
-def solve_exclusively(pairs: np.ndarray, solve: Solve, problem: Problem, settings: Settings) -> Answer:
-    """`pairs` has a row of two columns for each."""
-    answer, is_chosen = solve(problem, settings), np.zeros(len(pairs), dtype=bool)
-    if not _are_both(answer.x, pairs).any():
+def applies(problem: Problem, settings: Settings) -> bool:
+    return len(problem.hints.complementary_pairs) > 0
+
+
+def solve(problem: Problem, settings: Settings, inner: Solve) -> Answer:
+    answer = inner(problem, settings)
+    if not _is_violated(problem, answer).any():
         return answer
-    takes_binaries, latest = problem.has_decisions or is_convex_qp(problem), problem
-    bound = problem.value(answer.x) if not takes_binaries and is_conic(problem) else np.nan
+    if problem.has_decisions or is_convex_qp(problem):
+        return _solve_with_binaries(problem, answer, settings, inner)
+    return _solve_by_fixing(problem, answer, settings, inner)
+
+
+def _is_violated(problem: Problem, answer: Answer) -> np.ndarray:
+    """For each pair: whether both of its variables are above 0."""
+    return answer.x[problem.hints.complementary_pairs].min(axis=1) > ABOVE_ZERO
+
+
+def _solve_with_binaries(problem: Problem, answer: Answer, settings: Settings, inner: Solve) -> Answer:
+    """Gives a binary variable to each violated pair, and solves again, until none is violated."""
+    pairs = problem.hints.complementary_pairs
+    has_binary = np.zeros(len(pairs), dtype=bool)
+    current = problem
     while True:
-        if _are_both(answer.x, pairs).any():
-            answer = _without_needless_ones(latest, answer, pairs, settings, solve)
-        if not (is_new := _are_both(answer.x, pairs) & ~is_chosen).any():
-            return answer.within(problem) if takes_binaries else answer._replace(bound=bound)
-        is_chosen |= is_new
-        if takes_binaries:
-            answer = solve(latest := _with_binaries(problem, pairs[is_chosen]), settings)
-            continue
-        # With nonlinear rows, binaries would need a global solver. A few pairs are tried in every way.
-        if len(pairs) <= FEW:
-            return _best_of_all_ways(problem, pairs, settings, solve)
-        # Of many, each keeps the way in which it mostly goes.
-        smaller = np.take_along_axis(pairs[is_new], answer.x[pairs[is_new]].argmin(axis=1)[:, None], axis=1)
-        latest = latest.with_fixed(np.isin(np.arange(len(answer.x)), smaller), 0 * answer.x)
+        answer = _with_tie_broken(current, answer, settings, inner)
+        needs_binary = _is_violated(problem, answer) & ~has_binary
+        if not needs_binary.any():
+            return answer.within(problem)
+        has_binary |= needs_binary
+        current = _with_binaries(problem, pairs[has_binary])
+        with converting_failed_answers(lambda wider: wider.within(problem)):
+            answer = inner(current, settings)
+
+
+def _solve_by_fixing(problem: Problem, answer: Answer, settings: Settings, inner: Solve) -> Answer:
+    """Fixes one variable of each violated pair at 0. With nonlinear rows, binaries would need a global solver."""
+    pairs = problem.hints.complementary_pairs
+    bound = problem.value(answer.x) if is_conic(problem) else np.nan
+    is_fixed = np.zeros(len(pairs), dtype=bool)
+    current = problem
+    while True:
+        answer = _with_tie_broken(current, answer, settings, inner)
+        needs_fixing = _is_violated(problem, answer) & ~is_fixed
+        if not needs_fixing.any():
+            return answer._replace(bound=bound)
+        if len(pairs) <= MAX_PAIRS_TO_ENUMERATE:
+            return _best_by_enumeration(problem, settings, inner)
+        # Of many pairs, each keeps the direction in which it mostly goes.
+        is_fixed |= needs_fixing
+        first, second = pairs[needs_fixing].T
+        smaller = np.where(answer.x[first] <= answer.x[second], first, second)
+        current = current.with_fixed(current.column_mask(smaller), 0.0)
         try:
-            answer = solve(latest, settings)
-        except InfeasibleError:  # another way may still be feasible
+            answer = inner(current, settings)
+        except InfeasibleError:  # that proves nothing, since other directions may still be feasible
             raise SolveError(NO_ANSWER) from None
 
 
-def _best_of_all_ways(problem: Problem, pairs: np.ndarray, settings: Settings, solve: Solve) -> Answer:
-    answers, columns = [], np.arange(len(problem.start))
-    for idle in product(*pairs.tolist()):
-        with suppress(InfeasibleError):
-            if not problem.lower[list(idle)].any():
-                answers.append(solve(problem.with_fixed(np.isin(columns, idle), 0.0 * columns), settings))
+def _best_by_enumeration(problem: Problem, settings: Settings, inner: Solve) -> Answer:
+    """Tries every choice of the variable that is 0 in each pair."""
+    answers = []
+    for choice in product(*problem.hints.complementary_pairs.tolist()):
+        is_zero = problem.column_mask(list(choice))
+        if not problem.lower[is_zero].any():
+            with suppress(InfeasibleError):
+                answers.append(inner(problem.with_fixed(is_zero, 0.0), settings))
     if not answers:
         raise SolveError(NO_ANSWER)
     return min(answers, key=lambda answer: problem.value(answer.x))
 
 
-def _are_both(x: np.ndarray, pairs: np.ndarray) -> np.ndarray:
-    return x[pairs].min(axis=1) > BOTH
-
-
-def _without_needless_ones(
-    problem: Problem, answer: Answer, pairs: np.ndarray, settings: Settings, solve: Solve
-) -> Answer:
-    """Where wasting costs nothing, it is only a tie, which a trace of cost on each pair breaks."""
-    is_linear = problem.has_linear_rows
+def _with_tie_broken(problem: Problem, answer: Answer, settings: Settings, inner: Solve) -> Answer:
+    """Adds a small cost to each complementary pair, so that a tie never charges and discharges at once."""
+    if not _is_violated(problem, answer).any():
+        return answer
+    is_linear_program = problem.has_linear_rows and problem.objective.degree < 2
     costs = problem.cost_vector
-    costs[pairs] += 1e-5 if is_linear and problem.objective.degree < 2 else 3e-4  # an interior point needs more
-    with suppress(SolveError):
-        other = solve(problem.with_decisions(answer.x).with_costs(costs), Settings(settings.deadline))
-        value = problem.value(answer.x)
-        if problem.value(other.x) <= value + (1e-7 if is_linear else 1e-6) * max(abs(value), 1):
-            return answer._replace(x=other.x) if is_linear else other  # in a convex problem, the duals fit any optimum
-    return answer
+    costs[problem.hints.complementary_pairs] += 1e-5 if is_linear_program else 3e-4  # an interior point needs more
+    try:
+        other = inner(problem.with_decisions(answer.x).with_costs(costs), settings.auxiliary())
+    except SolveError:
+        return answer
+    value = problem.value(answer.x)
+    tolerance = 1e-7 if problem.has_linear_rows else 1e-6
+    if problem.value(other.x) > value + tolerance * max(abs(value), 1):  # it was no tie
+        return answer
+    # In a convex problem, the first duals fit any optimum.
+    return answer._replace(x=other.x) if problem.has_linear_rows else other
 
 
 def _with_binaries(problem: Problem, pairs: np.ndarray) -> Problem:
-    """The first of each pair is at most M z, and the second at most M (1 - z)."""
-    size, count = len(problem.start), len(pairs)
-    big_ms, rows = MARGIN * problem.upper[pairs.T], np.tile(np.arange(2 * count), 2)
-    columns = np.r_[pairs.T.ravel(), size + np.tile(np.arange(count), 2)]
-    entries = np.r_[np.ones(2 * count), -big_ms[0], big_ms[1]]
-    matrix = sparse.csr_array((entries, (rows, columns)), (2 * count, size + count))
+    """Adds a binary z for each pair. Its first variable is at most M z, and its second at most M (1 - z)."""
+    count = len(pairs)
+    first_m, second_m = MARGIN * problem.upper[pairs.T]
+    binaries = problem.column_count + np.arange(count)
+    rows = np.tile(np.arange(2 * count), 2)
+    columns = np.r_[pairs.T.ravel(), binaries, binaries]
+    entries = np.r_[np.ones(2 * count), -first_m, second_m]
+    matrix = sparse.csr_array((entries, (rows, columns)), (2 * count, problem.column_count + count))
     wider = problem.with_columns(count, 0, 1, is_integer=True)
-    return wider.with_linear_rows(matrix, np.full(2 * count, -np.inf), np.r_[np.zeros(count), big_ms[1]])
+    return wider.with_linear_rows(matrix, np.full(2 * count, -np.inf), np.r_[np.zeros(count), second_m])

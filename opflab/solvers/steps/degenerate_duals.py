@@ -1,29 +1,40 @@
-"""Where a limit sits at a corner, more of it saves less than less of it costs. Any dual between the two is valid."""
+"""Chooses among degenerate duals: of the valid shadow prices of an upper limit, the smallest.
 
-from contextlib import suppress
+Where a limit sits at a corner of the cost curve, raising it saves less than lowering it costs, and any dual between the
+two is valid. The smallest says what a little more would save. It is the dual once the limit is a little higher.
+"""
+
 from dataclasses import replace
 
 import numpy as np
 
 from opflab.errors import SolveError
-from opflab.solvers.problem import Answer, Problem, Settings, Solve
+from opflab.solvers.problem import Answer, Problem
+from opflab.solvers.settings import Settings, Solve
 
-STEP = 1e-5  # of the limit, or of 1 in the solver's scaled numbers
+RAISE_BY = 1e-5  # of the limit, or of 1 in the solver's scaled numbers
 
 
-def with_eased_duals(rows: list[int], solve: Solve, problem: Problem, settings: Settings) -> Answer:
-    """The answer, with the duals that hold once these upper limits are a little higher."""
-    answer = solve(problem, settings)
-    if not rows or problem.rows.degree > 1 or not (answer.duals[rows] < 0).any():
+def applies(problem: Problem, settings: Settings) -> bool:
+    return len(problem.hints.degenerate_rows) > 0 and problem.rows.degree <= 1
+
+
+def solve(problem: Problem, settings: Settings, inner: Solve) -> Answer:
+    rows = problem.hints.degenerate_rows
+    answer = inner(problem, settings)
+    if not (answer.duals[rows] < 0).any():  # none binds
         return answer
-    more = np.zeros(len(problem.row_upper))
-    more[rows] = STEP * np.maximum(abs(problem.row_upper[rows]), 1)
-    eased = replace(problem.with_decisions(answer.x), row_upper=problem.row_upper + more)
-    with suppress(SolveError):
-        other = solve(eased, Settings(settings.deadline))
-        if (other.duals[rows] > 0.99 * answer.duals[rows]).any():
-            # They are valid at the first point only if no other corner lies between the two.
-            change, foreseen = problem.value(other.x) - problem.value(answer.x), other.duals @ more
-            if abs(change - foreseen) <= 0.1 * abs(answer.duals @ more):
-                return answer._replace(duals=other.duals)
-    return answer
+
+    rise = np.zeros(problem.row_count)
+    rise[rows] = RAISE_BY * np.maximum(abs(problem.row_upper[rows]), 1)
+    relaxed = replace(problem.with_decisions(answer.x), row_upper=problem.row_upper + rise)
+    try:
+        other = inner(relaxed, settings.auxiliary())
+    except SolveError:
+        return answer
+
+    is_smaller = (other.duals[rows] > 0.99 * answer.duals[rows]).any()
+    # The new duals are valid at the first point only if no corner lies between the two. They then predict the cost.
+    prediction_error = problem.value(other.x) - problem.value(answer.x) - other.duals @ rise
+    is_valid = abs(prediction_error) <= 0.1 * abs(answer.duals @ rise)
+    return answer._replace(duals=other.duals) if is_smaller and is_valid else answer

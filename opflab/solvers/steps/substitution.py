@@ -1,4 +1,4 @@
-"""Removes each free variable that one equation gives in terms of others, and that no row holds but linearly.
+"""Substitutes out the free variables that one equation defines. It is a part of the step `lazy_constraints`.
 
 In an AC model, these are the flows of the branches whose limits are left out.
 """
@@ -8,40 +8,57 @@ from dataclasses import replace
 import numpy as np
 
 from opflab.numerics import diagonal, identity
-from opflab.solvers.problem import Answer, Problem
+from opflab.solvers.problem import Answer, Hints, Problem
 
 
 class Substitution:
-    """`smaller` has the `others` of the rows. A variable that is removed keeps its column there, fixed at 0."""
+    """`reduced` is the problem without the defining rows. A substituted variable keeps its column, fixed at 0."""
 
     def __init__(self, problem: Problem) -> None:
-        rows, linear, everything = problem.rows, problem.rows.linear, identity(len(problem.row_lower))
-        is_plain = problem.is_plain & np.isinf(problem.lower) & np.isinf(problem.upper) & (problem.cost_vector == 0)
-        defining = np.flatnonzero((problem.row_lower == problem.row_upper) & (np.diff(linear.indptr) == 1))
-        defining = defining[is_plain[linear.indices[linear.indptr[defining]]]]
-        self.columns, firsts = np.unique(linear.indices[linear.indptr[defining]], return_index=True)
-        defining = defining[firsts]
-        self.pivots, self.sides = linear.data[linear.indptr[defining]], problem.row_lower[defining]
-        self.definitions = rows.chosen(defining)
+        linear = problem.rows.linear
+        defining_rows, self.columns = _definitions(problem)
+        self.pivots = linear.data[linear.indptr[defining_rows]]
+        self.sides = problem.row_lower[defining_rows]
+        self.definitions = problem.rows.selected(defining_rows)
 
-        self.others = np.delete(np.arange(len(problem.row_lower)), defining)
-        multiples = linear[self.others][:, self.columns] @ diagonal(1 / self.pivots)
-        self.mixing = everything[self.others] - multiples @ everything[defining]
-        is_gone = np.zeros(len(problem.start), dtype=bool)
-        is_gone[self.columns] = True
-        mixed, shift = rows.mixed(self.mixing), multiples @ self.sides
-        mixed = replace(mixed, linear=mixed.linear @ diagonal(1.0 * ~is_gone))
-        lower, upper = problem.row_lower[self.others] - shift, problem.row_upper[self.others] - shift
-        smaller = replace(problem, rows=mixed, row_lower=lower, row_upper=upper, seldom_binding=None)
-        is_alone = problem.is_plain & (np.bincount(linear.indices, minlength=len(is_gone)) == 0)
-        is_alone &= (problem.cost_vector > 0) & np.isfinite(problem.lower)  # such as the slack of a row left out
-        self.smaller = smaller.with_fixed(is_gone | is_alone, np.where(is_alone, problem.lower, 0.0))
+        # Gaussian elimination: subtract multiples of the definitions from each other row, to remove the variables.
+        self.kept_rows = np.delete(np.arange(problem.row_count), defining_rows)
+        multiples = linear[self.kept_rows][:, self.columns] @ diagonal(1 / self.pivots)
+        unit_rows = identity(problem.row_count)
+        self.elimination = unit_rows[self.kept_rows] - multiples @ unit_rows[defining_rows]
+        is_substituted = problem.column_mask(self.columns)
+        rows = problem.rows.combined(self.elimination)
+        shift = multiples @ self.sides
+        reduced = replace(
+            problem,
+            rows=replace(rows, linear=rows.linear @ diagonal(1.0 * ~is_substituted)),
+            row_lower=problem.row_lower[self.kept_rows] - shift,
+            row_upper=problem.row_upper[self.kept_rows] - shift,
+            hints=Hints(),
+        )
 
-    def values(self, x: np.ndarray) -> np.ndarray:
+        # A variable that is in no row and has a cost, such as the slack of an omitted row, is best at its lower bound.
+        is_in_no_row = problem.is_linear_column & (np.bincount(linear.indices, minlength=problem.column_count) == 0)
+        is_at_lower = is_in_no_row & (problem.cost_vector > 0) & np.isfinite(problem.lower)
+        self.reduced = reduced.with_fixed(is_substituted | is_at_lower, np.where(is_at_lower, problem.lower, 0.0))
+
+    def all_values(self, x: np.ndarray) -> np.ndarray:
+        """From a point of the reduced problem to one of the whole."""
         x = x.copy()
         x[self.columns] = 0
         x[self.columns] = (self.sides - self.definitions(x)) / self.pivots
         return x
 
     def undo(self, answer: Answer) -> Answer:
-        return Answer(self.values(answer.x), self.mixing.T @ answer.duals, answer.solver)
+        return Answer(self.all_values(answer.x), self.elimination.T @ answer.duals, answer.solver)
+
+
+def _definitions(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+    """The equations whose only linear term is a free variable with no cost, and those variables, each once."""
+    linear = problem.rows.linear
+    is_free = np.isinf(problem.lower) & np.isinf(problem.upper)
+    can_go = problem.is_linear_column & is_free & (problem.cost_vector == 0)
+    rows = np.flatnonzero((problem.row_lower == problem.row_upper) & (np.diff(linear.indptr) == 1))
+    rows = rows[can_go[linear.indices[linear.indptr[rows]]]]
+    columns, first_uses = np.unique(linear.indices[linear.indptr[rows]], return_index=True)
+    return rows[first_uses], columns

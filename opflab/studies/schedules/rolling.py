@@ -23,8 +23,10 @@ def solve_rolling(
     task: Task, length: int, overlap: int, solve: Callable[[Task], ScheduleArrays], *, progress: bool
 ) -> ScheduleArrays:
     _refuse_what_cannot_roll(task, length, overlap)
-    whole, start = task.horizon, 0
-    numbers, window = ScheduleArrays(whole), _window(whole, 0, length)
+    whole = task.horizon
+    numbers = ScheduleArrays(whole)
+    start = 0
+    window = _window(whole, start, length)
     with tqdm(total=len(whole), unit="period", delay=1, disable=not progress) as bar, each_warning_once(whole):
         while True:
             try:
@@ -75,7 +77,7 @@ def _refuse_what_cannot_roll(task: Task, length: int, overlap: int) -> None:
 
 
 def _window(whole: Horizon, start: int, length: int, before: tuple[ScheduleArrays, int] | None = None) -> Horizon:
-    """`before` is the last window's answer, and how many of its periods are kept."""
+    """The periods from `start` on. `before` is the last window's answer, and how many of its periods are kept."""
     here = slice(start, start + length)
     periods = whole.network.periods.iloc[here].drop(columns="period", errors="ignore").set_axis(whole.index[here])
     periods["hours"] = whole.lengths[here]
@@ -84,21 +86,25 @@ def _window(whole: Horizon, start: int, length: int, before: tuple[ScheduleArray
         network.storage["final_mwh"] = 0.0
     if before is None:
         return Horizon(network)
-    (part, kept), course = before, before[0].course()
-    is_on, earlier = course.is_on[:kept], part.horizon
-    energy, initial = course.energy_mwh[kept - 1], earlier.column("storage", "initial_mwh")[0]
+    part, kept = before
+    course = part.course()
+    earlier = part.horizon
+    is_on = course.is_on[:kept]
+    energy = course.energy_mwh[kept - 1]
+    initial = earlier.column("storage", "initial_mwh")[0]
     network.storage["initial_mwh"] = np.maximum(np.where(np.isnan(energy), initial, energy), 0)
     network.generators["initial_mw"] = np.where(is_on[-1], course.output_mw[kept - 1], np.nan)
     network.generators["initial_h"] = _hours_in_state(earlier, is_on)
     window = Horizon(network)
-    units, stop_limits = earlier.rows["generators"], earlier.column("generators", "stop_max_mw")
+    units = earlier.rows["generators"]
+    stop_limits = earlier.column("generators", "stop_max_mw")
     window.initial_reserve_mw = dict(zip(units, course.reserve_mw[kept - 1].tolist(), strict=True))
     window.initial_stop_max_mw = dict(zip(units, stop_limits[kept - 1].tolist(), strict=True))
     return window
 
 
 def _add_idle_storage(part: ScheduleArrays, whole: Horizon) -> None:
-    """Storage that is out of service for a whole window is not in its model. It only loses some of its energy."""
+    """Adds the energy of storage that is out of service for the whole window. It is in no model, and only leaks."""
     window = part.horizon
     left = ((1 - window.column("storage", "self_discharge_per_h")) ** window.lengths[:, None]).cumprod(axis=0)
     for k in (part.places["storage"][s] for s in whole.storage if s not in window.storage):
@@ -106,16 +112,19 @@ def _add_idle_storage(part: ScheduleArrays, whole: Horizon) -> None:
 
 
 def _hours_in_state(window: Horizon, is_on: np.ndarray) -> np.ndarray:
-    """On (+) or off (-), at the end of these periods."""
-    signs, initial = np.where(is_on[-1], 1, -1), window.column("generators", "initial_h")[0]
+    """How long each unit has been on (+) or off (-), at the end of these periods."""
+    signs = np.where(is_on[-1], 1, -1)
+    initial = window.column("generators", "initial_h")[0]
     is_unbroken = np.logical_and.accumulate(is_on[::-1] == is_on[-1], axis=0)[::-1]
     earlier = np.where(np.isnan(initial), LONG_AGO, np.maximum(signs * initial, 0)) * is_unbroken[0]
     return signs * (window.lengths[: len(is_on)] @ is_unbroken + earlier)
 
 
 def _in_a_window(error: SolveError, window: Horizon, *, is_whole: bool) -> SolveError:
+    """The error, with the window in which it came."""
     if not is_whole:
         place = f"This is in the window from period {shown(window.labels[0])} to {shown(window.labels[-1])}."
-        advice = " Earlier windows could not see it coming, so a longer horizon or overlap may find a schedule."
-        error.args = (f"{error}\n{place}" + advice * isinstance(error, InfeasibleError),)
+        if isinstance(error, InfeasibleError):
+            place += " Earlier windows could not see it coming, so a longer horizon or overlap may find a schedule."
+        error.args = (f"{error}\n{place}",)
     return error

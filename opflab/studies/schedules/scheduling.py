@@ -9,17 +9,16 @@ from pyomo.common.gc_manager import PauseGC
 
 from opflab.errors import CaseError, SolveError
 from opflab.explaining.failures.counting import refuse_by_counting
-from opflab.models.machinery.declaring import find
 from opflab.models.schedules.building import Task, task_for, write_schedule
 from opflab.network.tables import Network
 from opflab.results.kept_warnings import keeps_warnings
 from opflab.results.schedules.arrays import ScheduleArrays
 from opflab.results.schedules.reading import read_schedule
 from opflab.results.schedules.schedule import Schedule
-from opflab.solvers import LimitError, Settings, showing_progress
-from opflab.studies.model_solving import solve_and_load
-from opflab.studies.schedules.repeating import is_repeatable, solve_repeated
+from opflab.solvers import Settings, showing_progress
+from opflab.studies.model_solving import IF_EDITED, solve_and_load
 from opflab.studies.schedules.rolling import solve_rolling
+from opflab.studies.schedules.stacking import solve_by_stacking
 
 USUAL_GAP = 1e-4
 
@@ -53,7 +52,7 @@ def schedule(
         progress: Show the progress of a long solve, or of a rolling horizon.
         solver: "highs", "clarabel", "ipopt" or "scip". By default, it is chosen to suit the model.
         time_limit: In seconds, for all the periods together.
-        log: Print the solver's log.
+        log: Print the steps that opflab takes, and the solver's log.
         solver_options: Passed to the solver as they are.
         **options: Those of `opflab.build`, such as `decisions` for "planning".
 
@@ -77,35 +76,28 @@ def schedule(
     task = task_for(network, formulation, co2_cap_t, options)
     if horizon is None and overlap:
         raise CaseError("overlap is for a rolling horizon, so give horizon too: the number of periods in a window.")
-    # Another formulation may have the same answer, and be quicker.
-    quickest = task._replace(formulation=find(task.formulation.traits.swept_as or task.formulation))
-    is_like = task.formulation.is_built_in and task.options.keys() <= quickest.formulation.defaults.keys()
-    solved = quickest if is_like else task
     if horizon is None:
         with showing_progress(f"Scheduling {network.name}", progress and not log):
-            numbers = solve_task(solved, settings)
+            numbers = solve_task(task, settings)
     else:
-        numbers = solve_rolling(solved, horizon, overlap, partial(solve_task, settings=settings), progress=progress)
-    plan = Schedule(solved, numbers, task.formulation)
+        numbers = solve_rolling(task, horizon, overlap, partial(solve_task, settings=settings), progress=progress)
+    plan = Schedule(task, numbers)
     if not plan.check and task.formulation.is_built_in:
-        raise SolveError(f"{plan.solver} returned a schedule that cannot be trusted.\n{plan.check}")
+        raise SolveError(f"{plan.solver} returned a schedule that cannot be trusted.\n{plan.check}\n{IF_EDITED}")
     return plan
 
 
 def with_usual_gap(settings: Settings) -> Settings:
+    """Unit commitment is seldom solved to the exact optimum, so a schedule has a gap unless the user gives one."""
     return replace(settings, mip_gap=USUAL_GAP) if settings.mip_gap is None else settings
 
 
 def solve_task(task: Task, settings: Settings) -> ScheduleArrays:
+    """Solves all the periods at once: by stacking where that gives the same model, or else with a Block for each."""
     if task.formulation.is_built_in:
         refuse_by_counting(task)
     with PauseGC():
-        if is_repeatable(task):
-            try:
-                return solve_repeated(task, settings)
-            except LimitError:
-                raise
-            except SolveError:  # only the Pyomo model has the names that an explanation needs
-                pass
+        if stacked := solve_by_stacking(task, settings):
+            return stacked
         model = write_schedule(task)
         return read_schedule(model, task, solve_and_load(model, settings), is_priced=task.goal == "cost")

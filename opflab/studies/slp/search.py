@@ -3,18 +3,17 @@
 import inspect
 from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from opflab.errors import CaseError, InfeasibleError, SolveError, amount, without_warnings
 from opflab.explaining.failures.proof import counted_reasons, is_countable
-from opflab.models import linearized
 from opflab.models.machinery.base import Model
-from opflab.models.machinery.declaring import named_options, rebuild, standard
+from opflab.models.machinery.declaring import find, named_options, rebuild, standard
 from opflab.models.machinery.operating_point import read_point
-from opflab.models.machinery.origin import Origin
+from opflab.models.machinery.origin import Options, Origin
 from opflab.network.grid import energised, in_service
 from opflab.network.tables import Network
 from opflab.physics.admittances import admittances
@@ -32,9 +31,11 @@ from opflab.studies.slp.starts import first_point
 from opflab.studies.slp.steps import TrustRegionStep, coordinates
 
 NAME = "slp"
-FIRST_RADIUS, WIDEST = 0.04, 0.2  # in per unit and radians
-SETTLED = 2e-6  # a step that promises less than this share of the objective ends the search
-OVERSHOT, TURNED, PRESSED_ON = 0.5, 0.7, 1.5  # what a radius is multiplied by
+FIRST_RADIUS, MAX_RADIUS = 0.04, 0.2  # in per unit and radians
+CONVERGED = 2e-6  # a step that predicts a gain of less than this share of the objective ends the search
+# What a radius is multiplied by: after a move that turned back and reached it, only turned, or only reached it.
+HALVE, SHRINK, GROW = 0.5, 0.7, 1.5
+MAX_STALLED_STEPS = 10
 ROUGH_PRICES = "The prices are those of the last linear program, so they are only near the AC-OPF's."
 COLUMNS = ["objective", "violation", "step", "radius", "accepted"]
 
@@ -43,12 +44,17 @@ class SlpResult(Result):
     """An AC solution, with the prices of the last linear program. `history` has a row for each iteration."""
 
     def __init__(self, state: OptimalState, point: OperatingPoint, history: pd.DataFrame) -> None:
-        self.history, state.point, state.physics = history, point, Physics.AC
-        state.name, state.title = NAME, f"SLP in {len(history) - 1} iterations"
+        self.history = history
+        state.point = point
+        state.physics = Physics.AC
+        state.name = NAME
+        state.title = f"SLP in {len(history) - 1} iterations"
         state.objective = float(history.loc[history["accepted"], "objective"].iloc[-1])
         state.cost = costs(state.arrays, point, Physics.AC).total
         state.check = check(state.arrays, point, Physics.AC, state.line_limit)
-        state.remarks, state.dual_error, state.is_small = [ROUGH_PRICES] * state.has_prices, np.nan, False
+        state.remarks = [ROUGH_PRICES] if state.has_prices else []
+        state.dual_error = np.nan
+        state.is_small = False
         state.constraints = {name: cells[:0] for name, cells in state.constraints.items()}
         state.standard = partial(_as_ac, state.origin, point)
         state.built_in |= {"ohms_law", "q_ohms_law"}
@@ -56,7 +62,7 @@ class SlpResult(Result):
 
 
 def _as_ac(origin: Origin, point: OperatingPoint) -> SolvedModel:
-    """Explanations come from the AC model at this point. The last linear program would blame its trust region."""
+    """The AC model, solved from this point, for explanations. The last linear program would blame its trust region."""
     model = rebuild(origin, standard(Physics.AC))
     for i, voltage in zip(origin.grid.buses, point.voltages.tolist(), strict=True):
         model.v[i], model.w[i] = voltage.real, voltage.imag
@@ -64,34 +70,45 @@ def _as_ac(origin: Origin, point: OperatingPoint) -> SolvedModel:
 
 
 class Merit(NamedTuple):
+    """How good a point is."""
+
     objective: float
-    violation: float  # the sum of what is broken: powers in typical loads, voltages in per unit
+    violation: float  # the sum over all limits: powers in typical loads, voltages in per unit
 
 
-def _went_as_promised(solved: SolvedModel, left: float, before: Merit, now: Merit) -> bool:
+def _went_as_predicted(solved: SolvedModel, predicted: Merit, before: Merit, now: Merit) -> bool:
     """Whether the tangents held so well that longer steps can be trusted. A violation counts at the highest dual."""
     is_priced = solved.compiled.rows_named("balance", "q_balance", "line_limit")
     price = abs(solved.duals / solved.scaling.rows)[is_priced].max()
-    promised = before.objective - solved.objective + price * (before.violation - left)
-    return now.objective - solved.objective + price * (now.violation - left) < 0.25 * promised
+    predicted_gain = before.objective - predicted.objective + price * (before.violation - predicted.violation)
+    shortfall = now.objective - predicted.objective + price * (now.violation - predicted.violation)
+    return shortfall < 0.25 * predicted_gain
 
 
-def slp_options(options: dict[str, Any]) -> dict[str, Any]:
+def _has_converged(gains: list[float]) -> bool:
+    """Whether the predicted gains are negligible. A small one may only mean small radii, so they must not grow."""
+    third_last, second_last, last = gains[-3:]
+    return last < CONVERGED / 100 or last <= second_last <= third_last < CONVERGED
+
+
+def slp_options(options: Options) -> Options:
     taken = list(inspect.signature(Search).parameters)[2:]
     return named_options(NAME, options, taken, [("most_iterations", "max_iterations")])
 
 
-def solve_slp(network: Network, settings: Settings, options: dict[str, Any]) -> SlpResult:
+def solve_slp(network: Network, settings: Settings, options: Options) -> SlpResult:
     search = Search(network, settings, **slp_options(options))
     try:
         with without_warnings():  # the first model has given them
-            return search.with_trust_region() if search.trust_region else search.plainly()
+            return search.with_trust_region() if search.trust_region else search.without_trust_region()
     except SolveError as error:
         error.history = search.history()  # type: ignore[attr-defined]
         raise
 
 
 class Search:
+    """The state of the iteration: its current point, and a row of history for each step."""
+
     def __init__(
         self,
         network: Network,
@@ -100,14 +117,17 @@ class Search:
         objective: str = "cost",
         line_limit: str | None = None,
         form: str = "jacobian",
-        around: Any = None,
+        around: object = None,
         trust_region: bool = True,
         max_iterations: int = 200,
     ) -> None:
         if not (isinstance(max_iterations, int) and max_iterations > 0):
             raise CaseError(f"max_iterations is {max_iterations!r}, and must be a whole number above 0")
-        self.settings, self.trust_region, self.max_iterations = settings, trust_region, max_iterations
-        self.form, line_limit = form, line_limit or ("current" if form == "sensitivity" else "apparent")
+        self.settings = settings
+        self.trust_region = trust_region
+        self.max_iterations = max_iterations
+        self.form = form
+        line_limit = line_limit or ("current" if form == "sensitivity" else "apparent")
         self.options = {"objective": objective, "line_limit": line_limit}
         self.grid = energised(in_service(network))
         self.arrays = arrays_of(self.grid)
@@ -116,12 +136,12 @@ class Search:
             solve_unloaded(rebuild(exact), settings)  # raises, with the reasons and the relaxation
         self.point, self.is_balanced = first_point(self.grid, self.arrays, around, settings)
         self.model = self._linearise()  # refuses bad options, and gives the warnings once
-        self.rows: list[tuple[Any, ...]] = [(*self._standing(self.point), np.nan, np.nan, True)]
+        self.rows: list[tuple[float, float, float, float, bool]] = [(*self._merit(self.point), np.nan, np.nan, True)]
 
     def history(self) -> pd.DataFrame:
         return pd.DataFrame(self.rows, columns=COLUMNS).rename_axis("iteration")
 
-    def plainly(self) -> SlpResult:
+    def without_trust_region(self) -> SlpResult:
         """The lecture's iteration. A linear program ends on a corner, so it may jump between corners for ever."""
         for _ in range(self.max_iterations):
             model = self._linearise()
@@ -131,8 +151,9 @@ class Search:
                 cause = "A linear program of the plain iteration has no solution."
                 raise SolveError(f"{cause} Use the trust region.") from None
             point = corrected(self.grid, self.arrays, read_point(model, self.arrays))
-            step, self.point = abs(point.voltages - self.point.voltages).max(), point
-            self.rows.append((*self._standing(point), step, np.nan, True))
+            step = abs(point.voltages - self.point.voltages).max()
+            self.point = point
+            self.rows.append((*self._merit(point), step, np.nan, True))
             if step < 1e-6:
                 return self._result(model, solved)
         raise SolveError(
@@ -141,78 +162,97 @@ class Search:
         )
 
     def with_trust_region(self) -> SlpResult:
-        """The voltage and the angle across each branch may move by a radius of their own.
+        """Iterates with a trust region: the voltage and the angle across each branch have a radius of their own.
 
-        A radius shrinks when the move turns back, and grows while it presses on. So what has its optimum on a corner
-        gets there at once, and what oscillates round an optimum between corners closes in on it.
+        A radius shrinks when the move turns back, and grows while the move reaches it. So what has its optimum on a
+        corner gets there at once, and what oscillates round an optimum between corners closes in on it.
         """
         radii = np.full(len(self.grid.islands) + 2 * len(self.grid.branches), FIRST_RADIUS)
-        before, now, stuck, promises = 0 * radii, self._standing(self.point), 0, [np.inf, np.inf]
+        last_move = np.zeros(len(radii))
+        now = self._merit(self.point)
+        gains = [np.inf, np.inf]
+        stalled_steps = 0
         step = TrustRegionStep(self.model, self.arrays, self.point)
+        can_move = self.form == "jacobian" and step.can_move()
         for iteration in range(1, self.max_iterations + 1):
             report_stage(f"SLP iteration {iteration}, objective {amount(now.objective)}")
-            if self.form == "jacobian":
+            if can_move:
                 step.move_to(self.point)
             elif step.point is not self.point:
                 step = TrustRegionStep(self._linearise(), self.arrays, self.point)
-            solved, left = step.solve(radii, self.settings, self.is_balanced)
-            promised = abs(now.objective - solved.objective) / max(abs(now.objective), 1 / solved.scaling.objective)
-            # A small promise may only mean small radii, so it must not be growing with them.
-            is_shrinking = max(promises[-2:]) < SETTLED and promised <= promises[-1] <= promises[-2]
-            promises.append(promised)
-            if (is_shrinking or promised < SETTLED / 100) and self._verdict():
-                return self._result(step.model, solved)
-            stuck = stuck + 1 if left > 0.999 * now.violation > 1e-4 else 0
-            if stuck > 10:
-                break
-            planned = step.planned(solved)
-            if (point := self._landing(planned, left)) is None:
-                self.rows.append((np.nan, np.nan, np.nan, radii.max(), False))
-                radii /= 2
-                continue
-            was = now
-            now, move = self._standing(point), self._coordinates(*planned[:2]) - self._coordinates(*self.point[:2])
-            self.rows.append((*now, abs(point.voltages - self.point.voltages).max(), radii.max(), True))
-            is_pressing = abs(move) > 0.99 * radii
-            has_turned = move * before < 0
-            radii *= np.select([has_turned & is_pressing, has_turned, is_pressing], [OVERSHOT, TURNED, PRESSED_ON], 1.0)
-            if self.is_balanced and _went_as_promised(solved, left, was, now):
-                radii *= PRESSED_ON
-            self.point, before, radii = point, move, np.clip(radii, 1e-8, WIDEST)
-        count = len(self.rows) - 1
-        raise SolveError(f"SLP found no optimum in {count} iterations. At its last point:\n{self._verdict()}")
+            solved, violation_left = step.solve(radii, self.settings, self.is_balanced)
+            predicted = Merit(solved.objective, violation_left)
 
-    def _landing(self, planned: OperatingPoint, left: float) -> OperatingPoint | None:
+            size = max(abs(now.objective), 1 / solved.scaling.objective)
+            gains.append(abs(now.objective - predicted.objective) / size)
+            if _has_converged(gains) and self._check():
+                return self._result(step.model, solved)
+            stays_infeasible = predicted.violation > 0.999 * now.violation > 1e-4
+            stalled_steps = stalled_steps + 1 if stays_infeasible else 0
+            if stalled_steps > MAX_STALLED_STEPS:
+                break
+
+            planned = step.planned(solved)
+            point = self._power_flow_after(planned, predicted.violation)
+            if point is None:
+                self.rows.append((np.nan, np.nan, np.nan, radii.max(), False))
+                radii *= HALVE
+                continue
+            before, now = now, self._merit(point)
+            self.rows.append((*now, abs(point.voltages - self.point.voltages).max(), radii.max(), True))
+
+            move = self._coordinates(planned) - self._coordinates(self.point)
+            is_at_radius = abs(move) > 0.99 * radii
+            has_turned = move * last_move < 0
+            radii *= np.select([has_turned & is_at_radius, has_turned, is_at_radius], [HALVE, SHRINK, GROW], 1.0)
+            if self.is_balanced and _went_as_predicted(solved, predicted, before, now):
+                radii *= GROW
+            radii = np.clip(radii, 1e-8, MAX_RADIUS)
+            self.point = point
+            last_move = move
+        count = len(self.rows) - 1
+        raise SolveError(f"SLP found no optimum in {count} iterations. At its last point:\n{self._check()}")
+
+    def _power_flow_after(self, planned: OperatingPoint, violation_left: float) -> OperatingPoint | None:
         """The power flow that a step leads to, if there is one. Until a first is found, the step itself must do."""
-        if self.is_balanced or left < 1:
+        if self.is_balanced or violation_left < 1:
             with suppress(SolveError):
-                point, self.is_balanced = corrected(self.grid, self.arrays, planned), True
+                point = corrected(self.grid, self.arrays, planned)
+                self.is_balanced = True
                 return point
         return None if self.is_balanced else with_flows(self.arrays, planned)
 
-    def _verdict(self) -> Check:
+    def _check(self) -> Check:
         return check(self.arrays, self.point, Physics.AC, self.options["line_limit"])
 
     def _linearise(self) -> Model:
         around = voltage_table(self.point, self.grid)
-        return linearized.build(self.grid.network, around=around, form=self.form, **self.options)
+        return find("linearized")(self.grid.network, around=around, form=self.form, **self.options)
 
-    def _coordinates(self, vm: Any, theta: Any) -> Any:
-        return coordinates(self.grid, self.arrays, vm, theta)
+    def _coordinates(self, point: OperatingPoint) -> np.ndarray:
+        return coordinates(self.grid, self.arrays, point.vm_pu, point.va_rad)
 
-    def _standing(self, point: OperatingPoint) -> Merit:
+    def _objective(self, point: OperatingPoint) -> float:
+        objective = self.options["objective"]
         absorbed = (point.into_from + point.into_to).sum()
-        off = point.vm_pu - self.arrays.buses.vm_target_pu
-        values = {"losses": absorbed.real + point.dc_lines.real.sum(), "reactive_losses": absorbed.imag}
-        values["voltage_deviation"] = off @ off
-        units = zip(self.grid.generators.values(), point.generators.real, strict=True)
-        values["curtailment"] = sum(unit.p_max_mw - p for unit, p in units if unit.is_curtailable)
-        value = values.get(self.options["objective"], costs(self.arrays, point, Physics.AC).total)
+        if objective == "losses":
+            return absorbed.real + point.dc_lines.real.sum()
+        if objective == "reactive_losses":
+            return absorbed.imag
+        if objective == "voltage_deviation":
+            deviations = point.vm_pu - self.arrays.buses.vm_target_pu
+            return deviations @ deviations
+        if objective == "curtailment":
+            outputs = zip(self.grid.generators.values(), point.generators.real, strict=True)
+            return sum(unit.p_max_mw - p for unit, p in outputs if unit.is_curtailable)
+        return costs(self.arrays, point, Physics.AC).total
+
+    def _merit(self, point: OperatingPoint) -> Merit:
         violation = total_excess(self.arrays, point, self.options["line_limit"])
         if not self.is_balanced:
             taken = self.arrays.base_mva * admittances(self.arrays).buses.powers(point.voltages)
             violation += abs((taken - net_injections(self.arrays, point)).view(float)).sum() / self.arrays.typical_mw
-        return Merit(float(value), violation)
+        return Merit(float(self._objective(point)), violation)
 
     def _result(self, model: Model, solved: SolvedModel) -> SlpResult:
         result = SlpResult(read_state(model, solved), self.point, self.history())

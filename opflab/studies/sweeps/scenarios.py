@@ -18,9 +18,9 @@ Edit = Columns | Network | str  # a network if its rows have changed; the messag
 class FromFunction:
     """`change(network, value)` edits a copy of the network, for each value."""
 
-    def __init__(self, network: Network, change: Callable[[Network, Any], Any], over: Iterable[Any]) -> None:
+    def __init__(self, network: Network, change: Callable[[Network, Any], object], over: Iterable[object]) -> None:
         self.network, self.change = network, change
-        self.made: dict[int, Edit] = {}
+        self.edits: dict[int, Edit] = {}
         if isinstance(over, pd.DataFrame):
             self.names, self.values = over.index, [row for _, row in over.iterrows()]
         elif isinstance(over, pd.Series | Mapping):
@@ -31,8 +31,8 @@ class FromFunction:
             self.names = names if names is not None and names.is_unique else pd.RangeIndex(len(self.values))
 
     def __getitem__(self, position: int) -> Edit:
-        if position in self.made:
-            return self.made[position]
+        if position in self.edits:
+            return self.edits[position]
         network = self.network.copy()
         try:
             returned = self.change(network, self.values[position])
@@ -41,23 +41,28 @@ class FromFunction:
         if isinstance(returned, pd.DataFrame | pd.Series):
             return "The scenario's function returned a table. It must edit the network, or return one."
         edit = _difference(self.network, returned if isinstance(returned, Network) else network)
-        for table in TABLES if isinstance(edit, Network) else ():
-            for header in getattr(getattr(edit, table), "columns", ()):
+        return (isinstance(edit, Network) and self._misspelt_column(edit)) or edit
+
+    def _misspelt_column(self, edited: Network) -> str:
+        """A message if the function has added a column that looks like one of opflab's, or else nothing."""
+        for table in TABLES:
+            for header in getattr(getattr(edited, table), "columns", ()):
                 if header not in getattr(self.network, table) and (meant := meant_column(table, header)):
                     return f"The scenario's function sets the column {header!r} of {table}. Did you mean {meant!r}?"
-        return edit
+        return ""
 
     def fingerprint(self) -> bytes:
-        """Of what the function does, since its source does not show the variables that it reads."""
-        self.made, digest = {n: self[n] for n in range(len(self.values))}, hashlib.sha256()
-        for edit in self.made.values():
+        """A digest of what the function does, since its source does not show the variables that it reads."""
+        self.edits = {position: self[position] for position in range(len(self.values))}
+        digest = hashlib.sha256()
+        for edit in self.edits.values():
             plain = {place: column.tolist() for place, column in edit.items()} if isinstance(edit, dict) else edit
             digest.update(repr(contents_of(plain) if isinstance(plain, Network) else plain).encode())
         return digest.digest()
 
 
-def contents_of(network: Network, without: Sequence[str] = ()) -> list[Any]:
-    """Without the columns that are only carried for a MATPOWER file, which change no answer."""
+def contents_of(network: Network, without: Sequence[str] = ()) -> list[object]:
+    """The network as text, without the columns that are only carried for a MATPOWER file, which change no answer."""
     tables = [getattr(network, table) for table in tables_in_use(network)]
     used = [[name not in without and not str(name).startswith(CARRIED) for name in table] for table in tables]
     texts = (table.loc[:, kept].to_csv(lineterminator="\n") for table, kept in zip(tables, used, strict=True))
@@ -65,6 +70,7 @@ def contents_of(network: Network, without: Sequence[str] = ()) -> list[Any]:
 
 
 def _difference(before: Network, after: Network) -> Columns | Network:
+    """The columns that were changed. If more than numbers was changed, the whole network."""
     edit: Columns = {}
     for table in TABLES:
         old, new = getattr(before, table), getattr(after, table)

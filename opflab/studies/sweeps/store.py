@@ -25,20 +25,20 @@ class Store:
         if not isinstance(output, str | os.PathLike):
             raise CaseError(f"output is {output!r}, and must be the path of a folder")
         self.folder = path_to_write(output)
-        cover = self.folder / "sweep.json"
+        index_file = self.folder / "sweep.json"
         with explained(self.folder):
-            is_new = not cover.exists() and not any(self.folder.glob("batch-*.npz"))
+            is_new = not index_file.exists() and not any(self.folder.glob("batch-*.npz"))
         if is_new:
             about = {"format_version": FORMAT_VERSION, "fingerprint": study.fingerprint, "exact": study.exact}
-            write_files({cover: json.dumps(about).encode()})
+            write_files({index_file: json.dumps(about).encode()})
         try:
-            about = dict(json.loads(cover.read_bytes()))
+            about = dict(json.loads(index_file.read_bytes()))
         except (OSError, ValueError, TypeError):
-            raise CaseError(f"{cover}: cannot be read, so the batches beside it cannot be trusted") from None
+            raise CaseError(f"{index_file}: cannot be read, so the batches beside it cannot be trusted") from None
         self._require_same_study(about, study)
 
-    def _require_same_study(self, about: dict[str, Any], study: Identity) -> None:
-        """The folders of earlier releases have only the `fingerprint`."""
+    def _require_same_study(self, about: dict[str, object], study: Identity) -> None:
+        """Refuses the folder of another study. Those of earlier releases have only the `fingerprint`."""
         is_old = "exact" not in about
         is_same = about.get("fingerprint") == study.fingerprint if is_old else about["exact"] == study.exact
         if not is_same or about.get("format_version") != FORMAT_VERSION:
@@ -66,7 +66,8 @@ class Store:
         for path in sorted(self.folder.glob("batch-*.npz")):
             try:
                 with np.load(path) as arrays:
-                    about, tables = json.loads(arrays["about"].item()), {}
+                    about = json.loads(arrays["about"].item())
+                    tables = {}
                     for table, labels in about["labels"].items():
                         columns = {key.partition(".")[2]: arrays[key] for key in arrays if key.startswith(f"{table}.")}
                         columns["label"] = np.array(labels, dtype=object)[columns["label"]]

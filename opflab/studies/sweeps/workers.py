@@ -7,7 +7,7 @@ from collections.abc import Callable, Generator, Iterator
 from concurrent import futures
 from functools import partial
 from importlib import import_module
-from typing import Any
+from typing import Any, Protocol
 
 from opflab.solvers import is_cancelled
 from opflab.studies.sweeps.batch import Batch, Outcome
@@ -18,33 +18,44 @@ LOST = 'Its worker was lost ({}). In a script, call sweep under `if __name__ == 
 MAX_PROCESSES_ON_WINDOWS = 61  # Python's pools refuse more there
 
 
+class DaskClient(Protocol):
+    """What a sweep needs of `distributed.Client`, which is not always installed."""
+
+    def get_executor(self, *, pure: bool) -> futures.Executor: ...
+
+    def nthreads(self) -> dict[str, int]: ...
+
+
 def pool_size(wanted: int) -> int:
     return min(wanted, MAX_PROCESSES_ON_WINDOWS) if sys.platform == "win32" else wanted
 
 
 class _Spawner(multiprocessing.context.SpawnContext):
-    """Processes are spawned on every system: a fork of one that has run a solver's threads can hang."""
+    """Spawns processes, and keeps them so that they can be stopped. A fork of a solver's threads can hang."""
 
     def __init__(self) -> None:
-        self.started: list[Any] = []
+        self.started: list[multiprocessing.context.SpawnProcess] = []
 
-    def Process(self, *arguments: Any, **keywords: Any) -> Any:  # type: ignore[override]
+    def Process(self, *arguments: Any, **keywords: Any) -> multiprocessing.context.SpawnProcess:  # type: ignore[override]
         self.started.append(multiprocessing.context.SpawnProcess(*arguments, **keywords))
         return self.started[-1]
 
 
 def in_parallel(
-    work: Callable[[Job], Batch], jobs: Iterator[Job], lanes: int, client: Any
+    work: Callable[[Job], Batch], jobs: Iterator[Job], workers: int, client: DaskClient | None
 ) -> Generator[Batch, None, None]:
+    """Yields each job's batch as it is finished. A job whose worker is lost gives a batch that says so."""
     spawner = _Spawner()
+    pool: futures.Executor
     if client is None:
-        pool = futures.ProcessPoolExecutor(pool_size(lanes), spawner, initializer=_leave_interrupts_to_the_parent)
+        pool = futures.ProcessPoolExecutor(pool_size(workers), spawner, initializer=_leave_interrupts_to_the_parent)
     else:
-        pool, work = client.get_executor(pure=False), partial(_while_dask_wants_it, work)
+        pool = client.get_executor(pure=False)
+        work = partial(_until_cancelled, work)
     running: dict[futures.Future, Job] = {}
     try:
         while True:
-            while len(running) < 2 * lanes and (job := next(jobs, None)):
+            while len(running) < 2 * workers and (job := next(jobs, None)):
                 try:
                     running[pool.submit(work, job)] = job
                 except futures.BrokenExecutor as error:
@@ -52,7 +63,8 @@ def in_parallel(
             if not running:
                 return
             for future in futures.wait(running, timeout=0.5, return_when=futures.FIRST_COMPLETED).done:
-                job, failure = running.pop(future), future.exception()
+                job = running.pop(future)
+                failure = future.exception()
                 yield _lost(job, failure) if failure else future.result()
     finally:
         if client is not None:
@@ -68,8 +80,8 @@ def _leave_interrupts_to_the_parent() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
-def _while_dask_wants_it(work: Callable[[Job], Batch], job: Job) -> Batch:
-    """Dask cannot stop a task that is running. It marks it as cancelled, and the solvers look for that."""
+def _until_cancelled(work: Callable[[Job], Batch], job: Job) -> Batch:
+    """Runs a job on a Dask worker. Dask cannot stop it, and only marks it as cancelled, which the solvers look for."""
     worker = import_module("distributed").get_worker()
     task = worker.state.tasks[worker.get_current_task()]
     before = is_cancelled.set(lambda: task.state == "cancelled")

@@ -1,11 +1,10 @@
 """Reads the terms of linear and quadratic expressions, several times as fast as Pyomo's general reader."""
 
-from typing import Any, NamedTuple
-
-import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as nodes
+
+from opflab.solvers.expressions import Expression
 
 NUMBERS = (float, int)
 SUMS = (nodes.SumExpression, nodes.LinearExpression)
@@ -13,40 +12,27 @@ PRODUCTS = (nodes.MonomialTermExpression, nodes.ProductExpression)
 
 
 class NotQuadraticError(ValueError):
-    pass
-
-
-class Packed(NamedTuple):
-    """The terms of some rows, one row after another, as arrays. A variable is given by its id."""
-
-    linear_counts: np.ndarray  # in each row
-    linear: np.ndarray
-    variables: np.ndarray
-    quadratic_counts: np.ndarray
-    quadratic: np.ndarray
-    first: np.ndarray
-    second: np.ndarray
-
-
-def ids_of(things: list[Any]) -> np.ndarray:
-    return np.fromiter(map(id, things), dtype=np.int64, count=len(things))
+    """The expression has a term that is neither linear nor quadratic."""
 
 
 class Terms:
-    """Terms are appended as they are met. Those of the same variables are added up later."""
+    """The terms of some rows: `linear[n] * variables[n]`, and `quadratic[n] * first[n] * second[n]`.
+
+    They are appended as they are met, and those of the same variables are added up later.
+    """
 
     __slots__ = ("first", "linear", "linear_ends", "quadratic", "quadratic_ends", "second", "variables")
 
     def __init__(self) -> None:
-        self.linear: list[float] = []  # the coefficients of...
-        self.variables: list[Any] = []  # ...these
-        self.quadratic: list[float] = []  # and of the products of...
-        self.first: list[Any] = []  # ...these...
-        self.second: list[Any] = []  # ...and these
+        self.linear: list[float] = []
+        self.variables: list[VarData] = []
+        self.quadratic: list[float] = []
+        self.first: list[VarData] = []
+        self.second: list[VarData] = []
         self.linear_ends, self.quadratic_ends = [0], [0]  # the number of terms after each row, as in a CSR matrix
 
-    def add(self, node: Any, factor: float) -> float:
-        """Append the terms of `factor * node`, and return its constant."""
+    def add(self, node: Expression, factor: float) -> float:
+        """Appends the terms of `factor * node`, and returns its constant. The most common cases come first."""
         kind = type(node)
         if kind in SUMS:
             constant = 0.0
@@ -84,25 +70,20 @@ class Terms:
         self.linear_ends.append(len(self.linear))
         self.quadratic_ends.append(len(self.quadratic))
 
-    def packed(self) -> Packed:
-        linear = np.diff(self.linear_ends), np.array(self.linear, dtype=float), ids_of(self.variables)
-        products = np.array(self.quadratic, dtype=float), ids_of(self.first), ids_of(self.second)
-        return Packed(*linear, np.diff(self.quadratic_ends), *products)
-
-    def cut_back(self) -> None:
-        """To the end of the last row."""
+    def discard_row(self) -> None:
+        """Removes the terms that were appended since the last row ended."""
         linear, quadratic = self.linear_ends[-1], self.quadratic_ends[-1]
         del self.linear[linear:], self.variables[linear:]
         del self.quadratic[quadratic:], self.first[quadratic:], self.second[quadratic:]
 
-    def _other(self, node: Any, factor: float) -> float:
+    def _other(self, node: Expression, factor: float) -> float:
         if not pyo.is_potentially_variable(node):
             return factor * pyo.value(node)
         if node.is_named_expression_type():
             return self.add(node.expr, factor)
         raise NotQuadraticError
 
-    def _product(self, left: Any, right: Any, factor: float) -> float:
+    def _product(self, left: Expression, right: Expression, factor: float) -> float:
         if type(left) is VarData and type(right) is VarData and not (left.fixed or right.fixed):
             self.quadratic.append(factor)
             self.first.append(left)
