@@ -68,7 +68,9 @@ def may_be_reused(formulation: Formulation) -> bool:
     traits = formulation.traits
     has_more_to_report = traits.is_relaxation or traits.is_secure or traits.physics == Physics.ZONAL
     decides_the_network = traits.with_candidates or traits.with_open_branches
-    return formulation.is_built_in and not (has_more_to_report or decides_the_network or traits.is_linearization)
+    has_many_optima = traits.physics == Physics.TRANSPORT  # a shared model would often give other flows than `solve`
+    is_special = has_more_to_report or decides_the_network or has_many_optima or traits.is_linearization
+    return formulation.is_built_in and not is_special
 
 
 def tested_template(build: Callable[[Network], Model], first: Network, variants: Variants) -> "Template | None":
