@@ -26,7 +26,8 @@ def build(
     add_controls(m, grid)  # tap, shift and shunt, where the tables give them a range
     add_devices(m, grid)  # p_gen and the rest; supply, demand, q_supply, q_demand and the cost
     add_rectangular_voltages(m, grid)  # v and w, their limits and the reference bus
-    v, w, ends, usual = m.v, m.w, add_branch_ends(m, grid), line_limit
+    v, w = m.v, m.w
+    ends = add_branch_ends(m, grid)  # the buses and admittances of each branch, seen from each end
 
     # Ohm's law for the π model: the real and the imaginary part of S_ij = V_i conj(I_ij).
     @m.Expression(m.ends, doc=r"P_{ij} = G' (v_i^2 + w_i^2) - G (v_i v_j + w_i w_j) + B (v_i w_j - w_i v_j)")
@@ -53,17 +54,22 @@ def build(
 
     # The line limit holds at both ends, since the losses make them differ.
     def within_rating(m: Model, k: Label, side: str) -> Relation:
-        p, q, rating = m.p_flow[k, side], m.q_flow[k, side], rating_of(m, grid, k)
+        p, q = m.p_flow[k, side], m.q_flow[k, side]
+        rating = rating_of(m, grid, k)
         if rating is None:
             return pyo.Constraint.Skip
-        kind = grid.branches[k].line_limit or usual
+        line = grid.branches[k]
+        kind = line.line_limit or line_limit
         if kind == "apparent":
             return p**2 + q**2 <= rating**2
         if kind == "current":  # |I| = |S| / |V|, and the rating is the current that carries that many MVA at 1 pu
-            return p**2 + q**2 - rating**2 * m.vm_squared[getattr(grid.branches[k], f"{side}_bus")] <= 0
-        return (-rating, p, rating) if isinstance(rating, float) else p**2 - rating**2 <= 0
+            i = line.from_bus if side == "from" else line.to_bus
+            return p**2 + q**2 - rating**2 * m.vm_squared[i] <= 0
+        if isinstance(rating, float):
+            return -rating, p, rating
+        return p**2 - rating**2 <= 0  # the rating has an upgrade in it, and the sides of a range must be numbers
 
-    m.line_limit = pyo.Constraint(m.ends, rule=within_rating, doc=limit_formula(grid, usual))
+    m.line_limit = pyo.Constraint(m.ends, rule=within_rating, doc=limit_formula(grid, line_limit))
     seldom_binding(m.line_limit)
     name_the_flow(m)
     add_objective(m, grid, objective)

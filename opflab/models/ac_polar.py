@@ -19,11 +19,12 @@ from opflab.physics.idle import idle_voltages
 def build(
     m: Model, grid: Grid, *, objective: str = "cost", line_limit: str = "apparent", hold_active_power: bool = False
 ) -> None:
-    """Each voltage is a magnitude `vm` and an angle `theta`. G and B are as in the branch flow model."""
+    """The polar model: each voltage is a magnitude `vm` and an angle `theta`. G and B are as in the branch flow model."""
     add_controls(m, grid)  # tap, shift and shunt, where the tables give them a range
     add_devices(m, grid)  # p_gen and the rest; supply, demand, q_supply, q_demand and the cost
     add_angles(m, grid)  # theta, the reference bus and the angle limits
-    ends, start = add_branch_ends(m, grid), idle_voltages(grid)
+    ends = add_branch_ends(m, grid)  # the buses and admittances of each branch, seen from each end
+    start = idle_voltages(grid)
     m.theta.set_values({i: angle for i, (_, angle) in start.items()})
     add_magnitudes(m, grid, {i: vm for i, (vm, _) in start.items()})
     m.vm_squared = pyo.Expression(m.buses, rule=lambda m, i: m.vm[i] ** 2, doc="|V_i|^2 = V_i^2")

@@ -16,13 +16,14 @@ from opflab.physics.zones import zonal_factors
 
 @formulation("flow_based", title="flow-based zonal market", physics="zonal", read=read_real_flows)
 def build(m: Model, grid: Grid, *, gsk: Mapping[Label, float] | None = None) -> None:
-    """The market does not know where in a zone the power is generated, so it has to guess.
+    """A zonal market that limits the flow on each rated line, as estimated from the zones' net positions.
 
-    The guess is the generation shift key (GSK): each bus's share of its zone's net position. A zone's PTDF is then
-    Z = F times the keys. `gsk` gives the keys by bus. By default, they follow the generating capacity.
+    The market does not know where in a zone the power is generated. It assumes a generation shift key (GSK): each bus's
+    share of its zone's net position. A zone's PTDF is then Z = F times the keys. `gsk` gives the keys by bus. By
+    default, they follow the generating capacity.
     """
     factors = dict(zip(grid.branches, zonal_factors(grid, gsk).tolist(), strict=True))
-    shifted = dict(zip(grid.branches, Transfers(grid).shift_flows.tolist(), strict=True))
+    shift_flows = dict(zip(grid.branches, Transfers(grid).shift_flows.tolist(), strict=True))
     add_zones(m, grid)  # the devices, the balances and net_position
     add_island_balances(m, grid)
     rated = [k for k, line in grid.branches.items() if line.rating_mva < inf]
@@ -31,7 +32,7 @@ def build(m: Model, grid: Grid, *, gsk: Mapping[Label, float] | None = None) -> 
     @m.Constraint(rated, doc=r"f_k = \sum_z Z_{kz} \, N_z + f^0_k")
     def distribution(m: Model, k: Label) -> Relation:
         expected = sum(share * m.net_position[z] for share, z in zip(factors[k], m.zones, strict=True))
-        return m.market_flow[k] - expected == shifted[k]
+        return m.market_flow[k] - expected == shift_flows[k]
 
     @m.Constraint(rated, doc=r"-\overline{f}_k \le f_k \le \overline{f}_k")
     def line_limit(m: Model, k: Label) -> Relation:

@@ -1,7 +1,6 @@
 """LinDistFlow, by Baran and Wu (1989): DistFlow without its losses. It is the DC model of feeders."""
 
 from math import radians
-from typing import Any
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from opflab.models.ac_branch_flow import add_balance_and_limits
 from opflab.models.devices import add_devices
 from opflab.models.machinery.base import Doc, Model, Quantity, Relation
 from opflab.models.machinery.declaring import formulation
-from opflab.models.machinery.operating_point import with_ac_flows
+from opflab.models.machinery.operating_point import NetworkFields, with_ac_flows
 from opflab.models.machinery.origin import Origin
 from opflab.models.machinery.values import values
 from opflab.models.parts.angles import ANGLE_LIMIT, within_angle_limits
@@ -18,10 +17,11 @@ from opflab.network.elements import Label
 from opflab.network.grid import Grid
 
 
-def _read(m: Model, origin: Origin) -> dict[str, Any]:
+def _read(m: Model, origin: Origin) -> NetworkFields:
     grid = origin.grid
     angles = grid.angles_from(values(m, "angle_across", grid.branches), grid.reference_angles)
-    return with_ac_flows(m, grid, np.sqrt(np.maximum(values(m, "vm_squared", grid.buses), 0)), angles)
+    vm = np.sqrt(np.maximum(values(m, "vm_squared", grid.buses), 0))
+    return with_ac_flows(m, grid, vm, angles)
 
 
 @formulation(
@@ -33,11 +33,15 @@ def _read(m: Model, origin: Origin) -> dict[str, Any]:
     read=_read,
 )
 def build(m: Model, grid: Grid, *, line_limit: str = "apparent") -> None:
-    """It keeps the voltage drop and the reactive power. All is linear, except a limit on apparent power or current."""
+    """A lossless model of a radial feeder, which keeps the voltage drop and the reactive power.
+
+    It is linear, except for a limit on apparent power or current.
+    """
     require_radial(grid)
     add_devices(m, grid)  # p_gen and the rest; supply, demand, q_supply, q_demand and the cost
     add_feeder_variables(m, grid)  # vm_squared with its limits, p_flow and q_flow
-    lines, base = grid.branches, grid.base_mva
+    lines = grid.branches
+    base = grid.base_mva
 
     # Textbooks have no tap and no charging, and then these two are the bus's own voltage and the branch's own flow.
     sending = {k: m.vm_squared[line.from_bus] / line.tap**2 for k, line in lines.items()}

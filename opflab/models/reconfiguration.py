@@ -25,8 +25,8 @@ REMARK = "Any prices are those with the switches fixed."
 def build(m: Model, grid: Grid, *, objective: str = "cost", line_limit: str = "apparent") -> None:
     """DistFlow, in which any branch that `is_switchable` may be open or closed, whether it is in service or not."""
     switchable = [k for k, line in grid.branches.items() if line.is_switchable]
-    if boundless := [i for i, bus in grid.buses.items() if bus.vm_max_pu == inf]:
-        raise CaseError(f"{grid.network.name}: reconfiguration needs a vm_max_pu at bus {listing(boundless)}")
+    if unlimited := [i for i, bus in grid.buses.items() if bus.vm_max_pu == inf]:
+        raise CaseError(f"{grid.network.name}: reconfiguration needs a vm_max_pu at bus {listing(unlimited)}")
     fixed = replace(grid, branches={k: line for k, line in grid.branches.items() if not line.is_switchable})
     require_radial(fixed, "No switch is in that loop, so make one of its branches switchable.")
     add_devices(m, grid)
@@ -41,11 +41,17 @@ def build(m: Model, grid: Grid, *, objective: str = "cost", line_limit: str = "a
 
     @m.Constraint(m.ends, ["closed", "open"], ["min", "max"], doc=Doc(formula, unit="pu", is_internal=True))
     def switch(m: Model, k: Label, side: str, state: str, limit: str) -> Relation:
-        i, seen = getattr(grid.branches[k], f"{side}_bus"), m.end_voltage[k, side]
-        part, share = (seen, closed[k]) if state == "closed" else (m.vm_squared[i] - seen, 1 - closed[k])
+        line = grid.branches[k]
+        i = line.from_bus if side == "from" else line.to_bus
+        if state == "closed":
+            product = m.end_voltage[k, side]  # u |V|²
+            binary = closed[k]
+        else:
+            product = m.vm_squared[i] - m.end_voltage[k, side]  # (1 - u) |V|²
+            binary = 1 - closed[k]
         if limit == "min":  # wider than the bus's own limits, so that those keep their duals
-            return part >= (0.99 * grid.buses[i].vm_min_pu) ** 2 * share
-        return part <= (1.01 * grid.buses[i].vm_max_pu) ** 2 * share
+            return product >= (0.99 * grid.buses[i].vm_min_pu) ** 2 * binary
+        return product <= (1.01 * grid.buses[i].vm_max_pu) ** 2 * binary
 
     add_distflow(m, grid, lambda k, side: m.end_voltage[k, side])
     _add_radiality(m, grid, closed)
@@ -54,8 +60,8 @@ def build(m: Model, grid: Grid, *, objective: str = "cost", line_limit: str = "a
 
 
 def _add_radiality(m: Model, grid: Grid, closed: dict[Label, Quantity]) -> None:
-    """The closed branches form one tree for each reference bus."""
-    roots, count = grid.reference_angles, len(grid.buses)
+    """Add the radiality constraints: the closed branches form one tree for each reference bus."""
+    roots = grid.reference_angles
 
     # Each closed branch feeds one of its ends, and each bus except the roots is fed by one branch.
     m.feeds = pyo.Var(m.ends, within=pyo.Binary, initialize=0, doc=Doc("", r"\beta_{ki}"))
@@ -66,9 +72,11 @@ def _add_radiality(m: Model, grid: Grid, closed: dict[Label, Quantity]) -> None:
 
     @m.Constraint(m.buses, doc=Doc(r"\sum_k \beta_{ki} = 1 \text{, or 0 at a root}", unit="", is_internal=True))
     def one_parent(m: Model, i: Label) -> Relation:
-        return unless_true(sum(m.feeds[end] for end in ends_at(grid, i)) == int(i not in roots))
+        parents = sum(m.feeds[end] for end in ends_at(grid, i))
+        return unless_true(parents == (0 if i in roots else 1))
 
-    # That still allows a ring that is cut off and supplies itself. So send each bus a made-up good from a root.
+    # That still allows a ring that is cut off and supplies itself. So a root sends each bus a fictitious good:
+    # these are the single-commodity flow constraints.
     m.good = pyo.Var(m.branches, initialize=0, doc=Doc("", "g_k"))
 
     formula = r"\sum_{k \to i} g_k - \sum_{i \to k} g_k = 1 / n"
@@ -76,7 +84,8 @@ def _add_radiality(m: Model, grid: Grid, closed: dict[Label, Quantity]) -> None:
     @m.Constraint([i for i in grid.buses if i not in roots], doc=Doc(formula, unit="", is_internal=True))
     def connected(m: Model, i: Label) -> Relation:
         arriving = sum(m.good[k] for k in grid.branches_into[i])
-        return arriving - sum(m.good[k] for k in grid.branches_out_of[i]) == 1 / count
+        leaving = sum(m.good[k] for k in grid.branches_out_of[i])
+        return arriving - leaving == 1 / len(grid.buses)
 
     @m.Constraint(m.ends, doc=Doc(r"-\beta_{ki} \le g_k \le \beta_{kj}", unit="", is_internal=True))
     def good_if_fed(m: Model, k: Label, side: str) -> Relation:

@@ -16,7 +16,7 @@ from opflab.solvers import declare_semidefinite
 
 @formulation("sdp", title="SDP relaxation", **RELAXATION)
 def build(m: Model, grid: Grid, *, objective: str = "cost", line_limit: str = "apparent") -> None:
-    """W = V Vᴴ is semidefinite and has rank one. The relaxation keeps the first, and drops the second.
+    """The SDP relaxation. W = V Vᴴ is semidefinite and has rank one: it keeps the first, and drops the second.
 
     A matrix for all buses would be slow. It is enough that the block of each clique of a chordal graph that holds the
     network is semidefinite: the missing entries can then be filled in. For two buses, that is the cone of `socp`.
@@ -27,14 +27,19 @@ def build(m: Model, grid: Grid, *, objective: str = "cost", line_limit: str = "a
     add_cones(m, grid, [clique for clique in cliques if len(clique) == 2])
 
     large = {c: clique for c, clique in enumerate(cliques) if len(clique) > 2}
-    entries = [(c, *at) for c in large for at in combinations_with_replacement(range(2 * len(large[c])), 2)]
+    entries = [  # the upper triangle of each clique's real matrix
+        (c, row, column)
+        for c, clique in large.items()
+        for row, column in combinations_with_replacement(range(2 * len(clique)), 2)
+    ]
 
     @m.Expression(entries, doc=r"W_c \succeq 0 \quad \text{for each clique } c")
     def semidefinite(m: Model, c: int, row: int, column: int) -> Quantity:
         """Solvers take real matrices, and W is semidefinite when [[Re W, -Im W], [Im W, Re W]] is."""
         size = len(large[c])
         real, imaginary = product(m, large[c][row % size], large[c][column % size])
-        return real if (row < size) == (column < size) else -imaginary
+        is_diagonal_block = (row < size) == (column < size)
+        return real if is_diagonal_block else -imaginary
 
     declare_semidefinite(m.semidefinite)
     add_balance_and_limits(m, grid, line_limit)
@@ -42,12 +47,17 @@ def build(m: Model, grid: Grid, *, objective: str = "cost", line_limit: str = "a
 
 
 def _cliques(grid: Grid) -> list[tuple[Label, ...]]:
-    """The bags of a tree decomposition, less those that lie inside another."""
+    """The maximal cliques of a chordal graph that holds the network.
+
+    They are the bags of a tree decomposition, without those that lie inside another.
+    """
     import networkx  # slow to import, and seldom needed
 
-    graph = networkx.Graph([(grid.position[k.from_bus], grid.position[k.to_bus]) for k in grid.branches.values()])
-    buses, bags = list(grid.buses), []
+    position = grid.position
+    graph = networkx.Graph([(position[line.from_bus], position[line.to_bus]) for line in grid.branches.values()])
+    bags = []
     for island in networkx.connected_components(graph):
-        tree = networkx.approximation.treewidth_min_fill_in(graph.subgraph(island).copy())[1]
+        _, tree = networkx.approximation.treewidth_min_fill_in(graph.subgraph(island).copy())
         bags += [sorted(bag) for bag in tree if not any(bag < other for other in tree[bag])]
+    buses = list(grid.buses)
     return [tuple(buses[n] for n in bag) for bag in sorted(bags)]

@@ -15,8 +15,9 @@ from opflab.network.grid import Grid
 
 @formulation("socp", title="SOCP relaxation", **RELAXATION)
 def build(m: Model, grid: Grid, *, objective: str = "cost", line_limit: str = "apparent") -> None:
-    """True voltages give |Wij|² = Wii Wjj on each line, and angles that add up to 0 round each loop.
+    """The SOCP relaxation, in the products W = V Vᴴ.
 
+    True voltages give |Wij|² = Wii Wjj on each line, and angles that add up to 0 round each loop.
     The relaxation turns the equation into an inequality, and forgets the loops. A radial feeder has none to forget.
     """
     add_devices(m, grid)
@@ -28,6 +29,7 @@ def build(m: Model, grid: Grid, *, objective: str = "cost", line_limit: str = "a
 
 
 def add_cones(m: Model, grid: Grid, pairs: Collection[tuple[Label, ...]]) -> None:
+    """Add the flows with Ohm's law, and the cone |Wij|² ≤ Wii Wjj for each of these pairs of buses."""
     cables = short_cables(grid, pairs)
     add_linear_flows(m, grid, set(cables.values()))
     add_cables(m, grid, list(cables.values()))

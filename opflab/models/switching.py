@@ -25,7 +25,7 @@ PRICES_REMARK = "The prices are those with every yes-or-no decision fixed."
     remark=PRICES_REMARK,
 )
 def build(m: Model, grid: Grid, *, max_open: int | None = None) -> None:
-    """Any branch that `is_switchable` may be opened, up to `max_open` of them."""
+    """The DC-OPF, in which any branch that `is_switchable` may be opened, up to `max_open` of them."""
     if max_open is not None and not (hasattr(max_open, "__index__") and max_open >= 0):
         raise CaseError(f"max_open is {max_open!r}, and must be a whole number of branches")
     switchable = [k for k, line in grid.branches.items() if line.is_switchable]
@@ -38,7 +38,7 @@ def build(m: Model, grid: Grid, *, max_open: int | None = None) -> None:
 
 
 def add_switched_network(m: Model, grid: Grid, on: Mapping[Label, Quantity]) -> None:
-    """The DC-OPF, in which these branches obey Ohm's law when `on` is 1, and carry nothing when it is 0."""
+    """Write the DC-OPF, in which these branches obey Ohm's law when `on` is 1, and carry nothing when it is 0."""
     dc.build.write(m, grid)
     for rows in (m.ohms_law, m.angle_limit):
         for k in on.keys() & rows.keys():
@@ -54,8 +54,14 @@ def add_switched_network(m: Model, grid: Grid, on: Mapping[Label, Quantity]) -> 
 
     @m.Constraint(list(on), [1, -1], doc=Doc(formula, is_internal=True))
     def ohms_law_if_on(m: Model, k: Label, sign: int) -> Relation:
-        line, shift = grid.branches[k], radians(grid.branches[k].shift_deg)
-        b, flow = (grid.base_mva / (line.x_pu * line.tap), m.flow[k]) if line.x_pu else (grid.typical_mw, 0)
+        line = grid.branches[k]
+        shift = radians(line.shift_deg)
+        if line.x_pu == 0:  # it ties the two angles together, whatever it carries
+            b = grid.typical_mw
+            flow = 0
+        else:
+            b = grid.base_mva / (line.x_pu * line.tap)
+            flow = m.flow[k]
         big_m = MARGIN * abs(b) * (m.switch_bound["angle", k] + abs(shift))
         return sign * (flow - b * (across(k) - shift)) - big_m * (1 - on[k]) <= 0
 
@@ -70,4 +76,5 @@ def add_switched_network(m: Model, grid: Grid, on: Mapping[Label, Quantity]) -> 
         limit = radians(grid.branches[k].angle_max_deg if sign == 1 else -grid.branches[k].angle_min_deg)
         if limit == inf:
             return pyo.Constraint.Skip
-        return sign * across(k) - (MARGIN * m.switch_bound["angle", k] + abs(limit)) * (1 - on[k]) <= limit
+        big_m = MARGIN * m.switch_bound["angle", k] + abs(limit)
+        return sign * across(k) - big_m * (1 - on[k]) <= limit

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pyomo.environ as pyo
 
-from opflab.models.machinery.base import Doc, Model, Quantity
+from opflab.models.machinery.base import Doc, Model, Quantity, entries_of
 from opflab.models.machinery.values import values
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
@@ -16,6 +16,7 @@ SUPPLIES: dict[str, int] = {}  # it carries power, and offers none
 
 
 def add_active(m: Model, grid: Grid) -> Iterator[tuple[Label, Quantity]]:
+    """Add each line's flow and losses, and yield what it puts into the bus at each end."""
     if not (lines := grid.dc_lines):
         return
     m.dc_lines = pyo.Set(initialize=list(lines), dimen=1)
@@ -42,7 +43,7 @@ def add_active(m: Model, grid: Grid) -> Iterator[tuple[Label, Quantity]]:
 
 
 def add_reactive(m: Model, grid: Grid) -> Iterator[tuple[Label, Quantity]]:
-    """No reactive power crosses the line. Each converter supplies its own."""
+    """Add the reactive power of each converter. None crosses the line."""
     if not (lines := grid.dc_lines):
         return
     limits = {(n, "from"): (line.q_from_min_mvar, line.q_from_max_mvar) for n, line in lines.items()}
@@ -50,7 +51,9 @@ def add_reactive(m: Model, grid: Grid) -> Iterator[tuple[Label, Quantity]]:
     formula = r"\underline{q}_n \le q_n \le \overline{q}_n"
     m.q_converter = pyo.Var(list(limits), bounds=limits, doc=Doc("MVAr", "q_n", formula))
     may_cancel(m.q_converter)
-    yield from ((getattr(lines[n], f"{end}_bus"), m.q_converter[n, end]) for n, end in limits)
+    for n, end in limits:
+        bus = lines[n].from_bus if end == "from" else lines[n].to_bus
+        yield bus, m.q_converter[n, end]
 
 
 def cost(m: Model, grid: Grid) -> Quantity:
@@ -58,11 +61,15 @@ def cost(m: Model, grid: Grid) -> Quantity:
 
 
 def losses(m: Model) -> Quantity:
-    return sum(vars(m).get("dc_loss", {}).values())
+    """The losses of all DC lines together, in MW."""
+    return sum(entries_of(m, "dc_loss").values())
 
 
-def read(m: Model, grid: Arrays, with_reactive: bool) -> np.ndarray:
-    labels = grid.labels["dc_lines"]
-    sent, ends = values(m, "dc_flow", labels), [(n, end) for n in labels for end in ("from", "to")]
+def read(m: Model, arrays: Arrays, with_reactive: bool) -> np.ndarray:
+    """The power that enters each line, with a column for its from end and one for its to end."""
+    labels = arrays.labels["dc_lines"]
+    into_from = values(m, "dc_flow", labels)
+    into_to = values(m, "dc_loss", labels) - into_from
+    ends = [(n, end) for n in labels for end in ("from", "to")]
     q = values(m, "q_converter", ends).reshape(-1, 2) if with_reactive else 0
-    return np.c_[sent, values(m, "dc_loss", labels) - sent] - 1j * q
+    return np.c_[into_from, into_to] - 1j * q

@@ -16,6 +16,7 @@ SUPPLIES = {"p_import": 1, "p_export": -1}
 
 
 def add_active(m: Model, grid: Grid) -> Iterator[tuple[Label, Quantity]]:
+    """Add what each connection buys, `p_import`, and what it sells, `p_export`."""
     pccs = grid.grid_connections
     m.grid_connections = pyo.Set(initialize=list(pccs), dimen=1)
     doc = Doc("MW", "p^{in}_c", r"0 \le p^{in}_c \le \overline{p}^{in}_c")
@@ -26,6 +27,7 @@ def add_active(m: Model, grid: Grid) -> Iterator[tuple[Label, Quantity]]:
 
 
 def add_reactive(m: Model, grid: Grid) -> Iterator[tuple[Label, Quantity]]:
+    """Add the reactive power `q_import` that each connection takes from the larger grid."""
     pccs = grid.grid_connections
     doc = Doc("MVAr", "q_c", r"\underline{q}_c \le q_c \le \overline{q}_c")
     m.q_import = pyo.Var(m.grid_connections, bounds=lambda m, c: (pccs[c].q_min_mvar, pccs[c].q_max_mvar), doc=doc)
@@ -34,12 +36,14 @@ def add_reactive(m: Model, grid: Grid) -> Iterator[tuple[Label, Quantity]]:
 
 
 def cost(m: Model, grid: Grid) -> Quantity:
+    """What is paid per hour for imports, less what is earned by exports."""
     pccs = grid.grid_connections.items()
     return sum(pcc.buy_per_mwh * m.p_import[c] - pcc.sell_per_mwh * m.p_export[c] for c, pcc in pccs)
 
 
-def read(m: Model, grid: Arrays, with_reactive: bool) -> np.ndarray:
-    labels = grid.labels["grid_connections"]
+def read(m: Model, arrays: Arrays, with_reactive: bool) -> np.ndarray:
+    """What each connection buys, as MW + j MVAr. It is negative when it sells."""
+    labels = arrays.labels["grid_connections"]
     bought = values(m, "p_import", labels) - values(m, "p_export", labels)
     q = values(m, "q_import", labels) if with_reactive else 0
-    return snapped(bought, 0, grid.grid_connections.p_max_mw, grid.typical_mw) + 1j * q
+    return snapped(bought, 0, arrays.grid_connections.p_max_mw, arrays.typical_mw) + 1j * q

@@ -19,11 +19,12 @@ SUPPLIES = {"p_discharge": 1, "p_charge": -1}
 
 
 def is_used(grid: Grid) -> bool:
-    """One period alone has no energy to draw on, so there the storage is idle."""
+    """Whether the model has variables for storage. Outside a schedule it has no energy to draw on, and is idle."""
     return grid.is_period and bool(grid.storage)
 
 
 def add_active(m: Model, grid: Grid) -> Iterator[tuple[Label, Quantity]]:
+    """Add `p_charge` and `p_discharge` for each storage unit."""
     if not is_used(grid):
         return iter(())
     stores = grid.storage
@@ -38,6 +39,7 @@ def add_active(m: Model, grid: Grid) -> Iterator[tuple[Label, Quantity]]:
 
 
 def add_reactive(m: Model, grid: Grid) -> Iterator[tuple[Label, Quantity]]:
+    """Add `q_storage`, the reactive power of each storage unit's converter."""
     if not is_used(grid):
         return iter(())
     limits = {s: (store.q_min_mvar, store.q_max_mvar) for s, store in grid.storage.items()}
@@ -47,50 +49,59 @@ def add_reactive(m: Model, grid: Grid) -> Iterator[tuple[Label, Quantity]]:
 
 
 def cost(m: Model, grid: Grid) -> Quantity:
-    return sum(store.cost_per_mwh * m.p_discharge[s] for s, store in grid.storage.items() if is_used(grid))
+    """The cost per hour of discharging."""
+    if not is_used(grid):
+        return 0
+    return sum(store.cost_per_mwh * m.p_discharge[s] for s, store in grid.storage.items())
 
 
 def add_energy(m: Model, horizon: Horizon) -> None:
-    """`energy[s, t]` is what storage s holds at the end of period t. It is also called the state of charge."""
-    stores, first, last = horizon.storage, horizon.labels[0], horizon.labels[-1]
-    every = [(s, t) for s in stores for t in horizon.labels]
+    """Add the state of charge and its balance. `energy[s, t]` is what storage s holds at the end of period t."""
+    stores = horizon.storage
+    first, last = horizon.labels[0], horizon.labels[-1]
+    keys = [(s, t) for s in stores for t in horizon.labels]
     doc = Doc("MWh", "e_{s,t}", r"0 \le e_{s,t} \le \overline{e}_s")
-    m.energy = pyo.Var(every, bounds=lambda m, s, t: (0, stores[s][t].energy_max_mwh), doc=doc)
+    m.energy = pyo.Var(keys, bounds=lambda m, s, t: (0, stores[s][t].energy_max_mwh), doc=doc)
 
-    def at_start(s: Label, t: Time) -> Quantity:
+    def energy_before(s: Label, t: Time) -> Quantity:
         if t != first:
             return m.energy[s, horizon.before[t]]
-        return m.energy[s, last] if isnan(stores[s][t].initial_mwh) else stores[s][t].initial_mwh  # blank is cyclic
+        initial_mwh = stores[s][t].initial_mwh
+        is_cyclic = isnan(initial_mwh)  # it starts with what it has at the end
+        return m.energy[s, last] if is_cyclic else initial_mwh
 
     # The energy balance. Its dual, without the sign, is the value of one more MWh in store.
     formula = r"e_{s,t} = (1 - \sigma_s)^{h_t} \, e_{s,t-1} + h_t \, (\eta^c_s \, p^c_{s,t} - p^d_{s,t} / \eta^d_s)"
 
-    @m.Constraint(every, doc=Doc(formula, unit="MWh"))
+    @m.Constraint(keys, doc=Doc(formula, unit="MWh"))
     def energy_balance(m: Model, s: Label, t: Time) -> Relation:
-        store, hours, now = stores[s][t], horizon.hours[t], m.period[t]
-        kept = (1 - store.self_discharge_per_h) ** hours * at_start(s, t)
+        store = stores[s][t]
+        hours = horizon.hours[t]
+        kept = (1 - store.self_discharge_per_h) ** hours * energy_before(s, t)
         if not store.in_service:
             return m.energy[s, t] - kept == 0
-        gained = hours * store.charge_efficiency * now.p_charge[s]
-        given = hours / store.discharge_efficiency * now.p_discharge[s]
-        return m.energy[s, t] - kept - gained + given == 0
+        charged = hours * store.charge_efficiency * m.period[t].p_charge[s]
+        discharged = hours / store.discharge_efficiency * m.period[t].p_discharge[s]
+        return m.energy[s, t] - kept - charged + discharged == 0
 
     @m.Constraint(list(stores), doc=Doc(r"e_{s,T} \ge e^{final}_s", unit="MWh"))
     def final_energy(m: Model, s: Label) -> Relation:
-        return m.energy[s, last] >= stores[s][last].final_mwh if stores[s][last].final_mwh else pyo.Constraint.Skip
+        final_mwh = stores[s][last].final_mwh
+        return m.energy[s, last] >= final_mwh if final_mwh else pyo.Constraint.Skip
 
-    candidates = [(s, t) for s, t in every if is_candidate(stores[s][t])]
+    candidates = [(s, t) for s, t in keys if is_candidate(stores[s][t])]
 
     @m.Constraint(candidates, doc=Doc(r"e_{s,t} \le y_s \overline{e}_s", unit="MWh"))
     def energy_if_built(m: Model, s: Label, t: Time) -> Relation:
-        most = stores[s][t].energy_max_mwh
-        return m.energy[s, t] - most * m.storage_built[s] <= 0 if most < inf else pyo.Constraint.Skip
+        capacity = stores[s][t].energy_max_mwh
+        return m.energy[s, t] - capacity * m.storage_built[s] <= 0 if capacity < inf else pyo.Constraint.Skip
 
 
-def read(m: Model, grid: Arrays, with_reactive: bool) -> np.ndarray:
-    labels = grid.labels["storage"]
+def read(m: Model, arrays: Arrays, with_reactive: bool) -> np.ndarray:
+    """What each storage unit discharges, as MW + j MVAr. It is negative when it charges."""
+    labels = arrays.labels["storage"]
     if not (labels and is_used(origin_of(m).grid)):
         return np.zeros(len(labels), dtype=complex)
     discharged = values(m, "p_discharge", labels) - values(m, "p_charge", labels)
     q = values(m, "q_storage", labels) if with_reactive else 0
-    return snapped(discharged, 0, grid.storage.p_max_mw, grid.typical_mw) + 1j * q
+    return snapped(discharged, 0, arrays.storage.p_max_mw, arrays.typical_mw) + 1j * q

@@ -1,8 +1,10 @@
-"""The words in which builders are written."""
+"""The types and the small helpers that every builder uses."""
 
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import pyomo.environ as pyo
+from pyomo.core.base.component import Component
+from pyomo.core.base.suffix import SuffixDirection
 
 from opflab.solvers import Expression
 
@@ -28,19 +30,34 @@ class Doc(str):
         cls, text: str, symbol: str = "", limits: str = "", unit: str = "MW", is_internal: bool = False
     ) -> "Doc":
         doc = super().__new__(cls, text)
-        doc.symbol, doc.limits, doc.unit, doc.is_internal = symbol, limits, unit, is_internal
+        doc.symbol = symbol
+        doc.limits = limits
+        doc.unit = unit
+        doc.is_internal = is_internal
         return doc
 
     @classmethod
-    def of(cls, component: Any) -> "Doc":
+    def of(cls, component: Component) -> "Doc":
+        """The `doc` of any component, also of one that has a plain string or none."""
         return component.doc if isinstance(component.doc, Doc) else cls(component.doc or "")
 
 
 def unless_true(relation: Relation) -> Relation:
-    """A relation between two numbers is no constraint."""
+    """Turn True into `Constraint.Skip` and False into `Constraint.Infeasible`. Any other relation stays as it is.
+
+    A relation without variables is a plain bool, which Pyomo does not accept from a rule.
+    """
     if isinstance(relation, bool):
         return pyo.Constraint.Skip if relation else pyo.Constraint.Infeasible
     return relation
+
+
+def entries_of(m: Model, name: str) -> pyo.Component:
+    """The indexed component with this name, or an empty dictionary if the model has none.
+
+    It is much faster than `getattr` with a default, for which Pyomo raises an error and Python catches it.
+    """
+    return vars(m).get(name, {})
 
 
 def minimise(m: Model, name: str, expression: Quantity, unit: str) -> None:
@@ -51,19 +68,22 @@ def minimise(m: Model, name: str, expression: Quantity, unit: str) -> None:
 
 
 class DualSuffix(pyo.Suffix):
-    """Asks another solver for the duals only while no variable is an integer. It would fail if it had none to give."""
+    """The suffix `dual`, which asks another solver for duals only while no variable is an integer.
+
+    With integers the solver has none to give, and the solve would fail.
+    """
 
     def __init__(self) -> None:
         super().__init__(direction=pyo.Suffix.IMPORT)
 
     @property
-    def direction(self) -> Any:
+    def direction(self) -> SuffixDirection:
         variables = self.model().component_data_objects(pyo.Var) if self.model() is not None else ()
         has_integers = any(variable.is_integer() and not variable.fixed for variable in variables)
         return pyo.Suffix.LOCAL if has_integers else super().direction
 
     @direction.setter
-    def direction(self, direction: Any) -> None:
+    def direction(self, direction: SuffixDirection) -> None:
         pyo.Suffix.direction.fset(self, direction)
 
     def import_enabled(self) -> bool:

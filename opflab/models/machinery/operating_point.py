@@ -1,6 +1,6 @@
 """Reads the operating point out of a solved model, by the names that all formulations share."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -13,16 +13,23 @@ from opflab.physics.arrays import Arrays, OperatingPoint
 from opflab.physics.levels import Physics
 from opflab.physics.transfers import Transfers
 
+# The fields of an `OperatingPoint` that describe the network, by name: its voltages and its flows.
+NetworkFields: TypeAlias = dict[str, Any]
+
 
 def read_point(m: Model, arrays: Arrays) -> OperatingPoint:
+    """The power of every device, and the voltages and flows, in a solved model."""
     origin = origin_of(m)
-    powers = {table: kind.read(m, arrays, origin.physics > Physics.DC) for table, kind in KINDS.items()}
+    with_reactive = origin.physics > Physics.DC
+    powers = {table: kind.read(m, arrays, with_reactive) for table, kind in KINDS.items()}
     powers["injections"] = arrays.injections.p_mw + 1j * arrays.injections.q_mvar
-    return OperatingPoint(**powers, **(origin.traits.read or read_network)(m, origin))
+    read = origin.traits.read or read_network
+    return OperatingPoint(**powers, **read(m, origin))
 
 
-def read_network(m: Model, origin: Origin) -> dict[str, Any]:
-    grid, names = origin.grid, record_of(m).components or m.component_map()
+def read_network(m: Model, origin: Origin) -> NetworkFields:
+    """The voltages and flows of a model whose variables have the usual names."""
+    grid = origin.grid
     if origin.physics == Physics.COPPER_PLATE:
         return lossless(grid, np.full(len(grid.branches), np.nan))
     if origin.physics == Physics.TRANSPORT:
@@ -31,6 +38,7 @@ def read_network(m: Model, origin: Origin) -> dict[str, Any]:
         flows = values(m, "flow", grid.branches)
         has_angles = "theta" in record_of(m).components  # a user's own may have another reference, or other units
         return lossless(grid, flows, values(m, "theta", grid.buses) if has_angles else grid.dc_angles(flows))
+    names = record_of(m).components or m.component_map()
     if "theta" in names:
         return with_ac_flows(m, grid, values(m, "vm", grid.buses), values(m, "theta", grid.buses))
     phasors = values(m, "v", grid.buses) + 1j * values(m, "w", grid.buses)
@@ -38,17 +46,22 @@ def read_network(m: Model, origin: Origin) -> dict[str, Any]:
 
 
 def flows_of_injections(m: Model, grid: Grid) -> np.ndarray:
-    """By the DC power flow, for a model that does not write them all."""
+    """The flows that the variable `injection` causes, by the DC power flow. For a model that does not write them all."""
     transfers = Transfers(grid)
     return transfers.flows(values(m, "injection", grid.buses)) + transfers.shift_flows
 
 
-def lossless(grid: Grid, flows: np.ndarray, angles: Any = np.nan) -> dict[str, Any]:
+def lossless(grid: Grid, flows: np.ndarray, angles: np.ndarray | float = np.nan) -> NetworkFields:
+    """A network at 1 pu, in which all that enters a branch leaves it at the other end."""
     flat = np.ones(len(grid.buses))
     return {"vm_pu": flat, "va_rad": flat * angles, "into_from": flows + 0j, "into_to": -flows + 0j}
 
 
-def with_ac_flows(m: Model, grid: Grid, vm: np.ndarray, angles: np.ndarray) -> dict[str, Any]:
-    ends = {side: [(k, side) for k in grid.branches] for side in ("from", "to")}
-    flows = {f"into_{side}": values(m, "p_flow", at) + 1j * values(m, "q_flow", at) for side, at in ends.items()}
-    return {"vm_pu": vm, "va_rad": angles, **flows}
+def with_ac_flows(m: Model, grid: Grid, vm: np.ndarray, angles: np.ndarray) -> NetworkFields:
+    """A network at these voltages, with the model's `p_flow` and `q_flow`."""
+
+    def power_into(side: str) -> np.ndarray:
+        ends = [(k, side) for k in grid.branches]
+        return values(m, "p_flow", ends) + 1j * values(m, "q_flow", ends)
+
+    return {"vm_pu": vm, "va_rad": angles, "into_from": power_into("from"), "into_to": power_into("to")}

@@ -1,46 +1,62 @@
-"""Scaling behind the model: its equations stay in MW, and solvers see numbers near 1."""
+"""Gives a model its scaling factors, so that its equations stay in MW and solvers see numbers near 1."""
 
 from statistics import median
-from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.base.component import Component
 
 from opflab.models.machinery.base import Doc, Model
 from opflab.models.machinery.origin import origin_of
 from opflab.network.grid import Grid
 
 
-def add_scaling(m: Model, built: list[Any], grid: Grid) -> None:
+def add_scaling(m: Model, built: list[Component], grid: Grid) -> None:
     """Fill in Pyomo's `scaling_factor` suffix, by the unit of each component and the size of this network's powers."""
-    mw, money = grid.typical_mw, grid.typical_mw * _typical_price(grid)
-    by_unit = {"MW": 1 / mw, "MVAr": 1 / mw, "MVA": 1 / mw, "MVA²": 1 / mw**2, "pu²": 100.0, "per hour": 1 / money}
-    by_unit |= {"MWh": 1 / mw, "t": 1 / mw, "in all": 1 / money}
-    factors = m.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
-    for part in built:
-        if part.ctype is pyo.Objective:
-            factors[part] = 10 * by_unit.get(part.doc, 1.0)
-        elif part.ctype in (pyo.Var, pyo.Constraint):
-            unit = part.doc if part.ctype is pyo.Var else Doc.of(part).unit
-            factors.set_value(part, by_unit.get(unit, 1.0), expand=False)
+    factor_by_unit = _factors_by_unit(grid)
+    m.scaling_factor = factors = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    for component in built:
+        if component.ctype is pyo.Objective:
+            factors[component] = 10 * factor_by_unit.get(component.doc, 1.0)
+        elif component.ctype in (pyo.Var, pyo.Constraint):
+            unit = component.doc if component.ctype is pyo.Var else Doc.of(component).unit
+            factors.set_value(component, factor_by_unit.get(unit, 1.0), expand=False)
     if hasattr(m, "line_limit") and Doc.of(m.line_limit).unit == "MVA²":
         _scale_squared_limits(m, grid)
 
 
-def _scale_squared_limits(m: Model, grid: Grid) -> None:
-    """The slope of such a row at its limit is twice the rating."""
-    mw, usual, limits = grid.typical_mw, origin_of(m).line_limit, m.line_limit
-    of_line = {
-        k: 1 / (mw if (line.line_limit or usual) == "active" else 2 * mw * (line.rating_mva or 1e-6 * mw))
-        for k, line in grid.branches.items()
+def _factors_by_unit(grid: Grid) -> dict[str, float]:
+    typical_mw = grid.typical_mw
+    typical_cost = typical_mw * _typical_price(grid)
+    return {
+        **dict.fromkeys(("MW", "MVAr", "MVA", "MWh", "t"), 1 / typical_mw),
+        **dict.fromkeys(("per hour", "in all"), 1 / typical_cost),
+        "MVA²": 1 / typical_mw**2,
+        "pu²": 100.0,
     }
-    m.scaling_factor.update((limit, of_line[k]) for (k, _), limit in limits.items())
+
+
+def _scale_squared_limits(m: Model, grid: Grid) -> None:
+    """Scale each limit P² + Q² ≤ S² by its own rating S, since its slope at the limit is 2 S."""
+    typical_mw = grid.typical_mw
+    default_kind = origin_of(m).line_limit
+    factors = {}
+    for k, line in grid.branches.items():
+        if (line.line_limit or default_kind) == "active":  # this kind is not squared
+            factors[k] = 1 / typical_mw
+        else:
+            rating = line.rating_mva or 1e-6 * typical_mw
+            factors[k] = 1 / (2 * typical_mw * rating)
+    m.scaling_factor.update((limit, factors[k]) for (k, _), limit in m.line_limit.items())
 
 
 def _typical_price(grid: Grid) -> float:
+    """The median size of the marginal costs, without those that are 0."""
     prices = [pcc.buy_per_mwh for pcc in grid.grid_connections.values()]
     for unit in grid.generators.values():
         terms, points = unit.p_cost
         prices.append(sum(degree * c * grid.typical_mw ** (degree - 1) for degree, c in terms if degree))
         if points:
-            prices.append((points[-1][1] - points[0][1]) / (points[-1][0] - points[0][0]))
+            first_mw, first_cost = points[0]
+            last_mw, last_cost = points[-1]
+            prices.append((last_cost - first_cost) / (last_mw - first_mw))
     return median([abs(price) for price in prices if price] or [1.0])

@@ -1,7 +1,7 @@
 """The signature and the docstring of `opflab.models.<name>.build`, as a user calls it."""
 
+from collections.abc import Mapping
 from inspect import Parameter, Signature
-from typing import Any
 
 from opflab.models.machinery.origin import Traits
 from opflab.physics.levels import Physics
@@ -16,7 +16,7 @@ Returns:
     The Pyomo model, or the block. It is the same as that of `opflab.build(network, "{name}", ...)`.
 
 Example:
-    >>> net = opflab.load_case("two_bus"){needs}
+    >>> net = opflab.load_case("two_bus"){setup}
     >>> list(opflab.models.{name}.build(net).buses)
     [1, 2]
 """
@@ -26,13 +26,28 @@ MEANINGS = {
 }
 
 
-def usage(called: Signature, summary: str | None, traits: Traits, defaults: dict[str, Any]) -> tuple[Signature, str]:
-    """An option of one formulation alone is explained in its summary."""
+def usage(
+    called: Signature, summary: str | None, traits: Traits, defaults: Mapping[str, object]
+) -> tuple[Signature, str]:
+    """The signature `called` with each option by name in place of `**options`, and the docstring that goes with it.
+
+    An option that only one formulation has is explained in its `summary`.
+    """
     network, block, _ = called.parameters.values()
-    parameters = [network, block, *(Parameter(name, block.kind, default=value) for name, value in defaults.items())]
+    options = [Parameter(name, block.kind, default=value) for name, value in defaults.items()]
+    signature = called.replace(parameters=[network, block, *options])
+
     meanings = MEANINGS | {"objective": f"What to minimise: {', '.join(traits.objectives)}."}
-    options = "".join(f"    {name}: {meanings.get(name, 'See above.')}\n" for name in defaults)
-    needs = '\n    >>> net.buses["zone"] = ["north", "south"]' * (traits.physics == Physics.ZONAL)
-    needs += '\n    >>> net.generators["build_cost_per_h"] = [None, 100]' * traits.with_candidates
-    text = DOCSTRING.format(summary=summary, options=options, name=traits.name, needs=needs)
-    return called.replace(parameters=parameters), text
+    option_lines = "".join(f"    {name}: {meanings.get(name, 'See above.')}\n" for name in defaults)
+    docstring = DOCSTRING.format(summary=summary, options=option_lines, name=traits.name, setup=_example_setup(traits))
+    return signature, docstring
+
+
+def _example_setup(traits: Traits) -> str:
+    """The lines of the example that give the network the data that this formulation needs."""
+    lines = []
+    if traits.physics == Physics.ZONAL:
+        lines.append('net.buses["zone"] = ["north", "south"]')
+    if traits.with_candidates:
+        lines.append('net.generators["build_cost_per_h"] = [None, 100]')
+    return "".join(f"\n    >>> {line}" for line in lines)

@@ -1,7 +1,6 @@
 """The values of a model's variables: where a solver starts, and what it found."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Hashable, Iterable
 
 import numpy as np
 import pyomo.environ as pyo
@@ -18,8 +17,9 @@ def start_between(low: float, high: float, typical_mw: float) -> float:
     return (low + high) / 2 if is_limited else min(max(0.0, low), high)
 
 
-def values(m: Model, name: str, keys: Iterable[Any]) -> np.ndarray:
-    component: Any = getattr(m, name, None)
+def values(m: Model, name: str, keys: Iterable[Hashable]) -> np.ndarray:
+    """These entries of the variable or expression with this name. A variable that has no value gives 0."""
+    component: pyo.Component = getattr(m, name, None)
     keys = list(keys)
     try:
         if not keys or component.ctype is pyo.Var:
@@ -30,9 +30,11 @@ def values(m: Model, name: str, keys: Iterable[Any]) -> np.ndarray:
         raise CaseError(f"To be read as a result, the model needs {needed}.") from None
 
 
-def snapped(numbers: np.ndarray, low: Any, high: Any, typical: float) -> np.ndarray:
-    """Interior-point solvers stop a hair to either side of a limit."""
+def snapped(numbers: np.ndarray, low: np.ndarray | float, high: np.ndarray | float, typical: float) -> np.ndarray:
+    """Move each number that is very near a limit onto it. Interior-point solvers stop just to one side of a limit."""
     if not len(numbers):
         return numbers
     noise = 1e-7 * typical
-    return np.where(abs(numbers - low) < noise, low, np.where(abs(numbers - high) < noise, high, numbers))
+    is_at_low = abs(numbers - low) < noise
+    is_at_high = abs(numbers - high) < noise
+    return np.where(is_at_low, low, np.where(is_at_high, high, numbers))

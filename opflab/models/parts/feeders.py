@@ -12,8 +12,12 @@ ADVICE = 'Take a branch of each loop out of service, or use "socp" or "reconfigu
 
 
 def require_radial(grid: Grid, advice: str = ADVICE) -> None:
-    """A path between two reference buses counts as a loop, which the grid above them closes."""
-    name, tree = grid.network.name, {k for root in grid.islands for k, _, _ in grid.walk(root)}
+    """Refuse a network that has a loop.
+
+    A path between two reference buses counts as a loop, which the grid above them closes.
+    """
+    name = grid.network.name
+    tree = {k for root in grid.islands for k, _, _ in grid.walk(root)}
     if closing := [k for k in grid.branches if k not in tree]:
         raise CaseError(f"{name} is not radial: branch {listing(closing)} closes a loop. {advice}")
     if second := [i for i in grid.reference_angles if i not in grid.islands]:
@@ -21,7 +25,7 @@ def require_radial(grid: Grid, advice: str = ADVICE) -> None:
 
 
 def add_feeder_variables(m: Model, grid: Grid) -> None:
-    """The squared voltages with their limits, and the power into each end of each branch."""
+    """Add the squared voltages with their limits, and the power into each end of each branch."""
     m.vm_squared = pyo.Var(m.buses, bounds=(0, None), initialize=1, doc=Doc("pu", "|V_i|^2"))
     m.ends = pyo.Set(initialize=[(k, side) for k in grid.branches for side in ("from", "to")], dimen=2)
     add_flow_variables(m)

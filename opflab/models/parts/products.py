@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from opflab.models.machinery.base import Doc, Model, Quantity, Relation
-from opflab.models.machinery.operating_point import with_ac_flows
+from opflab.models.machinery.operating_point import NetworkFields, with_ac_flows
 from opflab.models.machinery.origin import Origin
 from opflab.models.machinery.values import values
 from opflab.models.parts.objectives import LOSSES
@@ -22,7 +22,10 @@ TANGENT = r"\mathrm{Im} \, W_{ij} / \mathrm{Re} \, W_{ij}"
 
 
 def add_products(m: Model, grid: Grid, pairs: Iterable[tuple[Label, Label]]) -> None:
-    """`vm_squared` is the diagonal of W, and `w_real` + j `w_imag` its entry for each of these pairs of buses."""
+    """Add the entries of W, with the limits on voltages and angles.
+
+    `vm_squared` is the diagonal of W, and `w_real` + j `w_imag` its entry for each of these pairs of buses.
+    """
     in_order = (sorted(pair, key=grid.position.__getitem__) for pair in pairs)
     m.pairs = pyo.Set(initialize=list(dict.fromkeys(map(tuple, in_order))), dimen=2)
     m.vm_squared = pyo.Var(m.buses, bounds=(0, None), initialize=1, doc=Doc("pu", "|V_i|^2 = W_{ii}"))
@@ -36,7 +39,9 @@ def product(m: Model, i: Label, j: Label) -> tuple[Quantity, Quantity]:
     """The real and imaginary parts of Vi conj(Vj)."""
     if i == j:
         return m.vm_squared[i], 0.0
-    return (m.w_real[i, j], m.w_imag[i, j]) if (i, j) in m.pairs else (m.w_real[j, i], -m.w_imag[j, i])
+    if (i, j) in m.pairs:
+        return m.w_real[i, j], m.w_imag[i, j]
+    return m.w_real[j, i], -m.w_imag[j, i]  # W is Hermitian, so only one of the two entries is a variable
 
 
 def product_value(m: Model, i: Label, j: Label) -> complex:
@@ -44,8 +49,11 @@ def product_value(m: Model, i: Label, j: Label) -> complex:
     return complex(*map(pyo.value, product(m, i, j)))
 
 
-def read_products(m: Model, origin: Origin) -> dict[str, Any]:
-    """A relaxation has an angle across each branch, even where it has none at the buses."""
+def read_products(m: Model, origin: Origin) -> NetworkFields:
+    """The voltage magnitudes and flows of a solved relaxation, and the angle across each branch.
+
+    It has those angles even where it has none at the buses.
+    """
     grid = origin.grid
     vm = np.sqrt(np.maximum(values(m, "vm_squared", grid.buses), 0))
     across = [line.angle_of(product_value(m, line.from_bus, line.to_bus)) for line in grid.branches.values()]
@@ -57,7 +65,7 @@ RELAXATION: dict[str, Any] = {"physics": "near_ac", "objectives": LOSSES, "read"
 
 
 def add_linear_flows(m: Model, grid: Grid, cables: Collection[Label]) -> None:
-    """Ohm's law at each end of each branch, except for the far end of the `cables`: see `add_cables`."""
+    """Add the flows, and Ohm's law at each end of each branch except the far end of the `cables`: see `add_cables`."""
     ends = add_branch_ends(m, grid)
     written = [(k, side) for k, side in ends if side == "from" or k not in cables]
     add_flow_variables(m)
@@ -76,7 +84,7 @@ def add_linear_flows(m: Model, grid: Grid, cables: Collection[Label]) -> None:
 
 
 def add_cuts(m: Model, grid: Grid) -> None:
-    """What the voltage limits and the angle limits say together about W. The AC model has no need of it.
+    """Add the valid inequalities on W that follow from the voltage and angle limits. The AC model has no need of them.
 
     These are the lifted nonlinear cuts of Chen, Atamtürk and Oren, and of Coffrin, Hijazi and Van Hentenryck (2017).
     """
@@ -87,16 +95,19 @@ def add_cuts(m: Model, grid: Grid) -> None:
     @m.Constraint(narrow, ["min", "max"], doc=Doc(formula, unit="pu", is_internal=True))
     def lifted_cut(m: Model, k: Label, side: str) -> Relation:
         """V' is the voltage limit on this side, and V'' the other. The angle is at most δ from the middle."""
-        line, other = grid.branches[k], "max" if side == "min" else "min"
+        line = grid.branches[k]
         i, j = line.from_bus, line.to_bus
-        vi, vj, ui, uj = (getattr(grid.buses[bus], f"vm_{end}_pu") for end in (side, other) for bus in (i, j))
+        minimums = grid.buses[i].vm_min_pu, grid.buses[j].vm_min_pu
+        maximums = grid.buses[i].vm_max_pu, grid.buses[j].vm_max_pu
+        vi, vj = minimums if side == "min" else maximums  # V'
+        ui, uj = maximums if side == "min" else minimums  # V''
         if vi + vj + ui + uj == inf:
             return pyo.Constraint.Skip
         middle = radians(line.angle_max_deg + line.angle_min_deg) / 2
         delta = radians(line.angle_max_deg - line.angle_min_deg) / 2
         real, imaginary = product(m, i, j)
-        along = (vi + ui) * (vj + uj) * (cos(middle) * real + sin(middle) * imaginary)
-        sizes = vj * (vj + uj) * m.vm_squared[i] + vi * (vi + ui) * m.vm_squared[j]
-        return along - cos(delta) * sizes >= cos(delta) * vi * vj * (ui * uj - vi * vj)
+        off_diagonal = (vi + ui) * (vj + uj) * (cos(middle) * real + sin(middle) * imaginary)
+        diagonal = vj * (vj + uj) * m.vm_squared[i] + vi * (vi + ui) * m.vm_squared[j]
+        return off_diagonal - cos(delta) * diagonal >= cos(delta) * vi * vj * (ui * uj - vi * vj)
 
     implied_by(m.lifted_cut, m.voltage_limit, m.angle_limit)

@@ -1,12 +1,10 @@
 """What the zonal markets share: each bus trades through its zone, so all of a zone's buses have one price."""
 
-from typing import Any
-
 import pyomo.environ as pyo
 
 from opflab.models.devices import add_devices
 from opflab.models.machinery.base import Doc, Model, Relation
-from opflab.models.machinery.operating_point import flows_of_injections, lossless
+from opflab.models.machinery.operating_point import NetworkFields, flows_of_injections, lossless
 from opflab.models.machinery.origin import Origin
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
@@ -15,7 +13,10 @@ from opflab.solvers import keep_small
 
 
 def add_zones(m: Model, grid: Grid) -> None:
-    """A zone's `net_position` is its generation less its load, which is what it exports."""
+    """Add the devices, the balance of each bus and each zone, and the zones' net positions.
+
+    A zone's `net_position` is its generation less its load, which is what it exports.
+    """
     zones = zones_of(grid)
     add_devices(m, grid)  # p_gen and the rest, with their limits; supply[i], demand[i] and the cost
     m.zones = pyo.Set(initialize=list(zones), dimen=1)
@@ -32,17 +33,22 @@ def add_zones(m: Model, grid: Grid) -> None:
 
     if grid.dc_lines:  # inside a zone, a DC line could run at no cost and for no reason
         m.dc_trade = pyo.Var(m.dc_lines, initialize=0, doc=Doc("MW", "x_n", is_internal=True))
-        internal = Doc("x_n = f_n", is_internal=True)
-        m.dc_traded = pyo.Constraint(m.dc_lines, rule=lambda m, n: m.dc_trade[n] == m.dc_flow[n], doc=internal)
+
+        @m.Constraint(m.dc_lines, doc=Doc("x_n = f_n", is_internal=True))
+        def dc_traded(m: Model, n: Label) -> Relation:
+            return m.dc_trade[n] == m.dc_flow[n]
+
         keep_small(m.dc_trade)
 
 
 def add_island_balances(m: Model, grid: Grid) -> None:
+    """Add the constraint that the injections in each island add up to 0."""
+
     @m.Constraint(list(grid.islands), doc=r"\sum_i r_i = 0")
     def island_balance(m: Model, root: Label) -> Relation:
         return sum(m.injection[i] for i in grid.islands[root]) == 0
 
 
-def read_real_flows(m: Model, origin: Origin) -> dict[str, Any]:
-    """The model has no flows. These are the ones that its dispatch would cause, by the DC power flow."""
+def read_real_flows(m: Model, origin: Origin) -> NetworkFields:
+    """The flows that the market's dispatch would cause, by the DC power flow. The model itself has none."""
     return lossless(origin.grid, flows_of_injections(m, origin.grid))
