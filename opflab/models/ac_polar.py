@@ -19,7 +19,7 @@ from opflab.physics.idle import idle_voltages
 def build(
     m: Model, grid: Grid, *, objective: str = "cost", line_limit: str = "apparent", hold_active_power: bool = False
 ) -> None:
-    """The polar model: each voltage is a magnitude `vm` and an angle `theta`. G and B are as in the branch flow model."""
+    """The polar model, with magnitudes `vm` and angles `theta`. G and B are as in the branch flow model."""
     add_controls(m, grid)  # tap, shift and shunt, where the tables give them a range
     add_devices(m, grid)  # p_gen and the rest; supply, demand, q_supply, q_demand and the cost
     add_angles(m, grid)  # theta, the reference bus and the angle limits

@@ -1,32 +1,55 @@
 """A grid and its operating point as numpy arrays, for physics that is computed and not modelled."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterator
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from opflab.errors import CaseError, listing
 from opflab.network import cells
-from opflab.network.elements import DEVICES, ELEMENTS, Label
+from opflab.network.elements import DEVICES, ELEMENTS, Label, Pairs, Triples
 from opflab.network.grid import Grid
+
+Column: TypeAlias = np.ndarray | tuple  # a tuple where the cells are text or lists of points
+
+
+class Columns(Protocol):
+    """A table by columns: one element, such as a `Branch`, in which each field holds the cells of all rows.
+
+    Every column is an array, except for those that are listed here.
+    """
+
+    cost_higher_terms: tuple[Pairs, ...]
+    cost_points: tuple[Pairs, ...]
+    q_cost_higher_terms: tuple[Pairs, ...]
+    q_cost_points: tuple[Pairs, ...]
+    cold_start_costs: tuple[Pairs, ...]
+    capability_curve: tuple[Triples, ...]
+    line_limit: tuple[str, ...]
+
+    def __getattr__(self, column: str) -> np.ndarray: ...
+
+    def __iter__(self) -> Iterator[Column]: ...
+
+    def _replace(self, **columns: Column) -> "Columns": ...
 
 
 class Arrays(NamedTuple):
-    """Each table is one element whose fields are arrays, as in `branches.x_pu[k]`. A bus is given by its position."""
+    """The tables of a grid by columns, as in `branches.x_pu[k]`. A bus is given by its position."""
 
     base_mva: float
     typical_mw: float
     labels: dict[str, list[Label]]
-    buses: Any
-    generators: Any
-    loads: Any
-    branches: Any
-    grid_connections: Any
-    storage: Any
-    dc_lines: Any
-    injections: Any
+    buses: Columns
+    generators: Columns
+    loads: Columns
+    branches: Columns
+    grid_connections: Columns
+    storage: Columns
+    dc_lines: Columns
+    injections: Columns
     copies: int = 1  # of the network, which stand side by side as islands: see `repeated`
 
     def at_buses(self, positions: np.ndarray, amounts: np.ndarray) -> np.ndarray:
@@ -39,7 +62,7 @@ class Arrays(NamedTuple):
         """For each branch, the value at its from end less that at its to end."""
         return at_buses[self.branches.from_bus] - at_buses[self.branches.to_bus]
 
-    def with_column(self, table: str, column: str, values: Any) -> "Arrays":
+    def with_column(self, table: str, column: str, values: Column) -> "Arrays":
         return self._replace(**{table: getattr(self, table)._replace(**{column: values})})
 
 
@@ -63,10 +86,10 @@ class OperatingPoint(NamedTuple):
     into_from: np.ndarray  # entering each branch at its from end
     into_to: np.ndarray
     dc_lines: np.ndarray = np.zeros((0, 2), dtype=complex)  # entering each at its from end, and at its to end
-    vm_squared: Any = None  # where a linearisation makes it differ from vm_pu**2
+    vm_squared: np.ndarray | None = None  # where a linearisation makes it differ from vm_pu**2
     dc_losses: DcLosses | None = None
-    corrections: Any = None  # by outage: how far each source moves after it, in corrective security
-    across_rad: Any = None  # a relaxation has an angle across each branch, even where it has none at the buses
+    corrections: dict[Label, np.ndarray] | None = None  # by outage: how far each source moves after it, if it may
+    across_rad: np.ndarray | None = None  # a relaxation has an angle across each branch, even without any at the buses
 
     @property
     def losses_mw(self) -> np.ndarray:
@@ -84,22 +107,24 @@ class OperatingPoint(NamedTuple):
 
 def arrays_of(grid: Grid) -> Arrays:
     tables = {table: table_of(grid, table) for table in ELEMENTS}
-    return Arrays(grid.base_mva, grid.typical_mw, {table: list(getattr(grid, table)) for table in ELEMENTS}, **tables)
+    labels = {table: list(getattr(grid, table)) for table in ELEMENTS}
+    return Arrays(grid.base_mva, grid.typical_mw, labels, copies=1, **tables)
 
 
-def table_of(grid: Grid, table: str) -> Any:
+def table_of(grid: Grid, table: str) -> Columns:
     """One of the tables of `Arrays`."""
-    element, rows = ELEMENTS[table].element, getattr(grid, table).values()
-    return _as_columns(element, rows, grid.position) if rows else _without_rows(element)
+    rows = getattr(grid, table).values()
+    return _as_columns(table, rows, grid.position) if rows else _without_rows(table)
 
 
 @cache
-def _without_rows(element: Any) -> Any:
-    return _as_columns(element, (), {})
+def _without_rows(table: str) -> Columns:
+    return _as_columns(table, (), {})
 
 
-def _as_columns(element: Any, rows: Collection[Any], position: dict[Label, int]) -> Any:
-    columns: list[Any] = list(zip(*rows, strict=True)) or [()] * len(element._fields)
+def _as_columns(table: str, rows: Collection[tuple], position: dict[Label, int]) -> Columns:
+    element = ELEMENTS[table].element
+    columns: list[Column] = list(zip(*rows, strict=True)) or [()] * len(element._fields)
     for n, read in enumerate(cells.column_readers(element).values()):
         if read is cells.read_label:
             columns[n] = np.fromiter(map(position.__getitem__, columns[n]), int, len(rows))
@@ -110,10 +135,10 @@ def _as_columns(element: Any, rows: Collection[Any], position: dict[Label, int])
 
 def repeated(arrays: Arrays, copies: int) -> Arrays:
     """As one large network, so that many periods can be checked and tabulated at once."""
-    tables: dict[str, Any] = {}
+    tables = {}
     offsets = len(arrays.labels["buses"]) * np.arange(copies)[:, None]
 
-    def copied(column: Any, read: Any) -> Any:
+    def copied(column: Column, read: Callable[..., object]) -> Column:
         if isinstance(column, tuple):
             return column * copies
         return (column + offsets).ravel() if read is cells.read_label else np.tile(column, copies)
@@ -136,7 +161,7 @@ def voltage_table(point: OperatingPoint, grid: Grid) -> pd.DataFrame:
     return pd.DataFrame({"vm_pu": point.vm_pu, "va_deg": np.degrees(point.va_rad)}, list(grid.buses))
 
 
-def phasors_in(buses: Any, grid: Grid) -> np.ndarray:
+def phasors_in(buses: pd.DataFrame, grid: Grid) -> np.ndarray:
     """The grid's voltages, from a table with the columns `vm_pu` and `va_deg`."""
     table = buses.reindex(index=list(grid.buses), columns=["vm_pu", "va_deg"]).astype(float)
     if blank := table.index[~((table["vm_pu"] > 0) & np.isfinite(table).all(axis=1))].tolist():

@@ -24,7 +24,7 @@ REACHED = 1e-4  # as TOLERANCE. An interior-point solver stops about this far sh
 class Violation(NamedTuple):
     rule: str
     element: str
-    label: Any  # None for the whole system
+    label: Any  # a Label, or None for the whole system
     amount: float
     unit: str
 

@@ -1,7 +1,6 @@
 """The voltages of a network that carries no power. They are a better start for a solver than a flat profile."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -9,7 +8,7 @@ from scipy import sparse
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.numerics import diagonal
-from opflab.physics.arrays import table_of
+from opflab.physics.arrays import Columns, table_of
 from opflab.physics.transfers import incidence
 
 
@@ -42,7 +41,7 @@ def magnitudes_between(grid: Grid, holds_voltage: np.ndarray, vm_pu: np.ndarray)
     return np.where(holds_voltage, vm_pu, fitted)
 
 
-def _stiffness(grid: Grid, lines: Any) -> np.ndarray:
+def _stiffness(grid: Grid, lines: Columns) -> np.ndarray:
     return grid.base_mva / grid.typical_mw / abs(lines.r_pu + 1j * lines.x_pu)
 
 

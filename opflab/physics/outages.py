@@ -40,7 +40,7 @@ class Effect(NamedTuple):
     on_sources: np.ndarray  # sources by quantities
     uncovered: np.ndarray  # for each quantity, what no source makes up
     is_left: np.ndarray  # for each source
-    transfers: Any = None  # of the grid after it, if a bus is lost
+    transfers: Transfers | None = None  # of the grid after it, if a bus is lost
 
     def moved(self, grid: Grid, point: OperatingPoint) -> tuple[np.ndarray, np.ndarray, float]:
         """The change in the flows and in the sources, and the MW that are not made up."""
@@ -64,11 +64,13 @@ class Contingencies:
         self.others = {
             f"{TABLES[table].noun} {label}": (table, label)
             for name, table in LISTS.items()
-            for label in self.lists[name] * (table != "branches")
+            if table != "branches"
+            for label in self.lists[name]
         }
-        case, ends = grid.network.name, {i for line in grid.dc_lines.values() for i in line[:2]}
-        for name in self.others.keys() & grid.branches.keys():
-            raise CaseError(f"{case}: a branch is called {name!r}, as an outage is. Give it another label.")
+        case = grid.network.name
+        ends = {i for line in grid.dc_lines.values() for i in (line.from_bus, line.to_bus)}
+        if clashes := [name for name in self.others if name in grid.branches]:
+            raise CaseError(f"{case}: a branch is called {clashes[0]!r}, as an outage is. Give it another label.")
         if not is_every_row(options.get("bus_outages")) and (named := ends & {*self.lists["bus_outages"]}):
             raise CaseError(f"{case}: a DC line ends at bus {listing(named)}, so its loss is not modelled.")
         # The loss of a DC line's end would reach the other end too, which is not modelled.
@@ -154,7 +156,8 @@ class Contingencies:
         into_bus = np.array([1.0 if grid.branches[k].to_bus == bus else -1.0 for k in lines])
         shares, columns = participation(arrays, is_left & self.in_island(bus)), np.arange(len(lines))
         injections = -np.outer(arrays.at_buses(buses, shares), into_bus)
-        neighbours = [grid.position[i] for k in lines for i in grid.branches[k][:2] if i != bus]
+        ends = [i for k in lines for i in (grid.branches[k].from_bus, grid.branches[k].to_bus)]
+        neighbours = [grid.position[i] for i in ends if i != bus]
         injections[np.array(neighbours, dtype=int), columns] += into_bus
         transfers = Transfers(_without_bus(grid, bus))
         on_flows = self._flows_in(transfers, injections)
@@ -170,7 +173,7 @@ class Contingencies:
         return flows
 
 
-def _labels(grid: Grid, option: str, given: Any) -> list[Label]:
+def _labels(grid: Grid, option: str, given: Outages) -> list[Label]:
     """By default, every branch and nothing else."""
     table = LISTS[option]
     rows, noun = getattr(grid, table), TABLES[table].noun

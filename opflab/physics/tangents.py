@@ -1,7 +1,7 @@
 """The tangents of the AC equations at one operating point, in MW, per unit and radians."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -75,7 +75,7 @@ class Tangents:
         return sparse.csr_array(self.base * sparse.hstack(slopes_at(self.voltages)))
 
 
-def operating_point(grid: Grid, arrays: Arrays, around: Any) -> pd.DataFrame:
+def operating_point(grid: Grid, arrays: Arrays, around: object) -> pd.DataFrame:
     """The `vm_pu` and `va_deg` of a power flow or an AC result. Of None, those of the power flow at the set-points."""
     if around is None:
         return voltage_table(flow_at_set_points(grid, arrays).point, grid)

@@ -1,7 +1,6 @@
 """How power spreads over the branches in the DC model."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -16,7 +15,7 @@ BLOCK = 256  # columns solved at once, to save memory
 
 def slack_buses(grid: Grid, slack: Label | Sequence[Label] | None) -> list[Label]:
     """One bus for each island: the one that the user named, or else its reference."""
-    wanted: Any = [] if slack is None else [slack]
+    wanted: Sequence[object] = [] if slack is None else [slack]
     if isinstance(slack, Iterable) and not isinstance(slack, str):
         wanted = picked_labels("slack", slack, grid.network.buses.index, grid.buses)
     root_of = grid.root_of
@@ -62,7 +61,7 @@ class Transfers:
         self.free = np.flatnonzero([i not in held for i in grid.buses])
         self.reactances = np.array([line.x_pu * line.tap / grid.base_mva for line in grid.branches.values()])
         self.shifts = np.radians([line.shift_deg for line in grid.branches.values()])
-        self._system: Any = self._factorise() if self.count else None
+        self._system: sparse.linalg.SuperLU = self._factorise() if self.count else None
         self.shift_flows = self._solve(-self.shifts, np.zeros(len(self.free)))  # MW that phase shifters drive alone
 
     def flows(self, injections: np.ndarray) -> np.ndarray:
@@ -73,12 +72,12 @@ class Transfers:
         """What flows between the slack buses of an island when they are held at these angles, and the rest at 0."""
         return self._solve(incidence(self.grid) @ held_angles, np.zeros(len(self.free)))
 
-    def factors(self, branches: Any = slice(None)) -> np.ndarray:
+    def factors(self, branches: Sequence[int] | np.ndarray | slice = slice(None)) -> np.ndarray:
         """These rows of the PTDF matrix."""
-        branches = np.arange(self.count)[branches]
-        rows = np.zeros((len(branches), len(self.grid.buses)))
-        for start in range(0, len(branches), BLOCK):
-            block = branches[start : start + BLOCK]
+        positions = np.arange(self.count)[branches]
+        rows = np.zeros((len(positions), len(self.grid.buses)))
+        for start in range(0, len(positions), BLOCK):
+            block = positions[start : start + BLOCK]
             picks = np.zeros((self.count + len(self.free), len(block)))
             picks[block, np.arange(len(block))] = 1
             rows[start : start + BLOCK, self.free] = self._system.solve(picks, trans="T")[self.count :].T
@@ -105,7 +104,7 @@ class Transfers:
             return drops
         return self._system.solve(np.concatenate([self.grid.base_mva * drops, injections]))[: self.count]
 
-    def _factorise(self) -> Any:
+    def _factorise(self) -> "sparse.linalg.SuperLU":
         reduced, reactances = incidence(self.grid)[:, self.free], sparse.diags(self.reactances * self.grid.base_mva)
         try:
             return sparse.linalg.splu(sparse.csc_matrix(sparse.bmat([[reactances, -reduced], [reduced.T, None]])))

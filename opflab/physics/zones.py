@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from math import inf
 from numbers import Real
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from opflab.network.grid import Grid
 from opflab.physics.transfers import Transfers
 
 Border = tuple[Label, Label]
+_Key = TypeVar("_Key")
 
 
 def zones_of(grid: Grid) -> dict[Label, list[Label]]:
@@ -30,7 +31,7 @@ def zones_of(grid: Grid) -> dict[Label, list[Label]]:
     return dict(zones)
 
 
-def transfer_limits(grid: Grid, ntc: Any) -> dict[Border, tuple[float, float]]:
+def transfer_limits(grid: Grid, ntc: Mapping[Border, float] | None) -> dict[Border, tuple[float, float]]:
     """For each border, the most that may go forwards and backwards. By default, the sum of its lines' ratings."""
     zones = zones_of(grid)
     zone_of = {i: zone for zone, buses in zones.items() for i in buses}
@@ -38,9 +39,9 @@ def transfer_limits(grid: Grid, ntc: Any) -> dict[Border, tuple[float, float]]:
     for border in given:
         if not (isinstance(border, tuple) and len(border) == 2 and border[0] != border[1]):
             raise CaseError(f'ntc has the key {border!r}. A key is two zones, such as ("north", "south").')
-        for zone in (zone for zone in border if zone not in {*zones, *grid.network.buses["zone"]}):
+        if unknown := [zone for zone in border if zone not in {*zones, *grid.network.buses["zone"]}]:
             known = listing(map(repr, zones))
-            raise CaseError(f"{grid.network.name}: ntc names the zone {zone!r}, and the zones are {known}.")
+            raise CaseError(f"{grid.network.name}: ntc names the zone {unknown[0]!r}, and the zones are {known}.")
     limits: dict[Border, tuple[float, float]] = {}
     for (a, b), most in given.items():
         if (b, a) not in limits and {a, b} <= zones.keys():
@@ -53,7 +54,7 @@ def transfer_limits(grid: Grid, ntc: Any) -> dict[Border, tuple[float, float]]:
     return limits | {border: (total, total) for border, total in ratings.items()}
 
 
-def shift_keys(grid: Grid, gsk: Any) -> np.ndarray:
+def shift_keys(grid: Grid, gsk: Mapping[Label, float] | None) -> np.ndarray:
     """Buses by zones: the share of a change in the zone's net position that each bus is taken to supply."""
     zones, given = zones_of(grid), _numbers("gsk", gsk, "{1: 0.5, 2: 0.5}")
     if unknown := [repr(i) for i in given if i not in grid.network.buses.index]:
@@ -69,7 +70,7 @@ def shift_keys(grid: Grid, gsk: Any) -> np.ndarray:
     return keys
 
 
-def zonal_factors(grid: Grid, gsk: Any) -> np.ndarray:
+def zonal_factors(grid: Grid, gsk: Mapping[Label, float] | None) -> np.ndarray:
     """Branches by zones: the PTDFs, averaged over each zone with its shift keys."""
     factors = Transfers(grid).flows(shift_keys(grid, gsk))
     return np.where(abs(factors) < 1e-12, 0.0, factors)
@@ -87,7 +88,7 @@ def _by_capacity(grid: Grid, buses: list[Label]) -> list[float]:
     return next(weights for weights in (unlimited, capacity, loads, [1.0] * len(buses)) if any(weights))
 
 
-def _numbers(option: str, given: Any, example: str) -> dict[Any, float]:
+def _numbers(option: str, given: Mapping[_Key, float] | None, example: str) -> dict[_Key, float]:
     if given is None:
         return {}
     if not (isinstance(given, Mapping) or hasattr(given, "to_dict")):

@@ -1,4 +1,4 @@
-"""The kind of `Result` that suits a formulation."""
+"""Chooses the kind of `Result` that suits a formulation."""
 
 from opflab.models.machinery.base import Model
 from opflab.physics.levels import Physics
@@ -11,6 +11,7 @@ from opflab.solvers import SolvedModel
 
 
 def result_of(model: Model, solved: SolvedModel, state: OptimalState | None = None) -> Result:
+    """The result of a solved model. Its `state` is read from it, unless the caller has that already."""
     state = state or read_state(model, solved)
     traits = state.origin.traits
     if traits.is_relaxation:

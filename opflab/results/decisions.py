@@ -1,22 +1,41 @@
 """What a model decided about the network itself: taps, shunts, ratings, and what is built or switched."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from opflab.models.machinery.base import Model
 from opflab.models.machinery.origin import record_of
-from opflab.network.elements import Label
-from opflab.physics.arrays import Arrays
+from opflab.network.elements import Label, Pairs
+from opflab.physics.arrays import Arrays, Column, Columns
 from opflab.solvers import SolvedModel
 
-CONTROLS = {"tap": ("branches", "tap", 1.0), "shift": ("branches", "shift_deg", np.degrees(1))}
-CONTROLS |= {"shunt": ("buses", "b_shunt_mvar", 1.0)}
+MIN_SHARE = 1e-9  # a unit with a smaller share counts as off, or as not built
+
+TableColumn = tuple[str, str]  # the names of a table and of one of its columns
+
+
+class _Control(NamedTuple):
+    """The column of the network that a variable decides."""
+
+    table: str
+    column: str
+    factor: float = 1.0  # from the variable's unit to the column's
+
+
+CONTROLS = {
+    "tap": _Control("branches", "tap"),
+    "shift": _Control("branches", "shift_deg", np.degrees(1)),
+    "shunt": _Control("buses", "b_shunt_mvar"),
+}
+CANDIDATES = {"line_built": "branches", "storage_built": "storage", "unit_built": "generators"}  # variable: table
 
 
 class Decisions(NamedTuple):
-    data: dict[tuple[str, str], Any]  # by table and column: the network as decided
-    shown: dict[tuple[str, str], np.ndarray]  # more columns for the result
+    """The decisions of a solved model, as columns of the network and of the result."""
+
+    data: dict[TableColumn, Column]  # the network as decided
+    shown: dict[TableColumn, np.ndarray]  # more columns for the result
     investment: float  # per hour
 
     def applied_to(self, arrays: Arrays) -> Arrays:
@@ -26,77 +45,138 @@ class Decisions(NamedTuple):
 
 
 def read_decisions(m: Model, arrays: Arrays) -> Decisions:
-    data: dict[tuple[str, str], Any] = {}
-    built_in = record_of(m).components
-    shown, investment, units, lines = {}, 0.0, arrays.generators, arrays.branches
-
-    def chosen(name: str, table: str) -> np.ndarray | None:
-        variables = dict(m.component(name).items()) if name in built_in and m.component(name) is not None else {}
-        if not variables:
-            return None
-        labels = arrays.labels[table]
-        return np.array([(variables[k].value or 0.0) if k in variables else np.nan for k in labels], dtype=float)
-
-    for name, (table, column, factor) in CONTROLS.items():
-        if (values := chosen(name, table)) is not None:
-            fixed = getattr(getattr(arrays, table), column)
-            data[table, column] = shown[table, column] = np.where(np.isnan(values), fixed, factor * values)
-    if (added := chosen("upgrade", "branches")) is not None:
-        added = shown["branches", "upgrade_mva"] = np.where(added > 1e-6 * arrays.typical_mw, added, 0.0)
-        data["branches", "rating_mva"] = lines.rating_mva + added
-        investment += np.nansum(added * lines.upgrade_cost_per_mva_h)
-    if "is_open" in built_in:
-        is_open = chosen("is_open", "branches")
-        is_open = np.zeros(len(lines.x_pu)) if is_open is None else is_open
-        shown["branches", "is_open"] = is_open > 0.5
-        data["branches", "in_service"] = ~(is_open > 0.5)
-    shares = {}
-    for name, table in (("line_built", "branches"), ("storage_built", "storage"), ("unit_built", "generators")):
-        if (built := chosen(name, table)) is not None:
-            shown[table, "built"], data[table, "build_cost_per_h"] = built, built * np.nan
-            shares[table] = np.nan_to_num(built, nan=1.0)  # what is no candidate stands already
-            investment += np.nansum(built * getattr(arrays, table).build_cost_per_h)
-    if "branches" in shares:
-        data["branches", "in_service"] = shares["branches"] >= 0.5
-    if "storage" in shares:
-        for column in ("p_max_mw", "charge_max_mw", "energy_max_mwh"):
-            data["storage", column] = _times(shares["storage"], getattr(arrays.storage, column))
-    if (is_on := chosen("is_on", "generators")) is not None or "generators" in shares:
-        share = shares.get("generators", np.ones(len(units.bus)))
-        data |= _units_times(share if is_on is None else np.where(np.isnan(is_on), share, is_on.round()), units)
+    """Read each kind of decision. Where two kinds set the same column, the later one holds."""
+    data: dict[TableColumn, Column] = {}
+    shown: dict[TableColumn, np.ndarray] = {}
+    investment = 0.0
+    for read in (_read_controls, _read_upgrades, _read_switches, _read_investments, _read_limits_as_built):
+        decisions = read(m, arrays)
+        data |= decisions.data
+        shown |= decisions.shown
+        investment += decisions.investment
     return Decisions(data, shown, float(investment))
 
 
-def _units_times(shares: np.ndarray, units: Any) -> dict[tuple[str, str], Any]:
-    """The generators' data, when each is built to this share. One that is off has a share of 0."""
-    is_running = shares > 1e-9
-    data: dict[str, Any] = {}
-    for column in ("p_min_mw", "p_max_mw", "cost_per_h"):
-        data[column] = _times(shares, getattr(units, column))
-    data["cost_points"] = tuple(map(_points_times, shares, units.cost_points))
+def _read_controls(m: Model, arrays: Arrays) -> Decisions:
+    """The taps, phase shifts and shunts."""
+    columns = {}
+    for name, (table, column, factor) in CONTROLS.items():
+        if (values := _values_by_row(m, name, arrays.labels[table])) is not None:
+            given = getattr(getattr(arrays, table), column)
+            columns[table, column] = np.where(np.isnan(values), given, factor * values)
+    return Decisions(dict(columns), columns, 0.0)
+
+
+def _read_upgrades(m: Model, arrays: Arrays) -> Decisions:
+    """The MVA that are added to the ratings."""
+    added = _values_by_row(m, "upgrade", arrays.labels["branches"])
+    if added is None:
+        return Decisions({}, {}, 0.0)
+    added = np.where(added > 1e-6 * arrays.typical_mw, added, 0.0)
+    return Decisions(
+        data={("branches", "rating_mva"): arrays.branches.rating_mva + added},
+        shown={("branches", "upgrade_mva"): added},
+        investment=np.nansum(added * arrays.branches.upgrade_cost_per_mva_h),
+    )
+
+
+def _read_switches(m: Model, arrays: Arrays) -> Decisions:
+    """The branches that are opened."""
+    if "is_open" not in record_of(m).components:
+        return Decisions({}, {}, 0.0)
+    labels = arrays.labels["branches"]
+    values = _values_by_row(m, "is_open", labels)
+    is_open = np.zeros(len(labels), dtype=bool) if values is None else values > 0.5
+    return Decisions({("branches", "in_service"): ~is_open}, {("branches", "is_open"): is_open}, 0.0)
+
+
+def _read_investments(m: Model, arrays: Arrays) -> Decisions:
+    """The share of each candidate that is built, and its cost."""
+    data: dict[TableColumn, Column] = {}
+    shown = {}
+    investment = 0.0
+    for name, table in CANDIDATES.items():
+        if (built := _values_by_row(m, name, arrays.labels[table])) is not None:
+            data[table, "build_cost_per_h"] = np.full(len(built), np.nan)  # none is a candidate any more
+            shown[table, "built"] = built
+            investment += np.nansum(built * getattr(arrays, table).build_cost_per_h)
+    return Decisions(data, shown, investment)
+
+
+def _read_limits_as_built(m: Model, arrays: Arrays) -> Decisions:
+    """The data of the branches, storage and generators, scaled by the share that is built or is on."""
+
+    def shares_built(name: str) -> np.ndarray | None:
+        built = _values_by_row(m, name, arrays.labels[CANDIDATES[name]])
+        return None if built is None else np.nan_to_num(built, nan=1.0)  # what is no candidate stands already
+
+    data: dict[TableColumn, Column] = {}
+    if (shares := shares_built("line_built")) is not None:
+        data["branches", "in_service"] = shares >= 0.5
+    if (shares := shares_built("storage_built")) is not None:
+        for column in ("p_max_mw", "charge_max_mw", "energy_max_mwh"):
+            data["storage", column] = _scaled(shares, getattr(arrays.storage, column))
+
+    shares = shares_built("unit_built")
+    if (is_on := _values_by_row(m, "is_on", arrays.labels["generators"])) is not None:
+        is_always_on = np.isnan(is_on)
+        shares = np.where(is_always_on, 1.0 if shares is None else shares, is_on.round())
+    if shares is not None:
+        for column, values in _scaled_generators(shares, arrays.generators).items():
+            data["generators", column] = values
+    return Decisions(data, {}, 0.0)
+
+
+def _values_by_row(m: Model, name: str, labels: list[Label]) -> np.ndarray | None:
+    """The values of one of opflab's variables, with NaN for a row that has no entry. None if no row has one."""
+    if name not in record_of(m).components or m.component(name) is None:
+        return None
+    variables = dict(m.component(name).items())
+    if not variables:
+        return None
+    return np.array([(variables[k].value or 0.0) if k in variables else np.nan for k in labels], dtype=float)
+
+
+def _scaled_generators(shares: np.ndarray, units: Columns) -> dict[str, Column]:
+    """The generators' columns, when each is built to this share. One that is off has a share of 0."""
+    is_running = shares > MIN_SHARE
+    columns: dict[str, Column] = {}
+    for name in ("p_min_mw", "p_max_mw", "cost_per_h"):
+        columns[name] = _scaled(shares, getattr(units, name))
+    columns["cost_points"] = tuple(map(_scaled_points, shares, units.cost_points))
     if not is_running.all():
-        for column in ("q_min_mvar", "q_max_mvar", "q_cost_per_h"):
-            data[column] = _times(1.0 * is_running, getattr(units, column))
-        data["q_cost_points"] = tuple(map(_points_times, 1.0 * is_running, units.q_cost_points))
+        all_or_nothing = is_running.astype(float)
+        for name in ("q_min_mvar", "q_max_mvar", "q_cost_per_h"):
+            columns[name] = _scaled(all_or_nothing, getattr(units, name))
+        columns["q_cost_points"] = tuple(map(_scaled_points, all_or_nothing, units.q_cost_points))
         curves = zip(units.capability_curve, is_running, strict=True)
-        data["capability_curve"] = tuple(curve * bool(on) for curve, on in curves)
-    return {("generators", column): values for column, values in (data | {"in_service": is_running}).items()}
+        columns["capability_curve"] = tuple(curve if runs else () for curve, runs in curves)
+    columns["in_service"] = is_running
+    return columns
 
 
-def _times(shares: np.ndarray, values: np.ndarray) -> np.ndarray:
-    return shares * np.where(shares == 0, np.nan_to_num(values, nan=np.nan, posinf=0, neginf=0), values)
+def _scaled(shares: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """`shares * values`, where a share of 0 of an infinite limit is 0."""
+    is_zero_times_infinity = (shares == 0) & np.isinf(values)
+    return shares * np.where(is_zero_times_infinity, 0.0, values)
 
 
-def _points_times(share: float, points: Any) -> Any:
-    return tuple((share * p, share * cost) if share > 1e-9 else (p, 0.0) for p, cost in points)
+def _scaled_points(share: float, points: Pairs) -> Pairs:
+    if share > MIN_SHARE:
+        return tuple((share * p, share * cost) for p, cost in points)
+    return tuple((p, 0.0) for p, _ in points)
 
 
 def binding_big_ms(solved: SolvedModel, arrays: Arrays) -> list[Label]:
-    """The branches on which a row that should do nothing has a dual. Only a user's change can bring that about."""
+    """The branches on which a big-M constraint binds, although it should be slack. Only a user's change causes that."""
     if not solved.compiled.problem.is_integer.any():
         return []
-    is_on = dict(zip(arrays.labels["branches"], arrays.branches.in_service.tolist(), strict=True))
-    idle_when_on = {"no_flow_if_off": True, "ohms_law_if_on": False}
-    rows = (solved.compiled.row_keys[n] for n in np.flatnonzero(abs(solved.duals) > 1e-6))
-    found = [key[0] for name, key in rows if name in idle_when_on and is_on.get(key[0]) == idle_when_on[name]]
-    return [k for k in dict.fromkeys(found) if arrays.branches.rating_mva[arrays.labels["branches"].index(k)] > 0]
+    labels = arrays.labels["branches"]
+    is_on = dict(zip(labels, arrays.branches.in_service.tolist(), strict=True))
+    is_slack_when_on = {"no_flow_if_off": True, "ohms_law_if_on": False}
+    branches = []
+    for row in np.flatnonzero(abs(solved.duals) > 1e-6):
+        name, key = solved.compiled.row_keys[row]
+        if name in is_slack_when_on and is_on.get(key[0]) == is_slack_when_on[name]:
+            branches.append(key[0])
+    return [k for k in dict.fromkeys(branches) if arrays.branches.rating_mva[labels.index(k)] > 0]

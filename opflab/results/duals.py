@@ -25,43 +25,61 @@ class Duals(NamedTuple):
         return {"buses": buses, "branches": {"shadow_price": factor * self.rating}}
 
 
+class _RatingSlopes(NamedTuple):
+    """The entries of the matrix of `rating_slopes`."""
+
+    branches: np.ndarray
+    rows: np.ndarray
+    slopes: np.ndarray
+
+
 def read_duals(origin: Origin, solved: SolvedModel, arrays: Arrays, point: OperatingPoint) -> Duals:
-    """The user may have deactivated or deleted any constraint, or written one as two."""
-    grid, is_one_plate = origin.grid, origin.physics == Physics.COPPER_PLATE
-    count, place = len(grid.buses), {None: 0} if is_one_plate else grid.position
+    """The duals of the power balances and the ratings.
 
-    def at_buses(name: str) -> np.ndarray:
-        rows, keys = solved.compiled.rows_with_keys(name)
-        places = np.array([place.get(key, count) for key in keys], dtype=int)
-        has_row = np.bincount(places, minlength=count)[:count] > 0
-        duals = np.where(has_row, np.bincount(places, solved.duals[rows], count)[:count], np.nan)
-        return np.full(count, duals[0]) if is_one_plate else duals
+    The user may have deactivated or deleted any constraint, or written one as two.
+    """
+    branches, rows, slopes = _rating_slopes(origin, solved.compiled, arrays, point)
+    rating = np.bincount(branches, slopes * abs(solved.duals[rows]), len(origin.grid.branches)).astype(float)
+    if origin.physics == Physics.COPPER_PLATE:
+        rating[:] = np.nan
+    return Duals(_duals_by_bus(origin, solved, "balance"), _duals_by_bus(origin, solved, "q_balance"), rating)
 
-    balance, q_balance = at_buses("balance"), at_buses("q_balance")
-    branches, rows, slopes = _slopes(origin, solved.compiled, arrays, point)
-    rating = np.bincount(branches, slopes * abs(solved.duals[rows]), len(grid.branches)).astype(float)
-    return Duals(balance, q_balance, rating * np.nan if is_one_plate else rating)
+
+def _duals_by_bus(origin: Origin, solved: SolvedModel, name: str) -> np.ndarray:
+    """The sum of the duals of each bus's rows of this constraint. NaN for a bus that has none."""
+    is_copper_plate = origin.physics == Physics.COPPER_PLATE  # it has one balance, without an index
+    position = {None: 0} if is_copper_plate else origin.grid.position
+    count = len(origin.grid.buses)
+    rows, keys = solved.compiled.rows_with_keys(name)
+    buses = np.array([position.get(key, count) for key in keys], dtype=int)  # a row of no bus goes past the end
+    has_row = np.bincount(buses, minlength=count)[:count] > 0
+    sums = np.bincount(buses, solved.duals[rows], count)[:count]
+    duals = np.where(has_row, sums, np.nan)
+    return np.full(count, duals[0]) if is_copper_plate else duals
 
 
 def rating_slopes(origin: Origin, compiled: CompiledModel, arrays: Arrays, point: OperatingPoint) -> sparse.csr_array:
-    """Branches by rows: how far each row's limit moves for one more MVA of rating. That helps after an outage too."""
-    branches, rows, slopes = _slopes(origin, compiled, arrays, point)
+    """Branches by rows: how far each row's limit moves for one more MVA of rating, also after an outage."""
+    branches, rows, slopes = _rating_slopes(origin, compiled, arrays, point)
     return sparse.csr_array((slopes, (branches, rows)), (len(origin.grid.branches), len(compiled.constraints)))
 
 
-def _slopes(origin: Origin, compiled: CompiledModel, arrays: Arrays, point: OperatingPoint) -> tuple[np.ndarray, ...]:
-    """The entries of `rating_slopes`: their branches, their rows and their values."""
-    place, lines = origin.grid.branch_position, arrays.branches
-    is_squared = origin.physics > Physics.DC and not origin.traits.is_linearization
+def _rating_slopes(origin: Origin, compiled: CompiledModel, arrays: Arrays, point: OperatingPoint) -> _RatingSlopes:
+    position = origin.grid.branch_position
+    lines = arrays.branches
     rows, keys = compiled.rows_with_keys("line_limit", "outage_limit")
-    branches = np.array([place.get(key[0] if isinstance(key, tuple) else key, -1) for key in keys], dtype=int)
+    branches = np.array([position.get(key[0] if isinstance(key, tuple) else key, -1) for key in keys], dtype=int)
     is_to_end = np.array([isinstance(key, tuple) and key[1] == "to" for key in keys], dtype=bool)
-    is_rated = np.append(lines.rating_mva < np.inf, False)[branches]
+    is_rated = np.append(lines.rating_mva < np.inf, False)[branches]  # a row of no branch picks the False
     rows, branches, is_to_end = rows[is_rated], branches[is_rated], is_to_end[is_rated]
-    slopes = np.ones(len(rows))
-    if is_squared:
-        kinds = limit_kinds(arrays, origin.line_limit)[branches]
-        vm = point.vm_pu[np.where(is_to_end, lines.to_bus[branches], lines.from_bus[branches])]
-        limits = np.fmin(lines.rating_mva, line_use(arrays, point, origin.line_limit))[branches]  # it may keep a margin
-        slopes = np.where(kinds == "active", 1, 2 * limits * np.where(kinds == "current", vm**2, 1))
-    return branches, rows, slopes
+
+    is_squared = origin.physics > Physics.DC and not origin.traits.is_linearization
+    if not is_squared:
+        return _RatingSlopes(branches, rows, np.ones(len(rows)))
+
+    # The right-hand side is S² for apparent power, and S² |V|² for current. The user may keep a margin below S.
+    kinds = limit_kinds(arrays, origin.line_limit)[branches]
+    vm = point.vm_pu[np.where(is_to_end, lines.to_bus[branches], lines.from_bus[branches])]
+    limits = np.fmin(lines.rating_mva, line_use(arrays, point, origin.line_limit))[branches]
+    slopes_of_squares = 2 * limits * np.where(kinds == "current", vm**2, 1)
+    return _RatingSlopes(branches, rows, np.where(kinds == "active", 1, slopes_of_squares))

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,6 +20,8 @@ SPENT, WORTH = "spent_per_h", "worth_per_h"
 
 @dataclass(eq=False)
 class NetworkState:
+    """A grid with its operating point, from which the tables of a result are made."""
+
     grid: Grid
     arrays: Arrays
     point: OperatingPoint
@@ -36,22 +37,19 @@ class NetworkState:
 
     @property
     def tables(self) -> list[str]:
-        """Those that every result has, and the others if they have rows."""
-        sizes = self.grid.rows_in_network
-        return [table for table in ELEMENTS if table not in (*OPTIONAL, "injections") or sizes[table][0]]
+        """The names of the tables that every result has, and of the others if they have rows."""
+        return [table for table in ELEMENTS if table not in (*OPTIONAL, "injections") or self._has_rows(table)]
 
     def columns(self, table: str) -> dict[str, np.ndarray]:
-        """For the rows that are in service."""
-        point, more = self.point, self.more_columns[table]
+        """The columns of one table of the result, for the rows that are in service."""
+        point = self.point
+        more = self.more_columns[table]
         if table == "buses":
             # An inexact relaxation has magnitudes, but not those of any real voltages.
             has_voltages = self.physics >= Physics.DC and not np.isnan(point.va_rad).all()
             return more | {"vm_pu": point.vm_pu * (1 if has_voltages else np.nan), "va_deg": np.degrees(point.va_rad)}
         if table == "branches":
-            ratings, use = self.arrays.branches.rating_mva, line_use(self.arrays, point, self.line_limit)
-            loading = np.divide(use, ratings, out=np.full(len(use), np.nan), where=(ratings > 0) & (ratings < np.inf))
-            ends = self._powers(point.into_from, "_from") | self._powers(point.into_to, "_to")
-            return ends | ({"loss_mw": point.dc_losses.mw} if point.dc_losses else {}) | {"loading": loading} | more
+            return self._branch_columns() | more
         if table == "dc_lines":
             return self._powers(point.dc_lines[:, 0], "_from") | self._powers(point.dc_lines[:, 1], "_to") | more
         if table == "loads":
@@ -59,7 +57,7 @@ class NetworkState:
         return self._powers(getattr(point, table)) | more
 
     def spending(self) -> Costs:
-        """Per hour, for each device. That of a candidate includes building it."""
+        """The cost per hour of each device. That of a candidate includes building it."""
         spent = costs(self.arrays, self.point, self.physics)
         for table in ("generators", "storage"):
             if (built := self.more_columns[table].get("built")) is not None:
@@ -69,57 +67,31 @@ class NetworkState:
 
     def as_network(self) -> Network:
         """The network with this state as its set-points, and with what was decided as its data."""
-        net, arrays, point = copy_as(Network, self.grid.network), self.arrays, self.point
-
-        def put(table: str, column: str, values: Any) -> None:
-            frame, default = getattr(net, table), TABLES[table].element._field_defaults.get(column, np.nan)
-            blank = np.full(len(frame), None if default == () else default)
-            cells = np.array(frame.get(column, blank), dtype=object)
-            cells[self.grid.rows_in_network[table][1]] = values
-            frame[column] = pd.Series(cells, frame.index).infer_objects()
-
-        is_reactive = self.physics > Physics.DC
-        for table in ("generators", "grid_connections", *["storage"] * bool(self.grid.storage)):
-            power = getattr(point, table)
-            put(table, "p_mw", power.real)
-            if is_reactive:
-                put(table, "q_mvar", power.imag)
-        for end, powers in zip(("from", "to"), point.dc_lines.T, strict=True) if self.grid.dc_lines else ():
-            put("dc_lines", "p_mw", point.dc_lines[:, 0].real)
-            if is_reactive:
-                held, bus = (getattr(arrays.dc_lines, name) for name in (f"vm_{end}_set_pu", f"{end}_bus"))
-                put("dc_lines", f"q_{end}_set_mvar", -powers.imag)
-                put("dc_lines", f"vm_{end}_set_pu", np.where(np.isnan(held), np.nan, point.vm_pu[bus]))
-        share = np.divide(point.loads.real, asked := arrays.loads.p_mw, out=np.ones(len(asked)), where=asked != 0)
-        put("loads", "p_mw", point.loads.real)
-        put("loads", "q_mvar", share * arrays.loads.q_mvar)
-        if is_reactive and not np.isnan(point.va_rad).any():
-            units = arrays.generators
-            put("buses", "vm_pu", point.vm_pu)
-            put("buses", "va_deg", np.degrees(point.va_rad))
-            put("generators", "vm_set_pu", np.where(np.isnan(units.vm_set_pu), np.nan, point.vm_pu[units.bus]))
+        net = copy_as(Network, self.grid.network)
+        for table, column, values in self._set_points():
+            self._write_column(net, table, column, values)
         for table, column in self.decided:
-            put(table, column, np.fromiter(getattr(getattr(arrays, table), column), dtype=object))
+            decided = getattr(getattr(self.arrays, table), column)
+            self._write_column(net, table, column, np.fromiter(decided, dtype=object))
         return net
 
     def where_power_goes(self) -> Iterator[str]:
-        """Sentences for whatever is generated and reaches no load."""
+        """Sentences on the losses and the shunts: the power that is generated and reaches no load."""
         if self.physics > Physics.DC or self.losses_mw:
             yield f"Losses: {amount(self.losses_mw, 'MW')}."
         if drawn := float(self.arrays.buses.g_shunt_mw @ self.point.squared_voltages):
             yield f"Shunts {'draw' if drawn > 0 else 'supply'} {amount(abs(drawn), 'MW')}."
 
-    def _powers(self, powers: np.ndarray, end: str = "") -> dict[str, np.ndarray]:
-        reactive = powers.imag if self.physics > Physics.DC else np.full(len(powers), np.nan)
-        return {f"p{end}_mw": powers.real, f"q{end}_mvar": reactive}
-
     def frame(self, table: str, columns: dict[str, np.ndarray]) -> pd.DataFrame:
+        """One table of the result, with these columns and a row for each row of the network's table."""
         given = self.given(table)
         places = {name: given[name].array for name in ("bus", "from_bus", "to_bus") if name in given}
         return pd.DataFrame(places | self.for_every_row(table, columns), index=given.index.rename(ELEMENTS[table].noun))
 
     def for_every_row(self, table: str, columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        (count, rows), full = self.grid.rows_in_network[table], {}
+        """These columns, with the rows that are out of service filled in."""
+        count, rows = self.grid.rows_in_network[table]
+        full = {}
         for name, column in columns.items():
             full[name] = np.full(count, when_out_of_service(name, column))
             full[name][rows] = column if column.dtype == bool else column + 0.0  # adding 0 turns -0.0 into 0.0
@@ -132,10 +104,77 @@ class NetworkState:
         devices = self.grid.injections
         return pd.DataFrame({"bus": [device.bus for device in devices.values()]}, list(devices))
 
+    def _has_rows(self, table: str) -> bool:
+        count, _ = self.grid.rows_in_network[table]
+        return count > 0
+
+    def _powers(self, powers: np.ndarray, end: str = "") -> dict[str, np.ndarray]:
+        reactive = powers.imag if self.physics > Physics.DC else np.full(len(powers), np.nan)
+        return {f"p{end}_mw": powers.real, f"q{end}_mvar": reactive}
+
+    def _branch_columns(self) -> dict[str, np.ndarray]:
+        point = self.point
+        columns = self._powers(point.into_from, "_from") | self._powers(point.into_to, "_to")
+        if point.dc_losses:
+            columns["loss_mw"] = point.dc_losses.mw
+        ratings = self.arrays.branches.rating_mva
+        is_rated = (ratings > 0) & (ratings < np.inf)
+        flows = line_use(self.arrays, point, self.line_limit)
+        columns["loading"] = np.divide(flows, ratings, out=np.full(len(flows), np.nan), where=is_rated)
+        return columns
+
+    def _set_points(self) -> Iterator[tuple[str, str, np.ndarray]]:
+        """The table, the column and the values of each set-point with which a power flow gives this state."""
+        arrays = self.arrays
+        point = self.point
+        has_reactive_power = self.physics > Physics.DC
+
+        def voltages_where_set(set_points: np.ndarray, buses: np.ndarray) -> np.ndarray:
+            return np.where(np.isnan(set_points), np.nan, point.vm_pu[buses])
+
+        sources = ["generators", "grid_connections"]
+        if self.grid.storage:
+            sources.append("storage")
+        for table in sources:
+            yield table, "p_mw", getattr(point, table).real
+            if has_reactive_power:
+                yield table, "q_mvar", getattr(point, table).imag
+
+        if self.grid.dc_lines:
+            lines = arrays.dc_lines
+            into_from, into_to = point.dc_lines.T
+            yield "dc_lines", "p_mw", into_from.real
+            if has_reactive_power:
+                yield "dc_lines", "q_from_set_mvar", -into_from.imag
+                yield "dc_lines", "vm_from_set_pu", voltages_where_set(lines.vm_from_set_pu, lines.from_bus)
+                yield "dc_lines", "q_to_set_mvar", -into_to.imag
+                yield "dc_lines", "vm_to_set_pu", voltages_where_set(lines.vm_to_set_pu, lines.to_bus)
+
+        demand = arrays.loads.p_mw
+        share_served = np.divide(point.loads.real, demand, out=np.ones(len(demand)), where=demand != 0)
+        yield "loads", "p_mw", point.loads.real
+        yield "loads", "q_mvar", share_served * arrays.loads.q_mvar
+
+        if has_reactive_power and not np.isnan(point.va_rad).any():
+            yield "buses", "vm_pu", point.vm_pu
+            yield "buses", "va_deg", np.degrees(point.va_rad)
+            yield "generators", "vm_set_pu", voltages_where_set(arrays.generators.vm_set_pu, arrays.generators.bus)
+
+    def _write_column(self, net: Network, table: str, column: str, values: np.ndarray) -> None:
+        """Write into the rows that are in service. The others keep their cells, or get the column's default."""
+        frame = getattr(net, table)
+        default = TABLES[table].element._field_defaults.get(column, np.nan)
+        blank = np.full(len(frame), None if default == () else default)
+        cells = np.array(frame.get(column, blank), dtype=object)
+        _, rows = self.grid.rows_in_network[table]
+        cells[rows] = values
+        frame[column] = pd.Series(cells, frame.index).infer_objects()
+
 
 def when_out_of_service(name: str, column: np.ndarray | None) -> float:
-    """What this column holds for such a row: no power, and no voltage or price."""
+    """What this column holds for a row that is out of service: 0 for power or money, NaN for a voltage or a price."""
     if column is not None and column.dtype == bool:
         return False
     is_modelled = column is None or name in ("p_mw", SPENT, WORTH) or not np.isnan(column).all()
-    return 0.0 if is_modelled and name.endswith(("_mw", "_mvar", "shadow_price", SPENT, WORTH)) else np.nan
+    is_zero_without_power = name.endswith(("_mw", "_mvar", "shadow_price", SPENT, WORTH))
+    return 0.0 if is_modelled and is_zero_without_power else np.nan

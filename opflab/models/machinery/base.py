@@ -55,7 +55,7 @@ def unless_true(relation: Relation) -> Relation:
 def entries_of(m: Model, name: str) -> pyo.Component:
     """The indexed component with this name, or an empty dictionary if the model has none.
 
-    It is much faster than `getattr` with a default, for which Pyomo raises an error and Python catches it.
+    Rules call it for every row, and `getattr` with a default is several times slower when the component is missing.
     """
     return vars(m).get(name, {})
 

@@ -46,7 +46,7 @@ def read_network(m: Model, origin: Origin) -> NetworkFields:
 
 
 def flows_of_injections(m: Model, grid: Grid) -> np.ndarray:
-    """The flows that the variable `injection` causes, by the DC power flow. For a model that does not write them all."""
+    """The flows that `injection` causes, by the DC power flow. For a model that does not write them all."""
     transfers = Transfers(grid)
     return transfers.flows(values(m, "injection", grid.buses)) + transfers.shift_flows
 

@@ -17,7 +17,7 @@ LIMIT_FORMULAS = {
 
 
 def limit_formula(grid: Grid, usual: str) -> Doc:
-    """The formula of the line limits, with each kind that the grid has. `usual` is the kind where a branch names none."""
+    """The formula of the line limits, in each kind that the grid has. A branch that names none has the `usual`."""
     kinds = list(dict.fromkeys(line.line_limit or usual for line in grid.branches.values())) or [usual]
     formula = r" \quad \text{or} \quad ".join(LIMIT_FORMULAS[kind] for kind in kinds)
     return Doc(formula, unit="MW" if kinds == ["active"] else "MVA²")
@@ -27,7 +27,6 @@ class End(NamedTuple):
     """The buses and the admittances of a branch, seen from one of its ends.
 
     The current into the branch here is `(g_own + j b_own) V_near - (g + j b) V_far`.
-
     On a plain line without charging, both pairs are the series admittance. They are per unit times the base power, so
     that powers come out in MW and MVAr.
     """

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import Component
 
 from opflab.errors import CaseError, warn, without_warnings
 from opflab.models.devices.storage import add_energy
@@ -41,9 +42,10 @@ class Task(NamedTuple):
     goal: str  # the name of the objective
 
     def period_model(self, t: Time, block: BlockData | None = None) -> Model:
+        """The model of period t alone, written into `block` if one is given."""
         return self.formulation(self.horizon.period(t), block=block, **self.options)
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Task":
+    def __deepcopy__(self, memo: dict[int, object]) -> "Task":
         return self  # it never changes, so clones of the model share it
 
 
@@ -82,7 +84,10 @@ def build_schedule(
     return write_schedule(task_for(network, formulation, co2_cap_t, options), block)
 
 
-def task_for(network: Network, formulation: Any, co2_cap_t: Any, options: dict[str, Any]) -> Task:
+def task_for(
+    network: Network, formulation: str | Formulation, co2_cap_t: float | None, options: dict[str, Any]
+) -> Task:
+    """Check a user's arguments for a schedule, and gather them."""
     if is_algorithm(formulation):
         raise CaseError(f'"{formulation}" solves one period at a time. For a schedule with the AC equations, use "ac".')
     is_number = isinstance(co2_cap_t, Real) and not isinstance(co2_cap_t, bool) and not isnan(co2_cap_t)
@@ -100,12 +105,15 @@ def task_for(network: Network, formulation: Any, co2_cap_t: Any, options: dict[s
         goal = origin_of(first).options["objective"]
         require_linkable(first, horizon)
     require_sound(horizon)
-    return Task(horizon, chosen, options, None if co2_cap_t in (None, inf) else float(co2_cap_t), goal)
+    cap = None if co2_cap_t is None or co2_cap_t == inf else float(co2_cap_t)
+    return Task(horizon, chosen, options, cap, goal)
 
 
 def write_schedule(task: Task, block: BlockData | None = None) -> Model:
-    horizon, m = task.horizon, pyo.ConcreteModel(name="schedule") if block is None else block
-    theirs = set(m.component_map())
+    """Write the periods, the constraints that link them and the objective, into `block` or a new model."""
+    horizon = task.horizon
+    m = pyo.ConcreteModel(name="schedule") if block is None else block
+    users_names = set(m.component_map())
     with PauseGC(), each_warning_once(horizon):
         m.periods = pyo.Set(initialize=horizon.labels, dimen=1)
         m.period = pyo.Block(m.periods)
@@ -113,28 +121,41 @@ def write_schedule(task: Task, block: BlockData | None = None) -> Model:
             task.period_model(t, m.period[t])
             if not task.formulation.takes_block:
                 require_same_data(m.period[t], horizon, t)
-        investments = add_investments(m, horizon)
-        once = add_links(m, task)
+        investment_cost = add_investments(m, horizon)
+        link_cost = add_links(m, task)
+    _add_objectives(m, task, investment_cost, link_cost)
 
-    # Each period's objective is per hour. Starts, stops and reserves cost money too.
-    def in_all(name: str) -> Quantity:
-        return sum(horizon.hours[t] * m.period[t].component(name) for t in horizon.labels)
-
-    if task.goal != "cost":
-        total = in_all(task.goal) + investments + (once if origin_of(m.period[horizon.labels[0]]).minimises_cost else 0)
-        m.add_component(task.goal, pyo.Objective(expr=total, doc=m.period[horizon.labels[0]].component(task.goal).doc))
-    if all(part.component("cost") is not None for part in m.period.values()):
-        m.cost = pyo.Objective(expr=in_all("cost") + investments + once, doc="in all")
-    for objective in m.component_objects(pyo.Objective, descend_into=False):
-        if objective.local_name not in theirs and (objective.local_name != task.goal or m.parent_block() is not None):
-            objective.deactivate()
-    ours = [part for name, part in m.component_map().items() if name not in theirs]
-    finish(m, task, ours, [origin_of(part).grid for part in m.period.values()])
+    built = [component for name, component in m.component_map().items() if name not in users_names]
+    is_block = m.parent_block() is not None  # of the user's model, which has an objective of its own
+    for component in built:
+        if component.ctype is pyo.Objective and (is_block or component.local_name != task.goal):
+            component.deactivate()
+    finish(m, task, built, [origin_of(period).grid for period in m.period.values()])
     return m
 
 
+def _add_objectives(m: Model, task: Task, investment_cost: Quantity, link_cost: Quantity) -> None:
+    """Add the objective that was asked for, and `cost` too if every period has one.
+
+    Each period's objective is per hour. The two costs are those that belong to no period, such as that of a start.
+    """
+    horizon = task.horizon
+    first_period = m.period[horizon.labels[0]]
+
+    def sum_over_time(name: str) -> Quantity:
+        return sum(horizon.hours[t] * m.period[t].component(name) for t in horizon.labels)
+
+    if task.goal != "cost":
+        total = sum_over_time(task.goal) + investment_cost
+        if origin_of(first_period).minimises_cost:
+            total = total + link_cost
+        m.add_component(task.goal, pyo.Objective(expr=total, doc=first_period.component(task.goal).doc))
+    if all(period.component("cost") is not None for period in m.period.values()):
+        m.cost = pyo.Objective(expr=sum_over_time("cost") + investment_cost + link_cost, doc="in all")
+
+
 def add_links(m: Model, task: Task) -> Quantity:
-    """The constraints between the periods. Returns their costs, which belong to no period's Block."""
+    """Add the constraints between the periods, and return their cost, which belongs to no period's Block."""
     horizon = task.horizon
     if horizon.storage:
         add_energy(m, horizon)
@@ -146,40 +167,50 @@ def add_links(m: Model, task: Task) -> Quantity:
     return cost
 
 
-def finish(m: Model, task: Task, ours: list[Any], grids: Iterable[Grid]) -> None:
-    add_scaling(m, ours, typical(grids))
-    for part in ours:
-        if part.ctype is pyo.Objective:
-            m.scaling_factor[part] /= median_low(task.horizon.hours.values())
-    forget_rules(ours)
-    m._opflab_schedule = task, {part.local_name: part for part in ours}
+def finish(m: Model, task: Task, built: list[Component], grids: Iterable[Grid]) -> None:
+    """Scale the components that opflab has `built`, and record them on the model. `grids` are those of the periods."""
+    add_scaling(m, built, _typical_grid(grids))
+    for component in built:
+        if component.ctype is pyo.Objective:
+            m.scaling_factor[component] /= median_low(task.horizon.hours.values())
+    forget_rules(built)
+    m._opflab_schedule = task, {component.local_name: component for component in built}
     if m.parent_block() is None:
         m.dual = DualSuffix()
 
 
-def typical(grids: Iterable[Grid]) -> Grid:
+def _typical_grid(grids: Iterable[Grid]) -> Grid:
+    """The grid at the upper quartile of the periods, by the size of its powers."""
     in_order = sorted(grids, key=lambda grid: grid.typical_mw)
     return in_order[len(in_order) * 3 // 4]
 
 
-def task_of(model: Any) -> Task | None:
-    """None unless `build_schedule` wrote this model or block."""
-    return getattr(model, "_opflab_schedule", (None,))[0]
+def task_of(model: object) -> Task | None:
+    """The task of a schedule's model or block. None unless `build_schedule` wrote it."""
+    task, _ = getattr(model, "_opflab_schedule", (None, None))
+    return task
 
 
-def links_of(model: Model) -> dict[str, Any]:
+def links_of(model: Model) -> dict[str, Component]:
     """opflab's own components outside the periods' Blocks, as they were built."""
-    return model._opflab_schedule[1]
+    _, links = model._opflab_schedule
+    return links
 
 
 @contextmanager
 def each_warning_once(horizon: Horizon) -> Iterator[None]:
-    """What is wrong with one period's data is most often wrong with all."""
-    with without_warnings() as held:
+    """Give a warning that several periods share only for the first of them.
+
+    What is wrong with one period's data is most often wrong with all.
+    """
+    with without_warnings() as messages:
         yield
-    opening = f"{horizon.network.name}, period "
-    first: dict[str, str] = {}
-    for text in held:
-        first.setdefault(text.removeprefix(opening).partition(": ")[2] if text.startswith(opening) else text, text)
-    for text in first.values():
-        warn(text)
+    prefix = f"{horizon.network.name}, period "
+    first_message: dict[str, str] = {}
+    for message in messages:
+        without_period = message
+        if message.startswith(prefix):
+            _, _, without_period = message.removeprefix(prefix).partition(": ")
+        first_message.setdefault(without_period, message)
+    for message in first_message.values():
+        warn(message)

@@ -9,7 +9,7 @@ from opflab.solvers import priced_when_raised
 
 
 def add_co2_cap(m: Model, horizon: Horizon, cap_t: float) -> None:
-    """Its dual, without the sign, is the CO2 price: what one more tonne would save."""
+    """Add the constraint `co2_cap`. Its dual, without the sign, is the CO2 price: what one more tonne would save."""
     emitted = [
         horizon.hours[t] * unit.co2_t_per_mwh * m.period[t].p_gen[g]
         for g, history in horizon.generators.items()

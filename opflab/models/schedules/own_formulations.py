@@ -1,6 +1,5 @@
-"""What a schedule needs of a user's formulation. Only the model that it returns shows whether it has that."""
+"""Refuses a user's formulation that a schedule cannot link. Only the model that it returns can show that."""
 
-from collections.abc import Iterator
 from math import inf
 
 import pyomo.environ as pyo
@@ -22,10 +21,13 @@ OUTPUT_LIMITS = ("p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar", "in_service
 
 
 def require_linkable(m: Model, horizon: Horizon) -> None:
-    """Of one period's model, before it becomes a Block."""
-    record, origin = record_of(m), origin_of(m)
-    name, goal = origin.declared.name, origin.options["objective"]
-    if (horizon.storage or horizon.committable) and not (record.components and origin.grid.is_period):
+    """Refuse one period's model if it lacks the variables that the links need, or has another objective."""
+    origin = origin_of(m)
+    name = origin.declared.name
+    goal = origin.options["objective"]
+    needs_link_variables = horizon.storage or horizon.committable
+    has_link_variables = record_of(m).components and origin.grid.is_period
+    if needs_link_variables and not has_link_variables:
         raise CaseError(
             f"The formulation {name} has no variables for storage or unit commitment. "
             "Start it from opflab.build, with the network that it is given."
@@ -39,22 +41,31 @@ def require_linkable(m: Model, horizon: Horizon) -> None:
 
 
 def require_same_data(block: Model, horizon: Horizon, t: Time) -> None:
-    """A formulation gets one period's network, and its edits to that reach no other part of the schedule."""
-    for change in _lost_changes(block, horizon, t):
+    """Refuse a formulation that edits data which the schedule reads too.
+
+    A formulation gets one period's network, and its edits to that reach no other part of the schedule.
+    """
+    if change := _first_lost_change(block, horizon, t):
         raise CaseError(
             f"The formulation {origin_of(block).declared.name} changes {change}, which a schedule reads for all "
             "periods at once. Make that change in the network that you schedule."
         )
 
 
-def _lost_changes(block: Model, horizon: Horizon, t: Time) -> Iterator[str]:
-    given, used = elements_of(horizon.period(t)), elements_of(origin_of(block).grid.network)
+def _first_lost_change(block: Model, horizon: Horizon, t: Time) -> str | None:
+    """In words, an edit of the formulation that the schedule would not see. None if there is none."""
+    given = elements_of(horizon.period(t))
+    used = elements_of(origin_of(block).grid.network)
     has_ramps = any(min(unit.ramp_up_mw_per_h, unit.ramp_down_mw_per_h) < inf for unit in given["generators"].values())
-    has_links = has_ramps or horizon.committable or horizon.reserves.any()
+    reads_output_limits = has_ramps or horizon.committable or horizon.reserves.any()
     for table, rows in given.items():
         if rows.keys() != used[table].keys():
-            yield f"the rows of {table}"
-        for column in READ_DIRECTLY.get(table, ()) + (OUTPUT_LIMITS if table == "generators" and has_links else ()):
+            return f"the rows of {table}"
+        columns = READ_DIRECTLY.get(table, ())
+        if table == "generators" and reads_output_limits:
+            columns += OUTPUT_LIMITS
+        for column in columns:
             pairs = ((getattr(row, column), getattr(used[table][label], column)) for label, row in rows.items())
             if any(repr(before) != repr(after) for before, after in pairs):  # as text, since NaN differs from itself
-                yield f"{column} of {table}"
+                return f"{column} of {table}"
+    return None

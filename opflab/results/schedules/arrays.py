@@ -13,32 +13,47 @@ from opflab.physics.check import Violation, size_of_powers
 from opflab.physics.levels import Physics
 from opflab.physics.schedule_check import Course
 from opflab.results.network_state import SPENT, WORTH, NetworkState, when_out_of_service
+from opflab.results.optimal_state import ConstraintColumns
 
 BY_PERIOD = ("cost_per_h", "objective_per_h", "investment_per_h", "losses_mw", "reserve_price", "typical_mw")
 
 
 class ScheduleArrays:
-    """`tables[table][column]` has a column for each row of the network's table."""
+    """The numbers behind a `Schedule`.
+
+    `tables[table][column]` has a row for each period, and a column for each row of the network's table.
+    """
 
     def __init__(self, horizon: Horizon) -> None:
-        self.horizon, self.count = horizon, len(horizon)
+        self.horizon = horizon
+        self.count = len(horizon)
         self.places: dict[str, dict[Label, int]] = horizon.places | {"injections": {}}
         self.tables: dict[str, dict[str, np.ndarray]] = defaultdict(dict)
-        self.cost_per_h, self.losses_mw, self.reserve_price = (np.zeros(self.count) for _ in range(3))
-        self.objective_per_h, self.investment_per_h, self.typical_mw = (np.zeros(self.count) for _ in range(3))
-        self.answers: list[Any] = [None] * self.count  # a Result for each period, or what is needed to make one
+
+        # For each period
+        self.cost_per_h = np.zeros(self.count)
+        self.objective_per_h = np.zeros(self.count)
+        self.investment_per_h = np.zeros(self.count)
+        self.losses_mw = np.zeros(self.count)
+        self.reserve_price = np.zeros(self.count)
+        self.typical_mw = np.zeros(self.count)
+        self.answers: list[Any] = [None] * self.count  # its Result or None, and the PeriodAnswer that can make one
+
+        # For the whole schedule
         self.violations: list[Violation] = []  # of the periods' own checks
-        self.constraints: dict[str, Any] = {}  # the columns of `Schedule.constraints`
-        self.remarks: dict[str, None] = {}
+        self.constraints: ConstraintColumns = {}
+        self.remarks: dict[str, None] = {}  # these two are sets that keep their order
         self.solvers: dict[str, None] = {}
-        self.physics, self.has_prices = Physics.AC, True
+        self.physics = Physics.AC  # the lowest level of any period
+        self.has_prices = True
         self.objective = self.bound = self.dual_error = np.nan
         self.sense = 1  # of the objective: -1 if it is maximised
         self.co2_price = self.other_cost = 0.0
 
-    def add(self, positions: Any, state: NetworkState) -> None:
-        """The state of these periods: of one, or of several copies side by side."""
-        spending, count = state.spending(), state.arrays.copies
+    def add(self, positions: np.ndarray | list[int], state: NetworkState) -> None:
+        """Store the state of the periods at these positions. For several, it has a copy of the network for each."""
+        spending = state.spending()
+        count = state.arrays.copies
         self._add_injections(state.grid.injections)
         for table in state.tables:
             columns = state.columns(table)
@@ -48,8 +63,9 @@ class ScheduleArrays:
             if table == "generators":
                 columns["is_on"] = state.arrays.generators.in_service
             rows = [self.places[table][label] for label in getattr(state.grid, table)]
+            cells = np.ix_(np.asarray(positions), np.array(rows, dtype=int))
             for name, values in columns.items():
-                self.column(table, name, values)[np.ix_(positions, rows)] = values.reshape(count, len(rows))
+                self.column(table, name, values)[cells] = values.reshape(count, len(rows))
         lost = state.point.losses_mw, state.point.dc_lines.real
         self.losses_mw[positions] = sum(np.nansum(part.reshape(count, -1), axis=1) for part in lost)
         by_copy = (part.reshape(count, -1).sum(axis=1) for part in spending)
@@ -60,18 +76,18 @@ class ScheduleArrays:
         self.physics = min(self.physics, state.physics)
 
     def column(self, table: str, name: str, like: np.ndarray | None = None) -> np.ndarray:
-        """A new one is filled with what a row has when it is out of service."""
+        """One column of a table, over all periods. A new one is filled with what a row out of service has."""
         if name not in self.tables[table]:
             blank = when_out_of_service(name, like)
             self.tables[table][name] = np.full((self.count, len(self.places[table])), blank)
         return self.tables[table][name]
 
     def frame(self, table: str, columns: dict[str, np.ndarray]) -> pd.DataFrame:
-        """With a row for each row of the network's table, such as its totals over all periods."""
+        """A table of these columns, such as totals over all periods, with a row for each row of the network's table."""
         return pd.DataFrame(columns, pd.Index(list(self.places[table]), name=ELEMENTS[table].noun)) + 0.0
 
     def take(self, part: "ScheduleArrays", start: int, count: int) -> None:
-        """The first periods of a window, which begins at this position."""
+        """Copy in the first `count` periods of a rolling horizon's window, which begins at position `start`."""
         here = slice(start, start + count)
         self._add_injections(part.places["injections"])
         for table, columns in part.tables.items():
@@ -81,30 +97,35 @@ class ScheduleArrays:
         for name in (*BY_PERIOD, "answers"):
             getattr(self, name)[here] = getattr(part, name)[:count]
         self.violations += part.violations
-        self.remarks, self.solvers = self.remarks | part.remarks, self.solvers | part.solvers
-        self.physics, self.has_prices = min(self.physics, part.physics), self.has_prices and part.has_prices
+        self.remarks = self.remarks | part.remarks
+        self.solvers = self.solvers | part.solvers
+        self.physics = min(self.physics, part.physics)
+        self.has_prices = self.has_prices and part.has_prices
         self.dual_error = float(np.fmax(self.dual_error, part.dual_error))
 
     def course(self) -> Course:
-        def known(table: str, name: str, otherwise: float) -> np.ndarray:
-            return self.tables[table].get(name, np.full((self.count, len(self.places[table])), otherwise))
+        """The quantities that link the periods, as the check of a schedule takes them."""
+
+        def stored(table: str, name: str, default: float) -> np.ndarray:
+            return self.tables[table].get(name, np.full((self.count, len(self.places[table])), default))
 
         def shares(table: str) -> np.ndarray:  # also where it is out of service
-            return np.nan_to_num(np.fmax.reduce(known(table, "built", np.nan), axis=0), nan=1.0)
+            return np.nan_to_num(np.fmax.reduce(stored(table, "built", np.nan), axis=0), nan=1.0)
 
         return Course(
-            output_mw=known("generators", "p_mw", 0.0),
-            is_on=known("generators", "is_on", False),
-            reserve_mw=known("generators", "reserve_mw", 0.0),
+            output_mw=stored("generators", "p_mw", 0.0),
+            is_on=stored("generators", "is_on", False),
+            reserve_mw=stored("generators", "reserve_mw", 0.0),
             unit_shares=shares("generators"),
-            discharge_mw=known("storage", "p_mw", 0.0),
-            energy_mwh=known("storage", "energy_mwh", np.nan),
+            discharge_mw=stored("storage", "p_mw", 0.0),
+            energy_mwh=stored("storage", "energy_mwh", np.nan),
             storage_shares=shares("storage"),
         )
 
     def _add_injections(self, names: Iterable[Label]) -> None:
+        """Make room for the injections that no earlier period had."""
         places = self.places["injections"]
         for name in [name for name in names if name not in places]:
             places[name] = len(places)
-            wider = self.tables["injections"].items()
-            self.tables["injections"] = {column: np.pad(values, ((0, 0), (0, 1))) for column, values in wider}
+            columns = self.tables["injections"].items()
+            self.tables["injections"] = {column: np.pad(values, ((0, 0), (0, 1))) for column, values in columns}

@@ -2,16 +2,21 @@
 
 from math import isnan
 
-from opflab.models.machinery.base import Model, Quantity
+from opflab.models.machinery.base import Model, Quantity, entries_of
 from opflab.network.elements import Label
 from opflab.network.horizon import Horizon, Time
 
 
-class Units:
-    """In each method, `t` may be None: before the first period, or after the last."""
+class UnitVariables:
+    """The variables p, u, v, w and r of generator g in period t.
+
+    In each method, `t` may be None: before the first period, or after the last.
+    """
 
     def __init__(self, m: Model, horizon: Horizon) -> None:
-        self.m, self.horizon, self.first = m, horizon, horizon.labels[0]
+        self.m = m
+        self.horizon = horizon
+        self.first = horizon.labels[0]
 
     def output(self, g: Label, t: Time) -> Quantity:
         if t is None:
@@ -19,11 +24,12 @@ class Units:
         return self.m.period[t].p_gen[g] if self.horizon.generators[g][t].in_service else 0
 
     def on(self, g: Label, t: Time) -> Quantity:
-        unit = self.horizon.generators[g][self.first if t is None else t]
+        period = self.first if t is None else t
+        unit = self.horizon.generators[g][period]
         if t is None and unit.is_committable and not isnan(unit.initial_h):
             return int(unit.initial_h > 0)
         if unit.is_committable and unit.in_service:  # a blank initial_h is the state of the first period
-            return self.m.period[self.first if t is None else t].is_on[g]
+            return self.m.period[period].is_on[g]
         return int(unit.in_service)
 
     def start(self, g: Label, t: Time) -> Quantity:
@@ -36,5 +42,7 @@ class Units:
         return self._entry("reserve", g, t)
 
     def _entry(self, name: str, g: Label, t: Time) -> Quantity:
-        has_it = (g, t) in vars(self.m).get(name, ())
-        return self.m.component(name)[g, t] if has_it else 0
+        variable = entries_of(self.m, name)
+        if (g, t) not in variable:
+            return 0
+        return variable[g, t]
