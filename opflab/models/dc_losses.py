@@ -8,15 +8,15 @@ from opflab.models import dc
 from opflab.models.devices import dc_lines
 from opflab.models.machinery.base import Model, Quantity, Relation, minimise
 from opflab.models.machinery.declaring import formulation
-from opflab.models.machinery.operating_point import NetworkFields, read_network
-from opflab.models.machinery.origin import Origin, origin_of
+from opflab.models.machinery.operating_point import read_network
+from opflab.models.machinery.origin import Origin, PointFields, origin_of
 from opflab.models.machinery.values import values
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.physics.arrays import DcLosses
 
 
-def _read(m: Model, origin: Origin) -> NetworkFields:
+def _read(m: Model, origin: Origin) -> PointFields:
     network = read_network(m, origin)
     around = origin.options["around"]
     around_mw = network["into_from"].real if around is None else np.array(list(around.values()))

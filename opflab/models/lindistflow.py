@@ -8,8 +8,8 @@ from opflab.models.ac_branch_flow import add_balance_and_limits
 from opflab.models.devices import add_devices
 from opflab.models.machinery.base import Doc, Model, Quantity, Relation
 from opflab.models.machinery.declaring import formulation
-from opflab.models.machinery.operating_point import NetworkFields, with_ac_flows
-from opflab.models.machinery.origin import Origin
+from opflab.models.machinery.operating_point import with_ac_flows
+from opflab.models.machinery.origin import Origin, PointFields
 from opflab.models.machinery.values import values
 from opflab.models.parts.angles import ANGLE_LIMIT, within_angle_limits
 from opflab.models.parts.feeders import add_feeder_variables, require_radial
@@ -17,7 +17,7 @@ from opflab.network.elements import Label
 from opflab.network.grid import Grid
 
 
-def _read(m: Model, origin: Origin) -> NetworkFields:
+def _read(m: Model, origin: Origin) -> PointFields:
     grid = origin.grid
     angles = grid.angles_from(values(m, "angle_across", grid.branches), grid.reference_angles)
     vm = np.sqrt(np.maximum(values(m, "vm_squared", grid.buses), 0))

@@ -11,8 +11,8 @@ from opflab.errors import require_choice
 from opflab.models.devices import add_devices
 from opflab.models.machinery.base import Doc, Model, Quantity, Relation
 from opflab.models.machinery.declaring import formulation
-from opflab.models.machinery.operating_point import NetworkFields, read_network
-from opflab.models.machinery.origin import Origin, origin_of
+from opflab.models.machinery.operating_point import read_network
+from opflab.models.machinery.origin import Origin, PointFields, origin_of
 from opflab.models.machinery.values import values
 from opflab.models.parts.angles import add_angles, add_magnitudes
 from opflab.models.parts.objectives import LOSSES, add_objective
@@ -25,7 +25,7 @@ from opflab.physics.tangents import Tangent, Tangents, operating_point
 LIMIT_SYMBOLS = {"apparent": "|S_{ij}|", "current": "|I_{ij}|", "active": "P_{ij}"}
 
 
-def _read(m: Model, origin: Origin) -> NetworkFields:
+def _read(m: Model, origin: Origin) -> PointFields:
     return read_network(m, origin) | {"vm_squared": values(m, "vm_squared", origin.grid.buses)}
 
 

@@ -1,7 +1,7 @@
 """What the duals of a solved model say: which limits bind, and which prices are valid."""
 
 from collections.abc import Collection, Iterable
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 from pyomo.core.base.component import Component
@@ -15,9 +15,7 @@ from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.numerics import diagonal, identity
 from opflab.physics.outages import loss_of
-from opflab.solvers import Sensitivity
-
-Index: TypeAlias = Any  # into a Pyomo component: None, a label, or a tuple of labels
+from opflab.solvers import Index, Sensitivity
 
 MIN_BINDING_DUAL = 1e-4  # in the solver's scaled units
 DC_DIRECTIONS = ("p_forward", "p_backward")

@@ -1,20 +1,15 @@
 """Reads the operating point out of a solved model, by the names that all formulations share."""
 
-from typing import Any, TypeAlias
-
 import numpy as np
 
 from opflab.models.devices import KINDS
 from opflab.models.machinery.base import Model
-from opflab.models.machinery.origin import Origin, origin_of, record_of
+from opflab.models.machinery.origin import Origin, PointFields, origin_of, record_of
 from opflab.models.machinery.values import values
 from opflab.network.grid import Grid
 from opflab.physics.arrays import Arrays, OperatingPoint
 from opflab.physics.levels import Physics
 from opflab.physics.transfers import Transfers
-
-# The fields of an `OperatingPoint` that describe the network, by name: its voltages and its flows.
-NetworkFields: TypeAlias = dict[str, Any]
 
 
 def read_point(m: Model, arrays: Arrays) -> OperatingPoint:
@@ -27,7 +22,7 @@ def read_point(m: Model, arrays: Arrays) -> OperatingPoint:
     return OperatingPoint(**powers, **read(m, origin))
 
 
-def read_network(m: Model, origin: Origin) -> NetworkFields:
+def read_network(m: Model, origin: Origin) -> PointFields:
     """The voltages and flows of a model whose variables have the usual names."""
     grid = origin.grid
     if origin.physics == Physics.COPPER_PLATE:
@@ -51,13 +46,13 @@ def flows_of_injections(m: Model, grid: Grid) -> np.ndarray:
     return transfers.flows(values(m, "injection", grid.buses)) + transfers.shift_flows
 
 
-def lossless(grid: Grid, flows: np.ndarray, angles: np.ndarray | float = np.nan) -> NetworkFields:
+def lossless(grid: Grid, flows: np.ndarray, angles: np.ndarray | float = np.nan) -> PointFields:
     """A network at 1 pu, in which all that enters a branch leaves it at the other end."""
     flat = np.ones(len(grid.buses))
     return {"vm_pu": flat, "va_rad": flat * angles, "into_from": flows + 0j, "into_to": -flows + 0j}
 
 
-def with_ac_flows(m: Model, grid: Grid, vm: np.ndarray, angles: np.ndarray) -> NetworkFields:
+def with_ac_flows(m: Model, grid: Grid, vm: np.ndarray, angles: np.ndarray) -> PointFields:
     """A network at these voltages, with the model's `p_flow` and `q_flow`."""
 
     def power_into(side: str) -> np.ndarray:

@@ -8,8 +8,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from opflab.models.machinery.base import Doc, Model, Quantity, Relation
-from opflab.models.machinery.operating_point import NetworkFields, with_ac_flows
-from opflab.models.machinery.origin import Origin
+from opflab.models.machinery.operating_point import with_ac_flows
+from opflab.models.machinery.origin import Origin, PointFields
 from opflab.models.machinery.values import values
 from opflab.models.parts.objectives import LOSSES
 from opflab.models.parts.pi_model import add_branch_ends, add_flow_variables
@@ -49,7 +49,7 @@ def product_value(m: Model, i: Label, j: Label) -> complex:
     return complex(*map(pyo.value, product(m, i, j)))
 
 
-def read_products(m: Model, origin: Origin) -> NetworkFields:
+def read_products(m: Model, origin: Origin) -> PointFields:
     """The voltage magnitudes and flows of a solved relaxation, and the angle across each branch.
 
     It has those angles even where it has none at the buses.

@@ -4,8 +4,8 @@ import pyomo.environ as pyo
 
 from opflab.models.devices import add_devices
 from opflab.models.machinery.base import Doc, Model, Relation
-from opflab.models.machinery.operating_point import NetworkFields, flows_of_injections, lossless
-from opflab.models.machinery.origin import Origin
+from opflab.models.machinery.operating_point import flows_of_injections, lossless
+from opflab.models.machinery.origin import Origin, PointFields
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
 from opflab.physics.zones import zones_of
@@ -49,6 +49,6 @@ def add_island_balances(m: Model, grid: Grid) -> None:
         return sum(m.injection[i] for i in grid.islands[root]) == 0
 
 
-def read_real_flows(m: Model, origin: Origin) -> NetworkFields:
+def read_real_flows(m: Model, origin: Origin) -> PointFields:
     """The flows that the market's dispatch would cause, by the DC power flow. The model itself has none."""
     return lossless(origin.grid, flows_of_injections(m, origin.grid))

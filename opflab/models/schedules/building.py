@@ -16,7 +16,7 @@ from opflab.errors import CaseError, warn, without_warnings
 from opflab.models.devices.storage import add_energy
 from opflab.models.machinery.base import DualSuffix, Model, Quantity
 from opflab.models.machinery.declaring import Formulation, find, is_algorithm, reusable
-from opflab.models.machinery.origin import is_built, origin_of
+from opflab.models.machinery.origin import Options, is_built, origin_of
 from opflab.models.machinery.scaling import add_scaling
 from opflab.models.schedules.commitment import add_commitment
 from opflab.models.schedules.emissions import add_co2_cap
@@ -37,7 +37,7 @@ class Task(NamedTuple):
 
     horizon: Horizon
     formulation: Formulation
-    options: dict[str, Any]
+    options: Options
     co2_cap_t: float | None
     goal: str  # the name of the objective
 
@@ -84,9 +84,7 @@ def build_schedule(
     return write_schedule(task_for(network, formulation, co2_cap_t, options), block)
 
 
-def task_for(
-    network: Network, formulation: str | Formulation, co2_cap_t: float | None, options: dict[str, Any]
-) -> Task:
+def task_for(network: Network, formulation: str | Formulation, co2_cap_t: float | None, options: Options) -> Task:
     """Check a user's arguments for a schedule, and gather them."""
     if is_algorithm(formulation):
         raise CaseError(f'"{formulation}" solves one period at a time. For a schedule with the AC equations, use "ac".')

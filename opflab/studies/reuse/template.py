@@ -108,6 +108,13 @@ def _is_same_variant(ours: Variants, theirs: Variants) -> bool:
     return all(np.array_equal(ours[place], theirs[place], equal_nan=True) for place in ours)
 
 
+def _is_same_field(ours: object, theirs: object) -> bool:
+    """Compares one field of two operating points. One that is no array must be absent from both."""
+    if isinstance(ours, np.ndarray) and isinstance(theirs, np.ndarray):
+        return np.allclose(ours, theirs, rtol=ROUNDING, atol=0, equal_nan=True)
+    return ours is None and theirs is None
+
+
 class Template:
     """A built model, and where it has each number of the tables. Get one from `tested_template`."""
 
@@ -181,10 +188,7 @@ class Template:
         with values_of(SolvedModel(self.compiled, self.scaling, Answer(x, duals, ""))):
             theirs = read_point(self.model, self.arrays)
         ours, _ = self.lossless_answer(self.arrays, x[None], duals[None])
-        return all(
-            a is b if a is None or b is None else np.allclose(a, b, rtol=ROUNDING, atol=0, equal_nan=True)
-            for a, b in zip(ours, theirs, strict=True)
-        )
+        return all(map(_is_same_field, ours, theirs))
 
     def lossless_answer(self, arrays: Arrays, x: np.ndarray, duals: np.ndarray) -> tuple[OperatingPoint, Duals]:
         """The operating point and the duals, from arrays with a row for each variant.

@@ -1,7 +1,6 @@
 """Where SLP starts. It uses no nonlinear solver."""
 
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
@@ -15,14 +14,16 @@ from opflab.physics.newton import with_flows
 from opflab.physics.power_flow import flow_at_set_points, set_points, slack_mask
 from opflab.results.choosing import result_of
 from opflab.results.result import Result
-from opflab.results.state_tables import state_of
+from opflab.results.state_tables import StateTables, state_of
 from opflab.solvers import Settings, TimeLimitError, load_solution, solve_model
 from opflab.studies.power_flow import power_flow
 
 FAR_TOO_LOW = 0.08  # pu
 
 
-def first_point(grid: Grid, arrays: Arrays, around: Any, settings: Settings) -> tuple[OperatingPoint, bool]:
+def first_point(
+    grid: Grid, arrays: Arrays, around: StateTables | None, settings: Settings
+) -> tuple[OperatingPoint, bool]:
     """The power flow at the given point, at the set-points, or at the dispatch of the DC-OPF, and True.
 
     If there is no sound one: the voltages of a network that carries nothing, and False.
