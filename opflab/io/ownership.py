@@ -6,6 +6,7 @@ from itertools import count
 from pathlib import Path
 
 from opflab.errors import CaseError, listing, warn
+from opflab.io.separators import find_separator, split_line
 from opflab.io.sheets.headers import squashed
 from opflab.io.sheets.sheet import NAMES
 from opflab.io.writing import explained, write_files
@@ -120,4 +121,5 @@ def _top(path: Path) -> bytes:
 
 def _header(top: bytes) -> list[str]:
     lines = (line for line in top.decode(errors="replace").splitlines() if not line.lstrip('"').startswith("# "))
-    return [squashed(cell) for cell in re.split("[,;\t]", next(lines, ""))]
+    header = next(lines, "")
+    return [squashed(cell) for cell in split_line(header, find_separator(header, len))] or [""]

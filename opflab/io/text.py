@@ -1,21 +1,42 @@
 """Reads a text file in whichever encoding it was saved."""
 
 import codecs
+import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from charset_normalizer import CharsetMatch, from_bytes
+
 from opflab.errors import CaseError, warn
 from opflab.io.limits import read_bytes
 
-MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it starts with
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-PLAINLY_WESTERN = re.compile(r"[\x00-\x7fàáâäåæçéèêëíîïñóôöøúüßÄÅÆÉÖØÜ€£°µ²\xa0\u2013\u2019]*")
+CODE_PAGES = ["cp1252", "cp1250", "cp1251", "latin_1"]  # Western, Central European, Cyrillic, and one for any bytes
+ENCODINGS = ["utf_8", *CODE_PAGES, "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+# What the wrong code page makes of Cyrillic or Polish: a run of accented letters, or a symbol inside a word.
+GARBLED = re.compile(r"[À-ž˙]{4}|(?<![A-Za-z])[À-ßĀ-ž]{3}|[£¥¯³¹¾¿][a-zß-ÿ]|[\x80-\x9f]")
+NEEDS_NO_WARNING = re.compile(r"[\x00-\x7fàáâäåæçéèêëíîïñóôöøúüßÄÅÆÉÖØÜ€£°µ²\xa0\u2013\u2019]*")
+
+
+def decode(content: bytes) -> tuple[str, str]:
+    """The text in these bytes, and its encoding."""
+    # No threshold, since the library's own is for prose, and rejects short tables.
+    matches = from_bytes(content, cp_isolation=ENCODINGS, threshold=math.inf, preemptive_behaviour=False)
+    best = min(matches, key=_preference)
+    return str(best), min(best.could_be_from_charset, key=ENCODINGS.index)
+
+
+def _preference(match: CharsetMatch) -> tuple[bool, ...]:
+    """Sorts UTF-8 first, then Western text unless it is garbled. The library's own order settles the rest.
+
+    That order alone is not enough: with only a few accented letters to go on, it reads Liège as Ličge.
+    """
+    sample = str(match)[:1_000_000]
+    encodings = match.could_be_from_charset
+    is_full_of_nulls = sample.count("\0") > len(sample) / 8  # as UTF-16 is, when read a byte at a time
+    is_code_page = match.encoding in CODE_PAGES
+    is_garbled = is_code_page and bool(GARBLED.search(sample))
+    return is_full_of_nulls, "utf_8" not in encodings, not is_code_page, is_garbled, "cp1252" not in encodings
 
 
 def read_text(path: Path) -> str:
@@ -23,35 +44,29 @@ def read_text(path: Path) -> str:
 
 
 def read_texts(paths: Sequence[Path]) -> dict[Path, str]:
-    """Each file's text, with every kind of line ending as a newline. Files with no mark share one code page."""
-    contents = {path: read_bytes(path) for path in paths}
-    texts = {path: _as_unicode(path, content) for path, content in contents.items()}
-    if old := [path for path, text in texts.items() if text is None]:
-        sample = b"\n".join(contents[path][:1_000_000] for path in old)
-        page = _code_page(sample)
-        if page != "cp1252" or not PLAINLY_WESTERN.fullmatch(sample.decode(page, errors="replace")):
-            warn(f"{old[0]} does not say its encoding, and is read as {page}. If names look wrong, save it as UTF-8.")
-        texts |= {path: contents[path].decode(page, errors="backslashreplace") for path in old}
-    for path, text in texts.items():
-        if "\0" in str(text):
+    """Each file's text, with every kind of line ending as a newline.
+
+    Files that are not Unicode share one code page, so that a name is the same in all of them.
+    """
+    texts: dict[Path, str] = {}
+    not_unicode: dict[Path, bytes] = {}
+    for path in paths:
+        content = read_bytes(path)
+        texts[path], encoding = decode(content)
+        if "\0" in texts[path]:
             raise CaseError(f"{path}: this is not a text file")
-    return {path: str(text).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a") for path, text in texts.items()}
+        if encoding in CODE_PAGES:
+            if content.startswith(codecs.BOM_UTF8):
+                raise CaseError(f"{path}: it starts as UTF-8 text, and is not; save it again as UTF-8")
+            not_unicode[path] = content
+    if not_unicode:
+        together, page = decode(b"\n".join(not_unicode.values()))
+        if page != "cp1252" or not NEEDS_NO_WARNING.fullmatch(together):
+            first = next(iter(not_unicode))
+            warn(f"{first} does not say its encoding, and is read as {page}. If names look wrong, save it as UTF-8.")
+        texts |= {path: content.decode(page) for path, content in not_unicode.items()}
+    return {path: _with_newlines(text) for path, text in texts.items()}
 
 
-def _as_unicode(path: Path, content: bytes) -> str | None:
-    encoding = next((encoding for mark, encoding in MARKS.items() if content.startswith(mark)), None)
-    if encoding is None and content[:200].count(0) > len(content[:200]) / 4:  # UTF-16 without its mark
-        encoding = "utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"
-    try:
-        return content.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        if encoding:
-            raise CaseError(f"{path}: it starts as {encoding} text, and is not; save it again as UTF-8") from None
-        return None
-
-
-def _code_page(content: bytes) -> str:
-    """A guess, which only affects names. Western unless whole words are not, or symbols stand inside words."""
-    if re.search(rb"[\xc0-\xff]{4}|(?<![A-Za-z])[\xc0-\xdf]{3}", content):
-        return "cp1251"
-    return "cp1250" if re.search(rb"[\x8d\x8f\x9d]|[\xa3\xa5\xaf\xb3\xb9\xbe\xbf][a-z\xdf-\xff]", content) else "cp1252"
+def _with_newlines(text: str) -> str:
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")  # DOS ended a file with that character

@@ -2,18 +2,18 @@
 
 import csv
 import io
-import re
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 from opflab.errors import CaseError
 from opflab.io.limits import require_filled, require_size
+from opflab.io.separators import find_separator, split_line
 from opflab.io.sheets.headers import squashed
 from opflab.io.sheets.quoting import quote
-from opflab.io.sheets.sheet import NAMES, TITLE_ROWS, Rows, Sheet, Verbatim, by_table, known_headers, table_called
-from opflab.io.text import read_texts
-from opflab.network.elements import OPTIONAL
+from opflab.io.sheets.sheet import NAMES, Rows, Sheet, Verbatim, by_table, known_headers, table_called
+from opflab.io.text import decode, read_texts
+from opflab.network.elements import OPTIONAL, TABLES
 
 
 def read_folder(folder: Path) -> dict[str, Sheet]:
@@ -37,18 +37,22 @@ def as_folder(folder: Path, tables: dict[str, Rows]) -> dict[Path, bytes]:
 
 def as_csv(rows: Rows) -> bytes:
     """UTF-8, with the mark that Excel needs if there is any letter to get wrong."""
-    lines = (",".join(map(_field, row)) for row in rows)
-    text = "".join(f"{line}\n" for line in lines)
+    stream = io.StringIO()
+    # Some Excels split at a semicolon. The writer quotes a cell that has any character of the line's ending.
+    csv.writer(stream, lineterminator=";\n").writerows(map(_cell_as_text, row) for row in rows)
+    text = stream.getvalue().replace(";\n", "\n")
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
 
-def _field(cell: Any) -> str:
+def _cell_as_text(cell: object) -> str:
+    """As a spreadsheet must see it, so that text stays text and nothing becomes a formula."""
     if isinstance(cell, str):
-        text = cell if isinstance(cell, Verbatim) else quote(cell)
-        return '"' + text.replace('"', '""') + '"' if re.search('[,;"]', text) else text  # some Excels split at ;
+        return cell if isinstance(cell, Verbatim) else quote(cell)
     if isinstance(cell, bool):
         return str(cell).upper()
-    return "" if cell is None else "'-inf" if cell == -float("inf") else str(cell)
+    if cell is None:
+        return ""
+    return "'-inf" if cell == -float("inf") else str(cell)
 
 
 def _files(folder: Path) -> list[Path]:
@@ -61,20 +65,29 @@ def _files(folder: Path) -> list[Path]:
 
 
 def _first_rows(path: Path) -> Rows:
-    """Roughly, to see what a file is about."""
+    """The top of a file whose name is not a table's, to see what it is about."""
+    top = b""
     with suppress(OSError):
         if path.is_file():
             with path.open("rb") as stream:
-                lines = stream.read(10_000).replace(b"\0", b"").decode(errors="ignore").splitlines()
-            return [[cell.strip('" ') for cell in re.split("[,;\t]", line)[:50]] for line in lines[:20]]
-    return []
+                top = stream.read(10_000)
+    text, _ = decode(top)
+    lines = text.splitlines()[:20]
+    separator = find_separator("\n".join(lines), _headers_of_any_table)
+    return [[cell.strip() for cell in split_line(line, separator)[:50]] for line in lines]
+
+
+def _headers_of_any_table(cells: list[str]) -> int:
+    """Any word may be a header here, and one that opflab knows counts twice."""
+    words = [cell for cell in cells[:50] if cell[:1].isalpha()]
+    return len(words) + max(known_headers(table, words) for table in TABLES)
 
 
 def _sheet(table: str, path: Path, text: str) -> Sheet:
     require_size(str(path), text.count("\n"), 1)
-    top = [line[:100_000] for line in text.lstrip().split("\n", TITLE_ROWS)[:TITLE_ROWS]]
-    delimiter = max(",;\t", key=lambda delimiter: max(_score(table, line, delimiter) for line in top))
-    reader, ended = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), 0
+    delimiter = find_separator(text, partial(known_headers, table))
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    ended = 0  # the line on which the last row ended
     rows: dict[int, list[str]] = {}
     try:
         for row in reader:
@@ -97,9 +110,3 @@ def _looks_like_rows(cell: str, delimiter: str, rows: dict[int, list[str]]) -> b
     """A note may run over several lines, but not over lines that have a whole row's worth of cells."""
     width = len(rows[next(reversed(rows))]) if rows else 2
     return any(line.count(delimiter) >= max(width - 2, 1) for line in cell.split("\n")[1:] if line)
-
-
-def _score(table: str, line: str, delimiter: str) -> int:
-    with suppress(csv.Error):
-        return known_headers(table, next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])[:1000])
-    return 0

@@ -7,12 +7,13 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from opflab.errors import warn
+from opflab.io.separators import TITLE_ROWS
 from opflab.io.sheets.headers import LABEL, Meaning, any_meaning, meaning_of, squashed, textbook_meaning
 from opflab.io.sheets.numbers import marks_shown, to_number
 from opflab.io.sheets.period_rows import PeriodRow, rows_of_periods
 from opflab.io.sheets.quoting import unquote
 from opflab.io.sheets.remarks import NOTE, TOTAL, is_note, is_total
-from opflab.io.sheets.sheet import TITLE_ROWS, Sheet, known_headers
+from opflab.io.sheets.sheet import Sheet, known_headers
 from opflab.io.sheets.units import REFERENCES, is_row_of_units, split_unit, with_units
 from opflab.io.sheets.unused import has_data
 from opflab.network import cells

@@ -11,7 +11,6 @@ from opflab.io.sheets.headers import any_meaning, squashed
 from opflab.io.sheets.unused import table_like
 from opflab.network.elements import TABLES
 
-TITLE_ROWS = 50  # the header is looked for among these
 NAMES = {squashed(name): table for table, kind in TABLES.items() for name in (table, kind.noun)}
 NAMES |= {"settings": "settings", "lines": "branches", "nodes": "buses", "pcc": "grid_connections"}
 NAMES |= {"periods": "periods", "period": "periods", "batteries": "storage", "storageunits": "storage"}

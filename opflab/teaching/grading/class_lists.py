@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from opflab.errors import CaseError
+from opflab.io.separators import TITLE_ROWS, find_separator
 from opflab.io.sheets.quoting import quote
 from opflab.io.text import read_text
 
@@ -70,22 +71,22 @@ def _number(marks: float | None) -> str:
 def read_rows(path: Path) -> tuple[list[str], list[dict[str, str]]]:
     """A CSV file as a spreadsheet may have saved it. Rows above the header are passed over."""
     text = read_text(path)
-    known = {*ID_COLUMNS, *NAME_COLUMNS, "identifier", "file"}
+    reader = csv.reader(io.StringIO(text), delimiter=find_separator(text, _known_headers), skipinitialspace=True)
     try:
-        tables = [
-            [[cell.strip() for cell in row] for row in csv.reader(io.StringIO(text, newline=""), delimiter=mark)]
-            for mark in ",;\t"
-        ]
+        rows = [[cell.strip() for cell in row] for row in reader]
     except csv.Error as error:
         raise CaseError(f"{path}: this is not a CSV file: {error}") from None
-    for n in range(20):
-        for rows in tables:
-            if n < len(rows) and known & set(map(squashed, rows[n])):
-                return rows[n], [dict(zip(rows[n], row, strict=False)) for row in rows[n + 1 :] if any(row)]
+    for n, header in enumerate(rows[:TITLE_ROWS]):
+        if _known_headers(header):
+            return header, [dict(zip(header, row, strict=False)) for row in rows[n + 1 :] if any(row)]
     raise CaseError(
         f"{path}: a class list is Moodle's grading worksheet in English, Canvas's gradebook, "
         "or a CSV file with a column student_id or name."
     )
+
+
+def _known_headers(cells: list[str]) -> int:
+    return sum(squashed(cell) in (*ID_COLUMNS, *NAME_COLUMNS, "identifier", "file") for cell in cells)
 
 
 def read_class_list(path: Path) -> ClassList:
