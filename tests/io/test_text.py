@@ -70,6 +70,12 @@ def test_a_class_list_as_it_is_saved(tmp_path, separator, encoding):
     assert (student.student_id, student.name) == ("007", "Muñoz, Zoë")
 
 
+def test_an_id_that_a_spreadsheet_gave_decimals(tmp_path):
+    text = "Student,ID,SIS User ID,Section\nAnn,12.0,1001.0,A\n"
+    (student,) = read_class_list(saved(tmp_path / "list.csv", text)).students
+    assert (student.lms_id, student.student_id) == ("12", "1001")
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 @pytest.mark.parametrize("separator", ",;\t")
 def test_a_file_under_another_name_is_recognised(tmp_path, separator, encoding):

@@ -1,75 +1,77 @@
-"""A class list, and the gradebook that is made from it."""
+"""Reads a class list: Moodle's grading worksheet, Canvas's gradebook, or a CSV file of ids and names."""
 
 import csv
 import io
 import re
-from dataclasses import dataclass
-from html import escape
+from enum import Enum
 from pathlib import Path
 from typing import NamedTuple
 
 from opflab.errors import CaseError
 from opflab.io.separators import TITLE_ROWS, find_separator
-from opflab.io.sheets.quoting import quote
 from opflab.io.text import read_text
 
-SYSTEMS = {"Moodle": {"Identifier", "Grade"}, "Canvas": {"Student", "ID", "Section"}}  # each is known by these columns
-CANVAS_COLUMNS = ("Student", "ID", "SIS User ID", "SIS Login ID", "Section")
-MOODLE_MAXIMUM = ("Maximum grade", "Maximum Grade")
-ID_COLUMNS = ("studentid", "idnumber", "sisuserid", "studentnumber", "id")
+
+class Lms(Enum):
+    """A learning management system."""
+
+    MOODLE = "Moodle"
+    CANVAS = "Canvas"
+
+
+IDENTIFYING_COLUMNS = {Lms.MOODLE: {"Identifier", "Grade"}, Lms.CANVAS: {"Student", "ID", "Section"}}
+# The rest are headers as `normalised` gives them.
+LMS_ID_COLUMN = {Lms.MOODLE: "identifier", Lms.CANVAS: "id"}
+STUDENT_ID_COLUMNS = ("studentid", "idnumber", "sisuserid", "studentnumber")
 NAME_COLUMNS = ("fullname", "student", "name")
+KNOWN_HEADERS = {*LMS_ID_COLUMN.values(), *STUDENT_ID_COLUMNS, *NAME_COLUMNS, "file"}  # a table of marks has "file"
+WORD = re.compile(r"[^\W_]+")
 
 
 class Student(NamedTuple):
     name: str
-    number: str  # in Moodle or Canvas
+    lms_id: str  # the student's number in Moodle or Canvas
     student_id: str
-    row: dict[str, str]
+    row: dict[str, str]  # as the class list has it
 
 
-class Entry(NamedTuple):
-    """What the gradebook is to say of one student."""
-
-    marks: float | None  # None if nothing was handed in
-    comment: str
-
-
-@dataclass
-class ClassList:
-    system: str  # "Moodle", "Canvas" or ""
+class ClassList(NamedTuple):
+    lms: Lms | None
     columns: list[str]
     students: list[Student]
 
-    def gradebook(self, entries: dict[int, Entry], title: str, out_of: float) -> bytes:
-        """`entries` are by position in the list. The columns that identify a student stay as the system wrote them."""
-        if self.system == "Moodle":
-            rows = [self.columns]
-            rows += [self._for_moodle(one.row, entries[n], out_of) for n, one in enumerate(self.students)]
-        else:
-            kept = CANVAS_COLUMNS if self.system else self.columns
-            rows = [[*kept, title]] + [["Points Possible", "", "", "", "", f"{out_of:g}"]] * bool(self.system)
-            for n, one in enumerate(self.students):
-                rows.append([*(one.row.get(name, "") for name in kept), _number(entries[n].marks)])
-        safe = ([quote(cell) if re.match(r"\s*[=+@]|-.", cell) else cell for cell in row] for row in rows)
-        csv.writer(text := io.StringIO()).writerows(safe)
-        return text.getvalue().encode("utf-8-sig")
 
-    def _for_moodle(self, row: dict[str, str], entry: Entry, out_of: float) -> list[str]:
-        """Moodle's own maximum may differ from ours, so the grade is the same share of it."""
-        given = next((row[name] for name in MOODLE_MAXIMUM if name in row), "")
-        maximum = float(given.replace(",", ".")) if re.fullmatch(r"\d+([.,]\d+)?", given) else out_of
-        grade = _number(None if entry.marks is None else entry.marks * maximum / (out_of or 1))
-        grade = grade.replace(".", ",") if "," in given else grade
-        filled = row | {"Grade": grade, "Feedback comments": escape(entry.comment)}
-        return [filled.get(name, "") for name in self.columns]
+def read_class_list(path: Path) -> ClassList:
+    columns, rows = read_csv_table(path)
+    lms = next((lms for lms, needed in IDENTIFYING_COLUMNS.items() if needed <= set(columns)), None)
+    students = [_student(row, lms) for row in rows]
+    if lms:  # Canvas also has rows for the points and the posting policy
+        students = [student for student in students if student.lms_id]
+    else:
+        students = [student for student in students if normalised(student.name + student.student_id)]
+    if not students:
+        raise CaseError(f"{path}: the class list has no students")
+    return ClassList(lms, columns, students)
 
 
-def _number(marks: float | None) -> str:
-    return "" if marks is None else f"{round(marks, 2):g}"
+def _student(row: dict[str, str], lms: Lms | None) -> Student:
+    cells = {normalised(header): cell for header, cell in row.items()}
+
+    def first_filled(*headers: str) -> str:
+        return next((cells[header] for header in headers if cells.get(header)), "")
+
+    def id_in(*headers: str) -> str:
+        return re.sub(r"^(\d+)[.,]00?$", r"\1", first_filled(*headers))  # a spreadsheet may write 1001 as 1001.0
+
+    name = first_filled(*NAME_COLUMNS)
+    if lms is None:
+        return Student(name, "", id_in(*STUDENT_ID_COLUMNS, "id"), row)
+    lms_id = re.sub(r"\D", "", id_in(LMS_ID_COLUMN[lms]))  # Moodle writes "Participant 123"
+    return Student(name, lms_id, id_in(*STUDENT_ID_COLUMNS), row)
 
 
-def read_rows(path: Path) -> tuple[list[str], list[dict[str, str]]]:
-    """A CSV file as a spreadsheet may have saved it. Rows above the header are passed over."""
+def read_csv_table(path: Path) -> tuple[list[str], list[dict[str, str]]]:
+    """The headers and the rows of a class list or a table of marks. Rows above the header are skipped."""
     text = read_text(path)
     reader = csv.reader(io.StringIO(text), delimiter=find_separator(text, _known_headers), skipinitialspace=True)
     try:
@@ -86,25 +88,9 @@ def read_rows(path: Path) -> tuple[list[str], list[dict[str, str]]]:
 
 
 def _known_headers(cells: list[str]) -> int:
-    return sum(squashed(cell) in (*ID_COLUMNS, *NAME_COLUMNS, "identifier", "file") for cell in cells)
+    return sum(normalised(cell) in KNOWN_HEADERS for cell in cells)
 
 
-def read_class_list(path: Path) -> ClassList:
-    columns, rows = read_rows(path)
-    system = next((name for name, signs in SYSTEMS.items() if signs <= set(columns)), "")
-    students = []
-    for row in rows:
-        cells = {squashed(name): cell for name, cell in row.items()}
-        number = re.sub(r"\D", "", cells.get("identifier" if system == "Moodle" else "id", "")) if system else ""
-        student_id = next((cells[name] for name in ID_COLUMNS[: -1 if system else None] if cells.get(name)), "")
-        name = next((cells[name] for name in NAME_COLUMNS if cells.get(name)), "")
-        # Canvas also has rows for the points and the posting policy.
-        if number or (not system and squashed(name + student_id)):
-            students.append(Student(name, number, student_id, row))
-    if not students:
-        raise CaseError(f"{path}: the class list has no students")
-    return ClassList(system, columns, students)
-
-
-def squashed(text: str) -> str:
-    return "".join(re.findall(r"[^\W_]+", text)).casefold()
+def normalised(text: str) -> str:
+    """Only its letters and digits, in lower case, so that "Student ID" matches "student_id"."""
+    return "".join(WORD.findall(text)).casefold()
