@@ -6,15 +6,17 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from charset_normalizer import CharsetMatch, from_bytes
+from charset_normalizer import from_bytes
 
 from opflab.errors import CaseError, warn
 from opflab.io.limits import read_bytes
 
 CODE_PAGES = ["cp1252", "cp1250", "cp1251", "latin_1"]  # Western, Central European, Cyrillic, and one for any bytes
-ENCODINGS = ["utf_8", *CODE_PAGES, "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
-# What the wrong code page makes of Cyrillic or Polish: a run of accented letters, or a symbol inside a word.
-GARBLED = re.compile(r"[À-ž˙]{4}|(?<![A-Za-z])[À-ßĀ-ž]{3}|[£¥¯³¹¾¿][a-zß-ÿ]|[\x80-\x9f]")
+PREFERRED = ["utf_8", *CODE_PAGES]
+ENCODINGS = [*PREFERRED, "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+CYRILLIC_WORD = rb"[\xc0-\xff]{4}|(?<![A-Za-z])[\xc0-\xdf]{3}"
+POLISH_LETTER = rb"[\xa3\xa5\xaf\xb3\xb9\xbe\xbf][a-z\xdf-\xff]"  # in cp1252 it is a symbol inside a word: Wroc³aw
+GARBLED_BY = {"cp1252": CYRILLIC_WORD + b"|" + POLISH_LETTER, "cp1250": CYRILLIC_WORD}
 NEEDS_NO_WARNING = re.compile(r"[\x00-\x7fàáâäåæçéèêëíîïñóôöøúüßÄÅÆÉÖØÜ€£°µ²\xa0\u2013\u2019]*")
 
 
@@ -22,21 +24,21 @@ def decode(content: bytes) -> tuple[str, str]:
     """The text in these bytes, and its encoding."""
     # No threshold, since the library's own is for prose, and rejects short tables.
     matches = from_bytes(content, cp_isolation=ENCODINGS, threshold=math.inf, preemptive_behaviour=False)
-    best = min(matches, key=_preference)
-    return str(best), min(best.could_be_from_charset, key=ENCODINGS.index)
+    possible = [encoding for match in matches for encoding in match.could_be_from_charset]
+    best = min(possible, key=lambda encoding: _preference(encoding, content[:1_000_000]))
+    return content.decode(best).removeprefix("\ufeff"), best
 
 
-def _preference(match: CharsetMatch) -> tuple[bool, ...]:
-    """Sorts UTF-8 first, then Western text unless it is garbled. The library's own order settles the rest.
+def _preference(encoding: str, sample: bytes) -> tuple[bool, int]:
+    """Sorts in the order of `PREFERRED`, with garbled text last. The library's own order settles the rest.
 
     That order alone is not enough: with only a few accented letters to go on, it reads Liège as Ličge.
     """
-    sample = str(match)[:1_000_000]
-    encodings = match.could_be_from_charset
-    is_full_of_nulls = sample.count("\0") > len(sample) / 8  # as UTF-16 is, when read a byte at a time
-    is_code_page = match.encoding in CODE_PAGES
-    is_garbled = is_code_page and bool(GARBLED.search(sample))
-    return is_full_of_nulls, "utf_8" not in encodings, not is_code_page, is_garbled, "cp1252" not in encodings
+    if encoding not in PREFERRED:
+        return False, len(PREFERRED)
+    is_full_of_nulls = sample.count(0) > len(sample) / 8  # as UTF-16 is, when read a byte at a time
+    has_garbled_word = encoding in GARBLED_BY and bool(re.search(GARBLED_BY[encoding], sample))
+    return is_full_of_nulls or has_garbled_word, PREFERRED.index(encoding)
 
 
 def read_text(path: Path) -> str:

@@ -7,7 +7,7 @@ import pytest
 
 import opflab
 from opflab.io.sheets.csv_files import as_csv
-from opflab.io.text import read_text, read_texts
+from opflab.io.text import decode, read_text, read_texts
 from opflab.teaching.grading.class_lists import read_class_list
 
 UNICODE = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
@@ -26,9 +26,20 @@ def test_a_short_western_file_is_read_without_a_warning(tmp_path, name, encoding
     assert read_text(saved(tmp_path / "buses.csv", text, encoding)) == text
 
 
+def test_a_western_file_whose_bytes_are_also_utf_16(tmp_path):
+    """charset-normalizer lists both under one match, whose text is that of UTF-16."""
+    text = "bus\nµF,110"
+    assert decode(text.encode("cp1252")) == (text, "cp1252")
+    assert read_text(saved(tmp_path / "buses.csv", text, "cp1252")) == text
+
+
 @pytest.mark.parametrize(
     ("page", "name"),
-    [("cp1252", "São João"), ("cp1250", "Białystok"), ("cp1250", "Żary"), ("cp1251", "Київ"), ("cp1251", "ТЭЦ")],
+    [
+        ("cp1252", "São João"),
+        *[("cp1250", name) for name in ("Białystok", "Żary", "Łódź", "Łężyce", "Kroměříž, Piešťany")],
+        *[("cp1251", name) for name in ("Харків", "ТЭЦ")],
+    ],
 )
 def test_a_less_certain_code_page_is_named(tmp_path, page, name):
     text = f"bus,vn_kv\n{name},0.4\nNA,0.4\n"
