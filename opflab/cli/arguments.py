@@ -1,7 +1,7 @@
 """The command's arguments and help."""
 
 from argparse import ArgumentParser
-from typing import Any
+from collections.abc import Callable
 
 from opflab import __version__
 from opflab.network.limit_kinds import LINE_LIMITS
@@ -34,7 +34,7 @@ def make_parser() -> ArgumentParser:
     parser.add_argument("--version", action="version", version=f"opflab {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", parser_class=_Command)
 
-    def command(name: str, purpose: str) -> Any:
+    def command(name: str, purpose: str) -> Callable[..., object]:
         return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False).add_argument
 
     solve = command("solve", "solve a case, and show its dispatch, flows and prices")

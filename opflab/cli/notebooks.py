@@ -17,7 +17,7 @@ def run(arguments: Namespace) -> None:
         notebooks = {Path(path).stem: handouts.from_source(Path(path), **how) for path in arguments.source}
     else:
         notebooks = {name: handouts.bundled(name, with_solutions=arguments.solved) for name in sources.names()}
-    suffix = "_solved" * arguments.solved
+    suffix = "_solved" if arguments.solved else ""
     files = {folder / f"{name}{suffix}.ipynb": handouts.as_bytes(one, wanted) for name, one in notebooks.items()}
     if wanted and "://" not in wanted:
         if not Path(given).is_file():

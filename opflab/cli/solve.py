@@ -7,7 +7,6 @@ import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, redirect_stdout
-from typing import Any
 
 import opflab
 from opflab.errors import CaseError, SolveError, status_of
@@ -16,6 +15,8 @@ from opflab.network.cells import read_limit
 from opflab.network.tables import Network
 from opflab.results.display import MOST_ROWS, Table, as_text
 from opflab.results.records import as_record, rows_of
+from opflab.results.result import Result
+from opflab.results.schedules.schedule import Schedule
 from opflab.studies.solving import solve
 
 OPTIONS = ("objective", "line_limit", "solver", "time_limit", "mip_gap", "log")
@@ -25,7 +26,7 @@ def run(arguments: Namespace) -> None:
     answer(arguments, solve, OPTIONS)
 
 
-def answer(arguments: Namespace, study: Callable[..., Any], names: tuple[str, ...]) -> None:
+def answer(arguments: Namespace, study: Callable[..., Result | Schedule], names: tuple[str, ...]) -> None:
     """Run the study with the options of these names, and show or save what it finds."""
     options = {name: value for name in names if (value := getattr(arguments, name)) is not None}
     most_rows = math.inf if arguments.all else MOST_ROWS
@@ -53,7 +54,7 @@ def answer(arguments: Namespace, study: Callable[..., Any], names: tuple[str, ..
         print(f"{as_text(result.paragraphs(), most_rows)}\n\n{reasons}".rstrip())
 
 
-def _ntc(given: list[list[str]], network: Network) -> dict[tuple[Any, Any], float]:
+def _ntc(given: list[list[str]], network: Network) -> dict[tuple[object, object], float]:
     zones = {str(zone).removesuffix(".0"): zone for zone in network.buses.get("zone", ())}
     try:
         return {(zones.get(a, a), zones.get(b, b)): read_limit(mw) for a, b, mw in given}

@@ -2,9 +2,11 @@
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from opflab.errors import CaseError
+
+Json: TypeAlias = Any  # what `json.loads` gives
 
 MOST_BYTES = 100_000_000  # of one file
 MOST_UNPACKED = 400_000_000  # of a workbook or a .mat file
@@ -52,7 +54,7 @@ def too_large_unpacked(path: Path, size: int) -> CaseError:
     )
 
 
-def parsed_json(text: str, place: str) -> Any:
+def parsed_json(text: str, place: str) -> Json:
     try:
         return json.loads(text)
     except (ValueError, RecursionError) as error:

@@ -1,12 +1,11 @@
 """Reads a unit commitment case of PGLib-UC, which is JSON, as one bus with periods."""
 
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from opflab.errors import CaseError
-from opflab.io.limits import parsed_json, require_size
+from opflab.io.limits import Json, parsed_json, require_size
 from opflab.io.text import read_text
 from opflab.network.periods import tidy_periods
 from opflab.network.tables import Network, network_from
@@ -51,7 +50,7 @@ def read_pglib_uc(path: Path) -> Network:
     return network
 
 
-def _thermal(unit: dict[str, Any]) -> dict[str, Any]:
+def _thermal(unit: dict[str, Json]) -> dict[str, object]:
     """Its ramp limits apply to the output above the minimum, at a start and a stop too."""
     low, is_on = unit["power_output_minimum"], bool(unit["unit_on_t0"])
     points = [(point["mw"], point["cost"]) for point in unit["piecewise_production"]]

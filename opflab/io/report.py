@@ -4,8 +4,8 @@ import base64
 import io
 from collections.abc import Callable
 from html import escape
-from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from opflab import plot
@@ -13,8 +13,11 @@ from opflab.explaining.explanation import explain
 from opflab.physics.levels import Physics
 from opflab.results.display import Table, as_html
 from opflab.results.records import tables_in
+from opflab.results.result import Result
 from opflab.results.schedules.schedule import Schedule, parts_of
-from opflab.results.state_tables import state_of
+from opflab.results.state_tables import StateTables, state_of
+
+Draw = Callable[..., Axes]  # a function of opflab.plot
 
 MOST_ROWS_OVER_TIME = 2000  # a year of every bus would be too much for a browser
 STYLE = """
@@ -26,16 +29,17 @@ tbody tr:nth-child(even) { background: #f4f4f4 }  section { overflow-x: auto }
 """
 
 
-def report(result: Any) -> str:
+def report(result: StateTables | Schedule) -> str:
     is_schedule = isinstance(result, Schedule)
-    figures = _figures_over_time(result) if is_schedule else _figures(result)
+    figures = _figures_over_time(result) if isinstance(result, Schedule) else _figures(result)
     can_explain = is_schedule or getattr(state_of(result), "standard", None)
+    why = explain(result).paragraphs() if can_explain and isinstance(result, Result | Schedule) else []
     tables = [Table(name.replace("_", " ").capitalize(), frame) for name, frame in tables_in(result).items()]
     sections = {
         "Summary": as_html(result.summary()),
         "Warnings": as_html(result.warnings),
         "Figures": "".join(_image(title, draw, result) for title, draw in figures.items()),
-        "Why": as_html(explain(result).paragraphs()) if can_explain else "",
+        "Why": as_html(why),
         "Tables": as_html(tables, most_rows=MOST_ROWS_OVER_TIME if is_schedule else float("inf")),
     }
     name = escape(str(result.network.name))
@@ -45,9 +49,9 @@ def report(result: Any) -> str:
     return f'<!doctype html>\n<html lang="en"><head>{head}</head>\n<body><h1>{name}</h1>\n{body}</body></html>\n'
 
 
-def _figures(result: Any) -> dict[str, Any]:
+def _figures(result: StateTables) -> dict[str, Draw]:
     state = state_of(result)
-    figures: dict[str, Any] = {"The network": plot.network} if state.physics > Physics.COPPER_PLATE else {}
+    figures: dict[str, Draw] = {"The network": plot.network} if state.physics > Physics.COPPER_PLATE else {}
     if getattr(state, "has_prices", False):
         figures["The merit order"] = plot.merit_order
     if state.physics > Physics.DC and result.buses["vm_pu"].notna().any():
@@ -55,7 +59,7 @@ def _figures(result: Any) -> dict[str, Any]:
     return figures
 
 
-def _figures_over_time(plan: Schedule) -> dict[str, Any]:
+def _figures_over_time(plan: Schedule) -> dict[str, Draw]:
     task, numbers = parts_of(plan)
     figures = (
         ("The dispatch", plot.dispatch, True),
@@ -66,7 +70,7 @@ def _figures_over_time(plan: Schedule) -> dict[str, Any]:
     return {title: draw for title, draw, applies in figures if applies}
 
 
-def _image(title: str, draw: Callable[..., Any], result: Any) -> str:
+def _image(title: str, draw: Draw, result: StateTables | Schedule) -> str:
     figure = Figure(figsize=(9, 5.5 if draw is plot.network else 4), layout="constrained")
     draw(result, ax=figure.add_subplot())
     figure.savefig(content := io.BytesIO(), format="png", dpi=110)

@@ -3,7 +3,6 @@
 import json
 import os
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -73,7 +72,7 @@ def as_sheets(path: Path, sheets: dict[str, Rows]) -> dict[Path, bytes]:
     return as_folder(path, sheets)
 
 
-def _rows_of_result(result: Any) -> dict[str, Rows]:
+def _rows_of_result(result: StateTables | Schedule) -> dict[str, Rows]:
     figures = figures_of(result) | {"check_passed": result.check.passed}
     summary = pd.Series(figures, dtype=object).rename_axis("figure").to_frame("value")
     warned = {"warnings": pd.DataFrame({"warning": result.warnings})} if result.warnings else {}

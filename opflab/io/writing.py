@@ -66,7 +66,7 @@ def write_files(contents: Mapping[Path, bytes], remove: Collection[Path] = ()) -
 
 def explained(path: Path) -> AbstractContextManager[None]:
     def words(error: Exception) -> str:
-        hint = " Is it open in another program?" * isinstance(error, PermissionError)
+        hint = " Is it open in another program?" if isinstance(error, PermissionError) else ""
         return f"{path}: cannot be written: {getattr(error, 'strerror', None) or error}.{hint}"
 
     return as_case_error(words, OSError, RuntimeError, ValueError)  # the last two: a link to itself, a null in the name

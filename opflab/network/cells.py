@@ -4,7 +4,7 @@ import math
 import numbers
 from collections.abc import Callable
 from functools import cache, partial
-from typing import Any, get_type_hints
+from typing import Any, TypeAlias, get_type_hints
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,11 @@ YES_OR_NO |= dict.fromkeys(("in service", "in", "online", "available"), True)
 YES_OR_NO |= dict.fromkeys(("out of service", "out", "offline", "unavailable"), False)
 
 
+Cell: TypeAlias = object  # whatever a user has put in a table: text, a number, a date, a blank...
+CellValue: TypeAlias = Any  # a cell once it is read. Its type is that of its column
+CellReader: TypeAlias = Callable[[Cell], CellValue]  # such as `read_number`
+
+
 class Unreadable:
     """Stands in for a cell that a file's reader cannot make sense of, to be reported with the other faults."""
 
@@ -28,7 +33,7 @@ class Unreadable:
         self.reason = reason
 
 
-def is_blank(cell: object) -> bool:
+def is_blank(cell: Cell) -> bool:
     if isinstance(cell, str):
         return not cell.strip()
     return cell is None or cell is pd.NA or (isinstance(cell, float | np.floating) and math.isnan(cell))
@@ -42,26 +47,26 @@ def read_limit(cell: Any) -> float:
     except (TypeError, ValueError, OverflowError):
         number = math.nan
     if math.isnan(number):
-        comma = isinstance(cell, str) and "," in cell
-        raise ValueError(f"is {cell!r}, which is not a number" + ("; write it with a point and no comma" * comma))
+        advice = "; write it with a point and no comma" if isinstance(cell, str) and "," in cell else ""
+        raise ValueError(f"is {cell!r}, which is not a number{advice}")
     return number
 
 
-def read_number(cell: object) -> float:
+def read_number(cell: Cell) -> float:
     number = read_limit(cell)
     if math.isinf(number):
         raise ValueError("must be finite")
     return number
 
 
-def read_yes_or_no(cell: object) -> bool:
+def read_yes_or_no(cell: Cell) -> bool:
     try:
         return YES_OR_NO[str(cell).strip().lower()]
     except KeyError:
         raise ValueError(f"is {cell!r}, and must be yes or no") from None
 
 
-def read_label(cell: object) -> Label:
+def read_label(cell: Cell) -> Label:
     if isinstance(cell, str):
         return str(cell)
     if isinstance(cell, numbers.Integral) and not isinstance(cell, bool):
@@ -71,7 +76,7 @@ def read_label(cell: object) -> Label:
     raise ValueError(f"is {cell!r}, and a label must be a whole number or text")
 
 
-def read_limit_kind(cell: object) -> str:
+def read_limit_kind(cell: Cell) -> str:
     if (word := str(cell).strip().lower()) not in LINE_LIMITS:
         raise ValueError(
             f"is {cell!r}, and must be {', '.join(LINE_LIMITS)} or blank. A limit in MW goes in rating_mva"
@@ -92,7 +97,7 @@ def read_points(cell: Any, width: int) -> Pairs:
     raise ValueError(f"is {cell!r}, and must be groups of {width} numbers, such as {example!r}")
 
 
-READERS: dict[object, Callable[[Any], Any]] = {
+READERS: dict[object, CellReader] = {
     float: read_number,
     Limit: read_limit,
     bool: read_yes_or_no,
@@ -107,19 +112,19 @@ NUMERIC = (read_number, read_limit, read_yes_or_no)
 
 
 @cache
-def column_readers(element: type) -> dict[str, Callable[[Any], Any]]:
+def column_readers(element: type) -> dict[str, CellReader]:
     """The reader for each column of a table, from the types of its element's fields."""
     return {column: READERS[kind] for column, kind in get_type_hints(element, include_extras=True).items()}
 
 
-def read_cell(cell: Any, read: Callable[[Any], Any], default: Any) -> Any:
+def read_cell(cell: Cell, read: CellReader, default: CellValue) -> CellValue:
     """A default of None means that the cell must be filled in."""
     if isinstance(cell, Unreadable) or (default is None and is_blank(cell)):
         raise ValueError(getattr(cell, "reason", "is blank"))
     return default if is_blank(cell) else read(cell)
 
 
-def read_tidy_column(column: np.ndarray, read: Callable[[Any], Any], default: Any) -> list[Any] | None:
+def read_tidy_column(column: np.ndarray, read: CellReader, default: CellValue) -> list[CellValue] | None:
     """A whole column at once, which is several times as fast. None if a cell needs a closer look."""
     if column.dtype == object and set(map(type, column)) in ({float}, {int}):  # as a file's reader gives it
         column = np.array(column.tolist())

@@ -3,7 +3,9 @@
 import re
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from opflab.network.elements import Time
 
 CLOCK = re.compile(
     r"(?<![\d:+])(?P<hour>\d{1,5})"
@@ -23,7 +25,7 @@ class ClockTimes(NamedTuple):
     words: str  # the rest of the label, such as the name of a day
 
 
-def clock_times(label: Any) -> ClockTimes | None:
+def clock_times(label: Time) -> ClockTimes | None:
     """None unless the label has one time of day, or two that make an interval."""
     text = str(label)[:200].lower()
     found = list(CLOCK.finditer(text))
@@ -35,7 +37,7 @@ def clock_times(label: Any) -> ClockTimes | None:
     return None
 
 
-def bare_clock_times(labels: Sequence[Any]) -> list[ClockTimes] | None:
+def bare_clock_times(labels: Sequence[Time]) -> list[ClockTimes] | None:
     """Labels such as "6-12" and "0015". Only the whole column can show that they are times."""
     texts = [str(label).lower() for label in labels]
     ranges = [match for text in texts if (match := WHOLE_HOURS.fullmatch(text))]

@@ -1,15 +1,16 @@
 """A table whose rows each change a network: the scenarios of a sweep, or the periods of a schedule."""
 
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from math import isnan
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from opflab.errors import CaseError, did_you_mean, require_choice
 from opflab.network import cells
+from opflab.network.cells import CellReader
 from opflab.network.elements import TABLES
 from opflab.network.needs import is_unknown
 from opflab.network.tables import Network
@@ -22,7 +23,7 @@ IMPLIED = ("charge_max_mw", "emergency_rating_mva", "p_min_mw", "participation",
 class Target(NamedTuple):
     table: str
     column: str
-    rows: Any
+    rows: int | slice  # the position of one row, or all of them
     scales: bool
 
     @property
@@ -126,12 +127,12 @@ def all_blank(header: object) -> str:
     return f"the column {header!r} is blank in every row, so it changes nothing. {question}"
 
 
-def _scaled(values: Any, factors: Any) -> Any:
+def _scaled(values: np.ndarray, factors: np.ndarray | float) -> np.ndarray:
     """0 times "no limit" is 0, as it is for any limit that is only very large."""
     return np.where(np.isinf(values) & (factors == 0), 0.0, values) * factors
 
 
-def _refuse_two_values_for_a_cell(targets: list[Target], headers: list[Any], noun: str) -> None:
+def _refuse_two_values_for_a_cell(targets: list[Target], headers: list[object], noun: str) -> None:
     setters: dict[tuple[str, str, str], int] = {}
     for n, target in enumerate(targets):
         if not target.scales and (first := setters.setdefault(target.cells, n)) != n:
@@ -147,7 +148,7 @@ def _original(network: Network, target: Target, noun: str) -> np.ndarray:
     return np.array([default if cells.is_blank(cell) else cell for cell in given], dtype=float)
 
 
-def _target(network: Network, header: Any, noun: str) -> Target:
+def _target(network: Network, header: object, noun: str) -> Target:
     parts = [part for part in header if part != ""] if isinstance(header, tuple) else str(header).split(".")
     scales = parts[-1] == "scale"
     if len(parts) - scales < 2:
@@ -164,7 +165,7 @@ def _target(network: Network, header: Any, noun: str) -> Target:
     return Target(table, column, labels.index(wanted) if label else slice(None), scales)
 
 
-def numbers_in(header: Any, column: pd.Series, read: Callable[[Any], Any], noun: str) -> np.ndarray:
+def numbers_in(header: object, column: pd.Series, read: CellReader, noun: str) -> np.ndarray:
     if column.dtype.kind in "fib" and isinstance(column.dtype, np.dtype):
         return column.to_numpy(dtype=float)
     numbers = []

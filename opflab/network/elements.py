@@ -3,11 +3,12 @@
 from cmath import phase, rect
 from itertools import pairwise
 from math import inf, isnan, nan, radians
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, TypeAlias
 
 from numpy.polynomial import Polynomial
 
 Label = int | str
+Time: TypeAlias = Any  # the label of a period: a number, text or a timestamp
 BusLabel = Annotated[Label, "bus"]
 Limit = Annotated[float, "limit"]  # unlike other numbers, may be infinite
 LimitKind = Annotated[str, "kind of limit"]
@@ -253,13 +254,18 @@ class Injection(NamedTuple):
     cost_per_h: float
 
 
+Element: TypeAlias = Bus | Generator | Load | Branch | GridConnection | Storage | DcLine | Injection
+AnyElement: TypeAlias = Any  # an `Element` whose type follows from the name of its table, which mypy cannot see
+ElementClass: TypeAlias = Any  # such as `Bus`, likewise
+
+
 def is_candidate(row: Generator | Branch | Storage) -> bool:
     """Whether it is yet to be built."""
     return not isnan(row.build_cost_per_h)
 
 
 class TableKind(NamedTuple):
-    element: Any
+    element: ElementClass
     noun: str
     rare_columns: tuple[str, ...] = ()  # left out of a table until a row uses them
 
@@ -268,7 +274,7 @@ class TableKind(NamedTuple):
         return self.noun.replace("_", " ")
 
 
-def _columns_from(element: Any, first: str) -> tuple[str, ...]:
+def _columns_from(element: type[Element], first: str) -> tuple[str, ...]:
     """Up to `in_service`, which is the last."""
     return element._fields[element._fields.index(first) : -1]
 

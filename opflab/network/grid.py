@@ -14,9 +14,11 @@ from opflab.errors import listing, refuse, warn
 from opflab.network.elements import (
     CONTROLS,
     TABLES,
+    AnyElement,
     Branch,
     Bus,
     DcLine,
+    Element,
     Generator,
     GridConnection,
     Injection,
@@ -109,7 +111,7 @@ class Grid:
         return {k: n for n, k in enumerate(self.branches)}
 
     @cached_property
-    def rows_in_network(self) -> dict[str, tuple[int, Any]]:
+    def rows_in_network(self) -> dict[str, tuple[int, AnyElement]]:
         """For each of the network's tables: its length, and the positions of the rows that are here."""
         found = {"injections": (len(self.injections), np.arange(len(self.injections)))}
         for table in TABLES:
@@ -210,7 +212,7 @@ class Grid:
     def _rank(self, g: Label) -> tuple[bool, float]:
         return g in self.converters, -self.generators[g].p_max_mw
 
-    def _by_bus(self, elements: Mapping[Label, Any], column: str) -> dict[Label, list[Label]]:
+    def _by_bus(self, elements: Mapping[Label, Element], column: str) -> dict[Label, list[Label]]:
         at_bus: dict[Label, list[Label]] = {i: [] for i in self.buses}
         for label, element in elements.items():
             at_bus[getattr(element, column)].append(label)
@@ -226,7 +228,7 @@ def in_service(network: Network, *, with_candidates: bool = False, with_open: bo
         elements = elements_of(closed_up)
     live = {i for i, bus in elements["buses"].items() if bus.in_service}
 
-    def switched_on(table: str, rows: dict[Label, Any]) -> dict[Label, Any]:
+    def switched_on(table: str, rows: dict[Label, AnyElement]) -> dict[Label, AnyElement]:
         if table in ("branches", "dc_lines"):
             return {k: row for k, row in rows.items() if row.in_service and row.from_bus in live and row.to_bus in live}
         return {label: row for label, row in rows.items() if row.in_service and (table == "buses" or row.bus in live)}

@@ -4,19 +4,17 @@ from collections.abc import Iterator
 from functools import cached_property
 from itertools import takewhile
 from math import inf
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from opflab.network import cells
-from opflab.network.elements import TABLES, Generator, Label, Storage
+from opflab.network.elements import TABLES, AnyElement, Generator, Label, Storage, Time
 from opflab.network.grid import CANDIDATES
 from opflab.network.periods import read_periods, tidy_periods
 from opflab.network.tables import Network, Period, copy_as, elements_of
 from opflab.network.timestamps import shown
 
-Time = Any  # the label of a period: a number, text or a timestamp
 SOON = 1e-7  # hours. Sums of thirds of an hour are not exact
 
 
@@ -132,7 +130,7 @@ class Horizon:
             self.network.periods, self._columns = periods, {}
             self.changes = read_periods(self.network).changes
 
-    def _over_time(self, table: str) -> dict[Label, dict[Time, Any]]:
+    def _over_time(self, table: str) -> dict[Label, dict[Time, AnyElement]]:
         """The rows that are in service in some period."""
         names = [name for part, name in self.changes.originals if part == table and name != "in_service"]
         columns = np.stack([self.in_service(table), *(self.column(table, name) for name in names)], axis=2)

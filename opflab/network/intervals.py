@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from itertools import pairwise
 from math import nan
-from typing import Any
 
 import pandas as pd
 
 from opflab.network.clock_times import clock_times
+from opflab.network.elements import Time
 from opflab.network.timestamps import readings_of
 
 SEPARATOR = re.compile(r" (?:-|to|bis) | ?[\u2013\u2014] ?|(?<=[\dz])/(?=\d{4}-)|(?<=:\d\d)-(?=\d+[-./]\d+[-./]\d)")
@@ -18,13 +18,13 @@ HYPHEN = re.compile(r"(?P<start>.*\d[t, ]+(?P<clock>\d\d?(?:[:.h]\d\d){0,2})) ?-
 OFFSET = re.compile(r"(0?\d|1[0-2])(:[03]0)?")
 
 
-def split_intervals(labels: Sequence[Any]) -> tuple[list[Any], list[Any]]:
+def split_intervals(labels: Sequence[Time]) -> tuple[list[Time], list[Time]]:
     """The start of each label, and its end. A label that is no interval is its own start, and has the end None."""
     texts = [" ".join(label[:200].lower().split()) if isinstance(label, str) else "" for label in labels]
     hyphens = [match for text in texts if (match := HYPHEN.fullmatch(text))]
     has_offsets = bool(hyphens) and _are_offsets([match for match in hyphens if not SEPARATOR.search(match[0])])
 
-    def split(label: Any, text: str) -> tuple[Any, Any]:
+    def split(label: Time, text: str) -> tuple[Time, Time]:
         if isinstance(label, pd.Period):
             return label.start_time, (label + 1).start_time
         if isinstance(label, pd.Interval):
@@ -51,7 +51,7 @@ def _are_offsets(labels: list[re.Match[str]]) -> bool:
     return max(ends) - min(ends) == 1 and not is_chain
 
 
-def hours_until(start: datetime, end: Any) -> float:
+def hours_until(start: datetime, end: Time) -> float:
     """The length of an interval. Its end may be only a time of day. NaN if that cannot be read."""
     if end is None:
         return nan

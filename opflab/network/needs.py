@@ -3,9 +3,9 @@
 import re
 from enum import Enum
 from math import inf
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from opflab.network.elements import Label
+from opflab.network.elements import AnyElement, Label
 
 UNKNOWN = re.compile(
     r"unknown(: .*)?|#?n[./]?a\.?|nan|tb[acd]|none|not (given|known|available)|[-\u2013\u2014?]+", re.I
@@ -42,7 +42,7 @@ class Postponed(NamedTuple):
     label: Label
     need: Need
     message: str
-    cells: dict[str, Any]  # as the user gave them
+    cells: dict[str, object]  # as the user gave them
 
 
 def later(need: Need, fault: str) -> Later:
@@ -56,6 +56,6 @@ def is_unknown(cell: object) -> bool:
     return isinstance(cell, str) and bool(UNKNOWN.fullmatch(cell.strip()))
 
 
-def without(row: Any, need: Need) -> Any:
+def without(row: AnyElement, need: Need) -> AnyElement:
     blanks = row._field_defaults | {"vm_min_pu": 0.0, "vm_max_pu": inf}
     return row._replace(**{column: blanks[column] for column in need.columns if column in blanks})

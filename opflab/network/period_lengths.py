@@ -6,13 +6,14 @@ from contextlib import suppress
 from datetime import datetime, timedelta
 from itertools import pairwise
 from math import nan
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from opflab.errors import warn
 from opflab.network.clock_times import CLOCK, bare_clock_times, clock_times
+from opflab.network.elements import Time
 from opflab.network.timestamps import MONTHS, StampError, instants, read_with_pandas, shown
 
 YEAR = r"(?<!\d)(19|20)\d\d(?!\d)"
@@ -38,7 +39,7 @@ def timeline_of_stamps(stamps: Sequence[datetime], spans: Sequence[float] = (nan
     return Timeline(np.diff(instants(stamps)), None if np.isnan(spans).any() else np.array(spans), stamps)
 
 
-def timeline_of(labels: Sequence[Any], place: str) -> Timeline | None:
+def timeline_of(labels: Sequence[Time], place: str) -> Timeline | None:
     """For labels that stay numbers or text. None if they say nothing of time."""
     for read in (_from_large_numbers, _from_durations, _from_calendar_periods, _from_other_dates, _from_clock_times):
         if timeline := read(labels):
@@ -56,12 +57,12 @@ def timeline_of(labels: Sequence[Any], place: str) -> Timeline | None:
     return None
 
 
-def looks_like_time(label: Any) -> bool:
+def looks_like_time(label: Time) -> bool:
     text = label[:200].lower() if isinstance(label, str) else ""
     return bool(CLOCK.search(text) or DATE.search(text))
 
 
-def lengths_on(timeline: Timeline, labels: Sequence[Any], *, must_be_regular: bool) -> np.ndarray:
+def lengths_on(timeline: Timeline, labels: Sequence[Time], *, must_be_regular: bool) -> np.ndarray:
     """Each period lasts until the next begins. Steps may differ if the user has given some of the lengths."""
     steps = _to_seconds(timeline.steps)
     if timeline.spans is not None and (lengths := _interval_lengths(timeline, labels, must_be_regular)) is not None:
@@ -73,7 +74,7 @@ def lengths_on(timeline: Timeline, labels: Sequence[Any], *, must_be_regular: bo
     return np.nan_to_num(np.r_[steps, usual], nan=usual)
 
 
-def require_order(timeline: Timeline, labels: Sequence[Any]) -> None:
+def require_order(timeline: Timeline, labels: Sequence[Time]) -> None:
     for n in np.flatnonzero(_to_seconds(timeline.steps) <= 0).tolist():
         raise StampError(n + 1, f"the period {shown(labels[n + 1])} comes after {shown(labels[n])}. Put them in order.")
 
@@ -82,7 +83,7 @@ def _to_seconds(hours: np.ndarray) -> np.ndarray:
     return np.round(hours * 3600) / 3600
 
 
-def _interval_lengths(timeline: Timeline, labels: Sequence[Any], must_join: bool) -> np.ndarray | None:
+def _interval_lengths(timeline: Timeline, labels: Sequence[Time], must_join: bool) -> np.ndarray | None:
     """An interval may end at the next one's start, or at its own last second, minute or day."""
     assert timeline.spans is not None
     steps, spans = _to_seconds(timeline.steps), _to_seconds(timeline.spans)
@@ -106,7 +107,7 @@ def _interval_lengths(timeline: Timeline, labels: Sequence[Any], must_join: bool
     raise StampError(n + 1, f"{cause} If so, add a column hours.")
 
 
-def _uneven(labels: Sequence[Any], steps: np.ndarray, stamps: Sequence[datetime]) -> StampError:
+def _uneven(labels: Sequence[Time], steps: np.ndarray, stamps: Sequence[datetime]) -> StampError:
     sizes, counts = np.unique(steps[~np.isnan(steps)], return_counts=True)
     usual = sizes[counts.argmax()]
     n = int(np.flatnonzero(abs(steps - usual) > 0)[0]) + 1
@@ -121,11 +122,11 @@ def _uneven(labels: Sequence[Any], steps: np.ndarray, stamps: Sequence[datetime]
     return StampError(n, f"{cause} {remedy}")
 
 
-def _all_match(pattern: re.Pattern[str], labels: Sequence[Any]) -> bool:
+def _all_match(pattern: re.Pattern[str], labels: Sequence[Time]) -> bool:
     return all(isinstance(label, str) and pattern.fullmatch(label[:200].lower()) for label in labels)
 
 
-def _from_large_numbers(labels: Sequence[Any]) -> Timeline | None:
+def _from_large_numbers(labels: Sequence[Time]) -> Timeline | None:
     """Dates such as 20250621 and 2025062108, and Unix time in seconds or in a smaller unit."""
     if not all(re.fullmatch(r"[0-9]{8,19}(\.[0-9]+)?", str(label)) for label in labels):
         return None
@@ -142,7 +143,7 @@ def _from_large_numbers(labels: Sequence[Any]) -> Timeline | None:
     return None
 
 
-def _from_durations(labels: Sequence[Any]) -> Timeline | None:
+def _from_durations(labels: Sequence[Time]) -> Timeline | None:
     """The time since the start, such as "15 min", or "1 days 12:00:00" as pandas writes it."""
     if _all_match(DURATION, labels):
         with suppress(ValueError, OverflowError):
@@ -151,7 +152,7 @@ def _from_durations(labels: Sequence[Any]) -> Timeline | None:
     return None
 
 
-def _from_calendar_periods(labels: Sequence[Any]) -> Timeline | None:
+def _from_calendar_periods(labels: Sequence[Time]) -> Timeline | None:
     """Months and quarters, such as "2025-01", "Jan 2025" and "2025Q1"."""
     if _all_match(CALENDAR_PERIOD, labels):
         with suppress(ValueError):
@@ -161,7 +162,7 @@ def _from_calendar_periods(labels: Sequence[Any]) -> Timeline | None:
     return None
 
 
-def _from_other_dates(labels: Sequence[Any]) -> Timeline | None:
+def _from_other_dates(labels: Sequence[Time]) -> Timeline | None:
     if all(isinstance(label, str) and re.search(YEAR, label) and looks_like_time(label) for label in labels):
         is_interval = any((times := clock_times(label)) and times.end is not None for label in labels)
         if not is_interval and (stamps := read_with_pandas(labels)):
@@ -169,7 +170,7 @@ def _from_other_dates(labels: Sequence[Any]) -> Timeline | None:
     return None
 
 
-def _from_clock_times(labels: Sequence[Any]) -> Timeline | None:
+def _from_clock_times(labels: Sequence[Time]) -> Timeline | None:
     """Where the other words change, as from "winter 23:00" to "summer 00:00", the step is not known."""
     times = bare_clock_times(labels) or [one for label in labels if (one := clock_times(label))]
     if len(times) < len(labels):
@@ -184,7 +185,7 @@ def _from_clock_times(labels: Sequence[Any]) -> Timeline | None:
     return Timeline(np.where(is_past_midnight, steps % 24, steps))
 
 
-def _may_be_times(labels: Sequence[Any]) -> bool:
+def _may_be_times(labels: Sequence[Time]) -> bool:
     """Names of days and months, decimals, years, and a spreadsheet's dates that have lost their format."""
     if not all(isinstance(label, int | float) for label in labels):
         return _all_match(MAY_BE_TIME, labels) or _all_match(DURATION, labels)

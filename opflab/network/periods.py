@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from datetime import datetime, time, timedelta
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ import pandas as pd
 from opflab.errors import CaseError, did_you_mean, warn
 from opflab.network import cells, timestamps
 from opflab.network.edits import FromTable, numbers_in
+from opflab.network.elements import Time
 from opflab.network.intervals import hours_until, split_intervals
 from opflab.network.period_lengths import (
     Timeline,
@@ -102,7 +103,7 @@ def _own_column(frame: pd.DataFrame, name: str) -> np.ndarray:
     return numbers
 
 
-def _is_change(header: Any) -> bool:
+def _is_change(header: object) -> bool:
     name = header[0] if isinstance(header, tuple) and not any(header[1:]) else header
     if isinstance(name, str) and "." not in name and name not in OWN_COLUMNS and name.lower() not in NOTES:
         usual = 'Write hours, reserve_mw, or a column such as "loads.p_mw.scale" or "generators.PV.p_max_mw".'
@@ -110,7 +111,7 @@ def _is_change(header: Any) -> bool:
     return name not in OWN_COLUMNS and str(name).lower() not in NOTES
 
 
-def _labels_and_timeline(given: list[Any], place: str) -> tuple[pd.Index, Timeline | None]:
+def _labels_and_timeline(given: list[Time], place: str) -> tuple[pd.Index, Timeline | None]:
     """Dates with times become timestamps, and have a timeline. Other labels stay numbers or text."""
     for n in (n for n, label in enumerate(given) if cells.is_blank(label)):
         raise StampError(n, "a period has no label")
@@ -157,7 +158,7 @@ def _index_of(stamps: Sequence[datetime]) -> pd.Index:
     return pd.Index([pd.Timestamp(stamp) for stamp in stamps], dtype=object)
 
 
-def _plain_label(position: int, label: Any) -> Any:
+def _plain_label(position: int, label: Time) -> Time:
     if isinstance(label, timedelta):  # a workbook has 24:00 as a duration
         minutes, seconds = divmod(round(label.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{seconds:02}" if seconds else "")

@@ -1,11 +1,22 @@
 """What makes a row wrong, once each of its cells is well formed."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from math import inf, isnan
-from typing import Any
 
-from opflab.network.elements import Branch, Bus, CostCurve, DcLine, Generator, GridConnection, Load, Pairs, Storage
+from opflab.network.elements import (
+    AnyElement,
+    Branch,
+    Bus,
+    CostCurve,
+    DcLine,
+    Element,
+    Generator,
+    GridConnection,
+    Load,
+    Pairs,
+    Storage,
+)
 from opflab.network.needs import Need, later
 
 HIGHEST_PU, HIGHEST_TAP = 3, 5  # beyond these, the number is surely in another unit
@@ -14,12 +25,12 @@ WHAT_A_TAP_IS = (
 )
 
 
-def row_faults(row: Any) -> list[str]:
+def row_faults(row: AnyElement) -> list[str]:
     """The faults of one element. One that is out of service may hold anything, as real case files do."""
     return list(RULES[type(row)](row)) if row.in_service else []
 
 
-def _range_faults(row: Any, low: str, high: str) -> Iterator[str]:
+def _range_faults(row: Element, low: str, high: str) -> Iterator[str]:
     minimum, maximum = getattr(row, low), getattr(row, high)
     if minimum > maximum:
         yield f"{low} ({minimum:g}) is above {high} ({maximum:g})"
@@ -27,14 +38,14 @@ def _range_faults(row: Any, low: str, high: str) -> Iterator[str]:
         yield f"{low} and {high} are both {minimum:g}"
 
 
-def _control_faults(row: Any, low: str, high: str) -> Iterator[str]:
+def _control_faults(row: Element, low: str, high: str) -> Iterator[str]:
     if isnan(getattr(row, low)) != isnan(getattr(row, high)):
         yield f"give both {low} and {high}, or neither"
     else:
         yield from _range_faults(row, low, high)
 
 
-def _sign_faults(row: Any, *, positive: tuple[str, ...] = (), not_negative: tuple[str, ...] = ()) -> Iterator[str]:
+def _sign_faults(row: Element, *, positive: tuple[str, ...] = (), not_negative: tuple[str, ...] = ()) -> Iterator[str]:
     for column in positive:
         if getattr(row, column) <= 0:
             yield f"{column} is {getattr(row, column):g}, and must be above 0"
@@ -43,12 +54,12 @@ def _sign_faults(row: Any, *, positive: tuple[str, ...] = (), not_negative: tupl
             yield f"{column} is {getattr(row, column):g}, and must not be negative"
 
 
-def _per_unit_faults(row: Any, column: str) -> Iterator[str]:
+def _per_unit_faults(row: Element, column: str) -> Iterator[str]:
     if (voltage := getattr(row, column)) > HIGHEST_PU:
         yield f"{column} is {voltage:g}, and a voltage in per unit is near 1. Is it in percent, or in kV?"
 
 
-def _reactive_faults(row: Any) -> Iterator[str]:
+def _reactive_faults(row: Element) -> Iterator[str]:
     for fault in _range_faults(row, "q_min_mvar", "q_max_mvar"):
         yield later(Need.REACTIVE_LIMITS, fault)
 
@@ -160,7 +171,7 @@ def schedule_faults(row: Generator) -> Iterator[str]:
         yield "cold_start_costs needs rising hours, and costs that do not fall below start_cost or each other"
 
 
-RULES: dict[type, Any] = {
+RULES: dict[type, Callable[..., Iterator[str]]] = {
     Bus: _bus_faults,
     Generator: _generator_faults,
     Load: _load_faults,

@@ -2,14 +2,13 @@
 
 from collections.abc import Iterator
 from math import inf, isnan
-from typing import Any
 
 import numpy as np
 
 from opflab.errors import listing, refuse, warn
 from opflab.network.cells import is_blank
 from opflab.network.edits import all_blank
-from opflab.network.elements import OVER_TIME, Generator, is_candidate
+from opflab.network.elements import OVER_TIME, AnyElement, Generator, is_candidate
 from opflab.network.horizon import Horizon, Time
 from opflab.network.periods import OWN_COLUMNS
 from opflab.network.rules import row_faults, schedule_faults
@@ -37,7 +36,7 @@ def _faults(horizon: Horizon) -> Iterator[str]:
                 yield f"storage {s!r}: {column} ({energy:g}) is above energy_max_mwh ({most:g})"
 
 
-def _first_faults(history: dict[Time, Any], usual: Any) -> Iterator[str]:
+def _first_faults(history: dict[Time, AnyElement], usual: AnyElement) -> Iterator[str]:
     """Those of the first period that has any."""
     for row in {id(row): row for row in history.values() if row.in_service}.values():
         if faults := [*row_faults(row), *(schedule_faults(row) if isinstance(row, Generator) else ())]:

@@ -1,7 +1,6 @@
 """Rows that the user picks: by their labels, or by a mask such as `net.generators["p_max_mw"] > 100`."""
 
 from collections.abc import Container, Iterable, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,9 @@ def is_yes_or_no(value: object) -> bool:
     return isinstance(value, bool | np.bool_)
 
 
-def picked_labels(name: str, given: Iterable[Any], index: pd.Index, in_service: Container[Label]) -> list[Any]:
+def picked_labels(
+    name: str, given: Iterable[Label | bool], index: pd.Index, in_service: Container[Label]
+) -> list[Label]:
     """`index` has the labels of the whole table. A mask picks only rows that are in service."""
     has_labels = isinstance(given, pd.Series | Mapping)
     values = list(given.values() if isinstance(given, Mapping) else given)

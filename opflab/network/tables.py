@@ -1,15 +1,14 @@
 """`Network`: pandas tables that the user is free to edit."""
 
 import copy
-from collections.abc import Container, Mapping
-from typing import Any
+from collections.abc import Container, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from opflab.errors import CaseError, refuse, require_choice, warn
 from opflab.network import cells
-from opflab.network.elements import NEWER, OPTIONAL, TABLES, Label
+from opflab.network.elements import NEWER, OPTIONAL, TABLES, Element, Label
 from opflab.network.needs import NEED_OF, Need
 from opflab.network.validation import Elements, Locator, TableReader, known_columns, read_base_power, read_elements
 
@@ -56,7 +55,7 @@ class Network:
         self.dc_lines: pd.DataFrame = _frame("dc_lines", {})
         self.periods: pd.DataFrame = pd.DataFrame(index=pd.Index([], name="period"))
 
-    def add_bus(self, label: Label, **columns: Any) -> Label:
+    def add_bus(self, label: Label, **columns: object) -> Label:
         """Add a bus.
 
         Args:
@@ -72,7 +71,7 @@ class Network:
         """
         return self._add("buses", label, columns)
 
-    def add_line(self, from_bus: Label, to_bus: Label, *, label: Label | None = None, **columns: Any) -> Label:
+    def add_line(self, from_bus: Label, to_bus: Label, *, label: Label | None = None, **columns: object) -> Label:
         """Add a line or transformer.
 
         Args:
@@ -92,7 +91,7 @@ class Network:
         """
         return self._add("branches", label, {"from_bus": from_bus, "to_bus": to_bus, **columns})
 
-    def add_generator(self, bus: Label, *, p_max_mw: float, label: Label | None = None, **columns: Any) -> Label:
+    def add_generator(self, bus: Label, *, p_max_mw: float, label: Label | None = None, **columns: object) -> Label:
         """Add a generator.
 
         Its cost is `cost_per_h + cost_per_mwh * p + cost_per_mw2h * p**2`, or straight lines through `cost_points`, a
@@ -114,7 +113,7 @@ class Network:
         """
         return self._add("generators", label, {"bus": bus, "p_max_mw": p_max_mw, **columns})
 
-    def add_load(self, bus: Label, *, p_mw: float, label: Label | None = None, **columns: Any) -> Label:
+    def add_load(self, bus: Label, *, p_mw: float, label: Label | None = None, **columns: object) -> Label:
         """Add a load. It is fixed unless it has a `bid_per_mwh` or a `shed_cost_per_mwh`.
 
         Args:
@@ -134,7 +133,7 @@ class Network:
         return self._add("loads", label, {"bus": bus, "p_mw": p_mw, **columns})
 
     def add_grid_connection(
-        self, bus: Label, *, buy_per_mwh: float, sell_per_mwh: float, label: Label | None = None, **columns: Any
+        self, bus: Label, *, buy_per_mwh: float, sell_per_mwh: float, label: Label | None = None, **columns: object
     ) -> Label:
         """Add a point of common coupling (PCC), where the network trades with a larger grid.
 
@@ -157,7 +156,7 @@ class Network:
         return self._add("grid_connections", label, {"bus": bus, **prices, **columns})
 
     def add_storage(
-        self, bus: Label, *, p_max_mw: float, energy_max_mwh: float, label: Label | None = None, **columns: Any
+        self, bus: Label, *, p_max_mw: float, energy_max_mwh: float, label: Label | None = None, **columns: object
     ) -> Label:
         """Add a battery, or any other store of energy. Only a schedule uses it.
 
@@ -180,7 +179,7 @@ class Network:
         return self._add("storage", label, {"bus": bus, **sizes, **columns})
 
     def add_dc_line(
-        self, from_bus: Label, to_bus: Label, *, p_max_mw: float, label: Label | None = None, **columns: Any
+        self, from_bus: Label, to_bus: Label, *, p_max_mw: float, label: Label | None = None, **columns: object
     ) -> Label:
         """Add a direct current (DC) line, whose flow the model chooses.
 
@@ -221,7 +220,7 @@ class Network:
         counts = ", ".join(f"{table}: {len(getattr(self, table))}" for table in tables_in_use(self))
         return f"<Network {self.name!r} on {self.base_mva} MVA; {counts}>"
 
-    def _add(self, table: str, label: Label | None, columns: dict[str, Any]) -> Label:
+    def _add(self, table: str, label: Label | None, columns: dict[str, object]) -> Label:
         frame, also = getattr(self, table), ("name", "zone", "area") if table == "buses" else ("name",)
         for column in columns:
             require_choice(f"column of {table}", column, [*known_columns(table), *also, *_own_columns(table, frame)])
@@ -277,7 +276,8 @@ def elements_of(network: Network) -> Elements:
     """The network's rows, validated."""
     if not isinstance(network, Network):
         hint = f" Try opflab.load_case({network!r})." if isinstance(network, str) else ""
-        hint += " Give one of its periods, as in plan[t]." * (type(network).__name__ == "Schedule")
+        if type(network).__name__ == "Schedule":  # the class cannot be imported here, as results import the network
+            hint = " Give one of its periods, as in plan[t]."
         raise CaseError(f"Expected a Network, and got a {type(network).__name__}.{hint}")
     frames = {table: getattr(network, table) for table in TABLES}
     return read_elements(frames, read_base_power(network.base_mva, network.name), lambda table, position: network.name)
@@ -298,9 +298,14 @@ def network_from(
         setattr(network, table, _frame(table, rows, own, shown))
     for need in Need if warns else ():
         if faults := [one.message for one in elements.postponed if one.need is need]:
-            more = f" There are {len(faults) - 1} more faults like it." * (len(faults) > 1)
-            warn(f"{faults[0].rstrip('.')}{'.' * (not faults[0].endswith('?'))} This stops only {need.user}.{more}")
+            more = f" There are {len(faults) - 1} more faults like it." if len(faults) > 1 else ""
+            warn(f"{as_sentence(faults[0])} This stops only {need.user}.{more}")
     return network
+
+
+def as_sentence(words: str) -> str:
+    """With a full stop at the end, unless it is a question."""
+    return words if words.endswith("?") else f"{words.rstrip('.')}."
 
 
 def _own_columns(table: str, frame: pd.DataFrame) -> list[str]:
@@ -309,11 +314,11 @@ def _own_columns(table: str, frame: pd.DataFrame) -> list[str]:
 
 
 def _frame(
-    table: str, rows: Mapping[Label, Any], own: Mapping[str, list[Any]] | None = None, shown: Container[str] = ()
+    table: str, rows: Mapping[Label, Element], own: Mapping[str, list[object]] | None = None, shown: Container[str] = ()
 ) -> pd.DataFrame:
     """A rare column is left out if it has only its default, unless it is to be `shown`."""
     element, noun, rare_columns = TABLES[table]
-    columns: dict[str, Any] = {}
+    columns: dict[str, np.ndarray | Sequence[object]] = {}
     for position, (column, read) in enumerate(cells.column_readers(element).items()):
         values, default = [row[position] for row in rows.values()], element._field_defaults.get(column)
         is_hidden = column in rare_columns and column not in shown

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, timezone
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
 from opflab.errors import warn
+from opflab.network.elements import Time
 
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
@@ -37,7 +38,7 @@ class Readings(NamedTuple):
     month_first: datetime | None
 
 
-def read_stamps(labels: Sequence[Any], place: str) -> list[datetime] | None:
+def read_stamps(labels: Sequence[Time], place: str) -> list[datetime] | None:
     """None if the labels are not timestamps."""
     found = [readings_of(label) for label in labels]
     _doubt_the_spreadsheet(labels, found)
@@ -46,7 +47,7 @@ def read_stamps(labels: Sequence[Any], place: str) -> list[datetime] | None:
     for position, one in enumerate(found):
         if one is None or not any(one):
             raise StampError(position, f"{labels[position]!s} is not a date and time that opflab can read. {EXAMPLE}")
-    orders: list[list[Any]] = [list(order) for order in zip(*found, strict=True)]
+    orders: list[list[Time]] = [list(order) for order in zip(*found, strict=True)]
     possible = [order for order in orders if all(order)]
     if not possible:
         position = max(order.index(None) for order in orders)
@@ -77,7 +78,7 @@ def _steps(stamps: Sequence[datetime]) -> list[timedelta]:
     return [later - sooner for sooner, later in pairwise(stamps)]
 
 
-def from_serial_numbers(labels: Sequence[Any]) -> Sequence[Any]:
+def from_serial_numbers(labels: Sequence[Time]) -> Sequence[Time]:
     """A spreadsheet's dates that have lost their format are days since 1900, such as 45669.25."""
     are_days = all(isinstance(label, int | float) and 25_000 < label < 75_000 for label in labels)
     if not (are_days and any(label % 1 for label in labels)):
@@ -85,7 +86,9 @@ def from_serial_numbers(labels: Sequence[Any]) -> Sequence[Any]:
     return [datetime(1899, 12, 30) + timedelta(minutes=round(24 * 60 * label)) for label in labels]
 
 
-def _likelier(labels: Sequence[Any], day_first: list[datetime], month_first: list[datetime], place: str) -> Any:
+def _likelier(
+    labels: Sequence[Time], day_first: list[datetime], month_first: list[datetime], place: str
+) -> list[datetime]:
     """The order that gives equal steps, or else the one that is nearer to that."""
     steps = [_steps(day_first), _steps(month_first)]
     roughness = [(any(step < timedelta(0) for step in one), len(set(one)) > 1, max(one, default=0)) for one in steps]
@@ -100,7 +103,7 @@ def _likelier(labels: Sequence[Any], day_first: list[datetime], month_first: lis
     return day_first
 
 
-def _doubt_the_spreadsheet(labels: Sequence[Any], found: list[Readings | None]) -> None:
+def _doubt_the_spreadsheet(labels: Sequence[Time], found: list[Readings | None]) -> None:
     """One that expects the other order leaves 13/1 as text, and makes a wrong date of 12/1. Undo that."""
     texts = [one for label, one in zip(labels, found, strict=True) if isinstance(label, str) and one]
     dates = {n: one[0] for n, one in enumerate(found) if one and isinstance(labels[n], date)}
@@ -110,7 +113,7 @@ def _doubt_the_spreadsheet(labels: Sequence[Any], found: list[Readings | None]) 
             found[n] = Readings(*[stamp.replace(day=stamp.month, month=stamp.day)] * 2)
 
 
-def readings_of(label: Any) -> Readings | None:
+def readings_of(label: Time) -> Readings | None:
     """None if it does not have the form of a timestamp."""
     if isinstance(label, date):
         stamp = label if isinstance(label, datetime) else datetime.combine(label, time())
@@ -147,7 +150,8 @@ def _stamp(match: re.Match[str], year: str, month: str, day: str) -> datetime | 
             shift = timedelta(hours=int(match["hours"]), minutes=int(match["minutes"] or 0))
             offset = timezone(shift if match["sign"] == "+" else -shift)
         number = int(month) if month.isdigit() else MONTHS.index(month[:3]) + 1
-        midnight = datetime(int(year) + 2000 * (len(year) < 3), number, int(day), tzinfo=offset)
+        century = 2000 if len(year) < 3 else 0
+        midnight = datetime(century + int(year), number, int(day), tzinfo=offset)
     except ValueError:
         return None
     return midnight + timedelta(hours=hour, minutes=minute, seconds=round(float(match["second"] or 0)))
@@ -158,6 +162,6 @@ def instants(stamps: Sequence[datetime]) -> list[float]:
     return [(stamp if stamp.tzinfo else stamp.replace(tzinfo=UTC)).timestamp() / 3600 for stamp in stamps]
 
 
-def shown(label: Any) -> str:
+def shown(label: Time) -> str:
     """A timestamp without its seconds, unless it has any."""
     return label.isoformat(" ", "seconds" if label.second else "minutes") if isinstance(label, datetime) else str(label)

@@ -5,14 +5,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import repeat
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from opflab.errors import CaseError, nearest, refuse, warn
 from opflab.network import cells
-from opflab.network.elements import OVER_TIME, TABLES, Bus, Label
+from opflab.network.cells import CellReader, CellValue
+from opflab.network.elements import OVER_TIME, TABLES, AnyElement, Bus, Label
 from opflab.network.needs import NEED_OF, Later, Postponed, is_unknown, later, without
 from opflab.network.per_unit import PHYSICAL_COLUMNS, to_per_unit
 from opflab.network.rules import row_faults
@@ -24,7 +24,7 @@ ADDED_BY_READERS = ("name", "area", "zone", "kind", "fuel", "comment", "note", "
 CARRIED = "matpower_"  # starts the name of a column that is only kept, to be written to such a file again
 
 
-class Elements(dict[str, dict[Label, Any]]):
+class Elements(dict[str, dict[Label, AnyElement]]):
     """By table, and then by label. An element is without the data of its `postponed` faults."""
 
     postponed: list[Postponed]
@@ -77,7 +77,7 @@ def read_elements(
     return elements
 
 
-def _columns_of(frame: pd.DataFrame) -> dict[Any, np.ndarray]:
+def _columns_of(frame: pd.DataFrame) -> dict[str, np.ndarray]:
     """Making a Series of each column is slow beside a small solve, so pandas' own arrays are used if it gives them."""
     arrays = frame._iter_column_arrays() if hasattr(frame, "_iter_column_arrays") else [None] * frame.shape[1]
     pairs = zip(frame.columns, arrays, strict=True)
@@ -94,7 +94,7 @@ class TableReader:
     faults: list[str] = field(default_factory=list)
     postponed: list[Postponed] = field(default_factory=list)
 
-    def read(self, table: str, frame: pd.DataFrame) -> dict[Label, Any]:
+    def read(self, table: str, frame: pd.DataFrame) -> dict[Label, AnyElement]:
         element, labels = TABLES[table].element, frame.index.tolist()
         if not labels:
             return {}
@@ -122,10 +122,10 @@ class TableReader:
         return rows
 
     def _with_faults(
-        self, table: str, labels: list[Any], made: list[Any], given: dict[Any, np.ndarray], faults: Faults
-    ) -> dict[Label, Any]:
+        self, table: str, labels: list[Label], made: list[AnyElement], given: dict[str, np.ndarray], faults: Faults
+    ) -> dict[Label, AnyElement]:
         """The rows under their labels. One that has a fault is None, unless that fault can wait."""
-        rows: dict[Label, Any] = {}
+        rows: dict[Label, AnyElement] = {}
         for position, (label, row) in enumerate(zip(labels, made, strict=True)):
             found = faults.get(position, [])
             try:
@@ -147,7 +147,9 @@ class TableReader:
                     rows[label] = None
         return rows
 
-    def _column(self, name: str, read: Any, column: np.ndarray, default: Any, faults: Faults) -> list[Any]:
+    def _column(
+        self, name: str, read: CellReader, column: np.ndarray, default: CellValue, faults: Faults
+    ) -> list[CellValue]:
         """A cell that has a fault becomes None."""
         if (values := cells.read_tidy_column(column, read, default)) is None:
             values = [None] * len(column)
@@ -172,7 +174,9 @@ class TableReader:
         by_spelling = {str(bus): bus for bus in self.buses if isinstance(bus, str) or isinstance(label, str)}
         return "".join(f". Did you mean {by_spelling[match]!r}?" for match in nearest(label, by_spelling, 0.8)[:1])
 
-    def _convert_units(self, name: str, given: dict[str, np.ndarray], columns: dict[str, Any], faults: Faults) -> None:
+    def _convert_units(
+        self, name: str, given: dict[str, np.ndarray], columns: dict[str, list[CellValue]], faults: Faults
+    ) -> None:
         target, read = PHYSICAL_COLUMNS[name], cells.read_limit if name == "rating_a" else cells.read_number
         for n, amount in enumerate(self._column(name, read, given[name], np.nan, faults)):
             start, end = (self.buses.get(columns[side][n]) for side in ("from_bus", "to_bus"))

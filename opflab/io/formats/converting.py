@@ -3,7 +3,6 @@
 import io
 import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -46,7 +45,9 @@ def read_foreign_text(text: str, file: str, place: str) -> Network:
     return _converted(io.StringIO(text), kind, place, name, repairs.Changes())
 
 
-def _converted(source: Any, kind: str | None, place: str, name: str, changes: repairs.Changes) -> Network:
+def _converted(
+    source: Path | io.StringIO, kind: str | None, place: str, name: str, changes: repairs.Changes
+) -> Network:
     try:
         import powerio
     except ImportError:
@@ -64,7 +65,8 @@ def _converted(source: Any, kind: str | None, place: str, name: str, changes: re
             notes.append("buses that a closed switch joins are merged into one")
         written = powerio.emit(powerio.PioModule.from_value(parsed), "matpower")
     except (powerio.PowerIOError, OSError) as error:
-        cause = UNKNOWN_JSON if "FORMAT.UNKNOWN" in str(error) else f"cannot be read: {error}"
+        is_unknown_format = "FORMAT.UNKNOWN" in (getattr(error, "code", None) or "")
+        cause = UNKNOWN_JSON if is_unknown_format else f"cannot be read: {error}"
         raise CaseError(f"{place}: {cause}") from None
     case = run(str(written.text), f"{place}, as a MATPOWER case").variables["mpc"]
     notes += [one.message for one in written.diagnostics]

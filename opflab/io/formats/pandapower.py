@@ -1,12 +1,12 @@
 """What powerio does not read in a pandapower network: its switches, and what its OPF may change."""
 
 import json
-from typing import Any
 
 import pandas as pd
 
 from opflab.errors import CaseError, as_case_error, listing
 from opflab.io.formats.repairs import Changes
+from opflab.io.limits import Json
 
 NOT_READ = (
     "trafo3w",
@@ -27,7 +27,7 @@ EDITED = ("line", "trafo", "load", "gen", "sgen", "ext_grid", "shunt", "storage"
 OTHER_WAY = 'Pass to_ppc(net, mode="opf", init="flat") from its converter to load_case instead.'
 
 
-def prepare(whole: dict[str, Any], place: str) -> tuple[str, Changes]:
+def prepare(whole: dict[str, Json], place: str) -> tuple[str, Changes]:
     """The same network, in terms that powerio reads."""
     with as_case_error(lambda error: f"{place}: this pandapower network is damaged ({error!r})", *DAMAGE):
         tables = {name: _table(whole["_object"].get(name)) for name in (*EDITED, *NOT_READ, "switch")}
@@ -45,7 +45,7 @@ def prepare(whole: dict[str, Any], place: str) -> tuple[str, Changes]:
     return json.dumps(whole), changes
 
 
-def _table(stored: Any) -> pd.DataFrame:
+def _table(stored: Json) -> pd.DataFrame:
     parts = json.loads(stored["_object"]) if stored else {}
     return pd.DataFrame(parts.get("data"), parts.get("index"), parts.get("columns"), dtype=object)
 
@@ -67,8 +67,12 @@ def _apply_switches(tables: dict[str, pd.DataFrame]) -> list[str]:
             table[column] = [kept.get(i, i) for i in table[column]]
         if len(ends) == 2:
             table.loc[table[ends[0]] == table[ends[1]], "in_service"] = False
-    notes = ["a branch with an open switch is out of service, so it draws no charging current"] * bool(opened)
-    return notes + ["of buses that closed switches join, the first gets all that is connected to them"] * bool(kept)
+    notes = []
+    if opened:
+        notes.append("a branch with an open switch is out of service, so it draws no charging current")
+    if kept:
+        notes.append("of buses that closed switches join, the first gets all that is connected to them")
+    return notes
 
 
 def _hold_fixed_units(tables: dict[str, pd.DataFrame]) -> list[str]:
@@ -80,4 +84,4 @@ def _hold_fixed_units(tables: dict[str, pd.DataFrame]) -> list[str]:
         for power in powers if any(is_fixed) else ():
             for side in ("min", "max"):
                 table.loc[is_fixed, f"{side}_{power}"] = (table[power] * table.get("scaling", 1))[is_fixed]
-    return ["its controllable loads are fixed"] * any(tables["load"].get("controllable", ()))
+    return ["its controllable loads are fixed"] if any(tables["load"].get("controllable", ())) else []

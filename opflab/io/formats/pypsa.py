@@ -3,7 +3,6 @@
 import io
 import re
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -71,6 +70,6 @@ def _refuse_what_would_be_misread(path: Path) -> None:
             raise CaseError(f"{path}: the {column} of {label!r} is {cell!r}, which is not a number")
 
 
-def _table(path: Path, **how: Any) -> pd.DataFrame:
+def _table(path: Path, **how: object) -> pd.DataFrame:
     with as_case_error(lambda error: f"{path}: cannot be read: {error}", ValueError):
         return pd.read_csv(io.StringIO(read_text(path)), index_col=0, **how) if path.exists() else pd.DataFrame()

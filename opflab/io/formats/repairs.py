@@ -1,16 +1,21 @@
 """Puts back what powerio parses and leaves out of MATPOWER's tables, where those can hold it in another form."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from opflab.errors import CaseError
+from opflab.io.limits import Json
 from opflab.io.matlab.columns import COLUMN_NUMBERS
+from opflab.io.matlab.types import Struct
 from opflab.network.tables import Network
 
+if TYPE_CHECKING:
+    from powerio import BalancedNetwork
+
 GS, BS, BR_B, RATE_A = (COLUMN_NUMBERS[name] - 1 for name in ("GS", "BS", "BR_B", "RATE_A"))
-Case = dict[str, Any]
 
 
 @dataclass
@@ -22,7 +27,7 @@ class Changes:
     is_free_without_cost: bool = False
 
 
-def repair(case: Case, parsed: Any, changes: Changes, place: str) -> None:
+def repair(case: Struct, parsed: "BalancedNetwork", changes: Changes, place: str) -> None:
     for table, width in (("bus", 13), ("gen", 10), ("branch", 13)):
         if not np.size(case.get(table, ())):
             case[table] = np.zeros((0, width))
@@ -37,7 +42,7 @@ def repair(case: Case, parsed: Any, changes: Changes, place: str) -> None:
         _add_costs(case, parsed, changes.is_free_without_cost)
 
 
-def release_voltages(network: Network, parsed: Any) -> None:
+def release_voltages(network: Network, parsed: "BalancedNetwork") -> None:
     """In MATPOWER's tables, every unit on a bus holds its voltage if one does, and so does every DC line."""
     is_free = [not unit["voltage_regulation_on"] for unit in parsed.generators]
     if parsed.source_format in ("pandapower-json", "pypsa-csv") and any(is_free):
@@ -46,10 +51,11 @@ def release_voltages(network: Network, parsed: Any) -> None:
         network.dc_lines = network.dc_lines.drop(columns=["vm_from_set_pu", "vm_to_set_pu"], errors="ignore")
 
 
-def _add_end_shunts(case: Case, parsed: Any) -> None:
+def _add_end_shunts(case: Struct, parsed: "BalancedNetwork") -> None:
     """A transformer's iron losses, and charging that differs between the ends, become shunts of the buses."""
     bus, row_of = case["bus"], {i: n for n, i in enumerate(case["bus"][:, 0].tolist())}
-    for row, line in zip(case["branch"], parsed.branches, strict=True):
+    lines: Sequence[Mapping[str, Json]] = parsed.branches
+    for row, line in zip(case["branch"], lines, strict=True):
         if line["in_service"] and (line["g_fr"] or line["g_to"] or line["b_fr"] != line["b_to"]):
             row[BR_B] = 0
             for i, end, tap in ((line["from_id"], "fr", line["tap"] or 1), (line["to_id"], "to", 1)):
@@ -58,7 +64,7 @@ def _add_end_shunts(case: Case, parsed: Any) -> None:
                     bus[row_of[i], [GS, BS]] += shunt * parsed.base_mva / tap**2
 
 
-def _add_star(case: Case, transformer: dict[str, Any], base_mva: float) -> None:
+def _add_star(case: Struct, transformer: Mapping[str, Json], base_mva: float) -> None:
     """A transformer with three windings is three branches that meet at a new bus."""
     z12, z23, z31 = (complex(pair["r"], pair["x"]) for pair in transformer["z"])
     star, is_on = case["bus"][:, 0].max() + 1, transformer["in_service"]
@@ -74,11 +80,11 @@ def _add_star(case: Case, transformer: dict[str, Any], base_mva: float) -> None:
         _append(case, "branch", row)
 
 
-def _append(case: Case, table: str, row: list[Any]) -> None:
+def _append(case: Struct, table: str, row: list[float]) -> None:
     case[table] = np.vstack([case[table], np.pad(np.array(row, dtype=float), (0, case[table].shape[1] - len(row)))])
 
 
-def _add_costs(case: Case, parsed: Any, is_free_without_cost: bool) -> None:
+def _add_costs(case: Struct, parsed: "BalancedNetwork", is_free_without_cost: bool) -> None:
     """powerio writes costs only if every unit has one."""
     rows = [
         [cost["model"], cost["startup"], cost["shutdown"], cost["ncost"], *cost["coeffs"]]

@@ -1,8 +1,10 @@
 """How much work and memory one case file may take in all. It is counted, so every machine gives the same verdict."""
 
-from typing import Any
+from typing import overload
 
 import numpy as np
+
+from opflab.io.matlab.types import Struct, Value
 
 FREE_STEPS, STEPS_PER_NUMBER, MOST_STEPS = 150_000, 4, 1_500_000  # a step is one word or symbol
 FREE_CELLS, CELLS_PER_NUMBER = 2_000_000, 8
@@ -48,7 +50,13 @@ class Budget:
         self.made += int(cells)
         self.work(cells / CELLS_PER_STEP)
 
-    def copy(self, value: Any) -> Any:
+    @overload
+    def copy(self, value: np.ndarray) -> np.ndarray: ...
+    @overload
+    def copy(self, value: Struct) -> Struct: ...
+    @overload
+    def copy(self, value: str) -> str: ...
+    def copy(self, value: Value) -> Value:
         """No two variables share a value, so that a part of one can be changed in place."""
         if isinstance(value, dict):
             self.make(CELLS_PER_ENTRY * (1 + len(value)))
@@ -58,7 +66,7 @@ class Budget:
         return value if isinstance(value, str) else value.copy()
 
 
-def size_of(value: Any) -> int:
+def size_of(value: Value | None) -> int:
     """The cells that it holds, as `Budget.copy` counts them."""
     if isinstance(value, dict):
         return CELLS_PER_ENTRY * (1 + len(value)) + sum(map(size_of, value.values()))

@@ -11,21 +11,23 @@ from opflab.io.matlab.budget import MatlabError
 from opflab.io.matlab.functions import FUNCTIONS
 from opflab.io.matlab.matpower_functions import MATPOWER_FUNCTIONS
 from opflab.io.matlab.scanner import Scanner
+from opflab.io.matlab.types import Struct, Value
 
-OtherCase = Callable[[str], dict[str, Any] | None]  # the case of this name, if there is one
+OtherCase = Callable[[str], Struct | None]  # the case of this name, if there is one
 KNOWN = FUNCTIONS | MATPOWER_FUNCTIONS
 LEVELS = {"||": 1, "&&": 2, "|": 3, "&": 4} | dict.fromkeys(values.COMPARISONS, 5)
 
 
 class Evaluator:
-    def __init__(self, scanner: Scanner, variables: dict[str, Any], other_case: OtherCase) -> None:
+    def __init__(self, scanner: Scanner, variables: Struct, other_case: OtherCase) -> None:
         self.scanner, self.budget, self.variables, self.other_case = scanner, scanner.budget, variables, other_case
-        self.row_lines: tuple[Any, list[int]] = (None, [])  # the last matrix typed out, and the line of each row
+        # The last matrix that was typed out, and the line of each row.
+        self.row_lines: tuple[Value | None, list[int]] = (None, [])
         self.unread: set[str] = set()  # the structures that were changed, and have not been used since
         self._in_brackets = False  # where spaces separate entries
         self._end: Callable[[], int] | None = None  # what `end` means in the subscript being read
 
-    def expression(self, above: int = 0) -> Any:
+    def expression(self, above: int = 0) -> Value:
         value = self._range()
         while LEVELS.get(operator := self.scanner.token.text, 0) > above:
             self.scanner.advance()
@@ -38,7 +40,7 @@ class Evaluator:
                 value = values.scalar(values.is_true(self.expression(LEVELS[operator])))
         return value
 
-    def answers(self, name: str, count: int = 1) -> tuple[Any, ...]:
+    def answers(self, name: str, count: int = 1) -> tuple[Value, ...]:
         """Call a function, whose arguments come next."""
         arguments = self._arguments() if self.scanner.token.text == "(" and not self._starts_entry() else []
         if name not in KNOWN:
@@ -70,29 +72,31 @@ class Evaluator:
         self._in_brackets, self._end = outer
         return found
 
-    def _case(self, name: str, arguments: list[Any]) -> dict[str, Any]:
+    def _case(self, name: str, arguments: list[Value]) -> Struct:
         if name == "loadcase" and len(arguments) == 1:
-            if isinstance(case := arguments[0], str) and (case := self.other_case(case)) is None:
+            case: Value | None = arguments[0]
+            if isinstance(case, str) and (case := self.other_case(case)) is None:
                 raise MatlabError(f"there is no case {arguments[0]!r} beside this file, nor among the standard ones")
             if isinstance(case, dict):
                 return case
         elif not arguments and (case := self.other_case(name)) is not None:
             return case
         hint = "; put `define_constants;` before it" if name.isupper() else ""
-        hint += "; the standard cases need the `cases` extra" * name.startswith(("case", "pglib"))
+        if name.startswith(("case", "pglib")):
+            hint += "; the standard cases need the `cases` extra"
         raise MatlabError(f"{name} is not a variable, a case, or a function that opflab knows{hint}")
 
-    def _arguments(self) -> list[Any]:
+    def _arguments(self) -> list[Value]:
         outer, self._in_brackets = self._in_brackets, False
         self.scanner.expect("(")
-        found: list[Any] = []
+        found: list[Value] = []
         while self.scanner.accept(",") if found else self.scanner.token.text != ")":
             found.append(self.expression())
         self.scanner.expect(")")
         self._in_brackets = outer
         return found
 
-    def _range(self) -> Any:
+    def _range(self) -> Value:
         parts = [self._sum()]
         while len(parts) < 3 and self.scanner.accept(":"):
             parts.append(self._sum())
@@ -101,7 +105,7 @@ class Evaluator:
         start, *step, stop = map(values.single, parts)
         return values.make_range(start, step[0] if step else 1.0, stop, self.budget)
 
-    def _sum(self) -> Any:
+    def _sum(self) -> Value:
         value = self._product()
         while self.scanner.token.text in ("+", "-"):
             if self._starts_entry() and not self.scanner.space_follows():  # [1 -2] is two entries, [1 - 2] is one
@@ -109,19 +113,19 @@ class Evaluator:
             value = values.combine(value, self.scanner.advance().text, self._product(), self.budget)
         return value
 
-    def _product(self) -> Any:
+    def _product(self) -> Value:
         value = self._signed()
         while operator := self.scanner.accept("*", "/", ".*", "./"):
             value = values.combine(value, operator, self._signed(), self.budget)
         return value
 
-    def _signed(self, is_exponent: bool = False) -> Any:
+    def _signed(self, is_exponent: bool = False) -> Value:
         if sign := self.scanner.accept("+", "-", "~", "!"):
             operator, number = {"+": ("*", 1), "-": ("*", -1)}.get(sign, ("==", 0))
             return values.combine(self._signed(is_exponent), operator, values.scalar(number), self.budget)
         return self._operand() if is_exponent else self._power()
 
-    def _power(self) -> Any:
+    def _power(self) -> Value:
         value = self._operand()
         while operator := self.scanner.accept("^", ".^", "'", ".'"):
             if operator.endswith("'"):
@@ -130,7 +134,7 @@ class Evaluator:
                 value = values.combine(value, operator, self._signed(is_exponent=True), self.budget)
         return value
 
-    def _operand(self) -> Any:
+    def _operand(self) -> Value:
         token = self.scanner.token
         if token.kind == "number":
             return values.scalar(float(self.scanner.advance().text.lower().replace("d", "e")))
@@ -145,7 +149,7 @@ class Evaluator:
             return self._matrix()
         raise MatlabError(f"expected a number, and found {token}")
 
-    def _named(self) -> Any:
+    def _named(self) -> Value:
         name = self.scanner.name()
         if name == "end" and self._end is not None:
             return values.scalar(self._end())
@@ -168,7 +172,7 @@ class Evaluator:
     def _starts_entry(self) -> bool:
         return self._in_brackets and self.scanner.token.after_space
 
-    def _matrix(self) -> Any:
+    def _matrix(self) -> Value:
         rows = self._rows(closing := "]" if self.scanner.token.text == "[" else "}")
         is_plain = [isinstance(entries[0], float) for _, entries in rows]
         if all(is_plain) and closing == "]":
@@ -195,10 +199,10 @@ class Evaluator:
         self.row_lines = matrix, [line for line, _ in rows] if len(rows) == len(matrix) else []
         return matrix
 
-    def _row(self, entries: list[Any]) -> Any:
+    def _row(self, entries: list[Value]) -> Value:
         return values.joined(entries, 1, self.budget)
 
-    def _rows(self, closing: str) -> list[tuple[int, list[Any]]]:
+    def _rows(self, closing: str) -> list[tuple[int, list[Value]]]:
         """The entries between brackets or braces, row by row, each row with its line."""
         scanner, opened = self.scanner, self.scanner.line
         outer, self._in_brackets = self._in_brackets, True

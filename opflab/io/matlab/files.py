@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from opflab.errors import CaseError, warn
 from opflab.io.matlab.budget import Budget, MatlabError
 from opflab.io.matlab.statements import Workspace, run
+from opflab.io.matlab.types import Struct
 from opflab.io.text import read_text
 
 MOST_OTHER_FILES, MOST_OTHER_BYTES = 10, 30_000_000  # the largest standard case has 27 MB
@@ -17,7 +18,7 @@ RowLines = dict[str, list[int]]  # for a field such as "bus", the line on which 
 
 
 class Case(NamedTuple):
-    fields: dict[str, Any]
+    fields: Struct
     row_lines: RowLines
 
 
@@ -36,7 +37,7 @@ class CaseFiles:
         self.running.pop()
         return _returned_case(workspace, path)
 
-    def _other(self, folder: Path, name: str) -> dict[str, Any] | None:
+    def _other(self, folder: Path, name: str) -> Struct | None:
         self.budget.work(2000)  # looking through folders is slow
         try:
             beside = folder / f"{name.removesuffix('.m')}.m"

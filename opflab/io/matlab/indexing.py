@@ -39,7 +39,7 @@ def with_part(matrix: np.ndarray, subscripts: Subscripts, value: np.ndarray, bud
         rows, shape = rows[:, None], (len(rows), len(columns))
     if value.size != 1 and value.shape != shape:
         if value.size != np.prod(shape) or not (len(shape) == 1 or (1 in shape and 1 in value.shape)):
-            left = " by ".join(map(str, shape)) + " long" * (len(shape) == 1)
+            left = f"{shape[0]} long" if len(shape) == 1 else " by ".join(map(str, shape))
             raise MatlabError(f"the left side is {left}, and the right side is {shape_of(value)}")
         value = value.reshape(shape, order="F")
     height, width = max(len(matrix), _highest(rows) + 1), max(matrix.shape[1], _highest(columns) + 1)

@@ -1,12 +1,11 @@
 """The functions of MATPOWER that case files use."""
 
-from typing import Any
-
 import numpy as np
 
 from opflab.io.matlab.budget import Budget, MatlabError
 from opflab.io.matlab.columns import COLUMN_NUMBERS, INDEX_FUNCTIONS
 from opflab.io.matlab.functions import Function
+from opflab.io.matlab.types import Struct, Value
 from opflab.io.matlab.values import numbers, scalar
 
 
@@ -14,12 +13,13 @@ def _at(names: str) -> list[int]:
     return [COLUMN_NUMBERS[name] - 1 for name in names.split()]
 
 
-def _isload(budget: Budget, gen: Any) -> np.ndarray:
-    budget.make(len(numbers(gen)))
+def _isload(budget: Budget, gen: Value) -> np.ndarray:
+    gen = numbers(gen)
+    budget.make(len(gen))
     return (gen[:, _at("PMIN")] < 0) & (gen[:, _at("PMAX")] == 0)
 
 
-def _scale_load(budget: Budget, factors: Any, original: Any) -> dict[str, Any]:
+def _scale_load(budget: Budget, factors: Value, original: Value) -> Struct:
     """By one factor, or by one for each area. A price-sensitive load grows too, and keeps its prices."""
     if not isinstance(original, dict) or not {"bus", "gen"} <= original.keys():
         raise MatlabError("write mpc = scale_load(factor, mpc), after the tables")
@@ -41,7 +41,7 @@ def _scale_load(budget: Budget, factors: Any, original: Any) -> dict[str, Any]:
     return case
 
 
-def _toggle_dcline(budget: Budget, original: Any, switch: Any) -> dict[str, Any]:
+def _toggle_dcline(budget: Budget, original: Value, switch: Value) -> Struct:
     if not isinstance(original, dict) or not isinstance(switch, str) or switch.lower() not in ("on", "off"):
         raise MatlabError("write mpc = toggle_dcline(mpc, 'on')")
     case = budget.copy(original)

@@ -1,7 +1,7 @@
 """Runs the statements of a case file, and refuses any that it does not understand."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from opflab.io.matlab.budget import Budget, MatlabError, size_of
 from opflab.io.matlab.columns import COLUMN_NUMBERS
 from opflab.io.matlab.expressions import Evaluator, OtherCase
 from opflab.io.matlab.scanner import CLOSING, OPENING, Mark, Scanner
+from opflab.io.matlab.types import Struct, Value
 
 STATEMENT_ENDS = (";", ",", "\n")
 BLOCK_STARTS = ("if", "for", "parfor", "while", "switch", "try")
@@ -21,7 +22,7 @@ MOST_TURNS = 10_000  # of a `while`, whose length cannot be known beforehand
 
 
 class Workspace(NamedTuple):
-    variables: dict[str, Any]
+    variables: Struct
     outputs: list[str]  # what the file's function returns
     row_lines: dict[str, list[int]]  # for a table such as "mpc.bus", the line on which each row was typed
     unread: set[str]  # the structures that were changed, and never used
@@ -203,8 +204,10 @@ class Interpreter:
         if len(path) > 1:
             self.workspace.unread.add(first)
 
-    def _changed_in_part(self, matrix: Any, full_name: str) -> np.ndarray:
-        is_entry, subscripts = self.scanner.token.text == "{", self.evaluator.subscripts(values.array(matrix))
+    def _changed_in_part(self, matrix: Value, full_name: str) -> np.ndarray:
+        matrix = values.array(matrix)
+        is_entry = self.scanner.token.text == "{"
+        subscripts = self.evaluator.subscripts(matrix)
         self.scanner.expect("=")
         is_deleted, value = self.scanner.token.text == "[", self.evaluator.expression()
         value = self.budget.copy(values.cells_of([value]) if is_entry else values.array(value))
@@ -213,7 +216,7 @@ class Interpreter:
         self.workspace.row_lines[full_name] = []  # the rows have moved
         return indexing.without_part(matrix, subscripts, self.budget)
 
-    def _set(self, holder: dict[str, Any], name: str, value: Any) -> None:
+    def _set(self, holder: Struct, name: str, value: Value | None) -> None:
         """None clears it."""
         self.budget.work(1)
         if value is not holder.get(name):

@@ -1,16 +1,12 @@
-"""MATLAB's values and arithmetic.
-
-Every number is a two-dimensional array, as it is there. A cell array is an array of objects, and a structure is a dict.
-"""
-
-from typing import Any
+"""MATLAB's arithmetic, and checks on the type of a value."""
 
 import numpy as np
 
 from opflab.io.matlab.budget import Budget, MatlabError
+from opflab.io.matlab.types import Value
 
-OPERATORS: dict[str, Any] = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
-COMPARISONS: dict[str, Any] = {
+OPERATORS: dict[str, np.ufunc] = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
+COMPARISONS: dict[str, np.ufunc] = {
     "==": np.equal,
     "~=": np.not_equal,
     "!=": np.not_equal,
@@ -27,45 +23,48 @@ def scalar(number: float) -> np.ndarray:
     return np.array([[number]], dtype=bool if isinstance(number, bool | np.bool_) else float)
 
 
-def array(value: Any) -> np.ndarray:
+def array(value: Value) -> np.ndarray:
     if not isinstance(value, np.ndarray):
         raise MatlabError("a number or a matrix is needed here")
     return value
 
 
-def numbers(value: Any) -> np.ndarray:
+def numbers(value: Value) -> np.ndarray:
     """True and false count as 1 and 0."""
-    if array(value).dtype == object:
+    value = array(value)
+    if value.dtype == object:
         raise MatlabError("a number or a matrix is needed here, and not a cell array")
     return value.astype(float, copy=False)
 
 
-def single(value: Any) -> float:
-    if numbers(value).size != 1 or not abs(number := float(value.item())) < np.inf:
+def single(value: Value) -> float:
+    value = numbers(value)
+    if value.size != 1 or not abs(number := float(value.item())) < np.inf:
         raise MatlabError("one finite number is needed here")
     return number
 
 
-def text(value: Any) -> str:
+def text(value: Value) -> str:
     if not isinstance(value, str):
         raise MatlabError("text in quotes is needed here")
     return value
 
 
-def is_true(value: Any) -> bool:
-    if np.isnan(numbers(value)).any():
+def is_true(value: Value) -> bool:
+    value = numbers(value)
+    if np.isnan(value).any():
         raise MatlabError("NaN is neither true nor false")
     return bool(value.size and value.all())
 
 
-def cells_of(parts: list[Any]) -> np.ndarray:
+def cells_of(parts: list[Value]) -> np.ndarray:
     """Case files keep names in these. Any other entry would be of no use, and is left blank."""
     row = np.empty((1, len(parts)), dtype=object)
     row[0] = [part if isinstance(part, str) else None for part in parts]
     return row
 
 
-def combine(left: Any, operator: str, right: Any, budget: Budget) -> np.ndarray:
+def combine(left: Value, operator: str, right: Value, budget: Budget) -> np.ndarray:
     left, right = numbers(left), numbers(right)
     on_left, on_right = left.size != 1, right.size != 1
     if on_left or on_right:
@@ -99,24 +98,24 @@ def make_range(start: float, step: float, stop: float, budget: Budget) -> np.nda
     return (start + step * np.arange(np.floor(steps) + 1)).reshape(1, -1)
 
 
-def joined(parts: list[Any], axis: int, budget: Budget) -> Any:
+def joined(parts: list[Value], axis: int, budget: Budget) -> Value:
     """One below the other for the axis 0, and side by side for 1."""
     if axis and parts and all(isinstance(part, str) for part in parts):
         if sum(map(len, parts)) > LONGEST_TEXT:
             raise MatlabError(f"this text has more than {LONGEST_TEXT:,} letters, which is the limit")
-        return "".join(parts)
+        return "".join(map(text, parts))
     if len(parts) == 1:
         return parts[0]
     if any(isinstance(part, np.ndarray) and part.dtype == object for part in parts):
         parts = [part if _is_cells_or_empty(part) else cells_of([part]) for part in parts]
-    filled = [part for part in parts if array(part).size]
+    filled = [part for part in map(array, parts) if part.size]
     if len({part.shape[1 - axis] for part in filled}) > 1:
         raise MatlabError("the parts of this row differ in height" if axis else "these rows differ in length")
     budget.make(sum(part.size for part in filled))
     return np.concatenate(filled, axis) if filled else np.zeros((0, 0))
 
 
-def _is_cells_or_empty(value: Any) -> bool:
+def _is_cells_or_empty(value: Value) -> bool:
     return isinstance(value, np.ndarray) and (value.dtype == object or not value.size)
 
 

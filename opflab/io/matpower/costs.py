@@ -3,8 +3,6 @@
 A power flow needs no costs. So one that cannot be read becomes "unknown", with the reason, and stops only an OPF.
 """
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -30,11 +28,11 @@ def cost_columns(gencost: np.ndarray, units: int) -> pd.DataFrame:
     return active.join(pd.DataFrame(costs[units:], labels, Q_COST_TERMS)) if costs[units:] else active
 
 
-def _unknown(reason: str) -> tuple[Any, ...]:
+def _unknown(reason: str) -> tuple[object, ...]:
     return 0.0, f"unknown: {reason}", 0.0, None, None
 
 
-def _cost(row: np.ndarray) -> tuple[Any, ...]:
+def _cost(row: np.ndarray) -> tuple[object, ...]:
     if len(row) < 4:
         raise ValueError("a cost row starts with four numbers: model, start-up, shut-down and ncost")
     model, count = float(row[0]), float(row[3])

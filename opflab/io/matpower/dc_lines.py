@@ -1,8 +1,7 @@
 """MATPOWER's table `dcline`, which has a column for each of opflab's."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from math import isnan
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,7 +29,7 @@ def read_dc_lines(matrix: np.ndarray, place: Callable[[str, int | None], str]) -
     return frame
 
 
-def dc_line_row(line: DcLine, number: dict[Label, Any]) -> list[float]:
+def dc_line_row(line: DcLine, number: Mapping[Label, int]) -> list[float]:
     cells = line._asdict() | {"from_bus": number[line.from_bus], "to_bus": number[line.to_bus]}
     cells |= {"p_min_mw": line.least_mw, "delivered": line.p_mw - line.loss_mw - line.loss_per_mw * abs(line.p_mw)}
     return [1.0 if isnan(cells[column]) else cells[column] for column in COLUMNS]  # a voltage must be given

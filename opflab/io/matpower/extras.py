@@ -1,11 +1,10 @@
 """What a MATPOWER file holds and opflab does not use. It is kept in columns of its own, and written back."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from opflab.io.matlab.columns import COLUMN_NUMBERS
+from opflab.io.matlab.types import Struct
 from opflab.network.tables import Network
 from opflab.network.validation import CARRIED
 
@@ -17,7 +16,7 @@ EXTRAS = {  # by MATPOWER's table: ours, and its columns
 AREA_PRICED_HERE = f"{CARRIED}price_ref_of_area"
 
 
-def add_extras(frames: dict[str, pd.DataFrame], case: dict[str, Any], base_mva: float, *, is_version_1: bool) -> None:
+def add_extras(frames: dict[str, pd.DataFrame], case: Struct, base_mva: float, *, is_version_1: bool) -> None:
     """Only the columns that hold something."""
     for field, (table, names) in EXTRAS.items():
         matrix, frame = case.get(field, np.zeros((0, 0))), frames[table]

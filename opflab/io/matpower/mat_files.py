@@ -6,12 +6,12 @@ import zlib
 from collections.abc import Mapping
 from math import prod
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from opflab.errors import CaseError, as_case_error
 from opflab.io.limits import most_unpacked, read_bytes, require_size, too_large_unpacked
+from opflab.io.matlab.types import Struct
 from opflab.io.matpower.reading import MATRICES, NAME_LISTS, network_of_case
 from opflab.network.tables import Network
 
@@ -38,8 +38,8 @@ def read_mat(path: Path) -> Network:
     return read_mapping(cases.get("mpc") or next(iter(cases.values()), loose), path.stem, str(path))
 
 
-def read_mapping(given: Mapping[str, Any], name: str = "network", source: str = "the dictionary") -> Network:
-    case: dict[str, Any] = {}
+def read_mapping(given: Mapping[str, object], name: str = "network", source: str = "the dictionary") -> Network:
+    case: Struct = {}
     for field, value in given.items():
         is_numeric = isinstance(value, np.ndarray) and value.dtype.kind in "fiu"
         if field in MATRICES or (field == "areas" and is_numeric):
@@ -54,7 +54,7 @@ def read_mapping(given: Mapping[str, Any], name: str = "network", source: str = 
     return network_of_case(name, case, source)
 
 
-def _matrix(value: Any, place: str) -> np.ndarray:
+def _matrix(value: object, place: str) -> np.ndarray:
     try:
         matrix = np.atleast_2d(np.real_if_close(np.asarray(value)))
         if matrix.ndim > 2 or matrix.dtype.kind == "c":

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ from opflab.errors import CaseError, listing, refuse, warn
 from opflab.io.limits import require_size
 from opflab.io.matlab.columns import COLUMN_NUMBERS
 from opflab.io.matlab.files import CaseFiles, RowLines
+from opflab.io.matlab.types import Struct, Value
 from opflab.io.matpower.costs import cost_columns
 from opflab.io.matpower.dc_lines import read_dc_lines
 from opflab.io.matpower.extras import add_extras
@@ -43,7 +43,7 @@ def read_matpower(path: Path, standard_case: Callable[[str], Path | None]) -> Ne
     return network_of_case(path.stem, case.fields, str(path), case.row_lines)
 
 
-def network_of_case(title: str, case: dict[str, Any], file: str, row_lines: RowLines | None = None) -> Network:
+def network_of_case(title: str, case: Struct, file: str, row_lines: RowLines | None = None) -> Network:
     def place(table: str, position: int | None) -> str:
         if position is None:
             return file
@@ -88,11 +88,11 @@ def network_of_case(title: str, case: dict[str, Any], file: str, row_lines: RowL
     return network
 
 
-def _unwrapped(value: Any) -> Any:
+def _unwrapped(value: Value) -> Value:
     return value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
 
 
-def _is_version_1(case: dict[str, Any], file: str) -> bool:
+def _is_version_1(case: Struct, file: str) -> bool:
     if "version" in case:
         version = str(_unwrapped(case["version"])).removesuffix(".0")
         if version not in ("1", "2"):
@@ -187,7 +187,7 @@ def _branches(branch: Columns) -> pd.DataFrame:
     return pd.DataFrame(columns, index=range(1, len(branch["F_BUS"]) + 1))
 
 
-def _add_names(frames: dict[str, pd.DataFrame], case: dict[str, Any], file: str) -> None:
+def _add_names(frames: dict[str, pd.DataFrame], case: Struct, file: str) -> None:
     for field, (table, column) in NAME_LISTS.items():
         if field not in case:
             continue

@@ -1,10 +1,9 @@
 """Writes a network as a MATPOWER case that has the same optimal cost, and names what the format cannot hold."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from math import inf, isnan
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -36,7 +35,7 @@ def as_matpower(network: Network, path: Path) -> bytes:
     grid = energised(in_service(_without_candidates(network)))
     grid.require_reactances()
     are_numbers = all(isinstance(i, int) and 0 < i < 10**7 for i in rows["buses"])
-    number = {i: i if are_numbers else n for n, i in enumerate(rows["buses"], 1)}
+    number = {i: int(i) if are_numbers else n for n, i in enumerate(rows["buses"], 1)}
     units = list(rows["generators"].values())
     units += [_pcc_as_unit(pcc, rows["buses"][pcc.bus].flat_vm_pu) for pcc in rows["grid_connections"].values()]
     units += [_load_as_unit(load) for load in rows["loads"].values() if load.is_flexible]
@@ -60,7 +59,8 @@ def as_matpower(network: Network, path: Path) -> bytes:
         body = ("\t" + "\t".join(map(_number, [*row, *[0] * (width - len(row))])) + ";" for row in matrix)
         lines += [f"mpc.{field} = [", *body, "];"]
     # After the tables, since Egret's reader takes nothing else before them.
-    lines += [f"mpc.currency = {_text(network.currency)};"] * bool(network.currency)
+    if network.currency:
+        lines.append(f"mpc.currency = {_text(network.currency)};")
     for field, names in _names(network, are_numbers, len(units)).items():
         lines += [f"mpc.{field} = {{", *(f"\t{_text(name)};" for name in names), "};"]
     if rows["dc_lines"]:
@@ -79,25 +79,28 @@ def _without_candidates(network: Network) -> Network:
 
 
 def _pcc_as_unit(pcc: GridConnection, vm_pu: float) -> Generator:
-    points = ((-1.0, -pcc.sell_per_mwh), (0.0, 0.0), (1.0, pcc.buy_per_mwh))  # the end segments extend
-    cost: Any = {"cost_points": points} if pcc.sell_per_mwh < pcc.buy_per_mwh else {"cost_per_mwh": pcc.buy_per_mwh}
     limits = pcc.p_max_mw, -pcc.may_sell_mw, pcc.q_min_mvar, pcc.q_max_mvar
-    set_points = {"p_mw": pcc.p_mw, "q_mvar": pcc.q_mvar, "vm_set_pu": vm_pu}
-    return Generator(pcc.bus, *limits, **cost | set_points, in_service=pcc.in_service)
+    unit = Generator(pcc.bus, *limits, p_mw=pcc.p_mw, q_mvar=pcc.q_mvar, vm_set_pu=vm_pu, in_service=pcc.in_service)
+    if pcc.sell_per_mwh < pcc.buy_per_mwh:
+        points = ((-1.0, -pcc.sell_per_mwh), (0.0, 0.0), (1.0, pcc.buy_per_mwh))  # the end segments extend
+        return unit._replace(cost_points=points)
+    return unit._replace(cost_per_mwh=pcc.buy_per_mwh)
 
 
 def _load_as_unit(load: Load) -> Generator:
     """MATPOWER's dispatchable load: a unit that can only consume, whose one Q limit gives its power factor."""
-    cost: Any = {"cost_per_mwh": load.bid_per_mwh, "cost_per_mw2h": load.bid_slope_per_mw2h / 2}
-    if load.can_be_shed:
-        cost = {"cost_per_mwh": load.shed_cost_per_mwh, "cost_per_h": load.shed_cost_per_mwh * load.p_mw}
     limits = 0.0, -load.p_mw, min(-load.q_mvar, 0.0), max(-load.q_mvar, 0.0)
-    set_points = {"p_mw": -load.p_mw, "q_mvar": -load.q_mvar, "q_per_p": load.q_mvar / load.p_mw}
-    return Generator(load.bus, *limits, **cost | set_points, in_service=load.in_service)
+    q_per_p = load.q_mvar / load.p_mw
+    unit = Generator(
+        load.bus, *limits, p_mw=-load.p_mw, q_mvar=-load.q_mvar, q_per_p=q_per_p, in_service=load.in_service
+    )
+    if load.can_be_shed:
+        return unit._replace(cost_per_mwh=load.shed_cost_per_mwh, cost_per_h=load.shed_cost_per_mwh * load.p_mw)
+    return unit._replace(cost_per_mwh=load.bid_per_mwh, cost_per_mw2h=load.bid_slope_per_mw2h / 2)
 
 
 def _buses(
-    network: Network, rows: Elements, grid: Grid, number: dict[Label, Any], units: list[Generator]
+    network: Network, rows: Elements, grid: Grid, number: Mapping[Label, int], units: list[Generator]
 ) -> Iterator[list]:
     demand = dict.fromkeys(rows["buses"], 0j)
     for load in rows["loads"].values():
@@ -111,7 +114,7 @@ def _buses(
         yield [number[i], kind, *powers, area, bus.vm_pu, bus.va_deg, kv, zone, bus.vm_max_pu, bus.vm_min_pu]
 
 
-def _group_numbers(network: Network, column: str) -> list[Any]:
+def _group_numbers(network: Network, column: str) -> list[float]:
     """A MATPOWER file has numbers for its areas and zones."""
     groups = network.buses.reindex(columns=[column])[column]
     return (pd.factorize(groups)[0] + 1).tolist() if _has_names(network, column) else groups.fillna(1).tolist()
@@ -128,7 +131,7 @@ def _is_dispatchable_load(unit: Generator) -> bool:
     return abs(ratio - unit.q_per_p) < 1e-9 or unit.q_min_mvar == unit.q_max_mvar
 
 
-def _gen(unit: Generator, number: dict[Label, Any], grid: Grid) -> list:
+def _gen(unit: Generator, number: Mapping[Label, int], grid: Grid) -> list:
     p_max, q = unit.p_max_mw, unit.q_mvar
     if _is_dispatchable_load(unit):
         q = unit.p_mw * (unit.q_min_mvar + unit.q_max_mvar) / unit.p_min_mw  # MATPOWER insists on this
@@ -141,7 +144,7 @@ def _gen(unit: Generator, number: dict[Label, Any], grid: Grid) -> list:
     return [*first, p_max, unit.p_min_mw, p1, p2, low1, high1, low2, high2, 0, 0, 0, 0, 0]
 
 
-def _branch(line: Branch, number: dict[Label, Any]) -> list:
+def _branch(line: Branch, number: Mapping[Label, int]) -> list:
     rating = 0 if line.rating_mva == inf else line.rating_mva or TINY
     tap = 0 if line.tap == 1 and not line.shift_deg else line.tap
     low, high = max(line.angle_min_deg, -360), min(line.angle_max_deg, 360)
@@ -182,7 +185,7 @@ def _lost(network: Network, rows: Elements, are_numbers: bool, has_costs: bool) 
         own = [c for c in getattr(network, table) if c not in known_columns(table) and (table, c) not in kept]
         own = [column for column in own if not str(column).startswith(CARRIED)]
         if used or own:
-            off = ", and candidates are switched off" * ("build_cost_per_h" in used)
+            off = ", and candidates are switched off" if "build_cost_per_h" in used else ""
             yield f"the column {listing(used + own, most=20)} of {table} is left out{off}"
     is_numbered = all(list(rows[t]) == list(range(1, len(rows[t]) + 1)) for t in ("generators", "branches"))
     is_by_bus = all(d == load.bus and load.in_service for d, load in loads.items())

@@ -13,6 +13,7 @@ from opflab.io.sheets.headers import squashed
 from opflab.io.sheets.quoting import quote
 from opflab.io.sheets.sheet import NAMES, Rows, Sheet, Verbatim, by_table, known_headers, table_called
 from opflab.io.text import decode, read_texts
+from opflab.network.cells import Cell
 from opflab.network.elements import OPTIONAL, TABLES
 
 
@@ -31,7 +32,8 @@ def as_folder(folder: Path, tables: dict[str, Rows]) -> dict[Path, bytes]:
     if "settings" in tables:  # a case no longer has these rows, and would get them back
         tables = {name: [] for name in (*OPTIONAL, "periods") if name in present} | tables
     elif "summary" in tables and (folder / "warnings.csv").is_file() and (folder / "summary.csv").is_file():
-        tables = {"warnings": [["warning"]]} | tables  # those of an earlier result no longer hold
+        no_warnings: Rows = [["warning"]]
+        tables = {"warnings": no_warnings} | tables  # those of an earlier result no longer hold
     return {present.get(name, folder / f"{name}.csv"): as_csv(rows) for name, rows in tables.items()}
 
 
@@ -88,13 +90,13 @@ def _sheet(table: str, path: Path, text: str) -> Sheet:
     delimiter = find_separator(text, partial(known_headers, table))
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     ended = 0  # the line on which the last row ended
-    rows: dict[int, list[str]] = {}
+    rows: dict[int, list[Cell]] = {}
     try:
         for row in reader:
             start, ended = ended + 1, reader.line_num
             if ended > start and any(_looks_like_rows(cell, delimiter, rows) for cell in row):
                 raise CaseError(f"{path}, line {start}: a quotation mark is not closed")
-            cells = [cell.strip() for cell in row]
+            cells: list[Cell] = [cell.strip() for cell in row]
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
@@ -106,7 +108,7 @@ def _sheet(table: str, path: Path, text: str) -> Sheet:
     return Sheet(str(path), rows, delimiter)
 
 
-def _looks_like_rows(cell: str, delimiter: str, rows: dict[int, list[str]]) -> bool:
+def _looks_like_rows(cell: str, delimiter: str, rows: dict[int, list[Cell]]) -> bool:
     """A note may run over several lines, but not over lines that have a whole row's worth of cells."""
     width = len(rows[next(reversed(rows))]) if rows else 2
     return any(line.count(delimiter) >= max(width - 2, 1) for line in cell.split("\n")[1:] if line)

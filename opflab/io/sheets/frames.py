@@ -2,7 +2,6 @@
 
 import re
 from functools import lru_cache
-from typing import Any
 
 import pandas as pd
 
@@ -15,9 +14,10 @@ from opflab.io.sheets.quoting import PADDED_NUMBER, unquote
 from opflab.io.sheets.units import MAY_BE_NEGATIVE, factor_of, is_money, is_unit, split_unit
 from opflab.io.sheets.unused import advice_for, has_data, meant_by
 from opflab.network import cells
-from opflab.network.cells import Unreadable
+from opflab.network.cells import Cell, CellValue, Unreadable
 from opflab.network.elements import NEWER, TABLES
 from opflab.network.needs import NEED_OF, is_unknown
+from opflab.network.tables import as_sentence
 from opflab.network.validation import ADDED_BY_READERS
 
 IF_OWN = "If it is your own, list it under own_columns in settings"
@@ -27,7 +27,7 @@ FIRST_RATING = re.compile(r"(rating|limit|capacity|thermal ?limit)[ -]?a", re.IG
 class FrameReader:
     """`settings` are the case's, and `tables` are the names of those that have rows."""
 
-    def __init__(self, page: Page, settings: dict[str, Any], tables: set[str]) -> None:
+    def __init__(self, page: Page, settings: dict[str, CellValue], tables: set[str]) -> None:
         self.page, self.table, self.currency = page, page.table, settings.get("currency", "")
         declared = settings.get("own_columns", "")
         self.declared, exact = set(map(squashed, declared.split(";"))), set(declared.split("; "))
@@ -42,13 +42,14 @@ class FrameReader:
 
     def frame(self) -> pd.DataFrame:
         page, seen = self.page, set()
-        found: dict[str, list[Any]] = {}
-        own: dict[str, list[Any]] = {}
-        per_km: list[tuple[str, str, list[Any]]] = []
+        found: dict[str, list[Cell]] = {}
+        own: dict[str, list[Cell]] = {}
+        per_km: list[tuple[str, str, list[Cell]]] = []
         for column in self.columns:
             header, meaning = column.header, column.meaning
             if (meaning or header) in seen:
-                page.fault(f"two columns mean {column.name or header}" + f". {IF_OWN}" * column.is_guess)
+                advice = f". {IF_OWN}" if column.is_guess else ""
+                page.fault(f"two columns mean {column.name or header}{advice}")
             seen.add(meaning or header)
             if meaning is None:
                 found |= self._mind_unknown(header, column.cells)
@@ -85,7 +86,7 @@ class FrameReader:
                 return "A may be amperes, or the first of ratings A, B and C. Call it rating_mva, or else 'Rating (A)'"
         return money_doubt(header, self.currency) if is_money(meaning.column) and self.table != "periods" else ""
 
-    def _converted(self, column: Column, meaning: Meaning) -> list[Any]:
+    def _converted(self, column: Column, meaning: Meaning) -> list[Cell]:
         read = self.page.reader(meaning)
         if read is cells.read_label:
             is_time = self.table == "periods" and meaning.column == LABEL
@@ -95,16 +96,17 @@ class FrameReader:
         holds_numbers = self.page.holds_numbers(column)
 
         @lru_cache(maxsize=None, typed=True)
-        def convert(cell: Any) -> Any:
+        def convert(cell: Cell) -> Cell:
             if meaning.column in NEED_OF and is_unknown(cell):  # it stops only what needs it
                 return cell
             value = self._amount(cell, column, meaning) if holds_numbers else self._points(cell)
-            is_renamed = isinstance(value, Unreadable) and column.header != meaning.column
-            return Unreadable(f"(the column {column.header!r}) {value.reason}") if is_renamed else value
+            if isinstance(value, Unreadable) and column.header != meaning.column:
+                return Unreadable(f"(the column {column.header!r}) {value.reason}")
+            return value
 
         return [convert(cell) for cell in column.cells]
 
-    def _amount(self, cell: Any, column: Column, meaning: Meaning) -> Any:
+    def _amount(self, cell: Cell, column: Column, meaning: Meaning) -> Cell:
         if isinstance(cell, str) and meaning.column.startswith("rating"):
             cell = cell.removeprefix("±")
         if meaning.column in (BUS_LOAD_P, BUS_LOAD_Q) and cell in ("-", "\u2013", "\u2014"):
@@ -112,7 +114,7 @@ class FrameReader:
         value, factor = self.page.number(cell), meaning.factor
         number, unit = split_unit(cell) if isinstance(value, Unreadable) else (cell, "")
         if unit and (own := factor_of(self.table, meaning, unit)):
-            if MAY_BE_NEGATIVE.search(cell):
+            if MAY_BE_NEGATIVE.search(str(cell)):
                 return Unreadable(f"is {cell!r}, which may be negative. Write a plain number, with any minus in front")
             value, factor = self.page.number(number), own
         elif unit and is_unit(unit):
@@ -122,14 +124,16 @@ class FrameReader:
         if column.is_guess and meaning.column == "rating_mva" and value == 0:
             return Unreadable("is 0, which may mean no limit. Leave it blank for that, or take the line out of service")
         top, bottom = factor.as_integer_ratio()
-        return value * top / bottom if type(value) in (int, float) and top != bottom else value
+        if top != bottom and isinstance(value, int | float) and not isinstance(value, bool):
+            return value * top / bottom
+        return value
 
-    def _time(self, cell: Any) -> Any:
+    def _time(self, cell: Cell) -> Cell:
         """A period's label may be a number with decimals."""
         number = self.page.number(cell) if isinstance(cell, str) and re.fullmatch(r"[0-9]+[.,][0-9]+", cell) else cell
         return number if isinstance(number, float) else label_of(cell)
 
-    def _points(self, cell: Any) -> Any:
+    def _points(self, cell: Cell) -> Cell:
         if not isinstance(cell, str) or not cell:
             return cell
         takes_points = not self.page.sheet.delimiter and self.page.mark != ","
@@ -137,14 +141,16 @@ class FrameReader:
         groups = [[self.page.number(word, takes_points and "." in word) for word in group] for group in words]
         return next((number for group in groups for number in group if isinstance(number, Unreadable)), groups)
 
-    def _own(self, name: str, column: list[Any]) -> list[Any]:
+    def _own(self, name: str, column: list[Cell]) -> list[Cell]:
         """The user's own column holds numbers if all of its cells do."""
         column = ["" if isinstance(cell, Unreadable) else cell for cell in column]
         if name not in ("name", "kind", "fuel"):
             if any(column) and all(cell in ("TRUE", "FALSE", "") for cell in column):
                 return [cell == "TRUE" if cell else None for cell in column]
             texts = {cell for cell in column if isinstance(cell, str) and cell}
-            numbers = {text: label_of(text) if text.lstrip("-").isdigit() else self.page.number(text) for text in texts}
+            numbers: dict[CellValue, Cell] = {
+                text: label_of(text) if text.lstrip("-").isdigit() else self.page.number(text) for text in texts
+            }
             is_text = (
                 PADDED_NUMBER.fullmatch(t) or (unquote(t) and t != "'-inf") or not isinstance(n, int | float)
                 for t, n in numbers.items()
@@ -153,7 +159,7 @@ class FrameReader:
                 return [float("nan") if cell == "" else numbers.get(cell, cell) for cell in column]
         return [None if cell == "" else text_of(cell) if isinstance(cell, str) else cell for cell in column]
 
-    def _unclaimed(self, name: str, column: list[Any]) -> str:
+    def _unclaimed(self, name: str, column: list[Cell]) -> str:
         """A column of the user's own may have a name that opflab has taken since. It keeps it if its cells suit it."""
         if name not in NEWER.get(self.table, ()):
             return name
@@ -167,7 +173,7 @@ class FrameReader:
             return f"own_{name}"
         return name
 
-    def _mind_unknown(self, header: str, column: list[Any]) -> dict[str, list[Any]]:
+    def _mind_unknown(self, header: str, column: list[Cell]) -> dict[str, list[Cell]]:
         """An extra column is kept as the user's own, unless it may be one of ours, which would then be missed.
 
         If only some calculations need that one, it is returned as unknown, and stops only those.
@@ -181,7 +187,7 @@ class FrameReader:
             raise CaseError(f"{self.page.sheet.place}: it is past the limit of {MOST_UNKNOWN_COLUMNS} unknown columns")
         if meant := meant_by(self.table, header, column, self.present):
             cause = f"the column {header!r} looks like part of the case, and is not understood. {advice_for(meant)}"
-            cause += f"{'' if cause.endswith('?') else '.'} {IF_OWN}"
+            cause = f"{as_sentence(cause)} {IF_OWN}"
             if meant in NEED_OF:
                 return {meant: ["" if cell == "" else f"unknown: {cause}" for cell in column]}
             self.page.fault(cause)
@@ -190,14 +196,14 @@ class FrameReader:
         return {}
 
 
-def _merge(found: dict[str, list[Any]], name: str, values: list[Any]) -> None:
+def _merge(found: dict[str, list[Cell]], name: str, values: list[Cell]) -> None:
     """A column may be given in two units, each for some of the rows."""
     twice = Unreadable("is given in two columns; leave one blank")
     pairs = zip(found.get(name, [""] * len(values)), values, strict=True)
     found[name] = [new if old == "" else old if new == "" else twice for old, new in pairs]
 
 
-def _times_length(header: str, value: Any, length: Any) -> Any:
+def _times_length(header: str, value: CellValue, length: Cell) -> Cell:
     if value == "" or isinstance(value, Unreadable):
         return value
     if isinstance(length, int | float) and length >= 0:

@@ -177,7 +177,10 @@ def _textbook_spellings(table: str) -> dict[str, Meaning]:
 
 @cache
 def _spellings(table: str) -> dict[str, Meaning]:
-    columns, found = [*known_columns(table), *[LENGTH] * (table == "branches")], {}
+    columns = known_columns(table)
+    if table == "branches":
+        columns.append(LENGTH)
+    found = {}
     for column in columns:
         stem, ours = stem_and_unit(column)
         for name in (stem, *SYNONYMS.get(stem, ())):

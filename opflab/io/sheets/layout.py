@@ -2,7 +2,6 @@
 
 import math
 from datetime import date, datetime
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,7 @@ from opflab.io.sheets.quoting import spelt_out
 from opflab.io.sheets.reading import FORMAT_VERSION, LATEST_VERSION
 from opflab.io.sheets.remarks import NOTE, TOTAL
 from opflab.io.sheets.sheet import Rows, Verbatim
-from opflab.network.cells import is_blank
+from opflab.network.cells import Cell, is_blank
 from opflab.network.elements import OPTIONAL, TABLES
 from opflab.network.periods import tidy_periods
 from opflab.network.tables import Network, network_from, tables_in_use
@@ -78,7 +77,7 @@ def _own_header(table: str, name: str) -> str:
     return Verbatim(spelt_out(name)) if is_like_ours or HAS_UNIT.search(words_of(name)) else name
 
 
-def _cell(cell: Any) -> Any:
+def _cell(cell: Cell) -> Cell:
     if isinstance(cell, np.generic):
         cell = cell.item()
     if is_blank(cell):

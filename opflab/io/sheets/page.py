@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Collection
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from opflab.errors import warn
 from opflab.io.separators import TITLE_ROWS
@@ -17,7 +17,7 @@ from opflab.io.sheets.sheet import Sheet, known_headers
 from opflab.io.sheets.units import REFERENCES, is_row_of_units, split_unit, with_units
 from opflab.io.sheets.unused import has_data
 from opflab.network import cells
-from opflab.network.cells import Unreadable
+from opflab.network.cells import Cell, CellReader, Unreadable
 from opflab.network.elements import OPTIONAL, TABLES
 
 WHOLE_NUMBER = re.compile(r"(0|-?[1-9][0-9]{0,17})([.,]0{1,2}|[.,]0{4,})?")  # "007" stays text
@@ -29,7 +29,7 @@ ADDS_UP = ("_mw", "_mvar", "_mwh", "cost_per_h")  # unless it is a price
 class Column(NamedTuple):
     header: str
     meaning: Meaning | None
-    cells: list[Any]
+    cells: list[Cell]
     is_guess: bool = False  # from a textbook's name, or from the units in its cells
     needs_units: bool = False  # in each cell, since its header has none
 
@@ -61,7 +61,7 @@ class Page:
             self.columns.append(self._column(header, [row[n] if n < len(row) else "" for row in self.rows.values()]))
         for column in filter(self.holds_numbers, self.columns):
             texts = {cell for cell in self._cells_of_numbers(column) if isinstance(cell, str)}
-            texts = {split_unit(text)[0] if not (text[:1] + text[-1:]).isdigit() else text for text in texts}
+            texts = {str(split_unit(text)[0]) if not (text[:1] + text[-1:]).isdigit() else text for text in texts}
             self.marks |= marks_shown(texts, are_small=column.name.endswith(("_pu", "tap")))
 
     def settle_mark(self, in_like_sheets: set[str]) -> None:
@@ -69,12 +69,12 @@ class Page:
         marks = self.marks or in_like_sheets
         self.mark = next(iter(marks)) if len(marks) == 1 else None
 
-    def labels_in(self, *names: str) -> list[Any]:
+    def labels_in(self, *names: str) -> list[tuple[Cell, ...]]:
         """Row by row, from the columns that have these meanings."""
         chosen = [column.cells for column in self.columns if column.name in names]
         return list(zip(*(map(label_of, column) for column in chosen), strict=True))
 
-    def leave_out_remarks(self, buses: Collection[Any]) -> None:
+    def leave_out_remarks(self, buses: Collection[Cell]) -> None:
         """`buses` are those that are surely real. Then every row that is left is data."""
         kept = self._rows_of_periods() if self.table == "periods" else self._rows_of_elements(buses)
         self.numbers = [self.numbers[n] for n in kept]
@@ -90,8 +90,8 @@ class Page:
         ]
         return rows_of_periods(rows, self.number, self.sheet.where)
 
-    def _rows_of_elements(self, buses: Collection[Any]) -> list[int]:
-        ends = self.labels_in(*([LABEL] if self.table == "buses" else REFERENCES)) or [[]] * len(self.numbers)
+    def _rows_of_elements(self, buses: Collection[Cell]) -> list[int]:
+        ends = self.labels_in(*([LABEL] if self.table == "buses" else REFERENCES)) or [()] * len(self.numbers)
         rows = list(map(list, zip(*(column.cells for column in self.columns), strict=True)))
         is_numbered = sum(isinstance(row[0], int) for row in ends if row) > len(rows) / 2
         is_bare = all(sum(cell != "" for cell in row) <= 1 for row in rows[:2])  # a table of labels alone
@@ -120,7 +120,7 @@ class Page:
                 doubt = "is this a comment or data? Delete it, set in_service, or drop the #"
                 self.faults.append(f"{self.sheet.where(number)}: {doubt}")
             if any(cell != "" for cell in row[len(self.headers) :]):
-                comma = " Is a decimal comma splitting a number?" * (self.sheet.delimiter == ",")
+                comma = " Is a decimal comma splitting a number?" if self.sheet.delimiter == "," else ""
                 self.faults.append(f"{self.sheet.where(number)}: a value has no column name above it.{comma}")
         for n, column in enumerate(self.columns):
             if not column.header and any(cell != "" for cell in column.cells) and not _counts_the_rows(column.cells):
@@ -128,7 +128,7 @@ class Page:
         self._fill_merged_cells()
         self.columns = [column for column in self.columns if column.header]
 
-    def number(self, cell: Any, has_decimal_point: bool = False) -> Any:
+    def number(self, cell: Cell, has_decimal_point: bool = False) -> Cell:
         if hasattr(cell, "isoformat"):
             return Unreadable(f"is the date {cell}, which the spreadsheet may have made of a number")
         if not isinstance(cell, str) or cell == "":
@@ -139,7 +139,7 @@ class Page:
         except ValueError as error:
             return Unreadable(str(error))
 
-    def reader(self, meaning: Meaning) -> Any:
+    def reader(self, meaning: Meaning) -> CellReader:
         if meaning.column == LABEL:
             return cells.read_label
         is_change = self.table == "periods" and "." in meaning.column  # such as generators.PV.in_service
@@ -153,14 +153,14 @@ class Page:
     def fault(self, cause: str) -> None:
         self.faults.append(f"{self.sheet.where(self.top)}: {cause}")
 
-    def _cells_of_numbers(self, column: Column) -> list[Any]:
+    def _cells_of_numbers(self, column: Column) -> list[Cell]:
         """Of the settings, only the base power is one. A name such as "Grid 1,5" says nothing of the decimal mark."""
         if self.table != "settings":
             return column.cells
         names = next((other.cells for other in self.columns if other.name == "setting"), [])
         return [cell for name, cell in zip(names, column.cells, strict=False) if squashed(name) == "basemva"]
 
-    def _headers_and_rows(self) -> tuple[list[str], dict[int, list[Any]]]:
+    def _headers_and_rows(self) -> tuple[list[str], dict[int, list[Cell]]]:
         table, headers = self.table, [str(cell) for cell in self.sheet.rows[self.top]]
         rows = {number: row for number, row in self.sheet.rows.items() if number > self.top and not _is_comment(row)}
         if table == "buses" and not any(meaning_of(table, header) == Meaning(LABEL) for header in headers):
@@ -170,7 +170,7 @@ class Page:
             self.faults += [f"{self.sheet.where(first)}: {fault}" for fault in faults]
         return _with_one_label(headers, rows) if table == "periods" else (headers, rows)
 
-    def _column(self, header: str, column: list[Any]) -> Column:
+    def _column(self, header: str, column: list[Cell]) -> Column:
         if not header or unquote(header):
             return Column(header, None, column)
         if (meaning := meaning_of(self.table, header)) and not _is_limit_in_mw(meaning, column):
@@ -199,16 +199,16 @@ class Page:
                 column.cells[row] = Unreadable(MERGED)
 
 
-def _is_limit_in_mw(meaning: Meaning, column: list[Any]) -> bool:
+def _is_limit_in_mw(meaning: Meaning, column: list[Cell]) -> bool:
     """The column line_limit says what kind of limit a line has, and a textbook's gives its size."""
     return meaning.column == "line_limit" and has_data(column)
 
 
-def _has_word_total(row: list[Any]) -> bool:
+def _has_word_total(row: list[Cell]) -> bool:
     return any(isinstance(cell, str) and cell[:1].isalpha() and TOTAL.fullmatch(cell.lower()) for cell in row[:3])
 
 
-def _with_one_label(headers: list[str], rows: dict[int, list[Any]]) -> tuple[list[str], dict[int, list[Any]]]:
+def _with_one_label(headers: list[str], rows: dict[int, list[Cell]]) -> tuple[list[str], dict[int, list[Cell]]]:
     """pandas leaves the first column without a name, and a meter's file has one for the date and one for the time."""
     labels = [n for n, header in enumerate(headers) if meaning_of("periods", header) == Meaning(LABEL)]
     if not labels and not headers[0]:
@@ -216,7 +216,7 @@ def _with_one_label(headers: list[str], rows: dict[int, list[Any]]) -> tuple[lis
     if [squashed(headers[n]) for n in labels] not in (["date", "time"], ["date", "hour"]):
         return headers, rows
 
-    def joined(row: list[Any]) -> list[Any]:
+    def joined(row: list[Cell]) -> list[Cell]:
         row = row + [""] * (len(headers) - len(row))
         day, clock = (row[n] for n in labels)
         both = f"{day:%Y-%m-%d} {clock}" if hasattr(day, "year") else f"{day} {clock}".strip()
@@ -226,25 +226,25 @@ def _with_one_label(headers: list[str], rows: dict[int, list[Any]]) -> tuple[lis
     return ["period", *others], {n: joined(row) for n, row in rows.items()}
 
 
-def _counts_the_rows(column: list[Any]) -> bool:
+def _counts_the_rows(column: list[Cell]) -> bool:
     """As the index that pandas or R writes does."""
     return any([*map(str, column)] == [*map(str, range(first, first + len(column)))] for first in (0, 1))
 
 
-def _is_comment(row: list[Any]) -> bool:
+def _is_comment(row: list[Cell]) -> bool:
     return str(row[0]).startswith("# ") and not any(_digits(cell) for cell in row[1:])
 
 
-def _digits(cell: Any) -> bool:
+def _digits(cell: Cell) -> bool:
     return not isinstance(cell, str) or bool(re.fullmatch(r"[-0-9.,]+", cell))
 
 
-def text_of(cell: Any) -> str:
+def text_of(cell: Cell) -> str:
     quoted = unquote(str(cell))
     return " ".join(unicodedata.normalize("NFC", str(cell)).split()) if quoted is None else quoted
 
 
-def label_of(cell: Any) -> Any:
+def label_of(cell: Cell) -> Cell:
     if isinstance(cell, float) and not cell.is_integer():
         return repr(cell)  # a spreadsheet makes a number of a label such as 1.2
     if not isinstance(cell, str) or not cell:

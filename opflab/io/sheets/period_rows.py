@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from math import isclose
 from statistics import fmean, median
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from opflab.errors import warn
 from opflab.io.sheets.headers import words_of
@@ -12,6 +12,7 @@ from opflab.io.sheets.quoting import unquote
 from opflab.io.sheets.remarks import NOTE, TOTAL
 from opflab.io.sheets.units import split_unit
 from opflab.io.sheets.unused import has_data
+from opflab.network.cells import Cell
 from opflab.network.period_lengths import looks_like_time
 
 SUMMARY = re.compile(
@@ -22,11 +23,11 @@ SUMMARY = re.compile(
 
 class PeriodRow(NamedTuple):
     number: int  # on the sheet
-    label: Any
-    changes: list[Any]  # its cells in the columns that opflab reads
+    label: Cell
+    changes: list[Cell]  # its cells in the columns that opflab reads
 
 
-def rows_of_periods(rows: list[PeriodRow], number: Callable[[Any], Any], where: Callable[[int], str]) -> list[int]:
+def rows_of_periods(rows: list[PeriodRow], number: Callable[[Cell], Cell], where: Callable[[int], str]) -> list[int]:
     """The positions of those that are periods. A number, a time, or text in quotation marks always labels one."""
     are_words = [is_in_words(row.label) for row in rows]
     are_mostly_counted = sum(are_words) <= len(rows) / 2 and not all(are_words[:1])
@@ -35,8 +36,8 @@ def rows_of_periods(rows: list[PeriodRow], number: Callable[[Any], Any], where: 
     for n, row in enumerate(rows):
         follows_gap = bool(n) and row.number > rows[n - 1].number + 1
         is_odd = are_words[n] and (are_mostly_counted or follows_gap)
-        if (are_words[n] or is_prose(row.label)) and _is_note(row, follows_gap or (is_odd and " " in row.label)):
-            warn(f"{where(row.number)}: {row.label[:80]!r} is taken for a note, and not for a row.")
+        if (are_words[n] or is_prose(row.label)) and _is_note(row, follows_gap or (is_odd and " " in str(row.label))):
+            warn(f"{where(row.number)}: {str(row.label)[:80]!r} is taken for a note, and not for a row.")
             continue
         words = words_of(row.label) if are_words[n] else ""
         is_total, is_summary = TOTAL.fullmatch(words), SUMMARY.fullmatch(words) and is_odd
@@ -45,22 +46,22 @@ def rows_of_periods(rows: list[PeriodRow], number: Callable[[Any], Any], where: 
         if is_total and (is_odd or sums_up):
             continue
         if sums_up:
-            warn(f"{where(row.number)}: {row.label[:80]!r} is taken for a summary, and not for a period.")
+            warn(f"{where(row.number)}: {str(row.label)[:80]!r} is taken for a summary, and not for a period.")
             continue
         if is_odd and n == len(rows) - 1 and not any(are_words[k] for k in kept):
-            warn(f"{where(row.number)}: {row.label[:80]!r} is read as a period. If it is a summary, delete it.")
+            warn(f"{where(row.number)}: {str(row.label)[:80]!r} is read as a period. If it is a summary, delete it.")
         kept.append(n)
     return kept
 
 
-def is_in_words(label: Any) -> bool:
+def is_in_words(label: Cell) -> bool:
     """Whether it is plain text, and no time."""
     if not isinstance(label, str) or unquote(label) is not None or label.startswith("#"):
         return False
     return bool(re.match(r"\W*[^\W\d_]", label)) and not looks_like_time(label)
 
 
-def is_prose(label: Any) -> bool:
+def is_prose(label: Cell) -> bool:
     """A sentence may mention a date."""
     return isinstance(label, str) and unquote(label) is None and len(re.findall(r"[^\W\d_]{3,}", label)) > 3
 
@@ -69,11 +70,12 @@ def _is_note(row: PeriodRow, stands_apart: bool) -> bool:
     """A line of text, which commas may have cut into several cells."""
     if has_data(row.changes):
         return False
-    is_marked = bool(NOTE.match(row.label)) or row.label.count(" ") >= 3
+    text = str(row.label)
+    is_marked = bool(NOTE.match(text)) or text.count(" ") >= 3
     return is_marked or (stands_apart and all(cell == "" for cell in row.changes))
 
 
-def _sums_up(row: PeriodRow, above: list[PeriodRow], number: Callable[[Any], Any]) -> bool:
+def _sums_up(row: PeriodRow, above: list[PeriodRow], number: Callable[[Cell], Cell]) -> bool:
     """Whether each of its numbers is the sum, the average or an extreme of those above it, to a rounding."""
 
     def amounts(rows: list[PeriodRow], column: int) -> list[float]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from functools import partial
-from typing import Any
 
 import pandas as pd
 
@@ -14,6 +13,7 @@ from opflab.io.sheets.page import Page, text_of
 from opflab.io.sheets.remarks import TOTAL, base_stated
 from opflab.io.sheets.sheet import Sheet
 from opflab.io.sheets.units import REFERENCES, is_money
+from opflab.network.cells import Cell, CellValue
 from opflab.network.periods import tidy_periods
 from opflab.network.tables import Network, network_from
 from opflab.network.validation import read_base_power
@@ -66,7 +66,7 @@ def network_of(sheets: dict[str, Sheet], place: str, name: str) -> Network:
 
 def _leave_out_remarks(pages: dict[str, Page]) -> None:
     """A bus is surely real if it is in its table, and a whole row of another table names it."""
-    named: set[Any] = set()
+    named: set[Cell] = set()
     for table, page in pages.items():
         ends = {end for row in page.labels_in(*REFERENCES) if "" not in row for end in row}
         named |= ends if table == "branches" else {end for end in ends if not TOTAL.fullmatch(str(end).lower())}
@@ -95,7 +95,7 @@ def _move_loads(frames: dict[str, pd.DataFrame], buses: Page) -> list[int]:
     return loaded
 
 
-def _other_bases(pages: Iterable[Page], settings: dict[str, Any]) -> Iterator[str]:
+def _other_bases(pages: Iterable[Page], settings: dict[str, CellValue]) -> Iterator[str]:
     base = settings.get("base_mva", 100.0)
     for page in (page for page in pages if page.table == "branches" or "base_mva" not in settings):
         for number in sorted(page.sheet.rows.keys() - {page.top, *page.numbers})[:100]:
@@ -111,7 +111,7 @@ def _mixed_currencies(readers: Iterable[FrameReader], place: str) -> Iterator[st
         yield f"{place}: its costs are in {listing(sorted(found))}. Nothing is converted, so use one currency"
 
 
-def _settings_of(page: Page | None) -> dict[str, Any]:
+def _settings_of(page: Page | None) -> dict[str, CellValue]:
     if page is None or not page.is_usable:
         return {}
     page.finish()
@@ -120,7 +120,7 @@ def _settings_of(page: Page | None) -> dict[str, Any]:
         raise CaseError(f"{page.sheet.place}: it needs the columns setting and value")
     keys = [words_of(key).replace(" ", "_") for key in columns["setting"]]
     given = zip(keys, columns["value"], page.numbers, strict=True)
-    settings: dict[str, Any] = {}
+    settings: dict[str, CellValue] = {}
     for key, value, row in sorted(given, key=lambda setting: setting[0] != "format_version"):
         where = page.sheet.where(row)
         require_choice(f"setting in {where}:", key, SETTINGS)

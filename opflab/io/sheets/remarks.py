@@ -3,11 +3,11 @@
 import re
 from collections.abc import Callable, Collection
 from math import isclose
-from typing import Any
 
 from opflab.io.sheets.headers import words_of
 from opflab.io.sheets.quoting import unquote
 from opflab.io.sheets.units import split_unit
+from opflab.network.cells import Cell
 
 TOTAL = re.compile(
     r"(grand |sub ?|system )?(totals?|totale?|totaal|sum|summe|somme|suma|soma|gesamt|итого|\u03c3)\b.{0,20}"
@@ -20,7 +20,9 @@ BASE = re.compile(
 )
 
 
-def is_total(row: list[Any], above: list[list[Any]], ends: list[Any], buses: Collection[Any], number: Callable) -> bool:
+def is_total(
+    row: list[Cell], above: list[list[Cell]], ends: tuple[Cell, ...], buses: Collection[Cell], number: Callable
+) -> bool:
     """`ends` are its cells that would name a bus. A bus or a load may really be called Total."""
     filled = {n: cell for n, cell in enumerate(row) if cell != "" and cell not in ("-", "\u2013", "\u2014")}
     words = [n for n, cell in filled.items() if isinstance(cell, str) and TOTAL.fullmatch(words_of(cell))]
@@ -40,7 +42,7 @@ def is_total(row: list[Any], above: list[list[Any]], ends: list[Any], buses: Col
     return is_marked and bool(amounts) and bool(above) and all(map(adds_up, amounts))
 
 
-def is_note(row: list[Any], buses: Collection[Any], *, is_odd_one_out: bool) -> bool:
+def is_note(row: list[Cell], buses: Collection[Cell], *, is_odd_one_out: bool) -> bool:
     """A line of text, which commas may have cut into several cells."""
     first, *rest = (cell for cell in row if cell != "")
     if not isinstance(first, str) or first in buses or not re.search(r"[^\W\d]", first) or split_unit(first)[1]:
@@ -53,7 +55,7 @@ def is_note(row: list[Any], buses: Collection[Any], *, is_odd_one_out: bool) -> 
     return is_prose and is_odd_one_out and not any(cell in buses or cell in ("TRUE", True) for cell in rest)
 
 
-def base_stated(row: list[Any]) -> float | None:
+def base_stated(row: list[Cell]) -> float | None:
     """The base power in MVA, if a title or a note gives one."""
     text = " ".join(str(cell)[:300] for cell in row[:20] if cell != "").lower()
     found = BASE.search(text)

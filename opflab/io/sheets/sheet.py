@@ -3,12 +3,13 @@
 import re
 from collections.abc import Callable, Iterable, Mapping
 from itertools import islice
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 from opflab.errors import CaseError, nearest, warn
 from opflab.io.limits import MOST_COLUMNS, MOST_SHEETS
 from opflab.io.sheets.headers import any_meaning, squashed
 from opflab.io.sheets.unused import table_like
+from opflab.network.cells import Cell
 from opflab.network.elements import TABLES
 
 NAMES = {squashed(name): table for table, kind in TABLES.items() for name in (table, kind.noun)}
@@ -17,7 +18,7 @@ NAMES |= {"periods": "periods", "period": "periods", "batteries": "storage", "st
 OTHER_NAMES = dict.fromkeys(("demand", "demands"), "loads") | dict.fromkeys(("line", "transmissionlines"), "branches")
 OTHER_NAMES |= dict.fromkeys(("gen", "gens", "generation", "units", "plants"), "generators") | {"node": "buses"}
 Source = TypeVar("Source")
-Rows = list[list[Any]]
+Rows = list[list[Cell]]
 
 
 class Verbatim(str):
@@ -26,7 +27,7 @@ class Verbatim(str):
 
 class Sheet(NamedTuple):
     place: str  # the file, and in a workbook the sheet
-    rows: dict[int, list[Any]]  # those that are not empty, by their number
+    rows: dict[int, list[Cell]]  # those that are not empty, by their number
     delimiter: str = ""  # none in a workbook
     merged: Mapping[tuple[int, int], tuple[int, int]] = {}  # for a covered cell, the row and column of its value
 
@@ -34,7 +35,7 @@ class Sheet(NamedTuple):
         return f"{self.place}, {'line' if self.delimiter else 'row'} {row}"
 
 
-def known_headers(table: str, cells: Iterable[Any]) -> int:
+def known_headers(table: str, cells: Iterable[Cell]) -> int:
     texts = (cell for cell in islice(cells, MOST_COLUMNS) if isinstance(cell, str) and cell)
     if table == "periods":  # there a header with a dot starts with a table's name, and 0.25 is none
         texts = (text for text in texts if "." not in text or squashed(text.partition(".")[0]) in NAMES)

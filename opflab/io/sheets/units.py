@@ -2,11 +2,12 @@
 
 import re
 from fractions import Fraction
-from typing import Any
+from typing import TypeGuard
 
 from opflab.io.sheets.headers import LABEL, Meaning, any_meaning, meaning_of, stem_and_unit, words_of
 from opflab.io.sheets.money import currencies_in, money_doubt
 from opflab.io.sheets.numbers import DASHES
+from opflab.network.cells import Cell
 from opflab.network.elements import TABLES
 
 AMOUNT = re.compile(
@@ -21,14 +22,14 @@ SHARES = ("_pu", "tap", "tap_min", "tap_max", "_efficiency", "loss_per_mw", "sel
 REFERENCES = ("bus", "from_bus", "to_bus")
 
 
-def split_unit(cell: Any) -> tuple[Any, str]:
+def split_unit(cell: Cell) -> tuple[Cell, str]:
     """The number and the unit of "50 MW" or "$10". Any other cell comes back as it is."""
     found = AMOUNT.fullmatch(cell) if isinstance(cell, str) and len(cell) < 70 else None
     unit = f"{found[1]}{found[3] or ''}".strip() if found else ""
     return (found[2], unit) if found and unit.strip(".,") else (cell, "")
 
 
-def is_unit(text: Any) -> bool:
+def is_unit(text: Cell) -> TypeGuard[str]:
     if not isinstance(text, str):
         return False
     return bool(UNIT.fullmatch(words := words_of(text)) or (currencies_in(text) and not words))
@@ -55,7 +56,7 @@ def factor_of(table: str, meaning: Meaning, unit: str) -> Fraction | int | None:
     return 1 if column.endswith("_" + words.replace(" ", "_")) and not meaning.is_per_km else None
 
 
-def is_row_of_units(table: str, headers: list[str], row: list[Any]) -> bool:
+def is_row_of_units(table: str, headers: list[str], row: list[Cell]) -> bool:
     """A bus may be called A or V, so a unit under a label's header does not count."""
     cells = {n: cell for n, cell in enumerate(row) if is_unit(cell) or words_of(cell) not in NO_UNIT}
     meanings = [meaning_of(table, headers[n]) if n < len(headers) else None for n in cells]
@@ -64,7 +65,7 @@ def is_row_of_units(table: str, headers: list[str], row: list[Any]) -> bool:
     return table != "settings" and has_marks and not is_label and all(map(is_unit, cells.values()))
 
 
-def with_units(table: str, headers: list[str], units: list[Any]) -> tuple[list[str], list[str]]:
+def with_units(table: str, headers: list[str], units: list[Cell]) -> tuple[list[str], list[str]]:
     """The headers with their units, and the faults. One header may stand over two units, as Load over MW and MVAr."""
     joined, faults, before = [], [], ""
     for n in range(max(len(headers), len(units))):

@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Collection, Iterable
-from typing import Any
 
 from opflab.io.sheets.headers import LABEL, LENGTH, slip_for, squashed, stem_and_unit, words_of
 from opflab.io.sheets.units import split_unit
 from opflab.network import cells
+from opflab.network.cells import Cell
 from opflab.network.elements import OVER_TIME, TABLES
 
 NUMBER = re.compile(r"[^\w]{0,3}[0-9][0-9.,' ]*(e[-+]?[0-9]+)?[^0-9]{0,12}|slack|swing|ref(erence)?", re.IGNORECASE)
@@ -80,13 +80,13 @@ SHEET_WORDS = {
 NOT_INPUT = re.compile(r"result|output|solution|answer|summary|violation|price|lmp|profile|series|coord|\b(old|backup)")
 
 
-def has_data(column: Iterable[Any]) -> bool:
+def has_data(column: Iterable[Cell]) -> bool:
     """Numbers in any form, or yes and no."""
     texts = (str(cell)[:100] for cell in column if not hasattr(cell, "isoformat"))
     return any(NUMBER.fullmatch(text) or text.lower() in cells.YES_OR_NO for text in texts)
 
 
-def meant_by(table: str, header: str, column: list[Any], present: Collection[str]) -> str | None:
+def meant_by(table: str, header: str, column: list[Cell], present: Collection[str]) -> str | None:
     """The column or the table that this one stands for, if the case would otherwise go without it.
 
     `present` has the table's columns, and the names of the other tables that have rows.
@@ -112,12 +112,14 @@ def meant_by(table: str, header: str, column: list[Any], present: Collection[str
 
 
 def advice_for(meant: str) -> str:
+    if meant == "loads":
+        return "Put it in the table loads, or call it 'Load (MW)' or 'Load (MVAr)'"
     if meant in TABLES:
-        return f"Put it in the table {meant}" + ", or call it 'Load (MW)' or 'Load (MVAr)'" * (meant == "loads")
+        return f"Put it in the table {meant}"
     return f"Give {meant}" if " " in meant else f"Did you mean {meant!r}?"
 
 
-def table_like(name: str, rows: list[list[Any]]) -> str | None:
+def table_like(name: str, rows: list[list[Cell]]) -> str | None:
     """The table whose rows an unknown sheet seems to hold, from its name and the first of its rows."""
     texts = {squashed(cell) for row in rows for cell in row if isinstance(cell, str)}
     is_over_time = not texts.isdisjoint(("hour", "time", "timestamp", "period", "date", "datetime", "snapshot", "t"))

@@ -18,13 +18,14 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter, range_boundaries
 from openpyxl.worksheet._reader import WorkSheetParser
+from openpyxl.worksheet.worksheet import Worksheet
 
 from opflab.errors import CaseError, listing
 from opflab.io.limits import MOST_SHEETS, most_unpacked, read_bytes, require_filled, require_size, too_large_unpacked
 from opflab.io.sheets.headers import squashed
 from opflab.io.sheets.quoting import quote
 from opflab.io.sheets.sheet import NAMES, Rows, Sheet, Verbatim, by_table
-from opflab.network.cells import Unreadable
+from opflab.network.cells import Cell, Unreadable
 from opflab.network.elements import OPTIONAL
 
 MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]+[0-9]+:[A-Z]+[0-9]+)""")
@@ -77,11 +78,11 @@ def _without_blanks(xml: bytes) -> bytes:
     return BLANK.sub(b"", xml)
 
 
-def _first_rows(page: Any) -> Rows:
+def _first_rows(page: Worksheet) -> Rows:
     return [[cell for cell in row if cell is not None] for row in page.iter_rows(1, 20, 1, 50, values_only=True)]
 
 
-def _sheet(place: str, page: Any, archive: zipfile.ZipFile, budget: _Budget) -> Sheet:
+def _sheet(place: str, page: Worksheet, archive: zipfile.ZipFile, budget: _Budget) -> Sheet:
     xml = _without_blanks(archive.read(page._worksheet_path))
     require_size(place, xml.count(b"<row "), 1)
     found, texts = {}, set()
@@ -102,7 +103,7 @@ def _sheet(place: str, page: Any, archive: zipfile.ZipFile, budget: _Budget) -> 
     require_filled(place, len(widths), width, len(found))
     rows = {number: [found.get((number, n), "") for n in range(length)] for number, length in widths.items()}
 
-    merged: dict[Any, tuple[int, int]] = {}
+    merged: dict[tuple[int, int], tuple[int, int]] = {}
     numbers = list(rows)
     for span in MERGED.findall(xml):
         left, first, right, last = range_boundaries(span.decode())
@@ -114,7 +115,7 @@ def _sheet(place: str, page: Any, archive: zipfile.ZipFile, budget: _Budget) -> 
     return Sheet(place, rows, merged=merged)
 
 
-def _cells(page: Any, xml: bytes, *, data_only: bool) -> Iterator[dict[str, Any]]:
+def _cells(page: Worksheet, xml: bytes, *, data_only: bool) -> Iterator[dict[str, Any]]:
     """openpyxl's rows are padded with blanks, so this uses the parser behind them."""
     book = page.parent
     parser = WorkSheetParser(
@@ -130,7 +131,7 @@ def sheet_names(path: Path) -> list[str]:
     return []
 
 
-def first_cells(path: Path) -> list[Any]:
+def first_cells(path: Path) -> list[Cell]:
     """The top of its first sheet, where opflab leaves its mark."""
     with suppress(Exception), closing(openpyxl.load_workbook(path, read_only=True)) as book:
         return [cell for row in book.worksheets[0].iter_rows(max_row=20, max_col=20, values_only=True) for cell in row]
@@ -147,9 +148,9 @@ def as_workbook(path: Path, tables: dict[str, Rows]) -> bytes:
         top = next(n for n, row in enumerate(rows) if not str(row[0]).startswith("#"))
         page.freeze_panes = f"A{top + 2}"
         for n, header in enumerate(rows[top], 1):
-            page.column_dimensions[get_column_letter(n)].width = max(12, len(header) + 3)
+            page.column_dimensions[get_column_letter(n)].width = max(12, len(str(header)) + 3)
         for n, row in enumerate(rows):
-            cells = [_cell(page, value) for value in row]
+            cells: list[openpyxl.cell.Cell] = [_cell(page, value) for value in row]
             for cell in cells if n == top else ():
                 cell.font = Font(bold=True)
             page.append(cells)
@@ -157,7 +158,7 @@ def as_workbook(path: Path, tables: dict[str, Rows]) -> bytes:
     return content.getvalue()
 
 
-def _cell(page: Any, value: Any) -> Any:
+def _cell(page: Worksheet, value: Cell) -> openpyxl.cell.Cell | bool | date | None:
     if value is None or isinstance(value, bool | date):
         return value
     cell = WriteOnlyCell(page)
@@ -167,5 +168,6 @@ def _cell(page: Any, value: Any) -> Any:
             raise CaseError(f"A workbook's cell cannot hold the {len(text):,} letters of {text[:30]!r}...")
         cell.value, cell.data_type = text, "s"  # never a formula
     else:  # as text, because openpyxl would drop the last digit
+        assert isinstance(value, int | float)
         cell.value, cell.data_type = repr(value), "n" if math.isfinite(value) else "s"
     return cell

@@ -6,7 +6,7 @@ Unlike a pickle, JSON can carry no code from the student's process into the mark
 import operator
 from collections.abc import Callable, Mapping
 from numbers import Real
-from typing import Any, TypeAlias, TypedDict
+from typing import TypedDict
 
 import numpy as np
 import pandas as pd
@@ -16,10 +16,9 @@ from pyomo.core.base.component import Component, ComponentData
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr
 
+from opflab.io.limits import Json
 from opflab.models.machinery.base import Doc, Quantity
 from opflab.teaching.exercises.trials import is_borrowed
-
-Json: TypeAlias = Any
 
 # The checks look these up by name, so they are sent even if they are expressions and not variables.
 READ_BY_NAME = ("p_gen", "q_gen", "flow", "v", "w", "vm", "theta")
@@ -38,7 +37,8 @@ OPERATIONS: dict[str, Callable[..., Quantity]] = {
     "power": operator.pow,
     "minus": operator.neg,
     "abs": abs,
-} | {name: getattr(pyo, name) for name in FUNCTIONS}
+    **{name: getattr(pyo, name) for name in FUNCTIONS},
+}
 
 
 class NotebookJob(TypedDict):
@@ -117,7 +117,7 @@ class _ModelPacker:
                 self._position(variable)
         expressions = {}
         for name in READ_BY_NAME:
-            component = getattr(m, name, None)
+            component = getattr(m, name, ())
             is_declared_variable = any(component is other for other in declared)
             if hasattr(component, "items") and not is_declared_variable:
                 expressions[name] = [[packed(key), self._tree(entry)] for key, entry in component.items()]
