@@ -3,6 +3,7 @@
 import csv
 import json
 import re
+import unicodedata
 import zipfile
 from contextlib import suppress
 
@@ -303,3 +304,11 @@ def test_notebooks_that_were_filled_in_with_version_1_keep_their_marks(tmp_path)
 
     lesson, assignment = rows_in(tmp_path / "marks.csv")
     assert (lesson["marks"], assignment["marks"]) == ("3", "9") and "raised" not in lesson["note"] + assignment["note"]
+
+
+@pytest.mark.parametrize(("in_file_name", "in_list"), [("NFD", "NFC"), ("NFC", "NFD")])
+def test_a_name_matches_however_its_accents_are_stored(tmp_path, in_file_name, in_list):
+    """macOS stores an accent in a file's name as a character of its own."""
+    files = {unicodedata.normalize(in_file_name, "hw1_Zoë_Muñoz.ipynb"): notebook(COST)}
+    _, gradebook = grade_with_list(tmp_path, files, unicodedata.normalize(in_list, "name\nAnn Lee\nZoë Muñoz\n"))
+    assert [row["Week 3"] for row in gradebook] == ["", "2"]

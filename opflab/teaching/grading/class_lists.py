@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from enum import Enum
 from pathlib import Path
 from typing import NamedTuple
@@ -25,7 +26,6 @@ LMS_ID_COLUMN = {Lms.MOODLE: "identifier", Lms.CANVAS: "id"}
 STUDENT_ID_COLUMNS = ("studentid", "idnumber", "sisuserid", "studentnumber")
 NAME_COLUMNS = ("fullname", "student", "name")
 KNOWN_HEADERS = {*LMS_ID_COLUMN.values(), *STUDENT_ID_COLUMNS, *NAME_COLUMNS, "file"}  # a table of marks has "file"
-WORD = re.compile(r"[^\W_]+")
 
 
 class Student(NamedTuple):
@@ -93,4 +93,10 @@ def _known_headers(cells: list[str]) -> int:
 
 def normalised(text: str) -> str:
     """Only its letters and digits, in lower case, so that "Student ID" matches "student_id"."""
-    return "".join(WORD.findall(text)).casefold()
+    return "".join(words_in(text))
+
+
+def words_in(text: str) -> list[str]:
+    """Its runs of letters and digits, in lower case."""
+    composed = unicodedata.normalize("NFC", text)  # macOS stores an accent as a character of its own
+    return [word.casefold() for word in re.findall(r"[^\W_]+", composed)]

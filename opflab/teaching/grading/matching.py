@@ -4,7 +4,7 @@ from collections import Counter
 
 from opflab.teaching.exercises.variants import PLACEHOLDER, student_key
 from opflab.teaching.grading.batch import Row
-from opflab.teaching.grading.class_lists import WORD, Student, normalised
+from opflab.teaching.grading.class_lists import Student, normalised, words_in
 from opflab.teaching.grading.marking import Outcome
 from opflab.teaching.grading.submissions import Submission
 
@@ -59,5 +59,5 @@ def _only_match(matches: list[bool]) -> int | None:
 
 def _phrases_in(label: str) -> set[str]:
     """Each run of neighbouring words, joined. So "hw1_Ann_Lee" has "annlee", and not "nnl"."""
-    words = [normalised(word) for word in WORD.findall(label)]
+    words = words_in(label)
     return {"".join(words[start:end]) for end in range(len(words) + 1) for start in range(end)}
