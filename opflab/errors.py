@@ -29,9 +29,11 @@ class SolveError(RuntimeError):
 
     relaxation: Any = None
     nearest: Any = None  # the solved model that needs those changes
+    reasons: tuple[str, ...] = ()  # the sentences that the message lists, if it lists any
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), self.args, {"relaxation": self.relaxation}  # a Pyomo model cannot be pickled
+        # Without `nearest`, since a Pyomo model cannot be pickled.
+        return type(self), self.args, {"relaxation": self.relaxation, "reasons": self.reasons}
 
 
 class InfeasibleError(SolveError):

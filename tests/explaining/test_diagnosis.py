@@ -88,7 +88,7 @@ def test_a_users_constraint_is_named(model):
     m = opflab.build(case("five_bus"), model)
     m.emissions = pyo.Constraint(expr=sum(m.p_gen.values()) <= 140)
     error = failure(m)
-    assert "emissions must give way by 1" in str(error)
+    assert "emissions must be relaxed by 1" in str(error)
     assert error.relaxation["label"].tolist() == ["emissions"]
 
 

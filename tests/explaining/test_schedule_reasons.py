@@ -103,6 +103,16 @@ def test_an_infeasible_schedule_names_the_period_and_the_cause(net, reason, solv
     assert reason in words(raised.value)
 
 
+def test_the_reason_of_a_period_does_not_depend_on_the_networks_name(solved):
+    """In the second period, whose label is 1, bus 2 needs 100 MW. Its generator gives 10, and the line 60."""
+    net = too_congested()
+    net.name = "why it is infeasible: a study"
+    with pytest.raises(opflab.InfeasibleError) as raised:
+        solved(net)
+    assert str(raised.value).count("a study") == 1
+    assert "in period 1, the line from 1 to 2 needs 30 MW more" in str(raised.value)
+
+
 def test_a_co2_cap_that_is_too_low(solved):
     with pytest.raises(opflab.InfeasibleError, match="must emit at least 40 t, and co2_cap_t is 30") as raised:
         solved(town([50], ("base", {"co2_t_per_mwh": 0.8})), co2_cap_t=30)

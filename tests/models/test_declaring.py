@@ -240,7 +240,7 @@ def test_a_limit_with_a_margin_is_not_taken_for_the_rating():
 
     net = case("two_bus")
     net.generators.loc[2, "p_max_mw"] = 270
-    with pytest.raises(opflab.InfeasibleError, match=r"line_limit\[1\] must give way by 50"):
+    with pytest.raises(opflab.InfeasibleError, match=r"line_limit\[1\] must be relaxed by 50"):
         opflab.solve(net, "mine")
 
 
@@ -285,7 +285,7 @@ def test_a_margin_in_a_copy_of_an_ac_builder(name, line_limit):
     result = opflab.solve(net, "mine", line_limit=line_limit)
     assert (result.cost, result.branches.loc[1, "shadow_price"]) == approx((2320, 1), rel=1e-5)
     net.generators.loc[2, "p_max_mw"] = 270  # the line must carry 130 MW, and a rating of 130 would not be enough
-    with pytest.raises(opflab.SolveError, match=r"line_limit\[1,from\] must give way") as caught:
+    with pytest.raises(opflab.SolveError, match=r"line_limit\[1,from\] must be relaxed") as caught:
         opflab.solve(net, "mine", line_limit=line_limit)
     assert set(caught.value.relaxation["table"]) == {"constraints"}
     with pytest.raises(opflab.SolveError, match="needs 30 M"):
@@ -297,7 +297,7 @@ def test_a_margin_after_an_outage_is_not_taken_for_the_emergency_rating():
     changed_copy("secure_dc", "outages.ratings.item(", "0.9 * outages.ratings.item(")
     net = case("two_bus")
     net.branches.loc[2], net.generators.loc[2, "p_max_mw"] = net.branches.loc[1], 270
-    with pytest.raises(opflab.InfeasibleError, match=r"outage_limit\[1,2\] must give way by 40"):
+    with pytest.raises(opflab.InfeasibleError, match=r"outage_limit\[1,2\] must be relaxed by 40"):
         opflab.solve(net, "mine")
 
 
@@ -309,5 +309,5 @@ def test_a_tighter_bound_in_a_builder_is_not_taken_for_the_tables():
         opflab.models.dc.build.write(m, grid)
         m.p_gen[2].setlb(420)
 
-    with pytest.raises(opflab.InfeasibleError, match=r"lower bound of p_gen\[2\] must give way by 20"):
+    with pytest.raises(opflab.InfeasibleError, match=r"lower bound of p_gen\[2\] must be relaxed by 20"):
         opflab.solve(case("two_bus"), "mine")

@@ -1,13 +1,12 @@
-"""Failures of any Pyomo model, told by the names of its constraints and variables."""
+"""Explains the failure of any Pyomo model, by the names of its constraints and variables."""
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from opflab.errors import InfeasibleError, SolveError, amount, listing
-from opflab.explaining.failures.relaxation import LimitChange, with_reasons
+from opflab.explaining.failures.limit_changes import LimitChange, error_with_reasons
 from opflab.solvers import (
     FIRM,
     CompiledModel,
@@ -23,71 +22,88 @@ from opflab.solvers import (
     unbounded_directions,
 )
 
-BROKEN = 1e-6  # in the solver's scaled numbers
+VIOLATION_TOLERANCE = 1e-6  # in the solver's scaled numbers
 
 
-def with_soft_rows(
+def solve_with_soft_rows(
     compiled: CompiledModel, scaling: Scaling, weights: np.ndarray, settings: Settings
 ) -> tuple[SolvedModel, dict[int, float]]:
-    """The point that violates the rows least, at these prices, and how far each violated row is above its limits."""
+    """The point with the least weighted violation of the rows, and the excess of each violated row.
+
+    An excess is how far a row is above its upper limit or, if negative, below its lower one.
+    """
     firm = np.full(len(compiled.variables), FIRM)
     nearest = solve_elastic(compiled, scaling, ViolationWeights(weights, firm, firm), settings)
-    over, _ = limit_violations(compiled.problem, nearest.answer.x)
-    return nearest, {i: over[i] for i in np.flatnonzero(abs(over) * scaling.rows > BROKEN).tolist()}
+    excess, _ = limit_violations(compiled.problem, nearest.answer.x)
+    return nearest, {i: excess[i] for i in np.flatnonzero(abs(excess) * scaling.rows > VIOLATION_TOLERANCE).tolist()}
 
 
 def nearest_point(
     compiled: CompiledModel, scaling: Scaling, settings: Settings
 ) -> tuple[SolvedModel, list[LimitChange]]:
-    nearest, over = with_soft_rows(compiled, scaling, np.ones(len(compiled.constraints)), settings)
-    return nearest, [row_easing(compiled, i, over[i]) for i in over]
+    """The point that violates the constraints least, and the changes of their limits that make it feasible."""
+    nearest, excesses = solve_with_soft_rows(compiled, scaling, np.ones(len(compiled.constraints)), settings)
+    return nearest, [row_change(compiled, i, excess) for i, excess in excesses.items()]
 
 
-def row_easing(compiled: CompiledModel, row: Any, over: float) -> LimitChange:
-    problem, name = compiled.problem, compiled.constraints[row].name
-    side, limit = ("upper", problem.row_upper[row]) if over > 0 else ("lower", problem.row_lower[row])
+def row_change(compiled: CompiledModel, row: int | np.integer, excess: float) -> LimitChange:
+    """The change of a violated constraint, under the constraint's own name."""
+    problem = compiled.problem
+    name = compiled.constraints[row].name
+    side, limit = ("upper", problem.row_upper[row]) if excess > 0 else ("lower", problem.row_lower[row])
     limit += compiled.row_constants[row]
-    sentence = f"the constraint {name} must give way by {amount(abs(over))}"
-    return LimitChange("constraints", name, side, limit, limit + over, "", sentence)
+    sentence = f"the constraint {name} must be relaxed by {amount(abs(excess))}"
+    return LimitChange("constraints", name, side, limit, limit + excess, "", sentence)
 
 
-def bound_easing(compiled: CompiledModel, column: Any, over: float) -> LimitChange:
-    problem, name = compiled.problem, compiled.variables[column].name
-    side, limit = ("upper", problem.upper[column]) if over > 0 else ("lower", problem.lower[column])
-    sentence = f"the {side} bound of {name} must give way by {amount(abs(over))}"
-    return LimitChange("variables", name, side, limit, limit + over, "", sentence)
+def bound_change(compiled: CompiledModel, column: int | np.integer, excess: float) -> LimitChange:
+    """The change of a violated bound, under the variable's own name."""
+    problem = compiled.problem
+    name = compiled.variables[column].name
+    side, limit = ("upper", problem.upper[column]) if excess > 0 else ("lower", problem.lower[column])
+    sentence = f"the {side} bound of {name} must be relaxed by {amount(abs(excess))}"
+    return LimitChange("variables", name, side, limit, limit + excess, "", sentence)
 
 
 def explained(
-    failure: SolveError, compiled: CompiledModel, nearest: SolvedModel | None, easings: list[LimitChange]
+    failure: SolveError, compiled: CompiledModel, nearest: SolvedModel | None, changes: list[LimitChange]
 ) -> SolveError:
-    """The duals of the least relaxation mark the limits that cannot hold together."""
-    if not nearest or not easings:
+    """The failure with its reasons: the limits that cannot hold together, and the smallest relaxation."""
+    if not nearest or not changes:
         return failure
-    problem, (x, duals, *_) = compiled.problem, nearest.answer
-    pull = duals @ problem.rows.jacobian(x) / nearest.scaling.variables
-    names = [compiled.constraints[i].name for i in np.flatnonzero(abs(duals) / nearest.scaling.rows > BROKEN)]
-    for j in np.flatnonzero(abs(pull) > 100 * BROKEN):
-        variable = compiled.variables[j]
-        what = "the whole values" if problem.is_integer[j] else f"the {'upper' if pull[j] > 0 else 'lower'} bound"
-        names.append(f"{what} of {variable.name}")
-    clash = f" These cannot all hold: {listing(names, most=12)}." if len(names) > 1 else ""
-    reasons = [easing.sentence for easing in easings]
-    if isinstance(failure, InfeasibleError):
-        return InfeasibleError(
-            with_reasons(f"The model is infeasible.{clash} The smallest relaxation that restores feasibility", reasons)
-        )
-    return SolveError(with_reasons(f"{failure} At the nearest point found", reasons))
+    reasons = [change.sentence for change in changes]
+    if not isinstance(failure, InfeasibleError):
+        return error_with_reasons(SolveError, f"{failure} At the nearest point found", reasons)
+    names = _conflicting_limits(compiled, nearest)
+    conflict = f" These cannot all hold: {listing(names, most=12)}." if len(names) > 1 else ""
+    opening = f"The model is infeasible.{conflict} The smallest relaxation that restores feasibility"
+    return error_with_reasons(InfeasibleError, opening, reasons)
 
 
-def with_runaways(failure: UnboundedError, compiled: CompiledModel, settings: Settings) -> SolveError:
+def _conflicting_limits(compiled: CompiledModel, nearest: SolvedModel) -> list[str]:
+    """The constraints and bounds that cannot hold together. They have nonzero duals at the nearest point."""
+    problem, answer, scaling = compiled.problem, nearest.answer, nearest.scaling
+    names = [
+        compiled.constraints[i].name for i in np.flatnonzero(abs(answer.duals) / scaling.rows > VIOLATION_TOLERANCE)
+    ]
+    bound_duals = answer.duals @ problem.rows.jacobian(answer.x) / scaling.variables  # positive at an upper bound
+    for j in np.flatnonzero(abs(bound_duals) > 100 * VIOLATION_TOLERANCE):
+        if problem.is_integer[j]:
+            what = "the whole values"
+        else:
+            what = "the upper bound" if bound_duals[j] > 0 else "the lower bound"
+        names.append(f"{what} of {compiled.variables[j].name}")
+    return names
+
+
+def with_unbounded_variables(failure: UnboundedError, compiled: CompiledModel, settings: Settings) -> SolveError:
     """Name the variables of a direction in which the objective improves for ever."""
     problem = compiled.problem
     moves = [f"{compiled.variables[j].name} grows" for j in failure.diverging_columns if j < len(compiled.variables)]
     if is_convex_qp(problem):
         with suppress(SolveError):
             ray = solve_scaled(unbounded_directions(problem), replace(settings, solver="highs")).x
-            moving = np.flatnonzero(abs(ray) > BROKEN)
+            moving = np.flatnonzero(abs(ray) > VIOLATION_TOLERANCE)
             moves = [f"{compiled.variables[j].name} {'rises' if ray[j] > 0 else 'falls'}" for j in moving]
     if not moves:
         return failure

@@ -1,15 +1,16 @@
-"""Says why a schedule has no answer: in which period, and which limit would have to give way."""
+"""Says why a schedule has no answer: in which period, and which limit must be relaxed."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from opflab.errors import InfeasibleError, SolveError, amount, without_warnings
-from opflab.explaining.failures.any_model import row_easing, with_soft_rows
+from opflab.explaining.failures.any_model import row_change, solve_with_soft_rows
 from opflab.explaining.failures.counting import counted_reasons
-from opflab.explaining.failures.relaxation import LimitChange, as_table, with_reasons
+from opflab.explaining.failures.limit_changes import LimitChange, as_table, error_with_reasons
 from opflab.models.machinery.base import Model
 from opflab.models.machinery.origin import record_of
 from opflab.models.schedules.building import Task, links_of
@@ -17,88 +18,149 @@ from opflab.network.horizon import Time
 from opflab.network.timestamps import shown
 from opflab.solvers import FIRM, CompiledModel, Settings, read_model, read_scaling
 
-# How readily each linking constraint gives way. The user's own give way first, and a period's own balance last.
-OWN, LAST = 0.003, 1000.0
-WEIGHTS = {"co2_cap": 0.01, "final_energy": 0.1, "reserve_requirement": 0.3, "ramp_up": 1.0, "ramp_down": 1.0}
-WEIGHTS |= {"min_up": 1.0, "min_down": 1.0, "must_run": 1.0, "first_stop": 1.0, "energy_balance": 3.0}
-WEIGHTS |= {"min_output": 300.0, "max_output": 500.0}
-WEIGHTS |= dict.fromkeys(("after_start", "before_stop"), 1e-6)  # they follow from the others, and are not named
-MOST_PERIODS = 3  # that are explained one by one, since each takes a solve
+# The penalty for violating each row. The user's own are relaxed first, then the links between the periods, and last a
+# period's own balance.
+USER_WEIGHT = 0.003
+BALANCE_WEIGHT = 1000.0
+LINK_WEIGHTS = {
+    "after_start": 1e-6,  # these two follow from the others, and are not named
+    "before_stop": 1e-6,
+    "co2_cap": 0.01,
+    "final_energy": 0.1,
+    "reserve_requirement": 0.3,
+    "ramp_up": 1.0,
+    "ramp_down": 1.0,
+    "min_up": 1.0,
+    "min_down": 1.0,
+    "must_run": 1.0,
+    "first_stop": 1.0,
+    "energy_balance": 3.0,
+    "min_output": 300.0,
+    "max_output": 500.0,
+}
+MAX_PERIODS_EXPLAINED = 3  # one by one, since each takes a solve
+MAX_PERIODS_SEARCHED = 200  # when nothing shows which ones fail
+
+SolvePeriod = Callable[[Model, Settings], object]
 
 
-def explained(
-    model: Model, task: Task, failure: SolveError, settings: Settings, solve: Callable[..., Any]
-) -> SolveError:
-    """`solve` is for one period's model, and raises with its reasons."""
-    compiled, quiet = read_model(model), Settings(settings.deadline, mip_gap=0.05)
-    is_proved = isinstance(failure, InfeasibleError)
-    if not is_proved and (settings.options or compiled.problem.rows.degree <= 1):
+class _PeriodChange(NamedTuple):
+    period: Time  # None for a limit on the whole schedule
+    change: LimitChange
+
+
+class _PeriodFailure(NamedTuple):
+    period: Time
+    error: SolveError
+
+    @property
+    def sentence(self) -> str:
+        reasons = "; ".join(self.error.reasons) or str(self.error)
+        return f"in period {shown(self.period)}, {reasons.strip().rstrip('.')}"
+
+
+def explained(model: Model, task: Task, failure: SolveError, settings: Settings, solve: SolvePeriod) -> SolveError:
+    """The failure of a schedule, with its reasons. `solve` is for one period's model, and raises with its reasons."""
+    compiled = read_model(model)
+    solver_says_infeasible = isinstance(failure, InfeasibleError)
+    if not solver_says_infeasible and (settings.options or compiled.problem.rows.degree <= 1):
         return failure  # the solver is at fault, and not the model
-    owners, weights = _owners_and_weights(model, compiled)
-    is_as_built = task.formulation.is_built_in and not any(record_of(part).injections for part in model.period.values())
-    counted = counted_reasons(task) if is_as_built else []
+    has_user_devices = any(record_of(block).injections for block in model.period.values())
+    counted = counted_reasons(task) if task.formulation.is_built_in and not has_user_devices else []
+    plain_settings = Settings(settings.deadline, mip_gap=0.05)
     try:
-        broken = with_soft_rows(compiled, read_scaling(model, compiled), weights, quiet)[1]
-        suspects, is_near = list(dict.fromkeys(owners[i] for i in broken if weights[i] == LAST)), True
+        changes, unbalanced = _least_violation(model, task, compiled, plain_settings)
+        suspects = unbalanced
     except SolveError:  # some period has no solution whatever its balance
-        broken, suspects, is_near = {}, task.horizon.labels[:200], False
-    easings = [(owners[i], row_easing(compiled, i, over)) for i, over in broken.items() if weights[i] == OWN]
-    easings += [_easing(task, compiled, i, over) for i, over in broken.items() if OWN < weights[i] < LAST]
-    alone = list(_failures_alone(model, suspects, quiet, solve))
-    reasons = counted or [reason for _, reason, _ in alone] + [easing.sentence for _, easing in easings]
-    if not reasons and is_near and suspects:
-        reasons = [f"supply cannot meet demand in period {shown(t)}" for t in suspects]
-    if not reasons and is_proved and task.horizon.storage:
+        changes, unbalanced = [], []
+        suspects = task.horizon.labels[:MAX_PERIODS_SEARCHED]
+    failed_periods = list(islice(_failures_alone(model, suspects, plain_settings, solve), MAX_PERIODS_EXPLAINED))
+
+    reasons = counted
+    if not reasons:
+        reasons = [failed.sentence for failed in failed_periods] + [change.sentence for _, change in changes]
+    if not reasons:
+        reasons = [f"supply cannot meet demand in period {shown(t)}" for t in unbalanced]
+    if not reasons and solver_says_infeasible and task.horizon.storage:
         reasons = ["there is more power than can be used, unless storage charges and discharges at once to waste it"]
+
+    has_infeasible_period = any(isinstance(failed.error, InfeasibleError) for failed in failed_periods)
     name = task.horizon.network.name
-    if is_proved or counted or any(isinstance(error, InfeasibleError) for _, _, error in alone):
-        error: SolveError = InfeasibleError(with_reasons(f"{name} is infeasible", reasons) if reasons else str(failure))
+    kind: type[SolveError]
+    if solver_says_infeasible or counted or has_infeasible_period:
+        kind = InfeasibleError
+        opening = f"{name} is infeasible"
     else:
-        opening = f"No schedule was found for {name}, which does not prove that there is none."
-        error = SolveError(with_reasons(f"{opening} At the nearest point found", reasons) if reasons else str(failure))
-    tables = [as_table([one for _, one in easings]).assign(period=[t for t, _ in easings])] * bool(easings)
-    found = [(t, one.relaxation) for t, _, one in alone if one.relaxation is not None]
-    tables += [table.assign(period=[t] * len(table)) for t, table in found]
-    error.relaxation = pd.concat(tables, ignore_index=True) if tables else None
+        kind = SolveError
+        opening = (
+            f"No schedule was found for {name}, which does not prove that there is none. At the nearest point found"
+        )
+    error = error_with_reasons(kind, opening, reasons) if reasons else kind(str(failure))
+    error.relaxation = _relaxation_table(changes, failed_periods)
     return error
 
 
-def _owners_and_weights(model: Model, compiled: CompiledModel) -> tuple[list[Time], np.ndarray]:
-    """For each row: its period if it is in a period's Block, and the price of breaking it."""
-    periods, links = {id(block): t for t, block in model.period.items()}, set(map(id, links_of(model).values()))
-    owners, weights = [], []
-    for parent in compiled.row_parents:
-        block, name = parent.parent_block(), parent.local_name
-        owners.append(periods.get(id(block)))
-        if id(parent) in links:
-            weights.append(WEIGHTS.get(name, FIRM))
-        elif id(block) in periods and record_of(block).components.get(name) is parent:
-            weights.append(LAST if name in ("balance", "q_balance") else FIRM)
+def _least_violation(
+    model: Model, task: Task, compiled: CompiledModel, settings: Settings
+) -> tuple[list[_PeriodChange], list[Time]]:
+    """The changes to the user's constraints and to the links, and the periods whose balance is still violated."""
+    periods, weights = _periods_and_weights(model, compiled)
+    _, excesses = solve_with_soft_rows(compiled, read_scaling(model, compiled), weights, settings)
+    user_changes, link_changes, unbalanced = [], [], []
+    for i, excess in excesses.items():
+        if weights[i] == USER_WEIGHT:
+            user_changes.append(_PeriodChange(periods[i], row_change(compiled, i, excess)))
+        elif USER_WEIGHT < weights[i] < BALANCE_WEIGHT:
+            link_changes.append(_PeriodChange(*_link_change(task, compiled, i, excess)))
+        elif weights[i] == BALANCE_WEIGHT:
+            unbalanced.append(periods[i])
+    return user_changes + link_changes, list(dict.fromkeys(unbalanced))
+
+
+def _periods_and_weights(model: Model, compiled: CompiledModel) -> tuple[list[Time], np.ndarray]:
+    """For each row: its period if it is in a period's Block, and the penalty for violating it."""
+    period_of_block = {id(block): t for t, block in model.period.items()}
+    link_ids = {id(link) for link in links_of(model).values()}
+    periods, weights = [], []
+    for constraint in compiled.row_parents:
+        block, name = constraint.parent_block(), constraint.local_name
+        periods.append(period_of_block.get(id(block)))
+        if id(constraint) in link_ids:
+            weights.append(LINK_WEIGHTS.get(name, FIRM))
+        elif id(block) in period_of_block and record_of(block).components.get(name) is constraint:
+            weights.append(BALANCE_WEIGHT if name in ("balance", "q_balance") else FIRM)
         else:
-            weights.append(OWN)
-    return owners, np.array(weights)
+            weights.append(USER_WEIGHT)
+    return periods, np.array(weights)
 
 
 def _failures_alone(
-    model: Model, periods: list[Time], settings: Settings, solve: Callable[..., Any]
-) -> Iterator[tuple[Time, str, SolveError]]:
-    """Of the periods that have no solution even with storage that never runs out, and no ramp limits."""
-    count = 0
+    model: Model, periods: list[Time], settings: Settings, solve: SolvePeriod
+) -> Iterator[_PeriodFailure]:
+    """The periods that have no solution by themselves: with storage that never runs out, and no ramp limits."""
     for t in periods:
         try:
             with without_warnings():
                 solve(model.period[t], settings)
         except SolveError as error:
-            cause = str(error).partition(" is infeasible:")[2] or str(error).partition("point found:")[2] or str(error)
-            reasons = "; ".join(filter(None, map(str.strip, cause.split("\n- ")))).rstrip(".")
-            yield t, f"in period {shown(t)}, {reasons}", error
-            if (count := count + 1) == MOST_PERIODS:
-                return
+            yield _PeriodFailure(t, error)
 
 
-def _easing(task: Task, compiled: CompiledModel, row: int, over: float) -> tuple[Time, LimitChange]:
-    """A linking constraint that is broken by this much, as its period and the cell that would have to change."""
-    horizon, (name, key), size = task.horizon, compiled.row_keys[row], abs(over)
+def _relaxation_table(changes: list[_PeriodChange], failed_periods: list[_PeriodFailure]) -> pd.DataFrame | None:
+    tables = []
+    if changes:
+        tables.append(as_table([change for _, change in changes]).assign(period=[t for t, _ in changes]))
+    for t, error in failed_periods:
+        if error.relaxation is not None:
+            tables.append(error.relaxation.assign(period=[t] * len(error.relaxation)))
+    return pd.concat(tables, ignore_index=True) if tables else None
+
+
+def _link_change(task: Task, compiled: CompiledModel, row: int, excess: float) -> tuple[Time, LimitChange]:
+    """A violated constraint that links the periods, as its period and the cell that would have to change."""
+    horizon = task.horizon
+    name, key = compiled.row_keys[row]
+    size = abs(excess)
     if name == "co2_cap":
         cap = task.co2_cap_t or 0.0
         sentence = f"the generators must emit at least {amount(cap + size, 't')}, and co2_cap_t is {amount(cap)}"
@@ -107,21 +169,27 @@ def _easing(task: Task, compiled: CompiledModel, row: int, over: float) -> tuple
         needed = horizon.reserve_mw[key]
         sentence = f"in period {shown(key)}, {amount(size, 'MW')} of the {amount(needed)} of reserve cannot be held"
         return key, LimitChange("periods", key, "reserve_mw", needed, needed - size, "MW", sentence)
-    label, t = key[:2] if isinstance(key, tuple) else (key, horizon.labels[-1 if name == "final_energy" else 0])
+    if isinstance(key, tuple):
+        label, t, *_ = key
+    else:  # the constraint is on the last period alone, or on the first
+        label = key
+        t = horizon.labels[-1 if name == "final_energy" else 0]
     when = f"in period {shown(t)}"
     if name == "final_energy":
         wanted = horizon.storage[label][t].final_mwh
         sentence = f"storage {label} ends {amount(size, 'MWh')} short of its final_mwh of {amount(wanted)}"
         return t, LimitChange("storage", label, "final_mwh", wanted, wanted - size, "MWh", sentence)
     if name == "energy_balance":
-        lack = f"runs out of energy {when}, and needs" if over > 0 else f"is full {when}, and must hold"
+        lack = f"runs out of energy {when}, and needs" if excess > 0 else f"is full {when}, and must hold"
         sentence = f"storage {label} {lack} {amount(size, 'MWh')} more"
-        return t, row_easing(compiled, row, over)._replace(unit="MWh", sentence=sentence)
+        return t, row_change(compiled, row, excess)._replace(unit="MWh", sentence=sentence)
     unit = horizon.generators[label][t]
     if name in ("ramp_up", "ramp_down"):
-        column, before = f"{name}_mw_per_h", horizon.before[t]
+        column = f"{name}_mw_per_h"
+        before = horizon.before[t]
         since = "its initial_mw to period" if before is None else f"period {shown(before)} to"
-        step, limit = f"from {since} {shown(t)}", getattr(unit, column)
+        step = f"from {since} {shown(t)}"
+        limit = getattr(unit, column)
         sentence = f"generator {label} must {name.replace('_', ' ')} by {amount(size, 'MW')} more than it can {step}"
         return t, LimitChange("generators", label, column, limit, limit + size / horizon.hours[t], "MW/h", sentence)
     sentences = {
@@ -132,4 +200,4 @@ def _easing(task: Task, compiled: CompiledModel, row: int, over: float) -> tuple
         "min_output": f"must run {amount(size, 'MW')} below its minimum output {when}",
         "max_output": f"must give {amount(size, 'MW')} more {when} than it can, or than a start or a stop allows",
     }
-    return t, row_easing(compiled, row, over)._replace(sentence=f"generator {label} {sentences[name]}")
+    return t, row_change(compiled, row, excess)._replace(sentence=f"generator {label} {sentences[name]}")
