@@ -1,4 +1,4 @@
-"""The notebooks as they are handed out."""
+"""Makes the notebooks that are handed out, with or without their solutions."""
 
 import ast
 import json
@@ -10,14 +10,15 @@ from opflab.errors import CaseError, as_case_error
 from opflab.io.limits import read_bytes
 from opflab.teaching.sources import NOTEBOOKS, blanked, cells_of, setup_cell, solved
 
-Notebook = dict[str, Any]
-WHERE = re.compile(r'^OPFLAB = ""', re.MULTILINE)
-SECRET = re.compile(r"^.*BEGIN +(HIDDEN +TESTS|MARK +SCHEME)(?s:.*?)END +\1.*\n?", re.MULTILINE | re.IGNORECASE)
-ANSWER = re.compile(r"^.*BEGIN +SOLUTION(?s:.*?)END +SOLUTION.*$", re.MULTILINE)
+Json = dict[str, Any]  # a notebook, or one of its cells
+INSTALL_FROM = re.compile(r'^OPFLAB = ""', re.MULTILINE)
+# The parts that nbgrader's comments mark.
+HIDDEN_PART = re.compile(r"^.*BEGIN +(HIDDEN +TESTS|MARK +SCHEME)(?s:.*?)END +\1.*\n?", re.MULTILINE | re.IGNORECASE)
+TEXT_SOLUTION = re.compile(r"^.*BEGIN +SOLUTION(?s:.*?)END +SOLUTION.*$", re.MULTILINE)
 
 
-def read_notebook(path: Path) -> Notebook:
-    """With each cell's source as one string."""
+def read_notebook(path: Path) -> Json:
+    """Read a notebook, with each cell's source as one string."""
     faults = ValueError, KeyError, TypeError, RecursionError
     with as_case_error(lambda _: f"{path.name} is not a Jupyter notebook.", *faults):
         notebook = json.loads(read_bytes(path))
@@ -27,12 +28,13 @@ def read_notebook(path: Path) -> Notebook:
 
 
 def code_cells(path: Path) -> dict[int, str]:
-    """The source of each, under its number among all the cells."""
+    """The source of each code cell, under its number among all the cells."""
     cells = enumerate(read_notebook(path)["cells"], 1)
     return {n: cell["source"] for n, cell in cells if cell["cell_type"] == "code"}
 
 
-def bundled(name: str, *, with_solutions: bool) -> Notebook:
+def bundled(name: str, *, with_solutions: bool) -> Json:
+    """One of the course's notebooks."""
     notebook = read_notebook(NOTEBOOKS / f"{name}.ipynb")
     for cell, source in zip(notebook["cells"], cells_of(name), strict=True):
         if with_solutions and solved(source.source) != blanked(source.source):
@@ -40,40 +42,52 @@ def bundled(name: str, *, with_solutions: bool) -> Notebook:
     return notebook
 
 
-def from_source(path: Path, *, with_solutions: bool, with_setup: bool = False) -> Notebook:
+def from_source(path: Path, *, with_solutions: bool, with_setup: bool = False) -> Json:
     """An instructor's own notebook. The students' version has no outputs, which could give the answers away."""
     notebook = read_notebook(path)
     for n, cell in enumerate(notebook["cells"], 1):
-        if not with_solutions:
-            cell["source"] = _without_nbgraders_parts(cell, f"{path}, cell {n}")
-        whole, cell["source"] = cell["source"], (solved if with_solutions else blanked)(cell["source"])
-        is_marked = re.search(r"(BEGIN|END) +SOLUTION", cell["source"], re.IGNORECASE) or (
-            cell["cell_type"] == "code" and re.search(r"# *SOLUTION\b", cell["source"], re.IGNORECASE)
-        )
-        if is_marked or (_compiles(whole) and not _compiles(cell["source"]) and cell["cell_type"] == "code"):
+        place = f"{path}, cell {n}"
+        is_code = cell["cell_type"] == "code"
+        before = cell["source"] if with_solutions else _without_nbgraders_parts(cell, place)
+        after = solved(before) if with_solutions else blanked(before)
+        is_broken = is_code and _compiles(before) and not _compiles(after)
+        if is_broken or _has_solution_marker(after, is_code=is_code):
             raise CaseError(
-                f"{path}, cell {n}: a solution is stuck. Write `# SOLUTION` after a one-line `name = value`, "
+                f"{place}: a solution is stuck. Write `# SOLUTION` after a one-line `name = value`, "
                 "or put lines between `# BEGIN SOLUTION` and `# END SOLUTION`, in capitals."
             )
-        if cell["cell_type"] == "code" and not with_solutions:
+        cell["source"] = after
+        if is_code and not with_solutions:
             cell.update(outputs=[], execution_count=None)
-    if with_setup and not any(WHERE.search(cell["source"]) for cell in notebook["cells"]):
-        setup: dict[str, Any] = {"cell_type": "code", "metadata": {}, "outputs": [], "execution_count": None}
-        setup |= {"id": "opflab-setup"} if notebook.get("nbformat_minor", 0) >= 5 else {}
-        notebook["cells"].insert(0, setup | {"source": setup_cell(cell["source"] for cell in notebook["cells"])})
+    if with_setup and not any(INSTALL_FROM.search(cell["source"]) for cell in notebook["cells"]):
+        _insert_setup_cell(notebook)
     return notebook
 
 
-def _without_nbgraders_parts(cell: dict[str, Any], place: str) -> str:
-    """Hidden tests and mark schemes go. So does all of a solution cell in which no solution is marked."""
-    source = SECRET.sub("", cell["source"])
-    if stuck := re.search(r"(BEGIN|END) +(HIDDEN +TESTS|MARK +SCHEME)", source, re.IGNORECASE):
-        raise CaseError(f"{place}: {stuck[0]} has no partner, so that part cannot be taken out.")
+def _has_solution_marker(source: str, *, is_code: bool) -> bool:
+    if re.search(r"(BEGIN|END) +SOLUTION", source, re.IGNORECASE):
+        return True
+    return is_code and bool(re.search(r"# *SOLUTION\b", source, re.IGNORECASE))
+
+
+def _insert_setup_cell(notebook: Json) -> None:
+    setup: Json = {"cell_type": "code", "metadata": {}, "outputs": [], "execution_count": None}
+    setup["source"] = setup_cell(cell["source"] for cell in notebook["cells"])
+    if notebook.get("nbformat_minor", 0) >= 5:  # cells have ids since that version
+        setup["id"] = "opflab-setup"
+    notebook["cells"].insert(0, setup)
+
+
+def _without_nbgraders_parts(cell: Json, place: str) -> str:
+    """The cell's source without hidden tests and mark schemes. A solution cell with no marked solution is emptied."""
+    visible = HIDDEN_PART.sub("", cell["source"])
+    if unpaired := re.search(r"(BEGIN|END) +(HIDDEN +TESTS|MARK +SCHEME)", visible, re.IGNORECASE):
+        raise CaseError(f"{place}: {unpaired[0]} has no partner, so that part cannot be taken out.")
     is_code = cell["cell_type"] == "code"
-    if not is_code:
-        source = ANSWER.sub("*Your answer here.*", source)
-    settings = cell.get("metadata", {}).get("nbgrader", {})
-    if settings.get("solution") and source == SECRET.sub("", cell["source"]) and blanked(source) == source.strip():
+    source = visible if is_code else TEXT_SOLUTION.sub("*Your answer here.*", visible)
+    is_solution_cell = cell.get("metadata", {}).get("nbgrader", {}).get("solution")
+    has_marked_solution = source != visible or blanked(source) != source.strip()
+    if is_solution_cell and not has_marked_solution:
         cell.pop("attachments", None)
         return "# your code here" if is_code else "*Your answer here.*"
     return source
@@ -87,7 +101,10 @@ def _compiles(source: str) -> bool:
 
 
 def requirement(source: str) -> str:
-    """What pip is given. Never the bare name, which on PyPI could be anybody's package."""
+    """What pip is given to install opflab from a wheel or a git URL.
+
+    It is never the bare name, which on PyPI could be anybody's package.
+    """
     if re.fullmatch(r"\S+\.whl|[^\n]*[/\\][^\n]*\.whl", source):
         return source if "://" in source else Path(source).name
     if re.fullmatch(r"(git\+)?(https?|ssh|file|git)://\S+", source):
@@ -96,9 +113,10 @@ def requirement(source: str) -> str:
     raise CaseError(f"{source!r} is neither a wheel nor a git URL such as https://host/group/opflab.git")
 
 
-def as_bytes(notebook: Notebook, install_from: str = "") -> bytes:
-    cells = [
-        cell | {"source": WHERE.sub(lambda _: f"OPFLAB = {json.dumps(install_from)}", cell["source"]).splitlines(True)}
-        for cell in notebook["cells"]
-    ]
+def as_bytes(notebook: Json, install_from: str = "") -> bytes:
+    """The notebook's file, with the set-up cell set to install opflab from `install_from`."""
+    cells = []
+    for cell in notebook["cells"]:
+        source = INSTALL_FROM.sub(lambda _: f"OPFLAB = {json.dumps(install_from)}", cell["source"])
+        cells.append(cell | {"source": source.splitlines(keepends=True)})
     return (json.dumps(notebook | {"cells": cells}, indent=1, sort_keys=True) + "\n").encode()

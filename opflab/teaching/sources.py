@@ -8,12 +8,16 @@ from typing import NamedTuple
 
 PACKAGE = Path(__file__).resolve().parents[1]
 NOTEBOOKS = PACKAGE / "notebooks" if (PACKAGE / "notebooks").is_dir() else PACKAGE.parent / "notebooks"
-CODE = re.compile(r"^```python\n(.*?)\n```$", re.MULTILINE | re.DOTALL)
-EXTRAS = {"cases": r"""load_case\(\s*["'](case|pglib)""", "scip": r"pip install pyscipopt"}  # and what shows the need
-BLOCK = re.compile(r"^( *)#+ BEGIN SOLUTION\n(.*?)^ *#+ END SOLUTION$\n?", re.MULTILINE | re.DOTALL)
-LINE = re.compile(r"^( *\w+ *= *)(.*?) *# SOLUTION *$", re.MULTILINE)
+CODE_BLOCK = re.compile(r"^```python\n(.*?)\n```$", re.MULTILINE | re.DOTALL)
+SOLUTION_BLOCK = re.compile(
+    r"^(?P<indent> *)#+ BEGIN SOLUTION\n(?P<code>.*?)^ *#+ END SOLUTION$\n?", re.MULTILINE | re.DOTALL
+)
+SOLUTION_LINE = re.compile(r"^(?P<target> *\w+ *= *)(?P<value>.*?) *# SOLUTION *$", re.MULTILINE)
+# These two find the name of an exercise: in any call of `check`, and in a whole line that starts with one.
 CALL = re.compile(r"""\bcheck\(\s*["'](\w+)["']""")
 CHECK = re.compile(r"""^exercises\.check\(\s*["'](\w+)["'].*$""", re.MULTILINE)
+# The package's optional extras, each with what shows that a notebook needs it.
+EXTRAS = {"cases": r"""load_case\(\s*["'](case|pglib)""", "scip": r"pip install pyscipopt"}
 
 
 class Cell(NamedTuple):
@@ -23,39 +27,51 @@ class Cell(NamedTuple):
 
 @cache
 def cells_of(name: str) -> list[Cell]:
-    """Every notebook gets the same set-up cell, after its opening."""
+    """The cells of a bundled notebook. The set-up cell is added after the first."""
+    source = (NOTEBOOKS / "source" / f"{name}.md").read_text(encoding="utf-8")
     cells = []
-    for n, piece in enumerate(CODE.split((NOTEBOOKS / "source" / f"{name}.md").read_text(encoding="utf-8"))):
-        sections = [piece] if n % 2 else re.split(r"\n(?=#{2,3} )", piece)
-        cells += [Cell("code" if n % 2 else "markdown", text.strip()) for text in sections if text.strip()]
-    return [cells[0], Cell("code", setup_cell(cell.source for cell in cells)), *cells[1:]]
+    for n, piece in enumerate(CODE_BLOCK.split(source)):  # text and code take turns
+        if n % 2:
+            cells.append(Cell("code", piece.strip()))
+        else:  # each heading starts a cell
+            cells += [Cell("markdown", section.strip()) for section in re.split(r"\n(?=#{2,3} )", piece)]
+    opening, *rest = (cell for cell in cells if cell.source)
+    return [opening, Cell("code", setup_cell(cell.source for cell in (opening, *rest))), *rest]
 
 
 def setup_cell(sources: Iterable[str]) -> str:
-    """It installs the standard cases too if the notebook loads one, and SCIP if it has a model that needs it."""
+    """The code that installs opflab, with the extras that these cells need: the standard cases, or SCIP."""
     setup = (NOTEBOOKS / "source" / "setup_cell.py").read_text(encoding="utf-8").strip()
     text = "\n".join(sources)
-    extras = [extra for extra, sign in EXTRAS.items() if re.search(sign, text)]
+    extras = [extra for extra, pattern in EXTRAS.items() if re.search(pattern, text)]
     return setup.replace('EXTRAS = ""', f'EXTRAS = "[{",".join(extras)}]"') if extras else setup
 
 
 def names() -> list[str]:
+    """The names of the bundled notebooks."""
     return sorted(path.stem for path in (NOTEBOOKS / "source").glob("*.md"))
 
 
 def blanked(source: str) -> str:
-    def blank(block: re.Match[str]) -> str:
-        statement = "" if not block[1] else "return ...  " if re.search(r"\breturn\b", block[2]) else "...  "
-        answers = [name for name in CALL.findall(source) if re.search(rf"^(def )?{name}\b", block[2], re.MULTILINE)]
-        return f"{block[1]}{statement}# your code here\n" + "".join(f"{name} = ...\n" for name in answers)
+    """A cell as students get it, with a placeholder for each solution."""
 
-    return LINE.sub(r"\1...", BLOCK.sub(blank, source)).strip()
+    def placeholder(block: re.Match[str]) -> str:
+        indent, code = block["indent"], block["code"]
+        statement = ""
+        if indent:  # the body of a function or a loop cannot be empty
+            statement = "return ...  " if re.search(r"\breturn\b", code) else "...  "
+        answers = [name for name in CALL.findall(source) if re.search(rf"^(def )?{name}\b", code, re.MULTILINE)]
+        return f"{indent}{statement}# your code here\n" + "".join(f"{name} = ...\n" for name in answers)
+
+    return SOLUTION_LINE.sub(r"\g<target>...", SOLUTION_BLOCK.sub(placeholder, source)).strip()
 
 
 def solved(source: str) -> str:
-    return LINE.sub(r"\1\2", BLOCK.sub(r"\2", source)).strip()
+    """A cell with its solutions, and without the comments that mark them."""
+    return SOLUTION_LINE.sub(r"\g<target>\g<value>", SOLUTION_BLOCK.sub(r"\g<code>", source)).strip()
 
 
 def solution_of(exercise: str) -> str:
+    """The solved cell that checks this exercise, without the check. It is empty if no notebook has one."""
     found = (cell.source for name in names() for cell in cells_of(name) if exercise in CHECK.findall(cell.source))
     return CHECK.sub("", solved(next(found, ""))).strip()
