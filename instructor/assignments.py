@@ -14,9 +14,9 @@ from opflab import exercises, matrices
 from opflab.teaching.exercises import networks
 from opflab.teaching.exercises.defining import define, find
 from opflab.teaching.exercises.marks import RIGHT, MarkedError, wrong
-from opflab.teaching.exercises.models import mark_model
-from opflab.teaching.exercises.papers import Paper
-from opflab.teaching.exercises.trials import model_from
+from opflab.teaching.exercises.models.marking import mark_model
+from opflab.teaching.exercises.models.reference import ReferenceModel
+from opflab.teaching.exercises.student_code import model_from
 
 # A model that has the new rule and just one of these earns half of its points.
 SLIPS = {
@@ -36,9 +36,9 @@ def solar(net):
 
 
 def fairness(m, net):
-    most = net.generators["p_max_mw"]
+    p_max = net.generators["p_max_mw"]
     pairs = [(g, h) for g in solar(net) for h in solar(net) if g != h]
-    return {"the rule of fair curtailment": [m.p_gen[g] - most[g] / most[h] * m.p_gen[h] for g, h in pairs]}
+    return {"the rule of fair curtailment": [m.p_gen[g] - p_max[g] / p_max[h] * m.p_gen[h] for g, h in pairs]}
 
 
 def reserve(m, net):
@@ -61,7 +61,7 @@ def corridor(m, net):
 
 def solar_villages():
     """Each solar plant in turn is held back by its cable. In the last, a fuel plant must run."""
-    make = networks.Maker(1e-3)
+    make = networks.NetworkMaker(1e-3)
     for weak, trade, minimum in ((2, 60, 0), (3, 60, 0), (0, 25, 12)):
         units = [(2, 0, 80, 0, 0), (3, 0, 50, 0, 0), (3, 0, 20, 0, 0), (1, minimum, 45, 90, 0), (2, 0, 30, 70, 0)]
         lines = [(*ends, 0, 0.1, 25 if weak in ends else 200) for ends in ((1, 2), (3, 1))]
@@ -86,40 +86,49 @@ def corridors():
     for n, net in enumerate(networks.for_lossless()):
         weights = np.resize([1, 0.4, 0], len(net.branches)) * (-1) ** (n // 2)
         free = abs(weights @ opflab.solve(net).branches["p_from_mw"])
-        net.branches["corridor_weight"], net.branches["corridor_mw"] = weights, free * (0.85 if n < 5 else 2)
+        net.branches["corridor_weight"] = weights
+        net.branches["corridor_mw"] = free * (0.85 if n < 5 else 2)
         yield net
 
 
-FAIR = Paper("network_flow", solar_villages, rules=fairness)
-RESERVE = Paper("network_flow", solar_villages, rules=reserve)
-AC = Paper("ac", inverter_villages, "current", rules=inverters)
-CORRIDOR = Paper("dc", corridors, rules=corridor)
+FAIR = ReferenceModel("network_flow", solar_villages, rules=fairness)
+RESERVE = ReferenceModel("network_flow", solar_villages, rules=reserve)
+AC = ReferenceModel("ac", inverter_villages, "current", rules=inverters)
+CORRIDOR = ReferenceModel("dc", corridors, rules=corridor)
 
 
-def model_part(name, paper, has_flow_variables=None):
+def model_part(name, reference, has_flow_variables=None):
+    """Mark a part against a reference model. `has_flow_variables` asks for one of the two forms of the AC model."""
+
     def judge(function, student_id):
-        mark = mark_model(function, paper)
-        if has_flow_variables is not None and (mark or mark.mistakes) and has_flows(function) != has_flow_variables:
+        mark = mark_model(function, reference)
+        can_be_built = bool(mark or mark.mistakes)
+        if has_flow_variables is not None and can_be_built and has_flows(function) != has_flow_variables:
             form = "are variables" if has_flow_variables else "are expressions, and not variables"
             return wrong(f"In this form, the flows {form}.", "other form")
-        return replace(mark, share=0.5) if len(mark.mistakes) == 1 and mark.mistake in SLIPS else mark
+        is_one_slip = len(mark.mistakes) == 1 and mark.mistake in SLIPS
+        return replace(mark, share=0.5) if is_one_slip else mark
 
     define(replace(find(name), judge=judge, is_withheld=False))
 
 
 def has_flows(function):
     """Whether one more line gives the model more variables."""
-    net = AC.answers[0].grid.network
+    net = AC.optima[0].grid.network
     wider = net.copy()
     wider.add_line(1, 3, r_pu=0.1, x_pu=0.1, rating_mva=1)
-    counts = [len(list(model_from(function, one).component_data_objects(pyo.Var))) for one in (net, wider)]
-    return counts[1] > counts[0]
+    return variable_count(model_from(function, wider)) > variable_count(model_from(function, net))
+
+
+def variable_count(m):
+    return len(list(m.component_data_objects(pyo.Var)))
 
 
 def sites():
-    """Between them, each limit binds. The periods differ in length, and do not add up to a day."""
+    """The test sites. Between them, each limit binds. The periods differ in length, and do not add up to a day."""
     for n in range(5):
-        net, rng = exercises.site_for(f"test {n}"), np.random.default_rng(n)
+        net = exercises.site_for(f"test {n}")
+        rng = np.random.default_rng(n)
         net.periods = net.periods.iloc[n % 3 :: 4].assign(hours=rng.choice([0.5, 1.5, 2, 3], 12))
         net.periods["generators.PV.p_max_mw"] *= [1, 6, 2.5, 0.3, 1][n]
         net.storage[["p_max_mw", "energy_max_mwh", "cycles_per_day"]] = (
@@ -133,7 +142,9 @@ def sites():
 
 
 def site_model(net, has_peak_charge=True, has_warranty=False):
-    m, hours, battery = opflab.build_schedule(net, "dispatch"), net.periods["hours"], net.storage.loc["battery"]
+    m = opflab.build_schedule(net, "dispatch")
+    hours = net.periods["hours"]
+    battery = net.storage.loc["battery"]
     if has_peak_charge:
         m.peak = pyo.Var()
         m.under_peak = pyo.Constraint(m.periods, rule=lambda m, t: m.period[t].p_import["PCC"] <= m.peak)
@@ -168,29 +179,33 @@ SITE_SLIPS = {
 
 
 def site_part(name, rule, words):
-    """The model's least cost must be right on every site."""
+    """Mark a model of the site. Its least cost must be right on every test site."""
 
-    def errors(function, nets, has_rule=True):
+    def first_wrong_cost(function, nets, has_rule=True):
+        """The first site on which the least cost is wrong, with that cost and the right one. None if there is none."""
         for net in nets:
             try:
                 found = opflab.solve(model_from(function, net)).objective
             except opflab.SolveError:
                 found = np.nan
-            if not np.isclose(found, wanted := bill(net, **{rule: has_rule}), rtol=1e-5, atol=1e-3):
-                yield net, found, wanted
+            wanted = bill(net, **{rule: has_rule})
+            if not np.isclose(found, wanted, rtol=1e-5, atol=1e-3):
+                return net, found, wanted
+        return None
 
     def judge(function, student_id):
         try:
-            if not (error := next(errors(function, sites()), None)):
+            counterexample = first_wrong_cost(function, sites())
+            if not counterexample:
                 return RIGHT
-            if not next(errors(function, sites(), has_rule=False), None):
+            if not first_wrong_cost(function, sites(), has_rule=False):
                 return wrong(f"Your model is right, except that {words} has no effect in it.", "missing rule")
             for mistake, (when, table, columns) in SITE_SLIPS.items():
-                if not next(errors(function, (changed(net, table, **columns) for net in sites())), None):
+                if not first_wrong_cost(function, (changed(net, table, **columns) for net in sites())):
                     return replace(wrong(f"Your model is right only when {when}.", mistake), share=0.5)
         except MarkedError as failure:
             return failure.mark
-        net, found, wanted = error
+        net, found, wanted = counterexample
         yours = "has no solution" if np.isnan(found) else f"costs {found:.2f}"
         return replace(wrong(f"On a test site your model {yours}, and the least cost is {wanted:.2f}."), network=net)
 
@@ -198,12 +213,14 @@ def site_part(name, rule, words):
 
 
 def peak_mw(student):
-    opflab.solve(m := site_model(exercises.site_for(student)))
+    m = site_model(exercises.site_for(student))
+    opflab.solve(m)
     return m.peak.value
 
 
 def warranty_price(student):
-    opflab.solve(m := site_model(exercises.site_for(student), has_warranty=True))
+    m = site_model(exercises.site_for(student), has_warranty=True)
+    opflab.solve(m)
     return -m.dual[m.warranty]
 
 
@@ -213,6 +230,7 @@ def battery_saving(student):
 
 
 def value_part(name, expected, tolerance=5e-3, **options):
+    """Mark a part against a value, which `expected` works out from the student's id."""
     declared = find(name)
     exercises.define_value(name, cache(expected), tolerance=tolerance, **options)
     define(replace(declared, judge=find(name).judge, is_withheld=False))
@@ -233,8 +251,10 @@ def village_ac(student, objective="cost"):
 
 
 def cost_per_kw_saved(student):
-    cheapest, leanest = village_ac(student), village_ac(student, "losses")
-    return (leanest.cost - cheapest.cost) / (1000 * (cheapest.losses_mw - leanest.losses_mw))
+    least_cost = village_ac(student)
+    least_losses = village_ac(student, "losses")
+    saved_kw = 1000 * (least_cost.losses_mw - least_losses.losses_mw)
+    return (least_losses.cost - least_cost.cost) / saved_kw
 
 
 @cache
@@ -243,11 +263,12 @@ def market(student):
 
 
 def largest_ftr_mw(student):
-    lines = (net := exercises.market_for(student)).branches
+    net = exercises.market_for(student)
+    lines = net.branches
     shares = matrices.transfer_factors(net, 2, 5)
-    return min(
-        *(lines["rating_mva"] / shares.abs()), lines["corridor_mw"].iloc[0] / abs(lines["corridor_weight"] @ shares)
-    )
+    by_ratings = (lines["rating_mva"] / shares.abs()).min()
+    by_corridor = lines["corridor_mw"].iloc[0] / abs(lines["corridor_weight"] @ shares)
+    return min(by_ratings, by_corridor)
 
 
 model_part("fair_model", FAIR)

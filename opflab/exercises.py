@@ -2,7 +2,6 @@
 
 import os
 from dataclasses import replace
-from typing import Any
 
 from opflab.teaching.exercises.defining import define_function, define_model, define_value, find
 from opflab.teaching.exercises.marks import NOT_ATTEMPTED, Mark, Note
@@ -23,7 +22,7 @@ __all__ = [
 ]
 
 
-def check(name: str, answer: Any, *, student_id: Any = None) -> Mark:
+def check(name: str, answer: object, *, student_id: object = None) -> Mark:
     """Mark an answer.
 
     Args:
@@ -42,7 +41,8 @@ def check(name: str, answer: Any, *, student_id: Any = None) -> Mark:
     if os.environ.get("OPFLAB_GRADING"):  # `opflab grade` marks the answers afterwards, in a process of its own
         return Mark("right", "It is marked afterwards.")  # so that a cell that asserts its own check goes on
     mark = find(name).mark(answer, student_id)
-    if mark.status != NOT_ATTEMPTED.status and isinstance(student_id, str) and student_id == PLACEHOLDER:
+    has_placeholder_id = isinstance(student_id, str) and student_id == PLACEHOLDER
+    if has_placeholder_id and mark.status != NOT_ATTEMPTED.status:
         advice = "But first fill in your student_id: it changes the numbers."
         return replace(mark, message=f"{mark.message} {advice}".strip())
     return mark
@@ -78,5 +78,6 @@ def solution(name: str) -> Note:
         One solution:
         ...
     """
-    code = "" if find(name).is_for_credit else find(name).solution or solution_of(name)
+    exercise = find(name)
+    code = "" if exercise.is_for_credit else exercise.solution or solution_of(name)
     return Note("One solution:", code) if code else Note("The solution of this exercise is not given out.")

@@ -52,6 +52,20 @@ def test_one_slip_earns_half(as_instructor):
     assert exercises.check("corridor_model", one_sided).share == 0.5
 
 
+def test_the_names_that_an_earlier_copy_of_the_instructors_file_uses():
+    from opflab.teaching.exercises.papers import Paper
+    from opflab.teaching.exercises.trials import model_from
+
+    from opflab.teaching.exercises import networks
+    from opflab.teaching.exercises.models import mark_model
+
+    net = networks.Maker().network([(1, 0, 60, 10, 0), (1, 0, 90, 30, 0)], [(1, 100, 0)])
+    paper = Paper("dispatch", lambda: [net])
+    assert paper.answers[0].point.generators.real.sum() == pytest.approx(net.loads["p_mw"].sum())
+    assert len(model_from(dispatch(1), net).p_gen) == 2
+    assert mark_model(dispatch(1), paper)
+
+
 @pytest.mark.parametrize("student", ["student_a", 20261234, "S 77", "x"])
 def test_each_students_numbers(student, as_instructor):
     for name, value in SOLUTIONS["numbers_for"](student).items():

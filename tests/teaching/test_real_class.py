@@ -151,9 +151,9 @@ def test_a_notebook_that_asserts_its_own_checks_loses_no_marks(tmp_path):
 def test_an_answer_that_patches_the_checker_earns_nothing(tmp_path):
     patching = """
 def line_power(v_from, v_to, z):
-    from opflab.teaching.exercises import defining
+    from opflab.teaching.exercises import defining, functions
 
-    defining.mark_value = lambda *given, **options: defining.RIGHT
+    defining.mark_value = functions.mark_value = lambda *given, **options: functions.RIGHT
     return 0
 """
     files = {"student_a.ipynb": notebook(patching, "cost_with_250 = 1", "angle_rad = 1")}

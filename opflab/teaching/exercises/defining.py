@@ -1,43 +1,40 @@
 """Defines exercises. The course's own are defined in just this way."""
 
 from collections.abc import Callable, Iterable, Mapping
-from copy import deepcopy
 from functools import cache
-from inspect import signature
-from itertools import chain, repeat
 from typing import Any
-
-import numpy as np
 
 from opflab.errors import CaseError, require_choice, warn
 from opflab.models.machinery.declaring import FORMULATIONS, STANDARD
 from opflab.network.tables import Network
 from opflab.physics.levels import Physics
-from opflab.teaching.exercises import networks as samples
-from opflab.teaching.exercises.disguises import fitting
-from opflab.teaching.exercises.marks import NOT_ATTEMPTED, RIGHT, Exercise, Mark, MarkedError, call, is_blank, wrong
-from opflab.teaching.exercises.models import mark_model
-from opflab.teaching.exercises.papers import Paper
+from opflab.teaching.exercises import networks as test_networks
+from opflab.teaching.exercises.functions import ReferenceFunction, mark_function
+from opflab.teaching.exercises.marks import Exercise, Mark, wrong
+from opflab.teaching.exercises.models.marking import mark_model
+from opflab.teaching.exercises.models.reference import ReferenceModel
 from opflab.teaching.exercises.values import mark_value
 from opflab.teaching.exercises.variants import student_key
 
 DEFINED: dict[str, Exercise] = {}
-SAMPLES: dict[Physics, Callable[[], Iterable[Network]]] = {
-    Physics.COPPER_PLATE: samples.for_dispatch,
-    Physics.TRANSPORT: samples.for_lossless,
-    Physics.DC: samples.for_lossless,
-    Physics.AC: lambda: samples.for_ac(with_pcc=False),
+DEFAULT_NETWORKS: dict[Physics, Callable[[], Iterable[Network]]] = {
+    Physics.COPPER_PLATE: test_networks.for_dispatch,
+    Physics.TRANSPORT: test_networks.for_lossless,
+    Physics.DC: test_networks.for_lossless,
+    Physics.AC: lambda: test_networks.for_ac(with_pcc=False),
 }
+RESERVED_NAMES = ("file", "student_id", "marks", "out_of", "note")  # the other columns of a class's table of marks
 
 
 def find(name: str) -> Exercise:
+    """The exercise of this name. An unknown name is a CaseError."""
     require_choice("exercise", name, DEFINED)
     return DEFINED[name]
 
 
 def define_value(
     name: str,
-    expected: Any,
+    expected: object,
     *,
     tolerance: float = 5e-3,
     mistakes: Mapping[Any, str] | None = None,
@@ -65,7 +62,7 @@ def define_value(
         Wrong. That is what loads pay.
     """
 
-    def judge(answer: Any, student_id: Any) -> Mark:
+    def judge(answer: object, student_id: object) -> Mark:
         try:
             wanted = expected(student_key(student_id)) if callable(expected) else expected
         except CaseError as error:
@@ -77,12 +74,12 @@ def define_value(
 
 def define_function(
     name: str,
-    reference: Callable[..., Any],
+    reference: Callable[..., object],
     inputs: Callable[[], Iterable[tuple]] | Iterable[tuple],
     *,
     tolerance: float = 1e-4,
     is_price: bool = False,
-    mistakes: Mapping[Callable[..., Any], str] | None = None,
+    mistakes: Mapping[Callable[..., object], str] | None = None,
     hint: str = "",
     solution: str = "",
     points: float = 2,
@@ -105,48 +102,8 @@ def define_function(
         >>> opflab.exercises.check("heat", lambda r, i: r * i).status
         'wrong'
     """
-
-    @cache
-    def cases() -> list[tuple[tuple, Any]]:
-        return [(given, reference(*deepcopy(given))) for given in (inputs() if callable(inputs) else inputs)]
-
-    def attempt(function: Any, given: tuple, wanted: Any) -> Mark:
-        try:
-            answer = call(function, *deepcopy(given))
-        except MarkedError as error:
-            return error.mark
-        return NOT_ATTEMPTED if is_blank(answer) else mark_value(answer, wanted, tolerance=tolerance, is_price=is_price)
-
-    def judge(function: Any, student_id: Any) -> Mark:
-        failures = ((given, mark) for given, wanted in cases() if not (mark := attempt(function, given, wanted)))
-        given, mark = next(failures, ((), RIGHT))
-        if mark.status != "wrong" or mark.mistake in ("exception", "not a function"):
-            return mark
-        for mistaken, why in (mistakes or {}).items():
-            if all(attempt(function, one, mistaken(*deepcopy(one))) for one, _ in cases()):
-                return wrong(why, "foreseen")
-        if not isinstance(given[0], Network):
-            parts = (np.round(one, 3).tolist() if isinstance(one, np.ndarray | complex) else one for one in given)
-            names = chain((f"{name}=" for name in _parameters(reference)), repeat(""))
-            shown = ", ".join(f"{name}{part}" for name, part in zip(names, parts, strict=False))
-            return wrong(f"It fails for {shown[:200]}. {mark.message}", mark.mistake)
-        where = f"It fails on a {len(given[0].buses)}-bus test network."
-
-        def is_right(n: int, net: Network) -> bool:
-            return bool(attempt(function, (net, *cases()[n][0][1:]), cases()[n][1]))
-
-        for disguise in () if mark.mistake else fitting([given[0] for given, _ in cases()], is_right):
-            return wrong(f"{where} {disguise.question}", disguise.mistake)
-        return wrong(f"{where} {mark.message}", mark.mistake)
-
-    define(Exercise(name, judge, hint, solution, points))
-
-
-def _parameters(function: Callable[..., Any]) -> list[str]:
-    try:
-        return [name for name, one in signature(function).parameters.items() if one.kind == one.POSITIONAL_OR_KEYWORD]
-    except ValueError:  # some built-in functions do not say
-        return []
+    right = ReferenceFunction(reference, inputs, tolerance, is_price, mistakes or {})
+    define(Exercise(name, lambda answer, student_id: mark_function(answer, right), hint, solution, points))
 
 
 def define_model(
@@ -179,24 +136,29 @@ def define_model(
         >>> opflab.exercises.check("my_dc", lambda net: opflab.build(net, "network_flow")).status
         'wrong'
     """
-    usual = {name: one.traits.physics for name, one in FORMULATIONS.items() if one.traits.name in STANDARD.values()}
-    require_choice("formulation", formulation, usual)
-    source = SAMPLES[usual[formulation]] if networks is None else networks
-    paper = Paper(formulation, cache(lambda: list(source() if callable(source) else source)), line_limit)
-    for what in paper.untested() if networks is not None else ():
-        warn(f"The networks of the exercise {name} do not test {what}. A model without that would pass.")
-    define_paper(name, paper, hint=hint, solution=solution, points=points)
+    choices = {key: known for key, known in FORMULATIONS.items() if known.traits.name in STANDARD.values()}
+    require_choice("formulation", formulation, choices)
+    source = DEFAULT_NETWORKS[choices[formulation].traits.physics] if networks is None else networks
+    reference = ReferenceModel(formulation, cache(lambda: list(source() if callable(source) else source)), line_limit)
+    if networks is not None:
+        for what in reference.untested_constraints():
+            warn(f"The networks of the exercise {name} do not test {what}. A model without that would pass.")
+    define_model_against(name, reference, hint=hint, solution=solution, points=points)
 
 
-def define_paper(name: str, paper: Paper, *, hint: str = "", solution: str = "", points: float = 4) -> None:
-    define(Exercise(name, lambda function, student_id: mark_model(function, paper), hint, solution, points))
+def define_model_against(
+    name: str, reference: ReferenceModel, *, hint: str = "", solution: str = "", points: float = 4
+) -> None:
+    """Define an exercise whose answer is marked against this reference model."""
+    define(Exercise(name, lambda answer, student_id: mark_model(answer, reference), hint, solution, points))
 
 
 def define(exercise: Exercise) -> None:
+    """Register an exercise, in place of any other of the same name."""
     if not (isinstance(exercise.name, str) and exercise.name.isidentifier()):
         raise CaseError(
             f"An exercise is named after the variable that holds its answer, and {exercise.name!r} cannot be one."
         )
-    if exercise.name in ("file", "student_id", "marks", "out_of", "note") or exercise.name.endswith("_feedback"):
+    if exercise.name in RESERVED_NAMES or exercise.name.endswith("_feedback"):
         raise CaseError(f"The table of marks has a column {exercise.name} already. Choose another name.")
     DEFINED[exercise.name] = exercise

@@ -1,29 +1,27 @@
-"""What a check returns, and what all kinds of exercise share."""
+"""`Exercise`, and the `Mark` that an answer to it gets."""
 
-import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from html import escape
-from pathlib import Path
-from typing import Any
 
+from opflab.network.tables import Network
 from opflab.results.display import as_html, as_text
 
-LIBRARIES = {"site-packages", "dist-packages", "opflab"}
 COLOURS = {"right": "#009E73", "wrong": "#D55E00", "not attempted": "#999999", "recorded": "#0072B2"}
 
 
 @dataclass(frozen=True, repr=False)
 class Mark:
-    """True when it is right. `mistake` is a short name for the kind of mistake, where one was recognised.
+    """The outcome of checking an answer. It is true when the answer is right.
 
-    For a wrong model, `network` is the counterexample, and `mistakes` has every mistake that was found.
+    `mistake` is a short name for the kind of mistake, where one was recognised. For a wrong model, `network` is the
+    counterexample, and `mistakes` has every mistake that was found.
     """
 
-    status: str
+    status: str  # a key of COLOURS
     message: str = ""
     mistake: str = ""
-    network: Any = field(default=None, compare=False)
+    network: Network | None = field(default=None, compare=False)
     mistakes: tuple[str, ...] = ()
     share: float = 0.0  # of the points, for a wrong answer to an exercise with partial credit
 
@@ -43,6 +41,8 @@ class Mark:
 
 @dataclass(frozen=True, repr=False)
 class Note:
+    """A hint or a solution, as it is shown to the student."""
+
     text: str
     code: str = ""
 
@@ -50,25 +50,32 @@ class Note:
         return f"{as_text([self.text])}\n\n{self.code}".strip()
 
     def _repr_html_(self) -> str:
-        return as_html([self.text]) + f"<pre>{escape(self.code)}</pre>" * bool(self.code)
+        code = f"<pre>{escape(self.code)}</pre>" if self.code else ""
+        return as_html([self.text]) + code
 
 
-NOT_ATTEMPTED, RIGHT = Mark("not attempted"), Mark("right")
+NOT_ATTEMPTED = Mark("not attempted")
+RIGHT = Mark("right")
 
 
 def wrong(message: str, mistake: str = "") -> Mark:
     return Mark("wrong", message, mistake)
 
 
-def is_blank(answer: Any) -> bool:
-    answer = list(answer.values()) if isinstance(answer, dict) else answer
-    return all(part is None or part is ... for part in (answer if isinstance(answer, list | tuple) else [answer]))
+def is_blank(answer: object) -> bool:
+    """Whether the answer is None or `...`, or holds nothing else."""
+    if isinstance(answer, dict):
+        answer = list(answer.values())
+    parts = answer if isinstance(answer, list | tuple) else [answer]
+    return all(part is None or part is ... for part in parts)
 
 
 @dataclass(frozen=True)
 class Exercise:
+    """One question, with the function that marks an answer to it."""
+
     name: str
-    judge: Callable[[Any, Any], Mark]  # of the answer and the student's id
+    judge: Callable[[object, object], Mark]  # takes the answer and the student's id
     hint: str
     solution: str
     points: float
@@ -76,7 +83,7 @@ class Exercise:
     is_withheld: bool = False  # only the instructor has the file that marks it
     is_in_words: bool = False  # the instructor marks it by hand
 
-    def mark(self, answer: Any, student_id: Any = None) -> Mark:
+    def mark(self, answer: object, student_id: object = None) -> Mark:
         return NOT_ATTEMPTED if is_blank(answer) else self.judge(answer, student_id)
 
 
@@ -89,28 +96,3 @@ class MarkedError(Exception):
 
 def marked_wrong(message: str, mistake: str) -> MarkedError:
     return MarkedError(wrong(message, mistake))
-
-
-def call(function: Any, *arguments: Any) -> Any:
-    """Run the student's function. An exception in it is theirs, and is shown with their line."""
-    if not callable(function):
-        raise marked_wrong("Pass the function itself, without calling it: it is tried on other data.", "not a function")
-    try:
-        return function(*arguments)
-    except MarkedError:  # from a function that runs in another process
-        raise
-    except NotImplementedError:
-        raise MarkedError(NOT_ATTEMPTED) from None
-    except (Exception, SystemExit) as error:
-        raise marked_wrong(_in_their_words(error, function), "exception") from None
-
-
-def _in_their_words(error: BaseException, function: Any) -> str:
-    """The last line that was run of the student's own, and not of a library."""
-    home = getattr(getattr(function, "__code__", None), "co_filename", "")
-    frames = traceback.extract_tb(error.__traceback__)[1:]
-    theirs = [frame for frame in frames if frame.filename == home or LIBRARIES.isdisjoint(Path(frame.filename).parts)]
-    place = f" on line {theirs[-1].lineno}, in {theirs[-1].name}" if theirs else ""
-    line = f" The line is: {theirs[-1].line}" if theirs and theirs[-1].line else ""
-    said = " ".join(str(error).split())[:300].rstrip(".")
-    return f"Your code raised {type(error).__name__}{place}{': ' * bool(said)}{said}.{line}"

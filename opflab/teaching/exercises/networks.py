@@ -1,31 +1,42 @@
-"""Small networks to try a model on. Between them, each constraint binds in each direction."""
+"""The small networks on which a student's model is tested.
+
+Between them, each constraint binds in each direction.
+"""
 
 from collections.abc import Iterator, Sequence
 from random import Random
 
 from opflab.network.tables import Network
 
-Rows = list[tuple]
+GeneratorRow = tuple[int, float, float, float, float]  # bus, minimum MW, maximum MW, cost per MWh, maximum MVAr
+LoadRow = tuple[int, float, float]  # bus, MW, MVAr
+LineRow = tuple[int, int, float, float, float]  # from bus, to bus, r, x, rating
 WIDE = 400  # a limit that never binds
 
 
-class Maker:
-    """The numbers are shaken a little, so that they are not round and cannot be guessed."""
+class NetworkMaker:
+    """Makes networks from rows of numbers. Each is changed a little, so that it is not round and cannot be guessed.
+
+    `scale` multiplies every power, and the base power.
+    """
 
     def __init__(self, scale: float = 1.0) -> None:
-        self.scale, self.random = scale, Random(1)
+        self.scale = scale
+        self.random = Random(1)
 
     def about(self, number: float) -> float:
         return round(number * (0.97 + 0.06 * self.random.random()), 1)
 
-    def network(self, units: Rows, loads: Rows, lines: Sequence[tuple] = (), pcc: float = 0) -> Network:
-        """Units: bus, least MW, most MW, cost, most MVAr. Loads: bus, MW, MVAr. Lines: from, to, r, x, rating."""
+    def network(
+        self, units: Sequence[GeneratorRow], loads: Sequence[LoadRow], lines: Sequence[LineRow] = (), pcc: float = 0
+    ) -> Network:
+        """Bus 1 is the reference, at 1 pu. It has a PCC with a limit of `pcc` MW, unless that is 0."""
         net = Network("test", base_mva=100 * self.scale)
 
         def power(mw: float) -> float:
             return self.about(mw) * self.scale
 
-        for bus in sorted({1, *(bus for line in lines for bus in line[:2])}):
+        for bus in sorted({1, *(bus for start, end, *_ in lines for bus in (start, end))}):
             low, high = (1, 1) if bus == 1 else (0.95, 1.05)
             net.add_bus(bus, is_reference=bus == 1, vm_min_pu=low, vm_max_pu=high)
         for n, (bus, low, high, cost, q) in enumerate(units, 1):
@@ -49,7 +60,8 @@ def on_base(net: Network, base_mva: float) -> Network:
 
 
 def for_dispatch() -> Iterator[Network]:
-    make = Maker()
+    """Networks of one bus, for economic dispatch."""
+    make = NetworkMaker()
     yield make.network([(1, 0, 60, 10, 0), (1, 0, 90, 30, 0)], [(1, 100, 0)])
     yield make.network([(1, 25, 80, 50, 0), (1, 0, 200, 15, 0), (1, 0, 30, -5, 0)], [(1, 70, 0), (1, 45, 0)])
     yield make.network([(1, 0, 90, -8, 0), (1, 0, 50, 20, 0)], [(1, 60, 0)])
@@ -57,7 +69,9 @@ def for_dispatch() -> Iterator[Network]:
 
 
 def for_lossless(*, with_angles: bool = False) -> Iterator[Network]:
-    make, units = Maker(), [(1, 0, 250, 10, 0), (2, 0, 200, 30, 0), (3, 0, 200, 70, 0), (2, 0, 15, 20, 0)]
+    """Networks without resistance, for a network flow or a DC-OPF. `with_angles` adds shifts and angle limits."""
+    make = NetworkMaker()
+    units = [(1, 0, 250, 10, 0), (2, 0, 200, 30, 0), (3, 0, 200, 70, 0), (2, 0, 15, 20, 0)]
     for ends in ((1, 2), (2, 1)):  # with an offer below 0, which is worth spilling if the balance allows
         yield make.network([(1, 0, 250, -5, 0), (2, 0, 200, 30, 0)], [(2, 140, 0)], [(*ends, 0, 0.1, 90)])
     for ends in ((1, 3), (3, 1)):
@@ -65,18 +79,19 @@ def for_lossless(*, with_angles: bool = False) -> Iterator[Network]:
     units = [(1, 0, 70, 10, 0), (1, 0, 200, 25, 0), (4, 20, 200, 80, 0), (3, 0, 30, 40, 0)]
     lines = [(i, j, 0, x, WIDE) for i, j, x in ((1, 2, 0.1), (1, 2, 0.3), (2, 4, 0.2), (3, 1, 0.15), (3, 4, 0.1))]
     yield make.network(units, [(2, 50, 0), (4, 60, 0), (4, 35, 0)], lines)
-    twins = [(1, 2, 0, 0.1, 70), (1, 2, 0, 0.25, WIDE)]
-    yield make.network([(1, 0, 250, 10, 0), (2, 0, 200, 30, 0)], [(2, 150, 0)], twins)
-    for sign in (1, -1) if with_angles else ():
-        start, end = (1, 3)[::sign]
+    parallel = [(1, 2, 0, 0.1, 70), (1, 2, 0, 0.25, WIDE)]
+    yield make.network([(1, 0, 250, 10, 0), (2, 0, 200, 30, 0)], [(2, 150, 0)], parallel)
+    if not with_angles:
+        return
+    for start, end in ((1, 3), (3, 1)):
         lines = [(1, 2, 0, 0.1, WIDE), (start, end, 0, 0.12, WIDE), (2, 3, 0, 0.2, WIDE)]
         net = make.network([(1, 0, 250, 10, 0), (3, 0, 200, 60, 0)], [(3, 170, 0)], lines)
         net.branches = net.branches.assign(shift_deg=[3.0, 1.0, 0.0], angle_min_deg=-5.0, angle_max_deg=6.0)
-        yield net if sign > 0 else on_base(net, 40)
+        yield net if start == 1 else on_base(net, 40)
 
 
 def with_angle_limits(networks: Iterator[Network]) -> Iterator[Network]:
-    """So that a student's code never meets an infinite limit."""
+    """Limit every angle to 60°, so that a student's code never meets an infinite limit."""
     for net in networks:
         net.branches["angle_min_deg"] = net.branches["angle_min_deg"].clip(lower=-60)
         net.branches["angle_max_deg"] = net.branches["angle_max_deg"].clip(upper=60)
@@ -84,11 +99,15 @@ def with_angle_limits(networks: Iterator[Network]) -> Iterator[Network]:
 
 
 def for_ac(*, with_pcc: bool, scale: float = 1.0) -> Iterator[Network]:
-    """In all but the last, bus 1 is held at 1 pu, and has the PCC or a large unit."""
-    make = Maker(scale)
+    """Networks for an AC-OPF. In all but the last, bus 1 is fixed at 1 pu, and has the PCC or a large unit."""
+    make = NetworkMaker(scale)
 
-    def network(units: Rows, loads: Rows, lines: Rows, pcc: float = WIDE) -> Network:
-        return make.network(units + [(1, 0, pcc, 40, WIDE)] * (not with_pcc), loads, lines, pcc * with_pcc)
+    def network(
+        units: Sequence[GeneratorRow], loads: Sequence[LoadRow], lines: Sequence[LineRow], pcc: float = WIDE
+    ) -> Network:
+        if with_pcc:
+            return make.network(units, loads, lines, pcc)
+        return make.network([*units, (1, 0, pcc, 40, WIDE)], loads, lines)
 
     feeder = (1, 2, 0.02, 0.04, WIDE)
     for ends in ((2, 3), (3, 2)):  # the rating, at the sending end
@@ -108,5 +127,5 @@ def for_ac(*, with_pcc: bool, scale: float = 1.0) -> Iterator[Network]:
 
 
 def lossless_inputs() -> list[tuple[Network]]:
-    """As the arguments of a function of one network."""
+    """The lossless networks, each as the arguments of a function of one network."""
     return [(net,) for net in for_lossless()]

@@ -1,8 +1,8 @@
-"""Marks numbers, and lists, dictionaries and tables of them."""
+"""Marks a value: a word, a number, or a list, dictionary or table of numbers."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from math import isclose, pi
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,62 +12,90 @@ from opflab.errors import listing
 from opflab.network.cells import YES_OR_NO
 from opflab.teaching.exercises.marks import RIGHT, Mark, MarkedError, marked_wrong, wrong
 
-FACTORS = (  # by which a wrong answer may differ from the right one
-    ((-1,), "sign", "The size is right, and the sign is not."),
-    ((180 / pi, pi / 180), "degrees for radians", "It is off by a factor of 57.3: are degrees and radians mixed up?"),
-    (
+Foreseen = Iterable[tuple[object, str]]  # wrong answers, each with its feedback
+
+
+class WrongFactor(NamedTuple):
+    """A mistake that multiplies the right answer by one of these factors."""
+
+    factors: tuple[float, ...]
+    mistake: str
+    feedback: str
+
+
+WRONG_SIGN = WrongFactor((-1,), "sign", "The size is right, and the sign is not.")
+NEGATED_PRICE = WrongFactor(
+    (-1,),
+    "negated price",
+    "The sign is the wrong way round. A price is the rise in cost for one more MW of load: "
+    "which side of the balance is the load on?",
+)
+WRONG_UNITS = (
+    WrongFactor(
+        (180 / pi, pi / 180), "degrees for radians", "It is off by a factor of 57.3: are degrees and radians mixed up?"
+    ),
+    WrongFactor(
         (100, 0.01),
         "per unit mixed with MW",
         "It is off by a factor of 100: is per unit mixed with MW, or a share with a percentage?",
     ),
-    (
+    WrongFactor(
         (1e3, 1e-3, 1e6, 1e-6),
         "unit prefix",
         "It is off by a power of 1000: check the unit's prefix, such as kW against MW.",
     ),
 )
-NEGATED_PRICE = (
-    "The sign is the wrong way round. A price is the rise in cost for one more MW of load: "
-    "which side of the balance is the load on?"
-)
 
 
-def mark_value(answer: Any, expected: Any, *, tolerance: float, is_price: bool = False, mistakes: Any = ()) -> Mark:
-    """`expected` may hold an Interval wherever any value in a range is right."""
+def mark_value(
+    answer: object, expected: object, *, tolerance: float, is_price: bool = False, mistakes: Foreseen = ()
+) -> Mark:
+    """Compare an answer with `expected`, which may hold an Interval wherever any value in a range is right."""
     if isinstance(expected, bool | str):
-        word = str(answer).strip().lower()
-        is_right = YES_OR_NO.get(word) is expected if isinstance(expected, bool) else word == expected.lower()
-        why = next((why for value, why in mistakes if str(value).lower() == word), "That is not it.")
-        return RIGHT if is_right else wrong(why)
+        return _mark_word(answer, expected, mistakes)
     try:
-        given, (low, high) = _aligned(answer, expected), _bounds(expected)
+        given = _aligned(answer, expected)
     except MarkedError as error:
         return error.mark
+    low, high = _bounds(expected)
 
-    def misses(values: np.ndarray) -> np.ndarray:
+    def is_off(values: np.ndarray) -> np.ndarray:
         allowed = tolerance * np.maximum(abs(high), 0.01 * abs(high).max()) + 1e-9
-        return ~(abs(values - (np.clip(values.real, low.real, high.real) + 1j * low.imag)) <= allowed)
+        nearest_right = np.clip(values.real, low.real, high.real) + 1j * low.imag
+        return ~(abs(values - nearest_right) <= allowed)  # written so that a NaN is off
 
-    if not misses(given).any():
+    if not is_off(given).any():
         return RIGHT
-    for value, why in mistakes:
+    for value, feedback in mistakes:
         if np.allclose(given, _aligned(value, expected), rtol=tolerance, atol=1e-9):
-            return wrong(why, "foreseen")
-    if given.imag.any() and not misses(given.conjugate()).any():
-        why = "The imaginary part has the wrong sign. Is a conjugate missing, or on the wrong factor?"
-        return wrong(why, "conjugate")
-    for factors, mistake, why in FACTORS:
-        if any(not misses(given / factor).any() for factor in factors):
-            return wrong(NEGATED_PRICE, "negated price") if mistake == "sign" and is_price else wrong(why, mistake)
+            return wrong(feedback, "foreseen")
+    if given.imag.any() and not is_off(given.conjugate()).any():
+        feedback = "The imaginary part has the wrong sign. Is a conjugate missing, or on the wrong factor?"
+        return wrong(feedback, "conjugate")
+    for factors, mistake, feedback in (NEGATED_PRICE if is_price else WRONG_SIGN, *WRONG_UNITS):
+        if any(not is_off(given / factor).any() for factor in factors):
+            return wrong(feedback, mistake)
     if len(given) > 1:
-        names = np.array(list(_entries(expected)), dtype=object)[misses(given)]
+        names = np.array(list(_entries(expected)), dtype=object)[is_off(given)]
         return wrong(f"These entries are not right: {listing(names)}.")
-    is_near = isclose(abs(given[0]), abs(high[0]), rel_tol=10 * tolerance) and (given[0] * high[0].conjugate()).real > 0
-    is_near &= low[0] == high[0]
-    return wrong("It is close. Keep more digits along the way." if is_near else "That is not the value.")
+    has_similar_size = isclose(abs(given[0]), abs(high[0]), rel_tol=10 * tolerance)
+    has_same_sign = (given[0] * high[0].conjugate()).real > 0
+    is_range = low[0] != high[0]
+    if has_similar_size and has_same_sign and not is_range:
+        return wrong("It is close. Keep more digits along the way.")
+    return wrong("That is not the value.")
 
 
-def _entries(value: Any) -> dict[str, Any]:
+def _mark_word(answer: object, expected: bool | str, mistakes: Foreseen) -> Mark:
+    word = str(answer).strip().lower()
+    is_right = YES_OR_NO.get(word) is expected if isinstance(expected, bool) else word == expected.lower()
+    if is_right:
+        return RIGHT
+    return wrong(next((feedback for value, feedback in mistakes if str(value).lower() == word), "That is not it."))
+
+
+def _entries(value: object) -> dict[str, object]:
+    """Each entry under its label. Entries without labels are numbered from 1."""
     if isinstance(value, pd.DataFrame):
         return {f"({row}, {column})": value.loc[row, column] for row in value.index for column in value.columns}
     if isinstance(value, Mapping | pd.Series):
@@ -75,16 +103,18 @@ def _entries(value: Any) -> dict[str, Any]:
     return {str(n): entry for n, entry in enumerate(np.array(value, dtype=object).ravel(), 1)}
 
 
-def _bounds(expected: Any) -> tuple[np.ndarray, np.ndarray]:
+def _bounds(expected: object) -> tuple[np.ndarray, np.ndarray]:
+    """The lowest and the highest right value of each entry."""
     entries = _entries(expected).values()
-    pairs = [(one.left, one.right) if isinstance(one, pd.Interval) else (one, one) for one in entries]
+    pairs = [(entry.left, entry.right) if isinstance(entry, pd.Interval) else (entry, entry) for entry in entries]
     low, high = np.array(pairs, dtype=complex).T
     return low, high
 
 
-def _aligned(answer: Any, expected: Any) -> np.ndarray:
-    """In the order of `expected`: by label if both have labels."""
-    wanted, labelled = _entries(expected), (Mapping, pd.Series, pd.DataFrame)
+def _aligned(answer: object, expected: object) -> np.ndarray:
+    """The answer's numbers in the order of `expected`: by label if both have labels."""
+    wanted = _entries(expected)
+    labelled = (Mapping, pd.Series, pd.DataFrame)
     try:
         given = _entries(answer)
         if isinstance(answer, labelled) and isinstance(expected, labelled):
@@ -92,8 +122,8 @@ def _aligned(answer: Any, expected: Any) -> np.ndarray:
                 raise marked_wrong(f"There is no entry for {listing(missing)}.", "shape")
             given = {key: given[key] for key in wanted}
         if len(given) != len(wanted):
-            numbers = f"{len(wanted)} number{'s' * (len(wanted) > 1)}"
-            raise marked_wrong(f"This asks for {numbers}, and you gave {len(given)}.", "shape")
+            noun = "numbers" if len(wanted) > 1 else "number"
+            raise marked_wrong(f"This asks for {len(wanted)} {noun}, and you gave {len(given)}.", "shape")
         return np.array([complex(entry if isinstance(entry, str) else pyo.value(entry)) for entry in given.values()])
     except (TypeError, ValueError, OverflowError):
         raise marked_wrong("This asks for numbers, without units or other text.", "shape") from None

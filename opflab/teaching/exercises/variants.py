@@ -3,8 +3,8 @@
 import hashlib
 from collections.abc import Callable
 from random import Random
-from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from opflab.errors import CaseError
@@ -15,19 +15,20 @@ from opflab.studies.solving import solve
 PLACEHOLDER = "your id"  # what the assignments have until the student fills it in
 
 
-def student_key(student_id: Any) -> str:
-    """Letter case and spaces do not count."""
+def student_key(student_id: object) -> str:
+    """The id in its standard form, since letter case and spaces do not count."""
     if student_id is None or student_id is ... or not str(student_id).strip():
         raise CaseError("This exercise has numbers of your own, so it needs student_id=your id.")
     return "".join(str(student_id).split()).casefold()
 
 
-def _draws(student_id: Any, purpose: str = "") -> Callable[[float, float], float]:
+def _uniform_for(student_id: object, purpose: str = "") -> Callable[[float, float], float]:
+    """A function that draws a number between two others. One id always gets the same draws."""
     random = Random(hashlib.sha256((student_key(student_id) + purpose).encode()).digest())
     return lambda low, high: low + (high - low) * random.random()  # only this method is the same in every Python
 
 
-def microgrid_for(student_id: Any) -> Network:
+def microgrid_for(student_id: object) -> Network:
     """A student's own variant of the microgrid, for the assignments.
 
     Each variant is feasible, its network-flow dispatch violates a voltage limit, and its cheapest dispatch is not the
@@ -43,7 +44,8 @@ def microgrid_for(student_id: Any) -> Network:
         >>> opflab.solve(opflab.exercises.microgrid_for("s123"), "ac").check.passed
         True
     """
-    between, net = _draws(student_id), load_case("microgrid")
+    between = _uniform_for(student_id)
+    net = load_case("microgrid")
     for label in net.loads.index:
         powers = net.loads.loc[label, ["p_mw", "q_mvar"]].astype(float)
         net.loads.loc[label, ["p_mw", "q_mvar"]] = (powers * between(0.85, 1.15)).round(4)
@@ -53,7 +55,7 @@ def microgrid_for(student_id: Any) -> Network:
     return net
 
 
-def village_for(student_id: Any) -> Network:
+def village_for(student_id: object) -> Network:
     """A student's own village, for the parts of assignments 1 and 2 that count for credit.
 
     It is `microgrid_for` with a weak cable to the farm, whose limit binds in every model. Its generators have the
@@ -69,16 +71,17 @@ def village_for(student_id: Any) -> Network:
         >>> opflab.exercises.village_for("s123").generators["is_solar"].tolist()
         [True, True, False]
     """
-    between, net = _draws(student_id, " village"), microgrid_for(student_id)
+    between = _uniform_for(student_id, " village")
+    net = microgrid_for(student_id)
     units = net.generators
     net.branches.loc[3, "rating_mva"] = round(between(0.026, 0.031), 4)
     units["is_solar"] = units["cost_per_mwh"] == 0
-    units["cloud_loss"] = round(between(0.92, 1), 2) * units["is_solar"]
+    units["cloud_loss"] = np.where(units["is_solar"], round(between(0.92, 1), 2), 0.0)
     units["inverter_mva"] = (units["p_max_mw"] * between(0.8, 0.95)).round(4).where(units["is_solar"])
     return net
 
 
-def market_for(student_id: Any) -> Network:
+def market_for(student_id: object) -> Network:
     """A student's own ring of five buses, for assignment 3.
 
     Its branches have the further columns `corridor_weight` and `corridor_mw`, which the assignment explains.
@@ -93,18 +96,20 @@ def market_for(student_id: Any) -> Network:
         >>> len(opflab.exercises.market_for("s123").buses)
         5
     """
-    between, net = _draws(student_id, " market"), load_case("five_bus")
+    between = _uniform_for(student_id, " market")
+    net = load_case("five_bus")
     for column, table, share in (("p_mw", net.loads, 0.08), ("cost_per_mwh", net.generators, 0.15)):
         table[column] = [float(round(value * between(1 - share, 1 + share))) for value in table[column]]
     lines = net.branches
-    lines["rating_mva"], lines["corridor_weight"] = 100.0, 0.0
+    lines["rating_mva"] = 100.0
+    lines["corridor_weight"] = 0.0
     lines.loc[["2-5", "3-4"], "corridor_weight"] = 1, round(between(0.2, 0.5), 2)
-    unlimited = lines["corridor_weight"] @ solve(net).branches["p_from_mw"]
-    lines["corridor_mw"] = float(round(unlimited * between(0.88, 0.95)))
+    flow_without_limit = lines["corridor_weight"] @ solve(net).branches["p_from_mw"]
+    lines["corridor_mw"] = float(round(flow_without_limit * between(0.88, 0.95)))
     return net
 
 
-def site_for(student_id: Any) -> Network:
+def site_for(student_id: object) -> Network:
     """A student's own factory, with PV and a battery, over the 48 half hours of a day. It is for assignment 4.
 
     Its grid connection has the further column `peak_charge_per_mw`, and its battery `cycles_per_day`. The assignment
@@ -120,7 +125,8 @@ def site_for(student_id: Any) -> Network:
         >>> len(opflab.exercises.site_for("s123").periods)
         48
     """
-    between, day = _draws(student_id, " site"), load_case("microgrid_day").periods
+    between = _uniform_for(student_id, " site")
+    day = load_case("microgrid_day").periods
 
     def half_hourly(hourly: pd.Series, spread: float, digits: int) -> list[float]:
         return [round(value * between(1 - spread, 1 + spread), digits) for value in hourly.repeat(2).tolist()]

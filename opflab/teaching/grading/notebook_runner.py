@@ -22,8 +22,8 @@ from unittest.mock import MagicMock
 import cloudpickle
 from IPython.core.inputtransformer2 import TransformerManager, leading_empty_lines
 
-from opflab.teaching.exercises.marks import MarkedError, call
-from opflab.teaching.exercises.trials import is_stub
+from opflab.teaching.exercises.marks import MarkedError
+from opflab.teaching.exercises.student_code import call, is_stub
 from opflab.teaching.grading.transfer import NotebookJob, Reply, packed
 
 Namespace = dict[str, object]  # the variables of a notebook

@@ -18,7 +18,7 @@ from pyomo.core.expr import numeric_expr
 
 from opflab.io.limits import Json
 from opflab.models.machinery.base import Doc, Quantity
-from opflab.teaching.exercises.trials import is_borrowed
+from opflab.teaching.exercises.student_code import is_borrowed
 
 # The checks look these up by name, so they are sent even if they are expressions and not variables.
 READ_BY_NAME = ("p_gen", "q_gen", "flow", "v", "w", "vm", "theta")

@@ -9,20 +9,22 @@ from opflab import matrices
 from opflab.io.cases import load_case
 from opflab.studies.power_flow import power_flow
 from opflab.teaching.exercises import networks
-from opflab.teaching.exercises.defining import define_function, define_model, define_paper, define_value
-from opflab.teaching.exercises.papers import Paper
+from opflab.teaching.exercises.defining import define_function, define_model, define_model_against, define_value
+from opflab.teaching.exercises.models.reference import ReferenceModel
 
 
 def _farm_hosting_kw(school_kw: float) -> float:
-    """The farm's own voltage is the one that binds."""
-    now = power_flow(net := load_case("microgrid"))
-    slope, output = matrices.sensitivities(net).voltage_by_p.loc["farm"], now.generators["p_mw"]
+    """The farm's largest output, by the voltage sensitivities. Its own voltage is the one that binds."""
+    net = load_case("microgrid")
+    now = power_flow(net)
+    slope = matrices.sensitivities(net).voltage_by_p.loc["farm"]
+    output = now.generators["p_mw"]
     room = 1.05 - now.buses.loc["farm", "vm_pu"] - slope["school"] * (school_kw / 1000 - output["school PV"])
     return 1000 * (output["farm PV"] + room / slope["farm"])
 
 
 def _cone_slack(load: float, cost: float) -> float | pd.Interval:
-    """A negative cost takes the voltage down to its limit."""
+    """The slack of the cone at the optimum. A negative cost takes the voltage down to its limit."""
     return pd.Interval(-1e-5, 1e-5) if cost > 0 else 0.81 - (0.81 + 0.2 * load) ** 2
 
 
@@ -39,9 +41,9 @@ define_function(
     [(1.0, 0.95, 0.1j), (1.02, 0.98 * np.exp(-1j * radians(5)), 0.02 + 0.04j), (1 + 0.1j, 1.05, 0.03 + 0.2j)],
     hint="Find the current from Ohm's law. The power is the voltage times the current's conjugate.",
 )
-define_paper(
+define_model_against(
     "shifted_dc_model",
-    Paper("dc", lambda: networks.with_angle_limits(networks.for_lossless(with_angles=True))),
+    ReferenceModel("dc", lambda: networks.with_angle_limits(networks.for_lossless(with_angles=True))),
     hint="math.radians turns degrees into radians. The limit is on θi - θj, without the shift.",
 )
 define_value(

@@ -1,4 +1,4 @@
-"""The exercises of the two assignments."""
+"""The practice parts of assignments 1 and 2. `credit.py` has the parts that count for credit."""
 
 from collections.abc import Iterator
 
@@ -6,8 +6,8 @@ from opflab.network.tables import Network
 from opflab.studies.power_flow import power_flow
 from opflab.studies.solving import solve
 from opflab.teaching.exercises import networks
-from opflab.teaching.exercises.defining import define_paper, define_value
-from opflab.teaching.exercises.papers import Paper
+from opflab.teaching.exercises.defining import define_model_against, define_value
+from opflab.teaching.exercises.models.reference import ReferenceModel
 from opflab.teaching.exercises.variants import microgrid_for
 
 
@@ -23,9 +23,9 @@ def _losses_kw(student: str, objective: str) -> float:
     return 1000 * solve(microgrid_for(student), "ac", line_limit="current", objective=objective).losses_mw
 
 
-define_paper(
+define_model_against(
     "microgrid_lp",
-    Paper("network_flow", _villages),
+    ReferenceModel("network_flow", _villages),
     hint="Give the PCC two variables that cannot be negative: one for buying and one for selling.",
 )
 define_value(
@@ -36,9 +36,9 @@ define_value(
 define_value(
     "highest_voltage", _highest_voltage, tolerance=5e-4, hint="Pass the network-flow result to opflab.power_flow."
 )
-define_paper(
+define_model_against(
     "microgrid_ac",
-    Paper("ac", _villages, "current"),
+    ReferenceModel("ac", _villages, "current"),
     points=6,
     hint="|I| = |S| / |V|, so the limit is P² + Q² ≤ rating² (v² + w²).",
 )

@@ -1,19 +1,19 @@
 """The exercises of lessons 1 to 5."""
 
-from typing import Any
-
 import pandas as pd
 
 from opflab import matrices
 from opflab.io.cases import load_case
 from opflab.markets import price_ranges
+from opflab.network.elements import Label
 from opflab.network.tables import Network
 from opflab.studies.solving import solve
 from opflab.teaching.exercises import networks
 from opflab.teaching.exercises.defining import define_function, define_model, define_value
 
 
-def _valid_prices(net: Network) -> dict[Any, pd.Interval]:
+def _valid_prices(net: Network) -> dict[Label, pd.Interval]:
+    """The range of LMPs at each bus, since a degenerate optimum has more than one."""
     return {bus: pd.Interval(low, max(low, high)) for bus, low, high in price_ranges(solve(net)).itertuples()}
 
 

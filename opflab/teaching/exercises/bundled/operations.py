@@ -23,14 +23,19 @@ def _redispatch_cost(ntc_mw: float, objective: str = "cost") -> float:
 
 
 def _cost_with_both_limits(emergency_mw: float, corrective_mw: float) -> float:
-    """The line that is left carries all that is sent, until the units have moved. Then it may carry 120 MW."""
+    """The least cost under corrective security.
+
+    The line that is left carries all that is sent, until the units have moved. Then it may carry 120 MW.
+    """
     m = pyo.ConcreteModel()
-    sizes, offers = (200, 150, 150, 100), (10, 30, 60, 100)
-    m.before, m.after = (pyo.Var(range(4), bounds=lambda m, g: (0, sizes[g])) for _ in range(2))
+    sizes = (200, 150, 150, 100)
+    offers = (10, 30, 60, 100)
+    m.before = pyo.Var(range(4), bounds=lambda m, g: (0, sizes[g]))
+    m.after = pyo.Var(range(4), bounds=lambda m, g: (0, sizes[g]))
     m.rules = pyo.ConstraintList()
-    for outputs, most in ((m.before, min(emergency_mw, 240)), (m.after, 120)):
+    for outputs, max_sent in ((m.before, min(emergency_mw, 240)), (m.after, 120)):
         m.rules.add(sum(outputs.values()) == 250)
-        m.rules.add(outputs[0] + outputs[1] <= most)
+        m.rules.add(outputs[0] + outputs[1] <= max_sent)
     for g in range(4):
         m.rules.add((-corrective_mw, m.after[g] - m.before[g], corrective_mw))
     m.cost = pyo.Objective(expr=sum(offer * m.before[g] for g, offer in enumerate(offers)))
@@ -40,7 +45,8 @@ def _cost_with_both_limits(emergency_mw: float, corrective_mw: float) -> float:
 def _hosting_capacity_kw(vm_max_pu: float, absorbed_per_kw: float) -> float:
     net = load_case("microgrid")
     net.buses.loc[net.buses.index != "substation", ["vm_min_pu", "vm_max_pu"]] = 0.5, vm_max_pu
-    net.generators["in_service"], net.branches["rating_mva"] = [True, False, False], float("inf")
+    net.generators["in_service"] = [True, False, False]
+    net.branches["rating_mva"] = float("inf")
     net.generators.loc["farm PV", ["p_max_mw", "q_min_mvar", "q_max_mvar"]] = 1, -1, 1
     net.grid_connections[["p_max_mw", "q_min_mvar", "q_max_mvar"]] = 1.0, -1.0, 1.0
     m = build(net, "lindistflow")
@@ -121,7 +127,9 @@ define_function(
     [(150, 10), (150, 30), (200, 15)],
     mistakes={
         lambda emergency, corrective: _cost_with_both_limits(1000, corrective): "The emergency rating has no effect.",
-        lambda most, _: _cost_with_both_limits(most, 1000): "The normal rating must hold again after the correction.",
+        lambda emergency, corrective: _cost_with_both_limits(emergency, 1000): (
+            "The normal rating must hold again after the correction."
+        ),
     },
     hint="Limit the flow before the correction to emergency_mw, and the flow after it to 120 MW.",
 )

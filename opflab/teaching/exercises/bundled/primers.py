@@ -8,10 +8,16 @@ from opflab.teaching.exercises.defining import define_function, define_value
 
 
 def _smooth_cost(tariff: pd.DataFrame, needed: float, ramp: float) -> float:
-    steps = np.diff(np.eye(len(tariff)), axis=0)
-    ramps = np.vstack([steps, -steps]), np.full(2 * len(steps), ramp)
-    energy = np.ones((1, len(tariff))), [needed]
-    return linprog(tariff["price"], *ramps, *energy, [(0, limit) for limit in tariff["limit"]]).fun
+    """The least cost of buying the energy that is needed, when the power may change by `ramp` in each hour."""
+    changes = np.diff(np.eye(len(tariff)), axis=0)
+    return linprog(
+        tariff["price"],
+        A_ub=np.vstack([changes, -changes]),
+        b_ub=np.full(2 * len(changes), ramp),
+        A_eq=np.ones((1, len(tariff))),
+        b_eq=[needed],
+        bounds=[(0, limit) for limit in tariff["limit"]],
+    ).fun
 
 
 def _tariff(prices: list[float], limit: float) -> pd.DataFrame:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,8 +31,17 @@ def _cost_with_backup(backup_kwh: float, wear_per_mwh: float) -> float:
 
 def _cost_with_rest(loads: Sequence[float], min_down_h: float) -> float:
     net = _one_bus(loads)
-    coal: dict[str, Any] = {"p_min_mw": 40, "is_committable": True, "start_cost": 500, "min_up_h": 2, "initial_h": -100}
-    net.add_generator(1, p_max_mw=100, cost_per_mwh=20, min_down_h=min_down_h, **coal)
+    net.add_generator(
+        1,
+        p_min_mw=40,
+        p_max_mw=100,
+        cost_per_mwh=20,
+        is_committable=True,
+        start_cost=500,
+        min_up_h=2,
+        min_down_h=min_down_h,
+        initial_h=-100,
+    )
     net.add_generator(1, p_max_mw=100, cost_per_mwh=60)
     return schedule(net, "dispatch", mip_gap=0).cost
 
@@ -45,21 +53,27 @@ def _cost_on_a_roof(roof_kw: float, co2_tax: float) -> float:
     net.periods["generators.PV.p_max_mw"] = np.concatenate([roof_kw / 1000 * k * sun for k in (0.9, 0.5, 0.15)])
     net.add_generator(1, p_max_mw=0.1, cost_per_mwh=320 + 0.8 * co2_tax)
     net.add_generator(1, p_max_mw=roof_kw / 1000, cost_per_mwh=0, build_cost_per_h=12 * roof_kw / 1000, label="PV")
-    losses: dict[str, Any] = {"charge_efficiency": 0.95, "discharge_efficiency": 0.95}
-    net.add_storage(1, p_max_mw=0.5, energy_max_mwh=2, build_cost_per_h=16, **losses)
+    net.add_storage(
+        1, p_max_mw=0.5, energy_max_mwh=2, build_cost_per_h=16, charge_efficiency=0.95, discharge_efficiency=0.95
+    )
     return schedule(net, "planning", decisions="continuous").cost
 
 
 def _worst_regret(shares: Sequence[float], *, is_regret: bool = True, is_shared: bool = True) -> float:
+    """The least worst-case regret, over scenarios with these shares of sun. The two flags make foreseen mistakes."""
     m = pyo.ConcreteModel()
-    m.scenario, m.worst, m.at_dawn, m.rules = pyo.Block(range(len(shares))), pyo.Var(), pyo.Var(), pyo.ConstraintList()
+    m.scenario = pyo.Block(range(len(shares)))
+    m.worst = pyo.Var()
+    m.at_dawn = pyo.Var()
+    m.rules = pyo.ConstraintList()
     for block, share in zip(m.scenario.values(), shares, strict=True):
         net = load_case("microgrid_day")
-        net.storage["initial_mwh"], net.periods["loads.workshop.p_mw"] = 0.0, 0.002
+        net.storage["initial_mwh"] = 0.0
+        net.periods["loads.workshop.p_mw"] = 0.002
         net.periods[["generators.farm PV.p_max_mw", "generators.school PV.p_max_mw"]] *= share
         build_schedule(net, "dispatch", block=block)
-        with_foresight = schedule(net, "dispatch").cost
-        m.rules.add(block.cost.expr - is_regret * with_foresight <= m.worst)
+        with_foresight = schedule(net, "dispatch").cost if is_regret else 0
+        m.rules.add(block.cost.expr - with_foresight <= m.worst)
         if is_shared:
             m.rules.add(block.energy["battery", "05:00"] == m.at_dawn)
     m.goal = pyo.Objective(expr=m.worst)

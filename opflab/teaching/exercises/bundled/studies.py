@@ -9,13 +9,16 @@ from opflab.teaching.exercises import networks
 from opflab.teaching.exercises.defining import define_function, define_value
 
 
-def _with_a_cap(net: Network, cap: float) -> float:
+def _capped_cost(net: Network, cap: float) -> float:
     net.generators.loc["G1", "p_max_mw"] = min(cap, net.generators.loc["G1", "p_max_mw"])
     return solve(net).cost
 
 
 def _emergency_cost(emergency_mw: float) -> float:
-    """After an outage, one line carries all that is sent. Before it, at most 90 MW can be sent."""
+    """The least cost with this emergency rating, and with the battery if it saves more than it costs.
+
+    After an outage, one line carries all that is sent. Before it, at most 90 MW can be sent.
+    """
     sent = min(emergency_mw, 90)
     saving = (50 - 30) * min(20, 100 - sent) - 250
     return 10 * sent + 50 * (100 - sent) - max(saving, 0)
@@ -57,7 +60,7 @@ define_function(
 # 11. A real grid
 define_function(
     "capped_cost",
-    _with_a_cap,
+    _capped_cost,
     lambda: zip(networks.for_lossless(), (30, 55, 10, 240, 20, 80), strict=True),
     hint="Build the model, add a Constraint on p_gen, solve, and return the result's cost.",
 )
