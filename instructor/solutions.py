@@ -9,7 +9,7 @@ from opflab import exercises, matrices
 
 
 def with_devices(net):
-    """The generators, the PCC and the cost. Also returns each bus's generation and trade, minus its load."""
+    """The generators, the PCC and the cost. Also returns each bus's supply, and its demand."""
     units, loads, pccs = net.generators, net.loads, net.grid_connections
     m = pyo.ConcreteModel()
     m.p_gen = pyo.Var(units.index, bounds=lambda m, g: (units.loc[g, "p_min_mw"], units.loc[g, "p_max_mw"]))
@@ -25,7 +25,8 @@ def with_devices(net):
 
 
 def network_flow(net):
-    (m, supply, demand), lines = with_devices(net), net.branches
+    m, supply, demand = with_devices(net)
+    lines = net.branches
     m.flow = pyo.Var(lines.index, bounds=lambda m, k: (-lines.loc[k, "rating_mva"], lines.loc[k, "rating_mva"]))
 
     @m.Constraint(net.buses.index)
@@ -38,7 +39,8 @@ def network_flow(net):
 
 
 def fair_model(net):
-    m, units = network_flow(net), net.generators
+    m = network_flow(net)
+    units = net.generators
     m.share = pyo.Var(bounds=(0, 1))
     m.fair = pyo.Constraint(
         units.index[units["is_solar"]], rule=lambda m, g: m.p_gen[g] == m.share * units.loc[g, "p_max_mw"]
@@ -47,7 +49,8 @@ def fair_model(net):
 
 
 def reserve_model(net):
-    m, units = network_flow(net), net.generators
+    m = network_flow(net)
+    units = net.generators
     at_risk = sum(units.loc[g, "cloud_loss"] * m.p_gen[g] for g in units.index[units["is_solar"]])
     spare = sum(units.loc[g, "p_max_mw"] - m.p_gen[g] for g in units.index[~units["is_solar"]])
     m.reserve = pyo.Constraint(expr=spare - at_risk >= 0)
@@ -55,25 +58,33 @@ def reserve_model(net):
 
 
 def ac_model(net, has_flow_variables):
-    (m, p, demand), buses, units, loads = with_devices(net), net.buses, net.generators, net.loads
+    """The AC-OPF in rectangular form. `p` and `q` are each bus's supply, less what flows into its lines."""
+    m, p, demand = with_devices(net)
+    buses, units, loads = net.buses, net.generators, net.loads
     m.q_gen = pyo.Var(units.index, bounds=lambda m, g: (units.loc[g, "q_min_mvar"], units.loc[g, "q_max_mvar"]))
     m.q_grid = pyo.Var()
     q = {i: sum(m.q_gen[g] for g in units.index[units["bus"] == i]) for i in buses.index}
     q[net.grid_connections["bus"].iloc[0]] += m.q_grid
-    m.v, m.w = pyo.Var(buses.index, initialize=1), pyo.Var(buses.index, initialize=0)
+    m.v = pyo.Var(buses.index, initialize=1)
+    m.w = pyo.Var(buses.index, initialize=0)
     m.w[buses["is_reference"].idxmax()].fix(0)
-    m.flows, m.rules = pyo.VarList(initialize=0), pyo.ConstraintList()
+    m.flows = pyo.VarList(initialize=0)
+    m.rules = pyo.ConstraintList()
     for line in net.branches.itertuples():
         y = net.base_mva / complex(line.r_pu, line.x_pu)
         for i, j in ((line.from_bus, line.to_bus), (line.to_bus, line.from_bus)):
             squared = m.v[i] ** 2 + m.w[i] ** 2
-            alpha, beta = squared - m.v[i] * m.v[j] - m.w[i] * m.w[j], m.v[i] * m.w[j] - m.w[i] * m.v[j]
-            p_ij, q_ij = y.real * alpha + y.imag * beta, -y.imag * alpha + y.real * beta
+            alpha = squared - m.v[i] * m.v[j] - m.w[i] * m.w[j]
+            beta = m.v[i] * m.w[j] - m.w[i] * m.v[j]
+            p_ij = y.real * alpha + y.imag * beta
+            q_ij = -y.imag * alpha + y.real * beta
             if has_flow_variables:
-                formulas, p_ij, q_ij = (p_ij, q_ij), m.flows.add(), m.flows.add()
-                m.rules.add(p_ij == formulas[0])
-                m.rules.add(q_ij == formulas[1])
-            p[i], q[i] = p[i] - p_ij, q[i] - q_ij
+                p_variable, q_variable = m.flows.add(), m.flows.add()
+                m.rules.add(p_variable == p_ij)
+                m.rules.add(q_variable == q_ij)
+                p_ij, q_ij = p_variable, q_variable
+            p[i] = p[i] - p_ij
+            q[i] = q[i] - q_ij
             m.rules.add(p_ij**2 + q_ij**2 <= line.rating_mva**2 * squared)
     for i, bus in buses.iterrows():
         m.rules.add(p[i] == demand[i])
@@ -93,7 +104,8 @@ def branch_flow_model(net):
 
 
 def corridor_model(net):
-    m, lines = network_flow(net), net.branches
+    m = network_flow(net)
+    lines = net.branches
     m.theta = pyo.Var(net.buses.index)
     m.theta[net.buses.index[0]].fix(0)
 
@@ -110,13 +122,18 @@ def corridor_model(net):
 
 
 def peak_model(net):
-    day, battery, pcc = net.periods, net.storage.loc["battery"], net.grid_connections.loc["PCC"]
-    periods, hours, m = list(day.index), day["hours"], pyo.ConcreteModel()
+    day = net.periods
+    periods = list(day.index)
+    hours = day["hours"]
+    battery = net.storage.loc["battery"]
+    pcc = net.grid_connections.loc["PCC"]
+    m = pyo.ConcreteModel()
     m.pv = pyo.Var(periods, bounds=lambda m, t: (0, day.loc[t, "generators.PV.p_max_mw"]))
     m.bought, m.sold = (pyo.Var(periods, bounds=(0, pcc.p_max_mw)) for _ in range(2))
     m.charge, m.discharge = (pyo.Var(periods, bounds=(0, battery.p_max_mw)) for _ in range(2))
     m.energy = pyo.Var(periods, bounds=(0, battery.energy_max_mwh))
-    m.peak, m.rules = pyo.Var(), pyo.ConstraintList()
+    m.peak = pyo.Var()
+    m.rules = pyo.ConstraintList()
     for n, t in enumerate(periods):
         supply = m.pv[t] + m.bought[t] - m.sold[t] + m.discharge[t] - m.charge[t]
         gain = battery.charge_efficiency * m.charge[t] - m.discharge[t] / battery.discharge_efficiency
@@ -130,52 +147,75 @@ def peak_model(net):
 
 
 def warranty_model(net):
-    m, battery, hours = peak_model(net), net.storage.loc["battery"], net.periods["hours"]
+    m = peak_model(net)
+    battery = net.storage.loc["battery"]
+    hours = net.periods["hours"]
     allowed = battery.cycles_per_day * battery.energy_max_mwh * hours.sum() / 24
     m.warranty = pyo.Constraint(expr=sum(hours[t] * m.discharge[t] for t in hours.index) <= allowed)
     return m
 
 
 def site_numbers(site):
-    opflab.solve(free := peak_model(site))
-    cost = opflab.solve(m := warranty_model(site)).cost
-    answers = {"peak_mw": free.peak.value, "warranty_price": -m.dual[m.warranty]}
+    without_warranty = peak_model(site)
+    opflab.solve(without_warranty)
+    m = warranty_model(site)
+    cost = opflab.solve(m).cost
+    answers = {"peak_mw": without_warranty.peak.value, "warranty_price": -m.dual[m.warranty]}
     m.discharge.fix(0)
     return answers | {"battery_saving": opflab.solve(m).cost - cost}
 
 
-def numbers_for(student_id):
-    village, market = exercises.village_for(student_id), exercises.market_for(student_id)
-    answers = {"cost_of_fairness": opflab.solve(fair_model(village)).cost - opflab.solve(network_flow(village)).cost}
-    opflab.solve(m := reserve_model(village))
-    answers["reserve_price"] = m.dual[m.reserve]
+def network_flow_numbers(village):
+    cost_of_fairness = opflab.solve(fair_model(village)).cost - opflab.solve(network_flow(village)).cost
+    m = reserve_model(village)
+    opflab.solve(m)
+    return {"cost_of_fairness": cost_of_fairness, "reserve_price": m.dual[m.reserve]}
 
-    m, pcc = branch_flow_model(village), village.grid_connections.iloc[0]
+
+def ac_numbers(village):
+    m = branch_flow_model(village)
     trade = m.bought["PCC"] - m.sold["PCC"]
     losses_kw = 1000 * (sum(m.p_gen.values()) + trade - village.loads["p_mw"].sum())
-    cost, lost = opflab.solve(m).cost, pyo.value(losses_kw)
+    least_cost = opflab.solve(m).cost
+    losses_at_least_cost = pyo.value(losses_kw)
+
     m.cost.deactivate()
     m.losses_kw = pyo.Objective(expr=losses_kw)
-    least_lost, bought = opflab.solve(m).objective, pyo.value(trade)
+    least_losses = opflab.solve(m).objective
+    pcc = village.grid_connections.iloc[0]
+    bought = pyo.value(trade)  # only the net trade is metered
     fuel = sum(village.generators.loc[g, "cost_per_mwh"] * m.p_gen[g].value for g in m.p_gen)
-    lean_cost = fuel + bought * (pcc.buy_per_mwh if bought > 0 else pcc.sell_per_mwh)  # only the net trade is metered
-    answers |= {
-        "village_ac_cost": cost,
-        "village_losses_kw": lost,
-        "cost_per_kw_saved": (lean_cost - cost) / (lost - least_lost),
+    cost_at_least_losses = fuel + bought * (pcc.buy_per_mwh if bought > 0 else pcc.sell_per_mwh)
+    return {
+        "village_ac_cost": least_cost,
+        "village_losses_kw": losses_at_least_cost,
+        "cost_per_kw_saved": (cost_at_least_losses - least_cost) / (losses_at_least_cost - least_losses),
     }
 
-    answers |= site_numbers(exercises.site_for(student_id))
 
-    opflab.solve(m := corridor_model(market))
-    lines, price = market.branches, abs(m.dual[m.corridor])
-    limit, shares = lines["corridor_mw"].iloc[0], matrices.ptdf(market, slack=5)[2]
-    return answers | {
+def market_numbers(market):
+    m = corridor_model(market)
+    opflab.solve(m)
+    lines = market.branches
+    price = abs(m.dual[m.corridor])
+    limit = lines["corridor_mw"].iloc[0]
+    shares = matrices.ptdf(market, slack=5)[2]
+    return {
         "corridor_lmps": {i: m.dual[m.balance[i]] for i in market.buses.index},
         "corridor_price": price,
         "corridor_rent": price * limit,  # no line is congested
         "largest_ftr_mw": min(*(lines["rating_mva"] / shares.abs()), limit / abs(lines["corridor_weight"] @ shares)),
     }
+
+
+def numbers_for(student_id):
+    village = exercises.village_for(student_id)
+    return (
+        network_flow_numbers(village)
+        | ac_numbers(village)
+        | site_numbers(exercises.site_for(student_id))
+        | market_numbers(exercises.market_for(student_id))
+    )
 
 
 if __name__ == "__main__":
