@@ -5,7 +5,7 @@ rows; `.sparse.to_coo()` then gives scipy's form.
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,14 +23,18 @@ from opflab.physics.tangents import Tangents, operating_point
 from opflab.physics.transfers import Transfers, slack_buses
 
 __all__ = ["bus_reactance", "bus_susceptance", "incidence", "line_susceptance", "lodf", "ptdf", "transfer_factors"]
-__all__ += ["jacobian", "line_admittances", "sensitivities", "ybus"]  # of the AC network
+__all__ += ["Sensitivities", "jacobian", "line_admittances", "sensitivities", "ybus"]  # of the AC network
 
 DENSE_UP_TO = 500
 Buses = Label | Sequence[Label] | None
 
 
 class Sensitivities(NamedTuple):
-    """For one more MW or MVAr put in at each bus, the columns: the rise in each |V|, and in each |I|, in per unit."""
+    """How the voltages and the currents follow the injections, from `sensitivities`.
+
+    Each table has a column for each bus. It holds the rise in each |V|, or in each |I|, in per unit, for one more MW or
+    MVAr put in at that bus.
+    """
 
     voltage_by_p: pd.DataFrame
     voltage_by_q: pd.DataFrame
@@ -230,7 +234,7 @@ def line_admittances(network: Network) -> tuple[pd.DataFrame, pd.DataFrame]:
     return _table(start.admittance, *labels), _table(end.admittance, *labels)
 
 
-def jacobian(network: Network, around: Any = None) -> pd.DataFrame:
+def jacobian(network: Network, around: object = None) -> pd.DataFrame:
     """The Jacobian of the power flow equations, at every bus.
 
     Args:
@@ -252,7 +256,7 @@ def jacobian(network: Network, around: Any = None) -> pd.DataFrame:
     return _table(tangents.ports.jacobian(tangents.voltages), rows, columns)
 
 
-def sensitivities(network: Network, around: Any = None, end: str = "from") -> Sensitivities:
+def sensitivities(network: Network, around: object = None, end: str = "from") -> Sensitivities:
     """How the voltages and the branches' currents follow the injections.
 
     The slack bus holds its voltage and supplies whatever is missing, and every other bus is a PQ bus.
@@ -283,7 +287,10 @@ def sensitivities(network: Network, around: Any = None, end: str = "from") -> Se
     return Sensitivities(*tables)
 
 
-def _tangents(network: Network, around: Any) -> tuple[Grid, Tangents]:
+def _tangents(network: Network, around: object) -> tuple[Grid, Tangents]:
+    buses = getattr(around, "buses", None)
+    if isinstance(buses, pd.DataFrame) and "period" in buses.index.names:
+        raise CaseError("around is a schedule. Pass one of its periods, as plan[t].")
     grid = energised(in_service(network))
     grid.require_impedances()
     arrays = arrays_of(grid)
@@ -306,9 +313,11 @@ def _branches(grid: Grid) -> pd.Index:
     return pd.Index(list(grid.branches), name="branch")
 
 
-def _table(matrix: Any, rows: pd.Index, columns: pd.Index) -> pd.DataFrame:
-    if not sparse.issparse(matrix) or len(rows) <= DENSE_UP_TO:
-        return pd.DataFrame(matrix.toarray() if sparse.issparse(matrix) else matrix, rows, columns, copy=False)
+def _table(matrix: np.ndarray | sparse.sparray, rows: pd.Index, columns: pd.Index) -> pd.DataFrame:
+    if isinstance(matrix, np.ndarray):
+        return pd.DataFrame(matrix, rows, columns, copy=False)
+    if len(rows) <= DENSE_UP_TO:
+        return pd.DataFrame(matrix.toarray(), rows, columns, copy=False)
     # Column by column, because from_spmatrix fills the gaps with NaN in some versions of pandas.
     matrix = sparse.csc_matrix(matrix)
     parts = {n: pd.arrays.SparseArray.from_spmatrix(matrix[:, [n]]) for n in range(len(columns))}

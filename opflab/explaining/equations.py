@@ -3,10 +3,13 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
-from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import Component
+from pyomo.core.base.objective import ObjectiveData
+from pyomo.core.base.var import VarData
+from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 
 from opflab.errors import CaseError, listing, without_warnings
 from opflab.explaining.typesetting import Latex, Text
@@ -15,11 +18,13 @@ from opflab.models.machinery.base import Doc, Model
 from opflab.models.machinery.declaring import rebuild
 from opflab.models.machinery.origin import is_built, origin_of, record_of
 from opflab.models.schedules.building import task_of, write_schedule
-from opflab.solvers import hinted
+from opflab.solvers import Expression, hinted
 
 Line = tuple[str, str]  # a name, and what stands beside it; or a heading, and nothing
 
-FEW_ROWS, MOST_ROWS, MOST_LETTERS = 4, 2000, 600
+FEW_ROWS = 4  # are written out for each constraint that has no formula
+MAX_ROWS = 2000  # when every row is asked for
+MAX_LETTERS = 600  # of an objective, before it is cut short
 LEGEND = {  # what the formulas hold besides the variables
     "p^{in}_c": "what grid connection c buys",
     "p^{out}_c": "what it sells",
@@ -38,7 +43,7 @@ LEGEND = {  # what the formulas hold besides the variables
 
 
 class Equations:
-    """Shows as typeset maths in a notebook, and as text elsewhere."""
+    """A model's equations, from `opflab.equations`. They show as typeset maths in a notebook, and as text elsewhere."""
 
     def __init__(self, text: list[Line], latex: list[Line]) -> None:
         self._text, self._latex = text, latex
@@ -68,8 +73,8 @@ def equations(model: Model, *, rows: bool = False) -> Equations:
     """
     if not isinstance(model, BlockData):
         raise CaseError(f"equations takes a Pyomo model, such as opflab.build(net), and not a {type(model).__name__}.")
-    if rows and (count := sum(1 for _ in model.component_data_objects(pyo.Constraint, active=True))) > MOST_ROWS:
-        raise CaseError(f"The model has {count:,} rows, and at most {MOST_ROWS:,} are written out.")
+    if rows and (count := sum(1 for _ in model.component_data_objects(pyo.Constraint, active=True))) > MAX_ROWS:
+        raise CaseError(f"The model has {count:,} rows, and at most {MAX_ROWS:,} are written out.")
     originals = dict(_as_built(model))
     text, latex = (list(_Page(model, originals, style, rows).lines()) for style in (Text(), Latex()))
     return Equations(text, latex)
@@ -84,6 +89,22 @@ def _as_built(model: Model) -> Iterator[tuple[Model, Model]]:
             with without_warnings():
                 again = write_schedule(task)
             yield block, again
+
+
+def _is_copy(node: Expression, original: Expression, prefix: str) -> bool:
+    """Whether two expressions, in two copies of a model, are the same. Names in a block begin with its `prefix`."""
+    if not (hasattr(node, "is_expression_type") and hasattr(original, "is_expression_type")):
+        are_numbers = pyo.is_constant(node) and pyo.is_constant(original)
+        return node is original or (are_numbers and pyo.value(node) == pyo.value(original))
+    if not (node.is_expression_type() and original.is_expression_type()):  # a variable or a parameter
+        return type(node) is type(original) and node.name.removeprefix(prefix) == original.name.removeprefix(prefix)
+    if node.is_named_expression_type() and original.is_named_expression_type():
+        return _is_copy(node.expr, original.expr, prefix)
+    if type(node) is not type(original) or node.nargs() != original.nargs():
+        return False
+    if isinstance(node, UnaryFunctionExpression) and node.getname() != original.getname():  # such as sin and cos
+        return False
+    return all(_is_copy(*pair, prefix) for pair in zip(node.args, original.args, strict=True))
 
 
 class _Page:
@@ -109,7 +130,7 @@ class _Page:
         if not any(sections.values()):
             yield words("The model"), words("is empty")
 
-    def _each(self, kind: type, describe: Callable[[Any], Iterator[Line]]) -> list[Line]:
+    def _each(self, kind: type, describe: Callable[[Component], Iterator[Line]]) -> list[Line]:
         """What reads the same in many blocks, such as the periods of a schedule, is shown for the first."""
         alike = defaultdict(list)
         for part in self.model.component_objects(kind, active=True):
@@ -117,17 +138,18 @@ class _Page:
                 alike[part.local_name, *(body for _, body in lines)].append(lines)
         shown = []
         for ((name, body), *rest), *others in alike.values():
-            shown += [(name, body + self.style.words(f"  (the same in {len(others)} more)") * bool(others)), *rest]
+            note = self.style.words(f"  (the same in {len(others)} more)") if others else ""
+            shown += [(name, body + note), *rest]
         return shown
 
-    def _set(self, component: Any) -> Iterator[Line]:
+    def _set(self, component: pyo.Set) -> Iterator[Line]:
         for one in [one for one in component.values() if one.isfinite()][:FEW_ROWS]:
             if len(one) or component.is_indexed():
                 yield self.style.words(one.name), self.style.words(listing(one, most=8) or "empty")
         if component.is_indexed() and len(component) > FEW_ROWS:
             yield "", self.style.words(f"{component.name} has {len(component)} sets in all")
 
-    def _definition(self, component: Any) -> Iterator[Line]:
+    def _definition(self, component: pyo.Expression) -> Iterator[Line]:
         if self._twin(component) is not None and " = " in (component.doc or "") and not self.every_row:
             yield self.style.words(component.name), self.style.formula(component.doc)
 
@@ -135,8 +157,8 @@ class _Page:
         style, words = self.style, self.style.words
         for name, one in record_of(block).injections.items():
             yield words(name), style.expression(one.p_mw) + words(f"  (MW into bus {one.bus}, as part of s)")
-            if (reactive := style.expression(one.q_mvar)) != "0":
-                yield "", reactive + words(f"  (MVAr into bus {one.bus})")
+            if pyo.is_potentially_variable(one.q_mvar) or pyo.value(one.q_mvar) != 0:
+                yield "", style.expression(one.q_mvar) + words(f"  (MVAr into bus {one.bus})")
 
     def _other_constraints(self) -> Iterator[Line]:
         style, words = self.style, self.style.words
@@ -144,23 +166,24 @@ class _Page:
             yield words(part.name), words("is semidefinite") if self._twin(part) is None else style.formula(part.doc)
         for one in self.model.component_data_objects(pyo.SOSConstraint, active=True):
             members = listing((variable.name for variable in one.get_variables()), most=8)
-            neighbours = ", and only neighbours" * (one.level > 1)
+            neighbours = ", and only neighbours" if one.level > 1 else ""
             yield words(one.name), words(f"of {members}, at most {one.level} may differ from 0{neighbours}")
 
-    def _twin(self, component: Any) -> Any:
+    def _twin(self, component: Component) -> Component | None:
         """The component of this name in the model as opflab built it, if that is still what it is."""
         original = self.originals.get(component.parent_block())
         twin = None if original is None else original.component(component.local_name)
         return twin if twin is not None and twin.doc == component.doc else None
 
-    def _variable(self, component: Any) -> Iterator[Line]:
+    def _variable(self, component: pyo.Var) -> Iterator[Line]:
         style, entries = self.style, list(component.values())
         doc = Doc.of(component) if self._twin(component) is not None and not self.every_row else Doc("")
         symbol = doc.limits or doc.symbol
         kind = "yes or no" if entries[0].is_binary() else "whole" if entries[0].is_integer() else ""
         is_bounded = any(entry.has_lb() or entry.has_ub() for entry in entries)
-        count, bounded = f"{len(entries)} in all" * (len(entries) > 1), is_bounded and not doc.limits
-        notes = [component.doc, kind, count, "within bounds" * bounded]
+        count = f"{len(entries)} in all" if len(entries) > 1 else ""
+        bounds = "within bounds" if is_bounded and not doc.limits else ""
+        notes = [component.doc, kind, count, bounds]
         described = style.words(", ".join(filter(None, notes)) or "free")
         yield style.words(component.name), style.formula(rf"{symbol} \quad ") + " " + described if symbol else described
         for entry in entries:
@@ -171,32 +194,32 @@ class _Page:
                 low, high = (style.number(bound) if bound is not None else "" for bound in entry.bounds)
                 yield "", f" {style.at_most} ".join(filter(None, [low, name, high]))
 
-    def _is_rebounded(self, component: Any, entry: Any) -> bool:
+    def _is_rebounded(self, component: pyo.Var, entry: VarData) -> bool:
         twin = self._twin(component)
         return len(component) <= FEW_ROWS if twin is None else twin[entry.index()].bounds != entry.bounds
 
-    def _objective(self, goal: Any) -> Line:
+    def _objective(self, goal: ObjectiveData) -> Line:
         style, written = self.style, self.style.expression(goal.expr)
         terms = getattr(goal.expr, "args", ())
-        if len(terms) > 3 and len(Text().expression(goal.expr)) > MOST_LETTERS and not self.every_row:
+        if len(terms) > 3 and len(Text().expression(goal.expr)) > MAX_LETTERS and not self.every_row:
             written = " + ".join([*map(style.expression, terms[:3]), style.words(f"{len(terms) - 3} more terms")])
         sense = "minimise" if goal.sense == pyo.minimize else "maximise"
         return style.words(f"{sense} {goal.name}"), written + (style.words(f"  ({goal.doc})") if goal.doc else "")
 
-    def _family(self, component: Any) -> Iterator[Line]:
+    def _family(self, component: pyo.Constraint) -> Iterator[Line]:
         style, active = self.style, {key: row for key, row in component.items() if row.active}
         if (twin := self._twin(component)) is not None and component.doc and not self.every_row:
             block = component.parent_block()
             prefix = f"{block.name}." if block.parent_block() is not None else ""
-
-            def written(row: Any) -> str:
-                return str(row.expr).replace(prefix, "")
-
             with injections.left_out(block) if is_built(block) else nullcontext():
-                usual = [key for key, row in active.items() if key in twin and written(twin[key]) == written(row)]
+                usual = [
+                    key for key, row in active.items() if key in twin and _is_copy(row.expr, twin[key].expr, prefix)
+                ]
             if usual:
                 missing = [key for key in twin if key not in active]
-                count = f"{len(usual)} row{'s' * (len(usual) > 1)}" + f", without {listing(missing)}" * bool(missing)
+                count = "1 row" if len(usual) == 1 else f"{len(usual)} rows"
+                if missing:
+                    count += f", without {listing(missing)}"
                 formula = style.formula(rf"{component.doc} \quad ")
                 yield style.words(component.name), formula + style.words(f"  ({count})")
             for key in usual:

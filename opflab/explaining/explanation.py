@@ -1,8 +1,7 @@
 """`explain`: the reasons for a result, in words."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -17,20 +16,22 @@ from opflab.results.display import Paragraph, Readable, Table
 from opflab.results.optimal_state import OptimalState
 from opflab.results.optimality import binding_limits
 from opflab.results.result import Result, optimal_state
-from opflab.results.schedules.schedule import Schedule, parts_of
+from opflab.results.schedules.schedule import Schedule, arrays_of_schedule
 
 EVERY_BUS_UP_TO = 6
 
 
 @dataclass(frozen=True, repr=False)
 class Explanation(Readable):
+    """The reasons for a result, from `opflab.explain`. Print it, or show it in a notebook."""
+
     _parts: tuple[Paragraph, ...]
 
     def paragraphs(self) -> tuple[Paragraph, ...]:
         return self._parts
 
 
-def explain(result: Result | Schedule, bus: Label | None = None, *, period: Any = None) -> Explanation:
+def explain(result: Result | Schedule, bus: Label | None = None, *, period: Hashable | None = None) -> Explanation:
     """Say which constraints bind, who sets the prices, what one more MW would do, and who pays whom.
 
     Args:
@@ -55,7 +56,7 @@ def explain(result: Result | Schedule, bus: Label | None = None, *, period: Any 
     if period is not None:
         return explain(result[period], bus)
     parts = list(overview(result))
-    if parts_of(result)[1].has_prices:
+    if arrays_of_schedule(result).has_prices:
         highest = list(result)[extremes(result)[1]]
         at = result[highest].buses["price"].round(4).idxmax() if bus is None else bus
         parts += [f"In period {shown(highest)}, which has the highest price:", *_price_story(result[highest], [at])]
@@ -72,7 +73,7 @@ def _reasons(result: Result, bus: Label | None) -> Iterator[Paragraph]:
         yield from state.remarks
     elif state.physics > Physics.COPPER_PLATE:
         parts = markets.price_components(result).assign(price=result.buses["price"])
-        voltages = " (voltage limits count as congestion)" * (state.physics > Physics.DC)
+        voltages = " (voltage limits count as congestion)" if state.physics > Physics.DC else ""
         yield Table(f"Components of the LMP, seen from bus {listing(state.grid.islands)}{voltages}", parts)
 
 

@@ -1,12 +1,14 @@
 """Writes Pyomo expressions as plain text or as LaTeX."""
 
 import re
-from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as nodes
 
 from opflab.errors import printable
+from opflab.solvers import Expression
 
 SUM, PRODUCT, ATOM = range(3)
 # Written outside \text{}, where MathJax and KaTeX agree on them.
@@ -36,7 +38,7 @@ class Text:
     def number(self, number: float) -> str:
         return f"{number:z.6g}"
 
-    def variable(self, variable: Any) -> str:
+    def variable(self, variable: VarData) -> str:
         return printable(variable.name)
 
     def bracket(self, text: str) -> str:
@@ -51,7 +53,7 @@ class Text:
     def within(self, written: tuple[str, int], level: int) -> str:
         return self.bracket(written[0]) if written[1] < level else written[0]
 
-    def relation(self, constraint: Any) -> str:
+    def relation(self, constraint: ConstraintData) -> str:
         sides = [self.expression(side) for side in constraint.expr.args]
         if constraint.equality:
             return f"{sides[-2]} = {sides[-1]}"
@@ -60,10 +62,10 @@ class Text:
             return f"{sides[1]} {self.at_least} {sides[0]}"
         return f" {self.at_most} ".join(sides)
 
-    def expression(self, node: Any) -> str:
+    def expression(self, node: Expression) -> str:
         return self._write(node)[0]
 
-    def _write(self, node: Any) -> tuple[str, int]:
+    def _write(self, node: Expression) -> tuple[str, int]:
         """The text, and how tightly it holds together."""
         if node is None or not pyo.is_potentially_variable(node):
             number = pyo.value(0 if node is None else node)
@@ -111,7 +113,7 @@ class Latex(Text):
         digits, _, exponent = f"{number:z.6g}".replace("inf", r"\infty").partition("e")
         return rf"{digits} \cdot 10^{{{int(exponent)}}}" if exponent else digits
 
-    def variable(self, variable: Any) -> str:
+    def variable(self, variable: VarData) -> str:
         index, name = variable.index(), self.words(variable.parent_component().name)
         labels = index if isinstance(index, tuple) else [index]
         return name if index is None else f"{{{name}}}_{{{','.join(map(self.words, labels))}}}"

@@ -11,8 +11,8 @@ from opflab.physics.levels import Physics
 from opflab.results.optimal_state import OptimalState
 from opflab.results.optimality import Limit, binding_limits
 
-FELT = 1e-3  # per MWh
-MOST_TRIALS = 6  # each is a solve
+NEGLIGIBLE = 1e-3  # per MWh
+MAX_TRIALS = 6  # each is a solve
 
 
 def bearing_on_price(
@@ -30,14 +30,14 @@ def bearing_on_price(
     """
     limits = binding_limits(state.grid, state.built_in, state.sensitivity, duals)
     on_movers, on_cheaper = (_weights(state, limits, sources, bus) for sources in (movers, cheaper))
-    sure = [n for n, weight in enumerate(on_movers) if FELT < weight < inf]
+    sure = [n for n, weight in enumerate(on_movers) if NEGLIGIBLE < weight < inf]
     # A limit may hold back a cheaper unit and still not matter here, if another unit would set the price anyway.
-    doubtful = [n for n, weight in enumerate(on_cheaper) if weight > FELT and n not in sure]
-    doubtful = sorted(doubtful, key=lambda n: -on_cheaper[n])[:MOST_TRIALS]
+    doubtful = [n for n, weight in enumerate(on_cheaper) if weight > NEGLIGIBLE and n not in sure]
+    doubtful = sorted(doubtful, key=lambda n: -on_cheaper[n])[:MAX_TRIALS]
 
     def matters(group: list[int]) -> bool:
         without = state.sensitivity.dual_without(row, _places(state, [limits[n] for n in group]))
-        return not isclose(without, price, rel_tol=1e-3, abs_tol=FELT)
+        return not isclose(without, price, rel_tol=1e-3, abs_tol=NEGLIGIBLE)
 
     if doubtful and matters(doubtful):  # of twin lines, neither matters alone
         sure += [n for n in doubtful if len(doubtful) == 1 or matters([n])] or doubtful

@@ -7,7 +7,7 @@ import pandas as pd
 
 from opflab.errors import CaseError
 from opflab.results.result import Result, optimal_state
-from opflab.results.solution import Solution, solved_behind
+from opflab.results.solution import Solution, solved_model_of
 from opflab.solvers import Sensitivity, SolvedModel
 
 Row = tuple[str, str, str, str, float]
@@ -31,9 +31,11 @@ def kkt(result: Result | Solution) -> pd.DataFrame:
         >>> bool(opflab.markets.kkt(result)["residual"].abs().max() < 1e-6)
         True
     """
-    solved = (
-        solved_behind(result) if isinstance(result, Solution) else (read := optimal_state(result).solved) and read()
-    )
+    if isinstance(result, Solution):
+        solved = solved_model_of(result)
+    else:
+        state = optimal_state(result)
+        solved = state.solved() if state.solved else None
     if not solved:
         raise CaseError("kkt needs what opflab.solve returned, and not a copy or a pickle of it.")
     if solved.compiled.problem.semidefinite:
@@ -81,4 +83,4 @@ def _sum(terms: list[tuple[float, str]]) -> str:
 
 def _number(number: float, bracket: bool = False) -> str:
     text = f"{round(number, 6):z.6g}"
-    return f"({text})" if bracket and text.startswith("-") else text
+    return f"({text})" if bracket and round(number, 6) < 0 else text

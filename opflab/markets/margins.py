@@ -15,43 +15,59 @@ from opflab.network.elements import Label
 from opflab.physics.levels import Physics
 from opflab.results.display import Paragraph, Readable, Table
 from opflab.results.result import Result
+from opflab.results.schedules.schedule import Schedule, table_by_period
 
 
-def marginal_units(result: Result) -> pd.DataFrame:
+def marginal_units(result: Result | Schedule) -> pd.DataFrame:
     """Find the generators, grid connections and flexible loads that can move both ways, and so set the prices.
 
     Args:
-        result: A result whose objective is the cost.
+        result: A result or a schedule, whose objective is the cost.
 
     Returns:
-        A table with a row for each.
+        A table with a row for each. That of a schedule is indexed by period, and its `marginal_cost` includes what
+        the other periods add to each offer.
 
     Example:
         >>> result = opflab.solve(opflab.load_case("two_bus"))
         >>> len(opflab.markets.marginal_units(result))
         2
     """
+    if isinstance(result, Schedule):
+        return table_by_period(result, marginal_units).droplevel(-1)
+    rows = [(offer.kind, offer.label, offer.bus, offer.p_mw, offer.cost) for offer in marginal_offers(result)]
+    return pd.DataFrame(rows, columns=["kind", "label", "bus", "p_mw", "marginal_cost"])
+
+
+def marginal_offers(result: Result) -> list[Offer]:
+    """The offers of the devices that can move both ways, at a cost equal to their price."""
     state = priced_state(result)
     price = dict(zip(state.grid.buses, state.duals.balance.tolist(), strict=True))
     every = list(offers(state))
-    injections = [offer for offer in every if offer.kind == "injection"]
+    injections = [offer for offer in every if offer.table == "injections"]
 
     def is_marginal(offer: Offer) -> bool:
         """An injection may follow a device's output, as carbon capture does. That changes what a MWh of it earns."""
-        followers = () if offer.kind == "injection" else injections
+        followers = () if offer.table == "injections" else injections
         for j, slope in offer.slopes.items():
             earned = price[offer.bus] + sum(price[one.bus] * one.slopes.get(j, 0) / slope for one in followers)
             if all(isclose(side, earned, rel_tol=1e-3, abs_tol=1e-3) for side in (offer.saving, offer.cost)):
                 return True
         return False
 
-    rows = [(*offer[:4], offer.cost) for offer in every if offer.is_free and is_marginal(offer)]
-    return pd.DataFrame(rows, columns=["kind", "label", "bus", "p_mw", "marginal_cost"])
+    return [offer for offer in every if offer.is_free and is_marginal(offer)]
 
 
 @dataclass(frozen=True, repr=False)
-class Story(Readable):
-    """The `moves` that serve one more MW at `bus`, their `cost`, and the `limits` that force them, as sentences."""
+class MarginalResponse(Readable):
+    """How one more MW at a bus would be served, from `one_more_mw`.
+
+    Attributes:
+        bus: Where the load grows.
+        cost: Per MWh. It is infinite if the load cannot be served.
+        moves: A table of the units that move, with each one's `change_mw` and `cost`.
+        limits: The binding limits that force those moves, in words.
+    """
 
     bus: Label
     cost: float  # infinite if it cannot be served
@@ -81,13 +97,13 @@ class Story(Readable):
             yield f"The other {amount(rest)} is in other costs, such as reactive power, building or other blocks."
 
 
-def one_more_mw(result: Result, bus: Label) -> Story:
+def one_more_mw(result: Result, bus: Label) -> MarginalResponse:
     """Which units move when this bus takes a little more, at what cost, and which limits force it.
 
     The figures are per MW, for a change too small to meet another limit. A load that takes less counts as supplying.
 
     Args:
-        result: A result whose objective is the cost.
+        result: A result whose objective is the cost. Of a schedule, pass one period, as `plan[t]`.
         bus: Where the load grows.
 
     Returns:
@@ -116,7 +132,7 @@ def one_more_mw(result: Result, bus: Label) -> Story:
         step = float(sum(slope * move[j] for j, slope in offer.slopes.items()))
         rate = offer.cost if step > 0 else offer.saving
         if abs(step) > (1e-6 if sensitivity.has_linear_rows else 1e-4):
-            rows.append((*offer[:3], step, rate, step * rate))
+            rows.append((offer.kind, offer.label, offer.bus, step, rate, step * rate))
     rows.sort(key=lambda row: -abs(row[3]))
     moves = pd.DataFrame(rows, columns=["kind", "label", "bus", "change_mw", "cost_per_mwh", "cost"])
 
@@ -125,4 +141,6 @@ def one_more_mw(result: Result, bus: Label) -> Story:
     cheaper = marginal.loc[marginal["marginal_cost"] < cost - 1e-4, "bus"]
     limits = bearing_on_price(state, row, bus, cost, list(moves["bus"]), list(cheaper), duals)
     is_certain = sensitivity.has_linear_rows and not compiled.problem.has_decisions
-    return Story(bus, cost, moves, [limit.sentence for limit in limits], is_certain, state.grid.network.currency)
+    return MarginalResponse(
+        bus, cost, moves, [limit.sentence for limit in limits], is_certain, state.grid.network.currency
+    )

@@ -13,7 +13,7 @@ from opflab.results.optimal_state import OptimalState
 
 
 class Offer(NamedTuple):
-    kind: str
+    table: str
     label: Label
     bus: Label
     p_mw: float  # as in its table
@@ -21,6 +21,11 @@ class Offer(NamedTuple):
     cost: float  # per MWh, if it supplies more
     is_free: bool  # to do either
     slopes: dict[int, float]  # the MW that it supplies for each unit of each of its variables, by column
+
+    @property
+    def kind(self) -> str:
+        """What kind of device it is, in words."""
+        return ELEMENTS[self.table].in_words
 
 
 def offers(state: OptimalState) -> Iterator[Offer]:
@@ -53,7 +58,7 @@ def offers(state: OptimalState) -> Iterator[Offer]:
             saving, cost = max(down or rates.values()), min(up or rates.values())
             if getattr(device, "cost_points", None):  # that cost is a variable of its own
                 saving, cost = saving + device.p_cost.slope(p - step), cost + device.p_cost.slope(p + step)
-            yield Offer(ELEMENTS[table].in_words, label, device.bus, p, saving, cost, bool(up and down), own)
+            yield Offer(table, label, device.bus, p, saving, cost, bool(up and down), own)
 
 
 def _tied_costs(state: OptimalState, is_power: np.ndarray) -> np.ndarray:

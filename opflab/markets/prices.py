@@ -9,6 +9,7 @@ from opflab.markets.spreading import loss_factors, slack_positions
 from opflab.network.elements import Label
 from opflab.results.optimal_state import OptimalState
 from opflab.results.result import Result, optimal_state
+from opflab.results.schedules.schedule import Schedule, table_by_period
 
 
 def priced_state(result: Result) -> OptimalState:
@@ -18,7 +19,7 @@ def priced_state(result: Result) -> OptimalState:
     return state
 
 
-def price_components(result: Result, slack: Label | Sequence[Label] | None = None) -> pd.DataFrame:
+def price_components(result: Result | Schedule, slack: Label | Sequence[Label] | None = None) -> pd.DataFrame:
     """Each bus's price as `energy` + `congestion` + `loss`.
 
     Energy is the price at the slack bus. Loss is that price times the extra losses when the slack bus serves one more
@@ -26,17 +27,19 @@ def price_components(result: Result, slack: Label | Sequence[Label] | None = Non
     slack bus gives other parts with the same sum.
 
     Args:
-        result: A result whose objective is the cost.
+        result: A result or a schedule, whose objective is the cost.
         slack: The slack bus, or a list with one for each island. By default, the reference bus.
 
     Returns:
-        A table by bus, with the three parts and the `price`.
+        A table by bus, with the three parts. That of a schedule is indexed by period and bus.
 
     Example:
         >>> result = opflab.solve(opflab.load_case("two_bus"))
         >>> opflab.markets.price_components(result, slack=1)["congestion"].to_dict()
         {1: 0.0, 2: 1.0}
     """
+    if isinstance(result, Schedule):
+        return table_by_period(result, lambda period: price_components(period, slack))
     state = priced_state(result)
     prices, slacks = state.duals.balance, slack_positions(state, slack)
     energy = prices[slacks]
@@ -44,16 +47,19 @@ def price_components(result: Result, slack: Label | Sequence[Label] | None = Non
     return state.frame("buses", {"energy": energy, "congestion": prices - energy - loss, "loss": loss})
 
 
-def price_ranges(result: Result) -> pd.DataFrame:
+def price_ranges(result: Result | Schedule) -> pd.DataFrame:
     """Find the lowest and highest valid price at each bus: the saving from one MW less, and the cost of one MW more.
 
-    They differ where the optimum is degenerate, as when the load ends exactly where a generator does.
+    They differ where the optimum is degenerate, as when the load ends exactly where a generator does. In a
+    schedule, each period's range holds the duals that link it to the others constant. So it can be narrower than the
+    whole schedule allows.
 
     Args:
-        result: The result of a model with linear constraints, whose objective is the cost.
+        result: The result or the schedule of a model with linear constraints, whose objective is the cost.
 
     Returns:
-        A table by bus, with `low` and `high`. `high` is infinite where no more load can be served.
+        A table by bus, with `low` and `high`. `high` is infinite where no more load can be served. That of a
+        schedule is indexed by period and bus.
 
     Example:
         >>> net = opflab.load_case("two_bus")
@@ -61,6 +67,8 @@ def price_ranges(result: Result) -> pd.DataFrame:
         >>> opflab.markets.price_ranges(opflab.solve(net)).loc[2, ["low", "high"]].round(6).tolist()
         [5.0, 6.0]
     """
+    if isinstance(result, Schedule):
+        return table_by_period(result, price_ranges)
     state = priced_state(result)
     if not state.sensitivity.has_linear_rows:
         raise CaseError(f"Price ranges need linear constraints, and this {result.formulation} model has others.")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 
 from opflab.errors import CaseError, InfeasibleError, amount, listing, refuse
 from opflab.markets.prices import priced_state
+from opflab.models.machinery.base import Relation
 from opflab.network.cells import read_number
 from opflab.network.grid import Grid, in_service
 from opflab.network.tables import Network
@@ -17,7 +18,8 @@ from opflab.physics.arrays import arrays_of
 from opflab.physics.transfers import Transfers
 from opflab.results.display import Paragraph, Readable, Table
 from opflab.results.result import Result
-from opflab.solvers import Settings, load_solution, solve_model
+from opflab.results.schedules.schedule import Schedule, arrays_of_schedule
+from opflab.solvers import Settings, load_solution, showing_progress, solve_model
 
 Rows: TypeAlias = pd.DataFrame | Mapping[str, Sequence] | Sequence[Sequence]  # a table, its columns, or its rows
 COLUMNS = ["source", "sink", "mw"]
@@ -25,7 +27,12 @@ COLUMNS = ["source", "sink", "mw"]
 
 @dataclass(frozen=True, repr=False)
 class Feasibility(Readable):
-    """True if the `branches` could carry all the rights at once."""
+    """The outcome of `ftr_feasibility`. It is true if the network could carry all the rights at once.
+
+    Attributes:
+        passed: The same, as an attribute.
+        branches: Each branch's `flow_mw` under the rights, its `limit_mw`, and the `excess_mw` over that.
+    """
 
     passed: bool
     branches: pd.DataFrame
@@ -42,7 +49,12 @@ class Feasibility(Readable):
 
 @dataclass(frozen=True, repr=False)
 class Auction(Readable):
-    """The `awards`, whose `mw` can be passed on as rights, and the auction's `revenue` per hour."""
+    """The outcome of `ftr_auction`.
+
+    Attributes:
+        awards: The bids, with the `mw` awarded, their `price` and the `payment`. It can be passed on as rights.
+        revenue: The sum of the payments, per hour.
+    """
 
     awards: pd.DataFrame
     revenue: float
@@ -53,26 +65,39 @@ class Auction(Readable):
         yield Table("Awards", self.awards)
 
 
-def ftr_payouts(result: Result, rights: Rows) -> pd.DataFrame:
+def ftr_payouts(result: Result | Schedule, rights: Rows) -> pd.DataFrame:
     """Find what each financial transmission right (FTR) pays: its MW times the sink's LMP less the source's.
 
     Args:
-        result: A result whose objective is the cost.
+        result: A result or a schedule, whose objective is the cost.
         rights: A list of (source, sink, MW), or a table with those columns.
 
     Returns:
-        The rights as a table, with the `payout` per hour.
+        The rights as a table, with the `payout` per hour. For a schedule, the `payout` is the total over its
+        periods, as in `settle`, and the `price_difference` is the average over time.
 
     Example:
         >>> result = opflab.solve(opflab.load_case("two_bus"))
         >>> opflab.markets.ftr_payouts(result, [(1, 2, 60)])["payout"].tolist()
         [60.0]
     """
+    if isinstance(result, Schedule):
+        return _payouts_over_time(result, rights)
     state = priced_state(result)
     price = pd.Series(state.duals.balance, list(state.grid.buses))
     table = _read(state.grid, rights, COLUMNS)
     spread = price.loc[table["sink"]].to_numpy() - price.loc[table["source"]].to_numpy()
     return table.assign(price_difference=spread, payout=spread * table["mw"])
+
+
+def _payouts_over_time(plan: Schedule, rights: Rows) -> pd.DataFrame:
+    first_period = priced_state(plan[next(iter(plan))])
+    table = _read(first_period.grid, rights, COLUMNS)
+    numbers = arrays_of_schedule(plan)
+    hours = numbers.horizon.lengths
+    price = pd.Series(hours @ numbers.column("buses", "price") / hours.sum(), list(numbers.places["buses"]))
+    spread = price.loc[table["sink"]].to_numpy() - price.loc[table["source"]].to_numpy()
+    return table.assign(price_difference=spread, payout=spread * table["mw"] * hours.sum())
 
 
 def ftr_feasibility(network: Network, rights: Rows) -> Feasibility:
@@ -102,7 +127,17 @@ def ftr_feasibility(network: Network, rights: Rows) -> Feasibility:
     return Feasibility(not excess.any(), pd.DataFrame(columns, pd.Index(list(grid.branches), name="branch")))
 
 
-def ftr_auction(network: Network, bids: Rows) -> Auction:
+def ftr_auction(
+    network: Network,
+    bids: Rows,
+    *,
+    solver: str | None = None,
+    time_limit: float | None = None,
+    log: bool = False,
+    solver_options: Mapping[str, object] | None = None,
+    mip_gap: float | None = None,
+    progress: bool = True,
+) -> Auction:
     """Award the most valuable financial transmission rights (FTRs) that are simultaneously feasible.
 
     Each right costs the shadow prices of the branches that it uses, which is never more than was bid for it.
@@ -110,6 +145,12 @@ def ftr_auction(network: Network, bids: Rows) -> Auction:
     Args:
         network: The network.
         bids: A list of (source, sink, mw, bid_per_mwh), or a table with those columns.
+        solver: "highs", "clarabel", "ipopt" or "scip". By default, it is chosen to suit the model.
+        time_limit: In seconds.
+        log: Print the solver's log.
+        solver_options: Passed to the solver as they are.
+        mip_gap: With yes-or-no decisions: stop once the objective is proved to be within this share of the best.
+        progress: Show what a solve is doing, once it has taken a few seconds.
 
     Returns:
         An auction with the table `awards`.
@@ -119,6 +160,7 @@ def ftr_auction(network: Network, bids: Rows) -> Auction:
         >>> opflab.markets.ftr_auction(net, [(1, 2, 80, 0.9), (1, 2, 80, 0.5)]).awards["mw"].round().tolist()
         [80.0, 20.0]
     """
+    settings = Settings.of(solver, time_limit, log, solver_options, mip_gap)
     grid = in_service(network)
     table, transfers = _read(grid, bids, [*COLUMNS, "bid_per_mwh"]), Transfers(grid)
     factors, (low, high) = _factors(transfers, table), _flow_limits(transfers)
@@ -134,12 +176,13 @@ def ftr_auction(network: Network, bids: Rows) -> Auction:
     m.shift_flow = pyo.Param(limited, initialize=lambda m, k: transfers.shift_flows.item(k), mutable=True)
 
     @m.Constraint(limited)
-    def line_limit(m: pyo.ConcreteModel, k: int) -> Any:
+    def line_limit(m: pyo.ConcreteModel, k: int) -> Relation:
         flow = sum(factors.item(k, b) * m.award[b] for b in m.award if factors.item(k, b))
         return low.item(k), flow + m.shift_flow[k], high.item(k)
 
     try:
-        load_solution(m, solve_model(m, Settings()))
+        with showing_progress(f"Auctioning rights on {network.name}", progress and not log):
+            load_solution(m, solve_model(m, settings))
     except InfeasibleError:
         cause = "No award passes the test, for the phase shifters' own flows."
         raise InfeasibleError(f"{cause} {ftr_feasibility(network, [])}") from None

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, overload
+from typing import overload
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,12 @@ from opflab.results.schedules.schedule import Schedule
 
 @dataclass(frozen=True, repr=False)
 class Settlement(Readable):
-    """All is per hour. `social_welfare` = `consumer_surplus` + `producer_surplus` + `congestion_rent`.
+    """Who pays and who earns in one period, from `settle`. All is per hour.
+
+    It has the tables `loads`, `generators`, `grid_connections`, `storage` and `injections`. `rent_parts` says where the
+    congestion rent comes from.
+
+    `social_welfare` = `consumer_surplus` + `producer_surplus` + `congestion_rent`.
 
     A fixed load states no value for its power, so its value counts as 0. The PCC counts as a producer. In a plan,
     a unit's cost includes building it, and the cost of new lines comes off the social welfare.
@@ -36,7 +41,7 @@ class Settlement(Readable):
     social_welfare: float
     currency: str = ""
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> pd.DataFrame:
         """Each kind of device has a table: `generators`, `grid_connections`, `storage` and `injections`."""
         if name not in DEVICES:
             raise AttributeError(f"A settlement has no {name!r}")
@@ -60,10 +65,10 @@ class Settlement(Readable):
         if len(own := self._sellers["injections"]):
             yield f"Your own devices count as producers. Their revenue is {money(own['revenue'].sum())}."
         parts = [f"{name} {money(part)}" for name, part in self.rent_parts.items() if abs(part) > 1e-6 * abs(paid)]
-        sources = f" It comes from: {', '.join(parts)}." * (len(parts) > 1)
+        sources = f" It comes from: {', '.join(parts)}." if len(parts) > 1 else ""
         yield f"The congestion rent is {money(rent if parts else 0)}.{sources}"
         if self.loads["value"].notna().any():
-            note = " Fixed loads count with a value of 0." * bool(self.loads["value"].isna().any())
+            note = " Fixed loads count with a value of 0." if self.loads["value"].isna().any() else ""
             surplus, welfare = money(self.consumer_surplus), money(self.social_welfare)
             yield f"Consumer surplus is {surplus}, and social welfare {welfare}.{note}"
 

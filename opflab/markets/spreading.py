@@ -1,6 +1,6 @@
 """How a small transfer of power spreads through a solved network."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
@@ -28,7 +28,7 @@ class AcResponse:
         holds_voltage[np.setdiff1d(slacks, slacks[holds_voltage])] = True  # each island needs one
         self.free = np.r_[slacks != np.arange(self.size), ~holds_voltage]
         self.jacobian = self.ports.jacobian(self.voltages)[:, self.free]
-        self.system: Any = sparse.linalg.splu(self.jacobian[self.free].tocsc()) if self.free.any() else None
+        self.system = sparse.linalg.splu(self.jacobian[self.free].tocsc()) if self.free.any() else None
 
     def loss_factors(self) -> np.ndarray:
         """The extra losses when the slack bus serves one more MW at each bus."""
@@ -64,7 +64,7 @@ def loss_factors(state: OptimalState, slacks: np.ndarray) -> np.ndarray:
     return factors
 
 
-def slack_positions(state: OptimalState, slack: Any) -> np.ndarray:
+def slack_positions(state: OptimalState, slack: Label | Sequence[Label] | None) -> np.ndarray:
     """For each bus, that of its island's slack bus."""
     grid = state.grid
     slack_of = dict(zip(grid.islands, slack_buses(grid, slack), strict=True))

@@ -17,9 +17,12 @@ from opflab.results.schedules.schedule import Schedule, parts_of
 
 @dataclass(frozen=True, repr=False)
 class ScheduleSettlement(Readable):
-    """All is in total, over the periods. A generator's `uplift` is what it loses by following the schedule.
+    """Who pays and who earns over a schedule, from `settle`. All is in total, over the periods.
 
-    The prices cover each unit's marginal cost. They may not cover its starts, its fixed costs or its minimum output.
+    It has the tables and the figures of a `Settlement`, except for `rent_parts`, and also the `reserve_payments`.
+
+    A generator's `uplift` is what it loses by following the schedule. The prices cover each unit's marginal cost. They
+    may not cover its starts, its fixed costs or its minimum output.
     """
 
     loads: pd.DataFrame
@@ -44,8 +47,8 @@ class ScheduleSettlement(Readable):
             return amount(round(number, 6), self.currency)
 
         paid = self.loads["payment"].sum()
-        reserves = f", and {money(self.reserve_payments)} for reserve" * bool(self.reserve_payments)
-        rent = self.congestion_rent * (abs(self.congestion_rent) > 1e-6 * abs(paid))
+        reserves = f", and {money(self.reserve_payments)} for reserve" if self.reserve_payments else ""
+        rent = self.congestion_rent if abs(self.congestion_rent) > 1e-6 * abs(paid) else 0.0
         yield f"Over all periods, loads pay {money(paid)} for energy{reserves}. The congestion rent is {money(rent)}."
         if len(self.storage):
             profits = (f"{label} {money(profit)}" for label, profit in self.storage["profit"].items())

@@ -1,6 +1,6 @@
 """`Check`: what the physics check found, as the user sees it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -8,9 +8,10 @@ import pandas as pd
 from opflab.physics.arrays import Arrays, OperatingPoint
 from opflab.physics.check import Violation, violations
 from opflab.physics.levels import Physics
-from opflab.results.display import Paragraph, Readable
+from opflab.results.display import Readable
 from opflab.solvers import DUAL_TOLERANCE
 
+MAX_LISTED = 10  # violations, in a printed check
 PASSED = {
     Physics.COPPER_PLATE: "Check passed: supply meets demand, within each unit's limits. This model ignores the "
     "network, so no flow or rating was checked.",
@@ -24,41 +25,54 @@ PASSED = {
 
 @dataclass(frozen=True, repr=False)
 class Check(Readable):
-    """What the check found. It is true when it passed."""
+    """The outcome of checking an answer against the network's data. It is true if the answer passed.
+
+    It is the `check` of a result, a power flow or a schedule. Printed, it says what was tested, or what is violated.
+    """
 
     found: tuple[Violation, ...]
     _passed_in_words: tuple[str, ...]  # says what was tested, and no more
 
     @property
     def passed(self) -> bool:
+        """Whether nothing is violated."""
         return not self.found
 
     @property
     def violations(self) -> pd.DataFrame:
-        """One row for each thing that is broken: `rule`, `element`, `label`, `amount` and `unit`."""
+        """A table with a row for each violation: `rule`, `element`, `label`, `amount` and `unit`."""
         return pd.DataFrame(self.found, columns=Violation._fields)
 
     def __bool__(self) -> bool:
         return self.passed
 
     def extended(self, violations: Iterable[Violation], passed_in_words: str) -> "Check":
-        """With the outcome of one more test."""
+        """This check, with the outcome of one more test added."""
         return Check((*self.found, *violations), (*self._passed_in_words, passed_in_words))
 
-    def paragraphs(self) -> Iterator[Paragraph]:
+    def paragraphs(self) -> Iterator[str]:
         if self.passed:
             yield " ".join(self._passed_in_words).strip()
             return
         yield "Check FAILED. Measured against the network's own data:"
-        yield from (f"- {violation}" for violation in self.found[:10])
-        if len(self.found) > 10:
-            yield f"- and {len(self.found) - 10} more, in check.violations"
+        yield from violation_lines(self.found)
+
+
+def violation_lines(found: Sequence[Violation]) -> Iterator[str]:
+    """The first few violations, as the lines of a list."""
+    for violation in found[:MAX_LISTED]:
+        yield f"- {violation}"
+    if len(found) > MAX_LISTED:
+        yield f"- and {len(found) - MAX_LISTED} more, in check.violations"
 
 
 def check(grid: Arrays, point: OperatingPoint, physics: Physics, line_limit: str, cost: float | None = None) -> Check:
+    """Check an operating point against the equations and limits of this physics, and against its claimed cost."""
     return Check(violations(grid, point, physics, line_limit, cost), (PASSED[physics],))
 
 
 def rough_prices(dual_error: float) -> list[Violation]:
-    rule = "do not satisfy the optimality conditions"
-    return [Violation(rule, "the prices", None, dual_error, "")] if dual_error > DUAL_TOLERANCE else []
+    """A violation if the duals miss the optimality conditions by more than the tolerance, and otherwise none."""
+    if dual_error > DUAL_TOLERANCE:
+        return [Violation("do not satisfy the optimality conditions", "the prices", None, dual_error, "")]
+    return []

@@ -1,20 +1,33 @@
-"""`compare`: several results side by side."""
+"""`compare`: several results, or several schedules, side by side."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
 from opflab.errors import CaseError, per_mwh
 from opflab.results.display import Paragraph, Readable, Table
-from opflab.results.state_tables import StateTables, state_of
+from opflab.results.records import AnyResult
+from opflab.results.schedules.schedule import Schedule
+from opflab.results.state_tables import StateTables
 
 
 @dataclass(frozen=True, repr=False)
 class Comparison(Readable):
-    """Tables with a column for each result. `summary` has the rows `cost` and `losses_mw`."""
+    """Several results or schedules side by side, from `opflab.compare`. Each table has a column for each of them.
+
+    For schedules, the tables other than `summary` are indexed by period and label.
+
+    Attributes:
+        summary: The rows `cost` and `losses_mw`. For schedules, the totals `cost`, `losses_mwh` and `co2_t`.
+        dispatch: The MW from each generator.
+        trade: The MW bought at each grid connection.
+        prices: The price at each bus.
+        flows: The MW into each branch, at its from end.
+        injections: The MW from each of your own devices.
+        storage: The MW that each store discharges.
+    """
 
     summary: pd.DataFrame
     dispatch: pd.DataFrame
@@ -35,8 +48,8 @@ class Comparison(Readable):
         yield Table("Flows at the from end, MW", self.flows)
 
 
-def compare(*results: Any, **named: Any) -> Comparison:
-    """Put results, or power flows, side by side.
+def compare(*results: AnyResult | Sequence[AnyResult] | Mapping[str, AnyResult], **named: AnyResult) -> Comparison:
+    """Put results and power flows side by side, or else schedules.
 
     Args:
         *results: Results, which are named after their formulations. Or one dictionary of them, by name.
@@ -44,6 +57,7 @@ def compare(*results: Any, **named: Any) -> Comparison:
 
     Returns:
         A comparison with the tables `summary`, `dispatch`, `trade`, `prices`, `flows`, `storage` and `injections`.
+        For schedules, `summary` has the totals, and the other tables are indexed by period and label.
 
     Example:
         >>> net = opflab.load_case("two_bus")
@@ -51,26 +65,58 @@ def compare(*results: Any, **named: Any) -> Comparison:
         >>> both.dispatch.loc[1].to_dict()
         {'free': 400.0, 'limited': 100.0}
     """
-    if len(results) == 1 and isinstance(results[0], Mapping):
-        named, results = {**results[0], **named}, results[1:]
-    elif len(results) == 1 and isinstance(results[0], list | tuple):
-        results = tuple(results[0])
-    for result in (*results, *named.values()):
-        if not isinstance(result, StateTables):
-            raise CaseError(f"compare takes results of opflab.solve or power_flow, and got a {type(result).__name__}.")
-    if not results and not named:
-        raise CaseError("compare needs results to compare.")
-    uses = Counter([*(result.formulation for result in results), *named])
-    numbered = {r.formulation + f" ({n})" * (uses[r.formulation] > 1): r for n, r in enumerate(results, 1)}
-    named = numbered | named
+    by_name = _by_name(results, named)
 
     def side_by_side(table: str, column: str) -> pd.DataFrame:
-        columns = {name: getattr(result, table).reindex(columns=[column])[column] for name, result in named.items()}
+        # A power flow has no prices, and gets a blank column.
+        columns = {name: getattr(result, table).reindex(columns=[column])[column] for name, result in by_name.items()}
         return pd.concat(columns, axis=1, sort=False)
 
-    summary = pd.DataFrame({name: {"cost": r.cost, "losses_mw": r.losses_mw} for name, r in named.items()})
-    columns = {"generators": "p_mw", "grid_connections": "p_mw", "buses": "price", "branches": "p_from_mw"}
-    columns |= {"injections": "p_mw", "storage": "p_mw"}
-    currencies = {state_of(result).grid.network.currency for result in named.values()}
-    currency = currencies.pop() if len(currencies) == 1 else ""
-    return Comparison(summary, *(side_by_side(table, column) for table, column in columns.items()), currency=currency)  # type: ignore[misc]
+    currencies = {result.network.currency for result in by_name.values()}
+    return Comparison(
+        summary=pd.DataFrame({name: _totals(result) for name, result in by_name.items()}),
+        dispatch=side_by_side("generators", "p_mw"),
+        trade=side_by_side("grid_connections", "p_mw"),
+        prices=side_by_side("buses", "price"),
+        flows=side_by_side("branches", "p_from_mw"),
+        injections=side_by_side("injections", "p_mw"),
+        storage=side_by_side("storage", "p_mw"),
+        currency=currencies.pop() if len(currencies) == 1 else "",
+    )
+
+
+def _by_name(arguments: Sequence[object], keywords: Mapping[str, object]) -> dict[str, AnyResult]:
+    """The results under the names of their columns. Where two would have the same name, a number is added."""
+    if len(arguments) == 1 and isinstance(arguments[0], Mapping):
+        keywords = {**arguments[0], **keywords}
+        arguments = []
+    elif len(arguments) == 1 and isinstance(arguments[0], list | tuple):
+        arguments = arguments[0]
+    unnamed = [_as_result(thing) for thing in arguments]
+    named = {name: _as_result(thing) for name, thing in keywords.items()}
+    if not unnamed and not named:
+        raise CaseError("compare needs results to compare.")
+    is_schedule = [isinstance(result, Schedule) for result in (*unnamed, *named.values())]
+    if any(is_schedule) and not all(is_schedule):
+        raise CaseError("A schedule cannot be compared with a result. Pass one of its periods, as plan[t].")
+
+    uses = Counter([*(result.formulation for result in unnamed), *named])
+    numbered = {}
+    for number, result in enumerate(unnamed, 1):
+        name = result.formulation
+        numbered[name if uses[name] == 1 else f"{name} ({number})"] = result
+    return numbered | named
+
+
+def _as_result(thing: object) -> AnyResult:
+    if not isinstance(thing, StateTables | Schedule):
+        name = type(thing).__name__
+        raise CaseError(f"compare takes results of opflab.solve, power_flow or schedule, and got a {name}.")
+    return thing
+
+
+def _totals(result: AnyResult) -> dict[str, float]:
+    if isinstance(result, Schedule):
+        losses_mwh = float(result.periods["hours"] @ result.periods["losses_mw"])
+        return {"cost": result.cost, "losses_mwh": losses_mwh, "co2_t": result.co2_t}
+    return {"cost": result.cost, "losses_mw": result.losses_mw}

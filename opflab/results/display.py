@@ -2,9 +2,9 @@
 
 import math
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from html import escape
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,13 +12,16 @@ import pandas as pd
 from opflab.errors import printable
 
 MOST_ROWS = 20
+LINE_WIDTH = 116
 POWER_UNITS = ("_mw", "_mvar", "_mva")
 
 
 class Table(NamedTuple):
+    """A table to show under a title. A long one is cut short."""
+
     title: str
     frame: pd.DataFrame
-    whole_up_to: int = 0  # rows, where that is more than usual
+    max_rows: int = 0  # up to which it is shown whole, where that is more than usual
 
 
 Paragraph = str | Table
@@ -37,39 +40,87 @@ class Readable:
         return as_html(self.paragraphs())
 
 
+class Summary(Readable):
+    """The sentences with which a printed result begins. Print it for the text, or loop over it for the sentences.
+
+    As with a generator, a loop or `next` uses the sentences up. Printing always shows all of them.
+    """
+
+    def __init__(self, sentences: Callable[[], Iterator[str]]) -> None:
+        self._sentences = sentences
+        self._remaining = sentences()
+
+    def paragraphs(self) -> Iterator[str]:
+        return self._sentences()
+
+    def __iter__(self) -> "Summary":
+        return self
+
+    def __next__(self) -> str:
+        return next(self._remaining)
+
+
+class _Cells(NamedTuple):
+    """A table whose cells have been written as text."""
+
+    title: str
+    rows: list[list[str]]  # the first holds the headers
+    is_number: list[bool]  # for each column
+
+
 def as_text(paragraphs: Iterable[Paragraph], most_rows: float = MOST_ROWS) -> str:
+    """Write sentences and tables as plain text, with a blank line before and after each table."""
     lines: list[str] = []
-    after_table = False
+    is_after_table = False
     for paragraph in _with_cells(list(paragraphs), most_rows):
-        if isinstance(paragraph, str):
-            lines += [""] * after_table + textwrap.wrap(printable(paragraph), 116, subsequent_indent="  ")
+        is_table = isinstance(paragraph, _Cells)
+        if is_table or is_after_table:
+            lines.append("")
+        if isinstance(paragraph, _Cells):
+            lines += _table_as_text(paragraph)
         else:
-            rows = [[printable(cell) for cell in row] for row in paragraph.rows]
-            widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-            sides = [">" if is_number else "<" for is_number in paragraph.is_number]
-            lines += ["", printable(paragraph.title)] if paragraph.title else [""]
-            lines += ["  ".join(map("{:{}{}}".format, row, sides, widths)).rstrip() for row in rows]
-        after_table = not isinstance(paragraph, str)
+            lines += textwrap.wrap(printable(paragraph), LINE_WIDTH, subsequent_indent="  ")
+        is_after_table = is_table
     return "\n".join(lines).strip("\n")
 
 
+def _table_as_text(table: _Cells) -> Iterator[str]:
+    if table.title:
+        yield printable(table.title)
+    rows = [[printable(cell) for cell in row] for row in table.rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        columns = zip(row, widths, table.is_number, strict=True)
+        cells = [cell.rjust(width) if is_number else cell.ljust(width) for cell, width, is_number in columns]
+        yield "  ".join(cells).rstrip()
+
+
 def as_html(paragraphs: Iterable[Paragraph], most_rows: float = MOST_ROWS) -> str:
+    """Write sentences and tables as HTML. The tables stand side by side where there is room."""
     parts = []
     for paragraph in _with_cells(list(paragraphs), most_rows):
-        if isinstance(paragraph, str):
+        if isinstance(paragraph, _Cells):
+            parts.append(_table_as_html(paragraph))
+        else:
             parts.append(f'<p style="margin:0.3em 0">{_markup(paragraph)}</p>')
-            continue
-        styles = ["" if is_number else ' style="text-align:left"' for is_number in paragraph.is_number]
-        head, *body = (
-            "".join(f"<{tag}{style}>{_markup(cell)}</{tag}>" for cell, style in zip(row, styles, strict=True))
-            for row, tag in zip(paragraph.rows, ["th"] + ["td"] * len(paragraph.rows), strict=False)
-        )
-        parts.append(
-            '<div style="display:inline-block;vertical-align:top;margin:0.6em 2em 0 0">'
-            f'<b>{_markup(paragraph.title)}</b><table class="dataframe"><thead><tr>{head}</tr></thead>'
-            f"<tbody>{''.join(f'<tr>{row}</tr>' for row in body)}</tbody></table></div>"
-        )
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _table_as_html(table: _Cells) -> str:
+    styles = ["" if is_number else ' style="text-align:left"' for is_number in table.is_number]
+
+    def row_as_html(row: list[str], tag: str) -> str:
+        cells = (f"<{tag}{style}>{_markup(cell)}</{tag}>" for cell, style in zip(row, styles, strict=True))
+        return f"<tr>{''.join(cells)}</tr>"
+
+    headers, *rows = table.rows
+    head = row_as_html(headers, "th")
+    body = "".join(row_as_html(row, "td") for row in rows)
+    return (
+        '<div style="display:inline-block;vertical-align:top;margin:0.6em 2em 0 0">'
+        f'<b>{_markup(table.title)}</b><table class="dataframe"><thead>{head}</thead>'
+        f"<tbody>{body}</tbody></table></div>"
+    )
 
 
 def _markup(text: str) -> str:
@@ -77,55 +128,65 @@ def _markup(text: str) -> str:
     return escape(text).replace("$", "<span>$</span>")
 
 
-class _Cells(NamedTuple):
-    title: str
-    rows: list[list[str]]  # the first holds the headers
-    is_number: list[bool]
+def _with_cells(paragraphs: Sequence[Paragraph], max_rows: float) -> Iterator[str | _Cells]:
+    """Write each table's cells as text, and leave out the tables that have no rows.
 
-
-def _with_cells(paragraphs: Sequence[Paragraph], most_rows: float) -> Iterable[str | _Cells]:
-    """Powers have the same number of decimals in every table. Tables with no rows are left out."""
+    Powers have the same number of decimals in every table.
+    """
     tables = [paragraph.frame for paragraph in paragraphs if isinstance(paragraph, Table)]
-    powers = [column for frame in tables for name, column in frame.items() if str(name).endswith(POWER_UNITS)]
-    power_places = min((_places(column) for column in powers if _largest(column) > 1e-7), default=2)
+    powers = [column for frame in tables for name, column in frame.items() if _is_power(name)]
+    power_decimals = min((_decimals(column) for column in powers if _largest(column) > 1e-7), default=2)
     for paragraph in paragraphs:
         if isinstance(paragraph, str):
             yield paragraph
         elif not paragraph.frame.empty:
-            yield _cells(paragraph, power_places, most_rows)
+            yield _cells(paragraph, power_decimals, max_rows)
 
 
-def _cells(table: Table, power_places: int, most_rows: float) -> _Cells:
-    frame, title = table.frame.dropna(axis="columns", how="all"), table.title
-    if len(frame) > max(most_rows, table.whole_up_to):
-        title = f"{title} (the first {int(most_rows) // 2} of {len(frame):,} rows)".strip()
-        frame = frame.head(int(most_rows) // 2)
+def _cells(table: Table, power_decimals: int, max_rows: float) -> _Cells:
+    frame = table.frame.dropna(axis="columns", how="all")
+    title = table.title
+    if len(frame) > max(max_rows, table.max_rows):
+        rows_shown = int(max_rows) // 2
+        title = f"{title} (the first {rows_shown} of {len(frame):,} rows)".strip()
+        frame = frame.head(rows_shown)
     labels = [frame.index.get_level_values(n) for n, name in enumerate(frame.index.names) if name]
     columns = [[str(level.name), *map(str, level)] for level in labels]
-    is_number = [False] * len(columns)
+    is_number = [False for _ in labels]
     for name, column in frame.items():
-        is_number.append(column.dtype.kind == "f" or column.dtype.kind == "i")
-        places = power_places if str(name).endswith(POWER_UNITS) else _places(column)
-        columns.append([str(name), *(_cell(cell, places, name) for cell in column.tolist())])
+        is_number.append(column.dtype.kind in ("f", "i"))
+        decimals = power_decimals if _is_power(name) else _decimals(column)
+        columns.append([str(name), *(_cell(cell, decimals, name) for cell in column.tolist())])
     return _Cells(title, [list(row) for row in zip(*columns, strict=True)], is_number)
 
 
-def _cell(cell: Any, places: int, column: object) -> str:
-    if pd.isna(cell) is True:
+def _cell(cell: object, decimals: int, column_name: object) -> str:
+    if pd.isna(cell) is True:  # of a list, it is a list
         return "-"
+    if isinstance(cell, bool):
+        return "yes" if cell else "no"
     if isinstance(cell, float):
-        return f"{cell:z.1%}" if str(column).endswith("loading") else f"{cell:z,.{places}f}"
-    return ("yes" if cell else "no") if isinstance(cell, bool) else str(cell)
+        return f"{cell:z.1%}" if str(column_name).endswith("loading") else f"{cell:z,.{decimals}f}"
+    return str(cell)
+
+
+def _is_power(column_name: object) -> bool:
+    return str(column_name).endswith(POWER_UNITS)
 
 
 def _largest(column: pd.Series) -> float:
-    sizes = abs(column.to_numpy()) if column.dtype.kind == "f" else np.zeros(0)
+    """The largest finite magnitude in a column of floats, and 0 for any other column."""
+    if column.dtype.kind != "f":
+        return 0.0
+    sizes = abs(column.to_numpy())
     return float(sizes[np.isfinite(sizes)].max(initial=0))
 
 
-def _places(column: pd.Series) -> int:
+def _decimals(column: pd.Series) -> int:
     """Enough decimals for four digits of the largest number, and at least two."""
-    largest = _largest(column)
     if str(column.name).endswith("_pu"):
         return 4
-    return max(2, 3 - math.floor(math.log10(largest * 1.0001))) if largest > 1e-5 else 2
+    largest = _largest(column)
+    if largest <= 1e-5:
+        return 2
+    return max(2, 3 - math.floor(math.log10(largest * 1.0001)))  # 9.99999 counts as 10

@@ -8,7 +8,7 @@ from opflab.results.display import Readable
 
 
 class ElementTables(Readable):
-    """A subclass says in `_table` how one is made. That is done when it is first asked for."""
+    """An answer with a table for each kind of element. A subclass makes each in `_table`, when it is first used."""
 
     def _table(self, table: str) -> pd.DataFrame:
         raise NotImplementedError
@@ -55,3 +55,15 @@ class ElementTables(Readable):
     def dc_lines(self) -> pd.DataFrame:
         """The power into each end, as for a branch."""
         return self._table("dc_lines")
+
+
+class PeriodTables(ElementTables):
+    """An answer whose tables cover many periods. `answer[t]` is the result of period t."""
+
+
+def what_was_given(thing: object) -> str:
+    """The end of an error message, which names the type that was given in place of a result."""
+    name = type(thing).__name__
+    if isinstance(thing, PeriodTables):
+        return f"{name}. Pass one of its periods, as plan[t]."
+    return f"{name}."

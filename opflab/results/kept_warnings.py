@@ -2,20 +2,23 @@
 
 from collections.abc import Callable
 from functools import wraps
-from typing import Any, TypeVar, cast
+from typing import ParamSpec, TypeVar
 
 from opflab.errors import recorded_warnings
 
-Study = TypeVar("Study", bound=Callable[..., Any])
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
 
 
-def keeps_warnings(study: Study) -> Study:
+def keeps_warnings(study: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """Add the warnings that a study gives to the `warnings` of its answer."""
+
     @wraps(study)
-    def run(*arguments: Any, **keywords: Any) -> Any:
-        with recorded_warnings() as said:
+    def run(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
+        with recorded_warnings() as messages:
             answer = study(*arguments, **keywords)
         if hasattr(answer, "warnings"):
-            answer.warnings = list(dict.fromkeys([*answer.warnings, *said]))
+            answer.warnings = list(dict.fromkeys([*answer.warnings, *messages]))
         return answer
 
-    return cast(Study, run)
+    return run

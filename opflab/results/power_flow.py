@@ -10,27 +10,38 @@ from opflab.physics.arrays import Arrays
 from opflab.physics.check import costs
 from opflab.physics.levels import Physics
 from opflab.physics.newton import Flow
-from opflab.results.check import check
-from opflab.results.display import Paragraph
+from opflab.results.check import check, violation_lines
 from opflab.results.network_state import NetworkState
 from opflab.results.state_tables import StateTables, state_of
 
 
 class PowerFlow(StateTables):
-    """The tables of a `Result`, without prices. `check` lists the limits that are broken.
+    """A solved power flow, from `opflab.power_flow`. It has the tables of a `Result`, without prices.
 
-    `iterations` has the largest mismatch before each Newton step, and `vm_pu_history` and `va_deg_history` the
-    voltages.
+    The table `buses` also has each bus's `kind`: "slack", "PV" or "PQ".
+
+    Attributes:
+        cost: Per hour, of this dispatch.
+        losses_mw: The active power that enters the branches and never leaves them.
+        check: True if no limit is violated. Its `violations` lists those that are.
+        iterations: The largest mismatch before each Newton step, and the bus that has it.
+        vm_pu_history: The voltage magnitudes before each Newton step.
+        va_deg_history: The voltage angles before each Newton step.
+
+    Example:
+        >>> flow = opflab.power_flow(opflab.solve(opflab.load_case("two_bus")), "dc")
+        >>> flow.branches["p_from_mw"].round().tolist(), flow.check.passed
+        ([100.0], True)
     """
 
     formulation = "power_flow"
 
     def __init__(self, grid: Grid, arrays: Arrays, flow: Flow, physics: Physics, line_limit: str) -> None:
-        super().__init__(
-            NetworkState(grid, arrays, flow.point, physics, line_limit, costs(arrays, flow.point, physics).total)
-        )
+        cost = costs(arrays, flow.point, physics).total
+        super().__init__(NetworkState(grid, arrays, flow.point, physics, line_limit, cost))
         self.check = check(arrays, flow.point, physics, line_limit)
-        buses, steps = list(grid.buses), pd.RangeIndex(len(flow.iterations), name="iteration")
+        buses = list(grid.buses)
+        steps = pd.RangeIndex(len(flow.iterations), name="iteration")
         rows = [(step.mismatch_mva, buses[step.worst_bus]) for step in flow.iterations]
         self.iterations = pd.DataFrame(rows, steps, ["mismatch_mva", "worst_bus"])
         self.vm_pu_history = pd.DataFrame([step.vm_pu for step in flow.iterations], steps, buses)
@@ -38,14 +49,16 @@ class PowerFlow(StateTables):
         kinds = np.where(flow.is_slack, "slack", np.where(flow.holds_voltage, "PV", "PQ"))
         self.buses["kind"] = pd.Series(kinds, buses, dtype=object)
 
-    def summary(self) -> Iterator[Paragraph]:
+    def sentences(self) -> Iterator[str]:
         state = state_of(self)
-        how = f"power flow, in {len(self.iterations) - 1} Newton steps" if len(self.iterations) else "DC power flow"
-        yield f"{state.grid.network.name}: {how}"
+        method = f"power flow, in {len(self.iterations) - 1} Newton steps" if len(self.iterations) else "DC power flow"
+        yield f"{state.grid.network.name}: {method}"
         if figures := " ".join(state.where_power_goes()):
             yield figures
-        if self.check:
-            is_dc = state.physics == Physics.DC
-            yield "No limit is violated." + " A DC power flow does not test voltages or reactive power." * is_dc
+        if not self.check:
+            yield "Limits that are violated:"
+            yield from violation_lines(self.check.found)
+        elif state.physics == Physics.DC:
+            yield "No limit is violated. A DC power flow does not test voltages or reactive power."
         else:
-            yield from ["Limits that are violated:", *list(self.check.paragraphs())[1:]]
+            yield "No limit is violated."

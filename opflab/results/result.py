@@ -9,8 +9,9 @@ import pandas as pd
 from opflab.errors import CaseError, amount
 from opflab.results.check import rough_prices
 from opflab.results.display import Paragraph, Table
+from opflab.results.element_tables import what_was_given
 from opflab.results.optimal_state import OptimalState
-from opflab.results.state_tables import StateTables, kind_of, state_of
+from opflab.results.state_tables import StateTables, state_of
 
 
 class Result(StateTables):
@@ -35,17 +36,22 @@ class Result(StateTables):
 
     def __init__(self, state: OptimalState) -> None:
         super().__init__(state)
-        self.formulation, self.solver, self.check = state.name, state.solver, state.check
-        self.objective, self.investment = state.objective, state.investment
+        self.formulation = state.name
+        self.solver = state.solver
+        self.check = state.check
+        self.objective = state.objective
+        self.investment = state.investment
         if state.has_prices and not isnan(state.dual_error):
-            rough = rough_prices(state.dual_error)
-            self.check = self.check.extended(rough, "The prices satisfy the optimality conditions.")
+            violations = rough_prices(state.dual_error)
+            self.check = self.check.extended(violations, "The prices satisfy the optimality conditions.")
 
     @cached_property
     def bound(self) -> float:
-        """What the objective has been proved not to beat. A local optimum proves nothing, and has an infinite one."""
+        """The best proved bound on the objective. It is infinite for a local optimum, which proves nothing."""
         state = optimal_state(self)
-        return float(state.solved().bound if state.solved and isnan(state.bound) else state.bound)
+        if state.solved and isnan(state.bound):
+            return float(state.solved().bound)
+        return float(state.bound)
 
     @cached_property
     def constraints(self) -> pd.DataFrame:
@@ -56,24 +62,33 @@ class Result(StateTables):
         yield from super().paragraphs()
         yield Table("Your constraints", self.constraints[["value", "slack", "dual"]])
 
-    def summary(self) -> Iterator[Paragraph]:
+    def sentences(self) -> Iterator[str]:
         state = optimal_state(self)
-        currency = state.grid.network.currency
         yield f"{state.grid.network.name}: {state.title}, solved by {self.solver}"
-        figures = [] if state.has_prices else [f"Objective ({state.goal}): {amount(self.objective)}."]
-        if not isnan(self.cost):
-            has_bids = any(load.is_price_sensitive for load in state.grid.loads.values())
-            figures.append(f"Cost{' less the benefit to loads' * has_bids}: {amount(self.cost, currency)} per hour.")
-        if self.investment:
-            figures.append(f"Of that, building costs {amount(self.investment, currency)}.")
-        yield " ".join([*figures, *state.where_power_goes()])
+        yield " ".join(self._main_figures(state))
         yield from self.check.paragraphs()
         yield from state.remarks
-        no_prices = ["The objective is not the cost, so the duals are not prices."]
-        yield from state.not_unique() if state.has_prices else no_prices
+        if state.has_prices:
+            yield from state.not_unique()
+        else:
+            yield "The objective is not the cost, so the duals are not prices."
+
+    def _main_figures(self, state: OptimalState) -> Iterator[str]:
+        currency = state.grid.network.currency
+        if not state.has_prices:
+            yield f"Objective ({state.goal}): {amount(self.objective)}."
+        if not isnan(self.cost):
+            has_bids = any(load.is_price_sensitive for load in state.grid.loads.values())
+            name = "Cost less the benefit to loads" if has_bids else "Cost"
+            yield f"{name}: {amount(self.cost, currency)} per hour."
+        if self.investment:
+            yield f"Of that, building costs {amount(self.investment, currency)}."
+        yield from state.where_power_goes()
 
 
 def optimal_state(result: object) -> OptimalState:
-    if not (isinstance(result, Result) and isinstance(state := state_of(result), OptimalState)):
-        raise CaseError(f"Expected the Result of opflab.solve on a network, and got a {kind_of(result)}")
+    """The numbers and the duals behind a `Result`. Anything else is refused."""
+    state = state_of(result) if isinstance(result, Result) else None
+    if not isinstance(state, OptimalState):
+        raise CaseError(f"Expected the Result of opflab.solve on a network, and got a {what_was_given(result)}")
     return state

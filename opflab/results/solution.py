@@ -1,7 +1,6 @@
 """`Solution`: the answer to a Pyomo model that the user wrote."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,9 @@ from opflab.solvers import SolvedModel
 
 
 class Solution(Readable):
-    """The `objective`, the `solver`, and the tables `variables` and `constraints`. It comes from `opflab.solve`.
+    """The answer to your own Pyomo model, from `opflab.solve`.
+
+    It has the `objective`, the `solver`, and the tables `variables` and `constraints`.
 
     A dual is the rise in the objective when the constraint's right-hand side rises by one, and a reduced cost is the
     same for a variable's bound. The model itself holds the same numbers, in its variables and in `model.dual`.
@@ -29,13 +30,15 @@ class Solution(Readable):
     """
 
     def __init__(self, solved: SolvedModel) -> None:
-        compiled, problem, x = solved.compiled, solved.compiled.problem, solved.answer.x
+        compiled = solved.compiled
+        problem = compiled.problem
+        values = solved.answer.x + 0.0  # adding 0 turns -0.0 into 0.0
         self._solved: SolvedModel | None = solved
         self.objective: float = solved.objective
         self._cost = _cost_of(solved)
         self.solver: str = solved.answer.solver
         self.variables: pd.DataFrame = pd.DataFrame(
-            {"value": x + 0.0, "lower": problem.lower, "upper": problem.upper, "reduced_cost": solved.reduced_costs},
+            {"value": values, "lower": problem.lower, "upper": problem.upper, "reduced_cost": solved.reduced_costs},
             index=pd.Index([variable.name for variable in compiled.variables], name="variable"),
         )
         columns = constraint_columns(solved, list(range(len(compiled.constraints))))
@@ -43,7 +46,7 @@ class Solution(Readable):
 
     @property
     def cost(self) -> float:
-        """As for a `Result`: the model's component called `cost`, or else its objective if that is minimised."""
+        """The value of the model's component called `cost`, or else of its objective if that is minimised."""
         if self._cost is None:
             raise AttributeError("This model maximises, and has nothing called cost. Use `.objective`.")
         return self._cost
@@ -59,22 +62,39 @@ class Solution(Readable):
 
 
 def _cost_of(solved: SolvedModel) -> float | None:
-    goal = solved.compiled.objective
-    named = None if goal is None else goal.parent_block().component("cost")
-    if named is not None and named.ctype in (pyo.Objective, pyo.Expression) and not named.is_indexed():
-        return solved.objective if named is goal else pyo.value(named, exception=False)
-    return solved.objective if goal is None or goal.is_minimizing() else None
+    """The value of `Solution.cost`, or None if the model has none."""
+    objective = solved.compiled.objective
+    if objective is None:
+        return solved.objective
+    cost = objective.parent_block().component("cost")
+    is_expression = cost is not None and cost.ctype in (pyo.Objective, pyo.Expression)
+    if is_expression and not cost.is_indexed():
+        return solved.objective if cost is objective else pyo.value(cost, exception=False)
+    return solved.objective if objective.is_minimizing() else None
 
 
-def constraint_columns(solved: SolvedModel, rows: list[int]) -> dict[str, Any]:
-    """`slack` is the distance to the nearer limit, and is 0 where the constraint binds."""
-    compiled, problem = solved.compiled, solved.compiled.problem
-    sides = problem.rows(solved.answer.x) if rows else problem.row_lower, problem.row_lower, problem.row_upper
-    value, lower, upper = (side[rows] + compiled.row_constants[rows] for side in sides)
-    names, slack = [compiled.constraints[n].name for n in rows], np.minimum(value - lower, upper - value) + 0.0
-    numbers = {"value": value, "lower": lower, "upper": upper, "slack": slack, "dual": solved.duals[rows]}
-    return {"constraint": names} | numbers
+def constraint_columns(solved: SolvedModel, rows: list[int]) -> dict[str, list[str] | np.ndarray]:
+    """The columns of a table of these constraints.
+
+    `slack` is the distance to the nearer limit, and is 0 where the constraint binds.
+    """
+    compiled = solved.compiled
+    problem = compiled.problem
+    constants = compiled.row_constants[rows]
+    # Most results have no constraint of the user's, and need not pay for evaluating every row.
+    value = problem.rows(solved.answer.x)[rows] + constants if rows else np.zeros(0)
+    lower = problem.row_lower[rows] + constants
+    upper = problem.row_upper[rows] + constants
+    return {
+        "constraint": [compiled.constraints[n].name for n in rows],
+        "value": value,
+        "lower": lower,
+        "upper": upper,
+        "slack": np.minimum(value - lower, upper - value) + 0.0,
+        "dual": solved.duals[rows],
+    }
 
 
-def solved_behind(solution: Solution) -> SolvedModel | None:
+def solved_model_of(solution: Solution) -> SolvedModel | None:
+    """The solved model behind a solution. A copy or a pickle has lost it."""
     return solution._solved

@@ -1,34 +1,35 @@
 """`Schedule`: the checked answer for many periods."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import suppress
 from functools import cached_property
 from math import isfinite
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from opflab.errors import CaseError, amount, listing, per_mwh, without_warnings
+from opflab.models.machinery.declaring import Formulation
 from opflab.models.schedules.building import Task
 from opflab.network.elements import ELEMENTS, OPTIONAL
 from opflab.network.tables import Network
 from opflab.network.timestamps import shown
 from opflab.physics.check import TOLERANCE, Violation
-from opflab.physics.schedule_check import costs_of_changes, emissions, violations_over_time
+from opflab.physics.schedule_check import Course, costs_of_changes, emissions, violations_over_time
 from opflab.results.check import PASSED, Check, rough_prices
-from opflab.results.display import Paragraph, Table
-from opflab.results.element_tables import ElementTables
+from opflab.results.display import Paragraph, Summary, Table
+from opflab.results.element_tables import PeriodTables
 from opflab.results.network_state import SPENT, WORTH
 from opflab.results.result import Result, optimal_state
 from opflab.results.schedules.arrays import ScheduleArrays
-from opflab.results.schedules.periods import period_result, variables_of
+from opflab.results.schedules.periods import PeriodAnswer, period_result, variables_of
 
+# The columns that come from the links between periods, and that no period's own model has.
 LINKED = {"generators": ("is_on", "reserve_mw"), "storage": ("energy_mwh", "energy_value")}
-ORDER = ("p_mw", "q_mvar", "is_on", "reserve_mw", "energy_mwh", "energy_value")
+FIRST_COLUMNS = ("p_mw", "q_mvar", "is_on", "reserve_mw", "energy_mwh", "energy_value")
 
 
-class Schedule(ElementTables):
+class Schedule(PeriodTables):
     """A network solved over all its periods, from `opflab.schedule`. `plan[t]` is the `Result` of period t.
 
     Its tables have the columns of a result's, and are indexed by period and label. `.unstack()` makes a column wide.
@@ -36,7 +37,7 @@ class Schedule(ElementTables):
     Attributes:
         cost: The total over all periods, with the starts, the stops and the reserves.
         objective: The value of whatever was optimised.
-        bound: What the objective has been proved not to beat. It is infinite if nothing is proved.
+        bound: The best proved bound on the objective. It is infinite if nothing is proved.
         co2_t: What the generators emit in all.
         co2_price: What one more tonne under the cap would save. It is 0 without a cap.
         investment: The part of the cost that is for building.
@@ -50,30 +51,39 @@ class Schedule(ElementTables):
         (True, (24, 1))
     """
 
-    def __init__(self, task: Task, numbers: ScheduleArrays, formulation: Any = None) -> None:
-        self._task, self._numbers, self._traits = task, numbers, (formulation or task.formulation).traits
-        horizon, course = task.horizon, numbers.course()
-        self._changes, self._emitted = costs_of_changes(horizon, course), emissions(horizon, course)
-        holding = horizon.column("generators", "reserve_cost_per_mwh") * course.reserve_mw
-        self._costs = horizon.lengths * (numbers.cost_per_h + holding.sum(axis=1)) + self._changes.sum(axis=1)
-        total = float(self._costs.sum() + numbers.other_cost)
-        as_written = total + float(np.nansum(horizon.lengths * (numbers.objective_per_h - numbers.cost_per_h)))
-        self.objective: float = as_written if np.isnan(numbers.objective) and task.goal == "cost" else numbers.objective
-        self.cost: float = self.objective if numbers.has_prices else total
-        nearer = min if numbers.sense == 1 else max
-        self.bound: float = -np.inf if np.isnan(numbers.bound) else float(nearer(numbers.bound, self.objective))
-        self.co2_t: float = float(self._emitted.sum())
+    def __init__(self, task: Task, numbers: ScheduleArrays, formulation: Formulation | None = None) -> None:
+        """`formulation` is the one that the user asked for, where a quicker one with the same answer was solved."""
+        self._task = task
+        self._numbers = numbers
+        self._traits = (formulation or task.formulation).traits
+        horizon = task.horizon
+        course = numbers.course()
+
+        # The cost is added up again from the offers, so that the solver's objective can be checked against it.
+        self._start_stop_costs = costs_of_changes(horizon, course)
+        reserve_cost_per_h = horizon.column("generators", "reserve_cost_per_mwh") * course.reserve_mw
+        cost_per_h = numbers.cost_per_h + reserve_cost_per_h.sum(axis=1)
+        self._period_costs = horizon.lengths * cost_per_h + self._start_stop_costs.sum(axis=1)
+        recomputed_cost = float(self._period_costs.sum() + numbers.other_cost)
+
+        self.objective: float = numbers.objective
+        if np.isnan(numbers.objective) and task.goal == "cost":  # the periods were not solved as one model
+            other_terms = float(np.nansum(horizon.lengths * (numbers.objective_per_h - numbers.cost_per_h)))
+            self.objective = recomputed_cost + other_terms
+        self.cost: float = self.objective if numbers.has_prices else recomputed_cost
+        self.bound: float = -np.inf
+        if not np.isnan(numbers.bound):  # rounding must not put it on the wrong side of the objective
+            better = min if numbers.sense == 1 else max
+            self.bound = float(better(numbers.bound, self.objective))
+
+        self._emissions_t = emissions(horizon, course)
+        self.co2_t: float = float(self._emissions_t.sum())
         self.co2_price: float = numbers.co2_price if numbers.has_prices else np.nan
         self.investment: float = float(horizon.lengths @ numbers.investment_per_h + numbers.other_cost)
         self.formulation: str = self._traits.name
         self.solver: str = listing(numbers.solvers)
-        found = numbers.violations + violations_over_time(horizon, course, task.co2_cap_t, numbers.typical_mw.max())
-        size = abs(self._costs).sum() + horizon.lengths @ numbers.typical_mw
-        if numbers.has_prices and not (error := abs(self.cost - total)) <= TOLERANCE * size:
-            found.append(Violation("differs from that of the offers and the starts", "the cost", None, error, "in all"))
-        found += rough_prices(numbers.dual_error) if numbers.has_prices else []
-        self.check: Check = Check(tuple(found), (PASSED[numbers.physics], *self._checked_over_time()))
-        self.warnings: list[str] = list(self._task.horizon.network.warnings)
+        self.check: Check = self._check(course, recomputed_cost)
+        self.warnings: list[str] = list(horizon.network.warnings)
 
     @cached_property
     def network(self) -> Network:
@@ -83,12 +93,18 @@ class Schedule(ElementTables):
     @cached_property
     def periods(self) -> pd.DataFrame:
         """`hours`, `cost`, `load_mw` (what is served), `losses_mw`, `reserve_mw`, `reserve_price` and `co2_t`."""
-        horizon, numbers = self._task.horizon, self._numbers
-        served = numbers.column("loads", "p_mw").sum(axis=1)
-        columns = {"hours": horizon.lengths, "cost": self._costs, "load_mw": served}
-        columns |= {"losses_mw": numbers.losses_mw, "reserve_mw": horizon.reserves}
-        columns["reserve_price"] = numbers.reserve_price * (1 if numbers.has_prices else np.nan)
-        return pd.DataFrame(columns | {"co2_t": self._emitted.sum(axis=1)}, horizon.index)
+        horizon = self._task.horizon
+        numbers = self._numbers
+        columns = {
+            "hours": horizon.lengths,
+            "cost": self._period_costs,
+            "load_mw": numbers.column("loads", "p_mw").sum(axis=1),
+            "losses_mw": numbers.losses_mw,
+            "reserve_mw": horizon.reserves,
+            "reserve_price": numbers.reserve_price if numbers.has_prices else np.nan,
+            "co2_t": self._emissions_t.sum(axis=1),
+        }
+        return pd.DataFrame(columns, horizon.index)
 
     @cached_property
     def constraints(self) -> pd.DataFrame:
@@ -99,59 +115,72 @@ class Schedule(ElementTables):
     def __len__(self) -> int:
         return len(self._task.horizon)
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[Hashable]:
         """The labels of the periods, as for a dictionary."""
         return iter(self._task.horizon.labels)
 
-    def __getitem__(self, period: Any) -> Result:
-        numbers, n = self._numbers, position_of(self, period)
-        result, answer = numbers.answers[n]
+    def __getitem__(self, period: Hashable) -> Result:
+        """The result of one period."""
+        position = self._position_of(period)
+        result, answer = self._numbers.answers[position]
         if result is None:  # its model was not kept, to save memory
-            with without_warnings():
-                block = self._task.period_model(self._task.horizon.labels[n])
-            for variable, value in zip(variables_of(block), answer.values.tolist(), strict=True):
-                variable.set_value(value if isfinite(value) else None, skip_validation=True)
-            is_priced = not np.isnan(numbers.column("buses", "price")[n]).all()
-            result = period_result(block, answer, self.solver, numbers.dual_error, is_priced=is_priced)
+            result = self._rebuilt_result(position, answer)
         state = optimal_state(result)
-        result.formulation, state.name, state.title = self.formulation, self.formulation, self._traits.title
+        result.formulation = state.name = self.formulation
+        state.title = self._traits.title
         for table, names in LINKED.items():
-            rows = [numbers.places[table][label] for label in getattr(state.grid, table)]
-            state.more_columns[table] |= {name: self._columns(table)[name][n, rows] for name in names}
+            rows = [self._numbers.places[table][label] for label in getattr(state.grid, table)]
+            columns = self._columns(table)
+            state.more_columns[table] |= {name: columns[name][position, rows] for name in names}
         return result
 
+    def summary(self) -> Summary:
+        """The main figures and the outcome of the check, in words and without the tables."""
+        return Summary(self.sentences)
+
     def paragraphs(self) -> Iterator[Paragraph]:
-        yield from self.summary()
+        yield from self.sentences()
         yield from (f"Warning: {warning}" for warning in self.warnings)
-        yield Table("Periods", self._overview(), whole_up_to=24)
-        for table, title in (("generators", "Generators"), ("storage", "Storage")):
-            yield Table(f"{title}, over all periods", self._totals(table))
+        yield Table("Periods", self._overview(), max_rows=24)
+        yield Table("Generators, over all periods", self._totals("generators"))
+        yield Table("Storage, over all periods", self._totals("storage"))
         yield Table("Your constraints", self.constraints[["value", "slack", "dual"]])
 
-    def summary(self) -> Iterator[Paragraph]:
-        horizon, numbers, money = self._task.horizon, self._numbers, self._task.horizon.network.currency
-        periods = f"{len(self):,} period{'s' * (len(self) > 1)} ({amount(horizon.lengths.sum(), 'h')})"
-        yield f"{horizon.network.name}: {self._traits.title} over {periods}, solved by {self.solver}"
-        figures = [] if numbers.has_prices else [f"Objective: {amount(self.objective)}."]
-        figures += [f"Total cost: {amount(self.cost, money)}."] * isfinite(self.cost)
-        figures += [f"Of that, building costs {amount(self.investment, money)}."] * bool(self.investment)
-        figures += [f"Starts and stops cost {amount(self._changes.sum(), money)}."] * bool(self._changes.any())
-        if isfinite(self.bound) and (gap := self._gap()):
-            verb, side = "is" if numbers.has_prices else "has an objective", "below" if numbers.sense == 1 else "above"
-            figures.append(f"No schedule {verb} {side} {amount(self.bound)}, so the gap is {amount(100 * gap)}%.")
-        if self.co2_t or self._task.co2_cap_t is not None:
-            price = f", at a CO2 price of {amount(self.co2_price, money)} per t" * (self.co2_price > 0)
-            figures.append(f"CO2: {amount(self.co2_t, 't')}{price}.")
-        yield " ".join(figures)
+    def sentences(self) -> Iterator[str]:
+        """The sentences of the summary."""
+        horizon = self._task.horizon
+        count = "1 period" if len(self) == 1 else f"{len(self):,} periods"
+        duration = amount(horizon.lengths.sum(), "h")
+        yield f"{horizon.network.name}: {self._traits.title} over {count} ({duration}), solved by {self.solver}"
+        yield " ".join(self._main_figures())
         yield from self.check.paragraphs()
-        if horizon.committable and numbers.has_prices:
+        if horizon.committable and self._numbers.has_prices:
             yield "The prices are those with every start and stop fixed."
         if self._traits.is_relaxation:
             yield f"This is a relaxation, {self._what_it_bounds()}. Each period's result says whether it is exact."
-        yield from numbers.remarks
+        yield from self._numbers.remarks
+
+    def _main_figures(self) -> Iterator[str]:
+        numbers = self._numbers
+        currency = self._task.horizon.network.currency
+        if not numbers.has_prices:
+            yield f"Objective: {amount(self.objective)}."
+        if isfinite(self.cost):
+            yield f"Total cost: {amount(self.cost, currency)}."
+        if self.investment:
+            yield f"Of that, building costs {amount(self.investment, currency)}."
+        if self._start_stop_costs.any():
+            yield f"Starts and stops cost {amount(self._start_stop_costs.sum(), currency)}."
+        if isfinite(self.bound) and (gap := self._gap()):
+            verb = "is" if numbers.has_prices else "has an objective"
+            side = "below" if numbers.sense == 1 else "above"
+            yield f"No schedule {verb} {side} {amount(self.bound)}, so the gap is {amount(100 * gap)}%."
+        if self.co2_t or self._task.co2_cap_t is not None:
+            price = f", at a CO2 price of {amount(self.co2_price, currency)} per t" if self.co2_price > 0 else ""
+            yield f"CO2: {amount(self.co2_t, 't')}{price}."
 
     def _what_it_bounds(self) -> str:
-        """Only what was minimised, and only as far as the solver has proved its optimum."""
+        """Part of a sentence on a relaxation's bound, which holds only as far as the solver has proved its optimum."""
         what = "cost" if self._numbers.has_prices else "objective"
         a_bound = "a lower bound" if self._numbers.sense == 1 else "an upper bound"
         if not isfinite(self.bound):
@@ -161,88 +190,148 @@ class Schedule(ElementTables):
         return f"so its {what} is {a_bound}"
 
     def _gap(self) -> float:
-        """Between the objective and its bound, as a share of the objective. It is 0 if it is only rounding."""
+        """The gap between the objective and its bound, as a share of the objective. It is 0 if it is only rounding."""
         difference = abs(self.objective - self.bound)
         is_rounding = difference <= 1e-6 * abs(self.objective) + 1e-9
         return 0.0 if is_rounding else difference / max(abs(self.objective), 1e-9)
 
-    def _checked_over_time(self) -> Iterator[str]:
+    def _check(self, course: Course, recomputed_cost: float) -> Check:
+        """Add to the periods' own checks those of the links between them, of the total cost and of the prices."""
+        horizon = self._task.horizon
+        numbers = self._numbers
+        between_periods = violations_over_time(horizon, course, self._task.co2_cap_t, numbers.typical_mw.max())
+        found = [*numbers.violations, *between_periods]
+        if numbers.has_prices:
+            error = abs(self.cost - recomputed_cost)
+            allowed = TOLERANCE * (abs(self._period_costs).sum() + horizon.lengths @ numbers.typical_mw)
+            if not error <= allowed:  # written so that a NaN fails
+                rule = "differs from that of the offers and the starts"
+                found.append(Violation(rule, "the cost", None, error, "in all"))
+            found += rough_prices(numbers.dual_error)
+        return Check(tuple(found), (PASSED[numbers.physics], *self._links_checked()))
+
+    def _links_checked(self) -> Iterator[str]:
+        """A sentence that names the links between periods that this schedule has, if it has any."""
         horizon = self._task.horizon
         ramps = [horizon.column("generators", f"ramp_{way}_mw_per_h") for way in ("up", "down")]
-        tested = {
+        applies = {
             "the stored energy": horizon.rows["storage"],
             "the ramps": np.isfinite(ramps).any(),
             "the starts and minimum times": horizon.committable,
             "the reserves": horizon.reserves.any(),
             "the CO2 cap": self._task.co2_cap_t is not None,
         }
-        if found := [what for what, applies in tested.items() if applies]:
-            yield f"It also passed for {listing(found)}."
+        if links := [link for link in applies if applies[link]]:
+            yield f"It also passed for {listing(links)}."
+
+    def _position_of(self, period: object) -> int:
+        """Where a period comes in the schedule. A timestamp may be given as text."""
+        horizon = self._task.horizon
+        first = horizon.labels[0]
+        label = period
+        if isinstance(period, str) and isinstance(first, pd.Timestamp):
+            with suppress(ValueError):
+                label = stamp = pd.Timestamp(period)
+                if stamp.tz is None and isinstance(horizon.index, pd.DatetimeIndex):
+                    label = stamp.tz_localize(first.tz)
+        if not isinstance(label, Hashable) or label not in horizon.position:
+            span = f"from {shown(first)} to {shown(horizon.labels[-1])}"
+            raise NoPeriodError(f"There is no period {period!r}. They run {span}.")
+        return horizon.position[label]
+
+    def _rebuilt_result(self, position: int, answer: PeriodAnswer) -> Result:
+        """Build a period's model again, put the answer into it, and read its result."""
+        with without_warnings():
+            block = self._task.period_model(self._task.horizon.labels[position])
+        for variable, value in zip(variables_of(block), answer.values.tolist(), strict=True):
+            variable.set_value(value if isfinite(value) else None, skip_validation=True)
+        is_priced = not np.isnan(self._numbers.column("buses", "price")[position]).all()
+        return period_result(block, answer, self.solver, self._numbers.dual_error, is_priced=is_priced)
 
     def _columns(self, table: str) -> dict[str, np.ndarray]:
+        """The columns of a table in the order in which they are shown, each as an array of periods by rows."""
         numbers = self._numbers
-        for name in ("p_mw", *LINKED[table]) if table in LINKED else ("p_mw",) * (table == "injections"):
-            numbers.column(table, name)
-        found = {name: values for name, values in numbers.tables[table].items() if name not in (SPENT, WORTH)}
+        if table in (*LINKED, "injections"):
+            for name in ("p_mw", *LINKED.get(table, ())):
+                numbers.column(table, name)  # which adds it, if no period has filled it in
+        columns = {name: values for name, values in numbers.tables[table].items() if name not in (SPENT, WORTH)}
         if table == "storage" and not numbers.has_prices:
-            found["energy_value"] = found["energy_value"] * np.nan
-        return {name: found[name] for name in (*[name for name in ORDER if name in found], *found)}
+            columns["energy_value"] = np.full_like(columns["energy_value"], np.nan)
+        first = {name: columns[name] for name in FIRST_COLUMNS if name in columns}
+        return first | columns
 
     def _table(self, table: str) -> pd.DataFrame:
-        levels = [self._task.horizon.index, pd.Index(list(self._numbers.places[table]), tupleize_cols=False)]
-        codes = [codes.ravel() for codes in np.indices([len(level) for level in levels])]
-        index = pd.MultiIndex(levels, codes, names=["period", ELEMENTS[table].noun])
-        columns = {name: one if one.dtype == bool else one + 0.0 for name, one in self._columns(table).items()}
-        return pd.DataFrame({name: one.ravel() for name, one in columns.items()}, index)
+        periods = self._task.horizon.index
+        labels = pd.Index(list(self._numbers.places[table]), tupleize_cols=False)
+        codes = [level.ravel() for level in np.indices((len(periods), len(labels)))]
+        index = pd.MultiIndex([periods, labels], codes, names=["period", ELEMENTS[table].noun])
+        columns = {}
+        for name, values in self._columns(table).items():
+            # Adding 0 turns -0.0 into 0.0.
+            columns[name] = values.ravel() if values.dtype == bool else values.ravel() + 0.0
+        return pd.DataFrame(columns, index)
 
     def _overview(self) -> pd.DataFrame:
-        periods, prices = self.periods, pd.DataFrame(self._columns("buses")["price"], self.periods.index)
-        found, low, high = periods[["load_mw", "cost"]].copy(), prices.min(axis=1), prices.max(axis=1)
+        """The printed table of the periods: the load, the cost and the range of the prices."""
+        overview = self.periods[["load_mw", "cost"]].copy()
+        prices = pd.DataFrame(self._columns("buses")["price"], self.periods.index)
+        lowest = prices.min(axis=1)
+        highest = prices.max(axis=1)
         unit = per_mwh(self._task.horizon.network.currency)
-        if np.allclose(low, high, rtol=1e-6, atol=1e-6, equal_nan=True):
-            found[f"price ({unit})"] = high
+        if np.allclose(lowest, highest, rtol=1e-6, atol=1e-6, equal_nan=True):
+            overview[f"price ({unit})"] = highest
         else:
-            found[f"lowest price ({unit})"], found["highest price"] = low, high
-        if periods["reserve_mw"].any():
-            found["reserve_price"] = periods["reserve_price"]
-        return found.set_axis(pd.Index([shown(t) for t in self], name="period"))
+            overview[f"lowest price ({unit})"] = lowest
+            overview["highest price"] = highest
+        if self.periods["reserve_mw"].any():
+            overview["reserve_price"] = self.periods["reserve_price"]
+        return overview.set_axis(pd.Index([shown(t) for t in self], name="period"))
 
     def _totals(self, table: str) -> pd.DataFrame:
-        columns, hours = self._columns(table), self._task.horizon.lengths
+        """The printed table of the generators or the storage: the energy of each, over all periods."""
+        columns = self._columns(table)
+        hours = self._task.horizon.lengths
+        totals = {}
         if table == "storage":
-            charged, given = (hours @ np.maximum(sign * columns["p_mw"], 0) for sign in (-1, 1))
-            found = {"charged_mwh": charged, "discharged_mwh": given}
+            totals["charged_mwh"] = hours @ np.maximum(-columns["p_mw"], 0)
+            totals["discharged_mwh"] = hours @ np.maximum(columns["p_mw"], 0)
         else:
-            found = {"energy_mwh": hours @ columns["p_mw"]}
-            found |= {"hours_on": hours @ columns["is_on"]} if self._task.horizon.committable else {}
-        found |= {"built": np.fmax.reduce(columns["built"], axis=0)} if "built" in columns else {}
-        return self._numbers.frame(table, found)
-
-
-def position_of(plan: Schedule, period: Any) -> int:
-    horizon = plan._task.horizon
-    label = period
-    if isinstance(period, str) and isinstance(first := horizon.labels[0], pd.Timestamp):
-        with suppress(ValueError):
-            label = pd.Timestamp(period)
-            if label.tz is None and isinstance(horizon.index, pd.DatetimeIndex):
-                label = label.tz_localize(first.tz)
-    if not isinstance(label, Hashable) or label not in horizon.position:
-        span = f"from {shown(horizon.labels[0])} to {shown(horizon.labels[-1])}"
-        raise NoPeriodError(f"There is no period {period!r}. They run {span}.")
-    return horizon.position[label]
+            totals["energy_mwh"] = hours @ columns["p_mw"]
+            if self._task.horizon.committable:
+                totals["hours_on"] = hours @ columns["is_on"]
+        if "built" in columns:
+            totals["built"] = np.fmax.reduce(columns["built"], axis=0)
+        return self._numbers.frame(table, totals)
 
 
 class NoPeriodError(CaseError, KeyError):
+    """The schedule has no period with this label."""
+
     __str__ = CaseError.__str__  # a KeyError would put its message in quotation marks
 
 
 def parts_of(plan: object) -> tuple[Task, ScheduleArrays]:
+    """What was asked of a schedule, and the numbers that were found. Anything but a schedule is refused."""
     if not isinstance(plan, Schedule):
         raise CaseError(f"Expected what opflab.schedule returns, and got a {type(plan).__name__}.")
     return plan._task, plan._numbers
 
 
+def arrays_of_schedule(plan: object) -> ScheduleArrays:
+    """The numbers behind the tables of a schedule. Anything else is refused."""
+    _, numbers = parts_of(plan)
+    return numbers
+
+
 def tables_of(plan: Schedule) -> list[str]:
-    places = plan._numbers.places
-    return ["periods", *(table for table in ELEMENTS if table not in (*OPTIONAL, "injections") or places[table])]
+    """The names of the tables that every schedule has, and of the others if they have rows."""
+    optional = (*OPTIONAL, "injections")
+    return ["periods", *(table for table in ELEMENTS if table not in optional or plan._numbers.places[table])]
+
+
+def table_by_period(plan: Schedule, table_of: Callable[[Result], pd.DataFrame]) -> pd.DataFrame:
+    """Make a table from each period's result, and stack them with the period as the first label."""
+    tables = {position: table_of(plan[period]) for position, period in enumerate(plan)}
+    # An empty table has no types of its own, and would turn the others' numbers into objects.
+    positions = [position for position, table in tables.items() if len(table)] or [0]
+    return pd.concat([tables[n] for n in positions], keys=plan.periods.index[positions], names=["period"])
