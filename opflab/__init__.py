@@ -3,33 +3,41 @@
 import sys as _sys
 from importlib import import_module as _import_module
 from pathlib import Path as _Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from opflab.errors import CaseError, CaseWarning, InfeasibleError, SolveError
 
 if TYPE_CHECKING:
     from opflab import exercises, markets, matrices, models, plot
-    from opflab.explaining.equations import equations
-    from opflab.explaining.explanation import explain
+    from opflab.explaining.equations import Equations, equations
+    from opflab.explaining.explanation import Explanation, explain
     from opflab.io.cases import list_cases, load_case
     from opflab.io.saving import save
     from opflab.models import build
     from opflab.models.devices.injections import add_injection
     from opflab.models.schedules.building import build_schedule
     from opflab.network.tables import Network
-    from opflab.results.comparison import compare
+    from opflab.results.check import Check
+    from opflab.results.comparison import Comparison, compare
+    from opflab.results.display import Summary
+    from opflab.results.power_flow import PowerFlow
     from opflab.results.reading import read_result
+    from opflab.results.relaxed import RelaxedResult
     from opflab.results.result import Result
     from opflab.results.schedules.schedule import Schedule
+    from opflab.results.security import Screening, SecureResult
     from opflab.results.solution import Solution
-    from opflab.studies.ac_check import check_in_ac
-    from opflab.studies.certify import certify
+    from opflab.results.zonal import ZonalResult
+    from opflab.solvers import LimitError, TimeLimitError, UnboundedError
+    from opflab.studies.ac_check import AcCheck, check_in_ac
+    from opflab.studies.certify import Certificate, certify
     from opflab.studies.outage_screening import screen_outages
     from opflab.studies.power_flow import power_flow
-    from opflab.studies.redispatch import redispatch
+    from opflab.studies.redispatch import Redispatch, redispatch
     from opflab.studies.schedules.scheduling import schedule
+    from opflab.studies.slp.search import SlpResult
     from opflab.studies.solving import solve
-    from opflab.studies.sweeps.sweeping import sweep
+    from opflab.studies.sweeps.sweeping import Sweep, sweep
 
 __version__ = "0.1.0"
 
@@ -37,10 +45,28 @@ __version__ = "0.1.0"
 # Imported on first use, so that `opflab --help` does not wait for pandas and Pyomo.
 _MODULES = {"exercises", "markets", "matrices", "models", "plot"}
 _HOMES = {
+    "AcCheck": "studies.ac_check",
+    "Certificate": "studies.certify",
+    "Check": "results.check",
+    "Comparison": "results.comparison",
+    "Equations": "explaining.equations",
+    "Explanation": "explaining.explanation",
+    "LimitError": "solvers",
     "Network": "network.tables",
+    "PowerFlow": "results.power_flow",
+    "Redispatch": "studies.redispatch",
+    "RelaxedResult": "results.relaxed",
     "Result": "results.result",
     "Schedule": "results.schedules.schedule",
+    "Screening": "results.security",
+    "SecureResult": "results.security",
+    "SlpResult": "studies.slp.search",
     "Solution": "results.solution",
+    "Summary": "results.display",
+    "Sweep": "studies.sweeps.sweeping",
+    "TimeLimitError": "solvers",
+    "UnboundedError": "solvers",
+    "ZonalResult": "results.zonal",
     "add_injection": "models.devices.injections",
     "build": "models",
     "build_schedule": "models.schedules.building",
@@ -63,7 +89,7 @@ _HOMES = {
 __all__ = ["CaseError", "CaseWarning", "InfeasibleError", "SolveError", *sorted([*_MODULES, *_HOMES])]
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name in _MODULES:
         return _import_module(f"opflab.{name}")
     if name in _HOMES:

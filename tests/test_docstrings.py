@@ -8,6 +8,8 @@ import pytest
 
 import opflab
 
+WITH_EXAMPLES = (opflab.Network, opflab.PowerFlow, opflab.Result, opflab.Schedule, opflab.Solution)
+
 
 def public(owner, path):
     names = getattr(owner, "__all__", None) or [name for name in vars(owner) if not name.startswith("_")]
@@ -15,7 +17,7 @@ def public(owner, path):
         thing = getattr(owner, name)
         if (inspect.ismodule(thing) and owner is opflab) or thing is opflab.Network:
             yield from public(thing, f"{path}.{name}")
-        if inspect.isfunction(thing) or thing in (opflab.Network, opflab.Result, opflab.Schedule, opflab.Solution):
+        if inspect.isfunction(thing) or thing in WITH_EXAMPLES:
             yield pytest.param(thing, id=f"{path}.{name}")
 
 

@@ -22,6 +22,7 @@ MODULES = {
     "opflab.exercises": "Exercises",
     "opflab.models": "Declaring a formulation",
 }
+INTERNAL_METHODS = ("extended", "paragraphs", "sentences")  # opflab's own modules call them, and users need not
 
 
 def copy_pages(source: Path) -> None:
@@ -69,6 +70,18 @@ def equations_page() -> str:
     return "\n\n".join(parts)
 
 
+def class_directive(path: str, kind: type) -> list[str]:
+    """The lines that document a class. The members that it shares with `Result` are listed only there."""
+    if issubclass(kind, Exception):
+        return [f".. autoexception:: {path}"]
+    lines = [f".. autoclass:: {path}", "   :members:", f"   :exclude-members: {', '.join(INTERNAL_METHODS)}"]
+    if kind is not opflab.Result and issubclass(kind, opflab.Result):
+        lines.append("   :show-inheritance:")
+    elif not issubclass(kind, tuple):
+        lines.append("   :inherited-members:")
+    return lines
+
+
 def reference_page(module: str, title: str) -> str:
     owner = opflab if module == "opflab" else getattr(opflab, module.removeprefix("opflab."))
     heading = f"API: {title}"
@@ -82,9 +95,7 @@ def reference_page(module: str, title: str) -> str:
     for name in sorted(owner.__all__, key=str.lower):
         thing = getattr(owner, name)
         if isinstance(thing, type):
-            members = ["   :members:", "   :inherited-members:", "   :exclude-members: paragraphs, summary"]
-            is_error = issubclass(thing, Exception)
-            lines += [f".. auto{'exception' if is_error else 'class'}:: {module}.{name}", *members * (not is_error), ""]
+            lines += [*class_directive(f"{module}.{name}", thing), ""]
         elif callable(thing) and (module == "opflab" or thing is not opflab.build):
             lines += [f".. autofunction:: {module}.{name}", ""]
     return "\n".join(lines)

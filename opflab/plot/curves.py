@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import pairwise
 from math import inf
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from opflab.models.machinery.values import AS_GOOD_AS_UNLIMITED
 from opflab.network.elements import Injection
 from opflab.network.grid import Grid
 from opflab.plot.style import name_of
+
+Corners: TypeAlias = tuple[np.ndarray, np.ndarray]  # of a curve: the MW and the prices
 
 
 class Step(NamedTuple):
@@ -85,7 +87,7 @@ def _added_up(steps: list[Step]) -> Iterator[Step]:
             yield Step(mw, price, following, tuple(dict.fromkeys(step.owners[0] for step in rising)))
 
 
-def corners(steps: list[Step], start: float) -> tuple[np.ndarray, np.ndarray]:
+def corners(steps: list[Step], start: float) -> Corners:
     ends = start + np.cumsum([0, *(step.mw for step in steps)])
     return np.column_stack([ends[:-1], ends[1:]]).ravel(), np.array([price for step in steps for price in step[1:3]])
 

@@ -1,7 +1,6 @@
 """The network, with its prices or voltages and its flows."""
 
 from collections import Counter
-from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -12,8 +11,8 @@ from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 
 from opflab.errors import CaseError, per_mwh, require_choice
-from opflab.network.elements import DEVICES
-from opflab.network.grid import in_service
+from opflab.network.elements import DEVICES, Label
+from opflab.network.grid import Grid, in_service
 from opflab.network.tables import Network
 from opflab.physics.arrays import Arrays, arrays_of
 from opflab.physics.levels import Physics
@@ -23,9 +22,9 @@ from opflab.plot.layout import ONE_LINE_UP_TO, positions
 from opflab.plot.one_line import Device, Line, Scene, draw_one_line
 from opflab.plot.style import PLAIN, Power, axes, name_of, short
 from opflab.results.network_state import NetworkState
-from opflab.results.state_tables import StateTables, state_of
+from opflab.results.state_tables import StateTables, network_or_state
 
-SHADES = {"price": ("price", "LMP ({})"), "voltage": ("vm_pu", "Voltage (pu)")}
+SHADES = {"price": "price", "voltage": "vm_pu"}  # the column of the buses for each choice of `color`
 BAR = 62  # points kept for the colour bar
 
 
@@ -45,8 +44,9 @@ def network(source: StateTables | Network, *, color: str | None = None, ax: Axes
     Example:
         >>> ax = opflab.plot.network(opflab.solve(opflab.load_case("five_bus")))
     """
-    state = state_of(source) if isinstance(source, StateTables) else None
-    grid = state.grid if state else in_service(source, with_candidates=True)  # type: ignore[arg-type]
+    origin = network_or_state(source)
+    state = origin if isinstance(origin, NetworkState) else None
+    grid = origin.grid if isinstance(origin, NetworkState) else in_service(origin, with_candidates=True)
     arrays, count = arrays_of(grid) if state is None else state.arrays, len(grid.buses)
     color, values = _shades(state, color, count)
     is_small = count <= ONE_LINE_UP_TO
@@ -64,13 +64,8 @@ def network(source: StateTables | Network, *, color: str | None = None, ax: Axes
     inside, margin = complex(width - BAR * is_shaded, height), (7.5 + 6.2j) * size if is_small else 24 + 40j
     room = inside - 2 * margin
     places = positions(arrays, max(room.real, 20), max(room.imag, 20)) @ [1, 1j] + margin
-    figures = [short(v) if color == "price" else f"{v:.3f} pu" for v in np.nan_to_num(values)]
     is_zonal = bool(state and state.physics == Physics.ZONAL)
-    words = {i: f"{name_of(grid.network.buses['zone'][i], 'zone')}: " if is_zonal else "LMP " for i in grid.buses}
-    texts = [
-        name_of(i, "bus") + f"\n{words[i] * (color == 'price')}{figure}" * bool(np.isfinite(v))
-        for i, figure, v in zip(grid.buses, figures, values, strict=True)
-    ]
+    texts = [_bus_text(grid, bus, color, value, is_zonal) for bus, value in zip(grid.buses, values, strict=True)]
     colours = list(scale.to_rgba(values)) if scale else [PALE] * count
     lines = _lines(state, arrays) + _dc_lines(state, arrays)
     scene = Scene(places, colours, texts, lines, _devices(state, arrays), Power.of(grid.typical_mw))
@@ -78,27 +73,39 @@ def network(source: StateTables | Network, *, color: str | None = None, ax: Axes
     if is_small:
         draw_one_line(ax, scene, labeller)
     else:
-        _draw_map(ax, scene, labeller, values)
+        _draw_map(ax, scene, labeller, values, list(grid.buses))
     if scale and color:
         bar = ax.inset_axes((1 - (BAR - 6) / width, 0.15, 8 / width, 0.7))
         beyond = "neither" if is_small else "both"
-        title = SHADES[color][1].format(per_mwh(grid.network.currency))
-        title = title.replace("LMP", "Zonal price") if is_zonal else title
+        price = "Zonal price" if is_zonal else "LMP"
+        title = f"{price} ({per_mwh(grid.network.currency)})" if color == "price" else "Voltage (pu)"
         ax.figure.colorbar(scale, cax=bar, extend=beyond).set_label(title, size=9, **PLAIN)
         bar.tick_params(labelsize=8)
         bar.ticklabel_format(useOffset=False)
     return ax
 
 
+def _bus_text(grid: Grid, bus: Label, color: str | None, value: float, is_zonal: bool) -> str:
+    """The name of a bus, and under it the price or the voltage if there is one."""
+    name = name_of(bus, "bus")
+    if not np.isfinite(value):
+        return name
+    if color == "voltage":
+        return f"{name}\n{value:.3f} pu"
+    if is_zonal:
+        return f"{name}\n{name_of(grid.network.buses['zone'][bus], 'zone')}: {short(value)}"
+    return f"{name}\nLMP {short(value)}"
+
+
 def _shades(state: NetworkState | None, color: str | None, count: int) -> tuple[str | None, np.ndarray]:
     known = {} if state is None else state.columns("buses")
-    offered = [name for name, (column, _) in SHADES.items() if np.isfinite(known.get(column, np.nan)).any()]
+    offered = [name for name, column in SHADES.items() if np.isfinite(known.get(column, np.nan)).any()]
     if color is not None:
         require_choice("color", color, SHADES)
         if color not in offered:
             raise CaseError(f"There is no {color} here to colour the buses by.")
     color = color or next(iter(offered), None)
-    return color, known[SHADES[color][0]] if color else np.full(count, np.nan)
+    return color, known[SHADES[color]] if color else np.full(count, np.nan)
 
 
 def _scale(values: np.ndarray, is_small: bool) -> ScalarMappable:
@@ -141,7 +148,7 @@ def _devices(state: NetworkState | None, arrays: Arrays) -> list[Device]:
     return devices + [Device("load", None, bus, taken[bus]) for bus in np.unique(arrays.loads.bus).tolist()]
 
 
-def _draw_map(ax: Axes, scene: Scene, labeller: Labeller, values: np.ndarray) -> None:
+def _draw_map(ax: Axes, scene: Scene, labeller: Labeller, values: np.ndarray, buses: list[Label]) -> None:
     places, dot = scene.places, float(np.clip(5000 / len(scene.places), 8 if len(scene.places) < 3000 else 3, 70))
     flows = np.nan_to_num([abs(line.flow_mw) for line in scene.lines])
     twins: Counter[frozenset[int]] = Counter()
@@ -163,7 +170,7 @@ def _draw_map(ax: Axes, scene: Scene, labeller: Labeller, values: np.ndarray) ->
         size = {"scale": 1 / 8, "scale_units": "xy", "angles": "xy"}
         ax.quiver(middle.real, middle.imag, way.real, way.imag, pivot="mid", color=GREY, zorder=2, **size, **look)
     kinds = {device.bus: device.kind for device in reversed(scene.devices)}
-    handles: list[Any] = []
+    handles: list[Line2D] = []
     for kind, marker, name, factor in (
         (None, "o", "Other bus", 0.5),
         ("load", "v", "Load", 1),
@@ -178,7 +185,8 @@ def _draw_map(ax: Axes, scene: Scene, labeller: Labeller, values: np.ndarray) ->
             handles.append(Line2D([], [], marker=marker, ls="", mfc=PALE, mec=INK, label=name))
     if flows.any():
         handles.append(Line2D([], [], color=GREY, lw=2, label=f"Flow, up to {scene.power.text(flows.max())}"))
-    handles += [Line2D([], [], color=RED, lw=3.5, label="Congested line")] * bool(is_congested.any())
+    if is_congested.any():
+        handles.append(Line2D([], [], color=RED, lw=3.5, label="Congested line"))
     ax.legend(handles=handles, loc="lower center", ncols=len(handles), frameon=False, fontsize=8, borderaxespad=0)
 
     labeller.ink += places.tolist()
@@ -194,4 +202,4 @@ def _draw_map(ax: Axes, scene: Scene, labeller: Labeller, values: np.ndarray) ->
     for n in sorted(np.flatnonzero(is_congested).tolist(), key=lambda n: -scene.lines[n].worth)[:4]:
         labeller.place(scene.power.text(flows[n]), around(ends[n].mean(), 3), color=RED, weight="bold")
     for n in sorted(set(range(len(places))) - extremes) if len(places) <= 40 else ():
-        labeller.place(scene.bus_texts[n].partition("\n")[0].removeprefix("bus "), around(places[n], 4))
+        labeller.place(name_of(buses[n]), around(places[n], 4))

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -27,7 +26,7 @@ class Labeller:
     def avoid_box(self, centre: complex, half: complex) -> None:
         self.boxes.append((centre, half))
 
-    def place(self, text: str, spots: Sequence[Spot], **style: Any) -> complex:
+    def place(self, text: str, spots: Sequence[Spot], **style: object) -> complex:
         font, lines = FontProperties(size=self.size, weight=style.get("weight", "normal")), text.split("\n")
         across = max(text_to_path.get_text_width_height_descent(line, font, ismath=False)[0] for line in lines)
         half = complex(across / 2 + 1.5, 0.6 * self.size * len(lines) + 0.5)

@@ -20,19 +20,19 @@ def positions(arrays: Arrays, width: float, height: float) -> np.ndarray:
     buses, lines = arrays.buses, arrays.branches
     given, box = np.column_stack([buses.x, buses.y]), np.array([width, height])
     if np.isfinite(given).all():
-        return _fitted(given, box, most_stretch=1.6)
+        return _fitted(given, box, max_stretch=1.6)
     links = arrays.dc_lines
     pairs = np.sort([np.r_[lines.from_bus, links.from_bus], np.r_[lines.to_bus, links.to_bus]], axis=0).T.tolist()
     edges = tuple(sorted(set(map(tuple, pairs))))
     if 2 < len(given) <= ONE_LINE_UP_TO and edges:
-        return _fitted(_on_a_grid(len(given), edges), box, most_stretch=2.2)
-    return _fitted(_layout(len(given), edges), box, most_stretch=1.8)
+        return _fitted(_on_a_grid(len(given), edges), box, max_stretch=2.2)
+    return _fitted(_layout(len(given), edges), box, max_stretch=1.8)
 
 
-def _fitted(points: np.ndarray, box: np.ndarray, most_stretch: float) -> np.ndarray:
+def _fitted(points: np.ndarray, box: np.ndarray, max_stretch: float) -> np.ndarray:
     scales = box / np.maximum(np.ptp(points, axis=0), 1e-9)
     middle = (points.max(axis=0) + points.min(axis=0)) / 2
-    return (points - middle) * np.minimum(scales, most_stretch * scales.min()) + box / 2
+    return (points - middle) * np.minimum(scales, max_stretch * scales.min()) + box / 2
 
 
 @lru_cache(maxsize=8)

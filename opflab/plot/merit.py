@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 from itertools import groupby
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
@@ -14,9 +14,10 @@ from opflab.network.grid import energised, in_service
 from opflab.network.tables import Network
 from opflab.physics.levels import Physics
 from opflab.plot.colours import BLUE, GREEN, GREY, INK, PALE, PURPLE, RED
-from opflab.plot.curves import Curves, corners, crossing, curves_of
-from opflab.plot.style import PLAIN, Power, axes, label_prices, legend, short
-from opflab.results.state_tables import StateTables, state_of
+from opflab.plot.curves import Corners, Curves, corners, crossing, curves_of
+from opflab.plot.style import PLAIN, Look, Power, axes, label_prices, legend, short
+from opflab.results.network_state import NetworkState
+from opflab.results.state_tables import StateTables, network_or_state
 
 RUNNING, IDLE, MARGINAL = "#BFE0F5", "#EEEEEE", "#F8CF7A"
 HELD = "Held as in the result"
@@ -38,13 +39,14 @@ def merit_order(source: StateTables | Network, *, surplus: bool = False, ax: Axe
     Example:
         >>> ax = opflab.plot.merit_order(opflab.load_case("five_bus"))
     """
-    state = state_of(source) if isinstance(source, StateTables) else None
+    origin = network_or_state(source)
+    state = origin if isinstance(origin, NetworkState) else None
     if state and (state.decided or state.grid.storage):  # with what was built, and only that
         network = state.as_network()
         network.loads = state.grid.network.loads
         grid = energised(replace(in_service(network), injections=state.grid.injections))
     else:
-        grid = state.grid if state else energised(in_service(source))  # type: ignore[arg-type]
+        grid = origin.grid if isinstance(origin, NetworkState) else energised(in_service(origin))
     if not all(unit.has_cost for unit in grid.generators.values()):
         raise CaseError(f"{grid.network.name}: a merit order needs a cost for every generator")
     ax, power, curves = axes(ax, (7.4, 3.8)), Power.of(grid.typical_mw), curves_of(grid)
@@ -77,14 +79,13 @@ def merit_order(source: StateTables | Network, *, surplus: bool = False, ax: Axe
         label = f"LMPs with the network:\n{short(nodal.min())} to {short(nodal.max())}"
         bar = [0.008 * right * power.per_mw] * 2, [nodal.min(), nodal.max()]
         handles += ax.plot(*bar, color=PURPLE, lw=5, solid_capstyle="butt", label=label)
-    legend(ax, handles)
-    if state and state.physics > Physics.COPPER_PLATE:
-        ax.get_legend().set_title("On a copper plate", prop={"size": 9, "weight": "bold"})
+    has_network = state is not None and state.physics > Physics.COPPER_PLATE
+    legend(ax, handles, title="On a copper plate" if has_network else None)
     return ax
 
 
-def _blocks(ax: Axes, curves: Curves, quantity: float, price: float, power: Power) -> list[Any]:
-    styles: dict[str, dict[str, Any]] = {
+def _blocks(ax: Axes, curves: Curves, quantity: float, price: float, power: Power) -> list[Artist]:
+    styles: dict[str, Look] = {
         "Minimum output": {"facecolor": RUNNING, "hatch": "///"},
         HELD: {"facecolor": RUNNING, "hatch": "xx"},
         "Running": {"facecolor": RUNNING},
@@ -121,7 +122,7 @@ def _blocks(ax: Axes, curves: Curves, quantity: float, price: float, power: Powe
     return [Patch(label=kind, edgecolor=GREY, lw=0.5, **style) for kind, style in styles.items() if kind in used]
 
 
-def _surpluses(ax: Axes, supply: Any, demand: Any, quantity: float, price: float, power: Power) -> list[Any]:
+def _surpluses(ax: Axes, supply: Corners, demand: Corners, quantity: float, price: float, power: Power) -> list[Artist]:
     handles = []
     for (x, y), name, colour, hatch in ((supply, "Producer", GREEN, ".."), (demand, "Consumer", PURPLE, "\\\\")):
         if (sold := x < quantity).any():

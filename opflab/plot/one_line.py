@@ -1,24 +1,27 @@
 """A small network as a textbook's one-line diagram: bus bars, units, loads, and lines with their flows."""
 
 from collections import Counter, defaultdict
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle, Rectangle
+from matplotlib.typing import ColorType
 
+from opflab.network.elements import Label
 from opflab.plot.colours import BLUE, GREY, INK, RED
 from opflab.plot.labels import Labeller, Spot, around
 from opflab.plot.style import Power, name_of
 
 DC_DASHES = (0, (5, 1.5))
+Slot: TypeAlias = tuple[str, int, int]  # "line" or "device", its position in that list of the scene, and its bus
 
 
 class Scene(NamedTuple):
     """What is to be drawn, with places as complex numbers, in points."""
 
     places: np.ndarray
-    colours: list[Any]
+    colours: list[ColorType]
     bus_texts: list[str]
     lines: list["Line"]
     devices: list["Device"]
@@ -41,7 +44,7 @@ class Line(NamedTuple):
 
 class Device(NamedTuple):
     kind: str  # "unit", "PCC", "storage", "load" or "device"
-    label: Any
+    label: Label | None
     bus: int
     p_mw: float
 
@@ -79,8 +82,10 @@ def draw_one_line(ax: Axes, scene: Scene, labeller: Labeller) -> None:
     symbols = np.array([np.mean([point for point, _ in spots]) for spots in tips])
     for device, spots, symbol in zip(scene.devices, tips, symbols, strict=True):
         is_named = device.kind != "load" and (isinstance(device.label, str) or len(scene.places) < 8)
-        name = [name_of(device.label, device.kind)] * is_named
-        text = "\n".join(name + [scene.power.text(device.p_mw)] * (not np.isnan(device.p_mw)))
+        words = [name_of(device.label, device.kind)] if is_named else []
+        if not np.isnan(device.p_mw):
+            words.append(scene.power.text(device.p_mw))
+        text = "\n".join(words)
         if text:
             label = labeller.place(text, spots, color=INK if device.kind == "load" else BLUE)
             if (abs(symbols - label) < 1.1 * abs(symbol - label)).sum() > 1:  # it could be taken for another's
@@ -89,14 +94,24 @@ def draw_one_line(ax: Axes, scene: Scene, labeller: Labeller) -> None:
         if line.is_dc and np.isnan(line.flow_mw):
             labeller.place("DC", spots, color="#555555", style="italic")
         elif line.is_off or not np.isnan(line.flow_mw):
-            state = ", overloaded" if line.loading > 1.001 else ", congested" * line.is_congested
-            text = "open" if line.is_off else "DC: " * line.is_dc + scene.power.text(abs(line.flow_mw)) + state
+            text = _line_text(line, scene.power)
             labeller.place(text, spots, color=RED if line.is_congested else "#555555", style="italic")
 
 
-def _slots(scene: Scene, pitch: float) -> tuple[dict[Any, tuple[complex, int]], list[float]]:
+def _line_text(line: Line, power: Power) -> str:
+    if line.is_off:
+        return "open"
+    text = power.text(abs(line.flow_mw))
+    if line.is_dc:
+        text = f"DC: {text}"
+    if line.loading > 1.001:
+        return f"{text}, overloaded"
+    return f"{text}, congested" if line.is_congested else text
+
+
+def _slots(scene: Scene, pitch: float) -> tuple[dict[Slot, tuple[complex, int]], list[float]]:
     """Where each thing meets its bar, and on which side. They are in the order of where they lead, so none cross."""
-    sides: dict[tuple[int, int], list[tuple[float, Any]]] = defaultdict(list)
+    sides: dict[tuple[int, int], list[tuple[float, Slot]]] = defaultdict(list)
     for n, line in enumerate(scene.lines):
         for near, far in ((line.start, line.end), (line.end, line.start)):
             way = scene.places[far] - scene.places[near]

@@ -9,9 +9,10 @@ from opflab.plot.colours import BLUE, INK, RED
 from opflab.plot.style import PLAIN, Power, axes, legend, name_of
 from opflab.results.security import Screening
 from opflab.results.state_tables import state_of
+from opflab.studies.old_names import with_old_names
 from opflab.studies.redispatch import MOVABLE, Redispatch
 
-MOST_BARS = 20
+MAX_BARS = 20
 NOUNS = dict(zip(MOVABLE, ("Generator", "PCC", "Load"), strict=True))
 
 
@@ -38,7 +39,7 @@ def redispatch(result: Redispatch, *, ax: Axes | None = None) -> Axes:
         for label, mw in getattr(result, table)["change_mw"].items()
         if abs(mw) > 1e-5 * grid.typical_mw
     ]
-    moves = sorted(moves, key=lambda move: -round(abs(move[1]), 6))[:MOST_BARS]
+    moves = sorted(moves, key=lambda move: -round(abs(move[1]), 6))[:MAX_BARS]
     power, colours = Power.of(grid.typical_mw), [BLUE if is_up else RED for _, _, is_up in moves]
     ax = _bars(ax, [name for name, _, _ in moves], [mw * power.per_mw for _, mw, _ in moves], colours, "Nothing moves")
     ax.axvline(0, color=INK, lw=0.8)
@@ -47,11 +48,12 @@ def redispatch(result: Redispatch, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def contingencies(screening: Screening, *, ax: Axes | None = None) -> Axes:
+@with_old_names(screening="result")
+def contingencies(result: Screening, *, ax: Axes | None = None) -> Axes:
     """For each outage that overloads a branch, the loading of the branch that it overloads most.
 
     Args:
-        screening: What `opflab.screen_outages` returned.
+        result: What `opflab.screen_outages` returned.
         ax: The Matplotlib axes to draw on. By default, those of a new figure.
 
     Returns:
@@ -60,9 +62,9 @@ def contingencies(screening: Screening, *, ax: Axes | None = None) -> Axes:
     Example:
         >>> ax = opflab.plot.contingencies(opflab.screen_outages(opflab.solve(opflab.load_case("braess"))))
     """
-    if not isinstance(screening, Screening):
-        raise CaseError(f"Expected what opflab.screen_outages returns, and got a {type(screening).__name__}.")
-    worst = screening.overloads.drop_duplicates("outage").head(MOST_BARS)
+    if not isinstance(result, Screening):
+        raise CaseError(f"Expected what opflab.screen_outages returns, and got a {type(result).__name__}.")
+    worst = result.overloads.drop_duplicates("outage").head(MAX_BARS)
     loadings = 100 * np.nan_to_num(worst["loading"].to_numpy(), posinf=10)
     names = [name_of(outage) for outage in worst["outage"]]
     ax = _bars(ax, names, loadings.tolist(), RED, "No outage overloads a branch")

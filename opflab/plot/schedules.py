@@ -1,39 +1,61 @@
-"""A schedule over time: the dispatch, the state of charge, the prices and the commitment."""
+"""A schedule over time: the dispatch, the state of charge, the prices and the commitment.
+
+Given a single period, `dispatch` and `prices` draw the bars of `one_period.py`.
+"""
 
 from collections.abc import Iterator
 from itertools import cycle
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from opflab.errors import CaseError, per_mwh
+from opflab.network.elements import Label
 from opflab.network.horizon import Horizon
-from opflab.plot.colours import BLUE, COLOURS, DASHES, GREY, INK, PALE, RED
-from opflab.plot.style import PLAIN, Power, axes, label_prices, label_ticks, legend, listed, name_of
-from opflab.results.network_state import SPENT
+from opflab.plot.colours import BLUE, COLOURS, DASHES, GREY, INK, PALE
+from opflab.plot.one_period import draw_dispatch, draw_prices
+from opflab.plot.style import (
+    OTHER_SUPPLIES,
+    PLAIN,
+    Look,
+    Power,
+    axes,
+    label_prices,
+    label_ticks,
+    legend,
+    listed,
+    name_of,
+)
+from opflab.results.network_state import SPENT, NetworkState
+from opflab.results.records import AnyResult
+from opflab.results.result import Result
 from opflab.results.schedules.arrays import ScheduleArrays
-from opflab.results.schedules.schedule import Schedule, parts_of
+from opflab.results.schedules.schedule import Schedule, arrays_of_schedule
+from opflab.results.state_tables import StateTables, state_of
+from opflab.studies.old_names import with_old_names
 
-MOST_LAYERS = 8  # of generators; the smaller ones are drawn as one
+MAX_LAYERS = 8  # of generators; the smaller ones are drawn as one
 FILLS = ("#E69F00", "#56B4E9", "#009E73", "#F0E442", "#0072B2", "#CC79A7", "#8C6D31", "#999999")
 
 
 class Layer(NamedTuple):
     name: str
     power_mw: np.ndarray
-    look: dict[str, Any]
+    look: Look
 
 
-def dispatch(plan: Schedule, *, ax: Axes | None = None) -> Axes:
-    """What each generator, store and grid connection supplies in each period, stacked, and the load.
+@with_old_names(plan="result")
+def dispatch(result: AnyResult, *, ax: Axes | None = None) -> Axes:
+    """What each generator, store and grid connection supplies, and the load.
 
-    Charging and selling are below the axis.
+    A schedule is stacked over time, and a single period has a bar for each device. Charging and selling are negative.
 
     Args:
-        plan: A schedule.
+        result: A result, a power flow or a schedule.
         ax: The Matplotlib axes to draw on. By default, those of a new figure.
 
     Returns:
@@ -41,8 +63,12 @@ def dispatch(plan: Schedule, *, ax: Axes | None = None) -> Axes:
 
     Example:
         >>> ax = opflab.plot.dispatch(opflab.schedule(opflab.load_case("microgrid_day")))
+        >>> ax = opflab.plot.dispatch(opflab.solve(opflab.load_case("five_bus")))
     """
-    numbers, ax = parts_of(plan)[1], axes(ax)
+    if not isinstance(result, Schedule):
+        return draw_dispatch(_single_period(result), ax)
+    numbers = arrays_of_schedule(result)
+    ax = axes(ax)
     power, edges = Power.of(numbers.typical_mw.max()), _time_axis(ax, numbers.horizon)
     above, below, handles = np.zeros(numbers.count), np.zeros(numbers.count), []
     for name, mw, look in _layers(numbers):
@@ -61,11 +87,12 @@ def dispatch(plan: Schedule, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def state_of_charge(plan: Schedule, *, ax: Axes | None = None) -> Axes:
+@with_old_names(plan="result")
+def state_of_charge(result: Schedule, *, ax: Axes | None = None) -> Axes:
     """The energy in each store over time, and the most that it can hold.
 
     Args:
-        plan: A schedule that has storage.
+        result: A schedule that has storage.
         ax: The Matplotlib axes to draw on. By default, those of a new figure.
 
     Returns:
@@ -74,7 +101,7 @@ def state_of_charge(plan: Schedule, *, ax: Axes | None = None) -> Axes:
     Example:
         >>> ax = opflab.plot.state_of_charge(opflab.schedule(opflab.load_case("microgrid_day")))
     """
-    numbers = parts_of(plan)[1]
+    numbers = arrays_of_schedule(result)
     horizon, course = numbers.horizon, numbers.course()
     if not horizon.storage:
         raise CaseError(f"{horizon.network.name} has no storage in service, so there is no state of charge to draw.")
@@ -83,7 +110,7 @@ def state_of_charge(plan: Schedule, *, ax: Axes | None = None) -> Axes:
     for s, colour, dashes in zip(horizon.storage, cycle(COLOURS), cycle(DASHES)):
         k = numbers.places["storage"][s]
         energy, first = course.energy_mwh[:, k], horizon.column("storage", "initial_mwh")[0, k]
-        own: dict[str, Any] = {"color": colour, "ls": dashes, "label": listed(name_of(s, "storage"))}
+        own: Look = {"color": colour, "ls": dashes, "label": listed(name_of(s, "storage"))}
         look = (own if is_few else {"color": BLUE, "alpha": 0.5}) | {"lw": 2 if len(edges) < 400 else 0.6}
         ax.plot(edges, np.r_[energy[-1] if np.isnan(first) else first, energy] * power.per_mw, **look)
         if is_few and np.isfinite(most := horizon.column("storage", "energy_max_mwh")[:, k]).all():
@@ -94,11 +121,15 @@ def state_of_charge(plan: Schedule, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def prices(plan: Schedule, *, ax: Axes | None = None) -> Axes:
-    """The LMP at each bus in each period: as lines if there are few different ones, and otherwise as a heat map.
+@with_old_names(plan="result")
+def prices(result: Result | Schedule, *, ax: Axes | None = None) -> Axes:
+    """The LMP at each bus.
+
+    A single period has a bar for each bus. A schedule has lines over time if there are few different ones, and
+    otherwise a heat map.
 
     Args:
-        plan: A schedule whose objective is the cost.
+        result: A result or a schedule, whose objective is the cost.
         ax: The Matplotlib axes to draw on. By default, those of a new figure.
 
     Returns:
@@ -106,13 +137,16 @@ def prices(plan: Schedule, *, ax: Axes | None = None) -> Axes:
 
     Example:
         >>> ax = opflab.plot.prices(opflab.schedule(opflab.load_case("microgrid_day")))
+        >>> ax = opflab.plot.prices(opflab.solve(opflab.load_case("five_bus")))
     """
-    numbers = parts_of(plan)[1]
+    if not isinstance(result, Schedule):
+        return draw_prices(_single_period(result), ax)
+    numbers = arrays_of_schedule(result)
     if not numbers.has_prices:
         raise CaseError("The objective is not the network's cost, so there are no prices to draw.")
     table = pd.DataFrame(numbers.column("buses", "price"), columns=list(numbers.places["buses"]))
     table = table.dropna(axis=1, how="all")
-    alike: dict[bytes, list[Any]] = {}  # buses with the same prices share a line
+    alike: dict[bytes, list[Label]] = {}  # buses with the same prices share a line
     for bus, column in table.items():
         alike.setdefault((column.round(3) + 0.0).to_numpy().tobytes(), []).append(bus)
     ax, network = axes(ax, (7.4, 2.8 if len(alike) <= len(COLOURS) else 4)), numbers.horizon.network
@@ -120,12 +154,12 @@ def prices(plan: Schedule, *, ax: Axes | None = None) -> Axes:
     if len(alike) > len(COLOURS):
         rows = np.arange(len(table.columns) + 1) - 0.5
         mesh = ax.pcolormesh(edges, rows, table.T.to_numpy(), cmap="viridis", rasterized=True)
-        label_ticks(ax.yaxis, table.columns.tolist(), most=14)
+        label_ticks(ax.yaxis, table.columns.tolist(), max_ticks=14)
         ax.set_ylabel("Bus")
         ax.figure.colorbar(mesh, ax=ax).set_label(f"LMP ({per_mwh(network.currency)})", **PLAIN)
         return ax
     for n, (buses, colour, dashes) in enumerate(zip(alike.values(), COLOURS, cycle(DASHES))):
-        others = f" and {len(buses) - 1} more" * (len(buses) > 1)
+        others = f" and {len(buses) - 1} more" if len(buses) > 1 else ""
         name = "Every bus" if len(alike) == 1 else f"Bus {name_of(buses[0])}{others}"
         width = 2.6 - 0.3 * n if numbers.count < 400 else 0.6
         _draw_steps(ax, edges, table[buses[0]].to_numpy(), color=colour, ls=dashes, lw=width, label=name)
@@ -134,11 +168,12 @@ def prices(plan: Schedule, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def commitment(plan: Schedule, *, ax: Axes | None = None) -> Axes:
+@with_old_names(plan="result")
+def commitment(result: Schedule, *, ax: Axes | None = None) -> Axes:
     """When each committable generator is on, and how much of its capacity it then uses.
 
     Args:
-        plan: A schedule that has committable generators.
+        result: A schedule that has committable generators.
         ax: The Matplotlib axes to draw on. By default, those of a new figure.
 
     Returns:
@@ -147,7 +182,7 @@ def commitment(plan: Schedule, *, ax: Axes | None = None) -> Axes:
     Example:
         >>> ax = opflab.plot.commitment(opflab.schedule(opflab.load_case("four_units"), "dispatch"))
     """
-    numbers = parts_of(plan)[1]
+    numbers = arrays_of_schedule(result)
     horizon, course = numbers.horizon, numbers.course()
     if not (units := [g for g in horizon.committable if g in horizon.generators]):
         raise CaseError(f"{horizon.network.name} has no generator that is_committable, so all are always on.")
@@ -160,7 +195,7 @@ def commitment(plan: Schedule, *, ax: Axes | None = None) -> Axes:
         used, held = (np.clip(part[:, k] / capacity, 0, 1) for part in (course.output_mw, course.reserve_mw))
         for height, colour in ((course.is_on[:, k], PALE), (used + held, "#F8CF7A"), (used, BLUE)):
             ax.fill_between(edges, floor, floor - 0.8 * _steps(height), step="post", color=colour, lw=0)
-    label_ticks(ax.yaxis, units, most=30)
+    label_ticks(ax.yaxis, units, max_ticks=30)
     ax.set(ylim=(len(units) - 0.5, -0.5), ylabel="Generator")
     reserve = {"Reserve": "#F8CF7A"} if horizon.reserves.any() else {}
     keys = {"Output": BLUE, **reserve, "On, with room\nto spare": PALE}
@@ -168,31 +203,33 @@ def commitment(plan: Schedule, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def _single_period(result: object) -> NetworkState:
+    if not isinstance(result, StateTables):
+        raise CaseError(
+            f"Expected a result of opflab.solve, power_flow or schedule, and got a {type(result).__name__}."
+        )
+    return state_of(result)
+
+
 def _layers(numbers: ScheduleArrays) -> Iterator[Layer]:
     """From the bottom up. The generators are in order of their average cost."""
     output, labels = numbers.column("generators", "p_mw"), list(numbers.places["generators"])
     energy, spent = abs(output).sum(axis=0), numbers.column("generators", SPENT).sum(axis=0)
-    largest = np.argsort(-energy.round(9), kind="stable")[: MOST_LAYERS - ((energy > 0).sum() > MOST_LAYERS)]
+    largest = np.argsort(-energy.round(9), kind="stable")[: MAX_LAYERS - ((energy > 0).sum() > MAX_LAYERS)]
     in_order = sorted(largest, key=lambda k: (round(spent[k] / (energy[k] or 1), 3), k))
     for k, colour in zip(in_order, FILLS, strict=False):
         yield Layer(listed(name_of(labels[k], "unit")), output[:, k], {"facecolor": colour})
     others = np.count_nonzero(np.delete(energy, largest))
     yield Layer(f"{others} other units", np.delete(output, largest, axis=1).sum(axis=1), {"facecolor": FILLS[-1]})
-    for table, column, name, colour, hatch in (
-        ("injections", "p_mw", "Other devices", "#B8A9D9", "++"),
-        ("grid_connections", "p_mw", "Bought, or sold", "#CCCCCC", "xx"),
-        ("storage", "p_mw", "Storage: discharge,\nor charge", "#7A5195", "//"),
-        ("loads", "unserved_mw", "Not served", RED, ".."),
-    ):
-        look = {"facecolor": colour, "edgecolor": "white", "hatch": hatch}
-        yield Layer(name, numbers.column(table, column).sum(axis=1), look)
+    for table, supply in OTHER_SUPPLIES.items():
+        yield Layer(supply.name, numbers.column(table, supply.column).sum(axis=1), supply.look)
 
 
 def _steps(values: np.ndarray) -> np.ndarray:
     return np.r_[values, values[-1]]
 
 
-def _draw_steps(ax: Axes, edges: np.ndarray, values: np.ndarray, **look: Any) -> list[Any]:
+def _draw_steps(ax: Axes, edges: np.ndarray, values: np.ndarray, **look: object) -> list[Line2D]:
     return ax.plot(edges, _steps(values), drawstyle="steps-post", **look)
 
 

@@ -4,14 +4,15 @@ import base64
 import io
 from collections.abc import Callable
 from html import escape
-from typing import Any
+
+from matplotlib.axes import Axes
 
 from opflab.errors import CaseError, SolveError
 
 WIDGET = "application/vnd.jupyter.widget-view+json"
 
 
-def slider(draw: Callable[[Any], Any], label: str, low: float, high: float, *, step: float, start: float) -> None:
+def slider(draw: Callable[[float], Axes], label: str, low: float, high: float, *, step: float, start: float) -> None:
     """In a notebook, show a figure, and draw it again when a slider moves.
 
     Without ipywidgets, there is only the picture.
@@ -46,7 +47,7 @@ def slider(draw: Callable[[Any], Any], label: str, low: float, high: float, *, s
         return content.getvalue(), ""
 
     png, reason = picture(start)
-    still: dict[str, Any] = {"text/plain": reason or f"<{label}: {start:g}>"}
+    still: dict[str, object] = {"text/plain": reason or f"<{label}: {start:g}>"}
     if png:
         still["image/png"] = base64.b64encode(png).decode()
     try:

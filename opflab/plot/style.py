@@ -2,14 +2,39 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 
 from opflab.errors import per_mwh, printable
 from opflab.network.tables import Network
+from opflab.plot.colours import RED
 
-PLAIN: dict[str, Any] = {"parse_math": False}  # for users' text, in which $ is only a sign
+Look: TypeAlias = dict[str, object]  # Matplotlib's keywords for how something is drawn
+PLAIN: Look = {"parse_math": False}  # for users' text, in which $ is only a sign
+
+
+class Supply(NamedTuple):
+    """How a figure of a dispatch shows one column of a result's table."""
+
+    column: str
+    name: str
+    colour: str
+    hatch: str
+
+    @property
+    def look(self) -> Look:
+        return {"facecolor": self.colour, "edgecolor": "white", "hatch": self.hatch}
+
+
+OTHER_SUPPLIES = {  # by table: what meets the load, besides the generators
+    "injections": Supply("p_mw", "Other devices", "#B8A9D9", "++"),
+    "grid_connections": Supply("p_mw", "Bought, or sold", "#CCCCCC", "xx"),
+    "storage": Supply("p_mw", "Storage: discharge,\nor charge", "#7A5195", "//"),
+    "loads": Supply("unserved_mw", "Not served", RED, ".."),
+}
 
 
 class Power(NamedTuple):
@@ -39,7 +64,7 @@ def name_of(label: object, noun: str = "") -> str:
 
 def listed(label: object) -> str:
     """For a legend, which would leave out a label that starts with _."""
-    return " " * str(label).startswith("_") + printable(label)
+    return f" {printable(label)}" if str(label).startswith("_") else printable(label)
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = (7.4, 3.6)) -> Axes:
@@ -51,8 +76,8 @@ def axes(ax: Axes | None, size: tuple[float, float] = (7.4, 3.6)) -> Axes:
     return ax
 
 
-def label_ticks(axis: Any, labels: Sequence[object], most: int = 20) -> None:
-    step = math.ceil(len(labels) / most) or 1
+def label_ticks(axis: Axis, labels: Sequence[object], max_ticks: int = 20) -> None:
+    step = math.ceil(len(labels) / max_ticks) or 1
     texts = [name_of(label) for label in labels[::step]]
     is_crowded = axis.axis_name == "x" and sum(len(text) + 2 for text in texts) > 55
     slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
@@ -63,9 +88,10 @@ def label_prices(ax: Axes, network: Network) -> None:
     ax.set_ylabel(f"Price ({per_mwh(network.currency)})", **PLAIN)
 
 
-def legend(ax: Axes, handles: Any = None) -> None:
+def legend(ax: Axes, handles: Sequence[Artist] | None = None, title: str | None = None) -> None:
     """Beside the axes, where it hides nothing."""
     handles = handles or ax.get_legend_handles_labels()[0]
     beside = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
-    for text in ax.legend(handles=handles, frameon=False, fontsize=9, **beside).get_texts():
+    heading = {"title": title, "title_fontproperties": {"size": 9, "weight": "bold"}} if title else {}
+    for text in ax.legend(handles=handles, frameon=False, fontsize=9, **beside, **heading).get_texts():
         text.set_parse_math(False)

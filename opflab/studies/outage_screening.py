@@ -1,11 +1,12 @@
 """`screen_outages`: the N-1 contingency analysis of a dispatch."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
-from opflab.errors import CaseError, SolveError
+from opflab.errors import SolveError
 from opflab.network.elements import Label
 from opflab.network.grid import Grid, energised
 from opflab.network.tables import Network
@@ -19,19 +20,20 @@ from opflab.physics.sharing import source_powers
 from opflab.results.network_state import NetworkState
 from opflab.results.security import OTHER_COLUMNS, Screening, sources_beyond_limits, splitting_remarks
 from opflab.results.state_tables import StateTables, state_of
+from opflab.studies.old_names import Renamed, with_old_names
 from opflab.studies.power_flow import power_flow
 
 
+@with_old_names(outages="contingencies", ac=Renamed("formulation", lambda is_ac: "ac" if is_ac else "dc"))
 def screen_outages(
     source: Network | StateTables,
-    outages: Outages = None,
-    *,
     contingencies: Outages = None,
+    *,
     generator_outages: Outages = None,
     load_outages: Outages = None,
     bus_outages: Outages = None,
     post_contingency_rating: str = "normal",
-    ac: bool = False,
+    formulation: str = "dc",
 ) -> Screening:
     """Run an N-1 contingency analysis: take out each component in turn, and find the flows.
 
@@ -39,13 +41,12 @@ def screen_outages(
 
     Args:
         source: A result, whose dispatch is tested. Or a network, whose set-points are.
-        outages: Another name for `contingencies`.
         contingencies: The branches to take out. By default, all.
         generator_outages: The generators to take out, or "all". By default, none.
         load_outages: Likewise for loads.
         bus_outages: Likewise for buses, each with all that is connected to it.
         post_contingency_rating: "emergency" uses each branch's `emergency_rating_mva` after an outage.
-        ac: Run an AC power flow for each outage, and test the voltages too. By default, the flows are those of DC.
+        formulation: "dc" for DC flows. "ac" runs an AC power flow for each outage, and tests the voltages too.
 
     Returns:
         A screening with `is_secure`, `overloads`, `violations`, `overloaded_already` and `splitting_outages`.
@@ -54,53 +55,81 @@ def screen_outages(
         >>> opflab.screen_outages(opflab.solve(opflab.load_case("braess"))).is_secure
         False
     """
-    if outages is not None and contingencies is not None and outages is not contingencies:
-        raise CaseError("outages and contingencies are two names of the same option. Give one.")
-    state = state_of(flow := power_flow(source, dc=not ac))
-    lists = {"generator_outages": generator_outages, "load_outages": load_outages, "bus_outages": bus_outages}
-    options = {"contingencies": outages if contingencies is None else contingencies, **lists}
-    tested = Contingencies(state.grid, options | {"post_contingency_rating": post_contingency_rating})
+    state = state_of(power_flow(source, formulation))
+    options = {
+        "contingencies": contingencies,
+        "generator_outages": generator_outages,
+        "load_outages": load_outages,
+        "bus_outages": bus_outages,
+        "post_contingency_rating": post_contingency_rating,
+    }
+    tested = Contingencies(state.grid, options)
     findings = list(sources_beyond_limits(tested, state.point))
     overloads: list[Overload] = []
-    if ac:
+    if state.physics == Physics.AC:
         for outage in tested.covered:
-            over, broken = _in_ac(tested, state, outage)
-            overloads, findings = overloads + over, findings + [(outage, one) for one in broken]
+            new_overloads, new_violations = _ac_outage(tested, state, outage)
+            overloads += new_overloads
+            findings += [(outage, violation) for violation in new_violations]
     else:
-        overloads = list(tested.overloads(state.point, TOLERANCE * size_of_powers(state.arrays, state.point)))
-    table = pd.DataFrame(overloads, columns=Overload._fields).astype({"flow_mw": float, "rating_mva": float})
-    table["loading"] = table["flow_mw"].abs() / table["rating_mva"]
-    worst_first = table.sort_values("loading", ascending=False, kind="stable", ignore_index=True)
+        overloads += tested.overloads(state.point, TOLERANCE * size_of_powers(state.arrays, state.point))
     return Screening(
-        worst_first.rename(columns={"flow_mw": "flow_mva"} if ac else {}),
+        _overload_table(overloads, state.physics),
         tested.splitting,
-        [broken.label for broken in flow.check.found if "rating" in broken.rule],
-        pd.DataFrame([(outage, *broken) for outage, broken in findings], columns=OTHER_COLUMNS),
+        _overloaded_branches(state),
+        pd.DataFrame([(outage, *violation) for outage, violation in findings], columns=OTHER_COLUMNS),
         tuple(splitting_remarks(tested)),
     )
 
 
-def _in_ac(tested: Contingencies, state: NetworkState, outage: Label) -> tuple[list[Overload], list[Violation]]:
-    """The sources move as in DC, and the slack bus supplies the change in the losses."""
-    changes = tested.effect(outage).moved(state.grid, state.point)[1]
-    grid = energised(tested.without(outage, with_outputs(_as_served(state), source_powers(state.point).real + changes)))
+def _overload_table(overloads: list[Overload], physics: Physics) -> pd.DataFrame:
+    """The overloads with their loading, worst first."""
+    table = pd.DataFrame(overloads, columns=Overload._fields).astype({"flow_mw": float, "rating_mva": float})
+    table["loading"] = table["flow_mw"].abs() / table["rating_mva"]
+    if physics == Physics.AC:
+        table = table.rename(columns={"flow_mw": "flow_mva"})
+    return table.sort_values("loading", ascending=False, kind="stable", ignore_index=True)
+
+
+def _overloaded_branches(state: NetworkState) -> list[Label]:
+    """The branches that are above their rating before any outage."""
+    excess = line_use(state.arrays, state.point, state.line_limit) - state.arrays.branches.rating_mva
+    allowed = TOLERANCE * size_of_powers(state.arrays, state.point)
+    return list(compress(state.grid.branches, excess > allowed))
+
+
+def _ac_outage(tested: Contingencies, state: NetworkState, outage: Label) -> tuple[list[Overload], list[Violation]]:
+    """Run the AC power flow after one outage, and find the overloads and the voltages beyond their limits.
+
+    The generators and grid connections move as in DC, and the slack bus supplies the change in the losses.
+    """
+    _, changes, _ = tested.effect(outage).moved(state.grid, state.point)
+    outputs = source_powers(state.point).real + changes
+    grid = energised(tested.without(outage, with_outputs(_as_served(state), outputs)))
     if not grid.buses:
         return [], []
+    arrays = arrays_of(grid)
     try:
-        point = flow_at_set_points(grid, arrays := arrays_of(grid)).point
+        point = flow_at_set_points(grid, arrays).point
     except SolveError:
         return [], [Violation("has no power flow", "the system", None, np.nan, "")]
-    use, allowed = line_use(arrays, point, state.line_limit).tolist(), TOLERANCE * size_of_powers(arrays, point)
-    ratings = (tested.ratings.item(tested.row[k]) for k in grid.branches)
-    rows = (Overload(outage, *row) for row in zip(grid.branches, use, ratings, strict=True))
-    voltages = [one for one in violations(arrays, point, Physics.AC, state.line_limit) if one.unit == "pu"]
-    return [row for row in rows if row.flow_mw > row.rating_mva + allowed], voltages
+
+    allowed = TOLERANCE * size_of_powers(arrays, point)
+    overloads = []
+    for branch, flow in zip(grid.branches, line_use(arrays, point, state.line_limit).tolist(), strict=True):
+        rating = tested.ratings.item(tested.row[branch])
+        if flow > rating + allowed:
+            overloads.append(Overload(outage, branch, flow, rating))
+    found = violations(arrays, point, Physics.AC, state.line_limit)
+    of_voltages = [violation for violation in found if violation.unit == "pu"]
+    return overloads, of_voltages
 
 
 def _as_served(state: NetworkState) -> Grid:
-    """With the loads that were served, and the voltages to start from."""
+    """The grid with the loads that were served, and with the solved voltages as Newton's starting point."""
     grid, point = state.grid, state.point
     powers = zip(grid.loads.items(), point.loads.tolist(), strict=True)
-    loads = {d: load._replace(p_mw=s.real, q_mvar=s.imag) for (d, load), s in powers}
+    loads = {label: load._replace(p_mw=power.real, q_mvar=power.imag) for (label, load), power in powers}
     voltages = zip(grid.buses.items(), point.vm_pu.tolist(), np.degrees(point.va_rad).tolist(), strict=True)
-    return replace(grid, loads=loads, buses={i: bus._replace(vm_pu=vm, va_deg=va) for (i, bus), vm, va in voltages})
+    buses = {label: bus._replace(vm_pu=vm, va_deg=va) for (label, bus), vm, va in voltages}
+    return replace(grid, loads=loads, buses=buses)

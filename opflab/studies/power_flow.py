@@ -22,14 +22,16 @@ from opflab.physics.transfers import Transfers
 from opflab.results.kept_warnings import keeps_warnings
 from opflab.results.network_state import NetworkState
 from opflab.results.power_flow import PowerFlow
-from opflab.results.state_tables import StateTables, state_of
+from opflab.results.state_tables import StateTables, network_or_state
+from opflab.studies.old_names import Renamed, with_old_names
 
 
+@with_old_names(dc=Renamed("formulation", lambda is_dc: "dc" if is_dc else "ac"))
 @keeps_warnings
 def power_flow(
     source: Network | StateTables,
+    formulation: str = "ac",
     *,
-    dc: bool = False,
     q_limits: bool = False,
     line_limit: str | None = None,
     distributed_slack: bool = False,
@@ -40,7 +42,7 @@ def power_flow(
 
     Args:
         source: A network or a result.
-        dc: Use the DC approximation, and not the AC equations.
+        formulation: "ac" for the AC equations, or "dc" for the DC approximation.
         q_limits: Let a generator hold its voltage only while it has the reactive power to do so.
         line_limit: What a rating limits: "apparent" power, "current" or "active" power.
         distributed_slack: Share what is missing among all the generators, by their `participation`.
@@ -57,47 +59,75 @@ def power_flow(
         >>> flow.check.violations["label"].tolist()
         ['farm', 'dairy']
     """
-    state = state_of(source) if isinstance(source, StateTables) else None
+    origin = network_or_state(source)
+    state = origin if isinstance(origin, NetworkState) else None
     line_limit = line_limit or (state.line_limit if state else "apparent")
     require_choice("line_limit", line_limit, LINE_LIMITS)
-    if dc and q_limits:
+    require_choice("formulation", formulation, ("ac", "dc"))
+    physics = Physics.AC if formulation == "ac" else Physics.DC
+    if physics == Physics.DC and q_limits:
         raise CaseError("A DC power flow has no reactive power, so q_limits does not apply.")
-    grid = in_service(state.as_network() if state else source)  # type: ignore[arg-type]
-    grid = energised(replace(grid, injections=state.grid.injections) if state else grid)
+
+    grid = _grid_at_set_points(origin)
     if not grid.buses:
         raise CaseError(f"{grid.network.name}: there is nothing to solve: no generator, load or PCC is in service")
-    grid.require(*[Need.SET_POINTS] * (not dc), *[Need.REACTIVE_LIMITS] * q_limits)
+    needs = [Need.SET_POINTS] if physics == Physics.AC else []
+    if q_limits:
+        needs.append(Need.REACTIVE_LIMITS)
+    grid.require(*needs)
+
     arrays = arrays_of(grid)
-    solve = _dc_flow if dc else partial(flow_at_set_points, q_limits=q_limits)
+    solve = partial(flow_at_set_points, q_limits=q_limits) if physics == Physics.AC else _dc_flow
     flow = with_distributed_slack(grid, solve) if distributed_slack else solve(grid, arrays)
-    physics = Physics.DC if dc else Physics.AC
     if state is None:
         return PowerFlow(grid, arrays, flow, physics, line_limit)
     return _with_unserved_load(state, grid, flow, physics, line_limit)
 
 
+def _grid_at_set_points(origin: Network | NetworkState) -> Grid:
+    """The energised part of a network. For a result, its dispatch becomes the set-points."""
+    if isinstance(origin, NetworkState):
+        return energised(replace(in_service(origin.as_network()), injections=origin.grid.injections))
+    return energised(in_service(origin))
+
+
 def _with_unserved_load(source: NetworkState, grid: Grid, flow: Flow, physics: Physics, line_limit: str) -> PowerFlow:
-    """The flow was solved for what each load takes. Its tables and its cost count what each load asked for."""
-    asked, network = source.grid.loads, grid.network.copy()
+    """The power flow of a result, with the load that the result shed in its tables and in its cost.
+
+    The flow itself was solved for what each load takes, and not for what it asked for.
+    """
+    requested = source.grid.loads
+    network = grid.network.copy()
     network.loads = source.grid.network.loads.copy()
-    grid = replace(grid, network=network, loads={d: asked.get(d, load) for d, load in grid.loads.items()})
+    loads = {label: requested.get(label, load) for label, load in grid.loads.items()}
+    grid = replace(grid, network=network, loads=loads)
     answer = PowerFlow(grid, arrays_of(grid), flow, physics, line_limit)
-    for d in asked.keys() - grid.loads.keys():  # in an island that went dark, since all of its load was shed
-        answer.loads.loc[d, "unserved_mw"] = asked[d].p_mw
-        answer.cost += asked[d].p_mw * asked[d].shed_cost_per_mwh if asked[d].can_be_shed else 0.0
+    for label in requested.keys() - loads.keys():  # in an island that is not energised, since all its load was shed
+        load = requested[label]
+        answer.loads.loc[label, "unserved_mw"] = load.p_mw
+        if load.can_be_shed:
+            answer.cost += load.p_mw * load.shed_cost_per_mwh
     return answer
 
 
 def _dc_flow(grid: Grid, arrays: Arrays) -> Flow:
+    """Solve the DC power flow at the set-points."""
     if grid.dc_lines:
         return with_dc_lines(grid, _dc_flow)
     point, is_slack, _ = set_points(grid, arrays)
-    point = point._replace(**{table: getattr(point, table).real + 0j for table in DEVICES})
+    point = point._replace(**{table: getattr(point, table).real + 0j for table in DEVICES})  # no reactive power
+    injections = net_injections(arrays, point).real - arrays.buses.g_shunt_mw
+
     transfers = Transfers(grid, [i for i in grid.buses if is_slack[grid.position[i]]])
-    net, lines = net_injections(arrays, point).real - arrays.buses.g_shunt_mw, arrays.branches
-    flows = transfers.flows(net) + transfers.shift_flows + transfers.flows_from_angles(point.va_rad * is_slack)
+    flows = transfers.flows(injections) + transfers.shift_flows + transfers.flows_from_angles(point.va_rad * is_slack)
+
+    # The slack buses supply the difference between what leaves them and what their set-points inject.
+    lines = arrays.branches
     leaving = arrays.at_buses(lines.from_bus, flows) - arrays.at_buses(lines.to_bus, flows)
-    nowhere = np.zeros(len(net), dtype=bool)
-    point = with_balance(arrays, point, leaving - net + 0j, is_slack, nowhere)
-    point = point._replace(vm_pu=np.ones(len(net)), va_rad=grid.dc_angles(flows), into_from=flows + 0j)
-    return Flow(referred(grid, point._replace(into_to=-point.into_from), is_slack), [], is_slack, nowhere)
+    holds_voltage = np.zeros(len(injections), dtype=bool)
+    point = with_balance(arrays, point, leaving - injections + 0j, is_slack, holds_voltage)
+
+    into_from = flows + 0j
+    vm_pu = np.ones(len(injections))
+    point = point._replace(vm_pu=vm_pu, va_rad=grid.dc_angles(flows), into_from=into_from, into_to=-into_from)
+    return Flow(referred(grid, point, is_slack), [], is_slack, holds_voltage)

@@ -1,6 +1,7 @@
 """`redispatch`: the smallest or the cheapest change that makes a dispatch feasible on the network."""
 
 from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from functools import partial
 from itertools import compress
 from typing import Any
@@ -12,11 +13,12 @@ from pyomo.core.expr.visitor import identify_variables
 from opflab.errors import CaseError, SolveError, amount, listing, require_choice, warn
 from opflab.models.devices import SUPPLIES
 from opflab.models.devices.injections import add_injection
-from opflab.models.machinery.base import Doc, Model, Quantity, minimise
+from opflab.models.machinery.base import Doc, Model, Quantity, Relation, minimise
 from opflab.models.machinery.changes import compare_models
 from opflab.models.machinery.declaring import find, rebuild
 from opflab.models.machinery.origin import origin_of, record_of
 from opflab.network.elements import DEVICES, Injection, Label
+from opflab.network.grid import Grid
 from opflab.network.tables import Network
 from opflab.physics.check import costs
 from opflab.physics.levels import Physics
@@ -26,7 +28,7 @@ from opflab.results.network_state import NetworkState
 from opflab.results.optimal_state import OptimalState, read_state
 from opflab.results.result import Result
 from opflab.results.state_tables import StateTables, state_of
-from opflab.solvers import Settings, read_model
+from opflab.solvers import CompiledModel, Settings, read_model, showing_progress
 from opflab.studies.lazy.rounds import first_model, with_needed_limits
 
 TIE_BREAK = 1e-3  # saving the highest price of one MWh is worth moving this many MW
@@ -34,23 +36,39 @@ MOVABLE = ("generators", "grid_connections", "loads")
 
 
 class Redispatch(Result):
-    """A result, with each unit's `change_mw` and `extra_cost`, and the totals `moved_mw` and `extra_cost`."""
+    """A dispatch that was changed so that the network can carry it, from `opflab.redispatch`.
+
+    It is a `Result` whose generators, grid connections and loads also have the columns `change_mw` and `extra_cost`.
+
+    Attributes:
+        moved_mw: The sum of the changes, up and down.
+        extra_cost: The rise in the cost, per hour.
+    """
 
     def __init__(self, state: OptimalState, before: StateTables) -> None:
-        running, changes = {one: costs(one.arrays, one.point, one.physics) for one in (state, state_of(before))}, {}
+        state_before = state_of(before)
+        costs_before = costs(state_before.arrays, state_before.point, state_before.physics)
+        costs_after = costs(state.arrays, state.point, state.physics)
+        change_mw = {}
+        extra_cost = {}
         for table in MOVABLE:
-            spent = [one.for_every_row(table, {"cost": getattr(running[one], table)}) for one in running]
-            powers = state.for_every_row(table, state.columns(table))["p_mw"]
-            changes[table] = powers - getattr(before, table)["p_mw"].to_numpy(), spent[0]["cost"] - spent[1]["cost"]
-        self.moved_mw = float(sum(abs(change).sum() for change, _ in changes.values()))
-        self.extra_cost: float = state.cost - running[state_of(before)].total
+            power_after = state.for_every_row(table, state.columns(table))["p_mw"]
+            change_mw[table] = power_after - getattr(before, table)["p_mw"].to_numpy()
+            cost_before = state_before.for_every_row(table, {"cost": getattr(costs_before, table)})["cost"]
+            cost_after = state.for_every_row(table, {"cost": getattr(costs_after, table)})["cost"]
+            extra_cost[table] = cost_after - cost_before
+        self.moved_mw = float(sum(abs(change).sum() for change in change_mw.values()))
+        self.extra_cost: float = state.cost - costs_before.total
+
         state.objective = state.cost if state.has_prices else self.moved_mw
-        extra = amount(self.extra_cost, state.grid.network.currency)
-        cost = "" if np.isnan(self.extra_cost) else f", and changes the cost by {extra} per hour"
-        state.remarks.append(f"The redispatch moves {amount(self.moved_mw, 'MW')}{cost}.")
+        remark = f"The redispatch moves {amount(self.moved_mw, 'MW')}"
+        if not np.isnan(self.extra_cost):
+            remark += f", and changes the cost by {amount(self.extra_cost, state.grid.network.currency)} per hour"
+        state.remarks.append(f"{remark}.")
         super().__init__(state)
-        for table, (change, spent_more) in changes.items():
-            getattr(self, table)["change_mw"], getattr(self, table)["extra_cost"] = change, spent_more
+        for table in MOVABLE:
+            getattr(self, table)["change_mw"] = change_mw[table]
+            getattr(self, table)["extra_cost"] = extra_cost[table]
 
 
 @keeps_warnings
@@ -60,6 +78,12 @@ def redispatch(
     *,
     objective: str = "change",
     line_limit: str | None = None,
+    solver: str | None = None,
+    time_limit: float | None = None,
+    log: bool = False,
+    solver_options: Mapping[str, object] | None = None,
+    mip_gap: float | None = None,
+    progress: bool = True,
     **options: Any,
 ) -> Redispatch:
     """Change a result's dispatch so that the network can carry it.
@@ -69,6 +93,12 @@ def redispatch(
         formulation: What the new dispatch must obey, such as "ac", "dc", or "secure_dc" for N-1 security.
         objective: "change" moves the fewest MW. "cost" finds the cheapest dispatch, and pays each move at its cost.
         line_limit: What a rating limits: "apparent" power, "current" or "active" power.
+        solver: "highs", "clarabel", "ipopt" or "scip". By default, it is chosen to suit the model.
+        time_limit: In seconds, for the whole call.
+        log: Print the solver's log.
+        solver_options: Passed to the solver as they are.
+        mip_gap: With yes-or-no decisions: stop once the objective is proved to be within this share of the best.
+        progress: Show what a solve is doing, once it has taken a few seconds.
         **options: The formulation's own, such as `generator_outages`.
 
     Returns:
@@ -80,23 +110,27 @@ def redispatch(
         >>> fixed.generators["change_mw"].round().tolist(), round(fixed.extra_cost)
         ([-300.0, 300.0], 300)
     """
+    settings = Settings.of(solver, time_limit, log, solver_options, mip_gap)
     require_choice("objective", objective, ("change", "cost"))
-    state, chosen = state_of(result), find(formulation)
-    traits, is_priced = chosen.traits, all(unit.has_cost for unit in state.grid.generators.values())
+    state = state_of(result)
+    chosen = find(formulation)
+    traits = chosen.traits
     if not chosen.takes_block or traits.physics < Physics.TRANSPORT:
         raise CaseError(f'A redispatch needs a built-in formulation with line limits, and "{traits.name}" is not one.')
     network = as_operated(state)
     warn_of_lost_changes(state)
-    if not is_priced and objective == "change":  # the costs play no part then, and are not reported
+    has_costs = all(unit.has_cost for unit in state.grid.generators.values())
+    if not has_costs and objective == "change":  # the costs play no part then, and are not reported
         network.generators["cost_per_mwh"] = network.generators.reindex(columns=["cost_per_mwh"]).fillna(0.0)
     options = chosen.named(options | {"line_limit": line_limit or state.line_limit})
-    model = first_model(chosen, network, options)
-    model, solved = with_needed_limits(model, Settings(), partial(_prepare, result=result, objective=objective))
+    with showing_progress(f"Redispatching {network.name}", progress and not log):
+        model = first_model(chosen, network, options)
+        model, solved = with_needed_limits(model, settings, partial(_prepare, result=result, objective=objective))
     after = read_state(model, solved)
     after.constraints = {column: cells[:0] for column, cells in after.constraints.items()}  # none is the user's
-    if not is_priced:
-        blank = as_operated(state).generators.get("cost_per_mwh", np.nan)
-        after.cost, after.grid.network.generators["cost_per_mwh"] = np.nan, blank
+    if not has_costs:  # take back the costs of 0 that were filled in above
+        after.cost = np.nan
+        after.grid.network.generators["cost_per_mwh"] = as_operated(state).generators.get("cost_per_mwh", np.nan)
     result_of(model, solved, after)  # which adds the formulation's own check to the state
     answer = Redispatch(after, result)
     if not answer.check:
@@ -105,7 +139,7 @@ def redispatch(
 
 
 def as_operated(state: NetworkState) -> Network:
-    """With what was built and switched, and with the loads as they were asked for."""
+    """The network of a result, with what was built and switched, and with the loads as they were asked for."""
     network = state.as_network()
     network.loads = state.grid.network.loads.copy()
     network.storage = network.storage.iloc[:0]  # it keeps to its schedule, as an injection does
@@ -114,31 +148,48 @@ def as_operated(state: NetworkState) -> Network:
 
 
 def warn_of_lost_changes(state: NetworkState) -> None:
-    """A study that starts from the network again cannot follow what the user wrote in the model's own variables."""
+    """Warn of what the user wrote in the model's own variables, which a study that starts from the network loses."""
     if not (isinstance(state, OptimalState) and state.solved):
         return
     compiled = state.solved().compiled
-    record, own = record_of(compiled.model), set(state.constraints["constraint"])
-    ours = {id(one) for part in record.components.values() if part.ctype is pyo.Var for one in part.values()}
-    rows = zip(compiled.constraints, compiled.row_keys, strict=True)  # a key that begins with / is outside this block
-    parts = {row.name: row.expr for row, key in rows if key[0][0] == "/" or (own and row.name in own)}
-    parts |= {name: one.p_mw + one.cost for name, one in record.injections.items() if name in state.grid.injections}
-    lost = [name for name, part in parts.items() if not ours.isdisjoint(map(id, identify_variables(part)))]
+    built_in = _built_in_variables(compiled.model)
+    lost = []
+    for name, expression in dict(_added_expressions(state, compiled)).items():
+        if any(id(variable) in built_in for variable in identify_variables(expression)):
+            lost.append(name)
     if not state.grid.is_period:  # in a period, the schedule has set bounds too
         changes = compare_models(compiled.model, read_model(rebuild(state.origin)), compiled)
-        rebounded = compress(compiled.variables, changes.own_columns)
-        lost += [f"the limits of {one.name}" for one in (*rebounded, *compiled.fixed) if id(one) in ours]
+        with_new_bounds = [*compress(compiled.variables, changes.own_columns), *compiled.fixed]
+        lost += [f"the limits of {variable.name}" for variable in with_new_bounds if id(variable) in built_in]
     if lost:
         warn(f"This starts from the network, so it does not follow {listing(lost)}, which you set in the model.")
 
 
-def hold_other_devices(m: Model, state: NetworkState) -> None:
-    """Injections stay as they are, since their limits are not known here. So does storage."""
+def _built_in_variables(model: Model) -> set[int]:
+    """The ids of the variables that opflab wrote."""
+    components = [component for component in record_of(model).components.values() if component.ctype is pyo.Var]
+    return {id(variable) for component in components for variable in component.values()}
+
+
+def _added_expressions(state: OptimalState, compiled: CompiledModel) -> Iterator[tuple[str, Quantity]]:
+    """The name and the expression of each constraint and injection that the user added."""
+    own_constraints = set(state.constraints["constraint"])
+    for row, (component_name, _) in zip(compiled.constraints, compiled.row_keys, strict=True):
+        is_outside_block = component_name.startswith("/")
+        if is_outside_block or (own_constraints and row.name in own_constraints):  # Pyomo is slow to make a name
+            yield row.name, row.expr
+    for name, injection in record_of(compiled.model).injections.items():
+        if name in state.grid.injections:
+            yield name, injection.p_mw + injection.cost
+
+
+def fix_other_devices(m: Model, state: NetworkState) -> None:
+    """Add a result's injections and storage to a model, each fixed at its power. Their limits are not known here."""
     devices = {str(name): device for name, device in state.grid.injections.items()}
-    for (s, store), power in zip(state.grid.storage.items(), state.point.storage.tolist(), strict=True):
-        if state.grid.is_period:
-            wear = store.cost_per_mwh * max(power.real, 0)
-            devices[f"storage {s}"] = Injection(store.bus, power.real, power.imag, wear)
+    if state.grid.is_period:
+        for (label, store), power in zip(state.grid.storage.items(), state.point.storage.tolist(), strict=True):
+            wear_per_h = store.cost_per_mwh * max(power.real, 0)
+            devices[f"storage {label}"] = Injection(store.bus, power.real, power.imag, wear_per_h)
     origin = origin_of(m)
     for name, device in devices.items():
         if device.bus in origin.grid.buses:  # an island that has only such devices has nothing to move
@@ -147,29 +198,46 @@ def hold_other_devices(m: Model, state: NetworkState) -> None:
 
 
 def _prepare(m: Model, result: StateTables, objective: str) -> None:
-    hold_other_devices(m, state := state_of(result))
-    if objective == "cost":
-        return
-    powers: dict[tuple[str, Label], Quantity] = defaultdict(int)
+    """Turn an OPF model into the redispatch of this result."""
+    fix_other_devices(m, state_of(result))
+    if objective == "change":
+        _minimise_change(m, result)
+
+
+def _minimise_change(m: Model, result: StateTables) -> None:
+    """Make the objective the sum of the MW by which the devices move, up or down, from their power in the result."""
+    grid = state_of(result).grid
+    power_before = {table: getattr(result, table)["p_mw"].to_dict() for table in MOVABLE}
+    power: dict[tuple[str, Label], Quantity] = defaultdict(int)  # by table and label, with the sign of that table
     for name, (table, sign) in SUPPLIES.items():
         for label, variable in vars(m).get(name, {}).items():
-            powers[table, label] += DEVICES[table] * sign * variable
-    before = {table: getattr(result, table)["p_mw"].to_dict() for table in MOVABLE}
+            power[table, label] += DEVICES[table] * sign * variable
+    devices = list(power)
 
     internal = Doc("MW", is_internal=True)
-    m.moved_up, m.moved_down = (pyo.Var(list(powers), bounds=(0, None), initialize=0, doc=internal) for _ in range(2))
-    moves = {at: powers[at] - m.moved_up[at] + m.moved_down[at] == before[at[0]][at[1]] for at in powers}
-    m.redispatch = pyo.Constraint(list(powers), rule=lambda m, *at: moves[at], doc=internal)
+    m.moved_up = pyo.Var(devices, bounds=(0, None), initialize=0, doc=internal)
+    m.moved_down = pyo.Var(devices, bounds=(0, None), initialize=0, doc=internal)
+
+    def move(m: Model, table: str, label: Label) -> Relation:
+        device = table, label
+        return power[device] - m.moved_up[device] + m.moved_down[device] == power_before[table][label]
+
+    m.redispatch = pyo.Constraint(devices, rule=move, doc=internal)
     m.moved = pyo.Expression(expr=sum(m.moved_up.values()) + sum(m.moved_down.values()), doc="MW")
+
     # Without losses, many moves are equally small. And reactive power could go to the units that charge for it.
-    has_ties = origin_of(m).physics <= Physics.DC or any(any(unit.q_cost) for unit in state.grid.generators.values())
-    minimise(m, "change", m.moved + (TIE_BREAK / _highest_price(m) * m.cost.expr if has_ties else 0), "MW")
-    for part in (m.moved_up, m.moved_down, m.redispatch, m.change):
-        m.scaling_factor.set_value(part, 1 / state.grid.typical_mw, expand=False)
+    is_lossless = origin_of(m).physics <= Physics.DC
+    has_reactive_costs = any(any(unit.q_cost) for unit in grid.generators.values())
+    tie_break = 0
+    if is_lossless or has_reactive_costs:
+        tie_break = TIE_BREAK / _highest_price(origin_of(m).grid) * m.cost.expr
+    minimise(m, "change", m.moved + tie_break, "MW")
+    for component in (m.moved_up, m.moved_down, m.redispatch, m.change):
+        m.scaling_factor.set_value(component, 1 / grid.typical_mw, expand=False)
 
 
-def _highest_price(m: Model) -> float:
-    grid = origin_of(m).grid
+def _highest_price(grid: Grid) -> float:
+    """The largest magnitude of any offer or bid, per MWh. It is 1 if all are 0."""
     offers = [unit.p_cost.slope(min(unit.p_max_mw, 100 * grid.typical_mw)) for unit in grid.generators.values()]
     offers += [pcc.buy_per_mwh for pcc in grid.grid_connections.values()]
     offers += [price for load in grid.loads.values() for price in (load.bid_per_mwh, load.shed_cost_per_mwh)]
