@@ -163,7 +163,8 @@ def transfer_factors(network: Network, source: Label, sink: Label) -> pd.Series:
         {1: -1.0}
     """
     grid = in_service(network)
-    slacks, _ = slack_buses(grid, sink), slack_buses(grid, source)
+    slacks = slack_buses(grid, sink)
+    slack_buses(grid, source)  # which refuses an unknown bus
     if grid.root_of[source] != grid.root_of[sink]:
         raise CaseError(f"{network.name}: buses {source!r} and {sink!r} are in different islands")
     injection = np.array([float(i == source) for i in grid.buses])
@@ -278,16 +279,21 @@ def sensitivities(network: Network, around: object = None, end: str = "from") ->
     if end not in ("from", "to"):
         raise CaseError(f'end is {end!r}, and must be "from" or "to"')
     grid, tangents = _tangents(network, around)
-    size, count = len(grid.buses), len(grid.branches)
+    buses = _buses(grid)
+    branches = _branches(grid)
     is_slack = np.tile([i in grid.islands for i in grid.buses], 2)
+    # Its rows are the angles and then the magnitudes. Its columns are the injections of P and then of Q.
     inverse = tangents.inverse_jacobian(is_slack) * ~is_slack
-    currents = (tangents.line_use("current").slopes @ inverse)[count * (end == "to") :][:count] / grid.base_mva
-    parts = ((inverse[size:], _buses(grid)), (currents, _branches(grid)))
-    tables = (_table(half + 0.0, rows, _buses(grid)) for both, rows in parts for half in np.hsplit(both, 2))
-    return Sensitivities(*tables)
+    _, voltages = np.vsplit(inverse, 2)
+    at_from_ends, at_to_ends = np.vsplit(tangents.line_use("current").slopes @ inverse, 2)
+    currents = (at_from_ends if end == "from" else at_to_ends) / grid.base_mva
+    voltage_by_p, voltage_by_q = (_table(half + 0.0, buses, buses) for half in np.hsplit(voltages, 2))
+    current_by_p, current_by_q = (_table(half + 0.0, branches, buses) for half in np.hsplit(currents, 2))
+    return Sensitivities(voltage_by_p, voltage_by_q, current_by_p, current_by_q)
 
 
 def _tangents(network: Network, around: object) -> tuple[Grid, Tangents]:
+    """The energised grid, and its AC equations linearised around this point."""
     buses = getattr(around, "buses", None)
     if isinstance(buses, pd.DataFrame) and "period" in buses.index.names:
         raise CaseError("around is a schedule. Pass one of its periods, as plan[t].")
@@ -314,6 +320,7 @@ def _branches(grid: Grid) -> pd.Index:
 
 
 def _table(matrix: np.ndarray | sparse.sparray, rows: pd.Index, columns: pd.Index) -> pd.DataFrame:
+    """A matrix with its labels. A large sparse one stays sparse."""
     if isinstance(matrix, np.ndarray):
         return pd.DataFrame(matrix, rows, columns, copy=False)
     if len(rows) <= DENSE_UP_TO:

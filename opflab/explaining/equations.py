@@ -46,7 +46,8 @@ class Equations:
     """A model's equations, from `opflab.equations`. They show as typeset maths in a notebook, and as text elsewhere."""
 
     def __init__(self, text: list[Line], latex: list[Line]) -> None:
-        self._text, self._latex = text, latex
+        self._text = text
+        self._latex = latex
 
     def __repr__(self) -> str:
         width = min(30, max(len(name) for name, body in self._text if body))
@@ -108,30 +109,38 @@ def _is_copy(node: Expression, original: Expression, prefix: str) -> bool:
 
 
 class _Page:
+    """Writes a model in one style. A constraint that is as opflab built it is one formula, and any other is rows."""
+
     def __init__(self, model: Model, originals: dict[Model, Model], style: Text, every_row: bool) -> None:
-        self.model, self.originals, self.style, self.every_row = model, originals, style, every_row
+        self.model = model
+        self.originals = originals
+        self.style = style
+        self.every_row = every_row
 
     def lines(self) -> Iterator[Line]:
-        model, style, words = self.model, self.style, self.style.words
+        model = self.model
+        words = self.style.words
         sections = {
             "Sets": self._each(pyo.Set, self._set),
             "Variables": self._each(pyo.Var, self._variable),
             "Definitions": self._each(pyo.Expression, self._definition),
             "Your injections": [line for block in filter(is_built, self.originals) for line in self._injections(block)],
             "Objective": [self._objective(part) for part in model.component_data_objects(pyo.Objective, active=True)],
-            "Constraints": self._each(pyo.Constraint, self._family) + list(self._other_constraints()),
+            "Constraints": self._each(pyo.Constraint, self._constraint) + list(self._other_constraints()),
         }
         if not self.every_row:
             docs = {part.doc or "" for one in self.originals.values() for part in one.component_objects() if len(part)}
             used = [key for key in LEGEND if any(key in doc for doc in docs)]
-            sections["Where"] = [(style.formula(key), words(LEGEND[key])) for key in used]
+            sections["Where"] = [(self.style.formula(key), words(LEGEND[key])) for key in used]
         for heading, lines in sections.items():
-            yield from [(heading, ""), *lines] if lines else []
+            if lines:
+                yield heading, ""
+                yield from lines
         if not any(sections.values()):
             yield words("The model"), words("is empty")
 
     def _each(self, kind: type, describe: Callable[[Component], Iterator[Line]]) -> list[Line]:
-        """What reads the same in many blocks, such as the periods of a schedule, is shown for the first."""
+        """Describe each component of this kind. One that reads the same in many blocks is shown only for the first."""
         alike = defaultdict(list)
         for part in self.model.component_objects(kind, active=True):
             if list(part.keys()) and (lines := list(describe(part))):  # an infinite set has no len()
@@ -150,34 +159,40 @@ class _Page:
             yield "", self.style.words(f"{component.name} has {len(component)} sets in all")
 
     def _definition(self, component: pyo.Expression) -> Iterator[Line]:
-        if self._twin(component) is not None and " = " in (component.doc or "") and not self.every_row:
+        if self._original(component) is not None and " = " in (component.doc or "") and not self.every_row:
             yield self.style.words(component.name), self.style.formula(component.doc)
 
     def _injections(self, block: Model) -> Iterator[Line]:
-        style, words = self.style, self.style.words
+        style = self.style
+        words = style.words
         for name, one in record_of(block).injections.items():
             yield words(name), style.expression(one.p_mw) + words(f"  (MW into bus {one.bus}, as part of s)")
             if pyo.is_potentially_variable(one.q_mvar) or pyo.value(one.q_mvar) != 0:
                 yield "", style.expression(one.q_mvar) + words(f"  (MVAr into bus {one.bus})")
 
     def _other_constraints(self) -> Iterator[Line]:
-        style, words = self.style, self.style.words
+        style = self.style
+        words = style.words
         for part in filter(len, hinted(self.model.component_objects(pyo.Expression), "semidefinite")):
-            yield words(part.name), words("is semidefinite") if self._twin(part) is None else style.formula(part.doc)
+            yield (
+                words(part.name),
+                words("is semidefinite") if self._original(part) is None else style.formula(part.doc),
+            )
         for one in self.model.component_data_objects(pyo.SOSConstraint, active=True):
             members = listing((variable.name for variable in one.get_variables()), most=8)
             neighbours = ", and only neighbours" if one.level > 1 else ""
             yield words(one.name), words(f"of {members}, at most {one.level} may differ from 0{neighbours}")
 
-    def _twin(self, component: Component) -> Component | None:
+    def _original(self, component: Component) -> Component | None:
         """The component of this name in the model as opflab built it, if that is still what it is."""
-        original = self.originals.get(component.parent_block())
-        twin = None if original is None else original.component(component.local_name)
-        return twin if twin is not None and twin.doc == component.doc else None
+        block = self.originals.get(component.parent_block())
+        original = None if block is None else block.component(component.local_name)
+        return original if original is not None and original.doc == component.doc else None
 
     def _variable(self, component: pyo.Var) -> Iterator[Line]:
-        style, entries = self.style, list(component.values())
-        doc = Doc.of(component) if self._twin(component) is not None and not self.every_row else Doc("")
+        style = self.style
+        entries = list(component.values())
+        doc = Doc.of(component) if self._original(component) is not None and not self.every_row else Doc("")
         symbol = doc.limits or doc.symbol
         kind = "yes or no" if entries[0].is_binary() else "whole" if entries[0].is_integer() else ""
         is_bounded = any(entry.has_lb() or entry.has_ub() for entry in entries)
@@ -185,38 +200,46 @@ class _Page:
         bounds = "within bounds" if is_bounded and not doc.limits else ""
         notes = [component.doc, kind, count, bounds]
         described = style.words(", ".join(filter(None, notes)) or "free")
-        yield style.words(component.name), style.formula(rf"{symbol} \quad ") + " " + described if symbol else described
+        if symbol:
+            described = style.formula(rf"{symbol} \quad ") + " " + described
+        yield style.words(component.name), described
         for entry in entries:
             name = style.variable(entry)
             if entry.fixed:
                 yield "", f"{name} = {style.number(entry.value or 0)}"
-            elif (entry.has_lb() or entry.has_ub()) and (self.every_row or self._is_rebounded(component, entry)):
+            elif (entry.has_lb() or entry.has_ub()) and (self.every_row or self._has_own_bounds(component, entry)):
                 low, high = (style.number(bound) if bound is not None else "" for bound in entry.bounds)
                 yield "", f" {style.at_most} ".join(filter(None, [low, name, high]))
 
-    def _is_rebounded(self, component: pyo.Var, entry: VarData) -> bool:
-        twin = self._twin(component)
-        return len(component) <= FEW_ROWS if twin is None else twin[entry.index()].bounds != entry.bounds
+    def _has_own_bounds(self, component: pyo.Var, entry: VarData) -> bool:
+        """Whether the user has changed this entry's bounds, or it belongs to a small variable of their own."""
+        original = self._original(component)
+        if original is None:
+            return len(component) <= FEW_ROWS
+        return original[entry.index()].bounds != entry.bounds
 
     def _objective(self, goal: ObjectiveData) -> Line:
-        style, written = self.style, self.style.expression(goal.expr)
+        style = self.style
+        written = style.expression(goal.expr)
         terms = getattr(goal.expr, "args", ())
         if len(terms) > 3 and len(Text().expression(goal.expr)) > MAX_LETTERS and not self.every_row:
             written = " + ".join([*map(style.expression, terms[:3]), style.words(f"{len(terms) - 3} more terms")])
         sense = "minimise" if goal.sense == pyo.minimize else "maximise"
         return style.words(f"{sense} {goal.name}"), written + (style.words(f"  ({goal.doc})") if goal.doc else "")
 
-    def _family(self, component: pyo.Constraint) -> Iterator[Line]:
-        style, active = self.style, {key: row for key, row in component.items() if row.active}
-        if (twin := self._twin(component)) is not None and component.doc and not self.every_row:
+    def _constraint(self, component: pyo.Constraint) -> Iterator[Line]:
+        """The formula for the rows that are as opflab built them, and then the other rows, written out."""
+        style = self.style
+        active = {key: row for key, row in component.items() if row.active}
+        original = self._original(component)
+        if original is not None and component.doc and not self.every_row:
             block = component.parent_block()
             prefix = f"{block.name}." if block.parent_block() is not None else ""
             with injections.left_out(block) if is_built(block) else nullcontext():
-                usual = [
-                    key for key, row in active.items() if key in twin and _is_copy(row.expr, twin[key].expr, prefix)
-                ]
+                shared = [key for key in active if key in original]
+                usual = [key for key in shared if _is_copy(active[key].expr, original[key].expr, prefix)]
             if usual:
-                missing = [key for key in twin if key not in active]
+                missing = [key for key in original if key not in active]
                 count = "1 row" if len(usual) == 1 else f"{len(usual)} rows"
                 if missing:
                     count += f", without {listing(missing)}"
@@ -224,7 +247,7 @@ class _Page:
                 yield style.words(component.name), formula + style.words(f"  ({count})")
             for key in usual:
                 del active[key]
-        shown = list(active.values())[: None if self.every_row else FEW_ROWS]
+        shown = list(active.values()) if self.every_row else list(active.values())[:FEW_ROWS]
         for row in shown:
             yield style.words(row.name), style.relation(row)
         if len(active) > len(shown):

@@ -7,7 +7,7 @@ import numpy as np
 
 from opflab import markets
 from opflab.errors import CaseError, amount, listing, per_mwh
-from opflab.explaining.schedules import extremes, linked_offers, overview
+from opflab.explaining.schedules import linked_offers, overview, period_of_highest_price
 from opflab.network.elements import Label
 from opflab.network.timestamps import shown
 from opflab.physics.levels import Physics
@@ -57,15 +57,18 @@ def explain(result: Result | Schedule, bus: Label | None = None, *, period: Hash
         return explain(result[period], bus)
     parts = list(overview(result))
     if arrays_of_schedule(result).has_prices:
-        highest = list(result)[extremes(result)[1]]
-        at = result[highest].buses["price"].round(4).idxmax() if bus is None else bus
-        parts += [f"In period {shown(highest)}, which has the highest price:", *_price_story(result[highest], [at])]
+        period = period_of_highest_price(result)
+        if bus is None:
+            bus = result[period].buses["price"].round(4).idxmax()
+        parts.append(f"In period {shown(period)}, which has the highest price:")
+        parts += _reasons_for_prices(result[period], [bus])
     return Explanation(tuple(parts))
 
 
 def _reasons(result: Result, bus: Label | None) -> Iterator[Paragraph]:
+    """Explain one period: its prices, its settlement, and the components of its prices."""
     state = optimal_state(result)
-    yield from _price_story(result, _telling_buses(result, state) if bus is None else [bus])
+    yield from _reasons_for_prices(result, _buses_to_explain(result, state) if bus is None else [bus])
     if not state.has_prices or _is_inexact(state):
         return
     yield from markets.settle(result).sentences()
@@ -78,11 +81,13 @@ def _reasons(result: Result, bus: Label | None) -> Iterator[Paragraph]:
 
 
 def _is_inexact(state: OptimalState) -> bool:
+    """Whether this is a relaxation whose prices cannot be followed through the network."""
     has_no_voltages = np.isnan(state.point.va_rad).all() and state.physics > Physics.DC
     return bool(state.sensitivity.problem.semidefinite or has_no_voltages)
 
 
-def _price_story(result: Result, buses: list[Label]) -> Iterator[str]:
+def _reasons_for_prices(result: Result, buses: list[Label]) -> Iterator[str]:
+    """Say which limits bind, which units set the prices, and how one more MW at each of these buses is served."""
     state = optimal_state(result)
     binding = binding_limits(state.grid, state.built_in, state.sensitivity, state.sensitivity.own_duals)
     limits = [one.sentence for one in binding]
@@ -92,16 +97,20 @@ def _price_story(result: Result, buses: list[Label]) -> Iterator[str]:
     if not state.has_prices:
         yield f"The objective ({state.goal}) is not the network's cost, so there are no prices to explain."
         return
-    yield from (ranges := list(state.not_unique()))
+    ranges = list(state.not_unique())
+    yield from ranges
     if ranges and state.link_costs:
         yield "What follows holds the other periods' values fixed. At a corner such as this, solve again to be sure."
     marginal = markets.marginal_units(result)
     price_unit = per_mwh(state.grid.network.currency)
     units = [f"{unit.kind} {unit.label} at {amount(unit.marginal_cost, price_unit)}" for unit in marginal.itertuples()]
     prices = "zonal prices" if state.physics == Physics.ZONAL else "locational marginal prices (LMPs)"
-    setters = f"The {prices} are set by {listing(units, most=6)}."
-    yield setters if units else "No unit is free to move both ways."
-    yield from linked_offers(result) if state.link_costs else ()
+    if units:
+        yield f"The {prices} are set by {listing(units, most=6)}."
+    else:
+        yield "No unit is free to move both ways."
+    if state.link_costs:
+        yield from linked_offers(result)
     if _is_inexact(state):
         yield "These are the prices of a relaxation. Explain the AC result for those of the network."
         return
@@ -109,7 +118,8 @@ def _price_story(result: Result, buses: list[Label]) -> Iterator[str]:
         yield from markets.one_more_mw(result, i).sentences()
 
 
-def _telling_buses(result: Result, state: OptimalState) -> list[Label]:
+def _buses_to_explain(result: Result, state: OptimalState) -> list[Label]:
+    """One bus for each price, if there are few. Otherwise the most expensive bus and the cheapest."""
     prices = result.buses["price"].dropna()
     if state.physics == Physics.COPPER_PLATE or prices.empty:
         return prices.index[:1].tolist()

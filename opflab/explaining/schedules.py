@@ -1,6 +1,6 @@
 """The reasons for a schedule's prices: what the other periods add to each offer."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 
@@ -11,30 +11,26 @@ from opflab.network.elements import Label
 from opflab.network.timestamps import shown
 from opflab.results.optimal_state import OptimalState
 from opflab.results.result import Result, optimal_state
+from opflab.results.schedules.arrays import ScheduleArrays
 from opflab.results.schedules.schedule import Schedule, arrays_of_schedule, parts_of
 
 MAX_DEVICES = 3
 
 
 def overview(plan: Schedule) -> Iterator[str]:
+    """Explain a whole schedule: the range of its prices, its storage, its CO2 cap, its reserve and its settlement."""
     task, numbers = parts_of(plan)
-    horizon, currency = task.horizon, task.horizon.network.currency
+    horizon = task.horizon
+    currency = horizon.network.currency
     if not numbers.has_prices:
         yield "The objective is not the network's cost, so there are no prices to explain."
         return
-    prices, unit = numbers.column("buses", "price"), per_mwh(currency)
-    low, high = (
-        f"{amount(pick(prices))} in period {shown(horizon.labels[n])}"
-        for pick, n in zip((np.nanmin, np.nanmax), extremes(plan), strict=True)
-    )
-    yield f"The prices (LMPs, {unit}) run from {low} to {high}."
-    for s in list(horizon.storage)[:MAX_DEVICES]:
-        column = numbers.places["storage"][s]
-        values, power = (numbers.column("storage", name)[:, column] for name in ("energy_value", "p_mw"))
-        charged, given = (horizon.lengths @ np.maximum(sign * power, 0) for sign in (-1, 1))
-        worth = " to ".join(dict.fromkeys(amount(round(value, 4)) for value in (values.min(), values.max())))
-        moves = f"Storage {s} takes in {amount(charged, 'MWh')} and gives back {amount(given, 'MWh')}."
-        yield f"{moves} The value of its stored energy is {worth} {unit}."
+    prices = numbers.column("buses", "price")
+    lowest = f"{amount(np.nanmin(prices))} in period {shown(_period_of_lowest_price(plan))}"
+    highest = f"{amount(np.nanmax(prices))} in period {shown(period_of_highest_price(plan))}"
+    yield f"The prices (LMPs, {per_mwh(currency)}) run from {lowest} to {highest}."
+    for label in list(horizon.storage)[:MAX_DEVICES]:
+        yield _storage_in_words(numbers, label)
     if plan.co2_price > 0:
         price = amount(plan.co2_price, currency)
         yield f"The CO2 cap is binding. One more tonne would save {price}, and that CO2 price is part of each offer."
@@ -47,11 +43,39 @@ def overview(plan: Schedule) -> Iterator[str]:
     yield from markets.settle(plan).sentences()
 
 
-def extremes(plan: Schedule) -> tuple[int, int]:
-    """The positions of the periods with the lowest and the highest price. Rounding does not choose among equals."""
-    prices = arrays_of_schedule(plan).column("buses", "price").round(4)
-    low, high = (int(pick(prices)) // prices.shape[1] for pick in (np.nanargmin, np.nanargmax))
-    return low, high
+def period_of_highest_price(plan: Schedule) -> Hashable:
+    """The label of the period with the highest price. Of equal ones, it is the first."""
+    prices = _rounded_prices(plan)
+    position, _ = np.unravel_index(np.nanargmax(prices), prices.shape)
+    return list(plan)[position]
+
+
+def _period_of_lowest_price(plan: Schedule) -> Hashable:
+    prices = _rounded_prices(plan)
+    position, _ = np.unravel_index(np.nanargmin(prices), prices.shape)
+    return list(plan)[position]
+
+
+def _rounded_prices(plan: Schedule) -> np.ndarray:
+    """The prices as periods by buses, rounded so that the solver's noise does not choose among equal ones."""
+    return arrays_of_schedule(plan).column("buses", "price").round(4)
+
+
+def _storage_in_words(numbers: ScheduleArrays, label: Label) -> str:
+    """Say how much energy a store moves, and what that energy is worth."""
+    horizon = numbers.horizon
+    place = numbers.places["storage"][label]
+    p_mw = numbers.column("storage", "p_mw")[:, place]
+    charged = amount(horizon.lengths @ np.maximum(-p_mw, 0), "MWh")
+    discharged = amount(horizon.lengths @ np.maximum(p_mw, 0), "MWh")
+    values = numbers.column("storage", "energy_value")[:, place]
+    lowest = amount(round(values.min(), 4))
+    highest = amount(round(values.max(), 4))
+    worth = lowest if lowest == highest else f"{lowest} to {highest}"
+    return (
+        f"Storage {label} takes in {charged} and gives back {discharged}. "
+        f"The value of its stored energy is {worth} {per_mwh(horizon.network.currency)}."
+    )
 
 
 def linked_offers(result: Result) -> Iterator[str]:
@@ -71,11 +95,13 @@ def linked_offers(result: Result) -> Iterator[str]:
 
 
 def _link_cost_in_words(state: OptimalState, label: Label, cause: str, link_cost: float, p_mw: float) -> str:
+    """Say why a link to the other periods adds `link_cost` per MWh to a device's offer."""
     change = f"{'adds' if link_cost > 0 else 'takes off'} {amount(abs(link_cost))}"
     if cause == "storage":
         store = state.grid.storage[label]
         share = 1 / store.discharge_efficiency if p_mw > 0 else store.charge_efficiency
-        energy, worth = amount(share, "MWh"), f"is worth {amount(link_cost / share)} in another period"
+        energy = amount(share, "MWh")
+        worth = f"is worth {amount(link_cost / share)} in another period"
         if p_mw > 0:
             return f"it takes {energy} out of store, where a MWh {worth}"
         return f"it then stores {energy} less, and a stored MWh {worth}"
@@ -83,7 +109,11 @@ def _link_cost_in_words(state: OptimalState, label: Label, cause: str, link_cost
         rate = state.grid.generators[label].co2_t_per_mwh
         return f"the CO2 price of {amount(link_cost / rate)} on its {amount(rate, 't')} {change}"
     if cause == "ramp":
-        effect = "must then give more in a period next to this one, where that loses money"
-        effect = effect if link_cost > 0 else "can then give more in a period next to this one, where that saves money"
+        if link_cost > 0:
+            effect = "must then give more in a period next to this one, where that loses money"
+        else:
+            effect = "can then give more in a period next to this one, where that saves money"
         return f"its ramp limit {change}, since it {effect}"
-    return f"{'the reserve that it gives up' if cause == 'reserve' else 'a constraint of your own'} {change}"
+    if cause == "reserve":
+        return f"the reserve that it gives up {change}"
+    return f"a constraint of your own {change}"

@@ -1,6 +1,7 @@
 """Writes Pyomo expressions as plain text or as LaTeX."""
 
 import re
+from typing import NamedTuple
 
 import pyomo.environ as pyo
 from pyomo.core.base.constraint import ConstraintData
@@ -10,7 +11,7 @@ from pyomo.core.expr import numeric_expr as nodes
 from opflab.errors import printable
 from opflab.solvers import Expression
 
-SUM, PRODUCT, ATOM = range(3)
+SUM, PRODUCT, ATOM = range(3)  # the precedences, from the loosest to the tightest
 # Written outside \text{}, where MathJax and KaTeX agree on them.
 ESCAPES = {letter: rf"\{letter}" for letter in "_$%&#{}"}
 ESCAPES |= {"\\": r"\backslash ", "^": r"\wedge ", "~": r"\sim ", "<": r"\lt ", ">": r"\gt "}
@@ -20,14 +21,25 @@ GREEK |= {"sigma": "\N{GREEK SMALL LETTER SIGMA}", "ell": "\N{SCRIPT SMALL L}"}
 SIGNS = {"le": "<=", "ge": ">=", "to": "->", "sum": "Σ", "pm": "±", "in": "in", "succeq": ">=", "cdot": "*"}
 
 
+class Written(NamedTuple):
+    """An expression as text. Its precedence says whether it needs brackets inside another one."""
+
+    text: str
+    precedence: int
+
+
 class Text:
-    times, at_most, at_least = " * ", "<=", ">="
+    """Writes plain text."""
+
+    times = " * "
+    at_most = "<="
+    at_least = ">="
 
     def words(self, text: object) -> str:
         return printable(text)
 
     def formula(self, latex: str) -> str:
-        """One of opflab's own, which use little of LaTeX."""
+        """Turn one of opflab's own formulas into plain text. They use little of LaTeX."""
         text = re.sub(r"\\([A-Za-z]+)", lambda m: GREEK.get(m[1], m[0]), latex)
         text = re.sub(r"\\(over|under)line\{([^}]*)\}", lambda m: m[2] + ("max" if m[1] == "over" else "min"), text)
         text = re.sub(r"\\(?:mathrm|text)\{([^}]*)\}", r"\1", text).replace(r"\,", "").replace(r"\quad", "")
@@ -44,14 +56,15 @@ class Text:
     def bracket(self, text: str) -> str:
         return f"({text})"
 
-    def power(self, base: str, exponent: tuple[str, int]) -> str:
+    def power(self, base: str, exponent: Written) -> str:
         return f"{base}^{self.within(exponent, ATOM)}"
 
-    def fraction(self, top: tuple[str, int], bottom: tuple[str, int]) -> str:
+    def fraction(self, top: Written, bottom: Written) -> str:
         return f"{self.within(top, PRODUCT)} / {self.within(bottom, ATOM)}"
 
-    def within(self, written: tuple[str, int], level: int) -> str:
-        return self.bracket(written[0]) if written[1] < level else written[0]
+    def within(self, written: Written, precedence: int) -> str:
+        """The text as part of an expression of this precedence, with brackets if it needs them."""
+        return self.bracket(written.text) if written.precedence < precedence else written.text
 
     def relation(self, constraint: ConstraintData) -> str:
         sides = [self.expression(side) for side in constraint.expr.args]
@@ -63,44 +76,59 @@ class Text:
         return f" {self.at_most} ".join(sides)
 
     def expression(self, node: Expression) -> str:
-        return self._write(node)[0]
+        return self._write(node).text
 
-    def _write(self, node: Expression) -> tuple[str, int]:
-        """The text, and how tightly it holds together."""
+    def _write(self, node: Expression) -> Written:
+        """Write a node of Pyomo's expression tree, and all that is under it."""
         if node is None or not pyo.is_potentially_variable(node):
             number = pyo.value(0 if node is None else node)
             text = self.number(number)
-            return text, PRODUCT if number < 0 or " " in text else ATOM
+            return Written(text, PRODUCT if number < 0 or " " in text else ATOM)
         if node.is_variable_type():
-            return self.variable(node), ATOM
+            return Written(self.variable(node), ATOM)
         parts = [self._write(child) for child in node.args]
         if node.is_named_expression_type():
             return parts[0]
         if isinstance(node, nodes.SumExpression):
-            terms = [part for part in parts if part[0] != "0"] or [("0", ATOM)]
-            rest = "".join(f" - {text[1:]}" if text.startswith("-") else f" + {text}" for text, _ in terms[1:])
-            return terms[0][0] + rest, SUM if rest else terms[0][1]
+            return self._sum(parts)
         if isinstance(node, nodes.NegationExpression):
-            return self._product(("-1", PRODUCT), parts[0])
+            return self._product(Written("-1", PRODUCT), parts[0])
         if isinstance(node, nodes.ProductExpression):
             return self._product(*parts)
         if isinstance(node, nodes.DivisionExpression):
-            return self.fraction(*parts), PRODUCT
+            return Written(self.fraction(*parts), PRODUCT)
         if isinstance(node, nodes.PowExpression):
-            return self.power(self.within((parts[0][0], parts[0][1]), ATOM), parts[1]), PRODUCT
-        return self.words(node.getname()) + self.bracket(", ".join(text for text, _ in parts)), ATOM
+            base, exponent = parts
+            return Written(self.power(self.within(base, ATOM), exponent), PRODUCT)
+        arguments = ", ".join(part.text for part in parts)  # of a function, such as sin
+        return Written(self.words(node.getname()) + self.bracket(arguments), ATOM)
 
-    def _product(self, left: tuple[str, int], right: tuple[str, int]) -> tuple[str, int]:
-        if "0" in (left[0], right[0]):
-            return "0", ATOM
-        if left[0] == "1":
+    def _sum(self, parts: list[Written]) -> Written:
+        """Write a sum, without its zeros."""
+        first, *others = [part for part in parts if part.text != "0"] or [Written("0", ATOM)]
+        if not others:
+            return first
+        rest = "".join(f" - {text[1:]}" if text.startswith("-") else f" + {text}" for text, _ in others)
+        return Written(first.text + rest, SUM)
+
+    def _product(self, left: Written, right: Written) -> Written:
+        """Write a product, without a factor of 1."""
+        if "0" in (left.text, right.text):
+            return Written("0", ATOM)
+        if left.text == "1":
             return right
-        second = self.bracket(right[0]) if right[0].startswith("-") else self.within(right, PRODUCT)
-        return f"-{second}" if left[0] == "-1" else f"{self.within(left, PRODUCT)}{self.times}{second}", PRODUCT
+        second = self.bracket(right.text) if right.text.startswith("-") else self.within(right, PRODUCT)
+        if left.text == "-1":
+            return Written(f"-{second}", PRODUCT)
+        return Written(f"{self.within(left, PRODUCT)}{self.times}{second}", PRODUCT)
 
 
 class Latex(Text):
-    times, at_most, at_least = r" \, ", r"\le", r"\ge"
+    """Writes LaTeX."""
+
+    times = r" \, "
+    at_most = r"\le"
+    at_least = r"\ge"
 
     def words(self, text: object) -> str:
         pieces = re.split(f"([{re.escape(''.join(ESCAPES))}])", printable(text))
@@ -114,20 +142,22 @@ class Latex(Text):
         return rf"{digits} \cdot 10^{{{int(exponent)}}}" if exponent else digits
 
     def variable(self, variable: VarData) -> str:
-        index, name = variable.index(), self.words(variable.parent_component().name)
+        index = variable.index()
+        name = self.words(variable.parent_component().name)
         labels = index if isinstance(index, tuple) else [index]
         return name if index is None else f"{{{name}}}_{{{','.join(map(self.words, labels))}}}"
 
     def bracket(self, text: str) -> str:
         return rf"\left({text}\right)"
 
-    def power(self, base: str, exponent: tuple[str, int]) -> str:
-        return f"{{{base}}}^{{{exponent[0]}}}"
+    def power(self, base: str, exponent: Written) -> str:
+        return f"{{{base}}}^{{{exponent.text}}}"
 
-    def fraction(self, top: tuple[str, int], bottom: tuple[str, int]) -> str:
-        return rf"\frac{{{top[0]}}}{{{bottom[0]}}}"
+    def fraction(self, top: Written, bottom: Written) -> str:
+        return rf"\frac{{{top.text}}}{{{bottom.text}}}"
 
-    def _product(self, left: tuple[str, int], right: tuple[str, int]) -> tuple[str, int]:
-        if right[0][:1].isdigit() and "0" not in (left[0], right[0]) and left[0] not in ("1", "-1"):
-            right = (right[0], SUM)  # or two numbers would run together
+    def _product(self, left: Written, right: Written) -> Written:
+        has_two_factors = left.text not in ("0", "1", "-1") and right.text != "0"
+        if has_two_factors and right.text[:1].isdigit():
+            right = Written(right.text, SUM)  # it gets brackets, or two numbers would run together
         return super()._product(left, right)

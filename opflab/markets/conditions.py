@@ -10,7 +10,7 @@ from opflab.results.result import Result, optimal_state
 from opflab.results.solution import Solution, solved_model_of
 from opflab.solvers import Sensitivity, SolvedModel
 
-Row = tuple[str, str, str, str, float]
+Row = tuple[str, str, str, str, float]  # of the table that `kkt` returns
 
 
 def kkt(result: Result | Solution) -> pd.DataFrame:
@@ -41,18 +41,21 @@ def kkt(result: Result | Solution) -> pd.DataFrame:
     if solved.compiled.problem.semidefinite:
         raise CaseError("The dual of a semidefinite block is a matrix, which this table cannot show.")
     sensitivity = Sensitivity(solved)
-    rows = [*_stationarity(solved, sensitivity.own_duals), *_limits(solved, sensitivity)]
+    rows = [*_stationarity(solved, sensitivity.own_duals), *_feasibility_and_complementarity(solved, sensitivity)]
     return pd.DataFrame(rows, columns=["condition", "of", "in_words", "in_numbers", "residual"])
 
 
 def _stationarity(solved: SolvedModel, duals: np.ndarray) -> Iterator[Row]:
-    compiled, x = solved.compiled, solved.answer.x
-    gradient, slopes = compiled.problem.objective.gradient(x), compiled.problem.rows.jacobian(x).tocsc()
+    """A row for each variable: the objective's slope equals the constraints' slopes, weighted by their duals."""
+    compiled = solved.compiled
+    gradient = compiled.problem.objective.gradient(solved.answer.x)
+    slopes = compiled.problem.rows.jacobian(solved.answer.x).tocsc()
     names = [constraint.name for constraint in compiled.constraints]
     for j, variable in enumerate(compiled.variables):
         span = slice(slopes.indptr[j], slopes.indptr[j + 1])
         terms = [(names[i], slope, duals[i]) for i, slope in zip(slopes.indices[span], slopes.data[span], strict=True)]
-        if np.isfinite([compiled.problem.lower[j], compiled.problem.upper[j]]).any():
+        has_bound = np.isfinite(compiled.problem.lower[j]) or np.isfinite(compiled.problem.upper[j])
+        if has_bound:
             terms.append(("bound", 1.0, duals[len(names) + j]))
         words = _sum([(slope, f"dual({name})") for name, slope, _ in terms])
         numbers = _sum([(slope, _number(dual, bracket=True)) for _, slope, dual in terms])
@@ -60,7 +63,8 @@ def _stationarity(solved: SolvedModel, duals: np.ndarray) -> Iterator[Row]:
         yield "stationarity", variable.name, f"slope = {words}", f"{_number(gradient[j])} = {numbers}", float(residual)
 
 
-def _limits(solved: SolvedModel, sensitivity: Sensitivity) -> Iterator[Row]:
+def _feasibility_and_complementarity(solved: SolvedModel, sensitivity: Sensitivity) -> Iterator[Row]:
+    """A row for each equation, and for each finite limit of a constraint or a variable."""
     parts = [*solved.compiled.constraints, *solved.compiled.variables]
     shift = np.r_[solved.compiled.row_constants, np.zeros(len(solved.compiled.variables))]
     sides = (side / sensitivity.units + shift for side in (sensitivity.lower, sensitivity.values, sensitivity.upper))
@@ -68,16 +72,22 @@ def _limits(solved: SolvedModel, sensitivity: Sensitivity) -> Iterator[Row]:
         if low == high:
             yield "feasibility", part.name, "left = right", f"{_number(value)} = {_number(high)}", value - high
             continue
-        ends = ("lower", low, value - low, max(dual, 0)), ("upper", high, high - value, min(dual, 0))
-        for side, limit, slack, share in ends:
+        lower_end = "lower", low, value - low, max(dual, 0)
+        upper_end = "upper", high, high - value, min(dual, 0)
+        for side, limit, slack, its_dual in (lower_end, upper_end):
             if np.isfinite(limit):
-                numbers = f"{_number(share)} * {_number(slack)} = 0"
-                residual = abs(share * slack) + max(-slack, 0)
+                numbers = f"{_number(its_dual)} * {_number(slack)} = 0"
+                residual = abs(its_dual * slack) + max(-slack, 0)
                 yield "complementarity", part.name, f"dual * slack to {side} limit {limit:g} = 0", numbers, residual
 
 
 def _sum(terms: list[tuple[float, str]]) -> str:
-    pieces = [f"{'-' if c < 0 else '+'} {'' if abs(c) == 1 else f'{abs(c):.6g} * '}{text}" for c, text in terms]
+    """Write a sum of terms, each given as its coefficient and its text."""
+    pieces = []
+    for coefficient, text in terms:
+        sign = "-" if coefficient < 0 else "+"
+        factor = "" if abs(coefficient) == 1 else f"{abs(coefficient):.6g} * "
+        pieces.append(f"{sign} {factor}{text}")
     return " ".join(pieces).removeprefix("+ ") or "0"
 
 

@@ -93,12 +93,13 @@ class MarginalResponse(Readable):
         ]
         cost = amount(round(self.cost, 6), per_mwh(self.currency) if self.currency else "")
         yield f"One more MW at bus {self.bus} costs {cost}: {listing(moves, most=4)}.{because}"
-        if not isclose(rest := self.cost - self.moves["cost"].sum(), 0, abs_tol=1e-2 * max(1, abs(self.cost))):
+        rest = self.cost - self.moves["cost"].sum()
+        if not isclose(rest, 0, abs_tol=1e-2 * max(1, abs(self.cost))):
             yield f"The other {amount(rest)} is in other costs, such as reactive power, building or other blocks."
 
 
 def one_more_mw(result: Result, bus: Label) -> MarginalResponse:
-    """Which units move when this bus takes a little more, at what cost, and which limits force it.
+    """Find which units move when this bus takes a little more, at what cost, and which limits force it.
 
     The figures are per MW, for a change too small to meet another limit. A load that takes less counts as supplying.
 
@@ -115,32 +116,33 @@ def one_more_mw(result: Result, bus: Label) -> MarginalResponse:
         6.0
     """
     state = priced_state(result)
-    sensitivity, grid = state.sensitivity, state.grid
+    grid = state.grid
+    sensitivity = state.sensitivity
     compiled = sensitivity.compiled
     key = ("balance", None if state.physics == Physics.COPPER_PLATE else bus)
     if not isinstance(bus, Hashable) or bus not in grid.buses or key not in compiled.row_keys:
         raise CaseError(f"{grid.network.name}: no bus {bus!r} is in service and has a price")
     row = compiled.row_keys.index(key)
     devices = list(offers(state))
-    response = sensitivity.response(
-        row, np.isin(np.arange(len(sensitivity.x)), [j for offer in devices for j in offer.slopes])
-    )
+    is_supply = np.isin(np.arange(len(sensitivity.x)), [j for offer in devices for j in offer.slopes])
+    response = sensitivity.response(row, is_supply)
     move, duals = response or (np.zeros(len(compiled.variables)), sensitivity.own_duals)
-
-    rows = []
-    for offer in devices:
-        step = float(sum(slope * move[j] for j, slope in offer.slopes.items()))
-        rate = offer.cost if step > 0 else offer.saving
-        if abs(step) > (1e-6 if sensitivity.has_linear_rows else 1e-4):
-            rows.append((offer.kind, offer.label, offer.bus, step, rate, step * rate))
-    rows.sort(key=lambda row: -abs(row[3]))
-    moves = pd.DataFrame(rows, columns=["kind", "label", "bus", "change_mw", "cost_per_mwh", "cost"])
+    moves = _table_of_moves(devices, move, rounding=1e-6 if sensitivity.has_linear_rows else 1e-4)
 
     cost = float(duals[row]) if response else inf
-    marginal = marginal_units(result)
-    cheaper = marginal.loc[marginal["marginal_cost"] < cost - 1e-4, "bus"]
-    limits = bearing_on_price(state, row, bus, cost, list(moves["bus"]), list(cheaper), duals)
+    cheaper = [offer.bus for offer in marginal_offers(result) if offer.cost < cost - 1e-4]
+    limits = bearing_on_price(state, row, bus, cost, list(moves["bus"]), cheaper, duals)
     is_certain = sensitivity.has_linear_rows and not compiled.problem.has_decisions
-    return MarginalResponse(
-        bus, cost, moves, [limit.sentence for limit in limits], is_certain, state.grid.network.currency
-    )
+    sentences = [limit.sentence for limit in limits]
+    return MarginalResponse(bus, cost, moves, sentences, is_certain, grid.network.currency)
+
+
+def _table_of_moves(devices: list[Offer], move: np.ndarray, rounding: float) -> pd.DataFrame:
+    """The devices that move when the model's variables change by `move`, the largest change first."""
+    changes = [(offer, float(sum(slope * move[j] for j, slope in offer.slopes.items()))) for offer in devices]
+    rows = []
+    for offer, change_mw in sorted(changes, key=lambda change: -abs(change[1])):
+        if abs(change_mw) > rounding:
+            cost_per_mwh = offer.cost if change_mw > 0 else offer.saving
+            rows.append((offer.kind, offer.label, offer.bus, change_mw, cost_per_mwh, change_mw * cost_per_mwh))
+    return pd.DataFrame(rows, columns=["kind", "label", "bus", "change_mw", "cost_per_mwh", "cost"])

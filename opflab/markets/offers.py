@@ -1,4 +1,4 @@
-"""Every device as one kind of thing: something that can supply a little more or less, at a price."""
+"""The marginal offer of each device: the price at which it can supply a little more, or a little less."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -13,6 +13,8 @@ from opflab.results.optimal_state import OptimalState
 
 
 class Offer(NamedTuple):
+    """A device's marginal cost at a solution, in each direction."""
+
     table: str
     label: Label
     bus: Label
@@ -29,44 +31,74 @@ class Offer(NamedTuple):
 
 
 def offers(state: OptimalState) -> Iterator[Offer]:
-    """Limits and costs are the model's, since the user may have changed them."""
-    sensitivity, step = state.sensitivity, 1e-5 * state.grid.typical_mw
-    compiled, x = sensitivity.compiled, sensitivity.x / sensitivity.scaling.variables
-    slopes: dict[tuple[str, Label], dict[int, float]] = defaultdict(dict)
-    for j, (name, label) in enumerate(compiled.column_keys):
-        if name in SUPPLIES:
-            slopes[SUPPLIES[name][0], label][j] = SUPPLIES[name][1]
-    for label, rates in state.injection_slopes.items():
-        slopes["injections", label] = {compiled.places[key]: rates[key] for key in rates if key in compiled.places}
-    is_power = np.isin(np.arange(len(x)), [j for own in slopes.values() for j in own])
-    tied = _tied_costs(state, is_power) * ~compiled.columns_named(*SUPPLIES) if state.injection_slopes else 0
-    gradient = (sensitivity.gradient + tied) * sensitivity.scaling.variables / sensitivity.scaling.objective
-    taken: set[int] = set()  # a variable's cost counts once, for the first device that has it
+    """The offer of each device. Its limits and costs are read from the model, since the user may have changed them."""
+    sensitivity = state.sensitivity
+    compiled = sensitivity.compiled
+    x = sensitivity.x / sensitivity.scaling.variables
+    step = 1e-5 * state.grid.typical_mw  # a move that is only just more than rounding
+    slopes = _supply_slopes(state)
+    gradient = _cost_gradient(state, [j for own in slopes.values() for j in own])
+    counted: set[int] = set()  # a variable's cost counts once, for the first device that has it
 
     def can_move(j: int, direction: float) -> bool:
         room = compiled.problem.upper[j] - x[j] if direction > 0 else x[j] - compiled.problem.lower[j]
         return bool(room * abs(direction) > step)
 
-    for table in (table for table in (*KINDS, "injections") if table in DEVICES):
+    tables = [table for table in (*KINDS, "injections") if table in DEVICES]
+    for table in tables:
         powers = getattr(state.point, table).real.tolist()
-        for (label, device), p in zip(getattr(state.grid, table).items(), powers, strict=True):
-            if not (own := slopes.get((table, label))):
+        for (label, device), p_mw in zip(getattr(state.grid, table).items(), powers, strict=True):
+            own = slopes.get((table, label))
+            if not own:
                 continue
-            rates = {j: 0.0 if j in taken else float(gradient[j] / slope) for j, slope in own.items()}
-            up, down = ([rates[j] for j in own.keys() - taken if can_move(j, sign * own[j])] for sign in (1, -1))
-            taken.update(own)
-            saving, cost = max(down or rates.values()), min(up or rates.values())
-            if getattr(device, "cost_points", None):  # that cost is a variable of its own
-                saving, cost = saving + device.p_cost.slope(p - step), cost + device.p_cost.slope(p + step)
-            yield Offer(table, label, device.bus, p, saving, cost, bool(up and down), own)
+            cost_per_mwh = {j: 0.0 if j in counted else float(gradient[j] / slope) for j, slope in own.items()}
+            costs_up = [cost_per_mwh[j] for j in own.keys() - counted if can_move(j, own[j])]
+            savings_down = [cost_per_mwh[j] for j in own.keys() - counted if can_move(j, -own[j])]
+            counted.update(own)
+            cost = min(costs_up or cost_per_mwh.values())
+            saving = max(savings_down or cost_per_mwh.values())
+            if getattr(device, "cost_points", None):  # a piecewise linear cost is a variable of its own
+                cost += device.p_cost.slope(p_mw + step)
+                saving += device.p_cost.slope(p_mw - step)
+            is_free = bool(costs_up and savings_down)
+            yield Offer(table, label, device.bus, p_mw, saving, cost, is_free, own)
+
+
+def _supply_slopes(state: OptimalState) -> dict[tuple[str, Label], dict[int, float]]:
+    """The `slopes` of each device's offer, by its table and label."""
+    compiled = state.sensitivity.compiled
+    slopes: dict[tuple[str, Label], dict[int, float]] = defaultdict(dict)
+    for j, (name, label) in enumerate(compiled.column_keys):
+        if name in SUPPLIES:
+            table, sign = SUPPLIES[name]
+            slopes[table, label][j] = sign
+    for label, rates in state.injection_slopes.items():
+        slopes["injections", label] = {compiled.places[key]: rates[key] for key in rates if key in compiled.places}
+    return slopes
+
+
+def _cost_gradient(state: OptimalState, power_columns: list[int]) -> np.ndarray:
+    """The rise in the cost for one more unit of each variable, in the model's own units."""
+    sensitivity = state.sensitivity
+    gradient = sensitivity.gradient
+    if state.injection_slopes:
+        is_power = np.isin(np.arange(len(sensitivity.x)), power_columns)
+        is_built_in_supply = sensitivity.compiled.columns_named(*SUPPLIES)
+        gradient = gradient + np.where(is_built_in_supply, 0, _tied_costs(state, is_power))
+    return gradient * sensitivity.scaling.variables / sensitivity.scaling.objective
 
 
 def _tied_costs(state: OptimalState, is_power: np.ndarray) -> np.ndarray:
     """For each variable, what it costs through the user's other variables that must follow it, such as fuel."""
-    sensitivity, compiled = state.sensitivity, state.sensitivity.compiled
+    sensitivity = state.sensitivity
+    compiled = sensitivity.compiled
     names = [name for name, _ in compiled.row_keys + compiled.column_keys]  # those outside this block begin with a /
-    is_own = np.array([name not in state.built_in and name[0] != "/" for name in names])
+    is_own = np.array([name not in state.built_in and not name.startswith("/") for name in names])
     is_binding = sensitivity.at_lower | sensitivity.at_upper
-    ties = sensitivity.jacobian[(is_own & is_binding)[: sensitivity.count]]
+
+    # These masks cover the rows, and then the variables.
+    is_tie = (is_own & is_binding)[: sensitivity.count]
     follows = (is_own & ~is_binding)[sensitivity.count :] & ~is_power
-    return -lsqr(ties[:, follows].T, sensitivity.gradient[follows], atol=1e-12, btol=1e-12)[0] @ ties
+    ties = sensitivity.jacobian[is_tie]
+    duals, *_ = lsqr(ties[:, follows].T, sensitivity.gradient[follows], atol=1e-12, btol=1e-12)
+    return -duals @ ties

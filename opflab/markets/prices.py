@@ -13,6 +13,7 @@ from opflab.results.schedules.schedule import Schedule, table_by_period
 
 
 def priced_state(result: Result) -> OptimalState:
+    """The numbers behind a result that has prices. Any other is refused."""
     state = optimal_state(result)
     if not state.has_prices:
         raise CaseError(f"The objective ({state.goal}) is not the network's cost, so the duals are not prices.")
@@ -20,7 +21,7 @@ def priced_state(result: Result) -> OptimalState:
 
 
 def price_components(result: Result | Schedule, slack: Label | Sequence[Label] | None = None) -> pd.DataFrame:
-    """Each bus's price as `energy` + `congestion` + `loss`.
+    """Split each bus's price into `energy` + `congestion` + `loss`.
 
     Energy is the price at the slack bus. Loss is that price times the extra losses when the slack bus serves one more
     MW here. Congestion is the rest: what the binding limits add, and in AC that includes the voltage limits. Another
@@ -41,7 +42,8 @@ def price_components(result: Result | Schedule, slack: Label | Sequence[Label] |
     if isinstance(result, Schedule):
         return table_by_period(result, lambda period: price_components(period, slack))
     state = priced_state(result)
-    prices, slacks = state.duals.balance, slack_positions(state, slack)
+    prices = state.duals.balance
+    slacks = slack_positions(state, slack)
     energy = prices[slacks]
     loss = energy * loss_factors(state, slacks)
     return state.frame("buses", {"energy": energy, "congestion": prices - energy - loss, "loss": loss})

@@ -118,7 +118,8 @@ def ftr_feasibility(network: Network, rights: Rows) -> Feasibility:
         False
     """
     grid = in_service(network)
-    table, transfers = _read(grid, rights, COLUMNS), Transfers(grid)
+    table = _read(grid, rights, COLUMNS)
+    transfers = Transfers(grid)
     flows = _factors(transfers, table) @ table["mw"].to_numpy() + transfers.shift_flows
     low, high = _flow_limits(transfers)
     excess = np.maximum(flows - high, low - flows)
@@ -162,9 +163,12 @@ def ftr_auction(
     """
     settings = Settings.of(solver, time_limit, log, solver_options, mip_gap)
     grid = in_service(network)
-    table, transfers = _read(grid, bids, [*COLUMNS, "bid_per_mwh"]), Transfers(grid)
-    factors, (low, high) = _factors(transfers, table), _flow_limits(transfers)
-    asked, offered = table["mw"].tolist(), table["bid_per_mwh"].tolist()
+    table = _read(grid, bids, [*COLUMNS, "bid_per_mwh"])
+    asked = table["mw"].tolist()
+    offered = table["bid_per_mwh"].tolist()
+    transfers = Transfers(grid)
+    factors = _factors(transfers, table)
+    low, high = _flow_limits(transfers)
     limited = np.flatnonzero(np.isfinite(low) | np.isfinite(high)).tolist()
     factors = np.where(abs(factors) > 1e-9, factors, 0.0)
 
@@ -193,7 +197,9 @@ def ftr_auction(
 
 
 def _factors(transfers: Transfers, rights: pd.DataFrame) -> np.ndarray:
-    position, injections = transfers.grid.position, np.zeros((len(transfers.grid.buses), len(rights)))
+    """The flow on each branch for 1 MW of each right, as branches by rights."""
+    position = transfers.grid.position
+    injections = np.zeros((len(transfers.grid.buses), len(rights)))
     for n, (source, sink) in enumerate(zip(rights["source"], rights["sink"], strict=True)):
         injections[position[source], n] += 1
         injections[position[sink], n] -= 1
@@ -201,8 +207,9 @@ def _factors(transfers: Transfers, rights: pd.DataFrame) -> np.ndarray:
 
 
 def _flow_limits(transfers: Transfers) -> tuple[np.ndarray, np.ndarray]:
-    """An angle limit is a limit on the flow too."""
-    lines, has_reactance = arrays_of(transfers.grid).branches, transfers.reactances != 0
+    """The least and the most that each branch may carry, from its rating and its angle limits."""
+    lines = arrays_of(transfers.grid).branches
+    has_reactance = transfers.reactances != 0
     reactances = np.where(has_reactance, transfers.reactances, 1)
     by_angle = (np.radians([lines.angle_min_deg, lines.angle_max_deg]) - transfers.shifts) / reactances
     low, high = np.where(has_reactance, np.sort(by_angle, axis=0), [[-np.inf], [np.inf]])
@@ -210,6 +217,7 @@ def _flow_limits(transfers: Transfers) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _read(grid: Grid, rows: Rows, columns: list[str]) -> pd.DataFrame:
+    """The user's rights or bids as a table with these columns. All the faults in them are refused at once."""
     try:
         has_headers = isinstance(rows, pd.DataFrame | dict)
         table = pd.DataFrame(rows, columns=None if has_headers else columns)[columns]

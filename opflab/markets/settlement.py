@@ -59,8 +59,10 @@ class Settlement(Readable):
 
     def sentences(self) -> Iterator[str]:
         money = partial(amount, unit=self.currency)
-        paid, rent = self.loads["payment"].sum(), self.congestion_rent
-        earned, kept = money(paid - rent), money(round(self.producer_surplus, 6))
+        paid = self.loads["payment"].sum()
+        rent = self.congestion_rent
+        earned = money(paid - rent)
+        kept = money(round(self.producer_surplus, 6))
         yield f"Loads pay {money(paid)} per hour and producers earn {earned}, of which {kept} is profit."
         if len(own := self._sellers["injections"]):
             yield f"Your own devices count as producers. Their revenue is {money(own['revenue'].sum())}."
@@ -69,8 +71,8 @@ class Settlement(Readable):
         yield f"The congestion rent is {money(rent if parts else 0)}.{sources}"
         if self.loads["value"].notna().any():
             note = " Fixed loads count with a value of 0." if self.loads["value"].isna().any() else ""
-            surplus, welfare = money(self.consumer_surplus), money(self.social_welfare)
-            yield f"Consumer surplus is {surplus}, and social welfare {welfare}.{note}"
+            surplus = money(self.consumer_surplus)
+            yield f"Consumer surplus is {surplus}, and social welfare {money(self.social_welfare)}.{note}"
 
 
 @overload
@@ -98,51 +100,79 @@ def settle(result: Result | Schedule) -> Settlement | ScheduleSettlement:
     if isinstance(result, Schedule):
         return settle_schedule(result)
     state = priced_state(result)
-    prices, grid, point = state.duals.balance, state.arrays, state.point
-    spent, served = state.spending(), point.loads.real
-    on_lines = state.cost - spent.total if state.investment else 0.0
-
-    def accounts(table: str) -> pd.DataFrame:
-        price, cost = prices[getattr(grid, table).bus], getattr(spent, table)
-        p_mw = DEVICES[table] * getattr(point, table).real
-        columns = {"p_mw": p_mw, "price": price, "revenue": price * p_mw, "cost": cost, "profit": price * p_mw - cost}
-        return state.frame(table, columns)
-
-    sellers = {table: accounts(table) for table in DEVICES if table != "loads"}
-    price = prices[grid.loads.bus]
-    value = np.where(np.isnan(grid.loads.bid_per_mwh), grid.loads.shed_cost_per_mwh * served, -spent.loads)
-    value = np.where(grid.loads.p_mw < 0, np.nan, value)  # a negative load is fixed, whatever else its row says
-    columns = {"p_mw": served, "price": price, "payment": price * served, "value": value}
-    loads = state.frame("loads", columns | {"surplus": value - price * served})
+    spent = state.spending()
+    sellers = {table: _seller_accounts(state, table, getattr(spent, table)) for table in DEVICES if table != "loads"}
+    loads = _load_accounts(state, spent.loads)
 
     rent = float(loads["payment"].sum() - sum(table["revenue"].sum() for table in sellers.values()))
-    consumers = float(loads["value"].sum() - loads["payment"].sum())
-    producers = float(sum(table["profit"].sum() for table in sellers.values()))
-    welfare, currency = consumers + producers + rent - on_lines, state.grid.network.currency
-    return Settlement(loads, sellers, consumers, producers, rent, _rent_parts(state, rent), welfare, currency)
+    consumer_surplus = float(loads["value"].sum() - loads["payment"].sum())
+    producer_surplus = float(sum(table["profit"].sum() for table in sellers.values()))
+    cost_of_new_lines = state.cost - spent.total if state.investment else 0.0
+    return Settlement(
+        loads=loads,
+        _sellers=sellers,
+        consumer_surplus=consumer_surplus,
+        producer_surplus=producer_surplus,
+        congestion_rent=rent,
+        rent_parts=_rent_parts(state, rent),
+        social_welfare=consumer_surplus + producer_surplus + rent - cost_of_new_lines,
+        currency=state.grid.network.currency,
+    )
+
+
+def _seller_accounts(state: OptimalState, table: str, cost: np.ndarray) -> pd.DataFrame:
+    """What each device of this table earns at the price of its bus, and what is left after its cost."""
+    price = state.duals.balance[getattr(state.arrays, table).bus]
+    p_mw = DEVICES[table] * getattr(state.point, table).real
+    revenue = price * p_mw
+    columns = {"p_mw": p_mw, "price": price, "revenue": revenue, "cost": cost, "profit": revenue - cost}
+    return state.frame(table, columns)
+
+
+def _load_accounts(state: OptimalState, cost: np.ndarray) -> pd.DataFrame:
+    """What each load pays, and what its power is worth to it. The `cost` of a load that bids is minus that worth."""
+    loads = state.arrays.loads
+    served = state.point.loads.real
+    price = state.duals.balance[loads.bus]
+    payment = price * served
+    value = np.where(np.isnan(loads.bid_per_mwh), loads.shed_cost_per_mwh * served, -cost)
+    value = np.where(loads.p_mw < 0, np.nan, value)  # a negative load is fixed, whatever else its row says
+    columns = {"p_mw": served, "price": price, "payment": payment, "value": value, "surplus": value - payment}
+    return state.frame("loads", columns)
 
 
 def _rent_parts(state: OptimalState, rent: float) -> pd.Series:
-    """By duality, each row of the network earns minus its dual times its right-hand side."""
+    """Split the congestion rent by its causes.
+
+    By duality, each row of the network earns minus its dual times its right-hand side.
+    """
     ratings = state.arrays.branches.rating_mva
     parts = {"ratings": float(np.nansum(state.duals.rating * np.where(np.isfinite(ratings), ratings, 0)))}
-    if len(ends := state.point.dc_lines.real):  # each buys at one end, and sells at the other
+    into_ends = state.point.dc_lines.real
+    if len(into_ends):  # each DC line buys at one end, and sells at the other
         links = state.arrays.dc_lines
-        parts["DC lines"] = -float((state.duals.balance[np.c_[links.from_bus, links.to_bus]] * ends).sum())
+        prices_at_ends = state.duals.balance[np.c_[links.from_bus, links.to_bus]]
+        parts["DC lines"] = -float((prices_at_ends * into_ends).sum())
     if state.physics > Physics.DC or state.origin.traits.has_losses:
         return pd.Series(parts | {"losses and other limits": rent - sum(parts.values())})
+
     sensitivity = state.sensitivity
-    compiled, duals = sensitivity.compiled, sensitivity.own_duals[: sensitivity.count]
-    continuous = sensitivity.x * ~compiled.problem.is_integer  # a switch's big M is no part of the network
+    compiled = sensitivity.compiled
+    duals = sensitivity.own_duals[: sensitivity.count]
+    continuous = np.where(compiled.problem.is_integer, 0, sensitivity.x)  # a switch's big M is no part of the network
     earned = -duals * (sensitivity.jacobian @ continuous) / sensitivity.units[: sensitivity.count]
-    angles = compiled.rows_named("angle_limit")
-    shifted = duals[angles] @ compiled.row_constants[angles]
+
+    def earned_by(*constraints: str) -> float:
+        return earned[compiled.rows_named(*constraints)].sum()
+
     if compiled.rows_named("outage_limit").any():
-        parts["ratings after outages"] = earned[compiled.rows_named("outage_limit")].sum()
-        parts["ratings"] = earned[compiled.rows_named("line_limit")].sum()  # a shadow price counts both
+        parts["ratings after outages"] = earned_by("outage_limit")
+        parts["ratings"] = earned_by("line_limit")  # a shadow price counts both
     if compiled.rows_named("exchange_limit").any():
-        parts["NTCs"] = earned[compiled.rows_named("exchange_limit")].sum()
-    parts["angle limits"] = earned[angles | compiled.rows_named("angle_limit_if_on")].sum() - shifted
-    parts["phase shifts"] = earned[compiled.rows_named("ohms_law", "ohms_law_if_on", "distribution")].sum() + shifted
+        parts["NTCs"] = earned_by("exchange_limit")
+    is_angle_limit = compiled.rows_named("angle_limit")
+    from_shifts = duals[is_angle_limit] @ compiled.row_constants[is_angle_limit]
+    parts["angle limits"] = earned_by("angle_limit", "angle_limit_if_on") - from_shifts
+    parts["phase shifts"] = earned_by("ohms_law", "ohms_law_if_on", "distribution") + from_shifts
     parts["shunts"] = -np.nansum(state.duals.balance * state.arrays.buses.g_shunt_mw)
     return pd.Series(parts | {"other constraints": rent - sum(parts.values())}) + 0.0

@@ -8,11 +8,11 @@ import pandas as pd
 
 from opflab.errors import CaseError, amount, listing
 from opflab.network.elements import DEVICES
-from opflab.physics.schedule_check import costs_of_changes
+from opflab.physics.schedule_check import Course, costs_of_changes
 from opflab.results.display import Paragraph, Readable, Table
 from opflab.results.network_state import SPENT, WORTH
 from opflab.results.schedules.arrays import ScheduleArrays
-from opflab.results.schedules.schedule import Schedule, parts_of
+from opflab.results.schedules.schedule import Schedule, arrays_of_schedule
 
 
 @dataclass(frozen=True, repr=False)
@@ -60,47 +60,74 @@ class ScheduleSettlement(Readable):
 
 
 def settle_schedule(plan: Schedule) -> ScheduleSettlement:
-    task, numbers = parts_of(plan)
+    """Settle every period at its own prices, and add the periods up."""
+    numbers = arrays_of_schedule(plan)
     if not numbers.has_prices:
         raise CaseError("The objective is not the network's cost, so the duals are not prices.")
-    horizon, course, hours = task.horizon, numbers.course(), task.horizon.lengths
-    for_reserve = (hours * numbers.reserve_price) @ course.reserve_mw
-    holding = hours @ (horizon.column("generators", "reserve_cost_per_mwh") * course.reserve_mw)
-    sellers = {}
-    for table in DEVICES.keys() - {"loads"}:
-        energy, revenue, cost = _totals(numbers, table)
-        columns = {"energy_mwh": energy, "revenue": revenue}
-        if table == "generators":
-            columns |= {"reserve_revenue": for_reserve} if horizon.reserves.any() else {}
-            revenue, cost = revenue + for_reserve, cost + holding + costs_of_changes(horizon, course).sum(axis=0)
-        columns |= {"cost": cost, "profit": revenue - cost}
-        if table == "generators":
-            columns["uplift"] = np.where(cost - revenue > 1e-6 * (abs(cost) + abs(revenue)) + 1e-9, cost - revenue, 0.0)
-        sellers[table] = numbers.frame(table, columns)
-    energy, payment, spent = _totals(numbers, "loads")
-    by_shedding = horizon.column("loads", "shed_cost_per_mwh") * np.maximum(numbers.column("loads", "p_mw"), 0)
-    worth = np.where(np.isnan(horizon.column("loads", "bid_per_mwh")), by_shedding, -numbers.column("loads", SPENT))
-    value = np.where(np.isnan(worth).all(axis=0), np.nan, hours @ np.nan_to_num(worth))
-    columns = {"energy_mwh": energy, "payment": payment, "value": value, "surplus": value - payment}
-    loads = numbers.frame("loads", columns)
-    rent = float(payment.sum() - sum(table["revenue"].sum() for table in sellers.values()))
-    consumers = float(np.nansum(value) - payment.sum() - for_reserve.sum())
-    producers = float(sum(table["profit"].sum() for table in sellers.values()))
-    running = sum(table["cost"].sum() for table in sellers.values())
-    on_lines = plan.cost - spent.sum() - running if plan.investment else 0
+    horizon = numbers.horizon
+    course = numbers.course()
+    reserve_revenue = (horizon.lengths * numbers.reserve_price) @ course.reserve_mw
+    sellers = {table: _seller_accounts(numbers, table) for table in DEVICES if table not in ("generators", "loads")}
+    sellers["generators"] = _generator_accounts(numbers, course, reserve_revenue)
+    loads = _load_accounts(numbers)
+
+    paid = loads["payment"].sum()
+    rent = float(paid - sum(table["revenue"].sum() for table in sellers.values()))
+    consumer_surplus = float(loads["value"].sum() - paid - reserve_revenue.sum())
+    producer_surplus = float(sum(table["profit"].sum() for table in sellers.values()))
+    cost_of_devices = _total(numbers, "loads", SPENT).sum() + sum(table["cost"].sum() for table in sellers.values())
+    cost_of_new_lines = float(plan.cost - cost_of_devices) if plan.investment else 0.0
     return ScheduleSettlement(
         loads=loads,
         **sellers,
-        consumer_surplus=consumers,
-        producer_surplus=producers,
+        consumer_surplus=consumer_surplus,
+        producer_surplus=producer_surplus,
         congestion_rent=rent,
-        reserve_payments=float(for_reserve.sum()),
+        reserve_payments=float(reserve_revenue.sum()),
         uplift=float(sellers["generators"]["uplift"].sum()),
-        social_welfare=consumers + producers + rent - float(on_lines),
+        social_welfare=consumer_surplus + producer_surplus + rent - cost_of_new_lines,
         currency=horizon.network.currency,
     )
 
 
-def _totals(numbers: ScheduleArrays, table: str) -> list[np.ndarray]:
-    """Of each device: its energy, what that is worth at its bus's prices, and its running cost."""
-    return [numbers.horizon.lengths @ numbers.column(table, name) for name in ("p_mw", WORTH, SPENT)]
+def _seller_accounts(numbers: ScheduleArrays, table: str) -> pd.DataFrame:
+    """What each device of this table earns at the prices of its bus, and what is left after its cost."""
+    energy = _total(numbers, table, "p_mw")
+    revenue = _total(numbers, table, WORTH)
+    cost = _total(numbers, table, SPENT)
+    return numbers.frame(table, {"energy_mwh": energy, "revenue": revenue, "cost": cost, "profit": revenue - cost})
+
+
+def _generator_accounts(numbers: ScheduleArrays, course: Course, reserve_revenue: np.ndarray) -> pd.DataFrame:
+    """The accounts of the generators, which also hold reserve, pay for starts and stops, and may need uplift."""
+    horizon = numbers.horizon
+    energy_revenue = _total(numbers, "generators", WORTH)
+    revenue = energy_revenue + reserve_revenue
+    reserve_cost = horizon.lengths @ (horizon.column("generators", "reserve_cost_per_mwh") * course.reserve_mw)
+    cost = _total(numbers, "generators", SPENT) + reserve_cost + costs_of_changes(horizon, course).sum(axis=0)
+    makes_loss = cost - revenue > 1e-6 * (abs(cost) + abs(revenue)) + 1e-9
+
+    columns = {"energy_mwh": _total(numbers, "generators", "p_mw"), "revenue": energy_revenue}
+    if horizon.reserves.any():
+        columns["reserve_revenue"] = reserve_revenue
+    columns |= {"cost": cost, "profit": revenue - cost, "uplift": np.where(makes_loss, cost - revenue, 0.0)}
+    return numbers.frame("generators", columns)
+
+
+def _load_accounts(numbers: ScheduleArrays) -> pd.DataFrame:
+    """What each load pays, and what its energy is worth to it. A fixed load states no value, and has NaN."""
+    horizon = numbers.horizon
+    has_bid = ~np.isnan(horizon.column("loads", "bid_per_mwh"))
+    avoided_shed_cost = horizon.column("loads", "shed_cost_per_mwh") * np.maximum(numbers.column("loads", "p_mw"), 0)
+    value_per_h = np.where(has_bid, -numbers.column("loads", SPENT), avoided_shed_cost)
+    is_fixed = np.isnan(value_per_h).all(axis=0)
+    value = np.where(is_fixed, np.nan, horizon.lengths @ np.nan_to_num(value_per_h))
+    energy = _total(numbers, "loads", "p_mw")
+    payment = _total(numbers, "loads", WORTH)
+    columns = {"energy_mwh": energy, "payment": payment, "value": value, "surplus": value - payment}
+    return numbers.frame("loads", columns)
+
+
+def _total(numbers: ScheduleArrays, table: str, column: str) -> np.ndarray:
+    """Add up a quantity per hour over the periods, for each device."""
+    return numbers.horizon.lengths @ numbers.column(table, column)
