@@ -32,7 +32,7 @@ SOLVED = ["solved", "check_failed"]  # the statuses in a sweep that come with pr
 
 
 def ptdf(network: Network, slack: Label | None = None, *, ax: Axes | None = None) -> Axes:
-    """The PTDF matrix as a heat map, with the numbers in it if they fit.
+    """Draw the PTDF matrix as a heat map, with the numbers in it if they fit.
 
     Args:
         network: The network.
@@ -48,7 +48,8 @@ def ptdf(network: Network, slack: Label | None = None, *, ax: Axes | None = None
     factors = matrices.ptdf(network, slack)
     if factors.empty:
         raise CaseError(f"{network.name} has no branches, and so no PTDFs")
-    ax = axes(ax, (5.6, 3.6) if (is_small := len(factors) < 12) else (7, 5.6))
+    is_small = len(factors) < 12
+    ax = axes(ax, (5.6, 3.6) if is_small else (7, 5.6))
     image = ax.imshow(factors.to_numpy(), cmap="RdBu_r", vmin=-1, vmax=1, aspect="auto", interpolation="nearest")
     if len(factors) <= 20 and len(factors.columns) <= 14:
         for (row, column), share in np.ndenumerate(factors.to_numpy()):
@@ -62,7 +63,7 @@ def ptdf(network: Network, slack: Label | None = None, *, ax: Axes | None = None
 
 
 def price_components(result: Result | Schedule, slack: Label | None = None, *, ax: Axes | None = None) -> Axes:
-    """Each price as energy, congestion and loss. Beyond 30 buses, they are in order of price.
+    """Draw each price as energy, congestion and loss. Beyond 30 buses, they are in order of price.
 
     For a schedule, it shows the averages over time.
 
@@ -82,8 +83,11 @@ def price_components(result: Result | Schedule, slack: Label | None = None, *, a
         parts = _time_average(parts, result)
     ax = axes(ax)
     is_many = len(parts) > 30
-    parts = parts.iloc[np.argsort(parts.sum(axis=1).to_numpy())] if is_many else parts
-    x, above, below = np.arange(len(parts)), np.zeros(len(parts)), np.zeros(len(parts))
+    if is_many:
+        parts = parts.iloc[np.argsort(parts.sum(axis=1).to_numpy())]
+    x = np.arange(len(parts))
+    above = np.zeros(len(parts))  # how far the stack reaches on each side of the axis
+    below = np.zeros(len(parts))
     for (name, part), colour, hatch in zip(parts.items(), (SKY, ORANGE, GREEN), ("", "//", "xxx"), strict=True):
         if name == "energy" or part.abs().max() > 1e-6:
             base = np.where(part >= 0, above, below)
@@ -92,7 +96,8 @@ def price_components(result: Result | Schedule, slack: Label | None = None, *, a
                 ax.fill_between(x, base, base + part, step="mid", **look)
             else:
                 ax.bar(x, part, 0.65, base, **look)
-            above, below = above + np.maximum(part, 0), below + np.minimum(part, 0)
+            above = above + np.maximum(part, 0)
+            below = below + np.minimum(part, 0)
     ax.plot(x, parts.sum(axis=1), "-" if is_many else "D", color=INK, label="LMP: their sum")
     ax.axhline(0, color=GREY, lw=0.6)
     if not is_many:
@@ -124,7 +129,7 @@ def price_against_load(
     mip_gap: float | None = None,
     progress: bool = True,
 ) -> Axes:
-    """The LMPs as all loads grow together. Beyond six buses, it shows their range and their median.
+    """Draw the LMPs as all loads grow together. Beyond six buses, it shows their range and their median.
 
     Args:
         network: The network.
@@ -147,7 +152,9 @@ def price_against_load(
     settings = Settings.of(solver, time_limit, log, solver_options, mip_gap)
     grid = in_service(network)
     physics = Physics.AC if is_algorithm(formulation) else find(formulation).traits.physics
-    scales = np.linspace(0.01, 2, 40 if physics > Physics.DC else 400) if scales is None else list(scales)
+    if scales is None:
+        scales = np.linspace(0.01, 2, 40 if physics > Physics.DC else 400)
+    scales = list(scales)
     with showing_progress(f"Solving {network.name} at {len(scales)} loads", progress and not log):
         prices, unsolved = _prices_at_scales(network, formulation, scales, settings)
     power = Power.of(grid.typical_mw)
@@ -172,7 +179,7 @@ def price_against_load(
 
 
 def _prices_at_scales(
-    network: Network, formulation: str, scales: Sequence[float] | np.ndarray, settings: Settings
+    network: Network, formulation: str, scales: Sequence[float], settings: Settings
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """A table of prices with a row for each scale of the loads, and for each row whether it has no solution."""
     # A sweep is quickest when it is given no keywords for the solver, so only those that are in use are passed on.
@@ -202,7 +209,7 @@ def _prices_at_scales(
 
 @with_old_names(results="result")
 def voltage_profile(result: AnyResult | Mapping[str, AnyResult], *, ax: Axes | None = None) -> Axes:
-    """The voltage at each bus, and its limits.
+    """Draw the voltage at each bus, and its limits.
 
     For a schedule, the marker is the average over time, and a bar runs from the lowest voltage to the highest.
 
@@ -223,7 +230,8 @@ def voltage_profile(result: AnyResult | Mapping[str, AnyResult], *, ax: Axes | N
     ax = axes(ax)
     first = next(iter(named.values()))
     state = state_of(first[next(iter(first))] if isinstance(first, Schedule) else first)
-    buses, limits = list(state.grid.buses), state.arrays.buses
+    buses = list(state.grid.buses)
+    limits = state.arrays.buses
     edges = np.arange(len(buses) + 1) - 0.5
     for limit, label in ((limits.vm_max_pu, "Limits"), (limits.vm_min_pu, None)):
         ax.stairs(np.where(abs(limit - 1) < 0.5, limit, np.nan), edges, baseline=None, color=GREY, ls="--", label=label)
@@ -232,11 +240,13 @@ def voltage_profile(result: AnyResult | Mapping[str, AnyResult], *, ax: Axes | N
         voltages = answer.buses[["vm_pu"]].dropna()
         if voltages.empty:
             raise CaseError(f"The {answer.formulation} result has no voltages to draw.")
-        x, label = np.arange(len(buses), dtype=float), listed(name)
+        x = np.arange(len(buses), dtype=float)
+        label = listed(name)
         if isinstance(answer, Schedule):
             x += min(0.15, 0.6 / len(named)) * (n - (len(named) - 1) / 2)  # so that the bars do not hide each other
             by_bus = voltages["vm_pu"].groupby(level="bus", sort=False)
-            lowest, highest = by_bus.min().reindex(buses), by_bus.max().reindex(buses)
+            lowest = by_bus.min().reindex(buses)
+            highest = by_bus.max().reindex(buses)
             ax.vlines(x, lowest, highest, color=colour, lw=marker_size / 2, alpha=0.45)
             voltages = _time_average(voltages, answer)
             label += ": average,\nand range over time"
@@ -270,7 +280,8 @@ def phasors(result: StateTables | Mapping[str, complex], *, unit: str = "pu", ax
     if not isinstance(named, Mapping) or not named:
         got = f" It got a {what_was_given(result)}" if isinstance(result, Schedule) else ""
         raise CaseError(f"phasors takes a result that has voltages, or a dictionary of complex numbers.{got}")
-    ax, tips = axes(ax), np.array([0, *named.values()], dtype=complex)
+    ax = axes(ax)
+    tips = np.array([0, *named.values()], dtype=complex)
     for (name, z), colour, dashes in zip(named.items(), cycle(COLOURS), cycle(DASHES)):
         if len(named) > 8:
             ax.plot([0, z.real], [0, z.imag], "-o", color=BLUE, lw=0.4, ms=2, markevery=[1], alpha=0.6)
@@ -293,7 +304,7 @@ def phasors(result: StateTables | Mapping[str, complex], *, unit: str = "pu", ax
 
 @with_old_names(runs="result")
 def slp_convergence(result: Result | SolveError | Mapping[str, Result | SolveError], *, ax: Axes | None = None) -> Axes:
-    """How far the voltages move in each iteration of sequential linear programming (SLP).
+    """Draw how far the voltages move in each iteration of sequential linear programming (SLP).
 
     Args:
         result: The result of an SLP, or its error. Or a dictionary of several.
@@ -306,7 +317,8 @@ def slp_convergence(result: Result | SolveError | Mapping[str, Result | SolveErr
         >>> net = opflab.load_case("microgrid")
         >>> ax = opflab.plot.slp_convergence(opflab.solve(net, "slp"))
     """
-    named, ax = result if isinstance(result, Mapping) else {"SLP": result}, axes(ax)
+    named = result if isinstance(result, Mapping) else {"SLP": result}
+    ax = axes(ax)
     for (name, run), colour, marker in zip(named.items(), cycle((BLUE, RED, GREEN)), cycle(MARKERS)):
         if not isinstance(history := getattr(run, "history", run), pd.DataFrame):
             raise CaseError('slp_convergence takes the result of solve(net, "slp"), or its error.')
@@ -319,7 +331,7 @@ def slp_convergence(result: Result | SolveError | Mapping[str, Result | SolveErr
 
 @with_old_names(results="result")
 def eigenvalues(result: Result | Schedule | Mapping[str, Result | Schedule], *, ax: Axes | None = None) -> Axes:
-    """The eigenvalues of each block of a relaxation's W. At rank one, all but the first are as good as 0.
+    """Draw the eigenvalues of each block of a relaxation's W. At rank one, all but the first are as good as 0.
 
     Args:
         result: The result or the schedule of a relaxation, or a dictionary of several.
@@ -332,7 +344,8 @@ def eigenvalues(result: Result | Schedule | Mapping[str, Result | Schedule], *, 
         >>> net = opflab.load_case("microgrid")
         >>> ax = opflab.plot.eigenvalues(opflab.solve(net, "sdp"))
     """
-    named, ax = result if isinstance(result, Mapping) else {"Each block": result}, axes(ax)
+    named = result if isinstance(result, Mapping) else {"Each block": result}
+    ax = axes(ax)
     for n, ((name, answer), colour, marker) in enumerate(zip(named.items(), cycle(COLOURS), cycle(MARKERS))):
         values = table_by_period(answer, _eigenvalues_of) if isinstance(answer, Schedule) else _eigenvalues_of(answer)
         x = np.tile(values.columns.to_numpy(float), len(values)) + 0.12 * (n - (len(named) - 1) / 2)

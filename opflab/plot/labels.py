@@ -14,9 +14,14 @@ Spot = tuple[complex, complex]  # a point, and the direction from it in which th
 
 
 class Labeller:
+    """Keeps a record of what is drawn, and places each label clear of it. Points are complex numbers."""
+
     def __init__(self, ax: Axes, width: float, height: float, size: float) -> None:
-        self.ax, self.width, self.height, self.size = ax, width, height, size
-        self.ink: list[complex] = []
+        self.ax = ax
+        self.width = width
+        self.height = height
+        self.size = size  # of the font
+        self.ink: list[complex] = []  # points that a label should not cover
         self.boxes: list[tuple[complex, complex]] = []  # each as its centre and half of its diagonal
 
     def avoid_line(self, corners: Sequence[complex]) -> None:
@@ -27,31 +32,42 @@ class Labeller:
         self.boxes.append((centre, half))
 
     def place(self, text: str, spots: Sequence[Spot], **style: object) -> complex:
-        font, lines = FontProperties(size=self.size, weight=style.get("weight", "normal")), text.split("\n")
-        across = max(text_to_path.get_text_width_height_descent(line, font, ismath=False)[0] for line in lines)
-        half = complex(across / 2 + 1.5, 0.6 * self.size * len(lines) + 0.5)
-        ink, (centres, halves) = np.array(self.ink, dtype=complex), np.array(self.boxes, dtype=complex).reshape(-1, 2).T
-
-        def centre_of(point: complex, way: complex, gap: float) -> complex:
-            return point + way * (gap + abs(way.real) * half.real + abs(way.imag) * half.imag)
+        """Write a label at the best of these spots, and return its centre. Earlier spots are preferred."""
+        half = self._half_diagonal(text, FontProperties(size=self.size, weight=style.get("weight", "normal")))
+        ink = np.array(self.ink, dtype=complex)
+        centres, halves = np.array(self.boxes, dtype=complex).reshape(-1, 2).T
 
         def cost(centre: complex) -> float:
-            inked = ((abs((ink - centre).real) < half.real) & (abs((ink - centre).imag) < half.imag)).sum()
+            """A penalty for covering ink, for overlapping other boxes, and for leaving the axes."""
+            is_covered = (abs((ink - centre).real) < half.real) & (abs((ink - centre).imag) < half.imag)
             wide = np.maximum(half.real + halves.real - abs((centres - centre).real), 0)
             tall = np.maximum(half.imag + halves.imag - abs((centres - centre).imag), 0)
+            overlaps = wide * tall
             outside = max(half.real - centre.real, centre.real + half.real - self.width, 0)
             outside += max(half.imag - centre.imag, centre.imag + half.imag - self.height, 0)
-            return 3 * inked + 50 * (wide * tall > 0).sum() + (wide * tall).sum() + 10 * outside
+            return 3 * is_covered.sum() + 50 * (overlaps > 0).sum() + overlaps.sum() + 10 * outside
 
-        options = [(centre_of(*spot, gap), n * 0.3 + gap) for gap in (2, 7, 13) for n, spot in enumerate(spots)]
-        centre = min(options, key=lambda option: cost(option[0]) + option[1])[0]
+        candidates = []
+        for gap in (2, 7, 13):
+            for n, (point, direction) in enumerate(spots):
+                centre = point + direction * (gap + abs(direction.real) * half.real + abs(direction.imag) * half.imag)
+                candidates.append((cost(centre) + (n * 0.3 + gap), centre))
+        _, centre = min(candidates, key=lambda candidate: candidate[0])
+
         self.avoid_box(centre, half)
         backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 0.4}
         look = {"ha": "center", "va": "center", "size": self.size, "bbox": backing, "zorder": 6}
         self.ax.text(centre.real, centre.imag, text, **look, **PLAIN, **style)
         return centre
 
+    def _half_diagonal(self, text: str, font: FontProperties) -> complex:
+        """From the centre of the text's box to its top right corner."""
+        lines = text.split("\n")
+        width = max(text_to_path.get_text_width_height_descent(line, font, ismath=False)[0] for line in lines)
+        return complex(width / 2 + 1.5, 0.6 * self.size * len(lines) + 0.5)
+
 
 def around(point: complex, radius: float, first: complex = 1) -> list[Spot]:
-    ways = [first * np.exp(0.25j * np.pi * turn) for turn in (0, 2, -2, 1, -1, 3, -3, 4)]
-    return [(point + radius * way, way) for way in ways]
+    """Eight spots on a circle around a point, beginning in the direction `first`."""
+    directions = [first * np.exp(0.25j * np.pi * turn) for turn in (0, 2, -2, 1, -1, 3, -3, 4)]
+    return [(point + radius * direction, direction) for direction in directions]

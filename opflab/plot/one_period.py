@@ -63,7 +63,7 @@ def draw_dispatch(state: NetworkState, ax: Axes | None) -> Axes:
 
 
 def _generator_bars(state: NetworkState) -> list[Bar]:
-    """The largest output comes first, and among equals the largest capacity."""
+    """A bar for each generator. The largest output comes first, and among equals the largest capacity."""
     units = state.arrays.generators
     rows = zip(state.grid.generators, state.point.generators.real, units.p_max_mw, strict=True)
     bars = [Bar(name_of(label, "unit"), p_mw, {"facecolor": BLUE}, capacity) for label, p_mw, capacity in rows]

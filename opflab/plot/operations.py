@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from opflab.errors import CaseError
+from opflab.network.elements import DEVICES
 from opflab.plot.colours import BLUE, INK, RED
 from opflab.plot.style import PLAIN, Power, axes, legend, name_of
 from opflab.results.security import Screening
@@ -17,7 +18,7 @@ NOUNS = dict(zip(MOVABLE, ("Generator", "PCC", "Load"), strict=True))
 
 
 def redispatch(result: Redispatch, *, ax: Axes | None = None) -> Axes:
-    """How far a redispatch moves each generator, grid connection and load, with the largest moves first.
+    """Draw how far a redispatch moves each generator, grid connection and load, with the largest moves first.
 
     Args:
         result: What `opflab.redispatch` returned.
@@ -33,15 +34,18 @@ def redispatch(result: Redispatch, *, ax: Axes | None = None) -> Axes:
     if not isinstance(result, Redispatch):
         raise CaseError(f"Expected what opflab.redispatch returns, and got a {type(result).__name__}.")
     grid = state_of(result).grid
+    power = Power.of(grid.typical_mw)
     moves = [
-        (f"{NOUNS[table]} {name_of(label)}", mw, (mw > 0) != (table == "loads"))
+        (table, label, mw)
         for table in MOVABLE
         for label, mw in getattr(result, table)["change_mw"].items()
         if abs(mw) > 1e-5 * grid.typical_mw
     ]
-    moves = sorted(moves, key=lambda move: -round(abs(move[1]), 6))[:MAX_BARS]
-    power, colours = Power.of(grid.typical_mw), [BLUE if is_up else RED for _, _, is_up in moves]
-    ax = _bars(ax, [name for name, _, _ in moves], [mw * power.per_mw for _, mw, _ in moves], colours, "Nothing moves")
+    moves = sorted(moves, key=lambda move: -round(abs(move[-1]), 6))[:MAX_BARS]
+    names = [f"{NOUNS[table]} {name_of(label)}" for table, label, _ in moves]
+    sizes = [mw * power.per_mw for _, _, mw in moves]
+    colours = [BLUE if DEVICES[table] * mw > 0 else RED for table, _, mw in moves]  # a load has the opposite sign
+    ax = _bars(ax, names, sizes, colours, "Nothing moves")
     ax.axvline(0, color=INK, lw=0.8)
     ax.set_xlabel(f"Change in what it generates, buys or takes ({power.unit})")
     legend(ax, [Patch(color=BLUE, label="More power\nat its bus"), Patch(color=RED, label="Less power\nat its bus")])
@@ -50,7 +54,7 @@ def redispatch(result: Redispatch, *, ax: Axes | None = None) -> Axes:
 
 @with_old_names(screening="result")
 def contingencies(result: Screening, *, ax: Axes | None = None) -> Axes:
-    """For each outage that overloads a branch, the loading of the branch that it overloads most.
+    """Draw, for each outage that overloads a branch, the loading of the branch that it overloads most.
 
     Args:
         result: What `opflab.screen_outages` returned.
@@ -78,6 +82,7 @@ def contingencies(result: Screening, *, ax: Axes | None = None) -> Axes:
 
 
 def _bars(ax: Axes | None, names: list[str], sizes: list[float], colours: str | list[str], if_none: str) -> Axes:
+    """Draw horizontal bars from the top down, or the words `if_none` if there are none."""
     ax = axes(ax, (7.4, 1.3 + 0.3 * max(len(names), 2)))
     ax.barh(range(len(names)), sizes, color=colours, height=0.7)
     ax.set_yticks(range(len(names)), names, **PLAIN)

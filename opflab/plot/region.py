@@ -46,7 +46,7 @@ def feasible_region(
     mip_gap: float | None = None,
     progress: bool = True,
 ) -> Axes:
-    """The outputs that generators `x` and `y` can have together.
+    """Draw the outputs that generators `x` and `y` can have together.
 
     Each vertical slice is filled from the least to the most that a solver finds, so a gap inside one would not show.
 
@@ -100,7 +100,8 @@ def _slices(
     model = formulation(network, objective="losses")
     compiled = read_model(model)
     scaling = read_scaling(model, compiled)
-    problem, units = scaling.apply(compiled.problem), scaling.variables
+    problem = scaling.apply(compiled.problem)
+    units = scaling.variables
     is_x, is_y = (np.array([key == ("p_gen", g) for key in compiled.column_keys]) for g in (x, y))
 
     def extreme(which: np.ndarray, sign: int, at: float | None = None) -> float:
@@ -114,7 +115,8 @@ def _slices(
             return np.nan
         return float((found.x / units)[which][0])
 
-    low, high = extreme(is_x, 1), extreme(is_x, -1)
+    low = extreme(is_x, 1)
+    high = extreme(is_x, -1)
     if np.isnan(low + high):
         name = formulation.traits.name
         raise SolveError(f"{network.name}: no {name} solution was found, so there is no region to draw.")

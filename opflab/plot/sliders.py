@@ -60,10 +60,12 @@ def slider(draw: Callable[[float], Axes], label: str, low: float, high: float, *
     knob = ipywidgets.FloatSlider(
         start, min=low, max=high, step=step, description=label, continuous_update=False, **look
     )
-    image, message = ipywidgets.Image(layout={"max_width": "100%", "align_self": "flex-start"}), ipywidgets.HTML()
+    image = ipywidgets.Image(layout={"max_width": "100%", "align_self": "flex-start"})
+    message = ipywidgets.HTML()
 
     def show(png: bytes, reason: str) -> None:
-        image.value, image.layout.display = png, None if png else "none"
+        image.value = png
+        image.layout.display = None if png else "none"
         message.value = f'<div style="white-space:pre-wrap">{escape(reason)}</div>'
 
     show(png, reason)

@@ -38,7 +38,7 @@ OTHER_SUPPLIES = {  # by table: what meets the load, besides the generators
 
 
 class Power(NamedTuple):
-    """A microgrid is drawn in kW."""
+    """The unit in which a figure shows power: MW, or kW for a microgrid."""
 
     per_mw: float
     unit: str
@@ -52,22 +52,28 @@ class Power(NamedTuple):
 
 
 def short(number: float) -> str:
-    """About three digits."""
-    places = 0 if abs(number) >= 99.95 else 1 if abs(number) >= 9.995 else 2
-    return f"{number:z,.{places}f}".rstrip("0").rstrip(".") if places else f"{number:z,.0f}"
+    """Write a number with about three digits."""
+    if abs(number) >= 99.95:
+        return f"{number:z,.0f}"
+    decimals = 1 if abs(number) >= 9.995 else 2
+    return f"{number:z,.{decimals}f}".rstrip("0").rstrip(".")
 
 
 def name_of(label: object, noun: str = "") -> str:
+    """A label as a figure shows it. A number follows the noun, as in "bus 3", and a long name is cut short."""
     text = printable(label)
-    return f"{noun} {text}".strip() if not isinstance(label, str) else text if len(text) < 25 else f"{text[:22]}..."
+    if not isinstance(label, str):
+        return f"{noun} {text}".strip()
+    return text if len(text) < 25 else f"{text[:22]}..."
 
 
 def listed(label: object) -> str:
-    """For a legend, which would leave out a label that starts with _."""
+    """A label for a legend. Matplotlib leaves out one that starts with _, so that one gets a space in front."""
     return f" {printable(label)}" if str(label).startswith("_") else printable(label)
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = (7.4, 3.6)) -> Axes:
+    """The given axes, or else those of a new figure of this size in inches."""
     if ax is None:
         from matplotlib import pyplot  # only now, so that drawing on a given Axes needs no backend
 
@@ -77,6 +83,7 @@ def axes(ax: Axes | None, size: tuple[float, float] = (7.4, 3.6)) -> Axes:
 
 
 def label_ticks(axis: Axis, labels: Sequence[object], max_ticks: int = 20) -> None:
+    """Label the positions 0, 1, 2 and so on. Where there are too many, only some are labelled."""
     step = math.ceil(len(labels) / max_ticks) or 1
     texts = [name_of(label) for label in labels[::step]]
     is_crowded = axis.axis_name == "x" and sum(len(text) + 2 for text in texts) > 55
@@ -89,7 +96,7 @@ def label_prices(ax: Axes, network: Network) -> None:
 
 
 def legend(ax: Axes, handles: Sequence[Artist] | None = None, title: str | None = None) -> None:
-    """Beside the axes, where it hides nothing."""
+    """Put the legend beside the axes, where it hides nothing."""
     handles = handles or ax.get_legend_handles_labels()[0]
     beside = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
     heading = {"title": title, "title_fontproperties": {"size": 9, "weight": "bold"}} if title else {}

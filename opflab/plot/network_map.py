@@ -1,0 +1,135 @@
+"""A large network as a map: a marker for each bus, and lines whose widths show their flows."""
+
+from collections import Counter
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+
+from opflab.network.elements import Label
+from opflab.plot.colours import GREY, INK, PALE, RED
+from opflab.plot.labels import Labeller, around
+from opflab.plot.scene import Scene
+from opflab.plot.style import name_of
+
+ARROWS_UP_TO = 150  # buses
+EVERY_LABEL_UP_TO = 40  # buses
+MAX_CONGESTED_LABELS = 4
+MARKERS = {  # by the kind of device at a bus: the marker, its name in the legend, and its relative area
+    None: ("o", "Other bus", 0.5),
+    "load": ("v", "Load", 1),
+    "unit": ("s", "Generator", 1.3),
+    "PCC": ("D", "PCC", 2),
+    "storage": ("h", "Storage", 2),
+    "device": ("P", "Other device", 2),
+}
+
+
+def draw_map(ax: Axes, scene: Scene, labeller: Labeller, values: np.ndarray, buses: list[Label]) -> None:
+    """Draw the map, and label the buses with the lowest and the highest of the `values`."""
+    drawing = _Map(ax, scene)
+    drawing.draw_lines()
+    if len(buses) <= ARROWS_UP_TO:
+        drawing.draw_arrows()
+    handles = drawing.draw_buses() + drawing.line_handles()
+    ax.legend(handles=handles, loc="lower center", ncols=len(handles), frameon=False, fontsize=8, borderaxespad=0)
+    labeller.avoid_box(complex(labeller.width / 2, 8), complex(labeller.width / 2, 9))  # the legend
+    drawing.label(labeller, values, buses)
+
+
+class _Map:
+    """The sizes and the places that the parts of a map share. Lengths are in points."""
+
+    def __init__(self, ax: Axes, scene: Scene) -> None:
+        self.ax = ax
+        self.scene = scene
+        count = len(scene.places)
+        self.marker_area = float(np.clip(5000 / count, 8 if count < 3000 else 3, 70))
+        self.marker_size = np.sqrt(self.marker_area)
+        self.has_large_markers = self.marker_area > 10
+        self.flows = np.nan_to_num([abs(line.flow_mw) for line in scene.lines])
+        self.is_congested = np.array([line.is_congested for line in scene.lines], dtype=bool)
+        self.ends = self._ends_of_lines()
+
+    def _ends_of_lines(self) -> np.ndarray:
+        """The two ends of each line. Parallel lines are moved aside, so that each can be seen."""
+        places = self.scene.places
+        parallel: Counter[tuple[int, int]] = Counter()  # how many lines so far join each pair of buses
+        ends = np.zeros((len(self.scene.lines), 2), dtype=complex)
+        for n, line in enumerate(self.scene.lines):
+            low, high = sorted((line.start, line.end))
+            sideways = 1j * np.exp(1j * np.angle(places[high] - places[low]))
+            ends[n] = places[[line.start, line.end]] + 0.45 * self.marker_size * sideways * parallel[low, high]
+            parallel[low, high] += 1
+        return ends
+
+    def draw_lines(self) -> None:
+        segments = np.stack([self.ends.real, self.ends.imag], axis=-1)
+        largest_flow = self.flows.max(initial=0) or 1
+        widths = self.marker_size / 7 * (0.5 + 2.5 * self.flows / largest_flow) + 0.15
+        dashes = [":" if line.is_off else "--" if line.is_dc else "-" for line in self.scene.lines]
+        usual = {"colors": "#9A9A9A", "linewidths": widths, "linestyles": dashes, "zorder": 1}
+        self.ax.add_collection(LineCollection(list(segments), **usual))
+        thick = {"colors": RED, "linewidths": 3.5, "zorder": 2.5 if self.has_large_markers else 4, "capstyle": "round"}
+        self.ax.add_collection(LineCollection(list(segments[self.is_congested]), **thick))
+
+    def draw_arrows(self) -> None:
+        """Show the direction of the larger flows."""
+        is_shown = self.flows > 0.15 * self.flows.max(initial=0)
+        if not is_shown.any():
+            return
+        along = np.exp(1j * np.angle(self.ends[:, 1] - self.ends[:, 0]))
+        arrows = (along * np.sign([line.flow_mw for line in self.scene.lines]))[is_shown]
+        middles = self.ends.mean(axis=1)[is_shown]
+        size = {"scale": 1 / 8, "scale_units": "xy", "angles": "xy", "pivot": "mid"}
+        look = {"width": 0.002, "headwidth": 6, "headlength": 7, "headaxislength": 7, "color": GREY, "zorder": 2}
+        self.ax.quiver(middles.real, middles.imag, arrows.real, arrows.imag, **size, **look)
+
+    def draw_buses(self) -> list[Line2D]:
+        """Mark each bus by its first device. Returns the entries for the legend."""
+        places = self.scene.places
+        kind_at = {device.bus: device.kind for device in reversed(self.scene.devices)}
+        look = {"edgecolors": INK, "linewidths": 0.4 if self.has_large_markers else 0.0, "zorder": 3}
+        handles = []
+        for kind, (marker, name, relative_area) in MARKERS.items():
+            if here := [n for n in range(len(places)) if kind_at.get(n) == kind]:
+                colours = [self.scene.colours[n] for n in here]
+                area = self.marker_area * relative_area
+                self.ax.scatter(places[here].real, places[here].imag, area, colours, marker=marker, **look)
+                handles.append(Line2D([], [], marker=marker, ls="", mfc=PALE, mec=INK, label=name))
+        return handles
+
+    def line_handles(self) -> list[Line2D]:
+        """The legend's entries for the lines."""
+        handles = []
+        if self.flows.any():
+            largest = self.scene.power.text(self.flows.max())
+            handles.append(Line2D([], [], color=GREY, lw=2, label=f"Flow, up to {largest}"))
+        if self.is_congested.any():
+            handles.append(Line2D([], [], color=RED, lw=3.5, label="Congested line"))
+        return handles
+
+    def label(self, labeller: Labeller, values: np.ndarray, buses: list[Label]) -> None:
+        """Label the two extreme buses and the most costly congested lines. On a small map, name every bus."""
+        scene = self.scene
+        is_small = len(buses) <= EVERY_LABEL_UP_TO
+        labeller.ink += scene.places.tolist()
+        for ends in self.ends if is_small else self.ends[self.is_congested]:
+            labeller.avoid_line(list(ends))
+        if is_small:
+            for place in scene.places:
+                labeller.avoid_box(place, self.marker_size / 2 * (1 + 1j))
+
+        extremes = {int(np.nanargmin(values)), int(np.nanargmax(values))} if np.isfinite(values).any() else set()
+        for n in sorted(extremes):
+            place = scene.places[n]
+            self.ax.plot(place.real, place.imag, "o", ms=self.marker_size + 7, mfc="none", mec=INK, zorder=5)
+            labeller.place(scene.bus_texts[n], around(place, self.marker_size / 2 + 4), weight="bold")
+        congested = sorted(np.flatnonzero(self.is_congested).tolist(), key=lambda n: -scene.lines[n].shadow_price)
+        for n in congested[:MAX_CONGESTED_LABELS]:
+            labeller.place(scene.power.text(self.flows[n]), around(self.ends[n].mean(), 3), color=RED, weight="bold")
+        if is_small:
+            for n, bus in enumerate(buses):
+                if n not in extremes:
+                    labeller.place(name_of(bus), around(scene.places[n], 4))

@@ -1,0 +1,95 @@
+"""What a drawing of a network shows. `one_line.py` and `network_map.py` are the two ways to draw it."""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.typing import ColorType
+
+from opflab.network.elements import DEVICES, Label
+from opflab.physics.arrays import Arrays
+from opflab.plot.style import Power
+from opflab.results.network_state import NetworkState
+
+DEVICE_KINDS = {"generators": "unit", "grid_connections": "PCC", "storage": "storage", "injections": "device"}
+
+
+class Scene(NamedTuple):
+    """What is to be drawn, with places as complex numbers, in points."""
+
+    places: np.ndarray
+    colours: list[ColorType]
+    bus_texts: list[str]
+    lines: list["Line"]
+    devices: list["Device"]
+    power: Power
+
+
+class Line(NamedTuple):
+    """A branch or a DC line, between the buses at two positions."""
+
+    start: int
+    end: int
+    flow_mw: float  # NaN if there is none to show
+    loading: float
+    is_off: bool
+    shadow_price: float
+    is_dc: bool = False
+
+    @property
+    def is_congested(self) -> bool:
+        return self.loading > 0.9999
+
+
+class Device(NamedTuple):
+    """A symbol at a bus. It may stand for several devices of one kind."""
+
+    kind: str  # "unit", "PCC", "storage", "load" or "device"
+    label: Label | None
+    bus: int
+    p_mw: float
+
+
+def lines_of(state: NetworkState | None, arrays: Arrays) -> list[Line]:
+    """The branches and then the DC lines. A bare network has no state, and so no flows."""
+    return _branches(state, arrays) + _dc_lines(state, arrays)
+
+
+def _branches(state: NetworkState | None, arrays: Arrays) -> list[Line]:
+    lines = arrays.branches
+    unknown = np.full(len(lines.from_bus), np.nan)
+    known = {} if state is None else state.columns("branches")
+    sent = np.where(known["p_from_mw"] >= 0, known["p_from_mw"], -known["p_to_mw"]) if known else unknown
+    loading = known.get("loading", unknown)
+    is_candidate = ~np.isnan(lines.build_cost_per_h)
+    is_off = ~lines.in_service | is_candidate
+    shadow_price = np.nan_to_num(known.get("shadow_price", unknown))
+    columns = lines.from_bus, lines.to_bus, sent, loading, is_off, shadow_price
+    return [Line(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
+
+
+def _dc_lines(state: NetworkState | None, arrays: Arrays) -> list[Line]:
+    links = arrays.dc_lines
+    sent = np.full(len(links.to_bus), np.nan) if state is None else state.point.dc_lines[:, 0].real
+    limit = np.where((sent < 0) & ~np.isnan(links.p_min_mw), -links.p_min_mw, links.p_max_mw)
+    loadings = abs(sent) / np.maximum(limit, 1e-12)
+    rows = zip(links.from_bus.tolist(), links.to_bus.tolist(), sent.tolist(), loadings.tolist(), strict=True)
+    return [Line(i, j, flow, loading, is_off=False, shadow_price=0.0, is_dc=True) for i, j, flow, loading in rows]
+
+
+def devices_of(state: NetworkState | None, arrays: Arrays) -> list[Device]:
+    """The symbols to draw. The loads of a bus share one, and so do more than two devices of any other kind."""
+    devices = []
+    for table in reversed(DEVICES):
+        if table == "loads":
+            continue
+        kind = DEVICE_KINDS[table]
+        buses = getattr(arrays, table).bus
+        labels = arrays.labels[table]
+        powers = np.full(len(labels), np.nan) if state is None else state.columns(table)["p_mw"]
+        each = [Device(kind, *row) for row in zip(labels, buses.tolist(), powers.tolist(), strict=True)]
+        crowded = {bus: count for bus, count in Counter(buses.tolist()).items() if count > 2}
+        devices += [device for device in each if device.bus not in crowded]
+        devices += [Device(kind, f"{count} {kind}s", bus, powers[buses == bus].sum()) for bus, count in crowded.items()]
+    taken = arrays.at_buses(arrays.loads.bus, arrays.loads.p_mw if state is None else state.point.loads.real)
+    return devices + [Device("load", None, bus, taken[bus]) for bus in np.unique(arrays.loads.bus).tolist()]
