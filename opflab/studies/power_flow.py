@@ -25,6 +25,8 @@ from opflab.results.power_flow import PowerFlow
 from opflab.results.state_tables import StateTables, network_or_state
 from opflab.studies.old_names import Renamed, with_old_names
 
+PHYSICS_OF = {"ac": Physics.AC, "dc": Physics.DC}  # the formulations that a power flow has
+
 
 @with_old_names(dc=Renamed("formulation", lambda is_dc: "dc" if is_dc else "ac"))
 @keeps_warnings
@@ -63,8 +65,8 @@ def power_flow(
     state = origin if isinstance(origin, NetworkState) else None
     line_limit = line_limit or (state.line_limit if state else "apparent")
     require_choice("line_limit", line_limit, LINE_LIMITS)
-    require_choice("formulation", formulation, ("ac", "dc"))
-    physics = Physics.AC if formulation == "ac" else Physics.DC
+    require_choice("formulation", formulation, PHYSICS_OF)
+    physics = PHYSICS_OF[formulation]
     if physics == Physics.DC and q_limits:
         raise CaseError("A DC power flow has no reactive power, so q_limits does not apply.")
 
