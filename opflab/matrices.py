@@ -32,8 +32,8 @@ Buses = Label | Sequence[Label] | None
 class Sensitivities(NamedTuple):
     """How the voltages and the currents follow the injections, from `sensitivities`.
 
-    Each table has a column for each bus. It holds the rise in each |V|, or in each |I|, in per unit, for one more MW or
-    MVAr put in at that bus.
+    Each table has a column for each bus. It holds the rise in the magnitude of each voltage, or of each current, in per
+    unit, for one more MW or MVAr put in at that bus.
     """
 
     voltage_by_p: pd.DataFrame
