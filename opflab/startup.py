@@ -12,7 +12,7 @@ def register_solver() -> None:
 
 
 def _new_solver(**settings: Any) -> Any:
-    solve = import_module("opflab.studies.model_solving").solve_unloaded
+    solve = import_module("opflab.studies.model_solving").solve_without_storing
     return import_module("opflab.solvers.pyomo_interface.plugin").OpflabSolver(solve, **settings)
 
 

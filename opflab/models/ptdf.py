@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from opflab.models.devices import add_devices
 from opflab.models.machinery.base import Doc, Model, Quantity, Relation
 from opflab.models.machinery.declaring import formulation
-from opflab.models.machinery.monitoring import monitored_branches
+from opflab.models.machinery.monitoring import is_monitored
 from opflab.models.machinery.origin import LazyRows
 from opflab.models.parts.angles import within_angle_limits
 from opflab.network.elements import Label
@@ -41,15 +41,17 @@ def build(m: Model, grid: Grid, *, slack: Label | Sequence[Label] | None = None)
         return sum(m.injection[i] for i in island_of[slack_bus]) == 0
 
     transfers = Transfers(grid, slacks)
-    lines = monitored_branches(m, grid.branches)
-    factors = dict(zip(lines, transfers.factors([grid.branch_position[k] for k in lines]), strict=True))
     injections = list(m.injection.values())
 
     # Ohm's law is inside F, which is X⁻¹ A B⁻¹ with the slack bus left out of the bus susceptance matrix B.
-    @m.Constraint(lines, doc=r"f_k = \sum_i F_{ki} \, r_i + f^0_k")
+    @m.Constraint(m.branches, doc=r"f_k = \sum_i F_{ki} \, r_i + f^0_k")
     def distribution(m: Model, k: Label) -> Relation:
-        spread = sum(share * r for share, r in zip(factors[k].tolist(), injections, strict=True) if share)
-        return m.flow[k] - spread == transfers.shift_flows.item(grid.branch_position[k])
+        if not is_monitored(m, k):
+            return pyo.Constraint.Skip
+        n = grid.branch_position[k]
+        shares = transfers.factors([n])[0].tolist()  # row k of F
+        spread = sum(share * r for share, r in zip(shares, injections, strict=True) if share)
+        return m.flow[k] - spread == transfers.shift_flows.item(n)
 
     # The line limit. It is a constraint and not a bound, so that it has a dual: the line's shadow price.
     @m.Constraint(m.branches, doc=r"-\overline{f}_k \le f_k \le \overline{f}_k")

@@ -53,9 +53,9 @@ OUTER_STEPS: tuple[Step, ...] = (
     empty_rows,  # leaves out the rows that have no variables, or no bounds
     degenerate_duals,  # of the valid shadow prices of a limit, takes the smallest
     complementarity,  # keeps storage from charging and discharging at once
-    cancellation,  # brings back variables that have grown and cancel each other
+    cancellation,  # removes large values that cancel at no cost, such as circulating reactive power
     tie_breaking,  # of equally good answers, takes one in which some variables are small
-    drift,  # brings back variables that cost nothing and have gone far
+    drift,  # makes variables with no cost small again, if the solver left them huge
     restarts,  # starts again after a failure, or from beside a saddle point
 )
 # These put a scaled problem into a form that a solver takes, and solves accurately and quickly.

@@ -31,7 +31,7 @@ class Hints:
     cancelling_columns: np.ndarray = field(default_factory=_no_positions)  # cancellation
     small_columns: np.ndarray = field(default_factory=_no_positions)  # tie_breaking
     has_arbitrary_start: bool = False  # restarts
-    lazy_rows: np.ndarray = field(default_factory=_no_positions)  # lazy_constraints
+    seldom_binding_rows: np.ndarray = field(default_factory=_no_positions)  # lazy_constraints
 
     def with_rows(self, is_kept: np.ndarray) -> "Hints":
         """The hints of a problem that keeps only these rows."""
@@ -40,11 +40,13 @@ class Hints:
         def moved(rows: np.ndarray) -> np.ndarray:
             return new_position[rows[is_kept[rows]]]
 
-        return replace(self, degenerate_rows=moved(self.degenerate_rows), lazy_rows=moved(self.lazy_rows))
+        return replace(
+            self, degenerate_rows=moved(self.degenerate_rows), seldom_binding_rows=moved(self.seldom_binding_rows)
+        )
 
     def is_same_as(self, other: "Hints") -> bool:
         """Whether the two mark the same rows and columns."""
-        names = ("degenerate_rows", "complementary_pairs", "cancelling_columns", "small_columns", "lazy_rows")
+        names = ("degenerate_rows", "complementary_pairs", "cancelling_columns", "small_columns", "seldom_binding_rows")
         return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in names)
 
 
@@ -170,7 +172,7 @@ class Problem:
 
     def with_any_optimum(self) -> "Problem":
         """The same problem, without the hints that choose among its optima."""
-        return replace(self, hints=Hints(lazy_rows=self.hints.lazy_rows))
+        return replace(self, hints=Hints(seldom_binding_rows=self.hints.seldom_binding_rows))
 
     def with_rows(self, is_kept: np.ndarray) -> "Problem":
         """The same problem with only these rows."""

@@ -77,7 +77,7 @@ def _from_coefficients(matrix: sparse.coo_array, is_used: np.ndarray, first_row:
 
 
 def _from_amounts(amounts: np.ndarray, first: int, weight: float) -> Evidence:
-    """Each size should be its amount, unless that is 0."""
+    """Evidence that each size equals its amount. An amount of 0 says nothing."""
     given = np.flatnonzero(amounts)
     return Evidence(weight, np.log(amounts[given]), (first + given,))
 

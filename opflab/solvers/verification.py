@@ -1,6 +1,6 @@
 """Tests an answer against the problem's own rows and its optimality (KKT) conditions, whatever the solver says of it.
 
-Each error is a share of the terms that it stands among, so multiplying a row by a number changes nothing.
+Each error is relative to the largest term of its row, so multiplying a row by a number changes nothing.
 """
 
 import numpy as np
@@ -45,9 +45,9 @@ def term_sizes(functions: Functions, slopes: sparse.csr_array, sizes: np.ndarray
 def primal_errors(problem: Problem, x: np.ndarray, slopes: sparse.csr_array) -> np.ndarray:
     """How far each row, and then each bound, is violated. A value that is not a number has an infinite error."""
     magnitudes = np.maximum(abs(x), 1)
-    is_fixed = problem.lower == problem.upper  # a big M times a binary of 0 excuses nothing
+    is_fixed = problem.lower == problem.upper  # a big M times a binary of 0 must not widen the tolerance
     sizes = term_sizes(problem.rows, slopes, np.where(is_fixed, abs(x), magnitudes))
-    # Huge values that cancel excuse nothing either: the error must stay below the row's own numbers.
+    # Nor may huge values that cancel: the error must stay below the row's own coefficients and sides.
     own_numbers = np.fmax(problem.side_sizes, term_sizes(problem.rows, slopes, np.ones(len(x))))
     sizes = np.minimum(sizes, 1e4 * own_numbers)
     sizes = np.where(np.isfinite(sizes) & (sizes > 0), sizes, 1.0)

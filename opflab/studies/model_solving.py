@@ -30,7 +30,7 @@ IF_EDITED = (
 )
 
 
-def solve_unloaded(model: Model, settings: Settings) -> SolvedModel:
+def solve_without_storing(model: Model, settings: Settings) -> SolvedModel:
     """Solves a model, and leaves it as it is. A failure is raised with its explanation."""
     compiled = read_model(model)
     scaling = read_scaling(model, compiled)
@@ -43,14 +43,14 @@ def solve_unloaded(model: Model, settings: Settings) -> SolvedModel:
             raise
         failure = error
     if (task := task_of(model)) and not isinstance(failure, UnboundedError):
-        raise explained(model, task, failure, settings, solve_unloaded)
+        raise explained(model, task, failure, settings, solve_without_storing)
     return diagnosis.after(failure)
 
 
 def solve_and_load(model: Model, settings: Settings) -> SolvedModel:
     """Solves a model, and puts the answer into it. After a failure it has no duals, so old prices cannot be read."""
     forget_duals(model)
-    solved = solve_unloaded(model, settings)
+    solved = solve_without_storing(model, settings)
     load_solution(model, solved)
     return solved
 

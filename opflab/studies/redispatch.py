@@ -29,7 +29,7 @@ from opflab.results.optimal_state import OptimalState, read_state
 from opflab.results.result import Result
 from opflab.results.state_tables import StateTables, state_of
 from opflab.solvers import CompiledModel, Settings, read_model, showing_progress
-from opflab.studies.lazy.rounds import first_model, with_needed_limits
+from opflab.studies.lazy.rounds import first_model, solve_adding_rows
 
 TIE_BREAK = 1e-3  # saving the highest price of one MWh is worth moving this many MW
 MOVABLE = ("generators", "grid_connections", "loads")
@@ -122,10 +122,10 @@ def redispatch(
     has_costs = all(unit.has_cost for unit in state.grid.generators.values())
     if not has_costs and objective == "change":  # the costs play no part then, and are not reported
         network.generators["cost_per_mwh"] = network.generators.reindex(columns=["cost_per_mwh"]).fillna(0.0)
-    options = chosen.named(options | {"line_limit": line_limit or state.line_limit})
+    options = chosen.validated_options(options | {"line_limit": line_limit or state.line_limit})
     with showing_progress(f"Redispatching {network.name}", progress and not log):
         model = first_model(chosen, network, options)
-        model, solved = with_needed_limits(model, settings, partial(_prepare, result=result, objective=objective))
+        model, solved = solve_adding_rows(model, settings, partial(_prepare, result=result, objective=objective))
     after = read_state(model, solved)
     after.constraints = {column: cells[:0] for column, cells in after.constraints.items()}  # none is the user's
     if not has_costs:  # take back the costs of 0 that were filled in above

@@ -19,7 +19,7 @@ from opflab.results.result import Result
 from opflab.results.schedules.schedule import Schedule
 from opflab.results.solution import Solution
 from opflab.solvers import Settings, showing_progress
-from opflab.studies.lazy.rounds import first_model, with_needed_limits
+from opflab.studies.lazy.rounds import first_model, solve_adding_rows
 from opflab.studies.model_solving import checked_result, solve_and_load
 from opflab.studies.schedules.scheduling import with_usual_gap
 from opflab.studies.slp.search import solve_slp
@@ -81,8 +81,8 @@ def solve(
         if is_algorithm(formulation):
             return solve_slp(problem, settings, options)
         chosen = standard(Physics.DC) if formulation is None else find(formulation)
-        model = first_model(chosen, problem, chosen.named(options))
-        return checked_result(*with_needed_limits(model, settings))
+        model = first_model(chosen, problem, chosen.validated_options(options))
+        return checked_result(*solve_adding_rows(model, settings))
 
 
 def _solve_model(model: Model, settings: Settings) -> Result | Schedule | Solution:

@@ -301,7 +301,9 @@ def test_lazy_constraints_give_the_answer_of_the_whole_problem():
     """Each x is as large as x² <= 1 or its bound allows. Where the row binds, its dual is -1 / (2 x)."""
     count = lazy_constraints.MIN_LAZY_ROWS
     upper = np.r_[2, 2, np.full(count - 2, 0.1)]
-    problem = linear(-np.ones(count), [], np.c_[np.zeros(count), upper], hints=hinted(lazy_rows=np.arange(count)))
+    problem = linear(
+        -np.ones(count), [], np.c_[np.zeros(count), upper], hints=hinted(seldom_binding_rows=np.arange(count))
+    )
     problem = replace(problem, rows=squares(np.eye(count)), row_lower=np.full(count, -INF), row_upper=np.ones(count))
     found = through(lazy_constraints, problem, None, Settings(solver="ipopt-casadi"))
     assert found.x == approx(np.minimum(upper, 1), abs=1e-6)

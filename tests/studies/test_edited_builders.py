@@ -125,6 +125,61 @@ def test_an_edit_that_shows_only_in_some_scenarios_and_periods(net):
     assert opflab.schedule(net, "edited").cost == approx(sum(costs))
 
 
+@pytest.mark.parametrize("repeats", [1, 20])
+def test_an_edit_that_acts_only_at_a_high_net_load(repeats):
+    """Only the second hour has a net load above 380 MW. It does not have the least wind, and shares the most load."""
+    net = opflab.Network()
+    net.add_bus(1)
+    net.add_generator(1, label="cheap", p_max_mw=500, cost_per_mwh=10)
+    net.add_generator(1, label="dear", p_max_mw=500, cost_per_mwh=20)
+    net.add_generator(1, label="wind", p_max_mw=10, cost_per_mwh=0)
+    net.add_load(1, label="town", p_mw=300)
+    rule = """
+    if grid.loads["town"].p_mw - grid.generators["wind"].p_max_mw > 380:
+        m.p_gen["cheap"].setub(50)
+    m.flow = """
+    edit_builder("dc", {"\n    m.flow = ": rule}, copy_as="edited")
+    changes = {
+        "loads.town.p_mw": [300, 400, 350, 320, 400] * repeats,
+        "generators.wind.p_max_mw": [5, 10, 50, 100, 100] * repeats,
+    }
+    costs = [2950, 50 * 10 + 340 * 20, 3000, 2200, 3000] * repeats
+    assert opflab.sweep(net, changes, "edited", progress=False).summary["cost"].tolist() == approx(costs)
+    for column, values in changes.items():
+        net.periods[column] = values
+    assert opflab.schedule(net, "edited").cost == approx(sum(costs))
+
+
+def test_a_second_limit_after_each_outage():
+    net = case("case5_pjm")
+    net.branches["emergency_rating_mva"] = 0.9 * net.branches["rating_mva"]
+    expected = opflab.solve(opflab.build(net, "secure_dc", post_contingency_rating="emergency")).cost
+    assert expected > opflab.solve(net, "secure_dc").cost + 1
+    margin = """
+    @m.Constraint(pairs)
+    def margin(m, k, o):
+        rating = 0.9 * grid.branches[k].rating_mva
+        after = m.flow[k] + _dot(effects[o].on_flows[outages.row[k]], lost[o])
+        return pyo.Constraint.Skip if k == o else (-rating, after, rating)
+
+    if sources_move:
+"""
+    edit_builder("secure_dc", {"\n    if sources_move:\n": margin})
+    assert opflab.solve(net, "secure_dc").cost == approx(expected)
+
+
+def test_a_second_limit_on_each_flow_of_a_ptdf_model(net):
+    margin = """
+    @m.Constraint(m.branches)
+    def margin(m, k):
+        return -0.9 * grid.branches[k].rating_mva, m.flow[k], 0.9 * grid.branches[k].rating_mva
+
+    _add_angle_constraints(m, grid)
+"""
+    edit_builder("ptdf", {"\n    _add_angle_constraints(m, grid)\n": margin})
+    assert_every_route_gives(with_lower_ratings(net), net, "ptdf", "dc", 93_717.17)
+
+
 def test_ratings_that_are_lowered_in_an_ac_builder():
     net = case("case5_pjm")
     edits = {"return p**2 + q**2 <= rating**2": "return p**2 + q**2 <= (0.9 * rating) ** 2"}
@@ -157,7 +212,7 @@ def test_the_builders_as_they_are_do_share_one_model(net, monkeypatch):
     tested, real = [], Template.reproduces
     monkeypatch.setattr(Template, "reproduces", lambda *given: tested.append(real(*given)) or tested[-1])
     assert_every_route_gives(net, net, "dc", "dc", 93_132.68)
-    assert tested == [True] * 4, "the lowest and the highest loads, for the sweep and for the schedule"
+    assert all(tested) and len(tested) >= 4, "at least the lowest and the highest loads, in the sweep and the schedule"
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ class Doc(str):
 
     The text is a variable's unit, or the formula of a constraint or an expression, in LaTeX.
     `symbol` is how the formulas write a variable, and `limits` is the formula of its bounds.
-    `unit` is that of a constraint. One that `is_internal` is a modelling device, and no limit of the network.
+    `unit` is that of a constraint. One that `is_internal` only helps to write the model, and limits nothing real.
     """
 
     symbol: str

@@ -70,17 +70,17 @@ class Formulation:
                 defaults["line_limit"] = "apparent"
         return defaults | {name: p.default for name, p in self.parameters.items() if p.kind not in STARRED}
 
-    def named(self, options: Options) -> Options:
+    def validated_options(self, options: Options) -> Options:
         """The options under their present names. One that it does not take is refused."""
         takes_any = any(parameter.kind == parameter.VAR_KEYWORD for parameter in self.parameters.values())
         taken = [*self.defaults, *(options if takes_any else ())]
         options = named_options(self.traits.name, options, taken, self.traits.old_names)
         if missing := [name for name, value in (self.defaults | options).items() if value is inspect.Parameter.empty]:
             raise CaseError(f"The {self.traits.name} model needs the option {listing(missing)}.")
-        return reusable(options) if self.is_built_in else options
+        return iterators_as_lists(options) if self.is_built_in else options
 
     def __call__(self, network: Network, *, block: BlockData | None = None, **options: Any) -> Model:
-        options = self.named(options)
+        options = self.validated_options(options)
         if block is not None and not isinstance(block, BlockData):
             raise CaseError(f"block must be one Pyomo Block, such as parent.scenario[s], and not {block!r}.")
         if block is not None and is_built(block):
@@ -89,9 +89,9 @@ class Formulation:
             in_service(network)  # it says what is wrong
         if self.takes_block:  # a block that has components of its own is filled afterwards, so that none is replaced
             is_empty = block is not None and not block.component_map()
-            m = self.written(network, options, block if is_empty else None)
+            m = self.build_model(network, options, block if is_empty else None)
         else:
-            m = self._adopted(self.write(network.copy(), **options), network)
+            m = self._register_user_model(self.write(network.copy(), **options), network)
         if block is not None and m is not block:
             m = _moved(m, block)
         if m.parent_block() is not None:  # the user's own model has the objective and the duals
@@ -100,7 +100,7 @@ class Formulation:
             m.del_component("dual")
         return m
 
-    def written(
+    def build_model(
         self,
         network: Network,
         options: Options,
@@ -134,9 +134,8 @@ class Formulation:
         if options.get("line_limit") is not None:
             require_choice("line_limit", options["line_limit"], LINE_LIMITS)
         if objective not in self.traits.objectives:
-            able = listing(
-                (other.traits.name for other in where(lambda traits: objective in traits.objectives)), most=9
-            )
+            others = formulations_with(lambda traits: objective in traits.objectives)
+            able = listing((other.traits.name for other in others), most=9)
             raise CaseError(f"The {name} model has no {objective} to minimise. These have: {able}.")
         if not grid.buses:
             raise CaseError(f"{grid.network.name}: there is nothing to solve: no generator, load or PCC is in service")
@@ -149,7 +148,7 @@ class Formulation:
                     f"{grid.network.name}: the {name} model holds {listing(controls)} fixed. The AC models choose them."
                 )
 
-    def _adopted(self, m: object, network: Network) -> Model:
+    def _register_user_model(self, m: object, network: Network) -> Model:
         """The model that a user's function returned: one of opflab's that it changed, or its own with our names."""
         name, physics = self.traits.name, self.traits.physics
         if not isinstance(m, BlockData):
@@ -158,7 +157,9 @@ class Formulation:
             usual = standard(physics)
             attach(m, Record(Origin(energised(in_service(network)), usual, dict(usual.defaults), self.traits)))
         origin = origin_of(m)
-        if any((physics > level) != (origin.physics > level) for level in (Physics.COPPER_PLATE, Physics.DC)):
+        disagree_on_lines = (physics > Physics.COPPER_PLATE) != (origin.physics > Physics.COPPER_PLATE)
+        disagree_on_voltages = (physics > Physics.DC) != (origin.physics > Physics.DC)
+        if disagree_on_lines or disagree_on_voltages:
             found = origin.physics.name.lower()
             raise CaseError(f'The formulation {name} returns a model with the physics "{found}", and declares another.')
         record_of(m).origin = replace(origin, declared=self.traits)
@@ -186,7 +187,7 @@ def formulation(name: str, *, physics: str, title: str = "", **traits: Any) -> C
         name: The name to pass to `opflab.solve`. Declaring your own name again replaces it.
         physics: What the check holds its answers to: "copper_plate", "zonal", "transport", "dc", "near_ac" or "ac".
         title: How a printed result calls it. By default, its name.
-        **traits: For opflab's own formulations. The page on the architecture lists them.
+        **traits: For opflab's own formulations: the other fields of `Traits`, in `models/machinery/origin.py`.
 
     Returns:
         The decorator.
@@ -231,7 +232,7 @@ def find(name: str | Formulation) -> Formulation:
     return FORMULATIONS[name]
 
 
-def where(condition: Callable[[Traits], object]) -> list[Formulation]:
+def formulations_with(condition: Callable[[Traits], object]) -> list[Formulation]:
     """The formulations whose traits meet a condition."""
     return [other for other in dict.fromkeys(FORMULATIONS.values()) if condition(other.traits)]
 
@@ -275,7 +276,7 @@ def named_options(
     return renamed
 
 
-def reusable(options: Options) -> Options:
+def iterators_as_lists(options: Options) -> Options:
     """The options with a list in place of each iterator, which the first of several models would use up."""
     lists = {
         name: list(islice(value, MAX_ITEMS + 1))
@@ -293,8 +294,8 @@ def rebuild(origin: Origin, other: Formulation | None = None, **options: Any) ->
         options = {"objective": origin.options["objective"], "line_limit": origin.line_limit} | options
     with without_warnings():  # they were given the first time
         if other:
-            return other.written(origin.grid.network, options)
-        return origin.formulation.written(origin.grid.network, origin.options | options, None, origin.monitored)
+            return other.build_model(origin.grid.network, options)
+        return origin.formulation.build_model(origin.grid.network, origin.options | options, None, origin.monitored)
 
 
 def _finish(m: Model) -> None:

@@ -1,19 +1,14 @@
 """Tells a builder which of its lazy rows to write. That is all of them, unless `solve` is adding them in rounds."""
 
-from collections.abc import Iterable
-
 from opflab.models.machinery.base import Model
 from opflab.models.machinery.origin import origin_of
 from opflab.network.elements import Label
 
 
-def monitored_branches(m: Model, branches: Iterable[Label]) -> list[Label]:
-    """Those of these branches whose flow is to be defined."""
-    monitored = origin_of(m).monitored
-    if monitored is None:
-        return list(branches)
-    wanted = set(monitored)
-    return [k for k in branches if k in wanted]
+def is_monitored(m: Model, k: Label) -> bool:
+    """Whether the flow of this branch is to be defined."""
+    origin = origin_of(m)
+    return origin.monitored is None or k in origin.monitored_set
 
 
 def monitored_pairs(m: Model, branches: list[Label], outages: list[Label]) -> list[tuple[Label, Label]]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import pyomo.environ as pyo
@@ -32,7 +33,7 @@ class LazyRows(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Traits:
-    """What a formulation declares about itself. `opflab.models.formulation` describes the first four."""
+    """What a formulation declares about itself. `opflab.models.formulation` describes the first three."""
 
     name: str
     title: str
@@ -64,6 +65,10 @@ class Origin:
     options: Options
     declared: Traits  # its own, or those of a user's formulation that changed its model
     monitored: tuple[Index, ...] | None = None  # the lazy rows that are written, if not all are
+
+    @cached_property
+    def monitored_set(self) -> frozenset[Index]:
+        return frozenset(self.monitored or ())
 
     @property
     def physics(self) -> Physics:

@@ -15,7 +15,7 @@ from pyomo.core.base.component import Component
 from opflab.errors import CaseError, warn, without_warnings
 from opflab.models.devices.storage import add_energy
 from opflab.models.machinery.base import DualSuffix, Model, Quantity
-from opflab.models.machinery.declaring import Formulation, find, is_algorithm, reusable
+from opflab.models.machinery.declaring import Formulation, find, is_algorithm, iterators_as_lists
 from opflab.models.machinery.origin import Options, is_built, origin_of
 from opflab.models.machinery.scaling import add_scaling
 from opflab.models.schedules.commitment import add_commitment
@@ -93,7 +93,7 @@ def task_for(network: Network, formulation: str | Formulation, co2_cap_t: float 
         raise CaseError(f"co2_cap_t is {co2_cap_t!r}, and must be a number of tonnes")
     chosen = find(formulation)
     horizon = Horizon(network, with_candidates=chosen.traits.with_candidates)
-    options = reusable(chosen.named(options))
+    options = iterators_as_lists(chosen.validated_options(options))
     goal = options.get("objective", "cost")
     if not chosen.is_built_in:  # it is like the formulation that it starts from
         with without_warnings():  # they come when the periods are written

@@ -136,7 +136,7 @@ def backends_for(problem: Problem, solver: str | None) -> tuple[Backend, ...]:
 def integer_search_for(problem: Problem, solver: str | None) -> Callable[[Problem, Settings, SolveFixed], Answer]:
     """The solver for a problem with discrete decisions: HiGHS where it can, and otherwise SCIP."""
     if solver not in (None, "highs", "scip"):
-        raise CaseError(f'{solver} cannot keep variables whole. Use solver="highs", or leave the choice to opflab.')
+        raise CaseError(f'{solver} cannot solve integer variables. Use solver="highs", or leave the choice to opflab.')
     suits_highs = is_convex_qp(problem) and not problem.ordered_sets
     if solver == "highs" and not suits_highs:
         raise CaseError('highs cannot solve integer variables and nonlinear terms at once. Try "scip".')

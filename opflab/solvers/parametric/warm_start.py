@@ -99,7 +99,9 @@ class _ActiveSet:
         lower, upper = problem.limits
         values = self.normals @ answer.x
         duals = np.r_[answer.duals, problem.reduced_costs(answer.x, answer.duals)]
-        self.sides = 1 * (upper - values < -duals) - 1 * (values - lower < duals)
+        is_at_upper = upper - values < -duals
+        is_at_lower = values - lower < duals
+        self.sides = is_at_upper.astype(int) - is_at_lower.astype(int)
 
     def solve(self, problem: Problem) -> Answer | None:
         """Adds the limits that are violated and drops those whose dual has the wrong sign, a few times over."""

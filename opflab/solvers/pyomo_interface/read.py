@@ -158,7 +158,7 @@ def _hints(groups: list[RowGroup], declared: list[pyo.Var], columns: Columns) ->
         complementary_pairs=np.array(pairs, dtype=int).reshape(-1, 2),
         cancelling_columns=columns_with(Kind.CANCELLING),
         small_columns=columns_with(Kind.SMALL),
-        lazy_rows=rows_with(Kind.SELDOM_BINDING),
+        seldom_binding_rows=rows_with(Kind.SELDOM_BINDING),
     )
 
 

@@ -1,4 +1,4 @@
-"""Brings back variables with wide bounds that have grown at no cost, and cancel each other.
+"""Removes large values of opposite sign that cancel at no cost, such as circulating reactive power.
 
 Across a branch with no resistance, one generator can absorb any reactive power that another supplies.
 """

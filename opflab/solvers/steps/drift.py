@@ -1,4 +1,4 @@
-"""Brings back the variables that cost nothing, and that an interior-point solver has pushed far from their bounds.
+"""Makes variables with no cost small again, where an interior-point solver has left them at huge values.
 
 Only variables that appear linearly move, and no row that has a dual changes its value. So the duals stay valid.
 """

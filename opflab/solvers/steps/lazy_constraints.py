@@ -22,12 +22,12 @@ from opflab.solvers.verification import verified
 MIN_LAZY_ROWS = 400  # with fewer, there is nothing to gain
 NEAR = 0.3  # a row comes in when it has less than this share of the slack that it had at the start
 MAX_ROUNDS = 30
-MAX_ITERATIONS = 150  # a round that needs more is lost, and the whole problem is the better bet
+MAX_ITERATIONS = 150  # if a round needs more, solving the whole problem is likely to be quicker
 STALLED_ITERATIONS = 20
 
 
 def is_large(problem: Problem) -> bool:
-    return len(problem.hints.lazy_rows) >= MIN_LAZY_ROWS
+    return len(problem.hints.seldom_binding_rows) >= MIN_LAZY_ROWS
 
 
 def applies(problem: Problem, settings: Settings) -> bool:
@@ -55,7 +55,7 @@ def _solve_in_rounds(problem: Problem, settings: Settings, solve_round: SolveRou
     round_settings = replace(settings, options=FIRST_TRY | {"max_iter": MAX_ITERATIONS})
     first_slacks = _slacks(problem, problem.start)
     is_kept = np.ones(problem.row_count, dtype=bool)
-    is_kept[problem.hints.lazy_rows] = False
+    is_kept[problem.hints.seldom_binding_rows] = False
     is_kept |= first_slacks <= 0
 
     x = problem.start
@@ -64,6 +64,9 @@ def _solve_in_rounds(problem: Problem, settings: Settings, solve_round: SolveRou
     barrier = 0.0
     near = NEAR
     for count in range(MAX_ROUNDS):
+        if settings.log:
+            omitted = f"{(~is_kept).sum():,} rows are left out, and opflab stops Ipopt if it violates one"
+            print(f"opflab round {count + 1}: {omitted}")
         substitution = Substitution(replace(problem.with_rows(is_kept), start=x))
         this_round = Round(
             duals=duals[is_kept][substitution.kept_rows],

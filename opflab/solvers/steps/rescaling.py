@@ -61,7 +61,7 @@ class Attempts:
         if is_first and is_linear and (size_ratio < ORDINARY**2 or problem.has_decisions):
             self.answers.append(answer._replace(scaling=suited))
             return None
-        if not is_first and _is_coarser(scaling, suited):  # in coarse units, anything small passes
+        if not is_first and _is_coarser(scaling, suited):  # the solver's tolerance was too wide in those units
             return self._next(scaling, answer.x)
         self.answers.append(answer._replace(scaling=suited))
         if is_badly_scaled:

@@ -32,7 +32,10 @@ def needed_limits(model: Model) -> list[Limit]:
     origin = origin_of(model)
     outages = Contingencies(origin.grid, origin.options)
     point = read_point(model, outages.arrays)
-    return _by_screening(origin, outages, point) or list(_by_the_builders_rows(model, _worst_cases(outages, point)))
+    if limits := _by_screening(origin, outages, point):
+        return limits
+    violated = _by_the_builders_rows(model, _worst_cases(outages, point))
+    return list(dict.fromkeys(violated))
 
 
 def _by_screening(origin: Origin, outages: Contingencies, point: OperatingPoint) -> list[Limit]:
@@ -41,7 +44,7 @@ def _by_screening(origin: Origin, outages: Contingencies, point: OperatingPoint)
     Once there is none, the limits that are just reached. They may make a price not unique, or stop one more MW.
     """
     grid = origin.grid
-    monitored = set(origin.monitored or ())
+    monitored = origin.monitored_set
     margin = VIOLATED * grid.typical_mw
     reached = [
         case
@@ -49,7 +52,8 @@ def _by_screening(origin: Origin, outages: Contingencies, point: OperatingPoint)
         if (case.branch, case.outage) not in monitored and case.branch != case.outage
     ]
     violated = [case for case in reached if abs(case.flow_mw) > case.rating_mva + margin]
-    if violated and origin.options["corrective_mw"]:  # each outage has its own correction, so none stands for another
+    if violated and origin.options["corrective_mw"]:
+        # Each outage has its own correction, so relieving the worst outage of a branch does not relieve the others.
         return [(case.branch, case.outage) for case in violated]
     if violated:
         worst_last = sorted(violated, key=lambda case: abs(case.flow_mw))
@@ -88,7 +92,7 @@ def _worst_cases(outages: Contingencies, point: OperatingPoint) -> list[Limit]:
 def _by_the_builders_rows(model: Model, candidates: list[Limit]) -> Iterator[Limit]:
     """The candidates whose rows, as the builder writes them, are violated at the values that the model holds."""
     origin = origin_of(model)
-    monitored = set(origin.monitored or ())
+    monitored = origin.monitored_set
     by_outage = defaultdict(list)
     for branch, outage in candidates:
         if (branch, outage) not in monitored:
@@ -98,9 +102,11 @@ def _by_the_builders_rows(model: Model, candidates: list[Limit]) -> Iterator[Lim
         limits = tuple(limit for part in parts[start : start + MAX_OUTAGES_AT_ONCE] for limit in part)
         other = rebuild(replace(origin, monitored=limits))
         _copy_values(model, other)
-        for limit, row in other.outage_limit.items():
-            if row.slack() < -VIOLATED * origin.grid.typical_mw:
-                yield limit
+        tested = set(limits)
+        for constraint in other.component_objects(pyo.Constraint, active=True):  # an edited builder may have more
+            for key, row in constraint.items():
+                if key in tested and row.slack() < -VIOLATED * origin.grid.typical_mw:
+                    yield key
 
 
 def _copy_values(source: Model, target: Model) -> None:

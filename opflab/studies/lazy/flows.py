@@ -2,7 +2,7 @@
 
 The row that defines a flow has a term for every bus, so it is written only for the monitored branches. The other flows
 are left free, and every other row of the model is written, the limits too. An answer is final if those rows still hold
-when the free flows are replaced by the real ones.
+when the free flows are replaced by those of the DC power flow.
 """
 
 from dataclasses import replace
@@ -16,15 +16,15 @@ from opflab.network.elements import Label
 from opflab.physics.check import REACHED, TOLERANCE
 from opflab.solvers import Problem, SolvedModel, limit_jacobian, load_solution
 
-MIN_NEW_FLOWS = 40  # for each round. Relieving the worst lines relieves many others
+NEW_FLOWS = 40  # a round adds up to this many, or doubles them. Relieving the worst lines relieves many others
 MIN_TESTED_FLOWS = 5  # which are defined even if no limit needs them, to test the builder's definition
 
 
 def needed_flows(model: Model, solved: SolvedModel) -> list[Label] | None:
     """The branches to monitor next, the worst first. None if the model's flows are not the DC power flow's."""
     origin = origin_of(model)
-    monitored = set(origin.monitored or ())
-    labels, columns, x = _with_real_flows(model, solved)
+    monitored = origin.monitored_set
+    labels, columns, x = _answer_with_dc_flows(model, solved)
     is_monitored = np.array([label in monitored for label in labels], dtype=bool)
     errors = abs(x - solved.answer.x)[columns[is_monitored]]
     if (errors > TOLERANCE * origin.grid.typical_mw).any():
@@ -37,20 +37,21 @@ def needed_flows(model: Model, solved: SolvedModel) -> list[Label] | None:
     count = sum(violations[n] > -REACHED for n in worst_first)
     if not monitored:
         count = max(count, MIN_TESTED_FLOWS)
-    return [labels[n] for n in worst_first[: min(count, max(MIN_NEW_FLOWS, len(monitored)))]]
+    max_new_flows = max(NEW_FLOWS, len(monitored))
+    return [labels[n] for n in worst_first[: min(count, max_new_flows)]]
 
 
-def with_real_flows(model: Model, solved: SolvedModel) -> SolvedModel:
-    """Puts the real flows in place of the free ones, in the answer and in the model."""
+def store_dc_flows(model: Model, solved: SolvedModel) -> SolvedModel:
+    """Puts the flows of the DC power flow in place of the free ones, in the answer and in the model."""
     grid = origin_of(model).grid
     model.flow.set_values(dict(zip(grid.branches, flows_of_injections(model, grid).tolist(), strict=True)), True)
-    _, _, x = _with_real_flows(model, solved)
+    _, _, x = _answer_with_dc_flows(model, solved)
     solved = replace(solved, answer=solved.answer._replace(x=x))
     load_solution(model, solved)
     return solved
 
 
-def _with_real_flows(model: Model, solved: SolvedModel) -> tuple[list[Label], np.ndarray, np.ndarray]:
+def _answer_with_dc_flows(model: Model, solved: SolvedModel) -> tuple[list[Label], np.ndarray, np.ndarray]:
     """The branches whose flow is in some row, their columns, and the answer with the flows of the DC power flow."""
     grid, places = origin_of(model).grid, solved.compiled.places
     labels = [k for k in grid.branches if id(model.flow[k]) in places]

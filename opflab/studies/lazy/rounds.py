@@ -21,10 +21,10 @@ def first_model(formulation: Formulation, network: Network, options: Options) ->
     if not (kind and formulation.takes_block and isinstance(network, Network)):
         return formulation(network, **options)
     is_small = kind is LazyRows.FLOWS and len(network.buses) <= MAX_BUSES_WITH_ALL_FLOWS
-    return formulation.written(network, options, monitored=None if is_small else ())
+    return formulation.build_model(network, options, monitored=None if is_small else ())
 
 
-def with_needed_limits(
+def solve_adding_rows(
     model: Model, settings: Settings, change: Callable[[Model], None] = lambda model: None
 ) -> tuple[Model, SolvedModel]:
     """The last model, and its answer. `change` is applied to each model before it is solved."""
@@ -47,7 +47,7 @@ def with_needed_limits(
         else:
             monitored = _to_monitor(model, solved)
             if monitored == origin.monitored:
-                return model, flows.with_real_flows(model, solved) if _has_lazy_flows(model) else solved
+                return model, flows.store_dc_flows(model, solved) if _has_lazy_flows(model) else solved
             del solved
         del model  # so that there is only one in memory
         model = rebuild(replace(origin, monitored=monitored))

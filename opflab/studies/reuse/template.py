@@ -1,12 +1,11 @@
 """`Template`: a model that is built and read once, and then takes the numbers of each variant in a group.
 
 The template only guesses where a number of the tables stands in the model. So it is tested before it is used: the
-builder writes its own model for the lowest numbers of the group, for the highest, and for a variant in the middle.
-Every coefficient, bound and cost of each must be the template's. An edited builder can fail that, and is then run for
-each variant.
+builder writes its own model for each of the group's `probes`, and every coefficient, bound and cost must be the
+template's. An edited builder can fail that, and is then run for each variant.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -27,12 +26,13 @@ from opflab.results.decisions import read_decisions
 from opflab.results.duals import Duals
 from opflab.results.network_state import NetworkState
 from opflab.solvers import Answer, ProblemNumbers, SolvedModel, read_model, read_scaling, values_of
+from opflab.studies.reuse.probes import probes
 from opflab.studies.reuse.variants import Variants
 
 ROUNDING = 1e-10  # the share by which two sums of the same loads may differ
 
 
-class Place(NamedTuple):
+class ModelSlot(NamedTuple):
     """Where the model usually has a column of the tables: in this part of this component, with this sign."""
 
     component: str
@@ -40,15 +40,15 @@ class Place(NamedTuple):
     sign: int = 1
 
 
-PLACES = {
-    ("loads", "p_mw"): [Place("p_load", "upper")],
-    ("generators", "p_min_mw"): [Place("p_gen", "lower")],
-    ("generators", "p_max_mw"): [Place("p_gen", "upper")],
-    ("generators", "cost_per_mwh"): [Place("p_gen", "costs")],
-    ("grid_connections", "buy_per_mwh"): [Place("p_import", "costs")],
-    ("grid_connections", "sell_per_mwh"): [Place("p_export", "costs", -1)],
-    ("grid_connections", "p_max_mw"): [Place("p_import", "upper"), Place("p_export", "upper")],
-    ("branches", "rating_mva"): [Place("line_limit", "upper"), Place("line_limit", "lower", -1)],
+SLOTS = {
+    ("loads", "p_mw"): [ModelSlot("p_load", "upper")],
+    ("generators", "p_min_mw"): [ModelSlot("p_gen", "lower")],
+    ("generators", "p_max_mw"): [ModelSlot("p_gen", "upper")],
+    ("generators", "cost_per_mwh"): [ModelSlot("p_gen", "costs")],
+    ("grid_connections", "buy_per_mwh"): [ModelSlot("p_import", "costs")],
+    ("grid_connections", "sell_per_mwh"): [ModelSlot("p_export", "costs", -1)],
+    ("grid_connections", "p_max_mw"): [ModelSlot("p_import", "upper"), ModelSlot("p_export", "upper")],
+    ("branches", "rating_mva"): [ModelSlot("line_limit", "upper"), ModelSlot("line_limit", "lower", -1)],
 }
 BALANCES = {("loads", "p_mw"): "balance", ("loads", "q_mvar"): "q_balance"}  # whose right-hand sides add up the loads
 INDEXED_BY = {  # the variables and constraints that each table's rows index
@@ -64,7 +64,10 @@ ABSENT = -1  # the position of what the model does not have
 
 
 def may_be_reused(formulation: Formulation) -> bool:
-    """Whether its answer is only an operating point with prices. A user's function may do anything, so it is not."""
+    """Whether a template may serve this formulation: one of opflab's, whose answer is an operating point with prices.
+
+    A user's function may read anything, so no test of a few variants could vouch for it.
+    """
     traits = formulation.traits
     has_more_to_report = traits.is_relaxation or traits.is_secure or traits.physics == Physics.ZONAL
     decides_the_network = traits.with_candidates or traits.with_open_branches
@@ -76,36 +79,18 @@ def may_be_reused(formulation: Formulation) -> bool:
 def tested_template(build: Callable[[Network], Model], first: Network, variants: Variants) -> "Template | None":
     """The template for these variants, of which `first` is the first. None unless it passes every test."""
     template = Template(build(first))
-    if not template.is_plain_opf() or (template.is_lossless and not template.reads_as_the_model_does()):
+    if not template.is_plain_opf() or (template.is_lossless and not template.fast_reading_is_correct()):
         return None
-    for probe in _probes(variants):
+    problem = template.compiled.problem
+    for probe in probes(variants, model_size=problem.row_count + problem.column_count):
         try:
             with without_warnings():
-                model = build(edited(first, {place: values[0] for place, values in probe.items()}))
+                model = build(edited(first, {column: values[0] for column, values in probe.items()}))
         except (CaseError, SolveError):
             return None
         if not template.reproduces(model, probe):
             return None
     return template
-
-
-def _probes(variants: Variants) -> Iterator[Variants]:
-    """The lowest value of each cell, the highest, and the middle variant. One that repeats another is left out."""
-    if not variants:
-        return
-    seen = [{place: values[:1] for place, values in variants.items()}]
-    for probe in (
-        {place: values.min(axis=0, keepdims=True) for place, values in variants.items()},
-        {place: values.max(axis=0, keepdims=True) for place, values in variants.items()},
-        {place: values[[len(values) // 2]] for place, values in variants.items()},
-    ):
-        if not any(_is_same_variant(probe, other) for other in seen):
-            seen.append(probe)
-            yield probe
-
-
-def _is_same_variant(ours: Variants, theirs: Variants) -> bool:
-    return all(np.array_equal(ours[place], theirs[place], equal_nan=True) for place in ours)
 
 
 def _is_same_field(ours: object, theirs: object) -> bool:
@@ -142,15 +127,15 @@ class Template:
         own = {"lower": lower, "upper": upper, "costs": np.r_[np.zeros(problem.row_count), problem.cost_vector]}
         parts = {part: np.tile(values, (count, 1)) for part, values in own.items()}
         constants = np.full(count, problem.constant)
-        for (table, column), whole in variants.items():
-            built = getattr(getattr(self.arrays, table), column)
-            new = whole[:, self._rows_in_network(table)]
-            for component, part, sign in PLACES.get((table, column), ()):
+        for (table, column), in_network in variants.items():
+            old = getattr(getattr(self.arrays, table), column)  # what the model was built with
+            new = in_network[:, self._rows_in_network(table)]
+            for component, part, sign in SLOTS.get((table, column), ()):
                 positions = self.positions[component]
-                follows = (positions != ABSENT) & (own[part][positions] == sign * built)
-                parts[part][:, positions[follows]] = sign * new[:, follows]
+                has_the_cell = (positions != ABSENT) & (own[part][positions] == sign * old)
+                parts[part][:, positions[has_the_cell]] = sign * new[:, has_the_cell]
             if balance := BALANCES.get((table, column)):
-                rise = np.subtract(new, built, out=np.zeros(new.shape), where=new != built)
+                rise = np.subtract(new, old, out=np.zeros(new.shape), where=new != old)
                 is_flexible = self.positions["p_load"] != ABSENT
                 rows = self.positions[balance][self.arrays.loads.bus]
                 in_a_balance = ~is_flexible & (rows != ABSENT)
@@ -163,8 +148,8 @@ class Template:
     def arrays_of(self, variants: Variants, count: int) -> Arrays:
         """The variants side by side, as one large network."""
         arrays = self.arrays if count == 1 else repeated(self.arrays, count)
-        for (table, column), whole in variants.items():
-            arrays = arrays.with_column(table, column, whole[:, self._rows_in_network(table)].ravel())
+        for (table, column), in_network in variants.items():
+            arrays = arrays.with_column(table, column, in_network[:, self._rows_in_network(table)].ravel())
         return arrays
 
     def is_plain_opf(self) -> bool:
@@ -180,7 +165,7 @@ class Template:
         has_same_parts = built.row_keys == self.compiled.row_keys and built.column_keys == self.compiled.column_keys
         return has_same_parts and built.sense == self.compiled.sense and ours.is_same_as(built.problem, ROUNDING)
 
-    def reads_as_the_model_does(self) -> bool:
+    def fast_reading_is_correct(self) -> bool:
         """Whether `lossless_answer` finds the operating point that is read from the model itself, at random values."""
         problem = self.compiled.problem
         x = np.random.default_rng(0).uniform(0.5, 1.5, problem.column_count) * self.grid.typical_mw

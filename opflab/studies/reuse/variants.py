@@ -67,7 +67,8 @@ def _features(elements: Elements, variants: Variants) -> Iterator[np.ndarray]:
     yield (loads > 0) & has_offer  # only then is it a variable
     # The scaling and the check's tolerance come from the first variant, so the others must be of about its size.
     total_loads = np.nan_to_num(abs(loads), posinf=0).sum(axis=1, keepdims=True)
-    yield np.round(np.log10(np.maximum(total_loads, 1e-9) / max(total_loads.max(), 1e-9)) / 2)
+    shares_of_largest = np.maximum(total_loads, 1e-9) / max(total_loads.max(), 1e-9)
+    yield np.round(np.log10(shares_of_largest) / 2)  # each class of size spans a factor of 100
     yield column("grid_connections", "p_max_mw") > column("grid_connections", "export_max_mw")
 
     # A variant that has a fault is kept apart from the sound ones, so that a builder sees it and names it.

@@ -236,7 +236,8 @@ def _read_periods(found: ScheduleArrays, group: Group, answer: Answer, link_cost
         raise NeedsBlocksError
     found.add(group.positions, state)
 
-    # A `PeriodAnswer` is in the order in which the model declares its variables. One that is no column is padded.
+    # A `PeriodAnswer` lists every variable of the model, in the order of declaration. The solver has no column for a
+    # fixed or unused one, so that gets position -1: a column that is added here, of NaN for values and 0 for costs.
     declared = [template.compiled.places.get(id(variable), -1) for variable in variables_of(template.model)]
     values = np.pad(x, ((0, 0), (0, 1)), constant_values=np.nan)[:, declared]
     by_cause = {

@@ -25,8 +25,9 @@ from opflab.physics.power_flow import corrected
 from opflab.results.check import Check, check
 from opflab.results.optimal_state import OptimalState, read_state
 from opflab.results.result import Result
+from opflab.results.state_tables import StateTables
 from opflab.solvers import Settings, SolvedModel, load_solution, report_stage, solve_model
-from opflab.studies.model_solving import solve_unloaded
+from opflab.studies.model_solving import solve_without_storing
 from opflab.studies.slp.starts import first_point
 from opflab.studies.slp.steps import TrustRegionStep, coordinates
 
@@ -117,7 +118,7 @@ class Search:
         objective: str = "cost",
         line_limit: str | None = None,
         form: str = "jacobian",
-        around: object = None,
+        around: StateTables | None = None,
         trust_region: bool = True,
         max_iterations: int = 200,
     ) -> None:
@@ -133,7 +134,7 @@ class Search:
         self.arrays = arrays_of(self.grid)
         exact = Origin(self.grid, standard(Physics.AC), self.options, standard(Physics.AC).traits)
         if is_countable(exact) and counted_reasons(exact):
-            solve_unloaded(rebuild(exact), settings)  # raises, with the reasons and the relaxation
+            solve_without_storing(rebuild(exact), settings)  # raises, with the reasons and the relaxation
         self.point, self.is_balanced = first_point(self.grid, self.arrays, around, settings)
         self.model = self._linearise()  # refuses bad options, and gives the warnings once
         self.rows: list[tuple[float, float, float, float, bool]] = [(*self._merit(self.point), np.nan, np.nan, True)]

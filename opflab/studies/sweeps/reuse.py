@@ -21,7 +21,7 @@ from opflab.studies.reuse.template import Template, may_be_reused, tested_templa
 from opflab.studies.reuse.variants import Variants, changeable_part, groups_of
 from opflab.studies.sweeps.scenarios import Edit
 
-MIN_SCENARIOS = 5  # testing a template takes up to four builds
+MIN_SCENARIOS = 5  # testing a template takes several builds
 MAX_BUSES_WITH_ALL_ROWS = 300  # of a formulation that `solve` writes lazily. A template has all of its rows
 
 

@@ -11,7 +11,13 @@ import pandas as pd
 from tqdm import tqdm
 
 from opflab.errors import CaseError, SolveError, listing, warn
-from opflab.models.machinery.declaring import Formulation, find, is_algorithm, left_out_of_one_period, reusable
+from opflab.models.machinery.declaring import (
+    Formulation,
+    find,
+    is_algorithm,
+    iterators_as_lists,
+    left_out_of_one_period,
+)
 from opflab.models.machinery.origin import Options
 from opflab.network.edits import FromTable
 from opflab.network.elements import ELEMENTS
@@ -114,7 +120,7 @@ def sweep(
     Settings.of(solver, time_limit, log, solver_options, mip_gap)
     given = {"solver": solver, "time_limit": time_limit, "solver_options": solver_options, "mip_gap": mip_gap}
     for_solver: Options = {name: value for name, value in given.items() if value is not None}
-    options = reusable(options)
+    options = iterators_as_lists(options)
     method = _method(formulation, options)
     _require_workers(workers, client)
     grid = in_service(network, with_candidates=True)
@@ -153,7 +159,7 @@ def _method(formulation: str, options: Options) -> Formulation | str:
         slp_options(options)
         return formulation
     chosen = find(formulation)
-    chosen.named(options)
+    chosen.validated_options(options)
     return chosen
 
 
