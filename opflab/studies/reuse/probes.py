@@ -42,7 +42,7 @@ def _members_by_net_load(variants: Variants, count: int) -> Iterator[Variants]:
             net_loads += sign * np.nan_to_num(variants[column], posinf=0, neginf=0).sum(axis=1)
     order = np.argsort(net_loads, kind="stable")
     for rank in np.linspace(0, len(order) - 1, min(count, len(order))).round().astype(int):
-        yield _member(variants, order[rank])
+        yield _member(variants, int(order[rank]))
 
 
 def _member(variants: Variants, row: int) -> Variants:
