@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from opflab.errors import CaseError, amount, listing, per_mwh, without_warnings
-from opflab.models.machinery.declaring import Formulation
 from opflab.models.schedules.building import Task
 from opflab.network.elements import ELEMENTS, OPTIONAL
 from opflab.network.tables import Network
@@ -51,11 +50,10 @@ class Schedule(PeriodTables):
         (True, (24, 1))
     """
 
-    def __init__(self, task: Task, numbers: ScheduleArrays, formulation: Formulation | None = None) -> None:
-        """`formulation` is the one that the user asked for, where a quicker one with the same answer was solved."""
+    def __init__(self, task: Task, numbers: ScheduleArrays) -> None:
         self._task = task
         self._numbers = numbers
-        self._traits = (formulation or task.formulation).traits
+        self._traits = task.formulation.traits
         horizon = task.horizon
         course = numbers.course()
 
@@ -126,8 +124,6 @@ class Schedule(PeriodTables):
         if result is None:  # its model was not kept, to save memory
             result = self._rebuilt_result(position, answer)
         state = optimal_state(result)
-        result.formulation = state.name = self.formulation
-        state.title = self._traits.title
         for table, names in LINKED.items():
             rows = [self._numbers.places[table][label] for label in getattr(state.grid, table)]
             columns = self._columns(table)
