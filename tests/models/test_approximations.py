@@ -264,3 +264,18 @@ def test_a_search_that_stopped_at_its_gap_is_not_called_the_global_optimum():
     result = opflab.solve(case("case33bw"), "reconfiguration", objective="losses", mip_gap=0.5, progress=False)
     assert result.bound <= 0.13956
     assert "global AC optimum" not in words(result) or result.objective == approx(0.13955, abs=1e-5)
+
+
+@pytest.mark.parametrize("angle", [1, 13, 21])
+def test_rounding_on_an_idle_branch_does_not_make_slp_build_its_model_again(angle, monkeypatch):
+    """The direction of a flow of almost nothing, and so its tangent, depends on the last digit of the angles."""
+    net = opflab.load_case("case5_pjm")
+    net.buses["va_deg"] = float(angle)
+    for bus in net.buses.index.tolist():
+        net.add_bus(10 + bus)
+        net.add_line(bus, 10 + bus, r_pu=1e-6, x_pu=1e-5, rating_mva=100)
+        net.add_load(10 + bus, p_mw=1e-5, q_mvar=1e-5)
+    verdicts, real = [], TrustRegionStep.can_move
+    monkeypatch.setattr(TrustRegionStep, "can_move", lambda step: verdicts.append(real(step)) or verdicts[-1])
+    assert opflab.solve(net, "slp").cost == approx(17_551.89, rel=1e-3)  # PGLib's, without the idle branches
+    assert verdicts == [True]

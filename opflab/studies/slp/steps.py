@@ -76,8 +76,11 @@ class TrustRegionStep:
     def can_move(self) -> bool:
         """Whether `move_to` gives the builder's own numbers, as tested at the point at which the model was built."""
         built = self.compiled.problem
+        # The builder was given the angles in degrees. On an idle branch, even that rounding turns the tangent of |S|.
+        around = self.origin.options["around"]
+        as_given = self.point._replace(vm_pu=around["vm_pu"].to_numpy(), va_rad=np.radians(around["va_deg"].to_numpy()))
         try:
-            ours = self._with_tangents_at(self.point)
+            ours = self._with_tangents_at(as_given)
         except ValueError:  # the builder has other rows than usual
             return False
         x = np.random.default_rng(0).uniform(0.5, 1.5, built.column_count) / self.scaling.variables
