@@ -311,4 +311,4 @@ def test_a_name_matches_however_its_accents_are_stored(tmp_path, in_file_name, i
     """macOS stores an accent in a file's name as a character of its own."""
     files = {unicodedata.normalize(in_file_name, "hw1_Zoë_Muñoz.ipynb"): notebook(COST)}
     _, gradebook = grade_with_list(tmp_path, files, unicodedata.normalize(in_list, "name\nAnn Lee\nZoë Muñoz\n"))
-    assert [row["Week 3"] for row in gradebook] == ["", "2"]
+    assert [row["Week 3"] for row in gradebook] == ["", "1"]
