@@ -10,7 +10,7 @@ from pathlib import Path
 from sphinx.cmd.build import build_main
 
 import opflab
-from opflab.models.machinery.declaring import where
+from opflab.models.machinery.declaring import formulations_with
 
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]
@@ -58,7 +58,9 @@ def equations_page() -> str:
         "the case `three_bus`, made radial. A constraint that this case does not need, such as an angle limit, is not "
         "shown. The [table of notation](docs/notation.md) has the common symbols.",
     ]
-    for formulation in sorted(where(lambda traits: True), key=lambda one: (one.traits.physics, one.traits.name)):
+    for formulation in sorted(
+        formulations_with(lambda traits: True), key=lambda one: (one.traits.physics, one.traits.name)
+    ):
         net = opflab.load_case("three_bus")
         net.branches, net.buses["zone"] = net.branches.iloc[1:], [1, 1, 2]
         if formulation.traits.with_candidates:
