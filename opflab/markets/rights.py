@@ -82,22 +82,18 @@ def ftr_payouts(result: Result | Schedule, rights: Rows) -> pd.DataFrame:
         [60.0]
     """
     if isinstance(result, Schedule):
-        return _payouts_over_time(result, rights)
-    state = priced_state(result)
-    price = pd.Series(state.duals.balance, list(state.grid.buses))
+        state = priced_state(result[next(iter(result))])
+        numbers = arrays_of_schedule(result)
+        lengths = numbers.horizon.lengths
+        hours = lengths.sum()
+        price = pd.Series(lengths @ numbers.column("buses", "price") / hours, list(numbers.places["buses"]))
+    else:
+        state = priced_state(result)
+        hours = 1
+        price = pd.Series(state.duals.balance, list(state.grid.buses))
     table = _read(state.grid, rights, COLUMNS)
     spread = price.loc[table["sink"]].to_numpy() - price.loc[table["source"]].to_numpy()
-    return table.assign(price_difference=spread, payout=spread * table["mw"])
-
-
-def _payouts_over_time(plan: Schedule, rights: Rows) -> pd.DataFrame:
-    first_period = priced_state(plan[next(iter(plan))])
-    table = _read(first_period.grid, rights, COLUMNS)
-    numbers = arrays_of_schedule(plan)
-    hours = numbers.horizon.lengths
-    price = pd.Series(hours @ numbers.column("buses", "price") / hours.sum(), list(numbers.places["buses"]))
-    spread = price.loc[table["sink"]].to_numpy() - price.loc[table["source"]].to_numpy()
-    return table.assign(price_difference=spread, payout=spread * table["mw"] * hours.sum())
+    return table.assign(price_difference=spread, payout=spread * table["mw"] * hours)
 
 
 def ftr_feasibility(network: Network, rights: Rows) -> Feasibility:
