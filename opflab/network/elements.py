@@ -196,7 +196,7 @@ class GridConnection(NamedTuple):
 
 
 class Storage(NamedTuple):
-    """A battery, or a pumped hydro plant. Its power is measured at the bus."""
+    """A battery, a reservoir, an electric car or a store of heat. Its power is measured at the bus."""
 
     bus: BusLabel
     p_max_mw: float
@@ -210,6 +210,9 @@ class Storage(NamedTuple):
     cost_per_mwh: float = 0.0  # on what is discharged
     q_min_mvar: Limit = 0.0
     q_max_mvar: Limit = 0.0
+    energy_min_mwh: float = 0.0  # the least that it holds at the end of a period
+    inflow_mw: float = 0.0  # arrives in the store, as a river does. It may be spilled
+    outflow_mw: float = 0.0  # must be taken out of the store, as for a car's trip
     build_cost_per_h: float = nan
     p_mw: float = 0.0  # set-points, for a power flow
     q_mvar: float = 0.0
@@ -285,17 +288,24 @@ TABLES = {
     "loads": TableKind(Load, "load"),
     "branches": TableKind(Branch, "branch", _columns_from(Branch, "tap_min")),
     "grid_connections": TableKind(GridConnection, "grid_connection", ("p_mw", "q_mvar", "participation")),
-    "storage": TableKind(Storage, "storage", ("build_cost_per_h", "p_mw", "q_mvar")),
+    "storage": TableKind(Storage, "storage", _columns_from(Storage, "energy_min_mwh")),
     "dc_lines": TableKind(DcLine, "dc_line", _columns_from(DcLine, "p_mw")),
 }
 OPTIONAL = ("storage", "dc_lines")  # tables that are saved, and shown in a result, only if they have rows
 OVER_TIME = _columns_from(Generator, "ramp_up_mw_per_h")
+# What storage must hold, gets and gives apart from the grid. They count in a period in which it is out of service too.
+OFF_GRID = ("energy_min_mwh", "inflow_mw", "outflow_mw")
 
 # Columns that came after the first release, when a user may have had one of their own by that name.
 NEWER = {
     "grid_connections": ("participation",),
     "generators": ("participation", *OVER_TIME),
     "branches": ("emergency_rating_mva", "line_limit"),
+}
+# Columns that came with version 3 of the saved files. A case that uses one is saved in that version, and a user's own
+# column of the same name in an older file is renamed. Each must be among its table's `rare_columns`.
+SINCE_VERSION_3 = {
+    "storage": ("energy_min_mwh", "inflow_mw", "outflow_mw"),
 }
 ELEMENTS = TABLES | {"injections": TableKind(Injection, "injection")}
 # What stands on a bus: 1 if the power in its table goes into the bus, and -1 if it comes out.

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from opflab.network import cells
-from opflab.network.elements import TABLES, AnyElement, Generator, Label, Storage, Time
+from opflab.network.elements import OFF_GRID, TABLES, AnyElement, Generator, Label, Storage, Time, is_candidate
 from opflab.network.grid import CANDIDATES
 from opflab.network.periods import read_periods, tidy_periods
 from opflab.network.tables import Network, Period, copy_as, elements_of
@@ -55,11 +55,28 @@ class Horizon:
 
     @cached_property
     def generators(self) -> dict[Label, dict[Time, Generator]]:
-        return self._over_time("generators")
+        return self._over_time("generators", self.in_service("generators").any(axis=0))
 
     @cached_property
     def storage(self) -> dict[Label, dict[Time, Storage]]:
-        return self._over_time("storage")
+        return self._over_time("storage", self.has_energy_balance)
+
+    @cached_property
+    def has_energy_balance(self) -> np.ndarray:
+        """For each storage unit: whether the schedule follows its energy.
+
+        It does if the unit is in service in some period. It also does for a car that the periods keep away throughout.
+        """
+        exists = [
+            store.in_service and self.rows["buses"][store.bus].in_service and not is_candidate(store)
+            for store in self.rows["storage"].values()
+        ]
+        return self.in_service("storage").any(axis=0) | np.logical_and(exists, self.uses_off_grid_columns)
+
+    @cached_property
+    def uses_off_grid_columns(self) -> np.ndarray:
+        """For each storage unit: whether it has a minimum, an inflow or an outflow in some period."""
+        return np.any([self.column("storage", name).any(axis=0) for name in OFF_GRID], axis=0)
 
     @cached_property
     def has_offer(self) -> np.ndarray:
@@ -130,14 +147,14 @@ class Horizon:
             self.network.periods, self._columns = periods, {}
             self.changes = read_periods(self.network).changes
 
-    def _over_time(self, table: str) -> dict[Label, dict[Time, AnyElement]]:
-        """The rows that are in service in some period."""
+    def _over_time(self, table: str, is_wanted: np.ndarray) -> dict[Label, dict[Time, AnyElement]]:
+        """The wanted rows, as they stand in each period."""
         names = [name for part, name in self.changes.originals if part == table and name != "in_service"]
         columns = np.stack([self.in_service(table), *(self.column(table, name) for name in names)], axis=2)
         names.insert(0, "in_service")
         kinds, found = [self.column(table, name).dtype.type for name in names], {}
         for (label, row), history in zip(self.rows[table].items(), columns.transpose(1, 0, 2), strict=True):
-            if history[:, 0].any():
+            if is_wanted[self.places[table][label]]:
                 states = [one.tobytes() for one in history]  # most periods are alike, and share one row
                 made = {
                     state: row._replace(**{k: kind(v).item() for k, kind, v in zip(names, kinds, values, strict=True)})

@@ -5,6 +5,7 @@ from itertools import pairwise
 from math import inf, isnan
 
 from opflab.network.elements import (
+    OFF_GRID,
     AnyElement,
     Branch,
     Bus,
@@ -136,11 +137,19 @@ def _storage_faults(store: Storage) -> Iterator[str]:
     yield from _reactive_faults(store)
     sizes = ("p_max_mw", "energy_max_mwh", "charge_max_mw", "initial_mwh", "final_mwh")
     yield from _sign_faults(store, not_negative=sizes)
+    yield from off_grid_faults(store)
     for column in ("charge_efficiency", "discharge_efficiency"):
         if not 0 < (share := getattr(store, column)) <= 1:
             yield f"{column} is {share:g}, and must be above 0 and at most 1. For 90%, write 0.9"
     if not 0 <= store.self_discharge_per_h < 1:
         yield f"self_discharge_per_h is {store.self_discharge_per_h:g}, and must be a share from 0 up to 1"
+
+
+def off_grid_faults(store: Storage) -> Iterator[str]:
+    """What is wrong with storage even in a period in which it is out of service."""
+    yield from _sign_faults(store, not_negative=OFF_GRID)
+    if store.energy_min_mwh > 0:
+        yield from _range_faults(store, "energy_min_mwh", "energy_max_mwh")
 
 
 def _dc_line_faults(line: DcLine) -> Iterator[str]:

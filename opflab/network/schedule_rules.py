@@ -8,10 +8,10 @@ import numpy as np
 from opflab.errors import listing, refuse, warn
 from opflab.network.cells import is_blank
 from opflab.network.edits import all_blank
-from opflab.network.elements import OVER_TIME, AnyElement, Generator, is_candidate
+from opflab.network.elements import OVER_TIME, AnyElement, Generator, Storage, is_candidate
 from opflab.network.horizon import Horizon, Time
 from opflab.network.periods import OWN_COLUMNS
-from opflab.network.rules import row_faults, schedule_faults
+from opflab.network.rules import off_grid_faults, row_faults, schedule_faults
 from opflab.network.timestamps import shown
 from opflab.network.validation import meant_column
 
@@ -38,12 +38,18 @@ def _faults(horizon: Horizon) -> Iterator[str]:
 
 def _first_faults(history: dict[Time, AnyElement], usual: AnyElement) -> Iterator[str]:
     """Those of the first period that has any."""
-    for row in {id(row): row for row in history.values() if row.in_service}.values():
-        if faults := [*row_faults(row), *(schedule_faults(row) if isinstance(row, Generator) else ())]:
+    for row in {id(row): row for row in history.values()}.values():
+        if faults := _faults_in_a_period(row):
             is_usual = isinstance(row, Generator) and faults == list(schedule_faults(usual))
             when = "" if is_usual else f" in period {shown(next(one for one in history if history[one] is row))}"
             yield from (f"{when}: {fault}" for fault in faults)
             return
+
+
+def _faults_in_a_period(row: Generator | Storage) -> list[str]:
+    if isinstance(row, Storage):
+        return row_faults(row) if row.in_service else list(off_grid_faults(row))
+    return [*row_faults(row), *schedule_faults(row)] if row.in_service else []
 
 
 def _unused_columns(horizon: Horizon) -> Iterator[str]:

@@ -23,6 +23,7 @@ class Course(NamedTuple):
     unit_shares: np.ndarray  # that are built, or 1
     discharge_mw: np.ndarray  # negative when charging
     energy_mwh: np.ndarray
+    spill_mw: np.ndarray
     storage_shares: np.ndarray
 
 
@@ -78,16 +79,22 @@ def costs_of_changes(horizon: Horizon, course: Course) -> np.ndarray:
 
 def _storage(horizon: Horizon, course: Course) -> Iterator[Test]:
     column = partial(horizon.column, "storage")
-    is_used, hours = horizon.in_service("storage").any(axis=0), horizon.lengths[:, None]
+    is_used, hours = horizon.has_energy_balance, horizon.lengths[:, None]
     energy, net = np.where(is_used, course.energy_mwh, 0), course.discharge_mw
     first = np.where(np.isnan(column("initial_mwh")[0]), energy[-1], column("initial_mwh")[0] * is_used)
     # Only the net power counts here, so charging and discharging at once shows as energy that is lost.
     taken = np.where(net > 0, net / column("discharge_efficiency"), net * column("charge_efficiency")) * hours
     kept = np.vstack([first, energy[:-1]]) * (1 - column("self_discharge_per_h")) ** hours
-    yield Test("is out of energy balance", "storage", abs(energy - (kept - np.where(is_used, taken, 0))), "MWh")
+    arrived = (column("inflow_mw") - course.spill_mw - column("outflow_mw")) * hours
+    expected = kept + np.where(is_used, arrived - taken, 0)
+    yield Test("is out of energy balance", "storage", abs(energy - expected), "MWh")
+    yield Test("spills more than its inflow_mw", "storage", (course.spill_mw - column("inflow_mw")) * is_used, "MW")
+    yield Test("spills a negative amount", "storage", -course.spill_mw, "MW")
     room = np.where(np.isinf(most := column("energy_max_mwh")), np.inf, course.storage_shares * np.nan_to_num(most))
     yield Test("is above energy_max_mwh", "storage", energy - room, "MWh")
     yield Test("is below empty", "storage", -energy, "MWh")
+    least = course.storage_shares * column("energy_min_mwh") * is_used
+    yield Test("is below energy_min_mwh", "storage", np.where(least > 0, least - energy, 0), "MWh")
     is_last = np.arange(len(energy))[:, None] == len(energy) - 1
     yield Test("is below final_mwh", "storage", (column("final_mwh") - energy) * is_last * is_used, "MWh")
 

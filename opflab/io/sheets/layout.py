@@ -9,11 +9,11 @@ import pandas as pd
 from opflab.io.sheets.headers import HAS_UNIT, meaning_of, slip_for, squashed, words_of
 from opflab.io.sheets.period_rows import SUMMARY, is_in_words, is_prose
 from opflab.io.sheets.quoting import spelt_out
-from opflab.io.sheets.reading import FORMAT_VERSION, LATEST_VERSION
+from opflab.io.sheets.reading import FORMAT_VERSION
 from opflab.io.sheets.remarks import NOTE, TOTAL
 from opflab.io.sheets.sheet import Rows, Verbatim
 from opflab.network.cells import Cell, is_blank
-from opflab.network.elements import OPTIONAL, TABLES
+from opflab.network.elements import OPTIONAL, SINCE_VERSION_3, TABLES
 from opflab.network.periods import tidy_periods
 from opflab.network.tables import Network, network_from, tables_in_use
 from opflab.network.validation import ADDED_BY_READERS, read_base_power
@@ -25,7 +25,8 @@ def rows_of_network(network: Network) -> dict[str, Rows]:
     frames = {table: getattr(network, table).rename(columns=str) for table in TABLES}
     tidy = network_from(network.name, base_mva, frames, lambda table, position: network.name, warns=False)
     used = tables_in_use(network)
-    version = FORMAT_VERSION if set(used).isdisjoint((*OPTIONAL, "periods")) else LATEST_VERSION
+    periods = tidy_periods(network) if "periods" in used else pd.DataFrame()
+    version = version_needed(tidy, periods, used)
     settings = {"format_version": version, "name": str(network.name), "base_mva": base_mva}
     settings |= {"description": network.description} if network.description else {}
     settings |= {"currency": str(network.currency)} if network.currency else {}
@@ -40,10 +41,21 @@ def rows_of_network(network: Network) -> dict[str, Rows]:
         sheets[table] = rows_of_frame(frame)
         sheets[table][0][1:] = [name if name in kind.element._fields else _own_header(table, name) for name in frame]
     if "periods" in used:
-        sheets["periods"] = rows_of_frame(tidy_periods(network))
+        sheets["periods"] = rows_of_frame(periods)
     for table in used:
         _quote_labels_like_remarks(table, sheets[table][1:])
     return sheets
+
+
+def version_needed(tidy: Network, periods: pd.DataFrame, used_tables: list[str]) -> int:
+    """The earliest version of the format that holds all of a case. An opflab that is older then refuses the file."""
+    used_columns = {(table, name) for table in TABLES for name in getattr(tidy, table)}
+    for header in periods:  # such as storage.lake.inflow_mw.scale
+        parts = str(header).removesuffix(".scale").split(".")
+        used_columns.add((parts[0], parts[-1]))
+    if any(name in SINCE_VERSION_3.get(table, ()) for table, name in used_columns):
+        return 3
+    return FORMAT_VERSION if set(used_tables).isdisjoint((*OPTIONAL, "periods")) else 2
 
 
 def rows_of_frame(frame: pd.DataFrame) -> Rows:

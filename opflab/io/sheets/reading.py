@@ -18,8 +18,8 @@ from opflab.network.periods import tidy_periods
 from opflab.network.tables import Network, network_from
 from opflab.network.validation import read_base_power
 
-# A case is written in the latest version only if it has one of the tables that came with it.
-FORMAT_VERSION, LATEST_VERSION = 1, 2
+# A case is written in the earliest version that can hold it: see `version_needed` in layout.py.
+FORMAT_VERSION, LATEST_VERSION = 1, 3
 SETTINGS = ("format_version", "name", "description", "base_mva", "currency", "own_columns")
 
 

@@ -13,7 +13,7 @@ from opflab.network.elements import Label, is_candidate
 from opflab.network.grid import Grid
 from opflab.network.horizon import Horizon, Time
 from opflab.physics.arrays import Arrays
-from opflab.solvers import never_both
+from opflab.solvers import keep_small, never_both
 
 SUPPLIES = {"p_discharge": 1, "p_charge": -1}
 
@@ -63,6 +63,12 @@ def add_energy(m: Model, horizon: Horizon) -> None:
     doc = Doc("MWh", "e_{s,t}", r"0 \le e_{s,t} \le \overline{e}_s")
     m.energy = pyo.Var(keys, bounds=lambda m, s, t: (0, stores[s][t].energy_max_mwh), doc=doc)
 
+    with_inflow = [(s, t) for s, t in keys if stores[s][t].inflow_mw > 0]
+    if with_inflow:
+        doc = Doc("MW", "w_{s,t}", r"0 \le w_{s,t} \le p^{in}_{s,t}")
+        m.spill = pyo.Var(with_inflow, bounds=lambda m, s, t: (0, stores[s][t].inflow_mw), initialize=0, doc=doc)
+        keep_small(m.spill)  # where keeping the energy is as good as spilling it, it is kept
+
     def energy_before(s: Label, t: Time) -> Quantity:
         if t != first:
             return m.energy[s, horizon.before[t]]
@@ -72,22 +78,34 @@ def add_energy(m: Model, horizon: Horizon) -> None:
 
     # The energy balance. Its dual, without the sign, is the value of one more MWh in store.
     formula = r"e_{s,t} = (1 - \sigma_s)^{h_t} \, e_{s,t-1} + h_t \, (\eta^c_s \, p^c_{s,t} - p^d_{s,t} / \eta^d_s)"
+    if with_inflow or any(stores[s][t].outflow_mw for s, t in keys):
+        formula += r" + h_t \, (p^{in}_{s,t} - w_{s,t} - p^{out}_{s,t})"
 
     @m.Constraint(keys, doc=Doc(formula, unit="MWh"))
     def energy_balance(m: Model, s: Label, t: Time) -> Relation:
         store = stores[s][t]
         hours = horizon.hours[t]
         kept = (1 - store.self_discharge_per_h) ** hours * energy_before(s, t)
-        if not store.in_service:
-            return m.energy[s, t] - kept == 0
+        spill = m.spill[s, t] if store.inflow_mw > 0 else 0
+        net_inflow = hours * (store.inflow_mw - spill - store.outflow_mw)  # in the store, so with no efficiency
+        if not store.in_service:  # it is cut off from the grid, as a car on a trip is
+            return m.energy[s, t] - kept - net_inflow == 0
         charged = hours * store.charge_efficiency * m.period[t].p_charge[s]
         discharged = hours / store.discharge_efficiency * m.period[t].p_discharge[s]
-        return m.energy[s, t] - kept - charged + discharged == 0
+        return m.energy[s, t] - kept - charged + discharged - net_inflow == 0
 
     @m.Constraint(list(stores), doc=Doc(r"e_{s,T} \ge e^{final}_s", unit="MWh"))
     def final_energy(m: Model, s: Label) -> Relation:
         final_mwh = stores[s][last].final_mwh
         return m.energy[s, last] >= final_mwh if final_mwh else pyo.Constraint.Skip
+
+    if with_minimum := [(s, t) for s, t in keys if stores[s][t].energy_min_mwh > 0]:
+        # y is the share that is built, which is 1 unless it is a candidate.
+        @m.Constraint(with_minimum, doc=Doc(r"e_{s,t} \ge y_s \underline{e}_{s,t}", unit="MWh"))
+        def min_energy(m: Model, s: Label, t: Time) -> Relation:
+            store = stores[s][t]
+            share = m.storage_built[s] if is_candidate(store) else 1
+            return m.energy[s, t] >= share * store.energy_min_mwh
 
     candidates = [(s, t) for s, t in keys if is_candidate(stores[s][t])]
 

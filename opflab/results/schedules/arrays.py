@@ -119,6 +119,7 @@ class ScheduleArrays:
             unit_shares=shares("generators"),
             discharge_mw=stored("storage", "p_mw", 0.0),
             energy_mwh=stored("storage", "energy_mwh", np.nan),
+            spill_mw=stored("storage", "spill_mw", 0.0),
             storage_shares=shares("storage"),
         )
 

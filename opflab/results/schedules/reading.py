@@ -117,6 +117,8 @@ def read_links(numbers: ScheduleArrays, compiled: CompiledModel, x: np.ndarray, 
             continue
         if name == "energy":
             store("storage", "energy_mwh", key, value)
+        elif name == "spill":
+            store("storage", "spill_mw", key, value)
         elif name == "reserve":
             store("generators", "reserve_mw", key, value)
         elif name in DECISIONS:

@@ -24,8 +24,8 @@ from opflab.results.schedules.arrays import ScheduleArrays
 from opflab.results.schedules.periods import PeriodAnswer, period_result, variables_of
 
 # The columns that come from the links between periods, and that no period's own model has.
-LINKED = {"generators": ("is_on", "reserve_mw"), "storage": ("energy_mwh", "energy_value")}
-FIRST_COLUMNS = ("p_mw", "q_mvar", "is_on", "reserve_mw", "energy_mwh", "energy_value")
+LINKED = {"generators": ("is_on", "reserve_mw"), "storage": ("energy_mwh", "energy_value", "spill_mw")}
+FIRST_COLUMNS = ("p_mw", "q_mvar", "is_on", "reserve_mw", "energy_mwh", "energy_value", "spill_mw")
 
 
 class Schedule(PeriodTables):
@@ -127,7 +127,7 @@ class Schedule(PeriodTables):
         for table, names in LINKED.items():
             rows = [self._numbers.places[table][label] for label in getattr(state.grid, table)]
             columns = self._columns(table)
-            state.more_columns[table] |= {name: columns[name][position, rows] for name in names}
+            state.more_columns[table] |= {name: columns[name][position, rows] for name in names if name in columns}
         return result
 
     def summary(self) -> Summary:
@@ -251,6 +251,8 @@ class Schedule(PeriodTables):
             for name in ("p_mw", *LINKED.get(table, ())):
                 numbers.column(table, name)  # which adds it, if no period has filled it in
         columns = {name: values for name, values in numbers.tables[table].items() if name not in (SPENT, WORTH)}
+        if table == "storage" and not numbers.horizon.uses_off_grid_columns.any():  # there are only plain batteries
+            del columns["spill_mw"]
         if table == "storage" and not numbers.has_prices:
             columns["energy_value"] = np.full_like(columns["energy_value"], np.nan)
         first = {name: columns[name] for name in FIRST_COLUMNS if name in columns}
@@ -291,6 +293,8 @@ class Schedule(PeriodTables):
         if table == "storage":
             totals["charged_mwh"] = hours @ np.maximum(-columns["p_mw"], 0)
             totals["discharged_mwh"] = hours @ np.maximum(columns["p_mw"], 0)
+            if "spill_mw" in columns:
+                totals["spilled_mwh"] = hours @ columns["spill_mw"]
         else:
             totals["energy_mwh"] = hours @ columns["p_mw"]
             if self._task.horizon.committable:

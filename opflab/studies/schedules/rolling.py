@@ -38,7 +38,6 @@ def solve_rolling(
             is_last = start + length >= len(whole)
             kept = len(window) if is_last else length - overlap
             part.answers = [(None, answer) for _, answer in part.answers]  # the models would fill the memory
-            _add_idle_storage(part, whole)
             numbers.take(part, start, kept)
             bar.update(kept)
             if is_last:
@@ -85,7 +84,7 @@ def _window(whole: Horizon, start: int, length: int, before: tuple[ScheduleArray
     if start + length < len(whole):
         network.storage["final_mwh"] = 0.0
     if before is None:
-        return Horizon(network)
+        return _part_of(whole, network)
     part, kept = before
     course = part.course()
     earlier = part.horizon
@@ -95,7 +94,7 @@ def _window(whole: Horizon, start: int, length: int, before: tuple[ScheduleArray
     network.storage["initial_mwh"] = np.maximum(np.where(np.isnan(energy), initial, energy), 0)
     network.generators["initial_mw"] = np.where(is_on[-1], course.output_mw[kept - 1], np.nan)
     network.generators["initial_h"] = _hours_in_state(earlier, is_on)
-    window = Horizon(network)
+    window = _part_of(whole, network)
     units = earlier.rows["generators"]
     stop_limits = earlier.column("generators", "stop_max_mw")
     window.initial_reserve_mw = dict(zip(units, course.reserve_mw[kept - 1].tolist(), strict=True))
@@ -103,12 +102,11 @@ def _window(whole: Horizon, start: int, length: int, before: tuple[ScheduleArray
     return window
 
 
-def _add_idle_storage(part: ScheduleArrays, whole: Horizon) -> None:
-    """Adds the energy of storage that is out of service for the whole window. It is in no model, and only leaks."""
-    window = part.horizon
-    left = ((1 - window.column("storage", "self_discharge_per_h")) ** window.lengths[:, None]).cumprod(axis=0)
-    for k in (part.places["storage"][s] for s in whole.storage if s not in window.storage):
-        part.column("storage", "energy_mwh")[:, k] = window.column("storage", "initial_mwh")[0, k] * left[:, k]
+def _part_of(whole: Horizon, network: Network) -> Horizon:
+    """Storage that is out of service for all of a window still leaks, and has its inflow, outflow and minimum."""
+    window = Horizon(network)
+    window.has_energy_balance = whole.has_energy_balance
+    return window
 
 
 def _hours_in_state(window: Horizon, is_on: np.ndarray) -> np.ndarray:
