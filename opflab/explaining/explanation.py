@@ -7,7 +7,7 @@ import numpy as np
 
 from opflab import markets
 from opflab.errors import CaseError, amount, listing, per_mwh
-from opflab.explaining.schedules import linked_offers, overview, period_of_highest_price
+from opflab.explaining.schedules import linked_offers, overview, period_of_highest_price, storage_in_period
 from opflab.network.elements import Label
 from opflab.network.timestamps import shown
 from opflab.physics.levels import Physics
@@ -54,13 +54,14 @@ def explain(result: Result | Schedule, bus: Label | None = None, *, period: Hash
             raise CaseError("period is for a schedule, and this result has only one.")
         return Explanation(tuple(_reasons(result, bus)))
     if period is not None:
-        return explain(result[period], bus)
+        return Explanation((*storage_in_period(result, period), *_reasons(result[period], bus)))
     parts = list(overview(result))
     if arrays_of_schedule(result).has_prices:
         period = period_of_highest_price(result)
         if bus is None:
             bus = result[period].buses["price"].round(4).idxmax()
         parts.append(f"In period {shown(period)}, which has the highest price:")
+        parts += storage_in_period(result, period)
         parts += _reasons_for_prices(result[period], [bus])
     return Explanation(tuple(parts))
 

@@ -1,18 +1,20 @@
 """The reasons for a schedule's prices: what the other periods add to each offer."""
 
 from collections.abc import Hashable, Iterator
+from itertools import islice
 
 import numpy as np
 
 from opflab import markets
 from opflab.errors import amount, per_mwh
+from opflab.explaining.storage import StoreHistory
 from opflab.markets.margins import marginal_offers
 from opflab.network.elements import Label
 from opflab.network.timestamps import shown
 from opflab.results.optimal_state import OptimalState
 from opflab.results.result import Result, optimal_state
 from opflab.results.schedules.arrays import ScheduleArrays
-from opflab.results.schedules.schedule import Schedule, arrays_of_schedule, parts_of
+from opflab.results.schedules.schedule import Schedule, arrays_of_schedule, parts_of, position_of
 
 MAX_DEVICES = 3
 
@@ -30,7 +32,7 @@ def overview(plan: Schedule) -> Iterator[str]:
     highest = f"{amount(np.nanmax(prices))} in period {shown(period_of_highest_price(plan))}"
     yield f"The prices (LMPs, {per_mwh(currency)}) run from {lowest} to {highest}."
     for label in list(horizon.storage)[:MAX_DEVICES]:
-        yield _storage_in_words(numbers, label)
+        yield " ".join([_storage_in_words(numbers, label), *StoreHistory(numbers, label).over_all_periods()])
     if plan.co2_price > 0:
         price = amount(plan.co2_price, currency)
         yield f"The CO2 cap is binding. One more tonne would save {price}, and that CO2 price is part of each offer."
@@ -76,6 +78,18 @@ def _storage_in_words(numbers: ScheduleArrays, label: Label) -> str:
         f"Storage {label} takes in {charged} and gives back {discharged}. "
         f"The value of its stored energy is {worth} {per_mwh(horizon.network.currency)}."
     )
+
+
+def storage_in_period(plan: Schedule, period: Hashable) -> Iterator[str]:
+    """Say which stores spill, charge for an outflow or are at their minimum in this period."""
+    numbers = arrays_of_schedule(plan)
+    horizon = numbers.horizon
+    if not numbers.has_prices:
+        return
+    position = position_of(horizon, period)
+    labels = (label for label in horizon.storage if horizon.uses_off_grid_columns[horizon.places["storage"][label]])
+    paragraphs = (" ".join(StoreHistory(numbers, label).in_period(position)) for label in labels)
+    yield from islice(filter(None, paragraphs), MAX_DEVICES)
 
 
 def linked_offers(result: Result) -> Iterator[str]:

@@ -55,7 +55,7 @@ class Horizon:
 
     @cached_property
     def generators(self) -> dict[Label, dict[Time, Generator]]:
-        return self._over_time("generators", self.in_service("generators").any(axis=0))
+        return self._over_time("generators", np.any(self.in_service("generators"), axis=0))
 
     @cached_property
     def storage(self) -> dict[Label, dict[Time, Storage]]:

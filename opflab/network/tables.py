@@ -165,7 +165,7 @@ class Network:
             p_max_mw: The most that it discharges. By default, also the most that it charges.
             energy_max_mwh: The most that it holds.
             label: Its name, as a whole number or text. By default, the next free number.
-            **columns: Any other columns of the table, such as `charge_efficiency` and `initial_mwh`.
+            **columns: Any other columns of the table, such as `charge_efficiency`, `initial_mwh` and `inflow_mw`.
 
         Returns:
             Its label.

@@ -22,6 +22,7 @@ Faults = dict[int, list[str]]  # by the position of the row
 
 ADDED_BY_READERS = ("name", "area", "zone", "kind", "fuel", "comment", "note", "notes")
 CARRIED = "matpower_"  # starts the name of a column that is only kept, to be written to such a file again
+OWN = "own_"  # starts the name of a user's column that was renamed, since opflab has taken its name
 
 
 class Elements(dict[str, dict[Label, AnyElement]]):
@@ -37,7 +38,7 @@ def known_columns(table: str) -> list[str]:
 @cache
 def meant_column(table: str, header: object, over_time: bool = False) -> str | None:
     """The column that an unknown header looks like a slip for: among those of a schedule, or among the rest."""
-    if header in known_columns(table) or header in ADDED_BY_READERS or str(header).startswith(CARRIED):
+    if header in known_columns(table) or header in ADDED_BY_READERS or str(header).startswith((CARRIED, OWN)):
         return None
     known, word = [name for name in known_columns(table) if over_time == (name in OVER_TIME)], str(header).lower()
     other_unit = [column for column in known if column.rpartition("_")[0] in (word, word.rpartition("_")[0] or word)]

@@ -55,6 +55,24 @@ def test_version_2_with_a_dc_line(name):
     assert opflab.solve(opflab.load_case(ROOT / "tests" / "saved" / "version_2" / name)).cost == approx(2930)
 
 
+def test_version_3():
+    """The lake sells 10 MWh at 10, 10 at 50 and 2 at 30. The car buys 25 + 5 - 10 MWh: 10 at 10, and 10 at 30."""
+    plan = opflab.schedule(opflab.load_case(ROOT / "tests" / "saved" / "version_3" / "tables"))
+    assert plan.cost == approx(-660 + 400)
+
+
+def test_own_columns_whose_names_came_with_version_3(tmp_path):
+    """They do not change the answer: the battery buys 10 MWh at 10, and sells them at 50."""
+    with pytest.warns(opflab.CaseWarning, match="your column is called own_") as warnings:
+        net = opflab.load_case(ROOT / "tests" / "saved" / "version_2" / "own_columns")
+    assert len(warnings) == 2
+    assert net.storage[["own_inflow_mw", "own_energy_min_mwh", "outflow_kw"]].to_numpy().tolist() == [[3, 4, 5000]]
+    with pytest.warns(opflab.CaseWarning, match="'outflow_kw' of storage is not used"):
+        assert opflab.schedule(net).cost == approx(-400)
+    opflab.save(net, tmp_path / "again")
+    pd.testing.assert_frame_equal(opflab.load_case(tmp_path / "again").storage, net.storage)
+
+
 def test_a_sweep_of_version_2_is_taken_up_and_not_solved_again(tmp_path, monkeypatch):
     """By hand: 80 MW at 5, and 400 MW at 7."""
     folder = shutil.copytree(ROOT / "tests" / "saved" / "version_2" / "sweep", tmp_path / "sweep")

@@ -8,6 +8,8 @@ from scipy.optimize import linprog
 from small_grids import words
 
 import opflab
+from opflab.models.machinery.declaring import Formulation
+from opflab.network.elements import SINCE_VERSION_3, TABLES
 
 
 def market(prices, **periods):
@@ -211,3 +213,128 @@ def test_the_check_finds_a_spill_beyond_its_limits(spill, message):
     model = opflab.build_schedule(net)
     model.spill[1, 1].bounds = spill, spill
     assert f"{message} in period 1" in words(opflab.solve(model).check)
+
+
+@pytest.mark.parametrize(
+    "formulation", ["dispatch", "network_flow", "dc", "ptdf", "dc_losses", "ac", "socp", "switching"]
+)
+def test_other_formulations(formulation):
+    """The loads take 80 MWh at 5. The lake gives 10 MW in both hours, and the car takes 8 MWh."""
+    net = opflab.load_case("two_bus")
+    net.add_storage(2, label="lake", p_max_mw=10, charge_max_mw=0, energy_max_mwh=10, initial_mwh=0)
+    net.add_storage(2, label="car", p_max_mw=0, charge_max_mw=10, energy_max_mwh=20, energy_min_mwh=2)
+    flows = {"storage.lake.inflow_mw": [50, 0], "storage.car.outflow_mw": [0, 8]}
+    net.periods = pd.DataFrame({"loads.p_mw": [40, 40], **flows})
+    plan = opflab.schedule(net, formulation)
+    assert plan.check.passed and plan.cost == approx(5 * (80 - 20 + 8))
+
+
+def test_with_unit_commitment():
+    """The lake's 30 MWh cover one hour, so the unit runs only in the other: 100 for being on, and 30 MWh at 10."""
+    net = opflab.Network("town")
+    net.add_bus(1)
+    net.add_load(1, p_mw=30)
+    net.add_generator(1, p_min_mw=20, p_max_mw=50, cost_per_mwh=10, cost_per_h=100, is_committable=True)
+    net.add_storage(1, p_max_mw=30, charge_max_mw=0, energy_max_mwh=30, initial_mwh=0)
+    net.periods = pd.DataFrame({"storage.inflow_mw": [30, 0]})
+    plan = opflab.schedule(net)
+    assert plan.check.passed and plan.cost == approx(400)
+
+
+def test_periods_that_differ_in_their_inflow_share_one_model(monkeypatch):
+    built = []
+    build = Formulation.__call__
+    monkeypatch.setattr(Formulation, "__call__", lambda *given, **named: built.append(1) or build(*given, **named))
+    net = market([10] * 200, inflow_mw=np.linspace(0, 1, 200))
+    net.add_storage(1, p_max_mw=1, energy_max_mwh=1)
+    assert opflab.schedule(net).cost == approx(-10 * 100)
+    assert 0 < len(built) < 30
+
+
+def test_the_reasons_for_a_car():
+    plan = opflab.schedule(car())
+    assert "Its outflow uses 25 MWh" in words(opflab.explain(plan))
+    assert "It is at its energy_min_mwh in period 4." in words(opflab.explain(plan))
+    assert "charges 10 MW, and must cover an outflow of 25 MW in period 4" in words(opflab.explain(plan, period=2))
+    assert "ends the period at its energy_min_mwh of 5" in words(opflab.explain(plan, period=4))
+
+
+def test_the_reasons_for_a_reservoir():
+    plan = opflab.schedule(reservoir())
+    assert "Its inflow brings 30 MWh, and it spills 8 MWh, in period 1." in words(opflab.explain(plan))
+    assert "spills 8 MW of its inflow of 30, so one more MWh in store is worth nothing" in words(
+        opflab.explain(plan, period=1)
+    )
+    assert "spills" not in words(opflab.explain(plan, period=2))
+
+
+def test_a_store_that_spills_to_make_room_at_a_negative_price():
+    net = market([-10], inflow_mw=[1])
+    net.add_storage(1, p_max_mw=5, energy_max_mwh=10, initial_mwh=8)
+    assert "whose value is -10 per MWh" in words(opflab.explain(opflab.schedule(net), period=1))
+
+
+@pytest.mark.parametrize(("net", "profit"), [(car(), -500), (reservoir(), 660)])
+def test_the_money_adds_up(net, profit):
+    settlement = opflab.markets.settle(opflab.schedule(net))
+    assert settlement.storage["profit"].tolist() == approx([profit])
+    assert (settlement.congestion_rent, settlement.social_welfare) == approx((0, profit))
+
+
+def test_an_outflow_that_cannot_be_charged_in_time():
+    """It holds 10 + 10 + 10 MWh when it leaves. The first hour of the trip takes 20, and the second lacks 10."""
+    net = car(charge_max_mw=[10, 10, 0, 0], outflow_mw=[0, 0, 20, 20], energy_min_mwh=0)
+    message = "storage car cannot store enough for its outflow_mw of 20 in period 4, and is 10 MWh short"
+    with pytest.raises(opflab.InfeasibleError, match=message) as raised:
+        opflab.schedule(net)
+    assert raised.value.relaxation[["column", "needed", "period"]].to_numpy().tolist() == [
+        ["outflow_mw", approx(10), 4]
+    ]
+
+
+def test_a_minimum_that_cannot_be_reached():
+    with pytest.raises(opflab.InfeasibleError, match="car is 5 MWh short of its energy_min_mwh of 25 in period 1"):
+        opflab.schedule(car(energy_min_mwh=[25, 5, 5, 5]))
+
+
+def saved_version(net, folder):
+    opflab.save(net, folder)
+    return int(pd.read_csv(folder / "settings.csv", index_col=0).loc["format_version", "value"])
+
+
+def test_only_a_case_that_uses_the_columns_is_saved_in_version_3(tmp_path):
+    net = market([10, 50])
+    net.add_storage(1, p_max_mw=1, energy_max_mwh=1)
+    net.storage["outflow_mw"] = 0
+    assert saved_version(net, tmp_path / "unused") == 2
+    assert "outflow_mw" not in (tmp_path / "unused" / "storage.csv").read_text(encoding="utf-8")
+    net.storage["outflow_mw"] = 0.5
+    assert saved_version(net, tmp_path / "table") == 3
+    assert saved_version(reservoir(), tmp_path / "periods") == 3
+
+
+def test_the_columns_of_version_3_are_in_a_table_only_if_they_are_used():
+    assert all(set(names) <= set(TABLES[table].rare_columns) for table, names in SINCE_VERSION_3.items())
+
+
+@pytest.mark.parametrize("name", ["folder", "book.xlsx"])
+def test_a_round_trip(tmp_path, name):
+    net = car()
+    net.buses["energy_min_mwh"] = 7  # the user's own, in another table
+    opflab.save(net, tmp_path / name)
+    again = opflab.load_case(tmp_path / name)
+    pd.testing.assert_frame_equal(again.storage, net.storage, check_like=True)
+    assert opflab.schedule(again).cost == approx(500)
+
+
+def test_headers_in_other_units(tmp_path):
+    opflab.save(market([10, 50]), tmp_path)
+    tables = {
+        "storage": "storage,bus,p_max_kw,energy_max_kwh,energy_min_kwh,Inflow (kW)\nlake,1,100,900,200,50\n",
+        "periods": "period,storage.lake.outflow_kw\n1,0\n2,300\n",
+    }
+    for table, text in tables.items():
+        (tmp_path / f"{table}.csv").write_text(text, encoding="utf-8")
+    net = opflab.load_case(tmp_path)
+    assert net.storage.loc["lake", ["energy_min_mwh", "inflow_mw"]].tolist() == approx([0.2, 0.05])
+    assert net.periods["storage.lake.outflow_mw"].tolist() == approx([0, 0.3])

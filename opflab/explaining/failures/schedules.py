@@ -14,7 +14,8 @@ from opflab.explaining.failures.limit_changes import LimitChange, as_table, erro
 from opflab.models.machinery.base import Model
 from opflab.models.machinery.origin import record_of
 from opflab.models.schedules.building import Task, links_of
-from opflab.network.horizon import Time
+from opflab.network.elements import Label
+from opflab.network.horizon import Horizon, Time
 from opflab.network.timestamps import shown
 from opflab.solvers import FIRM, CompiledModel, Settings, read_model, read_scaling
 
@@ -26,6 +27,7 @@ LINK_WEIGHTS = {
     "after_start": 1e-6,  # these two follow from the others, and are not named
     "before_stop": 1e-6,
     "co2_cap": 0.01,
+    "min_energy": 0.02,  # one shortfall may last for many periods, and counts in each
     "final_energy": 0.1,
     "reserve_requirement": 0.3,
     "ramp_up": 1.0,
@@ -38,6 +40,7 @@ LINK_WEIGHTS = {
     "min_output": 300.0,
     "max_output": 500.0,
 }
+OUTFLOW_WEIGHTS = 2.5, 2.0  # of an energy balance that has an outflow: in the first period, and in the last
 MAX_PERIODS_EXPLAINED = 3  # one by one, since each takes a solve
 MAX_PERIODS_SEARCHED = 200  # when nothing shows which ones fail
 
@@ -105,6 +108,7 @@ def _least_violation(
 ) -> tuple[list[_PeriodChange], list[Time]]:
     """The changes to the user's constraints and to the links, and the periods whose balance is still violated."""
     periods, weights = _periods_and_weights(model, compiled)
+    _blame_outflows_first(task.horizon, compiled, weights)
     _, excesses = solve_with_soft_rows(compiled, read_scaling(model, compiled), weights, settings)
     user_changes, link_changes, unbalanced = [], [], []
     for i, excess in excesses.items():
@@ -132,6 +136,16 @@ def _periods_and_weights(model: Model, compiled: CompiledModel) -> tuple[list[Ti
         else:
             weights.append(USER_WEIGHT)
     return periods, np.array(weights)
+
+
+def _blame_outflows_first(horizon: Horizon, compiled: CompiledModel, weights: np.ndarray) -> None:
+    """Energy that is missing could be added in any earlier period. Put it where an outflow empties the store."""
+    by_position = np.linspace(*OUTFLOW_WEIGHTS, len(horizon))
+    for row, (name, key) in enumerate(compiled.row_keys):
+        if name == "energy_balance" and weights[row] == LINK_WEIGHTS[name]:
+            label, t = key
+            if horizon.storage[label][t].outflow_mw > 0:
+                weights[row] = by_position[horizon.position[t]]
 
 
 def _failures_alone(
@@ -179,6 +193,12 @@ def _link_change(task: Task, compiled: CompiledModel, row: int, excess: float) -
         wanted = horizon.storage[label][t].final_mwh
         sentence = f"storage {label} ends {amount(size, 'MWh')} short of its final_mwh of {amount(wanted)}"
         return t, LimitChange("storage", label, "final_mwh", wanted, wanted - size, "MWh", sentence)
+    if name == "min_energy":
+        wanted = horizon.storage[label][t].energy_min_mwh
+        sentence = f"storage {label} is {amount(size, 'MWh')} short of its energy_min_mwh of {amount(wanted)} {when}"
+        return t, LimitChange("storage", label, "energy_min_mwh", wanted, wanted - size, "MWh", sentence)
+    if name == "energy_balance" and (change := _outflow_change(horizon, label, t, excess)):
+        return t, change
     if name == "energy_balance":
         lack = f"runs out of energy {when}, and needs" if excess > 0 else f"is full {when}, and must hold"
         sentence = f"storage {label} {lack} {amount(size, 'MWh')} more"
@@ -201,3 +221,16 @@ def _link_change(task: Task, compiled: CompiledModel, row: int, excess: float) -
         "max_output": f"must give {amount(size, 'MW')} more {when} than it can, or than a start or a stop allows",
     }
     return t, row_change(compiled, row, excess)._replace(sentence=f"generator {label} {sentences[name]}")
+
+
+def _outflow_change(horizon: Horizon, label: Label, t: Time, missing_mwh: float) -> LimitChange | None:
+    """The cut in a store's outflow that makes up for the missing energy. None if no cut can."""
+    outflow_mw = horizon.storage[label][t].outflow_mw
+    missing_mw = missing_mwh / horizon.hours[t]
+    if not 0 < missing_mw <= outflow_mw * (1 + 1e-6):
+        return None
+    sentence = (
+        f"storage {label} cannot store enough for its outflow_mw of {amount(outflow_mw)} in period {shown(t)}, "
+        f"and is {amount(missing_mwh, 'MWh')} short"
+    )
+    return LimitChange("storage", label, "outflow_mw", outflow_mw, max(outflow_mw - missing_mw, 0), "MW", sentence)

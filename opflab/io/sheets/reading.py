@@ -5,15 +5,17 @@ from functools import partial
 
 import pandas as pd
 
-from opflab.errors import CaseError, listing, refuse, require_choice
+from opflab.errors import CaseError, listing, refuse, require_choice, warn
 from opflab.io.sheets.frames import FrameReader
-from opflab.io.sheets.headers import BUS_LOAD_P, BUS_LOAD_Q, LABEL, words_of
+from opflab.io.sheets.headers import BUS_LOAD_P, BUS_LOAD_Q, LABEL, squashed, words_of
 from opflab.io.sheets.money import currencies_in
-from opflab.io.sheets.page import Page, text_of
+from opflab.io.sheets.page import Column, Page, text_of
+from opflab.io.sheets.quoting import spelt_out, unquote
 from opflab.io.sheets.remarks import TOTAL, base_stated
 from opflab.io.sheets.sheet import Sheet
 from opflab.io.sheets.units import REFERENCES, is_money
 from opflab.network.cells import Cell, CellValue
+from opflab.network.elements import SINCE_VERSION_3
 from opflab.network.periods import tidy_periods
 from opflab.network.tables import Network, network_from
 from opflab.network.validation import read_base_power
@@ -34,6 +36,8 @@ def network_of(sheets: dict[str, Sheet], place: str, name: str) -> Network:
     settings = _settings_of(pages.pop("settings", None))
     usable = {table: page for table, page in pages.items() if page.is_usable}
     _leave_out_remarks(usable)
+    for page in usable.values():
+        page.columns = [_kept_as_own(column, page, settings) for column in page.columns]
     filled = {table for table, page in usable.items() if page.numbers}
     if any(column.name == BUS_LOAD_P for page in usable.values() for column in page.columns):
         filled.add("loads")
@@ -77,6 +81,28 @@ def _leave_out_remarks(pages: dict[str, Page]) -> None:
         if table != "buses":
             page.leave_out_remarks(named)
         page.finish()
+
+
+def _kept_as_own(column: Column, page: Page, settings: dict[str, CellValue]) -> Column:
+    """A user's own column must not be read as one that came with version 3, since that would change the answer."""
+    newer = SINCE_VERSION_3.get(page.table, ())
+    name = text_of(column.header)
+    if name not in newer and column.name not in newer:
+        return column
+    is_listed = squashed(name) in map(squashed, settings.get("own_columns", "").split(";"))
+    # The list is for all tables. From version 3 on, our exact name is in it only for the sake of another table.
+    is_ours = name in newer and settings.get("format_version", FORMAT_VERSION) >= 3
+    is_quoted = unquote(column.header) is not None
+    if not (is_quoted or (is_listed and not is_ours)):
+        return column
+    if name in newer:
+        taken = {text_of(other.header) for other in page.columns}
+        own_name = f"own_{name}"
+        while own_name in taken:
+            own_name = f"own_{own_name}"
+        warn(f"{page.sheet.place}: opflab now uses the name {name} itself, so your column is called {own_name}.")
+        name = own_name
+    return Column(spelt_out(name), None, column.cells)
 
 
 def _move_loads(frames: dict[str, pd.DataFrame], buses: Page) -> list[int]:
@@ -127,7 +153,10 @@ def _settings_of(page: Page | None) -> dict[str, CellValue]:
         if key == "format_version" and page.number(value) not in range(1, LATEST_VERSION + 1):
             latest = f"this opflab reads up to version {LATEST_VERSION}"
             raise CaseError(f"{where}: the format is version {value}, and {latest}. Upgrade opflab.")
-        value = read_base_power(page.number(value), where) if key == "base_mva" else text_of(value)
+        if key == "format_version":
+            value = page.number(value)
+        else:
+            value = read_base_power(page.number(value), where) if key == "base_mva" else text_of(value)
         if settings.setdefault(key, value) != value:
             raise CaseError(f"{where}: {key} is set twice")
     return settings

@@ -56,7 +56,10 @@ def cost(m: Model, grid: Grid) -> Quantity:
 
 
 def add_energy(m: Model, horizon: Horizon) -> None:
-    """Add the state of charge and its balance. `energy[s, t]` is what storage s holds at the end of period t."""
+    """Add the state of charge and its balance. `energy[s, t]` is what storage s holds at the end of period t.
+
+    `spill` is there only in the periods that have an inflow, and `min_energy` in those that have a minimum.
+    """
     stores = horizon.storage
     first, last = horizon.labels[0], horizon.labels[-1]
     keys = [(s, t) for s in stores for t in horizon.labels]
@@ -65,7 +68,7 @@ def add_energy(m: Model, horizon: Horizon) -> None:
 
     with_inflow = [(s, t) for s, t in keys if stores[s][t].inflow_mw > 0]
     if with_inflow:
-        doc = Doc("MW", "w_{s,t}", r"0 \le w_{s,t} \le p^{in}_{s,t}")
+        doc = Doc("MW", "p^{spill}_{s,t}", r"0 \le p^{spill}_{s,t} \le p^{inflow}_{s,t}")
         m.spill = pyo.Var(with_inflow, bounds=lambda m, s, t: (0, stores[s][t].inflow_mw), initialize=0, doc=doc)
         keep_small(m.spill)  # where keeping the energy is as good as spilling it, it is kept
 
@@ -79,7 +82,7 @@ def add_energy(m: Model, horizon: Horizon) -> None:
     # The energy balance. Its dual, without the sign, is the value of one more MWh in store.
     formula = r"e_{s,t} = (1 - \sigma_s)^{h_t} \, e_{s,t-1} + h_t \, (\eta^c_s \, p^c_{s,t} - p^d_{s,t} / \eta^d_s)"
     if with_inflow or any(stores[s][t].outflow_mw for s, t in keys):
-        formula += r" + h_t \, (p^{in}_{s,t} - w_{s,t} - p^{out}_{s,t})"
+        formula += r" + h_t \, (p^{inflow}_{s,t} - p^{spill}_{s,t} - p^{outflow}_{s,t})"
 
     @m.Constraint(keys, doc=Doc(formula, unit="MWh"))
     def energy_balance(m: Model, s: Label, t: Time) -> Relation:

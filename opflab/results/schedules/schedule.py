@@ -11,6 +11,7 @@ import pandas as pd
 from opflab.errors import CaseError, amount, listing, per_mwh, without_warnings
 from opflab.models.schedules.building import Task
 from opflab.network.elements import ELEMENTS, OPTIONAL
+from opflab.network.horizon import Horizon
 from opflab.network.tables import Network
 from opflab.network.timestamps import shown
 from opflab.physics.check import TOLERANCE, Violation
@@ -119,7 +120,7 @@ class Schedule(PeriodTables):
 
     def __getitem__(self, period: Hashable) -> Result:
         """The result of one period."""
-        position = self._position_of(period)
+        position = position_of(self._task.horizon, period)
         result, answer = self._numbers.answers[position]
         if result is None:  # its model was not kept, to save memory
             result = self._rebuilt_result(position, answer)
@@ -220,21 +221,6 @@ class Schedule(PeriodTables):
         if links := [link for link in applies if applies[link]]:
             yield f"It also passed for {listing(links)}."
 
-    def _position_of(self, period: object) -> int:
-        """Where a period comes in the schedule. A timestamp may be given as text."""
-        horizon = self._task.horizon
-        first = horizon.labels[0]
-        label = period
-        if isinstance(period, str) and isinstance(first, pd.Timestamp):
-            with suppress(ValueError):
-                label = stamp = pd.Timestamp(period)
-                if stamp.tz is None and isinstance(horizon.index, pd.DatetimeIndex):
-                    label = stamp.tz_localize(first.tz)
-        if not isinstance(label, Hashable) or label not in horizon.position:
-            span = f"from {shown(first)} to {shown(horizon.labels[-1])}"
-            raise NoPeriodError(f"There is no period {period!r}. They run {span}.")
-        return horizon.position[label]
-
     def _rebuilt_result(self, position: int, answer: PeriodAnswer) -> Result:
         """Build a period's model again, put the answer into it, and read its result."""
         with without_warnings():
@@ -308,6 +294,21 @@ class NoPeriodError(CaseError, KeyError):
     """The schedule has no period with this label."""
 
     __str__ = CaseError.__str__  # a KeyError would put its message in quotation marks
+
+
+def position_of(horizon: Horizon, period: object) -> int:
+    """Where a period comes in the schedule. A timestamp may be given as text."""
+    first = horizon.labels[0]
+    label = period
+    if isinstance(period, str) and isinstance(first, pd.Timestamp):
+        with suppress(ValueError):
+            label = stamp = pd.Timestamp(period)
+            if stamp.tz is None and isinstance(horizon.index, pd.DatetimeIndex):
+                label = stamp.tz_localize(first.tz)
+    if not isinstance(label, Hashable) or label not in horizon.position:
+        span = f"from {shown(first)} to {shown(horizon.labels[-1])}"
+        raise NoPeriodError(f"There is no period {period!r}. They run {span}.")
+    return horizon.position[label]
 
 
 def parts_of(plan: object) -> tuple[Task, ScheduleArrays]:

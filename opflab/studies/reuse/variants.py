@@ -5,6 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from opflab.network.elements import OFF_GRID
 from opflab.network.validation import Elements
 
 # By table and column: the whole column, with a row for each variant.
@@ -21,6 +22,7 @@ CHANGEABLE = {
     ("grid_connections", "sell_per_mwh"),
     ("grid_connections", "p_max_mw"),
     ("branches", "rating_mva"),
+    *(("storage", name) for name in OFF_GRID),  # only the links between periods have these
 }
 
 
@@ -75,4 +77,6 @@ def _features(elements: Elements, variants: Variants) -> Iterator[np.ndarray]:
     yield column("generators", "p_min_mw") > column("generators", "p_max_mw")
     yield column("grid_connections", "sell_per_mwh") > column("grid_connections", "buy_per_mwh")
     yield column("grid_connections", "p_max_mw") < 0
+    yield column("storage", "energy_min_mwh") > column("storage", "energy_max_mwh")
+    yield from (column("storage", name) < 0 for name in OFF_GRID)
     yield np.sign(np.nan_to_num(column("branches", "rating_mva")))
