@@ -2,18 +2,21 @@
 
 import os
 import re
-import sys
 from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
 
 import pandas as pd
 
-from opflab.errors import CaseError, as_case_error, listing, nearest, recorded_warnings
+from opflab.errors import CaseError, as_case_error, listing, nearest, recorded_warnings, require_choice
 from opflab.io import rts_gmlc
 from opflab.io.doubts import warn_of_doubts
-from opflab.io.formats.converting import SUFFIXES, read_foreign, read_foreign_text
-from opflab.io.formats.pypsa import is_pypsa_folder
+from opflab.io.formats.converting import SUFFIXES, read_foreign
+from opflab.io.formats.pandapower import simbench
+from opflab.io.formats.pandapower.reading import read_pandapower
+from opflab.io.formats.pypsa import files as pypsa_files
+from opflab.io.formats.pypsa.reading import read_pypsa
+from opflab.io.labels import label_by_names
 from opflab.io.limits import read_bytes
 from opflab.io.matpower.mat_files import read_mapping, read_mat
 from opflab.io.matpower.reading import read_matpower
@@ -31,16 +34,17 @@ INSTALL_HINT = (
 )
 
 
-def load_case(case: str | os.PathLike[str] | Mapping[str, object]) -> Network:
+def load_case(case: str | os.PathLike[str] | Mapping[str, object], *, labels: str | None = None) -> Network:
     """Load a network.
 
     A name is looked up among the bundled and standard cases first. For a folder of the same name, write "./name".
 
     Args:
         case: The name of a bundled case ("three_bus") or a standard one ("case118_ieee", "rts_gmlc_forecast",
-            "rts_gmlc/2020-01-27"). Or a folder of CSV tables, an .xlsx workbook, a MATPOWER .m or .mat file, a
-            PGLib-UC .json file, or a PYPOWER dictionary. With the `formats` extra, also a case of PSS/E, pandapower,
-            PyPSA, PowerModels or Egret.
+            "rts_gmlc/2020-01-27", "simbench/1-LV-rural1--0-sw"). Or a folder of CSV tables, an .xlsx workbook, a
+            MATPOWER .m or .mat file, a PGLib-UC .json file, or a PYPOWER dictionary. Or a network of pandapower or
+            PyPSA, in memory or as they save it. With the `formats` extra, also a case of PSS/E, PowerModels or Egret.
+        labels: With "names", each row is labelled by its column `name`, where that is unique.
 
     Returns:
         The network.
@@ -52,31 +56,35 @@ def load_case(case: str | os.PathLike[str] | Mapping[str, object]) -> Network:
         >>> opflab.load_case("two_bus").generators["cost_per_mwh"].tolist()
         [5.0, 6.0]
     """
+    if labels is not None:
+        require_choice("value of labels", labels, ["names"])
     with recorded_warnings() as said:
-        if isinstance(case, Mapping):
-            path = None
-            network = _read_mapping(case)
-        elif isinstance(case, str) and case in rts_gmlc.DATA_SETS:
-            path = None
-            network = rts_gmlc.read_rts_gmlc(case)
-        else:
+        path = None
+        if (network := _read_without_a_file(case)) is None:
             path = _path_of(case)
             network = _read(path)
+        if labels:
+            label_by_names(network)
         warn_of_doubts(network, str(path or network.name))
     network.warnings = said
     note_source(network, str(path.resolve()) if path else "")
     return network
 
 
-def _read_mapping(case: Mapping[str, object]) -> Network:
-    if "ext_grid" in case:
-        if "pandapower" not in sys.modules:
-            raise CaseError(
-                "This looks like a pandapower network. Save it with pandapower.to_json, and load that file."
-            )
-        file = f"{case.get('name') or 'network'}.json".replace("/", " ")
-        return read_foreign_text(sys.modules["pandapower"].to_json(case), file, "the pandapower network")
-    return read_mapping(case)
+def _read_without_a_file(case: object) -> Network | None:
+    """Another tool's network in memory, or a case that another package provides. None for any other case."""
+    if isinstance(case, Mapping) and "ext_grid" in case:
+        return read_pandapower(case, str(case.get("name") or "network"), "the pandapower network")
+    if isinstance(case, Mapping):
+        return read_mapping(case)
+    if pypsa_files.is_pypsa_network(case):
+        place = "the PyPSA network"
+        return read_pypsa(pypsa_files.content_in_memory(case, place), getattr(case, "name", "") or "network", place)
+    if isinstance(case, str) and case in rts_gmlc.DATA_SETS:
+        return rts_gmlc.read_rts_gmlc(case)
+    if isinstance(case, str) and case.startswith(simbench.PREFIX) and not Path(case).exists():
+        return read_pandapower(simbench.simbench_grid(case), case.removeprefix(simbench.PREFIX), case)
+    return None
 
 
 def _path_of(case: object) -> Path:
@@ -89,10 +97,14 @@ def _path_of(case: object) -> Path:
 
 def _read(path: Path) -> Network:
     suffix = path.suffix.lower()
-    if path.is_dir() and is_pypsa_folder(path):
-        return read_foreign(path)
+    if path.is_dir() and pypsa_files.is_pypsa_folder(path):
+        return read_pypsa(pypsa_files.content_of_folder(path), path.resolve().name, str(path))
     if path.is_dir():
         return network_of(read_folder(path), str(path), path.resolve().name)
+    if suffix == ".nc":
+        return read_pypsa(
+            pypsa_files.content_in_memory(pypsa_files.opened_netcdf(path), str(path)), path.stem, str(path)
+        )
     if suffix in (".m", ".mat"):
         return read_matpower(path, standard_path) if suffix == ".m" else read_mat(path)
     if suffix == ".json" and re.search(rb'"(thermal_generators|time_periods)"', read_bytes(path)):
@@ -105,7 +117,7 @@ def _read(path: Path) -> Network:
         return network_of(read_workbook(path), str(path), path.stem)
     hints = {".csv": " Give the folder that holds this file."} | dict.fromkeys((".xls", ".ods"), " Save it as .xlsx.")
     raise CaseError(
-        f"{path}: opflab reads folders of CSV tables, and .xlsx, .m, .mat, .raw, .cdf and .json files."
+        f"{path}: opflab reads folders of CSV tables, and .xlsx, .m, .mat, .raw, .cdf, .json and .nc files."
         + hints.get(suffix, "")
     )
 

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from opflab.errors import SolveError, listing, warn
-from opflab.network.elements import DEVICES
+from opflab.network.elements import DEVICES, Label
 from opflab.network.grid import Grid
 from opflab.physics.arrays import Arrays, OperatingPoint
 from opflab.physics.converters import with_dc_lines
@@ -45,21 +45,27 @@ def set_points(grid: Grid, arrays: Arrays) -> tuple[OperatingPoint, np.ndarray, 
     return OperatingPoint(vm, angles, **powers, into_from=no_flows, into_to=no_flows), is_slack, holds_voltage
 
 
-def slack_mask(grid: Grid) -> np.ndarray:
+def slack_buses(grid: Grid) -> set[Label]:
     """The reference buses that have a source. An island with none uses its PCC's bus, or else its first unit's."""
     units = [unit for g, unit in grid.generators.items() if g not in grid.converters]
     by_role = sorted(units, key=lambda unit: bool(np.isnan(unit.vm_set_pu)))
     sources = dict.fromkeys([pcc.bus for pcc in grid.grid_connections.values()] + [unit.bus for unit in by_role])
     slacks = {i for i in grid.reference_angles if i in sources}
     sources |= dict.fromkeys(unit.bus for unit in grid.generators.values())  # a converter is the last resort
+    supplied = {grid.root_of[i] for i in slacks}
+    first_sources = {grid.root_of[i]: i for i in reversed(sources) if grid.root_of[i] not in supplied}
+    return slacks | set(first_sources.values())
+
+
+def slack_mask(grid: Grid) -> np.ndarray:
+    """For each bus, whether it is a slack bus. An island that has none is refused."""
+    slacks = slack_buses(grid)
     for root in grid.islands.keys() - {grid.root_of[i] for i in slacks}:
-        if (first := next((i for i in sources if grid.root_of[i] == root), None)) is None:
-            if own := [name for name, one in grid.injections.items() if grid.root_of[one.bus] == root]:
-                advice = "Add a generator or a grid connection to its island."
-                raise SolveError(f"There is no power flow: the injection {listing(own)} cannot be the slack. {advice}")
-            loaded = listing(i for i in grid.islands[root] if grid.loads_at[i])
-            raise SolveError(f"There is no power flow: the load at bus {loaded} is cut off.")
-        slacks.add(first)
+        if own := [name for name, one in grid.injections.items() if grid.root_of[one.bus] == root]:
+            advice = "Add a generator or a grid connection to its island."
+            raise SolveError(f"There is no power flow: the injection {listing(own)} cannot be the slack. {advice}")
+        loaded = listing(i for i in grid.islands[root] if grid.loads_at[i])
+        raise SolveError(f"There is no power flow: the load at bus {loaded} is cut off.")
     return np.array([i in slacks for i in grid.buses])
 
 

@@ -1,1 +1,1 @@
-"""Other tools' formats. The package powerio parses them, and turns them into MATPOWER's tables."""
+"""Other tools' formats. pandapower and PyPSA have a folder each, and the package powerio parses the rest."""

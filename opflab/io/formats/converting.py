@@ -7,7 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from opflab.errors import CaseError, warn
-from opflab.io.formats import pandapower, pypsa, repairs
+from opflab.io.formats import repairs
+from opflab.io.formats.pandapower.files import content_of, is_pandapower_file
+from opflab.io.formats.pandapower.reading import read_pandapower
 from opflab.io.limits import parsed_json
 from opflab.io.matlab.statements import run
 from opflab.io.matpower.reading import network_of_case
@@ -23,37 +25,28 @@ REPAIRED = re.compile(
     r"3-winding transformer\(s\) dropped|terminal admittance|gen cost dropped|no reference \(slack|`res_"
     r"|field\(s\) +that"
 )
-APPLIED = re.compile(r"(, )?`(controllable|max_loading_percent)`(?(1)|(, )?)")  # fields that `pandapower.prepare` uses
 
 
 def read_foreign(path: Path) -> Network:
-    if path.is_dir():
-        return _converted(path, "pypsa-csv", str(path), path.resolve().name, pypsa.prepare(path))
-    return read_foreign_text(read_text(path), path.name, str(path))
-
-
-def read_foreign_text(text: str, file: str, place: str) -> Network:
-    name, suffix = Path(file).stem, Path(file).suffix.lower()
+    text, place = read_text(path), str(path)
+    name, suffix = path.stem, path.suffix.lower()
     if suffix == ".json" and not isinstance(whole := parsed_json(text, place), dict):
         raise CaseError(f"{place}: {UNKNOWN_JSON}")
-    if suffix == ".json" and whole.get("_class") == "pandapowerNet":
-        text, changes = pandapower.prepare(whole, place)
-        return _converted(io.StringIO(text), "pandapower-json", place, name, changes)
+    if suffix == ".json" and is_pandapower_file(whole):
+        return read_pandapower(content_of(whole, place), name, place)
     if suffix == ".txt" and "BUS DATA FOLLOWS" not in text[:1000].upper():
         raise CaseError(f"{place}: this is not in the IEEE Common Data Format. For CSV tables, give their folder.")
     kind = {".raw": "psse", ".rawx": "psse-rawx", ".json": None}.get(suffix, "ieee-cdf")
-    return _converted(io.StringIO(text), kind, place, name, repairs.Changes())
+    return _converted(io.StringIO(text), kind, place, name)
 
 
-def _converted(
-    source: Path | io.StringIO, kind: str | None, place: str, name: str, changes: repairs.Changes
-) -> Network:
+def _converted(source: io.StringIO, kind: str | None, place: str, name: str) -> Network:
     try:
         import powerio
     except ImportError:
         raise CaseError(f"{place}: this format needs opflab's `formats` extra, which is: pip install powerio") from None
     try:
-        module = powerio.parse(source, format=kind, name=None if isinstance(source, Path) else f"{name}.json")
+        module = powerio.parse(source, format=kind, name=f"{name}.json")
         parsed, notes = module.value, [one.message for one in module.diagnostics]
         if isinstance(parsed, powerio.TimeSeries):
             notes.append(f"only the first of its {len(parsed)} snapshots is read")
@@ -71,12 +64,10 @@ def _converted(
     case = run(str(written.text), f"{place}, as a MATPOWER case").variables["mpc"]
     notes += [one.message for one in written.diagnostics]
     with np.errstate(all="ignore"):  # validation refuses what is not a number
-        repairs.repair(case, parsed, changes, place)
-    notes = [APPLIED.sub("", note) for note in notes]
-    if lost := [*changes.notes, *(note for note in notes if not REPAIRED.search(note))]:
+        repairs.repair(case, parsed, place)
+    if lost := [note for note in notes if not REPAIRED.search(note)]:
         warn("\n- ".join([f"{place}: not all of it carries over, on its way through MATPOWER's format:", *lost]))
     network = network_of_case(name, case, place)
-    repairs.release_voltages(network, parsed)
     if "gencost" not in case and len(network.generators):
         warn(f"{place} has no costs. A power flow needs none, and an OPF needs the generators' cost_per_mwh.")
     return network

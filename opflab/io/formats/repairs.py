@@ -1,7 +1,6 @@
 """Puts back what powerio parses and leaves out of MATPOWER's tables, where those can hold it in another form."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,45 +9,24 @@ from opflab.errors import CaseError
 from opflab.io.limits import Json
 from opflab.io.matlab.columns import COLUMN_NUMBERS
 from opflab.io.matlab.types import Struct
-from opflab.network.tables import Network
 
 if TYPE_CHECKING:
     from powerio import BalancedNetwork
 
-GS, BS, BR_B, RATE_A = (COLUMN_NUMBERS[name] - 1 for name in ("GS", "BS", "BR_B", "RATE_A"))
+GS, BS, BR_B = (COLUMN_NUMBERS[name] - 1 for name in ("GS", "BS", "BR_B"))
 
 
-@dataclass
-class Changes:
-    """What a format's own file says, and powerio does not read."""
-
-    notes: list[str] = field(default_factory=list)
-    rating_shares: list[float] = field(default_factory=list)  # for the lines, and then the transformers
-    is_free_without_cost: bool = False
-
-
-def repair(case: Struct, parsed: "BalancedNetwork", changes: Changes, place: str) -> None:
+def repair(case: Struct, parsed: "BalancedNetwork", place: str) -> None:
     for table, width in (("bus", 13), ("gen", 10), ("branch", 13)):
         if not np.size(case.get(table, ())):
             case[table] = np.zeros((0, width))
-    if len(case["branch"]) != len(parsed.branches) or len(changes.rating_shares) not in (0, len(parsed.branches)):
+    if len(case["branch"]) != len(parsed.branches):
         raise CaseError(f"{place}: not all of its branches could be converted")
-    if changes.rating_shares:
-        case["branch"][:, RATE_A] *= changes.rating_shares
     _add_end_shunts(case, parsed)
     for transformer in parsed.transformers_3w:
         _add_star(case, transformer, parsed.base_mva)
     if "gencost" not in case and any(unit["cost"] for unit in parsed.generators):
-        _add_costs(case, parsed, changes.is_free_without_cost)
-
-
-def release_voltages(network: Network, parsed: "BalancedNetwork") -> None:
-    """In MATPOWER's tables, every unit on a bus holds its voltage if one does, and so does every DC line."""
-    is_free = [not unit["voltage_regulation_on"] for unit in parsed.generators]
-    if parsed.source_format in ("pandapower-json", "pypsa-csv") and any(is_free):
-        network.generators.loc[is_free, "vm_set_pu"] = np.nan
-    if parsed.source_format == "pypsa-csv":
-        network.dc_lines = network.dc_lines.drop(columns=["vm_from_set_pu", "vm_to_set_pu"], errors="ignore")
+        _add_costs(case, parsed)
 
 
 def _add_end_shunts(case: Struct, parsed: "BalancedNetwork") -> None:
@@ -84,12 +62,12 @@ def _append(case: Struct, table: str, row: list[float]) -> None:
     case[table] = np.vstack([case[table], np.pad(np.array(row, dtype=float), (0, case[table].shape[1] - len(row)))])
 
 
-def _add_costs(case: Struct, parsed: "BalancedNetwork", is_free_without_cost: bool) -> None:
+def _add_costs(case: Struct, parsed: "BalancedNetwork") -> None:
     """powerio writes costs only if every unit has one."""
     rows = [
         [cost["model"], cost["startup"], cost["shutdown"], cost["ncost"], *cost["coeffs"]]
         if (cost := unit["cost"])
-        else [2, 0, 0, 1, 0 if is_free_without_cost else np.nan]
+        else [2, 0, 0, 1, np.nan]
         for unit in parsed.generators
     ]
     case["gencost"] = np.array([row + [0] * (max(map(len, rows)) - len(row)) for row in rows], dtype=float)

@@ -1,0 +1,1 @@
+"""PyPSA's networks, to and from opflab's tables. Reading a folder needs no PyPSA."""
