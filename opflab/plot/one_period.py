@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from opflab.errors import CaseError
 from opflab.plot.colours import BLUE, GREY, INK, PALE
+from opflab.plot.fuels import fuel_names, grouped_by_fuel
 from opflab.plot.style import (
     OTHER_SUPPLIES,
     PLAIN,
@@ -63,8 +64,12 @@ def draw_dispatch(state: NetworkState, ax: Axes | None) -> Axes:
 
 
 def _generator_bars(state: NetworkState) -> list[Bar]:
-    """A bar for each generator. The largest output comes first, and among equals the largest capacity."""
+    """A bar for each generator, or if they are many for each fuel. The largest output comes first."""
     units = state.arrays.generators
+    table = state.grid.network.generators
+    fuels = fuel_names(table.loc[list(state.grid.generators)])
+    if len(fuels) > MAX_GENERATOR_BARS and any(fuels):
+        return _fuel_bars(fuels, state.point.generators.real, units.p_max_mw)
     rows = zip(state.grid.generators, state.point.generators.real, units.p_max_mw, strict=True)
     bars = [Bar(name_of(label, "unit"), p_mw, {"facecolor": BLUE}, capacity) for label, p_mw, capacity in rows]
     bars.sort(key=lambda bar: (-round(abs(bar.p_mw), 6), -bar.capacity_mw))
@@ -74,6 +79,14 @@ def _generator_bars(state: NetworkState) -> list[Bar]:
     p_mw = sum(bar.p_mw for bar in others)
     capacity = sum(bar.capacity_mw for bar in others)
     return [*largest, Bar(f"{len(others)} other units", p_mw, {"facecolor": GREY}, capacity)]
+
+
+def _fuel_bars(fuels: list[str], p_mw: np.ndarray, capacity_mw: np.ndarray) -> list[Bar]:
+    bars = [
+        Bar(fuel.name, p_mw[fuel.members].sum(), fuel.look, capacity_mw[fuel.members].sum())
+        for fuel in grouped_by_fuel(fuels, np.maximum(abs(p_mw), capacity_mw))
+    ]
+    return sorted(bars, key=lambda bar: -round(abs(bar.p_mw), 6))
 
 
 def _other_bars(state: NetworkState) -> list[Bar]:

@@ -1,0 +1,67 @@
+"""The time axis of a schedule's figures, and values that hold for a whole period."""
+
+from itertools import pairwise
+from math import ceil
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from opflab.network.horizon import Horizon
+from opflab.plot.style import PLAIN, name_of
+
+MAX_TICKS = 9
+MAX_MONTH_TICKS = 12
+CALENDAR_FROM_DAYS = 4  # a longer schedule has its ticks at midnight
+MONTHS_FROM_DAYS = 70  # a longer one has them on the first of a month
+
+Ticks = dict[int, str]  # the position of a period, and the text at its beginning
+
+
+def time_axis(ax: Axes, horizon: Horizon) -> np.ndarray:
+    """Label the time axis, and return the edges of the periods in hours. A label stands at its period's beginning."""
+    edges = np.r_[0, horizon.lengths.cumsum()]
+    labels = horizon.labels
+    is_stamped = isinstance(labels[0], pd.Timestamp)
+    days = edges[-1] / 24
+    ticks = _calendar_ticks(labels, days) if is_stamped and days > CALENDAR_FROM_DAYS else {}
+    if len(ticks) < 2:
+        ticks = _even_ticks(horizon, days)
+    letters = sum(max(map(len, text.split("\n"))) for text in ticks.values())
+    slant = {"rotation": 30, "ha": "right"} if letters > 60 else {}
+    ax.set_xticks(edges[list(ticks)], list(ticks.values()), **PLAIN, **slant)
+    ax.set(xlim=(0, edges[-1]), xlabel="Time" if is_stamped or ":" in str(labels[0]) else "Period")
+    return edges
+
+
+def steps(values: np.ndarray) -> np.ndarray:
+    """A value for each edge of the periods: the last one is repeated, for the end of the last period."""
+    return np.r_[values, values[-1]]
+
+
+def draw_steps(ax: Axes, edges: np.ndarray, values: np.ndarray, **look: object) -> list[Line2D]:
+    return ax.plot(edges, steps(values), drawstyle="steps-post", **look)
+
+
+def _even_ticks(horizon: Horizon, days: float) -> Ticks:
+    """A tick at every so many periods, from the first."""
+    labels = horizon.labels
+    per_hour = max(1, round(1 / horizon.lengths[0]))
+    round_steps = [1, 2, *(per_hour * hours for hours in (1, 2, 3, 6, 12, 24, 48, 168, 336, 720, 1440))]
+    step = next((step for step in round_steps if len(labels) / step <= MAX_TICKS), len(labels) // 8)
+    style = "%H:%M" if days <= 1 else "%a %H:%M" if days <= CALENDAR_FROM_DAYS else "%d %b"
+    is_stamped = isinstance(labels[0], pd.Timestamp)
+    return {n: labels[n].strftime(style) if is_stamped else name_of(labels[n]) for n in range(0, len(labels), step)}
+
+
+def _calendar_ticks(stamps: list[pd.Timestamp], days: float) -> Ticks:
+    """Ticks at the periods that begin a day, or in a long schedule a month."""
+    midnights = [n for n, stamp in enumerate(stamps) if stamp.hour == stamp.minute == 0]
+    if days <= MONTHS_FROM_DAYS:
+        step = next(step for step in (1, 2, 7, 14) if len(midnights) / step <= MAX_TICKS)
+        return {n: f"{stamps[n]:%a}\n{stamps[n]:%d %b}" for n in midnights[::step]}
+    firsts = [n for n in midnights if stamps[n].day == 1]
+    firsts = firsts[:: ceil(len(firsts) / MAX_MONTH_TICKS) or 1]
+    new_years = {*firsts[:1], *(n for before, n in pairwise(firsts) if stamps[n].year != stamps[before].year)}
+    return {n: f"{stamps[n]:%b}\n{stamps[n]:%Y}" if n in new_years else f"{stamps[n]:%b}" for n in firsts}
