@@ -20,6 +20,7 @@ from opflab.results.state_tables import StateTables, state_of
 Draw = Callable[..., Axes]  # a function of opflab.plot
 
 MOST_ROWS_OVER_TIME = 2000  # a year of every bus would be too much for a browser
+ROW_HEIGHT = 0.16  # inches
 STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 62em; margin: 2em auto; padding: 0 1em }
 h2 { border-bottom: 1px solid #ccc; margin-top: 1.6em }  img { max-width: 100%; display: block; margin: 1em 0 }
@@ -37,7 +38,7 @@ def report(result: StateTables | Schedule) -> str:
     tables = [Table(name.replace("_", " ").capitalize(), frame) for name, frame in tables_in(result).items()]
     sections = {
         "Summary": as_html(result.summary()),
-        "Warnings": as_html(result.warnings),
+        "Warnings": as_html(result.warnings) if result.warnings else "",
         "Figures": "".join(_image(title, draw, result) for title, draw in figures.items()),
         "Why": as_html(why),
         "Tables": as_html(tables, most_rows=MOST_ROWS_OVER_TIME if is_schedule else float("inf")),
@@ -72,6 +73,8 @@ def _figures_over_time(plan: Schedule) -> dict[str, Draw]:
 
 def _image(title: str, draw: Draw, result: StateTables | Schedule) -> str:
     figure = Figure(figsize=(9, 5.5 if draw is plot.network else 4), layout="constrained")
-    draw(result, ax=figure.add_subplot())
+    ax = draw(result, ax=figure.add_subplot())
+    if draw is plot.commitment:  # it has a row for each generator
+        figure.set_figheight(max(4, 1 + ROW_HEIGHT * len(ax.get_yticks())))
     figure.savefig(content := io.BytesIO(), format="png", dpi=110)
     return f'<img alt="{title}" src="data:image/png;base64,{base64.b64encode(content.getvalue()).decode()}">'

@@ -46,7 +46,6 @@ BASE_MVA = 100.0
 VM_MIN_PU = 0.95
 VM_MAX_PU = 1.05
 RESERVE_MINUTES = 10  # the time in which spinning reserve must be delivered
-VALUE_OF_LOST_LOAD = 10_000.0  # per MWh
 
 Row = dict[str, object]  # of one of opflab's tables
 
@@ -108,13 +107,7 @@ def _buses(buses: pd.DataFrame) -> pd.DataFrame:
 def _loads(buses: pd.DataFrame) -> pd.DataFrame:
     """Each load has the label of its bus, and the power that it takes at the peak of its area."""
     loaded = buses[buses["MW Load"] > 0]
-    columns = {
-        "bus": loaded.index,
-        "p_mw": loaded["MW Load"],
-        "q_mvar": loaded["MVAR Load"],
-        "shed_cost_per_mwh": VALUE_OF_LOST_LOAD,
-    }
-    return pd.DataFrame(columns)
+    return pd.DataFrame({"bus": loaded.index, "p_mw": loaded["MW Load"], "q_mvar": loaded["MVAR Load"]})
 
 
 def _branches(branches: pd.DataFrame) -> pd.DataFrame:
@@ -165,14 +158,15 @@ def _running_costs(unit: pd.Series) -> Row:
     The first heat rate is the average up to the minimum output, and each of the others holds between two points.
     They are in BTU/kWh, and 1,000 BTU/kWh is 1 MMBTU/MWh.
     """
-    outputs_mw = np.array([unit[f"Output_pct_{n}"] for n in range(4)]) * unit["PMax MW"]
+    shares_of_maximum = np.array([unit[f"Output_pct_{n}"] for n in range(4)])
+    outputs_mw = np.round(shares_of_maximum * unit["PMax MW"], 5)  # so that the first is exactly the minimum
     heat_rates = np.array([unit["HR_avg_0"], unit["HR_incr_1"], unit["HR_incr_2"], unit["HR_incr_3"]]) / 1000
     heat_rates[heat_rates == 0] = heat_rates[0]  # the nuclear unit has only an average
     heat_mmbtu_per_h = np.cumsum(heat_rates * np.diff(outputs_mw, prepend=0))
     costs_per_h = unit["Fuel Price $/MMBTU"] * heat_mmbtu_per_h + unit["VOM"] * outputs_mw
     full_load_heat_rate = heat_mmbtu_per_h[-1] / outputs_mw[-1]
     return {
-        "cost_points": list(zip(outputs_mw.round(6).tolist(), costs_per_h.round(6).tolist(), strict=True)),
+        "cost_points": list(zip(outputs_mw.tolist(), costs_per_h.tolist(), strict=True)),
         "co2_t_per_mwh": full_load_heat_rate * unit["Emissions CO2 Lbs/MMBTU"] * TONNES_PER_POUND,
     }
 
@@ -253,6 +247,8 @@ def _periods(folder: Path, data_set: DataSet, buses: pd.DataFrame) -> pd.DataFra
     for unit, output_mw in must_be_taken.items():
         columns[f"generators.{unit}.p_min_mw"] = output_mw
         columns[f"generators.{unit}.p_max_mw"] = output_mw
+    for plant, heat_mw in hourly("CSP", "Natural_Inflow").items():
+        columns[f"storage.{plant}.inflow_mw"] = heat_mw
     return pd.DataFrame(columns)
 
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opflab.plot.colours import GREY
 from opflab.plot.fuels import family_of, fuel_names, grouped_by_fuel
 from opflab.plot.style import OTHER_SUPPLIES, Look, listed, name_of
 from opflab.results.network_state import SPENT
@@ -13,7 +12,7 @@ from opflab.results.schedules.arrays import ScheduleArrays
 
 MAX_LAYERS = 8  # of single generators; the smaller ones are drawn as one
 FILLS = ("#E69F00", "#56B4E9", "#009E73", "#F0E442", "#0072B2", "#CC79A7", "#8C6D31", "#999999")
-CURTAILED: Look = {"facecolor": "#E4F1E8", "edgecolor": GREY, "hatch": "xxxx"}
+CURTAILED: Look = {"facecolor": "#A6DBA0", "edgecolor": "#1B7837", "hatch": "////"}
 
 
 class Layer(NamedTuple):

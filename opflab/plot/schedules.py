@@ -37,6 +37,7 @@ from opflab.results.state_tables import StateTables, state_of
 from opflab.studies.old_names import with_old_names
 
 THIN_LINES_FROM = 400  # periods
+WIDE_FROM = 100  # periods
 RESERVE = "#F8CF7A"
 RESERVE_AMONG_FUELS: Look = {"color": "#7FE0D0"}  # the usual colour is too like that of gas
 SPARE_ROOM = "On, with room\nto spare"
@@ -65,7 +66,7 @@ def dispatch(result: AnyResult, *, ax: Axes | None = None) -> Axes:
     if not isinstance(result, Schedule):
         return draw_dispatch(_single_period(result), ax)
     numbers = arrays_of_schedule(result)
-    ax = axes(ax)
+    ax = axes(ax, (10, 4)) if is_drawn_by_fuel(numbers) and numbers.count > WIDE_FROM else axes(ax)
     power = Power.of(numbers.typical_mw.max())
     edges = time_axis(ax, numbers.horizon)
     above = np.zeros(numbers.count)  # how far the stack reaches on each side of the axis

@@ -1,6 +1,5 @@
 """The time axis of a schedule's figures, and values that hold for a whole period."""
 
-from itertools import pairwise
 from math import ceil
 
 import numpy as np
@@ -60,8 +59,16 @@ def _calendar_ticks(stamps: list[pd.Timestamp], days: float) -> Ticks:
     midnights = [n for n, stamp in enumerate(stamps) if stamp.hour == stamp.minute == 0]
     if days <= MONTHS_FROM_DAYS:
         step = next(step for step in (1, 2, 7, 14) if len(midnights) / step <= MAX_TICKS)
-        return {n: f"{stamps[n]:%a}\n{stamps[n]:%d %b}" for n in midnights[::step]}
+        chosen = midnights[::step]
+        new_months = _where_it_changes(chosen, [stamps[n].month for n in chosen])
+        dates = {n: f"{stamps[n].day} {stamps[n]:%b}" if n in new_months else f"{stamps[n].day}" for n in chosen}
+        return {n: f"{stamps[n]:%a}\n{date}" for n, date in dates.items()}
     firsts = [n for n in midnights if stamps[n].day == 1]
     firsts = firsts[:: ceil(len(firsts) / MAX_MONTH_TICKS) or 1]
-    new_years = {*firsts[:1], *(n for before, n in pairwise(firsts) if stamps[n].year != stamps[before].year)}
+    new_years = _where_it_changes(firsts, [stamps[n].year for n in firsts])
     return {n: f"{stamps[n]:%b}\n{stamps[n]:%Y}" if n in new_years else f"{stamps[n]:%b}" for n in firsts}
+
+
+def _where_it_changes(positions: list[int], values: list[int]) -> set[int]:
+    """The first position, and each whose value differs from the one before."""
+    return {n for n, value, before in zip(positions, values, [None, *values], strict=False) if value != before}
