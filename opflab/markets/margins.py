@@ -14,8 +14,11 @@ from opflab.markets.prices import priced_state
 from opflab.network.elements import Label
 from opflab.physics.levels import Physics
 from opflab.results.display import Paragraph, Readable, Table
+from opflab.results.optimal_state import OptimalState
 from opflab.results.result import Result
 from opflab.results.schedules.schedule import Schedule, table_by_period
+
+DC_LINE = "DC line"
 
 
 def marginal_units(result: Result | Schedule) -> pd.DataFrame:
@@ -65,7 +68,7 @@ class MarginalResponse(Readable):
     Attributes:
         bus: Where the load grows.
         cost: Per MWh. It is infinite if the load cannot be served.
-        moves: A table of the units that move, with each one's `change_mw` and `cost`.
+        moves: A table of the units and the priced DC lines that move, with each one's `change_mw` and `cost`.
         limits: The binding limits that force those moves, in words.
     """
 
@@ -88,7 +91,7 @@ class MarginalResponse(Readable):
             return
         moves = [
             f"{'+' if move.change_mw > 0 else '-'}{amount(abs(move.change_mw), 'MW')} at {amount(move.cost_per_mwh)} "
-            f"{per_mwh(self.currency)} from {move.kind} {move.label}"
+            f"{per_mwh(self.currency)} {'through' if move.kind == DC_LINE else 'from'} {move.kind} {move.label}"
             for move in self.moves.itertuples()
         ]
         cost = amount(round(self.cost, 6), per_mwh(self.currency) if self.currency else "")
@@ -127,7 +130,9 @@ def one_more_mw(result: Result, bus: Label) -> MarginalResponse:
     is_supply = np.isin(np.arange(len(sensitivity.x)), [j for offer in devices for j in offer.slopes])
     response = sensitivity.response(row, is_supply)
     move, duals = response or (np.zeros(len(compiled.variables)), sensitivity.own_duals)
-    moves = _table_of_moves(devices, move, rounding=1e-6 if sensitivity.has_linear_rows else 1e-4)
+    moves = _table_of_moves(
+        [*devices, *_dc_line_offers(state)], move, rounding=1e-6 if sensitivity.has_linear_rows else 1e-4
+    )
 
     cost = float(duals[row]) if response else inf
     cheaper = [offer.bus for offer in marginal_offers(result) if offer.cost < cost - 1e-4]
@@ -137,6 +142,17 @@ def one_more_mw(result: Result, bus: Label) -> MarginalResponse:
     return MarginalResponse(bus, cost, moves, sentences, is_certain, grid.network.currency)
 
 
+def _dc_line_offers(state: OptimalState) -> Iterator[Offer]:
+    """The DC lines whose flow has a cost. They supply nothing, but a change in their flow is part of a price."""
+    columns = {key: j for j, key in enumerate(state.sensitivity.compiled.column_keys)}
+    flows = state.point.dc_lines[:, 0].real.tolist()
+    for (n, line), p_mw in zip(state.grid.dc_lines.items(), flows, strict=True):
+        if cost := line.cost_per_mwh:
+            signs = {("p_forward", n): 1.0, ("p_backward", n): -1.0}
+            slopes = {columns[key]: sign for key, sign in signs.items() if key in columns}
+            yield Offer("dc_lines", n, line.from_bus, p_mw, cost, cost, is_free=False, slopes=slopes)
+
+
 def _table_of_moves(devices: list[Offer], move: np.ndarray, rounding: float) -> pd.DataFrame:
     """The devices that move when the model's variables change by `move`, the largest change first."""
     changes = [(offer, float(sum(slope * move[j] for j, slope in offer.slopes.items()))) for offer in devices]
@@ -144,5 +160,6 @@ def _table_of_moves(devices: list[Offer], move: np.ndarray, rounding: float) -> 
     for offer, change_mw in sorted(changes, key=lambda change: -abs(change[1])):
         if abs(change_mw) > rounding:
             cost_per_mwh = offer.cost if change_mw > 0 else offer.saving
-            rows.append((offer.kind, offer.label, offer.bus, change_mw, cost_per_mwh, change_mw * cost_per_mwh))
+            kind = DC_LINE if offer.table == "dc_lines" else offer.kind
+            rows.append((kind, offer.label, offer.bus, change_mw, cost_per_mwh, change_mw * cost_per_mwh))
     return pd.DataFrame(rows, columns=["kind", "label", "bus", "change_mw", "cost_per_mwh", "cost"])

@@ -26,10 +26,10 @@ class Settlement(Readable):
     It has the tables `loads`, `generators`, `grid_connections`, `storage` and `injections`. `rent_parts` says where the
     congestion rent comes from.
 
-    `social_welfare` = `consumer_surplus` + `producer_surplus` + `congestion_rent`.
+    `social_welfare` = `consumer_surplus` + `producer_surplus` + `congestion_rent`, less what the lines cost.
 
     A fixed load states no value for its power, so its value counts as 0. The PCC counts as a producer. In a plan,
-    a unit's cost includes building it, and the cost of new lines comes off the social welfare.
+    a unit's cost includes building it. The rent is before the cost of new lines, of upgrades and of running DC lines.
     """
 
     loads: pd.DataFrame
@@ -107,7 +107,9 @@ def settle(result: Result | Schedule) -> Settlement | ScheduleSettlement:
     rent = float(loads["payment"].sum() - sum(table["revenue"].sum() for table in sellers.values()))
     consumer_surplus = float(loads["value"].sum() - loads["payment"].sum())
     producer_surplus = float(sum(table["profit"].sum() for table in sellers.values()))
-    cost_of_new_lines = state.cost - spent.total if state.investment else 0.0
+    has_plan = state.investment or state.grid.with_candidates
+    cost_of_branches = state.cost - spent.total if has_plan else 0.0
+    cost_of_lines = cost_of_branches + float(spent.dc_lines.sum())
     return Settlement(
         loads=loads,
         _sellers=sellers,
@@ -115,7 +117,7 @@ def settle(result: Result | Schedule) -> Settlement | ScheduleSettlement:
         producer_surplus=producer_surplus,
         congestion_rent=rent,
         rent_parts=_rent_parts(state, rent),
-        social_welfare=consumer_surplus + producer_surplus + rent - cost_of_new_lines,
+        social_welfare=consumer_surplus + producer_surplus + rent - cost_of_lines,
         currency=state.grid.network.currency,
     )
 

@@ -76,7 +76,9 @@ def settle_schedule(plan: Schedule) -> ScheduleSettlement:
     consumer_surplus = float(loads["value"].sum() - paid - reserve_revenue.sum())
     producer_surplus = float(sum(table["profit"].sum() for table in sellers.values()))
     cost_of_devices = _total(numbers, "loads", SPENT).sum() + sum(table["cost"].sum() for table in sellers.values())
-    cost_of_new_lines = float(plan.cost - cost_of_devices) if plan.investment else 0.0
+    cost_of_lines = float(_total(numbers, "dc_lines", SPENT).sum())
+    if plan.investment or horizon.with_candidates:
+        cost_of_lines = float(plan.cost - cost_of_devices)
     return ScheduleSettlement(
         loads=loads,
         **sellers,
@@ -85,7 +87,7 @@ def settle_schedule(plan: Schedule) -> ScheduleSettlement:
         congestion_rent=rent,
         reserve_payments=float(reserve_revenue.sum()),
         uplift=float(sellers["generators"]["uplift"].sum()),
-        social_welfare=consumer_surplus + producer_surplus + rent - cost_of_new_lines,
+        social_welfare=consumer_surplus + producer_surplus + rent - cost_of_lines,
         currency=horizon.network.currency,
     )
 

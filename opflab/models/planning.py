@@ -5,10 +5,12 @@ from math import inf
 import pyomo.environ as pyo
 
 from opflab.errors import CaseError, listing, require_choice
-from opflab.models.machinery.base import Doc, Model, Quantity, Relation, entries_of, minimise
+from opflab.models.machinery.base import Doc, Model, Relation, entries_of, minimise
 from opflab.models.machinery.declaring import formulation
+from opflab.models.parts import sizing
 from opflab.models.switching import PRICES_REMARK, add_switched_network
-from opflab.network.elements import Label, Storage, is_candidate
+from opflab.network.candidates import is_upgradable
+from opflab.network.elements import Label, is_candidate
 from opflab.network.grid import Grid
 
 
@@ -21,23 +23,30 @@ from opflab.network.grid import Grid
     remark=PRICES_REMARK,
 )
 def build(m: Model, grid: Grid, *, objective: str = "cost", decisions: str = "binary") -> None:
-    """Choose which candidates to build. A candidate is a generator, a branch or storage with a `build_cost_per_h`.
+    """Choose which candidates to build. A generator, a branch, storage or a DC line with a `build_cost_per_h` is one.
 
     The objective "cost" is that of building and running; "investment" is that of building alone. With
-    `decisions="continuous"`, any share of a unit or of storage can be built. A line is built whole or not at all.
+    `decisions="continuous"`, any share of a unit, of storage or of a DC line can be built. A branch is built whole or
+    not at all. The rating of one that has an `upgrade_max_mva` may change by any amount in its range.
     """
     require_choice("decisions", decisions, ("binary", "continuous"))
     units = {g: unit for g, unit in grid.generators.items() if is_candidate(unit)}
     lines = {k: line for k, line in grid.branches.items() if is_candidate(line)}
     stores = {s: store for s, store in grid.storage.items() if is_candidate(store)}
+    dc_lines = {n: line for n, line in grid.dc_lines.items() if is_candidate(line)}
+    upgradable = {k: line for k, line in grid.branches.items() if is_upgradable(line)}
     name = grid.network.name
-    if not (units or lines or stores or grid.is_period):
+    sizing.check_ranges(grid)
+    if not (units or lines or stores or dc_lines or upgradable or grid.is_period):
         raise CaseError(f"{name}: there is nothing to plan. Give each candidate a build_cost_per_h.")
     if unlimited := [g for g, unit in units.items() if unit.p_max_mw - unit.p_min_mw == inf]:
         raise CaseError(f"{name}: generator {listing(unlimited)} is a candidate, so it needs finite limits")
-    domain = pyo.Binary if decisions == "binary" else pyo.UnitInterval
-    m.unit_built = pyo.Var(list(units), within=domain, doc=Doc("", "u_g"))
+
+    # The decisions. Each is from 0 to 1, unless a row has a built_min or a built_max.
+    m.unit_built = sizing.built_variable(grid, "generators", decisions, "u_g")
     m.line_built = pyo.Var(list(lines), within=pyo.Binary, doc=Doc("", "u_k"))
+    if dc_lines:
+        m.dc_line_built = sizing.built_variable(grid, "dc_lines", decisions, "u_n")
     add_switched_network(m, grid, {k: m.line_built[k] for k in lines})
 
     formula = r"u_g \underline{p}_g \le p_g \le u_g \overline{p}_g"
@@ -53,28 +62,18 @@ def build(m: Model, grid: Grid, *, objective: str = "cost", decisions: str = "bi
     for g in units:  # `if_built` takes the place of the bounds
         m.p_gen[g].bounds = None, None
 
-    investment = sum(unit.build_cost_per_h * m.unit_built[g] for g, unit in units.items())
-    investment += sum(line.build_cost_per_h * m.line_built[k] for k, line in lines.items())
+    investment = sizing.building_cost(units, m.unit_built) + sizing.building_cost(lines, m.line_built)
     if stores and grid.is_period:
-        investment += _add_storage_candidates(m, stores, domain)
+        m.storage_built = sizing.built_variable(grid, "storage", decisions, "y_s")
+        sizing.add_storage_limits(m, stores)
+        investment += sizing.building_cost(stores, m.storage_built)
+    if dc_lines:
+        sizing.add_dc_line_limits(m, dc_lines)
+        investment += sizing.building_cost(dc_lines, m.dc_line_built)
+    if upgradable:
+        investment += sizing.add_upgrades(m, grid, upgradable)
+
     if objective == "cost":
         m.cost.expr += investment
     else:
         minimise(m, "investment", investment, "per hour")
-
-
-def _add_storage_candidates(m: Model, stores: dict[Label, Storage], domain: pyo.Set) -> Quantity:
-    """Add `storage_built` and the power limits that depend on it, and return the cost of building.
-
-    The share that is built scales the energy too: see devices/storage.py.
-    """
-    m.storage_built = pyo.Var(list(stores), within=domain, doc=Doc("", "y_s"))
-    formula = Doc(r"p^c_s \le y_s \overline{p}^c_s, \quad p^d_s \le y_s \overline{p}^d_s", is_internal=True)
-
-    @m.Constraint(list(stores), ["charge", "discharge"], doc=formula)
-    def power_if_built(m: Model, s: Label, direction: str) -> Relation:
-        if direction == "charge":
-            return m.p_charge[s] - stores[s].intake_max_mw * m.storage_built[s] <= 0
-        return m.p_discharge[s] - stores[s].p_max_mw * m.storage_built[s] <= 0
-
-    return sum(store.build_cost_per_h * m.storage_built[s] for s, store in stores.items())

@@ -80,6 +80,9 @@ class Generator(NamedTuple):
     q_mvar: float = 0.0
     vm_set_pu: float = nan
     build_cost_per_h: float = nan  # makes it a candidate, which only the planning model can build
+    built_min: float = 0.0  # how many times a candidate's size may be built
+    built_max: Limit = nan  # if it is blank, it is 1
+    is_existing: bool = False  # the candidate stands today, and planning may resize it
     participation: float = nan  # its weight when others make up for an outage. If it is blank, it is p_max_mw
     # The rest count only in a schedule.
     ramp_up_mw_per_h: Limit = inf
@@ -163,6 +166,8 @@ class Branch(NamedTuple):
     shift_min_deg: float = nan
     shift_max_deg: float = nan
     upgrade_cost_per_mva_h: float = nan
+    upgrade_min_mva: float = 0.0  # a negative one lets the rating fall
+    upgrade_max_mva: Limit = nan  # lets the planning model choose the rating
     build_cost_per_h: float = nan
     is_switchable: bool = True
     emergency_rating_mva: Limit = nan  # after an outage. If it is blank, it is rating_mva
@@ -213,7 +218,10 @@ class Storage(NamedTuple):
     energy_min_mwh: float = 0.0  # the least that it holds at the end of a period
     inflow_mw: float = 0.0  # arrives in the store, as a river does. It may be spilled
     outflow_mw: float = 0.0  # must be taken out of the store, as for a car's trip
-    build_cost_per_h: float = nan
+    build_cost_per_h: float = nan  # these four are as for a generator
+    built_min: float = 0.0
+    built_max: Limit = nan
+    is_existing: bool = False
     p_mw: float = 0.0  # set-points, for a power flow
     q_mvar: float = 0.0
     in_service: bool = True
@@ -241,6 +249,11 @@ class DcLine(NamedTuple):
     q_to_set_mvar: float = 0.0
     vm_from_set_pu: float = nan
     vm_to_set_pu: float = nan
+    cost_per_mwh: float = 0.0  # on the flow at the from end, with its sign
+    build_cost_per_h: float = nan  # these four are as for a generator
+    built_min: float = 0.0
+    built_max: Limit = nan
+    is_existing: bool = False
     in_service: bool = True
 
     @property
@@ -262,8 +275,8 @@ AnyElement: TypeAlias = Any  # an `Element` whose type follows from the name of 
 ElementClass: TypeAlias = Any  # such as `Bus`, likewise
 
 
-def is_candidate(row: Generator | Branch | Storage) -> bool:
-    """Whether it is yet to be built."""
+def is_candidate(row: Generator | Branch | Storage | DcLine) -> bool:
+    """Whether the planning model decides how much of it is built."""
     return not isnan(row.build_cost_per_h)
 
 
@@ -295,6 +308,7 @@ OPTIONAL = ("storage", "dc_lines")  # tables that are saved, and shown in a resu
 OVER_TIME = _columns_from(Generator, "ramp_up_mw_per_h")
 # What storage must hold, gets and gives apart from the grid. They count in a period in which it is out of service too.
 OFF_GRID = ("energy_min_mwh", "inflow_mw", "outflow_mw")
+SIZING = ("built_min", "built_max", "is_existing")  # of a candidate, besides its cost
 
 # Columns that came after the first release, when a user may have had one of their own by that name.
 NEWER = {
@@ -305,7 +319,10 @@ NEWER = {
 # Columns that came with version 3 of the saved files. A case that uses one is saved in that version, and a user's own
 # column of the same name in an older file is renamed. Each must be among its table's `rare_columns`.
 SINCE_VERSION_3 = {
-    "storage": ("energy_min_mwh", "inflow_mw", "outflow_mw"),
+    "generators": SIZING,
+    "branches": ("upgrade_min_mva", "upgrade_max_mva"),
+    "storage": ("energy_min_mwh", "inflow_mw", "outflow_mw", *SIZING),
+    "dc_lines": ("cost_per_mwh", "build_cost_per_h", *SIZING),
 }
 ELEMENTS = TABLES | {"injections": TableKind(Injection, "injection")}
 # What stands on a bus: 1 if the power in its table goes into the bus, and -1 if it comes out.

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from opflab.errors import listing, refuse, warn
+from opflab.network.candidates import CANDIDATES, SIZED, as_it_stands, is_unbuilt, is_upgradable
 from opflab.network.elements import (
     CONTROLS,
     TABLES,
@@ -25,13 +26,10 @@ from opflab.network.elements import (
     Label,
     Load,
     Storage,
-    is_candidate,
 )
 from opflab.network.needs import Need, Postponed
 from opflab.network.tables import Network, Period, elements_of
 from opflab.network.typical_power import typical_power
-
-CANDIDATES = ("generators", "branches", "storage")  # the tables that have a build_cost_per_h
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +46,7 @@ class Grid:
     injections: dict[Label, Injection] = field(default_factory=dict)
     converters: frozenset[Label] = frozenset()  # in a power flow, the generators that stand for the ends of DC lines
     postponed: tuple[Postponed, ...] = ()
+    with_candidates: bool = False  # it is for planning, and has what may be built
 
     @property
     def is_period(self) -> bool:
@@ -235,12 +234,16 @@ def in_service(network: Network, *, with_candidates: bool = False, with_open: bo
 
     tables: dict[str, Any] = {table: switched_on(table, rows) for table, rows in elements.items()}
     for table in () if with_candidates else CANDIDATES:
-        if unbuilt := [label for label, row in tables[table].items() if is_candidate(row)]:
-            noun = TABLES[table].noun
+        if unbuilt := [label for label, row in tables[table].items() if is_unbuilt(row)]:
+            noun = TABLES[table].in_words
             warn(f"{network.name}: {noun} {listing(unbuilt)} is left out: only the planning model builds candidates.")
-            tables[table] = {label: row for label, row in tables[table].items() if not is_candidate(row)}
-    grid = Grid(network.copy(), float(network.base_mva), postponed=tuple(elements.postponed), **tables)
-    if closed := [k for k, line in grid.branches.items() if line.rating_mva == 0]:
+            tables[table] = {label: row for label, row in tables[table].items() if not is_unbuilt(row)}
+        if table in SIZED:
+            tables[table] = {label: as_it_stands(row) for label, row in tables[table].items()}
+    postponed = tuple(elements.postponed)
+    grid = Grid(network.copy(), float(network.base_mva), postponed=postponed, with_candidates=with_candidates, **tables)
+    at_zero = {k: line for k, line in grid.branches.items() if line.rating_mva == 0}
+    if closed := [k for k, line in at_zero.items() if not (with_candidates and is_upgradable(line))]:
         warn(f"{network.name}: a rating of 0 lets nothing flow on branch {listing(closed)}. For no limit, use inf.")
     return _without_whole_turns(grid)
 

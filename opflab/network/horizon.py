@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from opflab.network import cells
+from opflab.network.candidates import CANDIDATES, SIZED, as_it_stands
 from opflab.network.elements import OFF_GRID, TABLES, AnyElement, Generator, Label, Storage, Time, is_candidate
-from opflab.network.grid import CANDIDATES
 from opflab.network.periods import read_periods, tidy_periods
 from opflab.network.tables import Network, Period, copy_as, elements_of
 from opflab.network.timestamps import shown
@@ -23,6 +23,8 @@ class Horizon:
 
     def __init__(self, network: Network, *, with_candidates: bool = False) -> None:
         self.rows, self.network, self.with_candidates = elements_of(network), network.copy(), with_candidates
+        for table in () if with_candidates else SIZED:
+            self.rows[table] = {label: as_it_stands(row) for label, row in self.rows[table].items()}
         if isinstance(network.periods, pd.DataFrame) and not len(network.periods):
             self.network.periods = pd.DataFrame(index=[1])
         self.as_given = self.network  # `network` gets what is worked out from it, such as a derated unit's outages

@@ -23,6 +23,7 @@ class Need(Enum):
     VOLTAGE_LIMITS = "an AC-OPF", ("vm_min_pu", "vm_max_pu")
     SET_POINTS = "an AC power flow", ()
     TAPS = "a DC or AC calculation", ()
+    UPGRADES = "choosing a rating", ()
 
     def __init__(self, user: str, columns: tuple[str, ...]) -> None:
         self.user, self.columns = user, columns

@@ -27,7 +27,7 @@ OWN_COLUMNS = ("hours", "reserve_mw")
 NOTES = ("name", "comment", "comments", "note", "notes", "remark", "remarks")
 # These describe the whole schedule, and not one period of it.
 LASTING = {"initial_mw", "initial_h", "initial_mwh", "final_mwh", "is_committable", "min_up_h", "min_down_h"}
-LASTING |= {"build_cost_per_h"}
+LASTING |= {"build_cost_per_h", "built_min", "built_max", "is_existing", "upgrade_min_mva", "upgrade_max_mva"}
 SWITCHES = (".in_service", ".must_run", ".is_switchable", ".is_reference")
 PLAIN_TIME = re.compile(r"\d\d?:\d\d(:\d\d)?\s*([ap]m)?($| ?[-\u2013])")
 Place = Callable[[int | None], str]  # the position of a row, or None -> where the user can find it

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from itertools import pairwise
 from math import inf, isnan
 
+from opflab.network.candidates import Sized
 from opflab.network.elements import (
     OFF_GRID,
     AnyElement,
@@ -17,6 +18,7 @@ from opflab.network.elements import (
     Load,
     Pairs,
     Storage,
+    is_candidate,
 )
 from opflab.network.needs import Need, later
 
@@ -65,6 +67,28 @@ def _reactive_faults(row: Element) -> Iterator[str]:
         yield later(Need.REACTIVE_LIMITS, fault)
 
 
+def _sizing_faults(row: Sized) -> Iterator[str]:
+    yield from _sign_faults(row, not_negative=("built_min", "built_max"))
+    if row.built_max >= 0:
+        yield from _range_faults(row, "built_min", "built_max")
+    elif isnan(row.built_max) and row.built_min > 1:
+        yield f"built_min is {row.built_min:g}, and a blank built_max means 1. Give built_max, which may be inf"
+
+
+def _upgrade_faults(branch: Branch) -> Iterator[str]:
+    least = branch.upgrade_min_mva
+    yield from _range_faults(branch, "upgrade_min_mva", "upgrade_max_mva")
+    if least < -branch.rating_mva:
+        yield f"upgrade_min_mva ({least:g}) would take rating_mva ({branch.rating_mva:g}) below 0"
+    if least and branch.rating_mva == inf:
+        yield f"upgrade_min_mva is {least:g}, and there is no rating_mva to change"
+    if isnan(branch.upgrade_cost_per_mva_h):
+        column = "upgrade_min_mva" if isnan(branch.upgrade_max_mva) else "upgrade_max_mva"
+        yield f"upgrade_cost_per_mva_h is blank, and {column} needs it"
+    if is_candidate(branch) and not isnan(branch.upgrade_max_mva):
+        yield "it has both build_cost_per_h and upgrade_max_mva; keep one. A new line is built at its rating_mva"
+
+
 def _bus_faults(bus: Bus) -> Iterator[str]:
     if not (0 <= bus.vm_min_pu <= min(bus.vm_max_pu, HIGHEST_PU) and bus.vm_max_pu > 0):
         signs = _sign_faults(bus, positive=("vm_max_pu",), not_negative=("vm_min_pu",))
@@ -79,6 +103,7 @@ def _generator_faults(unit: Generator) -> Iterator[str]:
     yield from _range_faults(unit, "p_min_mw", "p_max_mw")
     yield from _reactive_faults(unit)
     yield from _sign_faults(unit, not_negative=("participation",))
+    yield from _sizing_faults(unit)
     for fault in _per_unit_faults(unit, "vm_set_pu"):
         yield later(Need.SET_POINTS, fault)
     if unit.cost_points or unit.cost_higher_terms:
@@ -119,6 +144,8 @@ def _branch_faults(branch: Branch) -> Iterator[str]:
     if not all(map(isnan, (branch.tap_min, branch.tap_max, branch.shift_min_deg, branch.shift_max_deg))):
         yield from _control_faults(branch, "tap_min", "tap_max")
         yield from _control_faults(branch, "shift_min_deg", "shift_max_deg")
+    if branch.upgrade_min_mva or not isnan(branch.upgrade_max_mva):
+        yield from (later(Need.UPGRADES, fault) for fault in _upgrade_faults(branch))
     if branch.tap > 0 and not 1 / HIGHEST_TAP < branch.tap < HIGHEST_TAP:
         yield later(Need.TAPS, f"tap is {branch.tap:g}. {WHAT_A_TAP_IS}")
     if branch.from_bus == branch.to_bus:
@@ -138,6 +165,7 @@ def _storage_faults(store: Storage) -> Iterator[str]:
     sizes = ("p_max_mw", "energy_max_mwh", "charge_max_mw", "initial_mwh", "final_mwh")
     yield from _sign_faults(store, not_negative=sizes)
     yield from off_grid_faults(store)
+    yield from _sizing_faults(store)
     for column in ("charge_efficiency", "discharge_efficiency"):
         if not 0 < (share := getattr(store, column)) <= 1:
             yield f"{column} is {share:g}, and must be above 0 and at most 1. For 90%, write 0.9"
@@ -157,6 +185,7 @@ def _dc_line_faults(line: DcLine) -> Iterator[str]:
     for end in ("from", "to"):
         yield from _range_faults(line, f"q_{end}_min_mvar", f"q_{end}_max_mvar")
     yield from _sign_faults(line, positive=("vm_from_set_pu", "vm_to_set_pu"), not_negative=("loss_mw",))
+    yield from _sizing_faults(line)
     if not 0 <= line.loss_per_mw < 1:
         yield f"loss_per_mw is {line.loss_per_mw:g}, and must be a share from 0 up to 1. For 2%, write 0.02"
     if line.from_bus == line.to_bus:

@@ -6,9 +6,10 @@ from math import inf, isnan
 import numpy as np
 
 from opflab.errors import listing, refuse, warn
+from opflab.network.candidates import at_most_built, is_unbuilt
 from opflab.network.cells import is_blank
 from opflab.network.edits import all_blank
-from opflab.network.elements import OVER_TIME, AnyElement, Generator, Storage, is_candidate
+from opflab.network.elements import OVER_TIME, AnyElement, Generator, Storage
 from opflab.network.horizon import Horizon, Time
 from opflab.network.periods import OWN_COLUMNS
 from opflab.network.rules import off_grid_faults, row_faults, schedule_faults
@@ -30,10 +31,13 @@ def _faults(horizon: Horizon) -> Iterator[str]:
         yield from (f"generator {g!r}{fault}" for fault in _first_faults(unit, horizon.rows["generators"][g]))
     for s, store in horizon.storage.items():
         yield from (f"storage {s!r}{fault}" for fault in _first_faults(store, horizon.rows["storage"][s]))
-        most = horizon.column("storage", "energy_max_mwh")[:, horizon.places["storage"][s]].max()
+        row = horizon.rows["storage"][s]
+        size = horizon.column("storage", "energy_max_mwh")[:, horizon.places["storage"][s]].max().item()
+        most = at_most_built(row, size)
+        limit = "energy_max_mwh" if most == size else "energy_max_mwh times built_max"
         for column in ("initial_mwh", "final_mwh"):
-            if (energy := getattr(horizon.rows["storage"][s], column)) > most:
-                yield f"storage {s!r}: {column} ({energy:g}) is above energy_max_mwh ({most:g})"
+            if (energy := getattr(row, column)) > most:
+                yield f"storage {s!r}: {column} ({energy:g}) is above {limit} ({most:g})"
 
 
 def _first_faults(history: dict[Time, AnyElement], usual: AnyElement) -> Iterator[str]:
@@ -74,11 +78,11 @@ def _doubtful_states(horizon: Horizon) -> Iterator[str]:
                 yield f"generator {g!r} can never {change}, since its {limits}."
         if unit.is_committable and unit.initial_mw > 0 and isnan(unit.initial_h):
             yield f"generator {g!r} has an initial_mw and no initial_h, so it may be taken to have been off. Give both."
-        if unit.initial_mw > 0 and is_candidate(unit):
+        if unit.initial_mw > 0 and is_unbuilt(unit) and not unit.built_min:
             yield f"generator {g!r} is a candidate, and its initial_mw may force it to be built. Leave that blank."
     for s in horizon.storage:
         store = horizon.rows["storage"][s]
-        if is_candidate(store) and (store.initial_mwh > 0 or store.final_mwh > 0):
+        if is_unbuilt(store) and not store.built_min and (store.initial_mwh > 0 or store.final_mwh > 0):
             yield f"storage {s!r} is a candidate, and its initial_mwh or final_mwh may force it to be built."
 
 

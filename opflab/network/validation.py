@@ -12,7 +12,7 @@ import pandas as pd
 from opflab.errors import CaseError, nearest, refuse, warn
 from opflab.network import cells
 from opflab.network.cells import CellReader, CellValue
-from opflab.network.elements import OVER_TIME, TABLES, AnyElement, Bus, Label
+from opflab.network.elements import OVER_TIME, SIZING, TABLES, AnyElement, Bus, Label
 from opflab.network.needs import NEED_OF, Later, Postponed, is_unknown, later, without
 from opflab.network.per_unit import PHYSICAL_COLUMNS, to_per_unit
 from opflab.network.rules import row_faults
@@ -41,7 +41,9 @@ def meant_column(table: str, header: object, over_time: bool = False) -> str | N
     if header in known_columns(table) or header in ADDED_BY_READERS or str(header).startswith((CARRIED, OWN)):
         return None
     known, word = [name for name in known_columns(table) if over_time == (name in OVER_TIME)], str(header).lower()
-    other_unit = [column for column in known if column.rpartition("_")[0] in (word, word.rpartition("_")[0] or word)]
+    stems = word, word.rpartition("_")[0] or word
+    # The last word of a sizing column is no unit: "built_year" and "is_renewable" are no slips for one.
+    other_unit = [column for column in known if column not in SIZING and column.rpartition("_")[0] in stems]
     return next(iter(other_unit + nearest(word, known, cutoff=0.8)), None)
 
 

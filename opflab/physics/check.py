@@ -96,6 +96,7 @@ class Costs(NamedTuple):
     grid_connections: np.ndarray
     storage: np.ndarray
     injections: np.ndarray
+    dc_lines: np.ndarray
 
     @property
     def total(self) -> float:
@@ -115,7 +116,8 @@ def costs(grid: Arrays, point: OperatingPoint, physics: Physics) -> Costs:
     benefit = (or_zero(loads.bid_per_mwh) - loads.bid_slope_per_mw2h * served / 2) * served * (loads.p_mw > 0)
     trade = bought * np.where(bought > 0, pccs.buy_per_mwh, pccs.sell_per_mwh)
     wear = grid.storage.cost_per_mwh * np.maximum(point.storage.real, 0)
-    return Costs(generation, shedding - benefit, trade, wear, grid.injections.cost_per_h)
+    transport = grid.dc_lines.cost_per_mwh * point.dc_lines[:, 0].real
+    return Costs(generation, shedding - benefit, trade, wear, grid.injections.cost_per_h, transport)
 
 
 def _further_costs(outputs: np.ndarray, higher_terms: tuple, curves: tuple) -> np.ndarray:

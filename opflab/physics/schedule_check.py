@@ -77,6 +77,12 @@ def costs_of_changes(horizon: Horizon, course: Course) -> np.ndarray:
     return found
 
 
+def _as_built(limits: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """The limits times what is built. Where there is no limit, there is still none."""
+    is_unlimited = np.isinf(limits)
+    return np.where(is_unlimited, np.inf, shares * np.where(is_unlimited, 0, limits))
+
+
 def _storage(horizon: Horizon, course: Course) -> Iterator[Test]:
     column = partial(horizon.column, "storage")
     is_used, hours = horizon.has_energy_balance, horizon.lengths[:, None]
@@ -90,7 +96,7 @@ def _storage(horizon: Horizon, course: Course) -> Iterator[Test]:
     yield Test("is out of energy balance", "storage", abs(energy - expected), "MWh")
     yield Test("spills more than its inflow_mw", "storage", (course.spill_mw - column("inflow_mw")) * is_used, "MW")
     yield Test("spills a negative amount", "storage", -course.spill_mw, "MW")
-    room = np.where(np.isinf(most := column("energy_max_mwh")), np.inf, course.storage_shares * np.nan_to_num(most))
+    room = _as_built(column("energy_max_mwh"), course.storage_shares)
     yield Test("is above energy_max_mwh", "storage", energy - room, "MWh")
     yield Test("is below empty", "storage", -energy, "MWh")
     least = course.storage_shares * column("energy_min_mwh") * is_used
@@ -104,8 +110,9 @@ def _ramps(horizon: Horizon, course: Course) -> Iterator[Test]:
     was_on = ~np.isnan(column("initial_mw")[0]) & ~(column("is_committable")[0] & (column("initial_h")[0] < 0))
     stays_on = course.is_on & np.vstack([was_on, course.is_on[:-1]])
     rise, hours = np.diff(course.output_mw, axis=0, prepend=column("initial_mw")[:1]), horizon.lengths[:, None]
+    sizes = np.where(np.isnan(column("built_max")), 1, course.unit_shares)
     for way, move in (("up", rise + course.reserve_mw), ("down", -rise)):
-        excess = np.where(stays_on, move - column(f"ramp_{way}_mw_per_h") * hours, 0)
+        excess = np.where(stays_on, move - _as_built(column(f"ramp_{way}_mw_per_h"), sizes) * hours, 0)
         yield Test(f"is above its ramp limit {way}wards", "generators", excess, "MW")
 
 
@@ -134,7 +141,7 @@ def _commitment(horizon: Horizon, course: Course) -> Iterator[Test]:
 
 def _reserves(horizon: Horizon, course: Course) -> Iterator[Test]:
     reserve, most = course.reserve_mw, horizon.column("generators", "p_max_mw")
-    room = np.where(course.is_on, np.where(np.isinf(most), np.inf, course.unit_shares * np.nan_to_num(most)), 0)
+    room = np.where(course.is_on, _as_built(most, course.unit_shares), 0)
     yield Test("holds more reserve than it has room for", "generators", course.output_mw + reserve - room, "MW")
     yield Test("is above reserve_max_mw", "generators", reserve - horizon.column("generators", "reserve_max_mw"), "MW")
     yield Test("holds a negative reserve", "generators", -reserve, "MW")

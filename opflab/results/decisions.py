@@ -28,7 +28,12 @@ CONTROLS = {
     "shift": _Control("branches", "shift_deg", np.degrees(1)),
     "shunt": _Control("buses", "b_shunt_mvar"),
 }
-CANDIDATES = {"line_built": "branches", "storage_built": "storage", "unit_built": "generators"}  # variable: table
+CANDIDATES = {  # variable: table
+    "line_built": "branches",
+    "storage_built": "storage",
+    "dc_line_built": "dc_lines",
+    "unit_built": "generators",
+}
 
 
 class Decisions(NamedTuple):
@@ -68,13 +73,16 @@ def _read_controls(m: Model, arrays: Arrays) -> Decisions:
 
 
 def _read_upgrades(m: Model, arrays: Arrays) -> Decisions:
-    """The MVA that are added to the ratings."""
+    """The MVA that are added to the ratings, or taken from them."""
     added = _values_by_row(m, "upgrade", arrays.labels["branches"])
     if added is None:
         return Decisions({}, {}, 0.0)
-    added = np.where(added > 1e-6 * arrays.typical_mw, added, 0.0)
+    added = np.where(abs(added) > 1e-6 * arrays.typical_mw, added, 0.0)
+    ratings = arrays.branches.rating_mva
+    is_removed = (added < 0) & (ratings + added < 1e-9 * arrays.typical_mw)  # rounding must leave no negative rating
+    added = np.where(is_removed, -ratings, added)
     return Decisions(
-        data={("branches", "rating_mva"): arrays.branches.rating_mva + added},
+        data={("branches", "rating_mva"): ratings + added},
         shown={("branches", "upgrade_mva"): added},
         investment=np.nansum(added * arrays.branches.upgrade_cost_per_mva_h),
     )
@@ -99,16 +107,20 @@ def _read_investments(m: Model, arrays: Arrays) -> Decisions:
         if (built := _values_by_row(m, name, arrays.labels[table])) is not None:
             data[table, "build_cost_per_h"] = np.full(len(built), np.nan)  # none is a candidate any more
             shown[table, "built"] = built
-            investment += np.nansum(built * getattr(arrays, table).build_cost_per_h)
+            rows = getattr(arrays, table)
+            today = 0 if table == "branches" else rows.is_existing
+            investment += np.nansum((built - today) * rows.build_cost_per_h)
     return Decisions(data, shown, investment)
 
 
 def _read_limits_as_built(m: Model, arrays: Arrays) -> Decisions:
-    """The data of the branches, storage and generators, scaled by the share that is built or is on."""
+    """The data of the branches and the devices, scaled by the share that is built or is on."""
 
     def shares_built(name: str) -> np.ndarray | None:
         built = _values_by_row(m, name, arrays.labels[CANDIDATES[name]])
-        return None if built is None else np.nan_to_num(built, nan=1.0)  # what is no candidate stands already
+        if built is None:
+            return None
+        return np.nan_to_num(built, nan=1.0).clip(0)  # what is no candidate stands already
 
     data: dict[TableColumn, Column] = {}
     if (shares := shares_built("line_built")) is not None:
@@ -116,8 +128,22 @@ def _read_limits_as_built(m: Model, arrays: Arrays) -> Decisions:
     if (shares := shares_built("storage_built")) is not None:
         for column in ("p_max_mw", "charge_max_mw", "energy_max_mwh"):
             data["storage", column] = _scaled(shares, getattr(arrays.storage, column))
+        if arrays.storage.energy_min_mwh.any():
+            data["storage", "energy_min_mwh"] = shares * arrays.storage.energy_min_mwh
+        for column in ("q_min_mvar", "q_max_mvar"):
+            data["storage", column] = np.where(shares > MIN_SHARE, getattr(arrays.storage, column), 0.0)
+    if (shares := shares_built("dc_line_built")) is not None:
+        for column in ("p_min_mw", "p_max_mw", "loss_mw"):
+            data["dc_lines", column] = shares * getattr(arrays.dc_lines, column)
+        data["dc_lines", "in_service"] = shares > MIN_SHARE
 
     shares = shares_built("unit_built")
+    if shares is not None:
+        for column in ("ramp_up_mw_per_h", "ramp_down_mw_per_h"):
+            ramps = getattr(arrays.generators, column)
+            is_scaled = np.isfinite(ramps) & ~np.isnan(arrays.generators.built_max)
+            if is_scaled.any():
+                data["generators", column] = np.where(is_scaled, _scaled(shares, ramps), ramps)
     if (is_on := _values_by_row(m, "is_on", arrays.labels["generators"])) is not None:
         is_always_on = np.isnan(is_on)
         shares = np.where(is_always_on, 1.0 if shares is None else shares, is_on.round())

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from opflab.errors import amount
+from opflab.network.candidates import CANDIDATES, ORDINARY, SIZED, built_today, is_unbuilt
 from opflab.network.elements import ELEMENTS, OPTIONAL, TABLES
 from opflab.network.grid import Grid
-from opflab.network.tables import Network, copy_as
+from opflab.network.tables import Network, copy_as, elements_of
 from opflab.physics.arrays import Arrays, OperatingPoint
 from opflab.physics.check import Costs, costs, line_use
 from opflab.physics.levels import Physics
@@ -59,10 +60,12 @@ class NetworkState:
     def spending(self) -> Costs:
         """The cost per hour of each device. That of a candidate includes building it."""
         spent = costs(self.arrays, self.point, self.physics)
-        for table in ("generators", "storage"):
+        for table in SIZED:
             if (built := self.more_columns[table].get("built")) is not None:
-                prices = [row.build_cost_per_h for row in getattr(self.grid, table).values()]
-                spent = spent._replace(**{table: getattr(spent, table) + np.nan_to_num(built * prices)})
+                rows = getattr(self.grid, table).values()
+                added = built - [built_today(row) for row in rows]
+                investment = np.nan_to_num(added * [row.build_cost_per_h for row in rows])
+                spent = spent._replace(**{table: getattr(spent, table) + investment})
         return spent
 
     def as_network(self) -> Network:
@@ -73,6 +76,10 @@ class NetworkState:
         for table, column in self.decided:
             decided = getattr(getattr(self.arrays, table), column)
             self._write_column(net, table, column, np.fromiter(decided, dtype=object))
+        if self.grid.with_candidates:
+            self._remove_candidates(net)
+        if ("branches", "rating_mva") in self.decided:  # the range was for the rating as it was given
+            net.branches = net.branches.drop(columns=["upgrade_min_mva", "upgrade_max_mva"], errors="ignore")
         return net
 
     def where_power_goes(self) -> Iterator[str]:
@@ -159,6 +166,19 @@ class NetworkState:
             yield "buses", "vm_pu", point.vm_pu
             yield "buses", "va_deg", np.degrees(point.va_rad)
             yield "generators", "vm_set_pu", voltages_where_set(arrays.generators.vm_set_pu, arrays.generators.bus)
+
+    def _remove_candidates(self, net: Network) -> None:
+        """Leave a plan's network with ordinary rows only. A new candidate with no decision is not built."""
+        given = elements_of(self.grid.network)
+        for table in CANDIDATES:
+            frame = getattr(net, table)
+            decided = getattr(self.grid, table) if (table, "build_cost_per_h") in self.decided else {}
+            is_left_out = [is_unbuilt(row) and label not in decided for label, row in given[table].items()]
+            if any(is_left_out):
+                cells = frame.get("in_service", pd.Series(True, frame.index)).astype(object)
+                frame["in_service"] = cells.mask(is_left_out, False).infer_objects()
+            columns = [column for column in ORDINARY if column in TABLES[table].element._fields]
+            setattr(net, table, frame.drop(columns=columns, errors="ignore"))
 
     def _write_column(self, net: Network, table: str, column: str, values: np.ndarray) -> None:
         """Write into the rows that are in service. The others keep their cells, or get the column's default."""

@@ -17,6 +17,7 @@ from opflab.models.machinery.origin import Origin, Record, record_of
 from opflab.network.elements import Label
 from opflab.physics.arrays import arrays_of
 from opflab.physics.check import costs
+from opflab.physics.investment_check import investment_violations
 from opflab.physics.levels import Physics
 from opflab.results.check import Check, check
 from opflab.results.decisions import Decisions, binding_big_ms, read_decisions
@@ -135,6 +136,8 @@ def read_state(model: Model, as_solved: SolvedModel, *, is_priced: bool = True) 
         solved=lambda: as_solved,
         standard=lambda: solved,
     )
+    if out_of_range := list(investment_violations(as_given, decisions.shown)):
+        state.check = state.check.extended(out_of_range, "")
     is_linear = origin.physics <= Physics.DC and not origin.traits.has_losses
     if is_linear and solved.answer.is_local and not is_conic(solved.compiled.problem):
         state.remarks.append("Your changes make the model nonlinear. Unless it is convex, this optimum may be local.")

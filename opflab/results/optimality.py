@@ -165,7 +165,7 @@ def _sentence(grid: Grid, name: str, key: Index, is_upper: bool) -> str | None:
             return f"bus {label} is a second reference bus, held at its angle"
 
         # Devices
-        case "p_forward" | "p_backward" if label in grid.dc_lines:
+        case "p_forward" | "p_backward" | "dc_flow_if_built" if label in grid.dc_lines:
             return f"DC line {label} is at its limit"
         case "dc_set_point" if label in grid.dc_lines:
             return f"DC line {label} is held at its set-point"

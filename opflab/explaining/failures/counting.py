@@ -7,6 +7,7 @@ import numpy as np
 from opflab.errors import InfeasibleError, amount
 from opflab.explaining.failures.limit_changes import error_with_reasons
 from opflab.models.schedules.building import Task
+from opflab.network.candidates import built_range
 from opflab.network.horizon import Horizon
 from opflab.network.timestamps import shown
 from opflab.physics.levels import Physics
@@ -35,6 +36,17 @@ def counted_reasons(task: Task) -> list[str]:
     return reasons
 
 
+def _built_ranges(horizon: Horizon, table: str) -> tuple[np.ndarray, np.ndarray]:
+    """For each row of the table: the least and the most times that it is built."""
+    least, most = np.array([built_range(row) for row in horizon.rows[table].values()]).reshape(-1, 2).T
+    return least, most
+
+
+def _times(counts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Their product, in which 0 times infinity is 0."""
+    return np.where(sizes == 0, 0, counts) * np.where(counts == 0, 0, sizes)
+
+
 class _Totals:
     """The bounds on supply and demand, in MW. Each array has a row for each period."""
 
@@ -56,6 +68,9 @@ class _Totals:
         discharging = in_service("storage", "p_max_mw")
         charging = in_service("storage", "charge_max_mw")
         charging = np.where(np.isnan(charging), discharging, charging)
+        _, most_stores = _built_ranges(horizon, "storage")
+        charging = _times(most_stores, charging)
+        discharging = _times(most_stores, discharging)
         buying = in_service("grid_connections", "p_max_mw")
         selling = np.minimum(buying, in_service("grid_connections", "export_max_mw"))
         self.other_supply = buying.sum(axis=1) + discharging.sum(axis=1)
@@ -63,11 +78,12 @@ class _Totals:
 
         # These two have a column for each generator.
         may_stop = horizon.column("generators", "is_committable") & ~horizon.column("generators", "must_run")
-        is_candidate = ~np.isnan(horizon.column("generators", "build_cost_per_h"))
-        may_be_off = may_stop | is_candidate
+        least_units, most_units = _built_ranges(horizon, "generators")
+        least_units = np.where(may_stop, 0, least_units)
         p_min, p_max = in_service("generators", "p_min_mw"), in_service("generators", "p_max_mw")
-        self.min_outputs = np.where(may_be_off, np.minimum(p_min, 0), p_min)
-        self.max_outputs = np.where(may_be_off, np.maximum(p_max, 0), p_max)
+        self.min_outputs = np.minimum(_times(least_units, p_min), _times(most_units, p_min))
+        self.max_outputs = np.maximum(_times(least_units, p_max), _times(most_units, p_max))
+        self.ramp_factors = np.where(np.isnan(horizon.column("generators", "built_max")[0]), 1, most_units)
 
         is_bid = ~np.isnan(horizon.column("loads", "bid_per_mwh"))  # then p_mw is a limit, and may be huge
         self.noise = 1e-7 * max(abs(np.where(is_bid, 0, loads)).sum(axis=1).max(), 1e-3)
@@ -104,7 +120,7 @@ class _Totals:
         can_go_negative = (self.min_outputs[1:] < 0) | (self.min_outputs[:-1] < 0)
         is_ramp_limited = stays_in_service & ~(may_switch & can_go_negative)
 
-        ramps = horizon.column("generators", ramp_column)[1:] * horizon.lengths[1:, None]
+        ramps = _times(self.ramp_factors, horizon.column("generators", ramp_column)[1:]) * horizon.lengths[1:, None]
         by_switching = np.minimum(horizon.column("generators", switch_column)[high], self.max_outputs[high])
         ramps = np.where(may_switch, np.maximum(ramps, by_switching), ramps)
         ranges = self.max_outputs[high] - self.min_outputs[low]

@@ -12,7 +12,8 @@ from opflab.errors import InfeasibleError, SolveError, amount, listing
 from opflab.models.machinery.changes import Changes
 from opflab.models.machinery.declaring import rebuild, relaxations
 from opflab.models.machinery.origin import Origin
-from opflab.network.elements import CONTROLS, Bus, Generator, Label, Storage, is_candidate
+from opflab.network.candidates import at_most_built, output_range
+from opflab.network.elements import CONTROLS, Bus, Generator, Label, Storage
 from opflab.network.grid import Grid
 from opflab.physics.levels import Physics
 from opflab.solvers import CompiledModel, Settings, read_model, read_scaling, solve_compiled
@@ -63,9 +64,9 @@ def _imbalance(origin: Origin, buses: list[Label]) -> str | None:
     may_shed = origin.minimises_cost
     min_demand = shunts + sum(load.p_mw for load in loads if not (load.is_flexible and may_shed))
     max_demand = shunts + sum(load.p_mw for load in loads) + sum(pcc.may_sell_mw for pcc in pccs)
-    max_demand += sum(store.intake_max_mw for store in stores)
-    max_supply = sum(unit.p_max_mw for unit in units) + sum(pcc.p_max_mw for pcc in pccs)
-    max_supply += sum(store.p_max_mw for store in stores)
+    max_demand += sum(at_most_built(store, store.intake_max_mw) for store in stores)
+    max_supply = sum(highest for _, highest in map(output_range, units)) + sum(pcc.p_max_mw for pcc in pccs)
+    max_supply += sum(at_most_built(store, store.p_max_mw) for store in stores)
     min_supply = sum(_min_output_mw(unit, grid) for unit in units)
 
     noise = 1e-7 * grid.typical_mw
@@ -90,8 +91,9 @@ def _min_shunt_mw(bus: Bus, is_lossless: bool) -> float:
 
 
 def _min_output_mw(unit: Generator, grid: Grid) -> float:
-    may_be_off = is_candidate(unit) or (grid.is_period and unit.is_committable)
-    return min(unit.p_min_mw, 0) if may_be_off else unit.p_min_mw
+    lowest, _ = output_range(unit)
+    may_be_off = grid.is_period and unit.is_committable
+    return min(lowest, 0) if may_be_off else lowest
 
 
 def has_infeasible_relaxation(origin: Origin, compiled: CompiledModel, changes: Changes, settings: Settings) -> bool:

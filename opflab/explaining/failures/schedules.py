@@ -14,6 +14,7 @@ from opflab.explaining.failures.limit_changes import LimitChange, as_table, erro
 from opflab.models.machinery.base import Model
 from opflab.models.machinery.origin import record_of
 from opflab.models.schedules.building import Task, links_of
+from opflab.network.candidates import at_most_built, has_scaled_ramps
 from opflab.network.elements import Label
 from opflab.network.horizon import Horizon, Time
 from opflab.network.timestamps import shown
@@ -211,7 +212,10 @@ def _link_change(task: Task, compiled: CompiledModel, row: int, excess: float) -
         step = f"from {since} {shown(t)}"
         limit = getattr(unit, column)
         sentence = f"generator {label} must {name.replace('_', ' ')} by {amount(size, 'MW')} more than it can {step}"
-        return t, LimitChange("generators", label, column, limit, limit + size / horizon.hours[t], "MW/h", sentence)
+        missing = size / horizon.hours[t]
+        if has_scaled_ramps(unit) and 0 < (most := at_most_built(unit, 1)) < np.inf:  # the cell is for one unit
+            missing /= most
+        return t, LimitChange("generators", label, column, limit, limit + missing, "MW/h", sentence)
     sentences = {
         "min_up": f"must be off {when}, which its min_up_h of {unit.min_up_h:g} does not allow",
         "min_down": f"is needed {when}, which its min_down_h of {unit.min_down_h:g} does not allow",

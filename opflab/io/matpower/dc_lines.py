@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from opflab.errors import CaseError, listing, refuse, warn
+from opflab.network.candidates import is_unbuilt
 from opflab.network.elements import DcLine, Label
 
 COLUMNS = ["from_bus", "to_bus", "in_service", "p_mw", "delivered", "q_from_set_mvar", "q_to_set_mvar"]
@@ -32,4 +33,5 @@ def read_dc_lines(matrix: np.ndarray, place: Callable[[str, int | None], str]) -
 def dc_line_row(line: DcLine, number: Mapping[Label, int]) -> list[float]:
     cells = line._asdict() | {"from_bus": number[line.from_bus], "to_bus": number[line.to_bus]}
     cells |= {"p_min_mw": line.least_mw, "delivered": line.p_mw - line.loss_mw - line.loss_per_mw * abs(line.p_mw)}
+    cells["in_service"] = line.in_service and not is_unbuilt(line)
     return [1.0 if isnan(cells[column]) else cells[column] for column in COLUMNS]  # a voltage must be given

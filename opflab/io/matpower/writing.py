@@ -11,15 +11,17 @@ from opflab.errors import CaseError, listing, printable, warn
 from opflab.io.matpower.dc_lines import BACKWARDS, dc_line_row
 from opflab.io.matpower.extras import put_extras
 from opflab.io.matpower.reading import NAME_LISTS
+from opflab.network.candidates import CANDIDATES, is_unbuilt
 from opflab.network.cells import is_blank
-from opflab.network.elements import OVER_TIME, TABLES, Branch, CostCurve, Generator, GridConnection, Label, Load
+from opflab.network.elements import OVER_TIME, SIZING, TABLES, Branch, CostCurve, Generator, GridConnection, Label, Load
 from opflab.network.grid import Grid, energised, in_service
 from opflab.network.tables import Network, elements_of
 from opflab.network.validation import CARRIED, Elements, known_columns
 
 NO_PLACE = {
     "buses": ("vm_target_pu", "b_shunt_min_mvar", "b_shunt_max_mvar", "x", "y"),
-    "generators": ("build_cost_per_h", "participation", *OVER_TIME),
+    "generators": ("build_cost_per_h", *SIZING, "participation", *OVER_TIME),
+    "dc_lines": ("cost_per_mwh", "build_cost_per_h", *SIZING),
     "grid_connections": ("participation",),
     "branches": tuple(name for name in TABLES["branches"].rare_columns if name != "emergency_rating_mva"),
 }
@@ -32,7 +34,7 @@ def as_matpower(network: Network, path: Path) -> bytes:
             f"{path}: MATLAB runs a case by its file name, so use only letters, digits and _, from a letter"
         )
     rows = elements_of(network)
-    grid = energised(in_service(_without_candidates(network)))
+    grid = energised(in_service(_without_candidates(network, rows)))
     grid.require_reactances()
     are_numbers = all(isinstance(i, int) and 0 < i < 10**7 for i in rows["buses"])
     number = {i: int(i) if are_numbers else n for n, i in enumerate(rows["buses"], 1)}
@@ -70,11 +72,11 @@ def as_matpower(network: Network, path: Path) -> bytes:
     return "\n".join([*lines, ""]).encode()
 
 
-def _without_candidates(network: Network) -> Network:
+def _without_candidates(network: Network, rows: Elements) -> Network:
     network = network.copy()
-    for frame in (network.generators, network.branches, network.storage):
-        if "build_cost_per_h" in frame:
-            frame.drop(frame.index[frame["build_cost_per_h"].notna()], inplace=True)
+    for table in CANDIDATES:
+        standing = [n for n, row in enumerate(rows[table].values()) if not is_unbuilt(row)]
+        setattr(network, table, getattr(network, table).iloc[standing])
     return network
 
 
@@ -139,7 +141,7 @@ def _gen(unit: Generator, number: Mapping[Label, int], grid: Grid) -> list:
         p_max = TINY  # or it would be taken for one
     (p1, low1, high1), (p2, low2, high2) = unit.capability_curve or ((0, 0, 0), (0, 0, 0))
     vm = unit.vm_set_pu if not isnan(unit.vm_set_pu) else grid.buses[unit.bus].vm_pu if unit.bus in grid.buses else 1
-    is_on = unit.in_service and isnan(unit.build_cost_per_h)
+    is_on = unit.in_service and not is_unbuilt(unit)
     first = [number[unit.bus], unit.p_mw, q, unit.q_max_mvar, unit.q_min_mvar, vm, grid.base_mva, is_on]
     return [*first, p_max, unit.p_min_mw, p1, p2, low1, high1, low2, high2, 0, 0, 0, 0, 0]
 
@@ -148,7 +150,7 @@ def _branch(line: Branch, number: Mapping[Label, int]) -> list:
     rating = 0 if line.rating_mva == inf else line.rating_mva or TINY
     tap = 0 if line.tap == 1 and not line.shift_deg else line.tap
     low, high = max(line.angle_min_deg, -360), min(line.angle_max_deg, 360)
-    is_on, x = line.in_service and isnan(line.build_cost_per_h), 0 if isnan(line.x_pu) else line.x_pu
+    is_on, x = line.in_service and not is_unbuilt(line), 0 if isnan(line.x_pu) else line.x_pu
     ends = number[line.from_bus], number[line.to_bus]
     emergency = 0 if isnan(line.emergency_rating_mva) else line.emergency_rating_mva or TINY
     ratings, angles = (rating, 0, emergency), (low, high if low or high else TINY)
@@ -185,7 +187,8 @@ def _lost(network: Network, rows: Elements, are_numbers: bool, has_costs: bool) 
         own = [c for c in getattr(network, table) if c not in known_columns(table) and (table, c) not in kept]
         own = [column for column in own if not str(column).startswith(CARRIED)]
         if used or own:
-            off = ", and candidates are switched off" if "build_cost_per_h" in used else ""
+            has_unbuilt = "build_cost_per_h" in used and any(map(is_unbuilt, rows[table].values()))
+            off = ", and candidates are switched off" if has_unbuilt else ""
             yield f"the column {listing(used + own, most=20)} of {table} is left out{off}"
     is_numbered = all(list(rows[t]) == list(range(1, len(rows[t]) + 1)) for t in ("generators", "branches"))
     is_by_bus = all(d == load.bus and load.in_service for d, load in loads.items())

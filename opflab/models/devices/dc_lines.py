@@ -7,7 +7,8 @@ import pyomo.environ as pyo
 
 from opflab.models.machinery.base import Doc, Model, Quantity, entries_of
 from opflab.models.machinery.values import values
-from opflab.network.elements import Label
+from opflab.network.candidates import at_most_built
+from opflab.network.elements import DcLine, Label, is_candidate
 from opflab.network.grid import Grid
 from opflab.physics.arrays import Arrays
 from opflab.solvers import may_cancel, never_both
@@ -22,8 +23,8 @@ def add_active(m: Model, grid: Grid) -> Iterator[tuple[Label, Quantity]]:
     m.dc_lines = pyo.Set(initialize=list(lines), dimen=1)
 
     # The losses grow with the flow in either direction, so each direction has a variable.
-    forward = {n: (max(line.least_mw, 0), max(line.p_max_mw, 0)) for n, line in lines.items()}
-    backward = {n: (max(-line.p_max_mw, 0), max(-line.least_mw, 0)) for n, line in lines.items()}
+    forward = {n: _one_way(line, line.least_mw, line.p_max_mw) for n, line in lines.items()}
+    backward = {n: _one_way(line, -line.p_max_mw, -line.least_mw) for n, line in lines.items()}
     limits = r"\underline{p}_n \le p^+_n - p^-_n \le \overline{p}_n"
     m.p_forward = pyo.Var(m.dc_lines, bounds=forward, doc=Doc("MW", "p^+_n", limits))
     m.p_backward = pyo.Var(m.dc_lines, bounds=backward, doc=Doc("MW", "p^-_n"))
@@ -33,13 +34,23 @@ def add_active(m: Model, grid: Grid) -> Iterator[tuple[Label, Quantity]]:
     def dc_flow(m: Model, n: Label) -> Quantity:
         return m.p_forward[n] - m.p_backward[n]
 
-    @m.Expression(m.dc_lines, doc=r"L_n = \ell^0_n + \ell^1_n (p^+_n + p^-_n)")
+    built = entries_of(m, "dc_line_built")  # only the planning model has it
+    constant_loss = r"u_n \ell^0_n" if built else r"\ell^0_n"
+
+    @m.Expression(m.dc_lines, doc=rf"L_n = {constant_loss} + \ell^1_n (p^+_n + p^-_n)")
     def dc_loss(m: Model, n: Label) -> Quantity:
-        return lines[n].loss_mw + lines[n].loss_per_mw * (m.p_forward[n] + m.p_backward[n])
+        share = built[n] if is_candidate(lines[n]) else 1
+        return lines[n].loss_mw * share + lines[n].loss_per_mw * (m.p_forward[n] + m.p_backward[n])
 
     for n, line in lines.items():
         yield line.from_bus, -m.dc_flow[n]
         yield line.to_bus, m.dc_flow[n] - m.dc_loss[n]
+
+
+def _one_way(line: DcLine, low: float, high: float) -> tuple[float, float]:
+    """The bounds on the flow in one direction. A candidate's limits follow what is built: see parts/sizing.py."""
+    least = 0 if is_candidate(line) else max(low, 0)
+    return least, at_most_built(line, max(high, 0))
 
 
 def add_reactive(m: Model, grid: Grid) -> Iterator[tuple[Label, Quantity]]:
@@ -57,7 +68,8 @@ def add_reactive(m: Model, grid: Grid) -> Iterator[tuple[Label, Quantity]]:
 
 
 def cost(m: Model, grid: Grid) -> Quantity:
-    return 0
+    """The cost per hour of the flows. It has the sign of the flow, so a line that runs backwards earns it."""
+    return sum(line.cost_per_mwh * m.dc_flow[n] for n, line in grid.dc_lines.items() if line.cost_per_mwh)
 
 
 def losses(m: Model) -> Quantity:

@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 from opflab.models.machinery.base import Doc, Model, Quantity, Relation
 from opflab.models.machinery.origin import origin_of
 from opflab.models.machinery.values import snapped, values
+from opflab.network.candidates import at_most_built
 from opflab.network.elements import Label, is_candidate
 from opflab.network.grid import Grid
 from opflab.network.horizon import Horizon, Time
@@ -29,10 +30,12 @@ def add_active(m: Model, grid: Grid) -> Iterator[tuple[Label, Quantity]]:
         return iter(())
     stores = grid.storage
     m.storage = pyo.Set(initialize=list(stores), dimen=1)
+    charging = {s: (0, at_most_built(store, store.intake_max_mw)) for s, store in stores.items()}
+    discharging = {s: (0, at_most_built(store, store.p_max_mw)) for s, store in stores.items()}
     doc = Doc("MW", "p^c_s", r"0 \le p^c_s \le \overline{p}^c_s")
-    m.p_charge = pyo.Var(m.storage, bounds=lambda m, s: (0, stores[s].intake_max_mw), initialize=0, doc=doc)
+    m.p_charge = pyo.Var(m.storage, bounds=charging, initialize=0, doc=doc)
     doc = Doc("MW", "p^d_s", r"0 \le p^d_s \le \overline{p}^d_s")
-    m.p_discharge = pyo.Var(m.storage, bounds=lambda m, s: (0, stores[s].p_max_mw), initialize=0, doc=doc)
+    m.p_discharge = pyo.Var(m.storage, bounds=discharging, initialize=0, doc=doc)
     # At a negative price, a linear program would do both at once, to waste energy. opflab's solvers then add binaries.
     never_both(m.p_charge, m.p_discharge)
     return ((store.bus, m.p_discharge[s] - m.p_charge[s]) for s, store in stores.items())
@@ -63,8 +66,9 @@ def add_energy(m: Model, horizon: Horizon) -> None:
     stores = horizon.storage
     first, last = horizon.labels[0], horizon.labels[-1]
     keys = [(s, t) for s in stores for t in horizon.labels]
+    capacities = {(s, t): (0, at_most_built(stores[s][t], stores[s][t].energy_max_mwh)) for s, t in keys}
     doc = Doc("MWh", "e_{s,t}", r"0 \le e_{s,t} \le \overline{e}_s")
-    m.energy = pyo.Var(keys, bounds=lambda m, s, t: (0, stores[s][t].energy_max_mwh), doc=doc)
+    m.energy = pyo.Var(keys, bounds=capacities, doc=doc)
 
     with_inflow = [(s, t) for s, t in keys if stores[s][t].inflow_mw > 0]
     if with_inflow:

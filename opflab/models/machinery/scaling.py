@@ -5,7 +5,7 @@ from statistics import median
 import pyomo.environ as pyo
 from pyomo.core.base.component import Component
 
-from opflab.models.machinery.base import Doc, Model
+from opflab.models.machinery.base import Doc, Model, entries_of
 from opflab.models.machinery.origin import origin_of
 from opflab.network.grid import Grid
 
@@ -44,7 +44,8 @@ def _scale_squared_limits(m: Model, grid: Grid) -> None:
         if (line.line_limit or default_kind) == "active":  # this kind is not squared
             factors[k] = 1 / typical_mw
         else:
-            rating = line.rating_mva or 1e-6 * typical_mw
+            if_zero = typical_mw if k in entries_of(m, "upgrade") else 1e-6 * typical_mw
+            rating = line.rating_mva or if_zero
             factors[k] = 1 / (2 * typical_mw * rating)
     m.scaling_factor.update((limit, factors[k]) for (k, _), limit in m.line_limit.items())
 

@@ -4,7 +4,8 @@ from collections.abc import Collection
 from math import inf, radians
 
 from opflab.errors import CaseError, listing
-from opflab.network.elements import Label
+from opflab.network.candidates import at_most_built, is_upgradable, output_range
+from opflab.network.elements import Branch, Label
 from opflab.network.grid import Grid
 
 MARGIN = 1.1  # so that a big-M row never binds, and takes no share of a dual
@@ -20,6 +21,11 @@ def big_ms(grid: Grid, switched: Collection[Label], injected_mw: float = 0) -> d
     if any(inf in (angles[k], flows[k]) for k in switched):
         unrated = listing(k for k in grid.branches if flows[k] == inf)
         message = f"{grid.network.name}: no big M can be derived until branch {unrated} has a rating_mva"
+        if grid.with_candidates and any(grid.branches[k].upgrade_max_mva == inf for k in grid.branches):
+            message += " and, if it may be upgraded, a finite upgrade_max_mva"
+        devices = *grid.generators.values(), *grid.storage.values(), *grid.dc_lines.values()
+        if any(at_most_built(device, 1) == inf for device in devices):
+            message += ", or each candidate has a finite built_max"
         if injected_mw == inf:
             message += ", or each injection has bounds on its variables, and no mutable Param"
         raise CaseError(message)
@@ -29,21 +35,27 @@ def big_ms(grid: Grid, switched: Collection[Label], injected_mw: float = 0) -> d
 def flow_bounds(grid: Grid, injected_mw: float = 0) -> dict[Label, float]:
     """The largest flow that each branch can carry: its rating, or else all the power there is."""
     total = _max_transfer_mw(grid, injected_mw) + _max_loop_flow_mw(grid)
-    return {k: min(line.rating_mva, total) for k, line in grid.branches.items()}
+    return {k: min(_max_rating_mva(grid, line), total) for k, line in grid.branches.items()}
+
+
+def _max_rating_mva(grid: Grid, line: Branch) -> float:
+    may_change = grid.with_candidates and is_upgradable(line)
+    return line.rating_mva + line.upgrade_max_mva if may_change else line.rating_mva
 
 
 def _max_transfer_mw(grid: Grid, injected_mw: float) -> float:
     """A bound on the power that all devices together can send through the network."""
-    units = grid.generators.values()
+    outputs = [output_range(unit) for unit in grid.generators.values()]
     demands = [load.p_mw for load in grid.loads.values()] + [bus.g_shunt_mw for bus in grid.buses.values()]
-    generated = sum(max(unit.p_max_mw, 0) for unit in units) + sum(max(-p, 0) for p in demands)
-    consumed = sum(max(-unit.p_min_mw, 0) for unit in units) + sum(max(p, 0) for p in demands)
+    generated = sum(max(highest, 0) for _, highest in outputs) + sum(max(-p, 0) for p in demands)
+    consumed = sum(max(-lowest, 0) for lowest, _ in outputs) + sum(max(p, 0) for p in demands)
     traded = sum(pcc.p_max_mw for pcc in grid.grid_connections.values())
     total = min(generated, consumed) + traded
     if len(grid.grid_connections) == 1:  # it only trades with the devices here, however large its own limit is
         total = min(total, max(generated, consumed))
-    total += sum(max(line.p_max_mw, -line.least_mw) * 2 + line.loss_mw for line in grid.dc_lines.values())
-    stored = sum(max(store.p_max_mw, store.intake_max_mw) for store in grid.storage.values())
+    for line in grid.dc_lines.values():
+        total += at_most_built(line, max(line.p_max_mw, -line.least_mw) * 2 + line.loss_mw)
+    stored = sum(at_most_built(store, max(store.p_max_mw, store.intake_max_mw)) for store in grid.storage.values())
     total += injected_mw + stored + grid.typical_mw  # so that one more MW can flow, even where there is no load
     return total
 

@@ -9,6 +9,7 @@ from opflab.models.machinery.base import Doc, Model, Quantity, Relation, entries
 from opflab.models.machinery.origin import origin_of
 from opflab.network.elements import Label
 from opflab.network.grid import Grid
+from opflab.network.needs import Need
 
 
 def add_controls(m: Model, grid: Grid) -> None:
@@ -27,11 +28,23 @@ def _control_variable(ranges: dict[Label, tuple[float, float]], doc: Doc) -> pyo
 
 
 def _add_upgrades(m: Model, grid: Grid) -> None:
+    grid.require(Need.UPGRADES)
     priced = [k for k, line in grid.branches.items() if not isnan(line.upgrade_cost_per_mva_h)]
     if not priced:
         raise CaseError(f"{grid.network.name}: give an upgrade_cost_per_mva_h to each branch that may be upgraded")
     rated = [k for k in priced if grid.branches[k].rating_mva < inf]
-    m.upgrade = pyo.Var(rated, bounds=(0, None), doc=Doc("MVA", is_internal=True))
+    add_upgrade_variable(m, grid, rated)
+
+
+def add_upgrade_variable(m: Model, grid: Grid, branches: list[Label]) -> None:
+    """Add `upgrade`, the MVA that are added to the rating of each of these branches."""
+
+    def bounds(m: Model, k: Label) -> tuple[float, float]:
+        line = grid.branches[k]
+        return line.upgrade_min_mva, inf if isnan(line.upgrade_max_mva) else line.upgrade_max_mva
+
+    limits = r"\underline{\Delta}_k \le \Delta_k \le \overline{\Delta}_k"
+    m.upgrade = pyo.Var(branches, bounds=bounds, doc=Doc("MVA", r"\Delta_k", limits, is_internal=True))
 
 
 def shunt(m: Model, grid: Grid, i: Label) -> Quantity:

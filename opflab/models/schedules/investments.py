@@ -6,6 +6,7 @@ from pyomo.core.base.var import VarData
 from opflab.errors import CaseError, listing
 from opflab.models.machinery.base import Doc, Model, Quantity, Relation
 from opflab.models.machinery.origin import record_of
+from opflab.network.candidates import built_range, built_today
 from opflab.network.elements import Label
 from opflab.network.horizon import Horizon, Time
 
@@ -14,6 +15,7 @@ DECISIONS = {
     "unit_built": ("generators", "build_cost_per_h"),
     "line_built": ("branches", "build_cost_per_h"),
     "storage_built": ("storage", "build_cost_per_h"),
+    "dc_line_built": ("dc_lines", "build_cost_per_h"),
     "upgrade": ("branches", "upgrade_cost_per_mva_h"),
 }
 
@@ -40,13 +42,19 @@ def add_investments(m: Model, horizon: Horizon) -> Quantity:
         for label, by_period in copies[name].items():
             shared[label].bounds = first_copy(name, label).bounds
             idle_hours = sum(hours for t, hours in horizon.hours.items() if t not in by_period)
-            idle_cost += idle_hours * getattr(horizon.rows[table][label], column) * shared[label]
+            row = horizon.rows[table][label]
+            idle_cost += idle_hours * getattr(row, column) * (shared[label] - built_today(row))
 
     @m.Constraint(keys, doc=Doc(r"y_t = y", unit=""))
     def built_once(m: Model, name: str, label: Label, t: Time) -> Relation:
         return copies[name][label][t] == m.component(name)[label]
 
     committable = [g for g in copies["unit_built"] if g in horizon.committable]
+    if repeated := [g for g in committable if max(built_range(horizon.rows["generators"][g])) > 1]:
+        raise CaseError(
+            f"{horizon.network.name}: generator {listing(repeated)} is committable, so it is built once or not at all, "
+            "and its built_max must not be above 1. Give each unit a row of its own."
+        )
     if continuous := [g for g in committable if not first_copy("unit_built", g).is_binary()]:
         raise CaseError(
             f"{horizon.network.name}: generator {listing(continuous)} is committable, "

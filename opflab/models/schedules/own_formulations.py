@@ -7,13 +7,14 @@ import pyomo.environ as pyo
 from opflab.errors import CaseError
 from opflab.models.machinery.base import Model
 from opflab.models.machinery.origin import origin_of, record_of
-from opflab.network.elements import OVER_TIME, Storage
+from opflab.network.elements import OVER_TIME, SIZING, Storage
 from opflab.network.horizon import Horizon, Time
 from opflab.network.tables import elements_of
 
 # The links between the periods and the settlement read these from the network, and not from a period's model.
 READ_DIRECTLY = {
-    "generators": ("build_cost_per_h", *OVER_TIME),
+    "generators": ("build_cost_per_h", *SIZING, *OVER_TIME),
+    "dc_lines": ("build_cost_per_h", *SIZING),
     "loads": ("bid_per_mwh", "shed_cost_per_mwh"),
     "storage": Storage._fields,
 }

@@ -60,6 +60,8 @@ class ScheduleArrays:
             if table in DEVICES:
                 prices = state.more_columns["buses"]["price"][getattr(state.arrays, table).bus]
                 columns |= {SPENT: getattr(spending, table), WORTH: prices * columns["p_mw"]}
+            if table == "dc_lines":
+                columns[SPENT] = spending.dc_lines
             if table == "generators":
                 columns["is_on"] = state.arrays.generators.in_service
             rows = [self.places[table][label] for label in getattr(state.grid, table)]

@@ -12,6 +12,7 @@ from opflab.models.machinery.base import Model
 from opflab.models.machinery.origin import is_built, record_of
 from opflab.models.schedules.building import Task, links_of
 from opflab.models.schedules.investments import DECISIONS
+from opflab.network.candidates import built_today
 from opflab.network.elements import Label
 from opflab.network.horizon import Time
 from opflab.network.timestamps import shown
@@ -122,7 +123,8 @@ def read_links(numbers: ScheduleArrays, compiled: CompiledModel, x: np.ndarray, 
         elif name == "reserve":
             store("generators", "reserve_mw", key, value)
         elif name in DECISIONS:
-            numbers.other_cost += costs[j] * value
+            table, _ = DECISIONS[name]
+            numbers.other_cost += costs[j] * (value - built_today(horizon.rows[table][key]))
     for (name, key), dual in zip(compiled.row_keys, duals.tolist(), strict=True):
         if name not in links:
             continue

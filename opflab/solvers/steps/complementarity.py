@@ -4,6 +4,7 @@ Most optima obey that by themselves. So the problem is solved without it, and a 
 """
 
 from contextlib import suppress
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy import sparse
 
 from opflab.errors import InfeasibleError, SolveError
 from opflab.solvers.convexity import is_conic, is_convex_qp
-from opflab.solvers.errors import converting_failed_answers
+from opflab.solvers.errors import TimeLimitError, converting_failed_answers
 from opflab.solvers.problem import Answer, Problem
 from opflab.solvers.settings import Settings, Solve
 
@@ -19,6 +20,10 @@ ABOVE_ZERO = 2e-6  # in the solver's scaled numbers
 MARGIN = 1.1  # on a big M, so that a pair's own bounds bind first
 MAX_PAIRS_TO_ENUMERATE = 4
 NO_ANSWER = "No answer was found in which no storage or DC line goes both ways at once."
+NO_BIG_M = (
+    "The best answer found has storage or a DC line go both ways at once. To forbid that, its power needs a limit. "
+    "Give each such candidate a finite built_max."
+)
 
 
 def applies(problem: Problem, settings: Settings) -> bool:
@@ -43,6 +48,7 @@ def _solve_with_binaries(problem: Problem, answer: Answer, settings: Settings, i
     """Gives a binary variable to each violated pair, and solves again, until none is violated."""
     pairs = problem.hints.complementary_pairs
     has_binary = np.zeros(len(pairs), dtype=bool)
+    upper = problem.upper
     current = problem
     while True:
         answer = _with_tie_broken(current, answer, settings, inner)
@@ -50,9 +56,36 @@ def _solve_with_binaries(problem: Problem, answer: Answer, settings: Settings, i
         if not needs_binary.any():
             return answer.within(problem)
         has_binary |= needs_binary
-        current = _with_binaries(problem, pairs[has_binary])
+        if np.isinf(upper[pairs[has_binary]]).any():
+            upper = _bounds_at_optimum(problem, answer.within(problem), settings, inner)
+        current = _with_binaries(problem, pairs[has_binary], upper)
         with converting_failed_answers(lambda wider: wider.within(problem)):
             answer = inner(current, settings)
+
+
+def _bounds_at_optimum(problem: Problem, answer: Answer, settings: Settings, inner: Solve) -> np.ndarray:
+    """The variables' upper bounds, with a finite one for each of a pair that has none. No optimum is above them.
+
+    An optimum costs no more than any feasible point. So the largest sum of those variables at that cost bounds each.
+    """
+    if not problem.has_linear_rows or problem.objective.degree > 1:
+        raise SolveError(NO_BIG_M)
+    pairs = problem.hints.complementary_pairs
+    first, second = pairs.T
+    smaller = np.where(answer.x[first] <= answer.x[second], first, second)
+    is_unbounded = problem.column_mask(pairs.ravel()) & np.isinf(problem.upper)
+    costs = problem.cost_vector
+    try:
+        feasible = inner(problem.with_fixed(problem.column_mask(smaller), 0.0), settings.auxiliary())
+        cutoff = costs @ feasible.x + 1e-6 * (abs(costs) @ abs(feasible.x) + 1)
+        no_dearer = problem.with_linear_rows(sparse.csr_array(costs[None]), np.array([-np.inf]), np.array([cutoff]))
+        relaxed = replace(no_dearer, is_integer=np.zeros_like(problem.is_integer))
+        largest = inner(relaxed.with_costs(-1.0 * is_unbounded), settings.auxiliary())
+    except TimeLimitError:
+        raise
+    except SolveError:
+        raise SolveError(NO_BIG_M) from None
+    return np.where(is_unbounded, largest.x[is_unbounded].sum(), problem.upper)
 
 
 def _solve_by_fixing(problem: Problem, answer: Answer, settings: Settings, inner: Solve) -> Answer:
@@ -111,10 +144,10 @@ def _with_tie_broken(problem: Problem, answer: Answer, settings: Settings, inner
     return answer._replace(x=other.x) if problem.has_linear_rows else other
 
 
-def _with_binaries(problem: Problem, pairs: np.ndarray) -> Problem:
+def _with_binaries(problem: Problem, pairs: np.ndarray, upper: np.ndarray) -> Problem:
     """Adds a binary z for each pair. Its first variable is at most M z, and its second at most M (1 - z)."""
     count = len(pairs)
-    first_m, second_m = MARGIN * problem.upper[pairs.T]
+    first_m, second_m = MARGIN * upper[pairs.T]
     binaries = problem.column_count + np.arange(count)
     rows = np.tile(np.arange(2 * count), 2)
     columns = np.r_[pairs.T.ravel(), binaries, binaries]

@@ -48,6 +48,7 @@ SLOTS = {
     ("grid_connections", "buy_per_mwh"): [ModelSlot("p_import", "costs")],
     ("grid_connections", "sell_per_mwh"): [ModelSlot("p_export", "costs", -1)],
     ("grid_connections", "p_max_mw"): [ModelSlot("p_import", "upper"), ModelSlot("p_export", "upper")],
+    ("dc_lines", "cost_per_mwh"): [ModelSlot("p_forward", "costs"), ModelSlot("p_backward", "costs", -1)],
     ("branches", "rating_mva"): [ModelSlot("line_limit", "upper"), ModelSlot("line_limit", "lower", -1)],
 }
 BALANCES = {("loads", "p_mw"): "balance", ("loads", "q_mvar"): "q_balance"}  # whose right-hand sides add up the loads

@@ -21,6 +21,7 @@ CHANGEABLE = {
     ("grid_connections", "buy_per_mwh"),
     ("grid_connections", "sell_per_mwh"),
     ("grid_connections", "p_max_mw"),
+    ("dc_lines", "cost_per_mwh"),
     ("branches", "rating_mva"),
     *(("storage", name) for name in OFF_GRID),  # only the links between periods have these
 }

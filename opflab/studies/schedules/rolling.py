@@ -9,8 +9,8 @@ from tqdm import tqdm
 
 from opflab.errors import CaseError, InfeasibleError, SolveError, listing
 from opflab.models.schedules.building import Task, each_warning_once
+from opflab.network.candidates import CANDIDATES, is_upgradable
 from opflab.network.elements import is_candidate
-from opflab.network.grid import CANDIDATES
 from opflab.network.horizon import Horizon
 from opflab.network.tables import Network, copy_as
 from opflab.network.timestamps import shown
@@ -65,7 +65,8 @@ def _refuse_what_cannot_roll(task: Task, length: int, overlap: int) -> None:
         )
     rows = (pair for table in CANDIDATES for pair in whole.rows[table].items())
     candidates = [label for label, row in rows if is_candidate(row)]
-    if (candidates and whole.with_candidates) or task.goal == "line_upgrade":
+    has_upgrades = any(map(is_upgradable, whole.rows["branches"].values()))
+    if (whole.with_candidates and (candidates or has_upgrades)) or task.goal == "line_upgrade":
         what = f"the candidate {listing(candidates)}" if candidates else "an upgrade"
         raise CaseError(f"{name}: {what} is built once for all periods, which a rolling horizon cannot decide.")
     if cyclic := [s for s, store in whole.storage.items() if isnan(store[whole.labels[0]].initial_mwh)]:
