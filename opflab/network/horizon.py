@@ -11,7 +11,7 @@ import pandas as pd
 from opflab.network import cells
 from opflab.network.candidates import CANDIDATES, SIZED, as_it_stands
 from opflab.network.elements import OFF_GRID, TABLES, AnyElement, Generator, Label, Storage, Time, is_candidate
-from opflab.network.periods import read_periods, tidy_periods
+from opflab.network.periods import read_periods, standard_table, tidy_periods
 from opflab.network.tables import Network, Period, copy_as, elements_of
 from opflab.network.timestamps import shown
 
@@ -27,6 +27,7 @@ class Horizon:
             self.rows[table] = {label: as_it_stands(row) for label, row in self.rows[table].items()}
         if isinstance(network.periods, pd.DataFrame) and not len(network.periods):
             self.network.periods = pd.DataFrame(index=[1])
+        self.network.periods, _ = standard_table(self.network)
         self.as_given = self.network  # `network` gets what is worked out from it, such as a derated unit's outages
         self.index, self.lengths, self.reserves, self.changes = read_periods(self.network)
         self.labels: list[Time] = self.index.tolist()

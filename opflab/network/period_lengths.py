@@ -87,11 +87,11 @@ def _interval_lengths(timeline: Timeline, labels: Sequence[Time], must_join: boo
     """An interval may end at the next one's start, or at its own last second, minute or day."""
     assert timeline.spans is not None
     steps, spans = _to_seconds(timeline.steps), _to_seconds(timeline.spans)
-    has_offsets = bool(timeline.stamps and timeline.stamps[0].tzinfo)
+    offset_changes = np.array([a.utcoffset() != b.utcoffset() for a, b in pairwise(timeline.stamps)] or False)
 
     def misfits(lengths: np.ndarray) -> np.ndarray:
         slips = abs(lengths[:-1] - steps)
-        is_clock_change = np.isclose(slips, 1) & has_offsets
+        is_clock_change = np.isclose(slips, 1) & offset_changes
         return np.flatnonzero((slips > 1e-6) & ~is_clock_change)
 
     extras = [0, 1 / 3600, 1 / 60] + ([] if (spans % 24).any() else [24])

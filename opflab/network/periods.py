@@ -1,14 +1,14 @@
 """Reads the table `periods`: the label and the length of each period, its reserve, and what changes in it."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from datetime import datetime, time, timedelta
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from opflab.errors import CaseError, did_you_mean, warn
+from opflab.errors import CaseError, did_you_mean, warn, without_warnings
 from opflab.network import cells, timestamps
 from opflab.network.edits import FromTable, numbers_in
 from opflab.network.elements import Time
@@ -20,17 +20,17 @@ from opflab.network.period_lengths import (
     timeline_of,
     timeline_of_stamps,
 )
+from opflab.network.portals.headers import NOTES, OWN_COLUMNS, how_to_rename
+from opflab.network.portals.reading import Place, from_portal
+from opflab.network.portals.values import in_our_unit
 from opflab.network.tables import Network
 from opflab.network.timestamps import StampError, shown
 
-OWN_COLUMNS = ("hours", "reserve_mw")
-NOTES = ("name", "comment", "comments", "note", "notes", "remark", "remarks")
 # These describe the whole schedule, and not one period of it.
 LASTING = {"initial_mw", "initial_h", "initial_mwh", "final_mwh", "is_committable", "min_up_h", "min_down_h"}
 LASTING |= {"build_cost_per_h", "built_min", "built_max", "is_existing", "upgrade_min_mva", "upgrade_max_mva"}
 SWITCHES = (".in_service", ".must_run", ".is_switchable", ".is_reference")
 PLAIN_TIME = re.compile(r"\d\d?:\d\d(:\d\d)?\s*([ap]m)?($| ?[-\u2013])")
-Place = Callable[[int | None], str]  # the position of a row, or None -> where the user can find it
 
 
 class Periods(NamedTuple):
@@ -42,16 +42,48 @@ class Periods(NamedTuple):
 
 def read_periods(network: Network, place: Place | None = None, *, needs_lengths: bool = True) -> Periods:
     """Unless it `needs_lengths`, a label that looks like a time and gives no length is only warned of."""
+    return _read(network, *standard_table(network, place), needs_lengths)
+
+
+def standard_table(network: Network, place: Place | None = None) -> tuple[pd.DataFrame, Place]:
+    """The table with its labels as the index, and only opflab's columns and units. Also where each row came from."""
     frame, place = network.periods, place or (lambda position: f"{network.name}: periods")
     if not isinstance(frame, pd.DataFrame):
         raise CaseError(f"{place(None)} must be a pandas DataFrame, not {type(frame).__name__}")
     if "period" in frame.columns and frame.columns.nlevels == 1:  # as pandas reads the file
         frame = frame.set_index("period")
+    _require_unique_headers(frame, place)
+    frame, place, may_be_energies = from_portal(frame, network, place)
+    conversions = {header: found for header in frame if isinstance(header, str) and (found := in_our_unit(header))}
+    if not conversions and not may_be_energies:
+        return frame, place
+    with without_warnings():  # they come when the whole table is read
+        hours = _read(network, frame.filter(["hours"]), place, needs_lengths=True).hours
+    powers = [header for header in frame if str(header).endswith("_mw") and "." in header]
+    if may_be_energies and powers and (hours != 1).any():
+        doubt = f"this file seems to give the MWh in each period, and {powers[0]} is read as a power"
+        warn(f"{place(None)}: {doubt}. If it is an energy, call it {powers[0]}h.")
+    frame = frame.copy()
+    for header, (_, factor, is_energy) in conversions.items():
+        try:
+            numbers = numbers_in(header, frame[header], cells.read_limit, "period")
+        except CaseError as error:
+            raise CaseError(f"{place(None)}: {error}") from None
+        frame[header] = numbers * factor / (hours if is_energy else 1)
+    frame = frame.rename(columns={header: name for header, (name, *_) in conversions.items()})
+    _require_unique_headers(frame, place)
+    return frame, place
+
+
+def _require_unique_headers(frame: pd.DataFrame, place: Place) -> None:
     for header in frame.columns[frame.columns.duplicated()]:
         raise CaseError(f"{place(None)}: two columns are called {header}")
+
+
+def _read(network: Network, frame: pd.DataFrame, place: Place, needs_lengths: bool) -> Periods:
     try:
         hours, reserve = (_own_column(frame, name) for name in OWN_COLUMNS)
-        changes = FromTable(network, frame[[name for name in frame if _is_change(name)]], "period")
+        changes = FromTable(network, frame[[name for name in frame if _is_change(name, network)]], "period")
     except CaseError as error:
         raise CaseError(f"{place(None)}: {error}") from None
     for table, column, *_ in (target for target in changes.targets if target.column in LASTING):
@@ -64,18 +96,20 @@ def read_periods(network: Network, place: Place | None = None, *, needs_lengths:
                 raise StampError(n, f"period {labels[n]}: {rule}")
     except StampError as error:
         raise CaseError(f"{place(error.position)}: {error}") from None
-    labels = frame.index if isinstance(frame.index, pd.DatetimeIndex) else labels
+    starts = frame.index.left if isinstance(frame.index, pd.IntervalIndex) else frame.index
+    labels = starts if isinstance(starts, pd.DatetimeIndex) else labels
     return Periods(labels.rename("period"), hours, np.nan_to_num(reserve), changes)
 
 
 def tidy_periods(network: Network, place: Place | None = None) -> pd.DataFrame:
     """The table as it is saved and loaded: validated, with timestamps as such, and each column of one type."""
-    periods, frame, columns = read_periods(network, place, needs_lengths=False), network.periods, {}
+    frame, place = standard_table(network, place)
+    periods, columns = _read(network, frame, place, needs_lengths=False), {}
     for header, column in frame.items():
         name = ".".join(str(part) for part in header if part != "") if isinstance(header, tuple) else header
         if str(name).lower() in NOTES:
             columns[name] = column.tolist()
-        elif name != "period":
+        else:
             is_switch = name.endswith(SWITCHES)
             numbers = numbers_in(name, column, cells.read_yes_or_no if is_switch else cells.read_limit, "period")
             columns[name] = numbers.astype(bool) if is_switch and not np.isnan(numbers).any() else numbers
@@ -88,8 +122,7 @@ def _would_lose_lengths(frame: pd.DataFrame, periods: Periods) -> bool:
     """Of an interval, only the start is kept as the label. That gives the same lengths only if they are all equal."""
     if not len(frame) or not isinstance(periods.labels[0], datetime):
         return False
-    given = frame["period"] if "period" in frame.columns and frame.columns.nlevels == 1 else frame.index
-    _, ends = split_intervals(given.tolist())
+    _, ends = split_intervals(frame.index.tolist())
     lengths = {*periods.hours.tolist(), *([1.0] if len(frame) == 1 else [])}
     return ends[0] is not None and len(lengths) > 1
 
@@ -103,11 +136,12 @@ def _own_column(frame: pd.DataFrame, name: str) -> np.ndarray:
     return numbers
 
 
-def _is_change(header: object) -> bool:
+def _is_change(header: object, network: Network) -> bool:
     name = header[0] if isinstance(header, tuple) and not any(header[1:]) else header
     if isinstance(name, str) and "." not in name and name not in OWN_COLUMNS and name.lower() not in NOTES:
+        hint = did_you_mean(name, OWN_COLUMNS) or f" {how_to_rename([name], network)}"
         usual = 'Write hours, reserve_mw, or a column such as "loads.p_mw.scale" or "generators.PV.p_max_mw".'
-        raise CaseError(f"The periods have a column {name!r}.{did_you_mean(name, OWN_COLUMNS)} {usual}")
+        raise CaseError(f"The periods have a column {name!r}.{hint} {usual}")
     return name not in OWN_COLUMNS and str(name).lower() not in NOTES
 
 

@@ -11,7 +11,7 @@ from opflab.network.cells import is_blank
 from opflab.network.edits import all_blank
 from opflab.network.elements import OVER_TIME, AnyElement, Generator, Storage
 from opflab.network.horizon import Horizon, Time
-from opflab.network.periods import OWN_COLUMNS
+from opflab.network.portals.headers import OWN_COLUMNS
 from opflab.network.rules import off_grid_faults, row_faults, schedule_faults
 from opflab.network.timestamps import shown
 from opflab.network.validation import meant_column

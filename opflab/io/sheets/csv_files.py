@@ -15,6 +15,7 @@ from opflab.io.sheets.sheet import NAMES, Rows, Sheet, Verbatim, by_table, known
 from opflab.io.text import decode, read_texts
 from opflab.network.cells import Cell
 from opflab.network.elements import OPTIONAL, TABLES
+from opflab.network.portals.time_columns import is_time
 
 
 def read_folder(folder: Path) -> dict[str, Sheet]:
@@ -85,9 +86,14 @@ def _headers_of_any_table(cells: list[str]) -> int:
     return len(words) + max(known_headers(table, words) for table in TABLES)
 
 
+def _headers_or_times(cells: list[str]) -> int:
+    """A portal's file may have no header that opflab knows. Then the right separator shows its times."""
+    return 10 * known_headers("periods", cells) + sum(map(is_time, cells[:5]))
+
+
 def _sheet(table: str, path: Path, text: str) -> Sheet:
     require_size(str(path), text.count("\n"), 1)
-    delimiter = find_separator(text, partial(known_headers, table))
+    delimiter = find_separator(text, _headers_or_times if table == "periods" else partial(known_headers, table))
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     ended = 0  # the line on which the last row ended
     rows: dict[int, list[Cell]] = {}

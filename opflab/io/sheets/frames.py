@@ -17,6 +17,8 @@ from opflab.network import cells
 from opflab.network.cells import Cell, CellValue, Unreadable
 from opflab.network.elements import NEWER, TABLES
 from opflab.network.needs import NEED_OF, is_unknown
+from opflab.network.portals.headers import is_ours
+from opflab.network.portals.values import is_missing
 from opflab.network.tables import as_sentence
 from opflab.network.validation import ADDED_BY_READERS
 
@@ -51,7 +53,9 @@ class FrameReader:
                 advice = f". {IF_OWN}" if column.is_guess else ""
                 page.fault(f"two columns mean {column.name or header}{advice}")
             seen.add(meaning or header)
-            if meaning is None:
+            if meaning is None and self.table == "periods" and not is_ours(text_of(header).lower()):
+                own[text_of(header)] = column.cells  # reading the periods says what becomes of it
+            elif meaning is None:
                 found |= self._mind_unknown(header, column.cells)
                 is_usual = squashed(header) in ADDED_BY_READERS and not unquote(header)
                 name = squashed(header) if is_usual else text_of(header)
@@ -76,6 +80,11 @@ class FrameReader:
             page.fault("it needs a column called bus, with the label of each bus")
         labels = found.pop(LABEL, None) or range(1, len(page.numbers) + 1)
         index = pd.Index([None if label == "" else label for label in labels], dtype=object)
+        if self.table == "periods":  # the header may name a time zone
+            header = next((one.header for one in self.columns if one.name == LABEL), "period")
+            index.name = "period" if squashed(header) == "period" else header
+        if self.page.has_portal_times:  # as a column, since a blank has another meaning under opflab's own labels
+            return pd.DataFrame({index.name: index.tolist()} | own | found, dtype=object)
         return pd.DataFrame(own | found, index, dtype=object)
 
     def _doubt(self, header: str, meaning: Meaning) -> str:
@@ -98,6 +107,8 @@ class FrameReader:
         @lru_cache(maxsize=None, typed=True)
         def convert(cell: Cell) -> Cell:
             if meaning.column in NEED_OF and is_unknown(cell):  # it stops only what needs it
+                return cell
+            if self.table == "periods" and is_missing(cell):  # reading the periods says where
                 return cell
             value = self._amount(cell, column, meaning) if holds_numbers else self._points(cell)
             if isinstance(value, Unreadable) and column.header != meaning.column:

@@ -130,6 +130,8 @@ def _looked_up(words: str, spellings: dict[str, Meaning]) -> Meaning | None:
 
 def _meaning_in_periods(header: str) -> Meaning | None:
     """The last part of a header such as loads.town.p_kw may have any spelling that it has in its own table."""
+    if header.startswith("_"):  # not wanted
+        return None
     *place, last = header.split(".")
     if not place:
         word = squashed(header)

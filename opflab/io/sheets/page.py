@@ -9,8 +9,7 @@ from typing import NamedTuple
 from opflab.errors import warn
 from opflab.io.separators import TITLE_ROWS
 from opflab.io.sheets.headers import LABEL, Meaning, any_meaning, meaning_of, squashed, textbook_meaning
-from opflab.io.sheets.numbers import marks_shown, to_number
-from opflab.io.sheets.period_rows import PeriodRow, rows_of_periods
+from opflab.io.sheets.period_rows import PeriodRow, rows_above_times, rows_of_periods
 from opflab.io.sheets.quoting import unquote
 from opflab.io.sheets.remarks import NOTE, TOTAL, is_note, is_total
 from opflab.io.sheets.sheet import Sheet, known_headers
@@ -19,6 +18,9 @@ from opflab.io.sheets.unused import has_data
 from opflab.network import cells
 from opflab.network.cells import Cell, CellReader, Unreadable
 from opflab.network.elements import OPTIONAL, TABLES
+from opflab.network.number_texts import marks_shown, to_number
+from opflab.network.portals.headers import is_ours, is_unwanted
+from opflab.network.portals.time_columns import holds_times
 
 WHOLE_NUMBER = re.compile(r"(0|-?[1-9][0-9]{0,17})([.,]0{1,2}|[.,]0{4,})?")  # "007" stays text
 EXAMPLES = {"settings": "setting and value", "periods": "period and loads.p_mw.scale"}
@@ -46,7 +48,11 @@ class Page:
         self.columns: list[Column] = []
         self.numbers: list[int] = []  # of the rows that are data
         self.marks: set[str] = set()
-        scores = {number: known_headers(table, row) for number, row in islice(sheet.rows.items(), TITLE_ROWS)}
+        self.has_portal_times = False  # in a column whose header is not one of opflab's
+        first_rows = dict(islice(sheet.rows.items(), TITLE_ROWS))
+        scores: dict[int, float] = {number: known_headers(table, row) for number, row in first_rows.items()}
+        for number in rows_above_times(first_rows) if table == "periods" else ():
+            scores[number] += 0.5  # less than a header that opflab knows
         self.is_usable = any(scores.values())
         if not sheet.rows and table in ("grid_connections", *OPTIONAL, "periods"):  # many networks have none
             return
@@ -59,14 +65,19 @@ class Page:
         self.numbers = list(self.rows)
         for n, header in enumerate(self.headers):
             self.columns.append(self._column(header, [row[n] if n < len(row) else "" for row in self.rows.values()]))
+        if table == "periods":
+            self._label_by_times()
         for column in filter(self.holds_numbers, self.columns):
             texts = {cell for cell in self._cells_of_numbers(column) if isinstance(cell, str)}
             texts = {str(split_unit(text)[0]) if not (text[:1] + text[-1:]).isdigit() else text for text in texts}
             self.marks |= marks_shown(texts, are_small=column.name.endswith(("_pu", "tap")))
+        if self.has_portal_times and not self.marks:
+            others = (cell for column in self.columns if not column.meaning for cell in column.cells[:100])
+            self.marks = marks_shown((cell for cell in others if isinstance(cell, str)), are_small=False)
 
     def settle_mark(self, in_like_sheets: set[str]) -> None:
-        """Its own numbers decide, and then those of the sheets that were saved the same way."""
-        marks = self.marks or in_like_sheets
+        """Its own numbers decide, and then those of the sheets that were saved the same way. A portal's was not."""
+        marks = self.marks if self.has_portal_times else self.marks or in_like_sheets
         self.mark = next(iter(marks)) if len(marks) == 1 else None
 
     def labels_in(self, *names: str) -> list[tuple[Cell, ...]]:
@@ -79,6 +90,18 @@ class Page:
         kept = self._rows_of_periods() if self.table == "periods" else self._rows_of_elements(buses)
         self.numbers = [self.numbers[n] for n in kept]
         self.columns = [column._replace(cells=[column.cells[n] for n in kept]) for column in self.columns]
+
+    def _label_by_times(self) -> None:
+        """The first column of times labels the rows here, whatever its header. Reading the periods joins the others."""
+        free = [n for n, one in enumerate(self.columns) if one.name == LABEL or not is_ours(one.header.lower())]
+        times = [n for n in free if not is_unwanted(self.columns[n].header) and holds_times(self.columns[n].cells)]
+        are_labels = [self.columns[n].name == LABEL for n in times]
+        if not times or are_labels == [True]:
+            return
+        for n in free:
+            if n in times or self.columns[n].name == LABEL:
+                self.columns[n] = self.columns[n]._replace(meaning=Meaning(LABEL) if n == times[0] else None)
+        self.has_portal_times = True
 
     def _rows_of_periods(self) -> list[int]:
         labels = next((column.cells for column in self.columns if column.name == LABEL), None)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from itertools import pairwise
 from math import isclose
 from statistics import fmean, median
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from opflab.io.sheets.units import split_unit
 from opflab.io.sheets.unused import has_data
 from opflab.network.cells import Cell
 from opflab.network.period_lengths import looks_like_time
+from opflab.network.portals.time_columns import is_time
 
 SUMMARY = re.compile(
     r"(daily )?(average|avg|mean|median|max|min|maximum|minimum|mittel(wert)?|durchschnitt|ø|moyenne|media|média"
@@ -27,17 +29,26 @@ class PeriodRow(NamedTuple):
     changes: list[Cell]  # its cells in the columns that opflab reads
 
 
+def rows_above_times(rows: dict[int, list[Cell]]) -> list[int]:
+    """The numbers of the rows that have no time, and stand above one that has. A portal's header is such a row."""
+    has_time = {number: any(map(is_time, row[:5])) for number, row in rows.items()}
+    found = [above for above, below in pairwise(rows) if has_time[below] and not has_time[above]]
+    return [number for number in found if len(rows[number]) > 1]
+
+
 def rows_of_periods(rows: list[PeriodRow], number: Callable[[Cell], Cell], where: Callable[[int], str]) -> list[int]:
     """The positions of those that are periods. A number, a time, or text in quotation marks always labels one."""
     are_words = [is_in_words(row.label) for row in rows]
     are_mostly_counted = sum(are_words) <= len(rows) / 2 and not all(are_words[:1])
+    has_legend = bool(rows) and str(rows[-1].label).startswith("PVGIS")  # it explains each column under the table
     kept: list[int] = []
     tries = 20  # adding a column up is slow
     for n, row in enumerate(rows):
         follows_gap = bool(n) and row.number > rows[n - 1].number + 1
         is_odd = are_words[n] and (are_mostly_counted or follows_gap)
         if (are_words[n] or is_prose(row.label)) and _is_note(row, follows_gap or (is_odd and " " in str(row.label))):
-            warn(f"{where(row.number)}: {str(row.label)[:80]!r} is taken for a note, and not for a row.")
+            if not has_legend:
+                warn(f"{where(row.number)}: {str(row.label)[:80]!r} is taken for a note, and not for a row.")
             continue
         words = words_of(row.label) if are_words[n] else ""
         is_total, is_summary = TOTAL.fullmatch(words), SUMMARY.fullmatch(words) and is_odd

@@ -6,9 +6,9 @@ from typing import TypeGuard
 
 from opflab.io.sheets.headers import LABEL, Meaning, any_meaning, meaning_of, stem_and_unit, words_of
 from opflab.io.sheets.money import currencies_in, money_doubt
-from opflab.io.sheets.numbers import DASHES
 from opflab.network.cells import Cell
 from opflab.network.elements import TABLES
+from opflab.network.number_texts import DASHES
 
 AMOUNT = re.compile(
     rf"([^\d\s.,<>≤≥+{DASHES}±-]{{0,4}}) ?([-+{DASHES}±]?\d(?:[\d.,' ]{{0,30}}\d)?(?:[eE][-+]?\d+)?)\s?(\D.{{0,20}})?"

@@ -1,0 +1,1 @@
+"""Time series as data portals publish them, turned into the table `periods`."""
