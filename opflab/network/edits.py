@@ -173,5 +173,6 @@ def numbers_in(header: object, column: pd.Series, read: CellReader, noun: str) -
         try:
             numbers.append(cells.read_cell(cell, read, np.nan))
         except ValueError as error:
-            raise CaseError(f"{noun.capitalize()} {name}: {header} {error}") from None
+            start = name.left if isinstance(name, pd.Interval) else name
+            raise CaseError(f"{noun.capitalize()} {start}: {header} {error}") from None
     return np.array(numbers, dtype=float)

@@ -20,7 +20,7 @@ from opflab.network.period_lengths import (
     timeline_of,
     timeline_of_stamps,
 )
-from opflab.network.portals.headers import NOTES, OWN_COLUMNS, how_to_rename
+from opflab.network.portals.headers import NOTES, OWN_COLUMNS, how_to_rename, is_ours, is_unwanted
 from opflab.network.portals.reading import Place, from_portal
 from opflab.network.portals.values import in_our_unit
 from opflab.network.tables import Network
@@ -53,16 +53,18 @@ def standard_table(network: Network, place: Place | None = None) -> tuple[pd.Dat
     if "period" in frame.columns and frame.columns.nlevels == 1:  # as pandas reads the file
         frame = frame.set_index("period")
     _require_unique_headers(frame, place)
-    frame, place, may_be_energies = from_portal(frame, network, place)
+    if not len(frame) and any(not is_ours(header) and not is_unwanted(header) for header in frame):
+        raise CaseError(f"{place(None)}: it has headers, and no rows")
+    frame, place, unit = from_portal(frame, network, place)
     conversions = {header: found for header in frame if isinstance(header, str) and (found := in_our_unit(header))}
-    if not conversions and not may_be_energies:
+    if not conversions and unit == "MW":
         return frame, place
     with without_warnings():  # they come when the whole table is read
         hours = _read(network, frame.filter(["hours"]), place, needs_lengths=True).hours
-    powers = [header for header in frame if str(header).endswith("_mw") and "." in header]
-    if may_be_energies and powers and (hours != 1).any():
-        doubt = f"this file seems to give the MWh in each period, and {powers[0]} is read as a power"
-        warn(f"{place(None)}: {doubt}. If it is an energy, call it {powers[0]}h.")
+    if unit != "MW" and (unit != "MWh" or (hours != 1).any()):
+        for header in (header for header in frame if str(header).endswith("_mw") and "." in header):
+            doubt = f"{header} is read in MW, and such a file usually gives {unit}"
+            warn(f"{place(None)}: {doubt}. If it does, call the column {header.removesuffix('mw')}{unit.lower()}.")
     frame = frame.copy()
     for header, (_, factor, is_energy) in conversions.items():
         try:

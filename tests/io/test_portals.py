@@ -13,7 +13,7 @@ from pytest import approx
 import opflab
 
 PRICE, LOAD, SUN = "grid_connections.PCC.buy_per_mwh", "loads.town.p_mw", "generators.PV.p_max_mw"
-leaves_columns_out = pytest.mark.filterwarnings("ignore:.*is not used. To use a column")
+leaves_columns_out = pytest.mark.filterwarnings("ignore:.*opflab leaves out the column")
 
 
 def site():
@@ -209,9 +209,18 @@ def test_an_energy_is_divided_by_the_length_of_its_period(load):
 
 @leaves_columns_out
 def test_a_power_among_energies_is_questioned(load):
-    with pytest.warns(opflab.CaseWarning, match="If it is an energy, call it loads.town.p_mwh"):
+    with pytest.warns(opflab.CaseWarning, match="call the column loads.town.p_mwh"):
         net = load(f"Datum von;Datum bis;{LOAD};Pumpspeicher [MWh]", *QUARTERS, sep=";")
     assert net.periods[LOAD].tolist() == [1250, 2000.25]
+
+
+@leaves_columns_out
+@pytest.mark.parametrize(
+    ("other", "cell", "meant"), [("H_sun", "5", "p_max_w"), ("local_time", "2024-05-14 02:00", "p_max_kw")]
+)
+def test_megawatts_from_a_portal_of_small_plants_are_questioned(load, other, cell, meant):
+    with pytest.warns(opflab.CaseWarning, match=f"call the column generators.PV.{meant}"):
+        load(f"time,{other},{SUN}", f"2024-05-14 00:00,{cell},700")
 
 
 @leaves_columns_out
@@ -250,7 +259,7 @@ def test_a_price_in_cents_per_kwh(load):
 
 def test_300_other_columns_are_left_out_with_one_warning(load):
     others = ",".join(f"C{n}_load" for n in range(300))
-    with pytest.warns(opflab.CaseWarning, match="'C0_load'.* 290 more is not used.*start its header with _") as said:
+    with pytest.warns(opflab.CaseWarning, match="'C0_load'.* 290 more.*start its header with _") as said:
         net = load(f"utc_timestamp,{LOAD},{others}", "2024-05-14T00:00:00Z,7" + ",1" * 300)
     assert len(said) == 1 and net.periods.to_dict("list") == {LOAD: [7]}
 
@@ -278,7 +287,7 @@ PVGIS_LEGEND = (
 def test_pvgis(load):
     notes = "Latitude (decimal degrees):\t50.000", "Radiation database:\tmade up", "", "Slope: 35 deg. "
     rows = "20200601:1010,1500.0,400.1,15.2", "20200601:1110,2250.5,600.7,16.0"
-    net = load(*notes, "time,generators.PV.p_max_w,G(i),T2m", *rows, *PVGIS_LEGEND, skiprows=4)
+    net = load(*notes, "time,generators.PV.p_max_w,G(i),H_sun", *rows, *PVGIS_LEGEND, skiprows=4)
     assert net.periods.index.tolist() == [datetime(2020, 6, 1, 10, 10), datetime(2020, 6, 1, 11, 10)]
     assert net.periods[SUN].tolist() == approx([0.0015, 0.0022505]) and hours_of(net) == [1, 1]
 
@@ -338,6 +347,6 @@ def test_the_time_column_may_be_called_utc_timestamp(tmp_path):
 
 def test_the_time_column_may_have_any_name(tmp_path):
     """The header is line 1, and the two loads have decimal commas."""
-    with pytest.warns(opflab.CaseWarning, match="If it is an energy"):
+    with pytest.warns(opflab.CaseWarning, match="usually gives MWh"):
         net = from_file(tmp_path, "Datum von;loads.p_mw", "14.05.2024 00:00;100,50", "14.05.2024 00:15;120,25")
     assert net.periods["loads.p_mw"].tolist() == [100.5, 120.25]

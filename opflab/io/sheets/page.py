@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from opflab.errors import warn
 from opflab.io.separators import TITLE_ROWS
-from opflab.io.sheets.headers import LABEL, Meaning, any_meaning, meaning_of, squashed, textbook_meaning
+from opflab.io.sheets.headers import LABEL, UNITS, Meaning, any_meaning, meaning_of, squashed, textbook_meaning
 from opflab.io.sheets.period_rows import PeriodRow, rows_above_times, rows_of_periods
 from opflab.io.sheets.quoting import unquote
 from opflab.io.sheets.remarks import NOTE, TOTAL, is_note, is_total
@@ -67,6 +67,8 @@ class Page:
             self.columns.append(self._column(header, [row[n] if n < len(row) else "" for row in self.rows.values()]))
         if table == "periods":
             self._label_by_times()
+            if not all(column.meaning or is_ours(column.header.lower()) for column in self.columns):
+                self.columns = [_in_its_own_unit(column) for column in self.columns]
         for column in filter(self.holds_numbers, self.columns):
             texts = {cell for cell in self._cells_of_numbers(column) if isinstance(cell, str)}
             texts = {str(split_unit(text)[0]) if not (text[:1] + text[-1:]).isdigit() else text for text in texts}
@@ -220,6 +222,14 @@ class Page:
             adds_up = column.name.endswith(ADDS_UP) and "_per_mw" not in column.name and self.table != "periods"
             if is_across or adds_up or (ends and set(ends[first]) == set(ends[row])):  # or of two circuits together
                 column.cells[row] = Unreadable(MERGED)
+
+
+def _in_its_own_unit(column: Column) -> Column:
+    """In a portal's file, reading the periods converts a power. It first compares the unit with the portal's."""
+    unit_by_factor = {factor: unit for unit, factor in UNITS["mw"].items()}
+    unit = unit_by_factor.get(column.meaning.factor) if column.meaning else None
+    is_power = "." in column.name and column.name.endswith("_mw")
+    return column._replace(meaning=Meaning(column.name.removesuffix("mw") + unit)) if unit and is_power else column
 
 
 def _is_limit_in_mw(meaning: Meaning, column: list[Cell]) -> bool:

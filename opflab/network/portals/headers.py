@@ -46,10 +46,16 @@ def how_to_rename(headers: Sequence[str], network: Network) -> str:
     return advice
 
 
-def gives_energies(time_header: str, others: Sequence[str]) -> bool:
-    """Whether the file seems to give the energy in each period, and not the power."""
-    units = [unit for header in others if not PRICE.search(header.lower()) for unit in UNIT.findall(header.lower())]
-    return any(unit.endswith("h") for unit in units) if units else bool(SMARD_TIMES.match(time_header.lower()))
+def unit_of_powers(time_header: str, foreign: Sequence[str]) -> str:
+    """The unit in which the file seems to give powers, from the headers that the user has not changed."""
+    headers = [header.lower() for header in foreign]
+    if "h_sun" in headers:  # PVGIS
+        return "W"
+    if "local_time" in headers:  # Renewables.ninja
+        return "kW"
+    units = [unit for header in headers if not PRICE.search(header) for unit in UNIT.findall(header)]
+    gives_energies = "mwh" in units if units else SMARD_TIMES.match(time_header.lower())
+    return "MWh" if gives_energies else "MW"
 
 
 def _header_for(header: str, network: Network) -> str | None:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from opflab.errors import CaseError, listing, warn
 from opflab.network.portals.calendars import without_jumps
-from opflab.network.portals.headers import NOTES, gives_energies, how_to_rename, is_ours, is_unwanted
+from opflab.network.portals.headers import NOTES, how_to_rename, is_ours, is_unwanted, unit_of_powers
 from opflab.network.portals.time_columns import TimeColumn, holds_times, is_time, joined
 from opflab.network.portals.values import as_numbers, holds_values, is_missing
 from opflab.network.tables import Network
@@ -21,7 +21,7 @@ TO_LEAVE_OUT = "To say that a column is not wanted, start its header with _."
 class PeriodTable(NamedTuple):
     frame: pd.DataFrame
     place: Place
-    may_be_energies: bool = False  # under headers that say MW
+    unit: str = "MW"  # of its powers, by the look of the file
 
 
 def from_portal(frame: pd.DataFrame, network: Network, place: Place) -> PeriodTable:
@@ -60,7 +60,7 @@ def from_portal(frame: pd.DataFrame, network: Network, place: Place) -> PeriodTa
             _mind_missing(ours[header], [labels[n] for n in rows], place_of_row, is_refused=bool(foreign))
     if foreign:
         ours = ours.assign(**{header: as_numbers(ours[header]) for header in headers if isinstance(header, str)})
-    return PeriodTable(ours, place_of_row, bool(foreign) and gives_energies(time_header, others))
+    return PeriodTable(ours, place_of_row, unit_of_powers(time_header, foreign) if foreign else "MW")
 
 
 def _require_split_lines(frame: pd.DataFrame, place: Place) -> None:
@@ -97,7 +97,7 @@ def _mind_unplaced(headers: list[str], has_others: bool, network: Network, place
     if not has_others:
         rest = "The columns that you do not rename are then left out."
         raise CaseError(f"{place(None)}: opflab cannot place the column {names}. {advice} {rest}")
-    warn(f"{place(None)}: the column {names} is not used. {advice} {TO_LEAVE_OUT}")
+    warn(f"{place(None)}: opflab leaves out the column {names}. {advice} {TO_LEAVE_OUT}")
 
 
 def _require_one_series(others: pd.DataFrame, labels: pd.Index, place: Place) -> None:
