@@ -51,10 +51,13 @@ def _add_star(case: Struct, transformer: Mapping[str, Json], base_mva: float) ->
     _append(case, "bus", row)
     if "bus_name" in case:
         case["bus_name"] = np.vstack([case["bus_name"], [[f"star of {transformer['name'] or transformer['uid']}"]]])
-    for winding, z in zip(transformer["windings"], (z12 + z31 - z23, z12 + z23 - z31, z23 + z31 - z12), strict=True):
+    legs = z12 + z31 - z23, z12 + z23 - z31, z23 + z31 - z12
+    are_connected = transformer.get("extras", {}).get("winding_in_service", [True] * 3)
+    for winding, z, is_connected in zip(transformer["windings"], legs, are_connected, strict=True):
         z = z / 2 if abs(z) > 1e-9 else 1e-6j  # one leg often has none, and the AC equations need some
         ratings = winding["rate_a"], winding["rate_b"], winding["rate_c"]
-        row = [winding["bus"], star, z.real, z.imag, 0, *ratings, winding["tap"], winding["shift"], is_on]
+        row = [winding["bus"], star, z.real, z.imag, 0, *ratings, winding["tap"], winding["shift"]]
+        row.append(is_on and is_connected)
         _append(case, "branch", row)
 
 
