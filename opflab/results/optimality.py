@@ -98,7 +98,8 @@ def binding_limits(grid: Grid, built_in: Collection[str], sensitivity: Sensitivi
         is_row = n < sensitivity.count
         is_equation = sensitivity.lower[n] == sensitivity.upper[n]
         is_fixed_reactive_power = is_equation and name.startswith("q_")
-        sentence = None if is_fixed_reactive_power else _sentence(grid, name, key, is_upper)
+        is_fixed_decision = is_equation and name.endswith("_built")
+        sentence = None if is_fixed_reactive_power or is_fixed_decision else _sentence(grid, name, key, is_upper)
         if sentence is None:
             is_users_row = is_row and name not in built_in and name not in PRICED
             if is_equation and not is_users_row:  # a law of the network, or a fixed variable
@@ -167,6 +168,9 @@ def _sentence(grid: Grid, name: str, key: Index, is_upper: bool) -> str | None:
         # Devices
         case "p_forward" | "p_backward" | "dc_flow_if_built" if label in grid.dc_lines:
             return f"DC line {label} is at its limit"
+        case "unit_built" | "storage_built" | "dc_line_built":
+            noun = {"unit_built": "generator", "storage_built": "storage", "dc_line_built": "DC line"}[name]
+            return f"{noun} {label} is built to its {side} limit"
         case "dc_set_point" if label in grid.dc_lines:
             return f"DC line {label} is held at its set-point"
         case "q_converter":

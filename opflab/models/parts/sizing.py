@@ -77,16 +77,16 @@ def add_dc_line_limits(m: Model, lines: dict[Label, DcLine]) -> None:
 def add_upgrades(m: Model, grid: Grid, lines: dict[Label, Branch]) -> Quantity:
     """Let the ratings of these branches change, and return the cost per hour. Their impedances stay as they are."""
     add_upgrade_variable(m, grid, list(lines))
-    m.flow_size = pyo.Var(list(lines), doc=Doc("MW", r"\hat{f}_k"))
+    m.flow_size = pyo.Var(list(lines), doc=Doc("MW", r"f^{abs}_k"))
 
-    @m.Constraint(list(lines), [1, -1], doc=Doc(r"|f_k| \le \hat{f}_k", is_internal=True))
+    @m.Constraint(list(lines), [1, -1], doc=Doc(r"|f_k| \le f^{abs}_k", is_internal=True))
     def either_direction(m: Model, k: Label, sign: int) -> Relation:
         return sign * m.flow[k] - m.flow_size[k] <= 0
 
     # The line limit stays one row, whose dual is the shadow price.
     for k, line in lines.items():
         m.line_limit[k].set_value(m.flow_size[k] - m.upgrade[k] <= line.rating_mva)
-    m.line_limit.doc += r", \text{ or with an upgrade } \hat{f}_k \le \overline{f}_k + \Delta_k"
+    m.line_limit.doc += r", \text{ or with an upgrade } f^{abs}_k \le \overline{f}_k + \Delta_k"
     return sum(line.upgrade_cost_per_mva_h * m.upgrade[k] for k, line in lines.items())
 
 
