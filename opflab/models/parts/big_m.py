@@ -4,7 +4,7 @@ from collections.abc import Collection
 from math import inf, radians
 
 from opflab.errors import CaseError, listing
-from opflab.network.candidates import at_most_built, is_upgradable, output_range
+from opflab.network.candidates import Sized, at_most_built, is_upgradable, output_range
 from opflab.network.elements import Branch, Label
 from opflab.network.grid import Grid
 
@@ -21,9 +21,9 @@ def big_ms(grid: Grid, switched: Collection[Label], injected_mw: float = 0) -> d
     if any(inf in (angles[k], flows[k]) for k in switched):
         unrated = listing(k for k in grid.branches if flows[k] == inf)
         message = f"{grid.network.name}: no big M can be derived until branch {unrated} has a rating_mva"
-        if grid.with_candidates and any(grid.branches[k].upgrade_max_mva == inf for k in grid.branches):
+        if grid.with_candidates and any(line.upgrade_max_mva == inf for line in grid.branches.values()):
             message += " and, if it may be upgraded, a finite upgrade_max_mva"
-        devices = *grid.generators.values(), *grid.storage.values(), *grid.dc_lines.values()
+        devices: list[Sized] = [*grid.generators.values(), *grid.storage.values(), *grid.dc_lines.values()]
         if any(at_most_built(device, 1) == inf for device in devices):
             message += ", or each candidate has a finite built_max"
         if injected_mw == inf:

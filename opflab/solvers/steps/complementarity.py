@@ -71,8 +71,8 @@ def _bounds_at_optimum(problem: Problem, answer: Answer, settings: Settings, inn
     if not problem.has_linear_rows or problem.objective.degree > 1:
         raise SolveError(NO_BIG_M)
     pairs = problem.hints.complementary_pairs
-    first, second = pairs.T
-    smaller = np.where(answer.x[first] <= answer.x[second], first, second)
+    first, second = pairs[:, 0], pairs[:, 1]
+    smaller: np.ndarray = np.where(answer.x[first] <= answer.x[second], first, second)
     is_unbounded = problem.column_mask(pairs.ravel()) & np.isinf(problem.upper)
     costs = problem.cost_vector
     try:
