@@ -169,12 +169,12 @@ def _scaled_generators(shares: np.ndarray, units: Columns) -> dict[str, Column]:
     columns: dict[str, Column] = {}
     for name in ("p_min_mw", "p_max_mw", "cost_per_h"):
         columns[name] = _scaled(shares, getattr(units, name))
-    columns["cost_points"] = tuple(map(_scaled_points, shares, units.cost_points))
+    columns["cost_points"] = tuple(map(scaled_points, shares, units.cost_points))
     if not is_running.all():
         all_or_nothing = is_running.astype(float)
         for name in ("q_min_mvar", "q_max_mvar", "q_cost_per_h"):
             columns[name] = _scaled(all_or_nothing, getattr(units, name))
-        columns["q_cost_points"] = tuple(map(_scaled_points, all_or_nothing, units.q_cost_points))
+        columns["q_cost_points"] = tuple(map(scaled_points, all_or_nothing, units.q_cost_points))
         curves = zip(units.capability_curve, is_running, strict=True)
         columns["capability_curve"] = tuple(curve if runs else () for curve, runs in curves)
     columns["in_service"] = is_running
@@ -187,7 +187,7 @@ def _scaled(shares: np.ndarray, values: np.ndarray) -> np.ndarray:
     return shares * np.where(is_zero_times_infinity, 0.0, values)
 
 
-def _scaled_points(share: float, points: Pairs) -> Pairs:
+def scaled_points(share: float, points: Pairs) -> Pairs:
     if share > MIN_SHARE:
         return tuple((share * p, share * cost) for p, cost in points)
     return tuple((p, 0.0) for p, _ in points)

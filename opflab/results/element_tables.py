@@ -1,9 +1,13 @@
 """A table for each kind of element. A result, a power flow, a schedule and a sweep all have them."""
 
+from collections.abc import Collection
 from functools import cached_property
 
 import pandas as pd
 
+from opflab.errors import listing, warn
+from opflab.network.elements import Label
+from opflab.network.tables import Network
 from opflab.results.display import Readable
 
 
@@ -67,3 +71,9 @@ def what_was_given(thing: object) -> str:
     if isinstance(thing, PeriodTables):
         return f"{name}. Pass one of its periods, as plan[t]."
     return f"{name}."
+
+
+def warn_of_injections(network: Network, injections: Collection[Label]) -> None:
+    if injections:
+        cause = "since it is part of a model, and a network has no table for it"
+        warn(f"{network.name}: the injection {listing(injections)} is left out, {cause}. Add a load in its place.")

@@ -11,7 +11,7 @@ from opflab.network.tables import Network, copy_as
 from opflab.physics.levels import Physics
 from opflab.results.check import Check
 from opflab.results.display import MOST_ROWS, Paragraph, Summary, Table
-from opflab.results.element_tables import ElementTables, PeriodTables, what_was_given
+from opflab.results.element_tables import ElementTables, PeriodTables, warn_of_injections, what_was_given
 from opflab.results.network_state import NetworkState
 
 
@@ -34,6 +34,21 @@ class StateTables(ElementTables):
     def network(self) -> Network:
         """The network as it was solved. Later edits to the original do not reach it."""
         return copy_as(Network, self._state.grid.network)
+
+    def to_network(self) -> Network:
+        """Make a copy of the network that has the answer in it.
+
+        Returns:
+            A network with the answer as its set-points, voltages, taps and switches. A load is what was served, and a
+            candidate has the size that was built.
+
+        Example:
+            >>> opflab.solve(opflab.load_case("two_bus")).to_network().generators["p_mw"].tolist()
+            [100.0, 300.0]
+        """
+        network = self._state.as_network()
+        warn_of_injections(network, self._state.grid.injections)
+        return network
 
     def _table(self, table: str) -> pd.DataFrame:
         return self._state.frame(table, self._state.columns(table))

@@ -18,11 +18,12 @@ from opflab.physics.check import TOLERANCE, Violation
 from opflab.physics.schedule_check import Course, costs_of_changes, emissions, violations_over_time
 from opflab.results.check import PASSED, Check, rough_prices
 from opflab.results.display import Paragraph, Summary, Table
-from opflab.results.element_tables import PeriodTables
+from opflab.results.element_tables import PeriodTables, warn_of_injections
 from opflab.results.network_state import SPENT, WORTH
 from opflab.results.result import Result, optimal_state
 from opflab.results.schedules.arrays import ScheduleArrays
 from opflab.results.schedules.periods import PeriodAnswer, period_result, variables_of
+from opflab.results.schedules.set_points import network_with_answer
 
 # The columns that come from the links between periods, and that no period's own model has.
 LINKED = {"generators": ("is_on", "reserve_mw"), "storage": ("energy_mwh", "energy_value", "spill_mw")}
@@ -130,6 +131,22 @@ class Schedule(PeriodTables):
             columns = self._columns(table)
             state.more_columns[table] |= {name: columns[name][position, rows] for name in names if name in columns}
         return result
+
+    def to_network(self) -> Network:
+        """Make a copy of the network that has the answer in it.
+
+        Returns:
+            A network whose `periods` have the set-points, voltages, taps and switches of each period. A unit that is
+            off is out of service, and a candidate has the size that was built.
+
+        Example:
+            >>> plan = opflab.schedule(opflab.load_case("microgrid_day"))
+            >>> "storage.battery.p_mw" in plan.to_network().periods
+            True
+        """
+        network = network_with_answer(self._task.horizon, self._numbers.tables, self._traits.with_open_branches)
+        warn_of_injections(network, self._numbers.places["injections"])
+        return network
 
     def summary(self) -> Summary:
         """The main figures and the outcome of the check, in words and without the tables."""
