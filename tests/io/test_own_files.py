@@ -152,3 +152,14 @@ def test_marks_do_not_replace_a_class_list():
     write("class/list.csv", "student_id,name\n1,A\n")
     done = command("grade", "class", "--output", "class/list.csv")
     assert (done.returncode, "did not write" in done.stderr) == (2, True)
+
+
+@pytest.mark.parametrize("column", ["existing", "warranty_mwh"])
+def test_a_hand_written_column_that_resembles_a_newer_one_still_loads(column):
+    opflab.save(opflab.load_case("microgrid_day"), "grid")
+    write(
+        "grid/storage.csv",
+        f"storage,bus,p_max_mw,energy_max_mwh,initial_mwh,final_mwh,{column}\nbattery,farm,1,2,0,0,1\n",
+    )
+    with pytest.warns(opflab.CaseWarning, match=column):
+        assert opflab.load_case("./grid").storage[column].tolist() == [1]

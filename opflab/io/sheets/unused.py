@@ -7,7 +7,7 @@ from opflab.io.sheets.headers import LABEL, LENGTH, slip_for, squashed, stem_and
 from opflab.io.sheets.units import split_unit
 from opflab.network import cells
 from opflab.network.cells import Cell
-from opflab.network.elements import OVER_TIME, TABLES
+from opflab.network.elements import OVER_TIME, SINCE_VERSION_3, TABLES
 
 NUMBER = re.compile(r"[^\w]{0,3}[0-9][0-9.,' ]*(e[-+]?[0-9]+)?[^0-9]{0,12}|slack|swing|ref(erence)?", re.IGNORECASE)
 HARMLESS = re.compile(
@@ -95,7 +95,8 @@ def meant_by(table: str, header: str, column: list[Cell], present: Collection[st
 
     def is_missed(name: str) -> bool:
         is_there = name in (*present, LABEL, LENGTH) or stem_and_unit(name)[0] in stems
-        return not is_there and ("periods" in present or name not in OVER_TIME)
+        is_newer = name in SINCE_VERSION_3.get(table, ())  # a file that loaded before these came must still load
+        return not (is_there or is_newer) and ("periods" in present or name not in OVER_TIME)
 
     if (meant := slip_for(table, header)) and is_missed(meant):
         return meant
