@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from opflab.explaining.equations import Equations, equations
     from opflab.explaining.explanation import Explanation, explain
     from opflab.io.cases import list_cases, load_case
+    from opflab.io.other_tools import to_pandapower, to_pypsa
     from opflab.io.saving import save
     from opflab.models import build
     from opflab.models.devices.injections import add_injection
@@ -85,6 +86,8 @@ _HOMES = {
     "screen_outages": "studies.outage_screening",
     "solve": "studies.solving",
     "sweep": "studies.sweeps.sweeping",
+    "to_pandapower": "io.other_tools",
+    "to_pypsa": "io.other_tools",
 }
 __all__ = ["CaseError", "CaseWarning", "InfeasibleError", "SolveError", *sorted([*_MODULES, *_HOMES])]
 

@@ -18,8 +18,16 @@ def text_of(page):
     return page.read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(text_of(page))], ids=lambda page: page.name)
+def with_marks(page):
+    """Other tools give warnings of their own, and their networks seldom carry over without one of ours."""
+    marks = [pytest.mark.filterwarnings("ignore")] if page.stem in ("pandapower", "pypsa") else []
+    return pytest.param(page, marks=marks, id=page.name)
+
+
+@pytest.mark.parametrize("page", [with_marks(page) for page in PAGES if BLOCK.search(text_of(page))])
 def test_examples(page, tmp_path, monkeypatch, capsys):
+    for peer in re.findall(r"^import (pandapower|pypsa)\b", text_of(page), re.MULTILINE):
+        pytest.importorskip(peer)  # .ci/peers runs these pages
     monkeypatch.chdir(tmp_path)
     names, printed = {"__name__": "__docs__"}, ""
     for language, code in BLOCK.findall(text_of(page)):

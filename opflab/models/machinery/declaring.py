@@ -253,7 +253,7 @@ def left_out_of_one_period(grid: Grid) -> str:
         return ""
     parts = []
     if count := len(grid.network.periods):
-        parts.append(f"the {count:,} periods are not used")
+        parts.append(f"the {count:,} periods are not used" if count > 1 else "the table periods is not used")
     if grid.storage:
         parts.append(f"storage {listing(grid.storage)} is idle")
     if always_on := [g for g, unit in grid.generators.items() if unit.is_committable and not unit.must_run]:

@@ -22,6 +22,7 @@ def read_generators(net: Net) -> None:
         cells = {
             "bus": net.bus(row),
             "fuel": row.text("carrier"),
+            "installed_mw": abs(scale),  # p_max_mw is only what is available in the first snapshot
             "p_min_mw": held_or(held, least),
             "p_max_mw": held_or(held, most),
             "p_mw": sign * np.nan_to_num(row.over_time("p_set", nan)),

@@ -159,7 +159,7 @@ def read_links(net: Net) -> None:
             loss_per_mw=1 - efficiency,
             cost_per_mwh=net.running_cost(row.over_time("marginal_cost", 0)),
             p_mw=np.nan_to_num(row.over_time("p_set", nan)),
-            carrier=row.text("carrier"),
+            carrier=net.carrier(row, "bus0"),
             **size.columns,
             **net.description(row),
         )

@@ -74,6 +74,11 @@ class Net:
             is_active = is_active & (built <= self.years) & (self.years < built + row.number("lifetime", inf))
         return {"name": str(row.index), "kind": row.text("type"), "in_service": is_active}
 
+    def carrier(self, row: SourceRow, bus: str = "bus") -> str:
+        """Solving fills a blank one with that of the bus, which says nothing."""
+        own = row.text("carrier")
+        return "" if own == row.element_of(self["buses"], bus).text("carrier", "AC") else own
+
     def running_cost(self, per_hour: np.ndarray) -> Varying:
         return Varying(per_hour[0].item(), per_hour * self.cost_weights / self.hours)
 

@@ -32,7 +32,7 @@ def _read_loads(net: Net) -> None:
     for row in net["loads"]:
         sign = -row.number("sign", -1)
         powers = {"p_mw": sign * row.over_time("p_set", 0), "q_mvar": sign * row.over_time("q_set", 0)}
-        net.draft.add("loads", row, bus=net.bus(row), carrier=row.text("carrier"), **powers, **net.description(row))
+        net.draft.add("loads", row, bus=net.bus(row), carrier=net.carrier(row), **powers, **net.description(row))
 
 
 def _note_global_constraints(net: Net) -> None:

@@ -75,4 +75,4 @@ def _add(net: Net, row: SourceRow, size: Size, cells: dict[str, CellValue]) -> N
         net.draft.note(row, "its carrier has co2_emissions, and here only generators emit")
     set_points = {"p_mw": np.nan_to_num(p_set), "q_mvar": row.over_time("q_set", 0)}
     cells |= set_points | size.columns | net.description(row)
-    net.draft.add("storage", row, bus=net.bus(row), carrier=row.text("carrier"), **cells)
+    net.draft.add("storage", row, bus=net.bus(row), carrier=net.carrier(row), **cells)
