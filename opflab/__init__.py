@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from opflab.studies.power_flow import power_flow
     from opflab.studies.redispatch import Redispatch, redispatch
     from opflab.studies.schedules.scheduling import schedule
+    from opflab.studies.schedules.without_commitment import without_commitment
     from opflab.studies.slp.search import SlpResult
     from opflab.studies.solving import solve
     from opflab.studies.sweeps.sweeping import Sweep, sweep
@@ -88,6 +89,7 @@ _HOMES = {
     "sweep": "studies.sweeps.sweeping",
     "to_pandapower": "io.other_tools",
     "to_pypsa": "io.other_tools",
+    "without_commitment": "studies.schedules.without_commitment",
 }
 __all__ = ["CaseError", "CaseWarning", "InfeasibleError", "SolveError", *sorted([*_MODULES, *_HOMES])]
 

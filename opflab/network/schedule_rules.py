@@ -9,7 +9,7 @@ from opflab.errors import listing, refuse, warn
 from opflab.network.candidates import at_most_built, is_unbuilt
 from opflab.network.cells import is_blank
 from opflab.network.edits import all_blank
-from opflab.network.elements import OVER_TIME, AnyElement, Generator, Storage
+from opflab.network.elements import OVER_TIME, AnyElement, Generator, Label, Storage
 from opflab.network.horizon import Horizon, Time
 from opflab.network.portals.headers import OWN_COLUMNS
 from opflab.network.rules import off_grid_faults, row_faults, schedule_faults
@@ -17,6 +17,9 @@ from opflab.network.timestamps import shown
 from opflab.network.validation import meant_column
 
 OF_COMMITMENT = OVER_TIME[OVER_TIME.index("start_cost") : OVER_TIME.index("reserve_max_mw")]
+HOW_TO_DROP_COMMITMENT = (
+    "To let generators run from 0 MW, leave is_committable true and schedule opflab.without_commitment(net)"
+)
 
 
 def require_sound(horizon: Horizon) -> None:
@@ -60,13 +63,27 @@ def _unused_columns(horizon: Horizon) -> Iterator[str]:
     for header in horizon.network.generators:
         if meant := meant_column("generators", header, over_time=True):
             yield f"the column {header!r} of generators is not used. Did you mean {meant!r}?"
-    always_on = {g: history for g, history in horizon.generators.items() if g not in horizon.committable}
-    variants = {g: {id(row): row for row in history.values()}.values() for g, history in always_on.items()}
-    for column in OF_COMMITMENT:
-        default = Generator._field_defaults[column]
-        cells = {g: [getattr(row, column) for row in rows] for g, rows in variants.items()}
-        if idle := [g for g in cells if any(cell == cell != default for cell in cells[g])]:
-            yield f"generator {listing(idle)} is always on, so its {column} is not used. Set is_committable."
+    if unused := unused_commitment_data(horizon):
+        columns = [column for column in OF_COMMITMENT if any(column in names for names in unused.values())]
+        verb = "is" if len(columns) == 1 else "are"
+        yield (
+            f"generator {listing(unused)} is always on, so its {listing(columns, len(columns))} {verb} not used. "
+            f"Set is_committable. {HOW_TO_DROP_COMMITMENT}."
+        )
+
+
+def unused_commitment_data(horizon: Horizon) -> dict[Label, set[str]]:
+    """The generators that are always on and yet have commitment data, each with the columns that it fills."""
+    found: dict[Label, set[str]] = {}
+    for g, history in horizon.generators.items():
+        if g in horizon.committable:
+            continue
+        for row in {id(row): row for row in history.values()}.values():
+            for column in OF_COMMITMENT:
+                cell = getattr(row, column)
+                if not is_blank(cell) and cell != Generator._field_defaults[column]:
+                    found.setdefault(g, set()).add(column)
+    return found
 
 
 def _doubtful_states(horizon: Horizon) -> Iterator[str]:

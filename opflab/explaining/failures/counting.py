@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from opflab.errors import InfeasibleError, amount
+from opflab.errors import InfeasibleError, amount, listing
 from opflab.explaining.failures.limit_changes import error_with_reasons
 from opflab.models.schedules.building import Task
 from opflab.network.candidates import built_range
 from opflab.network.horizon import Horizon
+from opflab.network.schedule_rules import HOW_TO_DROP_COMMITMENT, unused_commitment_data
 from opflab.network.timestamps import shown
 from opflab.physics.levels import Physics
 
@@ -25,7 +26,8 @@ def refuse_by_counting(task: Task) -> None:
 def counted_reasons(task: Task) -> list[str]:
     """Sentences on the first kind of cause that is found: a shortage, a surplus, or a ramp that is too steep."""
     horizon, traits = task.horizon, task.formulation.traits
-    is_lossless = traits.physics <= Physics.DC and not (traits.has_losses or horizon.rows["dc_lines"])
+    dc_lines_lose = any(horizon.column("dc_lines", column).any() for column in ("loss_mw", "loss_per_mw"))
+    is_lossless = traits.physics <= Physics.DC and not (traits.has_losses or dc_lines_lose)
     is_linearised = traits.is_linearization or "around" in task.options
     if not is_lossless and (is_linearised or (horizon.column("branches", "r_pu") < 0).any()):
         return []  # its lines could generate power
@@ -99,7 +101,10 @@ class _Totals:
 
     def surpluses(self) -> Iterator[str]:
         surplus = self.min_outputs.sum(axis=1) - self.max_demand - self.other_demand
-        return self._in_periods(surplus, "minimum outputs exceed demand by {}")
+        yield from self._in_periods(surplus, "minimum outputs exceed demand by {}")
+        if (surplus > self.noise).any() and (always_on := unused_commitment_data(self.horizon)):
+            cause = f"generator {listing(always_on)} is not committable, so it is always on, at p_min_mw or more"
+            yield f"{cause}. {HOW_TO_DROP_COMMITMENT}"
 
     def steep_ramps(self) -> Iterator[str]:
         later, earlier = slice(1, None), slice(-1)
