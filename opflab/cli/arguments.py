@@ -53,6 +53,8 @@ def make_parser() -> ArgumentParser:
         both("--output", metavar="PATH", help="also save the result: .html, .xlsx, .json, or a folder of CSV tables")
         both("--log", action="store_true", help="show the solver's log")
         both("--json", action="store_true", help="print JSON, with every row")
+    schedule("--periods", nargs="+", metavar="LABEL", help="only this period or day, or from a first to a last one")
+    schedule("--without-commitment", action="store_true", help="let each unit run from 0 MW, with no starts and stops")
     schedule("--co2-cap-t", type=float, metavar="TONNES", help="the most that the generators may emit in all")
     schedule("--decisions", metavar="KIND", help="for the planning model: binary or continuous (default: binary)")
     schedule("--horizon", type=int, metavar="PERIODS", help="solve this many periods at a time")

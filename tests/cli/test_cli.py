@@ -113,3 +113,20 @@ def test_the_help_lists_the_choices():
 def test_a_name_that_is_too_long_is_bad_input(arguments, capsys):
     assert main([*arguments, "x" * 300]) == 2
     assert "x" * 300 in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("ends", "labels"), [(["08:00"], ["08:00"]), (["08:00", "10:00"], ["08:00", "09:00", "10:00"])]
+)
+def test_some_periods_can_be_picked(ends, labels, capsys):
+    assert main(["schedule", "four_units", "--model", "dispatch", "--json", "--periods", *ends]) == 0
+    assert [row["period"] for row in json.loads(capsys.readouterr().out)["periods"]] == labels
+
+
+@pytest.mark.parametrize(
+    ("ends", "message"),
+    [(["noon"], "no period 'noon'"), (["10:00", "08:00"], "comes before"), (["1", "2", "3"], "got 3")],
+)
+def test_wrong_periods_are_refused(ends, message, capsys):
+    assert main(["schedule", "microgrid_day", "--periods", *ends]) == 2
+    assert message in capsys.readouterr().err

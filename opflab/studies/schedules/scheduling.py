@@ -7,7 +7,7 @@ from typing import Any
 
 from pyomo.common.gc_manager import PauseGC
 
-from opflab.errors import CaseError, SolveError
+from opflab.errors import CaseError, SolveError, warn
 from opflab.explaining.failures.counting import refuse_by_counting
 from opflab.models.schedules.building import Task, task_for, write_schedule
 from opflab.network.tables import Network
@@ -21,6 +21,7 @@ from opflab.studies.schedules.rolling import solve_rolling
 from opflab.studies.schedules.stacking import solve_by_stacking
 
 USUAL_GAP = 1e-4
+HUGE_COMMITMENT = 250_000  # on/off decisions. A model with more takes gigabytes of memory
 
 
 @keeps_warnings
@@ -77,6 +78,7 @@ def schedule(
     if horizon is None and overlap:
         raise CaseError("overlap is for a rolling horizon, so give horizon too: the number of periods in a window.")
     if horizon is None:
+        _warn_of_huge_commitment(task)
         with showing_progress(f"Scheduling {network.name}", progress and not log):
             numbers = solve_task(task, settings)
     else:
@@ -85,6 +87,16 @@ def schedule(
     if not plan.check and task.formulation.is_built_in:
         raise SolveError(f"{plan.solver} returned a schedule that cannot be trusted.\n{plan.check}\n{IF_EDITED}")
     return plan
+
+
+def _warn_of_huge_commitment(task: Task) -> None:
+    units = len(task.horizon.committable)
+    periods = len(task.horizon)
+    if units * periods > HUGE_COMMITMENT:
+        warn(
+            f"{task.horizon.network.name} has {units:,} committable generators over {periods:,} periods, which may "
+            "take hours and all the memory. Keep fewer rows of the periods, or give horizon=48, overlap=24."
+        )
 
 
 def with_usual_gap(settings: Settings) -> Settings:
