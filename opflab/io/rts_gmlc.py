@@ -211,7 +211,7 @@ def _storage(units: pd.DataFrame, stores: pd.DataFrame) -> pd.DataFrame:
     initial_mwh = 1000 * stores["Initial Volume GWh"]
     columns = {
         "bus": units["Bus ID"],
-        "fuel": units["Fuel"].map(FUELS),
+        "fuel": [FUELS.get(fuel) for fuel in units["Fuel"]],
         "category": units["Category"],
         "p_max_mw": units["PMax MW"],
         "charge_max_mw": units["Pump Load MW"],
