@@ -21,6 +21,8 @@ RESULT = re.compile(
 )
 RESULT_IN = {"buses": "control", "lines": "v_nom", "shunt_impedances": "v_nom"}
 NO_COMPONENTS = ("network", "snapshots", "sub_networks")
+# The versions in which PyPSA's optimisation came to use these columns.
+HOLDS_P_SET_SINCE, SHIFTS_IN_OPF_SINCE, LIMITS_ANGLES_SINCE = (1, 0), (1, 3), (1, 4)
 USUAL_DEFAULTS = {"control": "PQ", "sign": 1}
 
 
@@ -28,7 +30,12 @@ class Content(NamedTuple):
     tables: dict[str, SourceTable]  # under PyPSA's names, such as "storage_units"
     defaults: dict[str, Mapping[str, object]]  # by table and column. A file leaves out a column of defaults
     snapshots: pd.DataFrame  # the weights
-    version: str
+    version: tuple[int, ...]
+
+
+def version_of(text: str) -> tuple[int, ...]:
+    """A network that does not say which PyPSA made it is taken to be a recent one."""
+    return tuple(map(int, re.findall(r"\d+", text)[:2])) or LIMITS_ANGLES_SINCE
 
 
 def is_pypsa_network(case: object) -> bool:
@@ -72,7 +79,7 @@ def content_in_memory(network: PypsaNetwork, place: str) -> Content:
         series |= {f"{column}-pw": frame for column, frame in curves.items() if frame.shape[1]}
         tables[name] = _input_table(name, pd.DataFrame(component.static), series, place)
         defaults[name] = component.defaults["default"].to_dict()
-    return Content(tables, defaults, network.snapshot_weightings, network.pypsa_version)
+    return Content(tables, defaults, network.snapshot_weightings, version_of(network.pypsa_version))
 
 
 def content_of_folder(folder: Path) -> Content:
@@ -88,7 +95,7 @@ def content_of_folder(folder: Path) -> Content:
     for path in (path for path in paths if path.stem.partition("-")[0] not in (*tables, *NO_COMPONENTS)):
         raise CaseError(f"{path}: there is no {path.stem.partition('-')[0]}.csv for these series")
     version = next(iter(_cells(folder / "network.csv").get("pypsa_version", ())), "")
-    return Content(tables, dict.fromkeys(tables, USUAL_DEFAULTS), snapshots, version)
+    return Content(tables, dict.fromkeys(tables, USUAL_DEFAULTS), snapshots, version_of(version))
 
 
 def _is_input(table: str, column: str) -> bool:
@@ -105,14 +112,21 @@ def _cells(path: Path) -> pd.DataFrame:
     if not path.exists():
         return pd.DataFrame()
     with as_case_error(lambda error: f"{path}: cannot be read: {error}", ValueError):
-        rows = pd.read_csv(io.StringIO(read_text(path)), header=None, dtype=str, keep_default_na=False)
-    header, rows = rows.iloc[0].str.strip(), rows.iloc[1:]
-    if len(header) == 1 and re.search("[;\t|]", header.iloc[0]):
+        text = io.StringIO(read_text(path))
+        rows = pd.read_csv(text, header=None, dtype=str, keep_default_na=False, skipinitialspace=True)
+    if rows.shape[1] == 1 and rows[0].str.contains("[;\t|]").all():
         raise CaseError(f"{path}: its columns are not separated by commas. Export it from PyPSA again.")
-    for column in header[header.duplicated() & (header != "")]:
+    is_filled = rows != ""
+    rows = rows.loc[is_filled.any(axis=1), is_filled.any(axis=0)]
+    if rows.empty:
+        return pd.DataFrame()
+    _, *header = rows.iloc[0].str.strip()
+    if "" in header:
+        raise CaseError(f"{path}: a column has no header. Only the first may have none, and it holds the names.")
+    for column in pd.Index(header)[pd.Index(header).duplicated()]:
         raise CaseError(f"{path}: two columns are called {column}")
-    rows = rows[(rows != "").any(axis=1)].set_axis(header.tolist(), axis=1)
-    return rows.iloc[:, 1:].loc[:, header.iloc[1:].ne("").tolist()].set_axis(rows.iloc[:, 0].tolist())
+    cells = rows.iloc[1:, 1:].replace(["NaN", "nan"], "")
+    return cells.set_axis(header, axis=1).set_axis(rows.iloc[1:, 0].tolist())
 
 
 def _numbers(table: pd.DataFrame, path: Path) -> pd.DataFrame:
@@ -134,6 +148,8 @@ def _series(path: Path, elements: pd.DataFrame, snapshots: pd.DataFrame) -> pd.D
     series = _numbers(_cells(path), path)
     if len(series) != len(snapshots):
         raise CaseError(f"{path}: it has {len(series)} rows, and snapshots.csv has {len(snapshots)}")
+    if series.columns.empty and len(elements):
+        raise CaseError(f"{path}: it needs a first column for the snapshots, and then one for each element")
     for name in series.columns.difference(elements.index):
         raise CaseError(f"{path}: it has a column {name!r}, and {path.stem.partition('-')[0]}.csv has no such row")
     return series
@@ -155,5 +171,7 @@ def _snapshots(path: Path) -> pd.DataFrame:
 def _as_labels(texts: pd.Index) -> pd.Index:
     if all(re.fullmatch(r"-?\d+", text) for text in texts):
         return texts.astype(int)
+    if not all(re.match(r"\d{4}-", text) for text in texts):  # pandas would take PyPSA's "now" for the present time
+        return texts
     times = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=any("+" in text for text in texts))
     return texts if times.hasnans else times

@@ -7,7 +7,7 @@ import numpy as np
 
 from opflab.errors import CaseError, listing
 from opflab.io.formats.pi_model import PiModel, pi_of_t_model
-from opflab.io.formats.pypsa.files import content_in_memory
+from opflab.io.formats.pypsa.files import LIMITS_ANGLES_SINCE, SHIFTS_IN_OPF_SINCE, content_in_memory
 from opflab.io.formats.pypsa.net import EXTENDABLE, Net, held_or, is_extendable, size_limits
 from opflab.io.formats.source_tables import SourceRow
 from opflab.network.cells import CellValue
@@ -86,6 +86,10 @@ def read_transformers(net: Net) -> None:
             model = PiModel(impedance, shunt / 2, shunt / 2)
         cells = _add_branch(net, row, model._replace(tap=1 / ratio if side == 1 else ratio), s_nom)
         cells["shift_deg"] = shift
+        if shift.any() and net.content.version < SHIFTS_IN_OPF_SINCE:
+            net.draft.note(
+                row, "its phase_shift counts in an OPF here. Your version of PyPSA has it only in a power flow"
+            )
         if (low := row.number("phase_shift_min", 0)) < (high := row.number("phase_shift_max", 0)):
             cells.update(shift_min_deg=low, shift_max_deg=high)
             net.draft.note(row, "only the AC models choose its phase shift. The DC model holds it at phase_shift")
@@ -117,6 +121,8 @@ def _add_branch(net: Net, row: SourceRow, model: PiModel, s_nom: float) -> dict[
     cells = net.description(row) | {"rating_mva": np.where(usable == 0, 0, s_nom) * usable}
     if (widest := row.number("v_ang_max", inf)) < inf:
         cells |= {"angle_min_deg": -widest, "angle_max_deg": widest}
+        if net.content.version < LIMITS_ANGLES_SINCE:
+            net.draft.note(row, "its v_ang_max is a limit in both directions here. Your version of PyPSA ignores it")
     if is_extendable(row, "s_nom") and (usable == usable[0]).all() and usable[0] > 0:
         least, most = ((limit - s_nom) * usable[0].item() for limit in size_limits(row, "s_nom"))
         cost = net.capital_cost_per_h(row) / usable[0].item()

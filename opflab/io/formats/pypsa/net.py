@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from opflab.io.formats.draft import Draft, Varying
-from opflab.io.formats.pypsa.files import Content
+from opflab.io.formats.pypsa.files import HOLDS_P_SET_SINCE, Content
 from opflab.io.formats.source_tables import SourceRow, SourceTable
 from opflab.network.cells import CellValue
 
@@ -58,7 +58,8 @@ class Net:
 
     def _weights(self, kind: str) -> np.ndarray:
         table = SourceTable("snapshots", self.content.snapshots, self.draft.place)
-        return np.array([row.positive(kind, row.number("weightings", 1)) for row in table])
+        column = next((column for column in (kind, "weightings") if column in table.frame), None)  # the older has one
+        return np.array([row.positive(column) if column else 1.0 for row in table])
 
     def bus(self, row: SourceRow, column: str = "bus") -> int:
         return self.labels[row.element_of(self["buses"], column).index]
@@ -85,7 +86,7 @@ class Net:
     def held_power(self, row: SourceRow) -> np.ndarray:
         """The p_set to which PyPSA's optimisation holds it, or NaN. Before version 1, only a series did that."""
         p_set = row.over_time("p_set", nan)
-        if self.content.version.startswith("0.") and not row.varies("p_set"):
+        if self.content.version < HOLDS_P_SET_SINCE and not row.varies("p_set"):
             return np.array([nan])
         if is_extendable(row, "p_nom") and not np.isnan(p_set).all():
             self.draft.note(row, "it is extendable, so it is not held at its p_set")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from opflab.io.formats.export import Export, ExportRow, Rows, imported
-from opflab.io.formats.pypsa.files import PypsaNetwork
+from opflab.io.formats.pypsa.files import LIMITS_ANGLES_SINCE, SHIFTS_IN_OPF_SINCE, PypsaNetwork, version_of
 from opflab.io.formats.pypsa.writing_devices import add_dc_line, add_grid_connection, add_load, add_storage
 from opflab.io.formats.pypsa.writing_generators import add_generators
 from opflab.io.formats.pypsa.writing_tables import Tables
@@ -24,11 +24,11 @@ def write_pypsa(export: Export) -> PypsaNetwork:
         network.snapshot_weightings = pd.Series(export.horizon.lengths, network.snapshots)
 
     tables = Tables(export, defaultdict(Rows))
-    models_angles = "phase_shift_min" in network.components["transformers"].defaults.index
+    version = version_of(pypsa.__version__)
     for bus in export.tables["buses"]:
         _add_bus(tables, bus)
     for branch in export.tables["branches"]:
-        _add_branch(tables, branch, models_angles)
+        _add_branch(tables, branch, version)
     for table, add in (("grid_connections", add_grid_connection), ("loads", add_load), ("storage", add_storage)):
         for row in export.tables[table]:
             add(tables, row)
@@ -86,8 +86,7 @@ def _add_bus(tables: Tables, bus: ExportRow) -> None:
         bus.note("its g_shunt_mw counts in PyPSA's power flow, and not in its optimisation")
 
 
-def _add_branch(tables: Tables, branch: ExportRow, models_angles: bool) -> None:
-    """Not every version of PyPSA `models_angles`: a phase shift, and a limit on the angle, in its optimisation."""
+def _add_branch(tables: Tables, branch: ExportRow, version: tuple[int, ...]) -> None:
     kv, base_mva = tables.kv(branch["from_bus"]), float(tables.export.network.base_mva)
     is_line = kv == tables.kv(branch["to_bus"]) and branch["tap"] == 1 and not branch["shift_deg"]
     rating = branch.over_time("rating_mva")
@@ -99,7 +98,7 @@ def _add_branch(tables: Tables, branch: ExportRow, models_angles: bool) -> None:
     cells |= {"active": branch.stands_today() and tables.has_live_buses(branch)}
     cells |= {"p0": branch.result("p_from_mw"), "p1": branch.result("p_to_mw")}
     branch.skip("line_limit")  # without reactive power, they are all the same
-    if models_angles and branch.element.angle_max_deg == -branch.element.angle_min_deg:
+    if version >= LIMITS_ANGLES_SINCE and branch.element.angle_max_deg == -branch.element.angle_min_deg:
         branch.skip("angle_min_deg")
         cells["v_ang_max"] = branch["angle_max_deg"]
     if not isnan(branch.element.upgrade_max_mva) and len(rating) == 1 and rating[0] == cells["s_nom"] < inf:
@@ -113,5 +112,5 @@ def _add_branch(tables: Tables, branch: ExportRow, models_angles: bool) -> None:
         tables.add("lines", branch, **cells)
         return
     tables.add("transformers", branch, model="pi", tap_ratio=branch["tap"], phase_shift=branch["shift_deg"], **cells)
-    if branch["shift_deg"] and not models_angles:
+    if branch["shift_deg"] and version < SHIFTS_IN_OPF_SINCE:
         branch.note("this version of PyPSA has its shift_deg in a power flow, and not in an optimisation")
