@@ -14,7 +14,7 @@ from opflab.errors import CaseError, SolveError
 from opflab.solvers import pipeline, read_model, steps
 from opflab.solvers.backends import scip
 from opflab.solvers.backends.selection import solve_with_backends
-from opflab.solvers.errors import ContradictionError
+from opflab.solvers.errors import ContradictionError, InaccurateError, TimeLimitError
 from opflab.solvers.functions import Functions
 from opflab.solvers.problem import Answer, Hints, OrderedSet, Problem, Scaling
 from opflab.solvers.settings import Settings
@@ -213,6 +213,22 @@ def test_tie_breaking_takes_the_flow_that_does_not_circle():
     problem = linear([7, 0, 0, 0], rows, [(0, 9)] + [(-9, 9)] * 3, hints=hinted(small_columns=[1, 2, 3]))
     found = through(tie_breaking, problem, Inner(answer([1, 6, 5, 5], [7, 7, 7])))
     assert (found.x, found.duals) == (approx([1, 1, 0, 0]), approx([7, 7, 7]))
+
+
+def test_tie_breaking_hands_on_no_answer_of_its_own_wider_problem():
+    problem = linear([1, 0], [(1, [1, 0], INF)], [(0, 9)] * 2, hints=hinted(small_columns=[1]))
+    inaccurate, stopped = InaccurateError("rough"), TimeLimitError()
+    inaccurate.answer = stopped.incumbent = answer([1, 0, 0, 0])
+    assert through(tie_breaking, problem, Inner(answer([1, 6], [1]), inaccurate)).x.tolist() == [1, 6]
+    with pytest.raises(TimeLimitError):
+        through(tie_breaking, problem, Inner(answer([1, 6], [1]), stopped))
+    assert stopped.incumbent.x.tolist() == [1, 6]
+
+
+def test_tie_breaking_does_not_solve_again_for_what_is_zero_already():
+    inner = Inner(answer([1, 0], [1]))
+    through(tie_breaking, linear([1, 0], [(1, [1, 0], INF)], [(0, 9)] * 2, hints=hinted(small_columns=[1])), inner)
+    assert len(inner.problems) == 1
 
 
 def test_drift_of_a_variable_that_costs_nothing_is_undone():

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from opflab.errors import InfeasibleError, SolveError
 from opflab.numerics import identity
+from opflab.solvers.errors import InaccurateError, LimitError
 from opflab.solvers.problem import Answer, Problem
 from opflab.solvers.settings import Settings, Solve
 
@@ -32,7 +33,7 @@ def with_smallest_values(
     problem: Problem, answer: Answer, is_chosen: np.ndarray, settings: Settings, inner: Solve
 ) -> Answer:
     """Minimises the chosen continuous variables, while everything that has a cost keeps its value."""
-    if not is_chosen.any():
+    if not answer.x[is_chosen].any():
         return answer
     is_fixed = ~problem.is_linear_column | (problem.cost_vector != 0)
     rest = replace(problem.with_fixed(is_fixed, answer.x), ordered_sets=())
@@ -40,6 +41,11 @@ def with_smallest_values(
         return answer._replace(x=least_absolute(rest, is_chosen, settings, inner))
     except InfeasibleError as error:  # the first answer was too inaccurate to be fixed
         raise SolveError("An optimum was found, and its tie could not be broken. Try another solver.") from error
+    except InaccurateError:  # the first answer is still an optimum
+        return answer
+    except LimitError as error:
+        error.incumbent = answer
+        raise
 
 
 def least_absolute(problem: Problem, is_chosen: np.ndarray, settings: Settings, inner: Solve) -> np.ndarray:
