@@ -73,8 +73,10 @@ def _dc_lines(state: NetworkState | None, arrays: Arrays) -> list[Line]:
     sent = np.full(len(links.to_bus), np.nan) if state is None else state.point.dc_lines[:, 0].real
     limit = np.where((sent < 0) & ~np.isnan(links.p_min_mw), -links.p_min_mw, links.p_max_mw)
     loadings = abs(sent) / np.maximum(limit, 1e-12)
-    rows = zip(links.from_bus.tolist(), links.to_bus.tolist(), sent.tolist(), loadings.tolist(), strict=True)
-    return [Line(i, j, flow, loading, is_off=False, shadow_price=0.0, is_dc=True) for i, j, flow, loading in rows]
+    is_off = ~links.in_service | (~np.isnan(links.build_cost_per_h) & ~links.is_existing)
+    columns = links.from_bus, links.to_bus, sent, loadings, is_off
+    rows = zip(*(column.tolist() for column in columns), strict=True)
+    return [Line(i, j, flow, loading, off, shadow_price=0.0, is_dc=True) for i, j, flow, loading, off in rows]
 
 
 def devices_of(state: NetworkState | None, arrays: Arrays) -> list[Device]:

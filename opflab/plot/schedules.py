@@ -129,7 +129,10 @@ def state_of_charge(result: Schedule, *, ax: Axes | None = None) -> Axes:
         capacity = horizon.column("storage", "energy_max_mwh")[:, k]
         if np.isfinite(capacity).all():
             draw_steps(ax, edges, capacity * course.storage_shares[k] * power.per_mw, color=colour, lw=0.7, alpha=0.6)
-    ax.plot([], [], color=GREY, lw=0.7, label="Full" if is_few else f"{len(horizon.storage)} stores")
+        if (least := horizon.column("storage", "energy_min_mwh")[:, k] * course.storage_shares[k]).any():
+            draw_steps(ax, edges, least * power.per_mw, color=colour, lw=0.7, alpha=0.6)
+    limits = "Its limits" if horizon.column("storage", "energy_min_mwh").any() else "Full"
+    ax.plot([], [], color=GREY, lw=0.7, label=limits if is_few else f"{len(horizon.storage)} stores")
     ax.set(ylabel=f"Stored energy ({power.unit}h)", ylim=(0, None))
     legend(ax)
     return ax
