@@ -70,6 +70,7 @@ def make_parser() -> ArgumentParser:
     convert = command("convert", "save a case in another format")
     convert("case", metavar="CASE", help=CASE_HELP)
     convert("path", metavar="PATH", help="an .xlsx or .m file, or a folder for CSV tables")
+    convert("--labels", choices=["names"], help="label the rows by their names, and not by numbers")
     convert("--force", action="store_true", help="replace what is there, and keep a copy if it is your own")
 
     notebooks = command("notebooks", "copy the course's notebooks into a folder, never over a file that is there")

@@ -13,5 +13,5 @@ def run(arguments: Namespace) -> None:
     path = path_to_write(arguments.path)
     if not arguments.force and is_taken(path):
         raise CaseError(f"{path} is there already. Add --force to replace it.")
-    write_own(contents_of(load_case(arguments.case), path), may_replace=arguments.force)
+    write_own(contents_of(load_case(arguments.case, labels=arguments.labels), path), may_replace=arguments.force)
     print(f"Wrote {path}")

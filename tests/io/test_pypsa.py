@@ -8,6 +8,7 @@ from helpers import ROOT
 from pytest import approx
 
 import opflab
+from opflab.cli import main
 
 pytestmark = [pytest.mark.usefixtures("in_an_empty_folder"), pytest.mark.filterwarnings("ignore::opflab.CaseWarning")]
 UNITS = "name,bus,p_nom,marginal_cost,{}\ncheap,a,200,10,{}\ndear,b,200,50,{}"
@@ -203,3 +204,11 @@ def test_without_pypsa_the_message_says_what_to_install():
     for job in (lambda: opflab.load_case("grid.nc"), lambda: opflab.to_pypsa(opflab.load_case("two_bus"))):
         with pytest.raises(opflab.CaseError, match="pip install pypsa"):
             job()
+
+
+def test_the_command_converts_a_folder_to_a_workbook_with_its_names():
+    load(snapshots=THREE_HOURS_EACH, loads__p_set=",town\n0,10\n1,100")
+    assert main(["convert", "grid", "grid.xlsx", "--labels", "names"]) == 0
+    net = opflab.load_case("grid.xlsx")
+    assert net.periods["loads.town.p_mw"].tolist() == [10, 100] and net.warnings == []
+    assert opflab.schedule(net).cost == approx(3 * (100 + 3400))

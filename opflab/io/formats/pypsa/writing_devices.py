@@ -21,7 +21,8 @@ def _add_offer(
 ) -> None:
     """A generator that stands for another kind of device."""
     is_active, is_there = tables.availability(row)
-    p_nom, shares = per_unit_limits(*(np.where(is_there, limit, 0) for limit in limits))
+    least, most = (np.where(is_there, limit, 0) for limit in limits)
+    p_nom, shares = per_unit_limits(least, most)
     cells |= shares | tables.set_point(row, p_mw * is_there)
     tables.add("generators", row, part, bus=tables.bus(row), p_nom=p_nom, active=is_active, **cells)
 
