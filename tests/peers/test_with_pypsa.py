@@ -219,6 +219,7 @@ def test_pypsa_finds_the_optimum_of_our_unit_commitment(seed):
     for g, initial_h in ((7, 1), (8, -1 - seed)):
         for column, value in (columns | {"is_committable": True, "start_max_mw": 45, "initial_h": initial_h}).items():
             net.generators.loc[g, column] = value
+    net.generators["must_run"] = (net.generators.index == 7) & (seed > 4)
     assert optimum(opflab.to_pypsa(net)) == approx(opflab.schedule(net, mip_gap=1e-8).cost, rel=1e-7)
 
 

@@ -4,9 +4,10 @@ import re
 from pathlib import Path
 
 from opflab.errors import CaseError, warn
+from opflab.io.formats.notes import warn_of_no_costs
 from opflab.io.formats.pandapower.files import content_of, is_pandapower_file
 from opflab.io.formats.pandapower.reading import read_pandapower
-from opflab.io.formats.parsing import UNKNOWN_JSON, as_matpower, merge_switched_buses, parse, warn_of_no_costs
+from opflab.io.formats.parsing import UNKNOWN_JSON, as_matpower, merge_switched_buses, parse
 from opflab.io.formats.psse.reading import read_psse
 from opflab.io.limits import parsed_json
 from opflab.io.matpower.reading import network_of_case
@@ -15,7 +16,7 @@ from opflab.network.tables import Network
 
 SUFFIXES = (".raw", ".rawx", ".cdf", ".txt", ".json")
 REPAIRED = re.compile(
-    r"3-winding transformer\(s\) dropped|terminal admittance|gen cost dropped|no reference \(slack|`res_"
+    r"3-winding transformer\(s\) dropped|terminal admittance|gen cost dropped|no reference \(slack"
     r"|field\(s\) +that"
 )
 

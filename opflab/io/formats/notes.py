@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from opflab.errors import listing, warn
+from opflab.network.tables import Network
 
 MOST_COLUMNS = 200  # all are named, short of a table that is nonsense
 
@@ -31,3 +32,8 @@ class Notes:
         for (table, words), rows in self._rows.items():
             yield f"{table} {listing(map(repr, rows))}: {words}"
         yield from self._sentences
+
+
+def warn_of_no_costs(network: Network, place: str) -> None:
+    if len(network.generators):
+        warn(f"{place} has no costs. A power flow needs none, and an OPF needs the generators' cost_per_mwh.")

@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from opflab.errors import CaseError, warn
+from opflab.errors import CaseError
 from opflab.io.formats import repairs
 from opflab.io.matlab.statements import run
 from opflab.io.matlab.types import Struct
-from opflab.network.tables import Network
 
 if TYPE_CHECKING:
     from powerio import BalancedNetwork, BusMerge
@@ -58,11 +57,6 @@ def as_matpower(parsed: "BalancedNetwork", place: str) -> tuple[Struct, list[str
     with np.errstate(all="ignore"):  # validation refuses what is not a number
         repairs.repair(case, parsed, place)
     return case, [one.message for one in written.diagnostics]
-
-
-def warn_of_no_costs(network: Network, place: str) -> None:
-    if len(network.generators):
-        warn(f"{place} has no costs. A power flow needs none, and an OPF needs the generators' cost_per_mwh.")
 
 
 def _powerio(place: str) -> ModuleType:

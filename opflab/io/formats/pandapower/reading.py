@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from opflab.errors import listing, warn
+from opflab.errors import listing
+from opflab.io.formats.notes import warn_of_no_costs
 from opflab.io.formats.pandapower import branches, buses, devices, equivalents, transformers
 from opflab.io.formats.pandapower.costs import read_costs
 from opflab.io.formats.pandapower.net import Net
@@ -58,8 +59,8 @@ def read_pandapower(content: Mapping[str, object], name: str, place: str) -> Net
     buses.leave_out_unsupplied(net)
     _note_what_is_unused(net)
     network = net.draft.to_network()
-    if len(network.generators) and not (len(net["poly_cost"]) or len(net["pwl_cost"])):
-        warn(f"{place} has no costs. A power flow needs none, and an OPF needs the generators' cost_per_mwh.")
+    if not (len(net["poly_cost"]) or len(net["pwl_cost"])):
+        warn_of_no_costs(network, place)
     return network
 
 

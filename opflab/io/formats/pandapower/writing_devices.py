@@ -128,7 +128,7 @@ class DeviceWriter:
         if least != 0 if is_forwards else most != 0:
             line.note("in pandapower's OPF it carries from 0 up to its limit, in the direction of its p_mw alone")
         if is_forwards:
-            sent = np.where(flow == 0, 1 / NO_LIMIT, flow)
+            sent = np.where(flow == 0, 1 / NO_LIMIT, flow)  # to pandapower, exactly 0 is backwards
         else:
             sent, most = flow * (1 + share) - fixed, -least * (1 + share) + fixed
             share, fixed = share / (1 + share), fixed / (1 + share)

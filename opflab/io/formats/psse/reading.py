@@ -6,7 +6,8 @@ from math import isclose, isnan
 from typing import TYPE_CHECKING
 
 from opflab.errors import CaseError, listing, warn
-from opflab.io.formats.parsing import as_matpower, merge_switched_buses, parse, warn_of_no_costs
+from opflab.io.formats.notes import warn_of_no_costs
+from opflab.io.formats.parsing import as_matpower, merge_switched_buses, parse
 from opflab.io.formats.psse import dc_lines
 from opflab.io.formats.psse.layouts import SECTIONS
 from opflab.io.formats.psse.notes import notes_on, regulates_remotely

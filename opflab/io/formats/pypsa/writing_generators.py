@@ -103,6 +103,11 @@ def _commitment(tables: Tables, unit: ExportRow, p_nom: float) -> dict[str, Cell
         "up_time_before": passed if hours_before > 0 else 0,
         "down_time_before": 0 if hours_before > 0 else passed,
     }
+    if hours_before > 0 and unit.element.must_run and unit.over_time("must_run").all():
+        cells |= {
+            "min_up_time": len(tables.export.horizon) + 1,
+            "up_time_before": 1,
+        }  # so it cannot stop before the end
     for own, ours in (("ramp_limit_start_up", "start_max_mw"), ("ramp_limit_shut_down", "stop_max_mw")):
         if unit[ours] < p_nom:
             cells[own] = unit[ours] / p_nom
