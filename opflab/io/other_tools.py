@@ -1,5 +1,7 @@
 """`to_pandapower` and `to_pypsa`: a network or an answer, as another tool's own network."""
 
+import numpy as np
+
 from opflab.errors import CaseError
 from opflab.io.formats.export import Export
 from opflab.io.formats.pandapower.writing import PandapowerNet, write_pandapower
@@ -10,7 +12,11 @@ from opflab.results.schedules.schedule import Schedule
 from opflab.results.state_tables import StateTables
 
 # The columns of an answer that are no set-points, and that PyPSA has a place for.
-RESULT_COLUMNS = [("buses", "price"), ("branches", "p_from_mw"), ("branches", "p_to_mw"), ("storage", "energy_mwh")]
+RESULT_COLUMNS = {
+    "buses": ("price", "vm_pu", "va_deg"),
+    "branches": ("p_from_mw", "p_to_mw"),
+    "storage": ("energy_mwh",),
+}
 
 
 def to_pandapower(source: Network | StateTables | Schedule) -> PandapowerNet:
@@ -62,8 +68,8 @@ def _export_of(source: Network | StateTables | Schedule) -> Export:
     network, count = source.to_network(), len(source) if isinstance(source, Schedule) else 1
     if isinstance(source, StateTables):
         network.periods = Network().periods  # the answer is for none of them
-    answer = {}
-    for table, column in RESULT_COLUMNS:
-        if len(getattr(network, table)) and column in getattr(source, table):
-            answer[table, column] = getattr(source, table)[column].to_numpy().reshape(count, -1)
+    answer: dict[tuple[str, str], np.ndarray] = {}
+    for table, columns in RESULT_COLUMNS.items():
+        found = getattr(source, table) if len(getattr(network, table)) else {}
+        answer |= {(table, name): found[name].to_numpy().reshape(count, -1) for name in columns if name in found}
     return Export(network, answer)

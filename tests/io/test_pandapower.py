@@ -268,3 +268,15 @@ def test_without_its_package_the_message_says_what_to_install(monkeypatch):
         opflab.load_case("simbench/1-LV-rural1--0-sw")
     with pytest.raises(opflab.CaseError, match="pip install pandapower"):
         opflab.to_pandapower(opflab.load_case("two_bus"))
+
+
+def test_the_pieces_of_a_loads_cost_are_for_what_it_takes():
+    """The first 3 MW are worth 70 and the rest 5, at a price of 10."""
+    flexible = LOAD | {"controllable": True, "min_p_mw": 0.0, "max_p_mw": 9.0}
+    pieces = [{"power_type": "p", "element": 0, "et": "load", "points": [[0, 3, -70], [3, 9, -5]]}]
+    net = load(load=[flexible], pwl_cost=pieces)
+    assert opflab.solve(net).cost == approx(3 * (10 - 70)) and "what the load takes" in said(net)
+
+
+def test_closed_switches_on_lines_give_no_warning():
+    assert load(switch=[{"bus": 1, "element": 0, "et": "l", "closed": True, "z_ohm": 0.0}]).warnings == []

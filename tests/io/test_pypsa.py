@@ -171,6 +171,7 @@ def test_every_column_and_table_that_is_not_used_is_named():
     ("changes", "message"),
     [
         ({"buses": "name,v_nom,carrier\na,110,AC\nb,110,AC\ntank,1,H2"}, "not 'H2' at bus 'tank'"),
+        ({"buses": "name,carrier\na,heat\nb,heat"}, "not 'heat' at bus 'a' and 'b'"),
         ({"links": "name,bus0,bus1,bus2\nchp,a,b,b"}, "links 'chp': it has a bus2"),
         ({"links": "name,bus0,bus1,efficiency\npump,a,b,3"}, "links 'pump': its efficiency"),
         ({"generators": "name,bus,p_nom\ncheap,a,n/a"}, "generators 'cheap': p_nom is 'n/a'"),
@@ -212,3 +213,40 @@ def test_the_command_converts_a_folder_to_a_workbook_with_its_names():
     net = opflab.load_case("grid.xlsx")
     assert net.periods["loads.town.p_mw"].tolist() == [10, 100] and net.warnings == []
     assert opflab.schedule(net).cost == approx(3 * (100 + 3400))
+
+
+@pytest.mark.parametrize(("names", "labels"), [("52", [5, 2]), ("01", [1, 2]), ("5a", [1, 2])])
+def test_buses_whose_names_are_all_numbers_above_zero_keep_them_as_in_the_releases(names, labels):
+    first, second = names
+    units, loads = f"name,bus,p_nom\nwind,{first},5", f"name,bus\ntown,{second}"
+    net = load(buses=f"name,v_nom\n{first},110\n{second},110", generators=units, loads=loads, lines="")
+    assert net.buses.index.tolist() == labels and net.loads.index.tolist() == labels[1:]
+
+
+def test_a_snapshot_with_no_weight_costs_nothing():
+    assert opflab.schedule(load(snapshots=",snapshot,objective\n0,0,2\n1,1,0")).cost == approx(6800)
+
+
+def test_representative_days_keep_their_order():
+    """The store fills in July, which comes first, and saves 10 x 40 in January."""
+    snapshots = ",snapshot,objective,stores\n0,2030-07-01,1,1\n1,2030-01-01,1,1"
+    net = load(snapshots=snapshots, loads__p_set=",town\n0,30\n1,100", stores="name,bus,e_nom\ns,b,10")
+    assert net.periods["name"].tolist() == ["2030-07-01", "2030-01-01"]
+    assert opflab.schedule(net).cost == approx(300 + 3400 - 400)
+
+
+def test_one_unknown_carrier_for_all_buses_is_taken_for_electricity():
+    assert "'Strom' is taken to be electricity" in said(load(buses="name,carrier\na,Strom\nb,Strom"))
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"generators": UNITS.format("committable,p_min_pu,ramp_limit_up", "True,0.4,0.1", ",,")}, "before a stop"),
+        ({"shunt_impedances": "name,bus,g\ns,a,0.001"}, "its g counts as load"),
+        ({"lines": "name,bus0,bus1,x,s_nom,active\nab,a,b,10,40,False"}, "inactive"),
+        ({"transformers": "name,bus0,bus1,x,s_nom,phase_shift\nt,a,b,0.1,40,5"}, "phase_shift"),
+    ],
+)
+def test_where_pypsas_optimum_differs_the_warning_says_so(changes, words):
+    assert words in said(load(**changes))

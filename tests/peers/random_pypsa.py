@@ -91,7 +91,7 @@ def for_schedule(seed, *, commitment=False, extendable=False):
     n.add(
         "Generator", "contract", bus="c", p_nom=20, p_set=series(0, 10).mask(rng.random(COUNT) < 0.5), marginal_cost=70
     )
-    n.add("Line", "retired", bus0="a", bus1="b", x=5, s_nom=500, active=False)
+    n.add("Link", "retired", bus0="a", bus1="b", p_nom=500, active=False)
 
     battery = {"efficiency_store": 0.9, "efficiency_dispatch": 0.95, "standing_loss": 0.01, "marginal_cost": 1}
     n.add(

@@ -136,7 +136,7 @@ def test_slack_weights_share_the_slack():
 @pytest.mark.parametrize("source", [*range(12), "case9", "case30", "case39", "case118"])
 def test_the_dc_opf_has_pandapowers_cost(source):
     net = random_pandapower.for_opf(source) if isinstance(source, int) else getattr(networks, source)()
-    net.trafo["pfe_kw"] = 0.0  # they are load here, and pandapower's DC model leaves them out
+    net.trafo[["pfe_kw", "i0_percent"]] = 0.0  # no-load losses are load here, and not in pandapower's DC model
     ours = opflab.load_case(net)
     pp.rundcopp(net)
     assert opflab.solve(ours, "dc").cost == approx(net.res_cost, rel=1e-5)
@@ -248,3 +248,11 @@ def test_a_simbench_grid_has_its_year_and_pandapowers_voltages(code):
         table, label, column = header.split(".")
         getattr(ours, table).loc[int(label), column] = value
     assert our_voltages(opflab.power_flow(ours), net.bus.index + 1) == approx(their_voltages(net), abs=1e-6)
+
+
+def test_pandapowers_opf_has_the_fixed_loss_of_our_dc_line():
+    net = opflab.load_case("three_bus")
+    net.add_dc_line(1, 3, p_max_mw=50, p_min_mw=0, loss_mw=0.5)
+    theirs = opflab.to_pandapower(net)
+    pp.rundcopp(theirs)
+    assert theirs.res_cost == approx(opflab.solve(net, "dc").cost, rel=1e-5)

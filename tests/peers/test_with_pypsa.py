@@ -22,8 +22,8 @@ def optimum(n):
     return n.objective
 
 
-def their_voltages(n):
-    assert n.pf(x_tol=1e-9)["converged"].all(axis=None)
+def their_voltages(n, **options):
+    assert n.pf(x_tol=1e-9, **options)["converged"].all(axis=None)
     return (n.buses_t.v_mag_pu * np.exp(1j * n.buses_t.v_ang))[n.buses.index].to_numpy().ravel()
 
 
@@ -231,7 +231,7 @@ def test_extendable_sizes_go_back_to_pypsa(seed):
     assert optimum(opflab.to_pypsa(opflab.load_case(n))) == approx(optimum(n), rel=1e-7)
 
 
-@pytest.mark.parametrize("name", ["three_bus", "microgrid_day", "case118_ieee"])
+@pytest.mark.parametrize("name", ["three_bus", "microgrid_day", "case118_ieee", "case33bw"])
 def test_pypsa_finds_the_optimum_of_a_named_case(name):
     net = opflab.load_case(name)
     assert optimum(opflab.to_pypsa(net)) == approx(opflab.schedule(net).cost, rel=1e-6)
@@ -265,3 +265,11 @@ def test_what_pypsa_cannot_hold_is_named():
     assert [
         name for name in ("reserve_mw", "final_mwh", "energy_min_mwh", "q_max_mvar", "cost_points") if name not in text
     ] == []
+
+
+def test_pypsas_power_flow_gets_past_a_large_shift_from_the_answer():
+    net = opflab.load_case("microgrid")
+    net.branches.loc[net.branches.index[0], "shift_deg"] = 150
+    result = opflab.solve(net, "ac")
+    n = opflab.to_pypsa(result)
+    assert their_voltages(n, use_seed=True) == approx(our_voltages(result), abs=1e-6)

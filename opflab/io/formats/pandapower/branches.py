@@ -18,6 +18,7 @@ def open_ends(net: Net) -> OpenEnds:
     for row in net["switch"]:
         if (kind := row.text("et", None)) not in (*SWITCHED, "b"):
             raise row.fault(f"et is {kind!r}, and must be b, l, t or t3")
+        row.table.used |= {"bus", "element"}  # those of a closed switch on a branch make no difference
         if not row.flag("closed", True) and kind in SWITCHED:
             found.add((row.element_of(net[SWITCHED[kind]], "element"), net.own_bus(row)))
     return found
@@ -98,6 +99,10 @@ def read_dc_lines(net: Net) -> None:
             flow = {"p_mw": -received, "p_min_mw": -most_received, "p_max_mw": 0.0}
             flow |= {"loss_per_mw": share / (1 - share), "loss_mw": fixed / (1 - share)}
             net.draft.note(row, "its p_mw is not above 0, so as in pandapower it carries power only backwards")
+        if fixed and net.draft.base_mva != 1:
+            net.draft.note(
+                row, "its loss_mw is in MW here, as in runpp. pandapower's OPF multiplies it by the network's sn_mva"
+            )
         converters: dict[str, float] = {}
         for end in ("from", "to"):
             converters[f"{end}_bus"] = net.bus(row, f"{end}_bus")

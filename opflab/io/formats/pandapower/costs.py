@@ -11,6 +11,7 @@ POLYNOMIALS = {
     "p": {"cp0_eur": "cost_per_h", "cp1_eur_per_mw": "cost_per_mwh", "cp2_eur_per_mw2": "cost_per_mw2h"},
     "q": {"cq0_eur": "q_cost_per_h", "cq1_eur_per_mvar": "q_cost_per_mvarh", "cq2_eur_per_mvar2": "q_cost_per_mvar2h"},
 }
+OTHER_TERMS = [column for columns in POLYNOMIALS.values() for column in columns if column != "cp1_eur_per_mw"]
 POINTS = {"p": "cost_points", "q": "q_cost_points"}
 
 
@@ -31,8 +32,10 @@ def read_costs(net: Net) -> None:
             net.draft.note(row, f"its {kind} is not controllable, so as in pandapower it does not count")
         elif element in units and row.table.name == "poly_cost":
             _read_polynomials(row, units[element])
+            if len(net["pwl_cost"]) and any(row.number(column, 0) for column in OTHER_TERMS):
+                net.draft.note(row, "all its terms count here. Beside a pwl_cost, pandapower takes only cp1_eur_per_mw")
         elif element in units:
-            _read_pieces(row, units[element])
+            _read_pieces(net, row, units[element])
         elif element in dc_lines and row.table.name == "poly_cost":
             _read_cost_of_dc_line(net, row, dc_lines[element])
         else:
@@ -60,7 +63,7 @@ def _read_polynomials(row: SourceRow, unit: Entry) -> None:
             unit.cells.pop(POINTS[power], None)
 
 
-def _read_pieces(row: SourceRow, unit: Entry) -> None:
+def _read_pieces(net: Net, row: SourceRow, unit: Entry) -> None:
     """Each piece is a start, an end and a slope. The line of the first goes through the origin."""
     if (power := row.text("power_type", "p")) not in POINTS:
         raise row.fault(f"power_type is {power!r}, and must be p or q")
@@ -75,10 +78,15 @@ def _read_pieces(row: SourceRow, unit: Entry) -> None:
         if start != output:
             raise row.fault(f"one of its pieces ends at {output:g}, and the next starts at {start:g}")
         points.append((end, cost + sign * (end - start) * slope))
+    if sign < 0 and len({slope for _, _, slope in pieces}) > 1 and pieces[0][0] >= 0:
+        points = [(-output, -cost) for output, cost in reversed(points)]
+        net.draft.note(
+            row, "its pieces are for what the load takes. pandapower's OPF reads them for the negative of that"
+        )
     unit.cells[POINTS[power]] = [(output + offset, cost) for output, cost in points]
 
 
 def _read_cost_of_dc_line(net: Net, row: SourceRow, line: Entry) -> None:
     line.cells["cost_per_mwh"] = row.number("cp1_eur_per_mw", 0)
-    if any(row.number(column, 0) for columns in POLYNOMIALS.values() for column in columns if "cp1" not in column):
+    if any(row.number(column, 0) for column in OTHER_TERMS):
         net.draft.note(row, "it is for a dcline, so only its cp1_eur_per_mw counts")

@@ -181,7 +181,9 @@ def read_storage(net: Net) -> None:
             **({"energy_min_mwh": least} if (least := row.number("min_e_mwh", 0)) else {}),
             **description(row),
         )
-        net.draft.note(row, "a power flow takes its p_mw and a schedule chooses its power, but in `solve` it is idle")
+        net.draft.note(
+            row, "a power flow takes its p_mw and a schedule chooses its power, but `solve` keeps it at 0 MW"
+        )
 
 
 def read_shunts(net: Net) -> None:

@@ -85,7 +85,9 @@ def _one_of_three(net: Net, row: SourceRow, winding: str, buses: tuple[int, int]
     elif row.text("tap_side") == winding and (row.has("tap_step_degree") or data is not row):
         star_kv /= _tap_factor(net, row, position)
     elif row.text("tap_side") == winding:
-        net.draft.note(row, "its tap is at the star point and has no tap_step_degree, so as in pandapower it is idle")
+        net.draft.note(
+            row, "its tap is at the star point and has no tap_step_degree, so as in pandapower it has no effect"
+        )
 
     magnetising = _magnetising(row, sn_mva[winding]) if row.text("loss_side", "hv") == winding else 0
     hv_kv, lv_kv = (outer_kv, star_kv) if winding == "hv" else (star_kv, outer_kv)
@@ -138,7 +140,7 @@ def _tap_factor(net: Net, row: SourceRow, position: float, changer: str = "tap")
         return 1 + steps * rect(share, angle)
     if share or angle:
         net.draft.note(
-            row, f'{changer}_changer_type is not set to "Ratio" or the like, so as in pandapower its tap is idle'
+            row, f'{changer}_changer_type is not set to "Ratio" or the like, so as in pandapower its tap has no effect'
         )
     return 1
 

@@ -33,7 +33,10 @@ SET_AFTERWARDS = ("tap_pos", "tap_min", "tap_max", "max_loading_percent")
 
 def write_pandapower(export: Export) -> PandapowerNet:
     pandapower = imported("pandapower")
-    net = pandapower.create_empty_network(name=str(export.network.name), sn_mva=float(export.network.base_mva))
+    # No table depends on pandapower's base power, except that its OPF multiplies a DC line's loss_mw by it.
+    has_fixed_losses = any(line["loss_mw"] for line in export.tables["dc_lines"])
+    sn_mva = 1.0 if has_fixed_losses else float(export.network.base_mva)
+    net = pandapower.create_empty_network(name=str(export.network.name), sn_mva=sn_mva)
     writer = GridWriter(export, net.f_hz)
     for bus in export.tables["buses"]:
         writer.add_bus(bus)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 import pandas as pd
 
 from opflab.errors import CaseError, as_case_error
+from opflab.io.formats.pypsa.behaviour import Version, version_of
 from opflab.io.formats.source_tables import SourceTable
 from opflab.io.text import read_text
 from opflab.network.cells import read_limit
@@ -21,8 +22,6 @@ RESULT = re.compile(
 )
 RESULT_IN = {"buses": "control", "lines": "v_nom", "shunt_impedances": "v_nom"}
 NO_COMPONENTS = ("network", "snapshots", "sub_networks")
-# The versions in which PyPSA's optimisation came to use these columns.
-HOLDS_P_SET_SINCE, SHIFTS_IN_OPF_SINCE, LIMITS_ANGLES_SINCE = (1, 0), (1, 3), (1, 4)
 USUAL_DEFAULTS = {"control": "PQ", "sign": 1}
 
 
@@ -30,12 +29,7 @@ class Content(NamedTuple):
     tables: dict[str, SourceTable]  # under PyPSA's names, such as "storage_units"
     defaults: dict[str, Mapping[str, object]]  # by table and column. A file leaves out a column of defaults
     snapshots: pd.DataFrame  # the weights
-    version: tuple[int, ...]
-
-
-def version_of(text: str) -> tuple[int, ...]:
-    """A network that does not say which PyPSA made it is taken to be a recent one."""
-    return tuple(map(int, re.findall(r"\d+", text)[:2])) or LIMITS_ANGLES_SINCE
+    version: Version
 
 
 def is_pypsa_network(case: object) -> bool:

@@ -5,6 +5,7 @@ from math import inf, nan
 import numpy as np
 
 from opflab.io.formats.draft import Entry, Varying
+from opflab.io.formats.pypsa.behaviour import RAMPS_AT_START_AND_STOP, ramps_bind_at_start_or_stop
 from opflab.io.formats.pypsa.net import Net, held_or
 from opflab.io.formats.source_tables import SourceRow
 from opflab.network.cells import CellValue
@@ -82,6 +83,10 @@ def _commitment(net: Net, row: SourceRow, scale: float) -> dict[str, CellValue]:
             net.draft.note(row, f"its sign is negative, so its {own} is left out")
         elif share < 1:
             cells[ours] = share * scale
+    ramps = (np.nan_to_num(row.over_time(f"ramp_limit_{way}", nan), nan=1).min() for way in ("up", "down"))
+    at_changes = (row.number(f"ramp_limit_{change}", 1) for change in ("start_up", "shut_down"))
+    if ramps_bind_at_start_or_stop(row.over_time("p_min_pu", 0).min(), *ramps, *at_changes):
+        net.draft.note(row, RAMPS_AT_START_AND_STOP)
     return cells
 
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from opflab.errors import CaseError, listing
 from opflab.io.formats.pi_model import PiModel, pi_of_t_model
-from opflab.io.formats.pypsa.files import LIMITS_ANGLES_SINCE, SHIFTS_IN_OPF_SINCE, content_in_memory
+from opflab.io.formats.pypsa.behaviour import LIMITS_ANGLES_SINCE, SHIFTS_IN_OPF_SINCE, SKIPS_INACTIVE_BRANCHES_SINCE
+from opflab.io.formats.pypsa.files import content_in_memory
 from opflab.io.formats.pypsa.net import EXTENDABLE, Net, held_or, is_extendable, size_limits
 from opflab.io.formats.source_tables import SourceRow
 from opflab.network.cells import CellValue
@@ -15,23 +16,34 @@ from opflab.network.elements import Bus
 
 USUAL = Bus()
 ELECTRICITY = ("ac", "dc", "electricity", "electric", "elec", "el", "power", "low voltage", "battery")
+OTHER_ENERGY = re.compile(r"heat|cool|steam|gas|h2|hydrogen|methan|ammonia|nh3|co2|oil|coal|bio|fuel|water", re.I)
+
+
+def _require_electricity(net: Net) -> None:
+    """If all buses have one carrier that is not known, it may be the user's own word for electricity."""
+    carriers = {row.index: row.text("carrier", "AC") for row in net["buses"]}
+    others = {name: carrier for name, carrier in carriers.items() if carrier.lower() not in ELECTRICITY}
+    kinds = listing(map(repr, dict.fromkeys(others.values())), 20)
+    if others and len(set(carriers.values())) == 1 and not OTHER_ENERGY.search(kinds):
+        net.draft.notes.add(f"buses: the carrier {kinds} is taken to be electricity")
+    elif others:
+        place = (
+            f"{net.draft.place}: opflab models electricity alone, and not {kinds} at bus {listing(map(repr, others))}"
+        )
+        advice = (
+            'Remove those buses and what is connected to them. If they carry electricity, set their carrier to "AC"'
+        )
+        raise CaseError(f"{place}. {advice}.")
 
 
 def read_buses(net: Net) -> None:
-    carriers = {row.index: row.text("carrier", "AC") for row in net["buses"]}
-    if others := {name: carrier for name, carrier in carriers.items() if carrier.lower() not in ELECTRICITY}:
-        kinds, places = listing(map(repr, dict.fromkeys(others.values())), 20), listing(map(repr, others))
-        advice = (
-            'Remove those buses and what is connected to them. If they carry electricity, set their carrier to "AC".'
-        )
-        raise CaseError(
-            f"{net.draft.place}: opflab models electricity alone, and not {kinds} at bus {places}. {advice}"
-        )
+    _require_electricity(net)
     has_coordinates = any([row.number("x", 0), row.number("y", 0)] != [0, 0] for row in net["buses"])
     for row in net["buses"]:
         highest = row.number("v_mag_pu_max", inf)
         net.draft.add_bus(
             row,
+            net.labels[str(row.index)],
             name=str(row.index),
             kind=row.text("type"),
             vn_kv=row.positive("v_nom", 1),
@@ -52,7 +64,9 @@ def read_lines(net: Net) -> None:
             per_km = 2 * pi * data.number("f_nom", 50) * data.number("c_per_length", 0) * 1e-9
             siemens = complex(siemens.real, per_km * length * parallel)
         row.cell("carrier")  # it follows from that of its buses
-        if row.element_of(net["buses"], "bus0").text("carrier").upper() == "DC":
+        if (carrier := row.element_of(net["buses"], "bus0").text("carrier", "AC")) not in ("AC", "DC"):
+            net.draft.note(row, "its flow follows its x here. In PyPSA it follows r, as its buses' carrier is not AC")
+        if carrier == "DC":
             ohms = 1j * ohms.real
             net.draft.note(row, "it is in a DC grid, so its r is its x_pu here. That suits the DC model alone")
         base_ohm = net.kv(net.bus(row, "bus0")) ** 2
@@ -133,6 +147,10 @@ def _add_branch(net: Net, row: SourceRow, model: PiModel, s_nom: float) -> dict[
     if model.from_shunt.real:
         net.draft.note(row, "its g is a shunt of its buses. That is not in losses_mw, and counts as load in DC too")
     in_service = cells.pop("in_service")
+    if not in_service.all() and net.content.version < SKIPS_INACTIVE_BRANCHES_SINCE:
+        net.draft.note(
+            row, "it is inactive. In your version of PyPSA it may still restrict other flows. Here it does not"
+        )
     buses = net.bus(row, "bus0"), net.bus(row, "bus1")
     entry = net.draft.add_branch(row, *buses, model, in_service=bool(in_service.any()), **cells)
     entry.cells["in_service"] = in_service
@@ -177,5 +195,7 @@ def read_shunts(net: Net) -> None:
         siemens = complex(row.number("g", 0), row.number("b", 0)) * -row.number("sign", -1)
         if row.flag("active", True):
             net.draft.add_shunt(bus, siemens * net.kv(bus) ** 2)
+            if siemens.real:
+                net.draft.note(row, "its g counts as load in the DC model. PyPSA's optimisation leaves it out")
         else:
             net.draft.note(row, "it is not active, and is left out")

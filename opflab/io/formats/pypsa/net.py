@@ -1,5 +1,6 @@
 """`Net`: a PyPSA network while it is being read, with what all its components share."""
 
+import re
 from math import inf, isnan, nan
 from typing import NamedTuple
 
@@ -7,14 +8,17 @@ import numpy as np
 import pandas as pd
 
 from opflab.io.formats.draft import Draft, Varying
-from opflab.io.formats.pypsa.files import HOLDS_P_SET_SINCE, Content
+from opflab.io.formats.pypsa.behaviour import HOLDS_P_SET_SINCE
+from opflab.io.formats.pypsa.files import Content
 from opflab.io.formats.source_tables import SourceRow, SourceTable
 from opflab.network.cells import CellValue
 
 HOURS_IN_A_YEAR = 8760
 NO_LIMIT = 1e9  # where opflab needs a finite size
+SHORTEST_H = 1e-6  # for a snapshot with a weight of 0, since a period must have a length
 EXTENDABLE = (
-    'it is extendable. schedule(net, "planning", decisions="continuous") sizes it. Else it has its present size'
+    'it is extendable. To choose its size, use schedule(net, "planning", decisions="continuous"). '
+    "The other formulations keep its present size"
 )
 
 
@@ -32,16 +36,19 @@ class Net:
         self.content = content
         self.draft = Draft(name, 1.0, place)  # PyPSA's per-unit values are on 1 MVA
         self.tables: dict[str, SourceTable] = {}  # those that have been asked for
-        self.labels = {name: n for n, name in enumerate(self["buses"].rows, 1)}
+        self.labels = _bus_labels([str(name) for name in self["buses"].rows])
 
         # PyPSA has three weights for each snapshot, and opflab has one length. Storage needs that to be its own.
         self.cost_weights, store_weights, self.emission_weights = map(
             self._weights, ("objective", "stores", "generators")
         )
-        self.hours = store_weights if len(self["storage_units"]) or len(self["stores"]) else self.cost_weights
-        if (self.hours != self.cost_weights).any():
+        lengths = store_weights if len(self["storage_units"]) or len(self["stores"]) else self.cost_weights
+        self.hours = np.maximum(lengths, SHORTEST_H)
+        if (lengths != self.cost_weights).any():
             words = "the periods last as long as their weights for stores, which differ from those for the objective"
             self.draft.notes.add(f"snapshots: {words}. So each period's costs and prices are multiplied by the ratio")
+        if (lengths == 0).any():
+            self.draft.notes.add(f"snapshots: one with a weight of 0 is a period of {SHORTEST_H:g} h")
 
         snapshots = content.snapshots.index
         self.years = snapshots.get_level_values(0).to_numpy() if snapshots.nlevels > 1 else None
@@ -49,6 +56,11 @@ class Net:
             snapshots = pd.Index([f"{year}: {step}" for year, step in snapshots])
             self.draft.notes.add("snapshots: the investment periods run as one, without their weights")
         self.draft.periods = pd.DataFrame({"hours": self.hours}, snapshots)
+        if isinstance(snapshots, pd.DatetimeIndex) and not snapshots.is_monotonic_increasing:
+            self.draft.periods = pd.DataFrame({"hours": self.hours, "name": snapshots.astype(str)})
+            self.draft.notes.add(
+                "snapshots: their times are not in order, so the periods are numbered, and named by them"
+            )
 
     def __getitem__(self, name: str) -> SourceTable:
         if name not in self.tables:
@@ -59,10 +71,12 @@ class Net:
     def _weights(self, kind: str) -> np.ndarray:
         table = SourceTable("snapshots", self.content.snapshots, self.draft.place)
         column = next((column for column in (kind, "weightings") if column in table.frame), None)  # the older has one
-        return np.array([row.positive(column) if column else 1.0 for row in table])
+        for row in (row for row in table if column and not 0 <= row.number(column) < inf):
+            raise row.fault(f"{column} must be a number from 0 upwards")
+        return np.array([row.number(column) if column else 1.0 for row in table])
 
     def bus(self, row: SourceRow, column: str = "bus") -> int:
-        return self.labels[row.element_of(self["buses"], column).index]
+        return self.labels[str(row.element_of(self["buses"], column).index)]
 
     def kv(self, bus: int) -> float:
         return self.draft.buses[bus].cells["vn_kv"]
@@ -100,7 +114,7 @@ class Net:
     def size(self, row: SourceRow, nominal: str) -> Size:
         """An extendable row has its present size, or 1 MW or MWh if it has none. It is built in multiples of that."""
         present = row.number(nominal, 0)
-        if not is_extendable(row, nominal):
+        if not (is_extendable(row, nominal) and row.flag("active", True)):
             return Size(min(present, NO_LIMIT), {})
         if row.flag("committable", False):
             self.draft.note(row, "it is committable, so it is not extendable here")
@@ -117,6 +131,12 @@ class Net:
             years = self.cost_weights.sum() / HOURS_IN_A_YEAR
             cost = overnight * _annuity(row.number("discount_rate"), row.number("lifetime", inf)) * years
         return float((cost + row.number("fom_cost", 0)) / self.hours.sum())
+
+
+def _bus_labels(names: list[str]) -> dict[str, int]:
+    """Names that are all different whole numbers above 0 are kept as numbers. Otherwise the buses count from 1."""
+    numbers = [int(name) for name in names if re.fullmatch(r"\+?0*[1-9][0-9]{0,17}", name)]
+    return dict(zip(names, numbers if len(set(numbers)) == len(names) else range(1, len(names) + 1), strict=True))
 
 
 def held_or(held: np.ndarray, limit: np.ndarray) -> Varying:

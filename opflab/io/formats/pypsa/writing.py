@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from opflab.io.formats.export import Export, ExportRow, Rows, imported
-from opflab.io.formats.pypsa.files import LIMITS_ANGLES_SINCE, SHIFTS_IN_OPF_SINCE, PypsaNetwork, version_of
+from opflab.io.formats.pypsa import behaviour
+from opflab.io.formats.pypsa.files import PypsaNetwork
 from opflab.io.formats.pypsa.writing_devices import add_dc_line, add_grid_connection, add_load, add_storage
 from opflab.io.formats.pypsa.writing_generators import add_generators
 from opflab.io.formats.pypsa.writing_tables import Tables
 
+LARGE_SHIFT_DEG = 20  # from a flat start, Newton's method may not find its way past this
 # Columns that PyPSA keeps only as series, since they are its results.
-RESULTS = ("p", "p0", "p1", "marginal_price", "state_of_charge")
+RESULTS = ("p", "p0", "p1", "marginal_price", "state_of_charge", "v_mag_pu", "v_ang")
 
 
 def write_pypsa(export: Export) -> PypsaNetwork:
@@ -24,7 +26,7 @@ def write_pypsa(export: Export) -> PypsaNetwork:
         network.snapshot_weightings = pd.Series(export.horizon.lengths, network.snapshots)
 
     tables = Tables(export, defaultdict(Rows))
-    version = version_of(pypsa.__version__)
+    version = behaviour.version_of(pypsa.__version__)
     for bus in export.tables["buses"]:
         _add_bus(tables, bus)
     for branch in export.tables["branches"]:
@@ -77,6 +79,8 @@ def _add_bus(tables: Tables, bus: ExportRow) -> None:
         x=np.nan_to_num(bus["x"]),
         y=np.nan_to_num(bus["y"]),
         marginal_price=bus.result("price"),
+        v_mag_pu=bus.result("vm_pu"),
+        v_ang=np.radians(bus.result("va_deg")),
     )
     bus.skip("vm_pu")
     if bus["g_shunt_mw"] or bus["b_shunt_mvar"]:
@@ -86,7 +90,15 @@ def _add_bus(tables: Tables, bus: ExportRow) -> None:
         bus.note("its g_shunt_mw counts in PyPSA's power flow, and not in its optimisation")
 
 
-def _add_branch(tables: Tables, branch: ExportRow, version: tuple[int, ...]) -> None:
+def _add_branch(tables: Tables, branch: ExportRow, version: behaviour.Version) -> None:
+    is_active = branch.stands_today() and tables.has_live_buses(branch)
+    if not is_active and version < behaviour.SKIPS_INACTIVE_BRANCHES_SINCE:
+        branch.note(
+            "it is out of service or not built, and is left out, since this version of PyPSA would not ignore it"
+        )
+        branch.skip(*branch.element._fields, *branch.own)
+        branch.used_over_time.discard("in_service")
+        return
     kv, base_mva = tables.kv(branch["from_bus"]), float(tables.export.network.base_mva)
     is_line = kv == tables.kv(branch["to_bus"]) and branch["tap"] == 1 and not branch["shift_deg"]
     rating = branch.over_time("rating_mva")
@@ -95,10 +107,10 @@ def _add_branch(tables: Tables, branch: ExportRow, version: tuple[int, ...]) -> 
         s_nom = base_mva
     cells = {"s_nom": s_nom, "s_max_pu": rating / s_nom} if s_nom else {"s_nom": rating[0]}
     cells |= {"bus0": tables.bus(branch, "from_bus"), "bus1": tables.bus(branch, "to_bus")}
-    cells |= {"active": branch.stands_today() and tables.has_live_buses(branch)}
+    cells |= {"active": is_active}
     cells |= {"p0": branch.result("p_from_mw"), "p1": branch.result("p_to_mw")}
     branch.skip("line_limit")  # without reactive power, they are all the same
-    if version >= LIMITS_ANGLES_SINCE and branch.element.angle_max_deg == -branch.element.angle_min_deg:
+    if version >= behaviour.LIMITS_ANGLES_SINCE and branch.element.angle_max_deg == -branch.element.angle_min_deg:
         branch.skip("angle_min_deg")
         cells["v_ang_max"] = branch["angle_max_deg"]
     if not isnan(branch.element.upgrade_max_mva) and len(rating) == 1 and rating[0] == cells["s_nom"] < inf:
@@ -112,5 +124,7 @@ def _add_branch(tables: Tables, branch: ExportRow, version: tuple[int, ...]) -> 
         tables.add("lines", branch, **cells)
         return
     tables.add("transformers", branch, model="pi", tap_ratio=branch["tap"], phase_shift=branch["shift_deg"], **cells)
-    if branch["shift_deg"] and version < SHIFTS_IN_OPF_SINCE:
+    if branch["shift_deg"] and version < behaviour.SHIFTS_IN_OPF_SINCE:
         branch.note("this version of PyPSA has its shift_deg in a power flow, and not in an optimisation")
+    if abs(branch["shift_deg"]) > LARGE_SHIFT_DEG:
+        branch.note("its phase shift is large, so start PyPSA's power flow from the answer, with pf(use_seed=True)")

@@ -6,6 +6,7 @@ from math import ceil, inf, isnan, nan
 import numpy as np
 
 from opflab.io.formats.export import ExportRow
+from opflab.io.formats.pypsa.behaviour import RAMPS_AT_START_AND_STOP, ramps_bind_at_start_or_stop
 from opflab.io.formats.pypsa.writing_tables import Tables, per_unit_limits
 from opflab.network.cells import CellValue
 from opflab.network.horizon import SOON
@@ -111,4 +112,8 @@ def _commitment(tables: Tables, unit: ExportRow, p_nom: float) -> dict[str, Cell
     for own, ours in (("ramp_limit_start_up", "start_max_mw"), ("ramp_limit_shut_down", "stop_max_mw")):
         if unit[ours] < p_nom:
             cells[own] = unit[ours] / p_nom
+    ramps = (min(unit[f"ramp_{way}_mw_per_h"] * tables.hours.min() / p_nom, 1) for way in ("up", "down"))
+    at_changes = (min(unit[column] / p_nom, 1) for column in ("start_max_mw", "stop_max_mw"))
+    if ramps_bind_at_start_or_stop(unit.over_time("p_min_mw").min() / p_nom, *ramps, *at_changes):
+        unit.note(RAMPS_AT_START_AND_STOP)
     return cells
