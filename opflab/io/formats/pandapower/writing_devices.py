@@ -6,7 +6,7 @@ from math import inf, isclose, isnan, nan
 import numpy as np
 
 from opflab.io.formats.export import NO_LIMIT, Export, ExportRow, Rows
-from opflab.io.formats.pandapower.costs import POINTS, POLYNOMIALS
+from opflab.io.formats.pandapower.costs import OTHER_TERMS, POINTS, POLYNOMIALS
 from opflab.network.cells import CellValue
 from opflab.network.elements import Label, Pairs
 
@@ -27,10 +27,7 @@ class DeviceWriter:
         }.items():
             for row in self.export.tables[table]:
                 add(row)
-        polynomials = self.tables["poly_cost"].cells
-        has_more_than_a_slope = any(
-            cost[column] for cost in polynomials for column in cost if column[:3] in ("cp0", "cp2", "cq1", "cq2")
-        )
+        has_more_than_a_slope = any(cost[term] for cost in self.tables["poly_cost"].cells for term in OTHER_TERMS)
         if self.tables["pwl_cost"].keys and has_more_than_a_slope:
             words = "beside piecewise-linear costs, pandapower's OPF refuses quadratic ones"
             self.export.notes.add(f"costs: {words}, and ignores constant and reactive ones")
