@@ -1,6 +1,8 @@
 """opflab against PyPSA's `optimize` and `pf`, in both directions."""
 
+import os
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -29,6 +31,32 @@ def their_voltages(n, **options):
 
 def our_voltages(answer):
     return (answer.buses["vm_pu"] * np.exp(1j * np.radians(answer.buses["va_deg"]))).to_numpy()
+
+
+def sample(name):
+    """One of PyPSA's own networks. `.ci/peers` gets them from its source."""
+    if "PYPSA_SAMPLES" not in os.environ:
+        pytest.skip("PYPSA_SAMPLES does not name the folder examples/networks of PyPSA's source")
+    return Path(os.environ["PYPSA_SAMPLES"], name, f"{name}.nc")
+
+
+@pytest.mark.parametrize(("name", "options"), [("ac-dc-meshed", SIZING), ("storage-hvdc", SIZING), ("scigrid-de", {})])
+def test_a_sample_has_pypsas_optimum_both_ways(name, options):
+    n = pypsa.Network(sample(name))
+    is_sized = n.storage_units.p_nom_extendable  # their set levels are left out: see the next test
+    n.storage_units_t.state_of_charge_set.drop(columns=is_sized.index[is_sized], errors="ignore", inplace=True)
+    net, caps = opflab.load_case(n), n.global_constraints["constant"].tolist()
+    plan, back = opflab.schedule(net, co2_cap_t=min(caps, default=None), **options), opflab.to_pypsa(net)
+    for cap in caps:
+        back.add("GlobalConstraint", "limit", sense="<=", constant=cap)
+    assert plan.check.passed and [plan.cost, optimum(back)] == approx([optimum(n)] * 2, rel=1e-7)
+
+
+def test_what_a_sample_has_and_opflab_lacks_is_named():
+    assert "its state_of_charge_set is left out" in opflab.load_case(sample("storage-hvdc")).warnings[0]
+    for name, cause in (("model-energy", "'hydrogen'"), ("stochastic-network", "has scenarios")):
+        with pytest.raises(opflab.CaseError, match=cause):
+            opflab.load_case(sample(name))
 
 
 @pytest.mark.parametrize("seed", range(8))
