@@ -41,7 +41,7 @@ def load(is_old=False, labels=None, **changes):
     return opflab.load_case("grid.json", labels=labels)
 
 
-def with_a_dear_unit(**changes):
+def with_an_expensive_unit(**changes):
     return load(gen=[GEN], poly_cost=costs(ext_grid=10, gen=50), **changes)
 
 
@@ -106,7 +106,7 @@ def test_coordinates_come_from_geo_or_from_the_older_table():
 
 
 def test_a_derated_line_has_its_lower_rating():
-    assert opflab.solve(with_a_dear_unit(line=[LINE | {"df": 0.5}]), "dc").cost == approx(5 * 10 + 3 * 50)
+    assert opflab.solve(with_an_expensive_unit(line=[LINE | {"df": 0.5}]), "dc").cost == approx(5 * 10 + 3 * 50)
 
 
 def test_a_line_without_max_loading_percent_keeps_its_rating_and_says_so():

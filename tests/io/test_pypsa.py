@@ -11,7 +11,7 @@ import opflab
 from opflab.cli import main
 
 pytestmark = [pytest.mark.usefixtures("in_an_empty_folder"), pytest.mark.filterwarnings("ignore::opflab.CaseWarning")]
-UNITS = "name,bus,p_nom,marginal_cost,{}\ncheap,a,200,10,{}\ndear,b,200,50,{}"
+UNITS = "name,bus,p_nom,marginal_cost,{}\ncheap,a,200,10,{}\nexpensive,b,200,50,{}"
 TWO_SNAPSHOTS = (
     ",snapshot,objective,stores,generators\n0,2030-01-01 00:00:00,{0},{1},{0}\n1,2030-01-01 03:00:00,{0},{1},{0}"
 )
@@ -29,7 +29,7 @@ def load(labels=None, **changes):
     files = {
         "network": "name,pypsa_version\nmade up,1.0.0",
         "buses": "name,v_nom\na,110\nb,110",
-        "generators": "name,bus,p_nom,marginal_cost\ncheap,a,200,10\ndear,b,200,50",
+        "generators": "name,bus,p_nom,marginal_cost\ncheap,a,200,10\nexpensive,b,200,50",
         "loads": "name,bus,p_set\ntown,b,100",
         "lines": "name,bus0,bus1,x,s_nom\nab,a,b,10,40",
     }
@@ -113,7 +113,7 @@ def test_a_tap_can_be_on_the_second_side():
 
 
 def test_a_ramp_limit_is_for_a_snapshot_however_long():
-    """The cheap unit rises from 10 by a tenth of 200 MW, so the dear one has 70 left."""
+    """The cheap unit rises from 10 by a tenth of 200 MW, so the expensive one has 70 left."""
     units = UNITS.format("ramp_limit_up", 0.1, "")
     net = load(snapshots=THREE_HOURS_EACH, generators=units, loads__p_set=",town\n0,10\n1,100")
     assert opflab.schedule(net).cost == approx(3 * (100 + 300 + 3500))

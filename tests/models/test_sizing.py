@@ -384,7 +384,7 @@ def test_a_rating_that_cannot_grow_enough_is_named():
 
 
 def test_the_big_m_allows_for_upgrades_and_for_all_that_can_be_built():
-    """The new line is too dear. Its big M must still let 100 MW go round it, from ten units of 10 MW."""
+    """The new line is too expensive. Its big M must still let 100 MW go round it, from ten units of 10 MW."""
     net = with_line(rating_mva=1, upgrade_max_mva=inf, upgrade_cost_per_mva_h=1)
     net.generators["p_max_mw"] = [10, 0]
     net.generators[["build_cost_per_h", "built_max"]] = [[1, inf], [None, None]]

@@ -150,7 +150,7 @@ def test_a_direct_current_grid_splits_its_flow_by_resistance():
     n = pypsa.Network()
     n.add("Bus", list("abc"), carrier="DC")
     n.add("Line", ["ab", "bc", "ac"], bus0=list("aba"), bus1=list("bcc"), r=[1, 2, 1], s_nom=[50, 50, 30])
-    n.add("Generator", ["cheap", "dear"], bus=["a", "c"], p_nom=100, marginal_cost=[10, 50])
+    n.add("Generator", ["cheap", "expensive"], bus=["a", "c"], p_nom=100, marginal_cost=[10, 50])
     n.add("Load", "town", bus="c", p_set=60)
     assert opflab.solve(opflab.load_case(n)).cost == approx(optimum(n))
 

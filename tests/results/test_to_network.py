@@ -67,10 +67,12 @@ def test_what_was_built_is_a_plain_row_with_its_size_in_every_period():
     net.add_load(1, p_mw=30)
     net.add_generator(1, p_max_mw=50, cost_per_mwh=10)
     net.add_generator(1, p_max_mw=100, cost_per_mwh=0, build_cost_per_h=400, label="PV")
-    net.add_generator(1, p_max_mw=100, cost_per_mwh=0, build_cost_per_h=9000, label="dear")
+    net.add_generator(1, p_max_mw=100, cost_per_mwh=0, build_cost_per_h=9000, label="expensive")
     net.periods = pd.DataFrame({"generators.PV.p_max_mw.scale": [0.5, 1]})
     built = opflab.schedule(net, "planning", decisions="continuous").to_network()
-    assert built.generators["p_max_mw"].tolist() == approx([50, 30, 0]) and not built.generators["in_service"]["dear"]
+    assert (
+        built.generators["p_max_mw"].tolist() == approx([50, 30, 0]) and not built.generators["in_service"]["expensive"]
+    )
     assert opflab.schedule(built).cost == approx(15 * 10)
 
 

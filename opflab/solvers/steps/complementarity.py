@@ -78,8 +78,8 @@ def _bounds_at_optimum(problem: Problem, answer: Answer, settings: Settings, inn
     try:
         feasible = inner(problem.with_fixed(problem.column_mask(smaller), 0.0), settings.auxiliary())
         cutoff = costs @ feasible.x + 1e-6 * (abs(costs) @ abs(feasible.x) + 1)
-        no_dearer = problem.with_linear_rows(sparse.csr_array(costs[None]), np.array([-np.inf]), np.array([cutoff]))
-        relaxed = replace(no_dearer, is_integer=np.zeros_like(problem.is_integer))
+        within_cutoff = problem.with_linear_rows(sparse.csr_array(costs[None]), np.array([-np.inf]), np.array([cutoff]))
+        relaxed = replace(within_cutoff, is_integer=np.zeros_like(problem.is_integer))
         largest = inner(relaxed.with_costs(-1.0 * is_unbounded), settings.auxiliary())
     except TimeLimitError:
         raise
