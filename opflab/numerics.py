@@ -39,3 +39,9 @@ def equal_shares(total: float, low: np.ndarray, high: np.ndarray) -> np.ndarray:
 def or_zero(values: np.ndarray) -> np.ndarray:
     """0 in place of each NaN. On short arrays this is several times as fast as `np.nan_to_num`."""
     return np.where(np.isnan(values), 0.0, values)
+
+
+def scaled(factors: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Their product, in which 0 times infinity is 0: none of something that has no limit is nothing."""
+    is_zero_times_infinity = ((factors == 0) & np.isinf(sizes)) | (np.isinf(factors) & (sizes == 0))
+    return np.where(is_zero_times_infinity, 0.0, factors) * np.where(is_zero_times_infinity, 0.0, sizes)

@@ -6,6 +6,7 @@ import pandas as pd
 
 from opflab.errors import listing, warn
 from opflab.network.cells import is_blank
+from opflab.network.edits import parts_of_header
 from opflab.network.elements import TABLES, Label
 from opflab.network.tables import Network
 
@@ -19,8 +20,9 @@ def label_by_names(network: Network) -> None:
         for column in {"bus", "from_bus", "to_bus"} & set(frame.columns) if len(frame) else ():
             frame[column] = [new["buses"][bus] for bus in frame[column].tolist()]
 
-    spelled = {f"{table}.{old}": f"{table}.{label}" for table in new for old, label in new[table].items()}
-    network.periods.columns = [_new_header(header, spelled) for header in network.periods.columns]
+    spelled = {(table, str(old)): str(label) for table in new for old, label in new[table].items()}
+    headers = map(parts_of_header, network.periods.columns)
+    network.periods.columns = [str(one._replace(label=spelled.get(one[:2], one.label))) for one in headers]
 
 
 def _new_labels(network: Network, table: str) -> dict[Label, Label]:
@@ -37,9 +39,3 @@ def _new_labels(network: Network, table: str) -> dict[Label, Label]:
         warn(f"{network.name}: {noun} {rows} keeps its label, since its name is not unique.")
         for label in repeated:
             del names[label]
-
-
-def _new_header(header: str, spelled: dict[str, str]) -> str:
-    """A header is a table, a label and a column, and may end in ".scale"."""
-    row = header.removesuffix(".scale").rpartition(".")[0]
-    return spelled.get(row, row) + header.removeprefix(row)

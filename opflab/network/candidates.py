@@ -8,6 +8,13 @@ SIZED = ("generators", "storage", "dc_lines")  # the tables whose candidates can
 CANDIDATES = ("generators", "branches", "storage", "dc_lines")  # the tables that have a build_cost_per_h
 # The columns of a candidate, each with what it holds in an ordinary row.
 ORDINARY = {"build_cost_per_h": nan, "built_min": 0.0, "built_max": nan, "is_existing": False}
+# The columns that what is built multiplies. The ramps are among them only if the generator `has_scaled_ramps`.
+SIZE_COLUMNS = {
+    "generators": ("p_min_mw", "p_max_mw", "cost_per_h"),
+    "storage": ("p_max_mw", "charge_max_mw", "energy_max_mwh", "energy_min_mwh"),
+    "dc_lines": ("p_min_mw", "p_max_mw", "loss_mw"),
+}
+RAMPS = ("ramp_up_mw_per_h", "ramp_down_mw_per_h")
 
 Sized = Generator | Storage | DcLine
 

@@ -37,6 +37,29 @@ class Target(NamedTuple):
         return self.table, self.column, str(self.rows)
 
 
+class Header(NamedTuple):
+    """The parts of "storage.lake.inflow_mw.scale". Those that a header lacks are empty."""
+
+    table: str
+    label: str
+    column: str
+    suffix: str
+
+    @property
+    def changes(self) -> tuple[str, str]:
+        return self.table, self.column
+
+    def __str__(self) -> str:
+        return ".".join(filter(None, self))
+
+
+def parts_of_header(header: str) -> Header:
+    """For a header that has been validated. A label may have points in it."""
+    table, _, rest = header.removesuffix(".scale").partition(".")
+    label, _, column = rest.rpartition(".")
+    return Header(table, label, column, "scale" if header.endswith(".scale") else "")
+
+
 def edited(network: Network, edit: Columns | Network) -> Network:
     if isinstance(edit, Network):
         return edit

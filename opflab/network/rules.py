@@ -68,6 +68,8 @@ def _reactive_faults(row: Element) -> Iterator[str]:
 
 
 def _sizing_faults(row: Sized) -> Iterator[str]:
+    if not row.built_min and isnan(row.built_max):  # as in nearly every row
+        return
     yield from _sign_faults(row, not_negative=("built_min", "built_max"))
     if row.built_max >= 0:
         yield from _range_faults(row, "built_min", "built_max")

@@ -6,7 +6,9 @@ import numpy as np
 
 from opflab.models.machinery.base import Model
 from opflab.models.machinery.origin import record_of
+from opflab.network.candidates import RAMPS, SIZE_COLUMNS
 from opflab.network.elements import Label, Pairs
+from opflab.numerics import scaled
 from opflab.physics.arrays import Arrays, Column, Columns
 from opflab.solvers import SolvedModel
 
@@ -126,24 +128,24 @@ def _read_limits_as_built(m: Model, arrays: Arrays) -> Decisions:
     if (shares := shares_built("line_built")) is not None:
         data["branches", "in_service"] = shares >= 0.5
     if (shares := shares_built("storage_built")) is not None:
-        for column in ("p_max_mw", "charge_max_mw", "energy_max_mwh"):
-            data["storage", column] = _scaled(shares, getattr(arrays.storage, column))
-        if arrays.storage.energy_min_mwh.any():
-            data["storage", "energy_min_mwh"] = shares * arrays.storage.energy_min_mwh
+        for column in SIZE_COLUMNS["storage"]:
+            data["storage", column] = scaled(shares, getattr(arrays.storage, column))
+        if not arrays.storage.energy_min_mwh.any():  # a plain battery's table does not get that column
+            del data["storage", "energy_min_mwh"]
         for column in ("q_min_mvar", "q_max_mvar"):
             data["storage", column] = np.where(shares > MIN_SHARE, getattr(arrays.storage, column), 0.0)
     if (shares := shares_built("dc_line_built")) is not None:
-        for column in ("p_min_mw", "p_max_mw", "loss_mw"):
+        for column in SIZE_COLUMNS["dc_lines"]:
             data["dc_lines", column] = shares * getattr(arrays.dc_lines, column)
         data["dc_lines", "in_service"] = shares > MIN_SHARE
 
     shares = shares_built("unit_built")
     if shares is not None:
-        for column in ("ramp_up_mw_per_h", "ramp_down_mw_per_h"):
+        for column in RAMPS:
             ramps = getattr(arrays.generators, column)
             is_scaled = np.isfinite(ramps) & ~np.isnan(arrays.generators.built_max)
             if is_scaled.any():
-                data["generators", column] = np.where(is_scaled, _scaled(shares, ramps), ramps)
+                data["generators", column] = np.where(is_scaled, scaled(shares, ramps), ramps)
     if (is_on := _values_by_row(m, "is_on", arrays.labels["generators"])) is not None:
         is_always_on = np.isnan(is_on)
         shares = np.where(is_always_on, 1.0 if shares is None else shares, is_on.round())
@@ -167,24 +169,18 @@ def _scaled_generators(shares: np.ndarray, units: Columns) -> dict[str, Column]:
     """The generators' columns, when each is built to this share. One that is off has a share of 0."""
     is_running = shares > MIN_SHARE
     columns: dict[str, Column] = {}
-    for name in ("p_min_mw", "p_max_mw", "cost_per_h"):
-        columns[name] = _scaled(shares, getattr(units, name))
+    for name in SIZE_COLUMNS["generators"]:
+        columns[name] = scaled(shares, getattr(units, name))
     columns["cost_points"] = tuple(map(scaled_points, shares, units.cost_points))
     if not is_running.all():
         all_or_nothing = is_running.astype(float)
         for name in ("q_min_mvar", "q_max_mvar", "q_cost_per_h"):
-            columns[name] = _scaled(all_or_nothing, getattr(units, name))
+            columns[name] = scaled(all_or_nothing, getattr(units, name))
         columns["q_cost_points"] = tuple(map(scaled_points, all_or_nothing, units.q_cost_points))
         curves = zip(units.capability_curve, is_running, strict=True)
         columns["capability_curve"] = tuple(curve if runs else () for curve, runs in curves)
     columns["in_service"] = is_running
     return columns
-
-
-def _scaled(shares: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """`shares * values`, where a share of 0 of an infinite limit is 0."""
-    is_zero_times_infinity = (shares == 0) & np.isinf(values)
-    return shares * np.where(is_zero_times_infinity, 0.0, values)
 
 
 def scaled_points(share: float, points: Pairs) -> Pairs:

@@ -11,6 +11,7 @@ from opflab.network.candidates import built_range
 from opflab.network.horizon import Horizon
 from opflab.network.schedule_rules import HOW_TO_DROP_COMMITMENT, unused_commitment_data
 from opflab.network.timestamps import shown
+from opflab.numerics import scaled
 from opflab.physics.levels import Physics
 
 MAX_PERIODS_NAMED = 3  # for one cause
@@ -44,11 +45,6 @@ def _built_ranges(horizon: Horizon, table: str) -> tuple[np.ndarray, np.ndarray]
     return least, most
 
 
-def _times(counts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """Their product, in which 0 times infinity is 0."""
-    return np.where(sizes == 0, 0, counts) * np.where(counts == 0, 0, sizes)
-
-
 class _Totals:
     """The bounds on supply and demand, in MW. Each array has a row for each period."""
 
@@ -71,8 +67,8 @@ class _Totals:
         charging = in_service("storage", "charge_max_mw")
         charging = np.where(np.isnan(charging), discharging, charging)
         _, most_stores = _built_ranges(horizon, "storage")
-        charging = _times(most_stores, charging)
-        discharging = _times(most_stores, discharging)
+        charging = scaled(most_stores, charging)
+        discharging = scaled(most_stores, discharging)
         buying = in_service("grid_connections", "p_max_mw")
         selling = np.minimum(buying, in_service("grid_connections", "export_max_mw"))
         self.other_supply = buying.sum(axis=1) + discharging.sum(axis=1)
@@ -83,8 +79,8 @@ class _Totals:
         least_units, most_units = _built_ranges(horizon, "generators")
         least_units = np.where(may_stop, 0, least_units)
         p_min, p_max = in_service("generators", "p_min_mw"), in_service("generators", "p_max_mw")
-        self.min_outputs = np.minimum(_times(least_units, p_min), _times(most_units, p_min))
-        self.max_outputs = np.maximum(_times(least_units, p_max), _times(most_units, p_max))
+        self.min_outputs = np.minimum(scaled(least_units, p_min), scaled(most_units, p_min))
+        self.max_outputs = np.maximum(scaled(least_units, p_max), scaled(most_units, p_max))
         self.ramp_factors = np.where(np.isnan(horizon.column("generators", "built_max")[0]), 1, most_units)
 
         is_bid = ~np.isnan(horizon.column("loads", "bid_per_mwh"))  # then p_mw is a limit, and may be huge
@@ -125,7 +121,7 @@ class _Totals:
         can_go_negative = (self.min_outputs[1:] < 0) | (self.min_outputs[:-1] < 0)
         is_ramp_limited = stays_in_service & ~(may_switch & can_go_negative)
 
-        ramps = _times(self.ramp_factors, horizon.column("generators", ramp_column)[1:]) * horizon.lengths[1:, None]
+        ramps = scaled(self.ramp_factors, horizon.column("generators", ramp_column)[1:]) * horizon.lengths[1:, None]
         by_switching = np.minimum(horizon.column("generators", switch_column)[high], self.max_outputs[high])
         ramps = np.where(may_switch, np.maximum(ramps, by_switching), ramps)
         ranges = self.max_outputs[high] - self.min_outputs[low]

@@ -11,6 +11,7 @@ import numpy as np
 
 from opflab.errors import CaseError, without_warnings
 from opflab.io.formats.notes import Notes
+from opflab.network.candidates import CANDIDATES, is_unbuilt
 from opflab.network.cells import CellValue, is_blank
 from opflab.network.elements import TABLES, AnyElement, Label
 from opflab.network.grid import in_service
@@ -134,10 +135,12 @@ class ExportRow:
         values = found[:, self.position]
         return np.r_[values[0], values] if len(values) > 1 else values
 
+    def exists(self) -> bool:
+        """Or else only the planning model can build it."""
+        return not (self.table in CANDIDATES and is_unbuilt(self.element))
+
     def stands_today(self) -> bool:
-        """Whether it is in service, and is not yet to be built."""
-        is_candidate = not isnan(getattr(self.element, "build_cost_per_h", nan))
-        return self["in_service"] and (getattr(self.element, "is_existing", False) or not is_candidate)
+        return self["in_service"] and self.exists()
 
     def note(self, words: str) -> None:
         self.export.notes.add_for_row(TABLES[self.table].in_words, self.label, words)

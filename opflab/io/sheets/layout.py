@@ -13,6 +13,7 @@ from opflab.io.sheets.reading import FORMAT_VERSION
 from opflab.io.sheets.remarks import NOTE, TOTAL
 from opflab.io.sheets.sheet import Rows, Verbatim
 from opflab.network.cells import Cell, is_blank
+from opflab.network.edits import parts_of_header
 from opflab.network.elements import OPTIONAL, SINCE_VERSION_3, TABLES
 from opflab.network.periods import tidy_periods
 from opflab.network.tables import Network, network_from, tables_in_use
@@ -50,9 +51,7 @@ def rows_of_network(network: Network) -> dict[str, Rows]:
 def version_needed(tidy: Network, periods: pd.DataFrame, used_tables: list[str]) -> int:
     """The earliest version of the format that holds all of a case. An opflab that is older then refuses the file."""
     used_columns = {(table, name) for table in TABLES for name in getattr(tidy, table)}
-    for header in periods:  # such as storage.lake.inflow_mw.scale
-        parts = str(header).removesuffix(".scale").split(".")
-        used_columns.add((parts[0], parts[-1]))
+    used_columns |= {parts_of_header(str(header)).changes for header in periods}
     if any(name in SINCE_VERSION_3.get(table, ()) for table, name in used_columns):
         return 3
     return FORMAT_VERSION if set(used_tables).isdisjoint((*OPTIONAL, "periods")) else 2

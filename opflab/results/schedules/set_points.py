@@ -5,7 +5,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from opflab.network.elements import CONTROLS, SIZING
+from opflab.network.candidates import CANDIDATES, ORDINARY, RAMPS, SIZE_COLUMNS
+from opflab.network.edits import parts_of_header
+from opflab.network.elements import CONTROLS
 from opflab.network.horizon import Horizon
 from opflab.network.periods import tidy_periods
 from opflab.network.tables import Network
@@ -13,14 +15,6 @@ from opflab.results.decisions import MIN_SHARE, scaled_points
 
 Answer = Mapping[str, Mapping[str, np.ndarray]]  # by the result's table and column, with a row for each period
 Change = tuple[str, str, np.ndarray]  # a table and a column of the network, and its values. NaN is no change
-# The columns that the share which is built multiplies.
-SIZES = {
-    "generators": ("p_min_mw", "p_max_mw", "cost_per_h"),
-    "storage": ("p_max_mw", "charge_max_mw", "energy_max_mwh", "energy_min_mwh"),
-    "dc_lines": ("p_min_mw", "p_max_mw", "loss_mw"),
-    "branches": (),
-}
-RAMPS = ("ramp_up_mw_per_h", "ramp_down_mw_per_h")
 
 
 def network_with_answer(horizon: Horizon, answer: Answer, may_close_branches: bool) -> Network:
@@ -32,7 +26,7 @@ def network_with_answer(horizon: Horizon, answer: Answer, may_close_branches: bo
         values = np.where(np.isnan(values), given, values)
         if not np.array_equal(values, given, equal_nan=True):
             _write(network, table, column, values[0], values)
-    for table in SIZES:
+    for table in CANDIDATES:
         shares = _shares_built(horizon, answer, table)
         in_service = _in_service(horizon, answer, table, may_close_branches) & ~(shares <= MIN_SHARE)
         if (in_service != horizon.column(table, "in_service")).any():
@@ -99,7 +93,7 @@ def _shares_built(horizon: Horizon, answer: Answer, table: str) -> np.ndarray:
 def _build(network: Network, horizon: Horizon, table: str, shares: np.ndarray) -> None:
     """Give the candidates the size that was built, and make plain rows of them."""
     factors = np.nan_to_num(shares, nan=1.0).clip(0)
-    scaled = dict.fromkeys(SIZES[table], factors)
+    scaled = dict.fromkeys(SIZE_COLUMNS.get(table, ()), factors)
     if table == "generators":
         scaled |= dict.fromkeys(RAMPS, np.where(np.isnan(_usual(horizon, table, "built_max")), 1, factors))
         if any(points := [unit.cost_points for unit in horizon.rows[table].values()]):
@@ -108,7 +102,7 @@ def _build(network: Network, horizon: Horizon, table: str, shares: np.ndarray) -
         usual, values = _usual(horizon, table, column), horizon.column(table, column)
         if column in getattr(network, table) or (table, column) in horizon.changes.originals:
             _write(network, table, column, *(one * np.where(np.isinf(one), 1, factor) for one in (usual, values)))
-    setattr(network, table, getattr(network, table).drop(columns=["build_cost_per_h", *SIZING], errors="ignore"))
+    setattr(network, table, getattr(network, table).drop(columns=list(ORDINARY), errors="ignore"))
 
 
 def _usual(horizon: Horizon, table: str, column: str) -> np.ndarray:
@@ -121,7 +115,5 @@ def _write(network: Network, table: str, column: str, usual: np.ndarray, values:
     frame[column] = usual
     is_same = (values == usual) | (np.isnan(values) & np.isnan(usual))
     changes = {f"{table}.{frame.index[k]}.{column}": values[:, k] for k in np.flatnonzero(~is_same.all(axis=0))}
-    stale = [
-        name for name in periods if name.startswith(f"{table}.") and name.removesuffix(".scale").endswith(f".{column}")
-    ]
+    stale = [name for name in periods if parts_of_header(name).changes == (table, column)]
     network.periods = pd.concat([periods.drop(columns=stale), pd.DataFrame(changes, periods.index)], axis=1)

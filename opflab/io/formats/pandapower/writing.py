@@ -121,7 +121,7 @@ class GridWriter:
         cells = {
             "name": branch.name(),
             "max_loading_percent": 100.0 if branch["rating_mva"] < inf else 0.0,  # 0 is no limit
-            "in_service": branch.over_time("in_service") & isnan(branch.element.build_cost_per_h),
+            "in_service": branch.over_time("in_service") & branch.exists(),
         }
         has_ratio = (branch.over_time("tap") != 1).any() or branch["shift_deg"] or not isnan(branch["tap_min"])
         if has_ratio or self.kv[start] != self.kv[end]:

@@ -35,8 +35,7 @@ class DeviceWriter:
     def _add(self, table: str, row: ExportRow, **cells: CellValue) -> tuple[str, int]:
         """Return the table and the index, by which a cost refers to the element."""
         index = len(self.tables[table].keys)
-        is_built = row.stands_today() or not row["in_service"]
-        self.tables[table].add(index, name=row.name(), in_service=row.over_time("in_service") & is_built, **cells)
+        self.tables[table].add(index, name=row.name(), in_service=row.over_time("in_service") & row.exists(), **cells)
         return table, index
 
     def _add_source(self, row: ExportRow, active: Limits, holds_voltage: bool) -> tuple[str, int]:

@@ -39,9 +39,9 @@ class Net:
         self.labels = _bus_labels([str(name) for name in self["buses"].rows])
 
         # PyPSA has three weights for each snapshot, and opflab has one length. Storage needs that to be its own.
-        self.cost_weights, store_weights, self.emission_weights = map(
-            self._weights, ("objective", "stores", "generators")
-        )
+        weights = SourceTable("snapshots", content.snapshots, place)
+        self.cost_weights, store_weights = _weights(weights, "objective"), _weights(weights, "stores")
+        self.emission_weights = _weights(weights, "generators")
         lengths = store_weights if len(self["storage_units"]) or len(self["stores"]) else self.cost_weights
         self.hours = np.maximum(lengths, SHORTEST_H)
         if (lengths != self.cost_weights).any():
@@ -67,13 +67,6 @@ class Net:
             empty = SourceTable(name, pd.DataFrame(), self.draft.place)
             self.tables[name] = self.content.tables.get(name, empty)
         return self.tables[name]
-
-    def _weights(self, kind: str) -> np.ndarray:
-        table = SourceTable("snapshots", self.content.snapshots, self.draft.place)
-        column = next((column for column in (kind, "weightings") if column in table.frame), None)  # the older has one
-        for row in (row for row in table if column and not 0 <= row.number(column) < inf):
-            raise row.fault(f"{column} must be a number from 0 upwards")
-        return np.array([row.number(column) if column else 1.0 for row in table])
 
     def bus(self, row: SourceRow, column: str = "bus") -> int:
         return self.labels[str(row.element_of(self["buses"], column).index)]
@@ -131,6 +124,18 @@ class Net:
             years = self.cost_weights.sum() / HOURS_IN_A_YEAR
             cost = overnight * _annuity(row.number("discount_rate"), row.number("lifetime", inf)) * years
         return float((cost + row.number("fom_cost", 0)) / self.hours.sum())
+
+
+def _weights(snapshots: SourceTable, kind: str) -> np.ndarray:
+    """Older versions have one column for all kinds."""
+    column = kind if kind in snapshots.frame else "weightings"
+    if column not in snapshots.frame:
+        return np.ones(len(snapshots))
+    weights = [row.number(column) for row in snapshots]
+    for row, weight in zip(snapshots, weights, strict=True):
+        if not 0 <= weight < inf:
+            raise row.fault(f"{column} must be a number from 0 upwards")
+    return np.array(weights)
 
 
 def _bus_labels(names: list[str]) -> dict[str, int]:

@@ -7,6 +7,7 @@ import numpy as np
 from opflab.io.formats.export import NO_LIMIT, ExportRow
 from opflab.io.formats.pypsa.writing_tables import Tables, per_unit_limits
 from opflab.network.cells import CellValue
+from opflab.network.elements import is_candidate
 
 ZERO = np.zeros(1)
 
@@ -103,7 +104,7 @@ def add_dc_line(tables: Tables, line: ExportRow) -> None:
         tables.add("links", line, part, active=is_active, carrier=line.text("carrier"), **cells)
 
     if share.any() and (least < 0).any():
-        if not isnan(line.element.build_cost_per_h):
+        if is_candidate(line.element):
             line.note("it is two links, one for each direction, which are built and paid for apart")
         sent = 1 + share  # for each MW that arrives at the from end
         backwards = np.maximum(-most, 0) * sent, np.maximum(-least, 0) * sent

@@ -8,8 +8,9 @@ from math import isnan
 import numpy as np
 
 from opflab.io.formats.export import NO_LIMIT, Export, ExportRow, Rows
+from opflab.network.candidates import built_range
 from opflab.network.cells import CellValue
-from opflab.network.elements import Label
+from opflab.network.elements import Label, is_candidate
 
 
 @dataclass
@@ -81,13 +82,15 @@ class Tables:
 
     def size(self, row: ExportRow, p_nom: float) -> dict[str, CellValue]:
         """A candidate is extendable, by any share."""
-        if isnan(row.element.build_cost_per_h) or not p_nom:
+        if not (is_candidate(row.element) and p_nom):
             return {"p_nom": p_nom}
+        least, most = built_range(row.element)
+        row.skip("built_min", "built_max")
         return {
             "p_nom": p_nom if row["is_existing"] else 0.0,
             "p_nom_extendable": True,
-            "p_nom_min": p_nom * row["built_min"],
-            "p_nom_max": p_nom * (1 if isnan(row["built_max"]) else row["built_max"]),
+            "p_nom_min": p_nom * least,
+            "p_nom_max": p_nom * most,
             "capital_cost": row["build_cost_per_h"] * self.total_hours / p_nom,
         }
 
